@@ -1,0 +1,17 @@
+"""Fit sums of exponentials with no starting guesses, and know how far to trust them.
+
+The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
+"""
+
+from peelfit._errors import FitWarning, InputError
+from peelfit._models.exponentials import Exponentials
+from peelfit._result import Result
+from peelfit._version import __version__
+
+__all__ = [
+    "Exponentials",
+    "FitWarning",
+    "InputError",
+    "Result",
+    "__version__",
+]

@@ -1,0 +1,162 @@
+"""Turning what the caller passed into checked arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from peelfit._errors import InputError, RowError
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Predictors: TypeAlias = Floats | Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Finite columns of one length, in the caller's order, less the masked rows."""
+
+    x: Predictors
+    y: Floats
+    sigma: Floats | None = None
+    cov: Floats | None = None
+    kept: Flags | None = None  # over the caller's rows; None where none was masked
+
+    @property
+    def axis(self) -> Floats:
+        """x, for the models that have a single predictor."""
+        if isinstance(self.x, np.ndarray):
+            return self.x
+        if len(self.x) > 1:
+            raise InputError(f"this model takes one x, but got {', '.join(self.x)}")
+        return next(iter(self.x.values()))
+
+    def row(self, index: int) -> int:
+        """The caller's index of a kept row."""
+        return index if self.kept is None else int(np.flatnonzero(self.kept)[index])
+
+    def spread(self, column: Floats) -> Floats:
+        """A column over the caller's rows, with NaN at the masked ones."""
+        if self.kept is None:
+            return column
+        whole = np.full(len(self.kept), np.nan)
+        whole[self.kept] = column
+        return whole
+
+    def require(self, good: Flags, name: str, column: Floats, remedy: str) -> None:
+        """Refuse the first row that is not `good`."""
+        if not good.all():
+            index = int(good.argmin())
+            raise RowError(f"{name} is {column[index]:g}", self.row(index), remedy)
+
+
+def prepare_data(
+    x: ArrayLike | Mapping[str, ArrayLike],
+    y: ArrayLike,
+    sigma: ArrayLike | None = None,
+    cov: ArrayLike | None = None,
+) -> Data:
+    """Copy and check the input of a fit."""
+    if sigma is not None and cov is not None:
+        raise InputError("give sigma or cov, not both: cov holds sigma squared on its diagonal")
+    predictors = _named_predictors(x)
+    given: list[tuple[str, Any]] = [("y", y), *(predictors or {"x": x}).items()]
+    if sigma is not None:
+        given.append(("sigma", sigma))
+    columns = [as_floats(values, name) for name, values in given]
+    if sigma is not None and columns[-1].ndim == 0:
+        columns[-1] = np.full(columns[0].shape, columns[-1])
+    for index, (name, _) in enumerate(given):
+        columns[index] = _as_column(columns[index], name)
+        if len(columns[index]) != len(columns[0]):
+            raise InputError(
+                f"{name} has {len(columns[index])} values and y has {len(columns[0])}: "
+                "their lengths must be equal"
+            )
+    kept = _unmasked([values for _, values in given])
+    if kept is not None:
+        columns = [column[kept] for column in columns]
+    if not len(columns[0]):
+        raise InputError("there are no points to fit")
+    data = Data(
+        dict(zip(predictors, columns[1:], strict=False)) if predictors else columns[1],
+        columns[0],
+        None if sigma is None else columns[-1],
+        None if cov is None else _as_matrix(cov, len(columns[0]), kept),
+        kept,
+    )
+    for (name, _), column in zip(given, columns, strict=True):
+        data.require(np.isfinite(column), name, column, "remove or mask values that are not finite")
+    if data.sigma is not None:
+        data.require(data.sigma > 0, "sigma", data.sigma, "every sigma must be positive")
+    return data
+
+
+def as_predictors(x: ArrayLike | Mapping[str, ArrayLike]) -> Predictors:
+    """Where to evaluate a fitted curve, in any shape."""
+    named = _named_predictors(x)
+    if named is None:
+        return as_floats(x, "x")
+    return {name: as_floats(values, name) for name, values in named.items()}
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """A float64 copy of real numbers. Masks are the caller's to read."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} is not a regular array of numbers") from error
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64, order="C")
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex: fit its real part or its magnitude")
+    if array.dtype.kind in "mM":
+        raise InputError(
+            f"{name} holds dates or durations: convert them to numbers in the unit that you "
+            "want, such as (t - t[0]) / numpy.timedelta64(1, 's')"
+        )
+    numbers = np.empty(array.shape)
+    for index, cell in enumerate(array.ravel().tolist()):
+        try:
+            numbers.flat[index] = float(cell)
+        except (TypeError, ValueError, OverflowError):
+            raise RowError(f"{name} is {cell!r:.40}", index, "it must be a number") from None
+    return numbers
+
+
+def _named_predictors(x: Any) -> dict[str, Any] | None:
+    if isinstance(x, np.ndarray) or not (isinstance(x, Mapping) or hasattr(x, "columns")):
+        return None
+    named = {str(name): x[name] for name in getattr(x, "columns", x)}
+    if not named:
+        raise InputError("x holds no predictor")
+    return named
+
+
+def _as_column(array: Floats, name: str) -> Floats:
+    if array.ndim == 1:
+        return array
+    if array.ndim == 2 and 1 in array.shape:
+        return array.ravel()
+    raise InputError(f"{name} must be one-dimensional, but its shape is {array.shape}")
+
+
+def _unmasked(columns: list[Any]) -> Flags | None:
+    kept = None
+    for column in columns:
+        # The exact type first: a look at numpy.ma would import it for every plain fit.
+        if type(column) is not np.ndarray and np.ma.is_masked(column):
+            present = ~np.ma.getmaskarray(column).ravel()
+            kept = present if kept is None else kept & present
+    return kept
+
+
+def _as_matrix(cov: ArrayLike, points: int, kept: Flags | None) -> Floats:
+    matrix = as_floats(cov, "cov")
+    rows = points if kept is None else len(kept)
+    if matrix.shape != (rows, rows):
+        raise InputError(f"cov must be {rows} x {rows}, one row a point, but is {matrix.shape}")
+    return matrix if kept is None else matrix[np.ix_(kept, kept)]

@@ -1,0 +1,1 @@
+"""The public fitting functions, each a page of named steps."""

@@ -1,0 +1,1 @@
+"""Card decks, instrument files and other programs' projects."""

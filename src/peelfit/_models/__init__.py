@@ -1,0 +1,1 @@
+"""Models: each gives a curve and its derivatives."""

@@ -1,0 +1,119 @@
+"""Sums of exponentials: the model that users name, and the curve that it becomes."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from numbers import Integral
+
+import numpy as np
+
+from peelfit._data import Floats, Predictors
+from peelfit._errors import InputError
+from peelfit._parameters import Reciprocals, finite_number
+
+MAX_COMPONENTS = 9
+
+
+@dataclass(frozen=True)
+class Exponentials:
+    """``y = a1*exp(-k1*(x - origin)) + a2*exp(-k2*(x - origin)) + ... + c``, fastest first.
+
+    Parameters
+    ----------
+    n
+        The number of components, 1 to 9. None chooses it from the data.
+    background
+        Whether there is a constant `c`. None chooses from the data.
+    origin
+        Where the amplitudes are stated. None means 0, or the smallest x where the data lie
+        far from 0 or an amplitude at 0 would overflow.
+    positive
+        Allow no negative amplitude.
+    growth
+        Allow a growing term, where it fits significantly better than any decay or where the
+        best decay runs to a rate of zero.
+
+    Examples
+    --------
+    >>> Exponentials(2, background=True).n
+    2
+    """
+
+    n: int | None = None
+    _: KW_ONLY
+    background: bool | None = None
+    origin: float | None = None
+    positive: bool = False
+    growth: bool = True
+
+    def __post_init__(self) -> None:
+        if self.n is not None:
+            whole = isinstance(self.n, int | Integral) and not isinstance(self.n, bool)
+            if not whole or not 1 <= self.n <= MAX_COMPONENTS:
+                raise InputError(
+                    f"the number of components must be a whole number from 1 to "
+                    f"{MAX_COMPONENTS}, not {self.n!r}"
+                )
+            object.__setattr__(self, "n", int(self.n))
+        if self.background not in (None, True, False):
+            raise InputError(
+                f"background must be True, False or None, not {self.background!r}: "
+                "to set its level, use fixed={'c': level}"
+            )
+        if self.origin is not None:
+            object.__setattr__(self, "origin", finite_number(self.origin, "origin"))
+
+
+@dataclass(frozen=True)
+class ExponentialCurve:
+    """The parameters are a1, k1, a2, k2, ... and, with a background, c."""
+
+    n: int
+    background: bool
+    origin: float = 0.0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return parameter_names(self.n, self.background)
+
+    @property
+    def description(self) -> str:
+        sign = "-" if self.origin > 0 else "+"
+        x = f"(x {sign} {abs(self.origin):.15g})" if self.origin else "x"
+        terms = [f"a{i}*exp(-k{i}*{x})" for i in range(1, self.n + 1)]
+        return " + ".join(terms + ["c"] * self.background)
+
+    def terms(self, x: Predictors, values: Floats) -> Floats:
+        """Each component by itself, along a new last axis."""
+        return values[0 : 2 * self.n : 2] * self._decays(self._elapsed(x), values)
+
+    def evaluate(self, x: Predictors, values: Floats) -> Floats:
+        return self.terms(x, values).sum(axis=-1) + (values[-1] if self.background else 0.0)
+
+    def jacobian(self, x: Predictors, values: Floats) -> Floats:
+        elapsed = self._elapsed(x)
+        decays = self._decays(elapsed, values)
+        jacobian = np.ones((len(decays), len(values)))
+        jacobian[:, 0 : 2 * self.n : 2] = decays
+        jacobian[:, 1 : 2 * self.n : 2] = -elapsed * decays * values[0 : 2 * self.n : 2]
+        return jacobian
+
+    def _elapsed(self, x: Predictors) -> Floats:
+        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        return axis[..., np.newaxis] - self.origin
+
+    def _decays(self, elapsed: Floats, values: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(-elapsed * values[1 : 2 * self.n : 2])
+
+
+@cache
+def parameter_names(n: int, background: bool) -> tuple[str, ...]:
+    return (*(f"{kind}{i}" for i in range(1, n + 1) for kind in "ak"), *["c"] * background)
+
+
+@cache
+def time_names(n: int) -> Reciprocals:
+    """lifetime1 and half_life1 serve wherever k1 does."""
+    kinds = {"lifetime": 1.0, "half_life": math.log(2)}
+    return {f"{kind}{i}": (f"k{i}", top) for i in range(1, n + 1) for kind, top in kinds.items()}

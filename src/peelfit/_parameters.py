@@ -1,0 +1,175 @@
+"""Named parameters, and what the user has said about them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from peelfit._data import Flags, Floats
+from peelfit._errors import InputError
+
+Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
+# Second names, such as half_life1: the name stands for `numerator / parameter`.
+Reciprocals: TypeAlias = Mapping[str, tuple[str, float]]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that every fit takes, by name and not yet checked against a model."""
+
+    start: Mapping[str, float] | None = None
+    fixed: Mapping[str, float] | None = None
+    bounds: Bounds | None = None
+    constraints: Mapping[str, tuple[float, float]] | None = None
+
+    def __post_init__(self) -> None:
+        for option, given in vars(self).items():
+            if given is not None and not isinstance(given, Mapping):
+                raise InputError(f"{option} must be a mapping by parameter name, not {given!r:.60}")
+
+    @property
+    def names(self) -> set[str]:
+        return {name for given in vars(self).values() if given for name in given}
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Outside knowledge: a parameter, or `numerator` over it, is `mean` +- `sigma`."""
+
+    index: int
+    mean: float
+    sigma: float
+    numerator: float | None = None
+
+    def residual(self, values: Floats) -> float:
+        value = values[self.index]
+        expected = value if self.numerator is None else self.numerator / value
+        return (self.mean - expected) / self.sigma
+
+    def slope(self, values: Floats) -> float:
+        """The derivative of the expected value, in sigmas: the row to add to a Jacobian."""
+        if self.numerator is None:
+            return 1 / self.sigma
+        return -self.numerator / values[self.index] ** 2 / self.sigma
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Arrays over all the parameters. A fixed one has equal bounds; an absent start is NaN."""
+
+    names: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    start: Floats
+    constraints: tuple[Constraint, ...] = ()
+    reciprocals: Reciprocals = field(default_factory=dict)
+
+    @property
+    def free(self) -> Flags:
+        return self.lower < self.upper
+
+    def locate(self, name: str, option: str) -> tuple[int, float | None]:
+        """The index of a name, and its numerator where the name is a reciprocal."""
+        target, numerator = self.reciprocals.get(name, (name, None))
+        if target not in self.names:
+            raise InputError(
+                f"{option} names {name!r}, but the parameters are {', '.join(self.names)}"
+            )
+        return self.names.index(target), numerator
+
+    def holding(self, held: Mapping[int, float]) -> Self:
+        """The same parameters with some more of them fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for index, value in held.items():
+            lower[index] = upper[index] = value
+        return replace(self, lower=lower, upper=upper)
+
+    def describe(self, values: Floats) -> str:
+        return ", ".join(f"{n} = {v:.8g}" for n, v in zip(self.names, values, strict=True))
+
+
+def resolve_parameters(
+    names: tuple[str, ...],
+    settings: Settings,
+    *,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+    reciprocals: Reciprocals | None = None,
+) -> Parameters:
+    """Check the settings against a model's names. The user's word replaces the model's `limits`."""
+    table = np.empty((3, len(names)))
+    table[0], table[1], table[2] = -math.inf, math.inf, math.nan
+    parameters = Parameters(names, table[0], table[1], table[2], (), reciprocals or {})
+    for name, pair in (limits or {}).items():
+        table[:2, names.index(name)] = pair
+    for name, given in (settings.bounds or {}).items():
+        _set_bounds(parameters, name, given)
+    for option, chosen in (("start", settings.start), ("fixed", settings.fixed)):
+        for name, value in (chosen or {}).items():
+            _set_value(parameters, option, name, value, settings.bounds or {})
+    if not settings.constraints:
+        return parameters
+    constraints = (_constraint(parameters, *item) for item in settings.constraints.items())
+    return replace(parameters, constraints=tuple(constraints))
+
+
+def finite_number(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not {value!r:.40}")
+    return number
+
+
+def _set_bounds(parameters: Parameters, name: str, given: Any) -> None:
+    index, numerator = parameters.locate(name, "bounds")
+    try:
+        low, high = given
+        low = -math.inf if low is None else float(low)
+        high = math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise InputError(f"the bounds of {name} must be (low, high), not {given!r:.40}") from None
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise InputError(f"the bounds of {name} are ({low:g}, {high:g}): low must be below high")
+    if numerator is not None:
+        if high <= 0:
+            raise InputError(f"the upper bound of {name} must be positive, not {high:g}")
+        low, high = numerator / high, numerator / low if low > 0 else math.inf
+    parameters.lower[index], parameters.upper[index] = low, high
+
+
+def _set_value(parameters: Parameters, option: str, name: str, given: Any, bounds: Bounds) -> None:
+    index, numerator = parameters.locate(name, option)
+    value = finite_number(given, f"{option} {name}")
+    if numerator is not None:
+        if value == 0:
+            raise InputError(f"{option} {name} cannot be 0")
+        value = numerator / value
+    low, high = parameters.lower[index], parameters.upper[index]
+    bounded_by_user = any(parameters.locate(other, "bounds")[0] == index for other in bounds)
+    if not low <= value <= high and (option == "start" or bounded_by_user):
+        raise InputError(
+            f"{option} puts {parameters.names[index]} at {value:g}, "
+            f"outside its bounds ({low:g}, {high:g})"
+        )
+    parameters.start[index] = value
+    if option == "fixed":
+        parameters.lower[index] = parameters.upper[index] = value
+
+
+def _constraint(parameters: Parameters, name: str, given: Any) -> Constraint:
+    index, numerator = parameters.locate(name, "constraints")
+    if np.shape(given) != (2,):
+        raise InputError(f"the constraint on {name} must be (value, sigma), not {given!r:.40}")
+    mean = finite_number(given[0], f"the value of the constraint on {name}")
+    sigma = finite_number(given[1], f"the sigma of the constraint on {name}")
+    if sigma <= 0:
+        raise InputError(f"the constraint on {name} has sigma {sigma:g}: it must be positive")
+    if numerator is not None and mean == 0:
+        raise InputError(f"{name} cannot be constrained to 0")
+    if not parameters.free[index]:
+        raise InputError(f"{name} is both fixed and constrained: choose one")
+    return Constraint(index, mean, sigma, numerator)

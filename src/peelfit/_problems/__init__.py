@@ -1,0 +1,1 @@
+"""What a fit minimises: a model scored against data, over named parameters."""

@@ -1,0 +1,27 @@
+"""What solvers and uncertainties ask of any fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from peelfit._data import Floats
+from peelfit._parameters import Parameters
+from peelfit._solvers.base import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(ABC):
+    parameters: Parameters
+
+    @abstractmethod
+    def loss(self, values: Floats) -> float:
+        """-2 ln L up to a constant, or a residual sum. Infinite where the model is not valid."""
+
+    @abstractmethod
+    def minimize(self, start: Floats) -> Solution:
+        """The minimum near `start`, by the default solver."""
+
+    def holding(self, held: Mapping[int, float]) -> Self:
+        """The same problem with some more parameters fixed."""
+        return replace(self, parameters=self.parameters.holding(held))

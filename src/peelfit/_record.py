@@ -1,0 +1,70 @@
+"""The facts of a finished fit: what reports read, and what `Result` adds its methods to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._data import Floats, as_predictors
+from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.summary import Candidate, Component
+from peelfit._problems.base import Problem
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution, Step
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitRecord:
+    model: str
+    statistic: str
+    method: str
+    values: Mapping[str, float]
+    errors: Mapping[str, float]  # 0 where fixed, infinite where the data do not determine it
+    free: tuple[str, ...]
+    covariance: Floats
+    errors_scaled: bool  # by residual sum / dof, since the noise was not given
+    objective: float
+    objective_name: str
+    points: int | None  # None for a bare likelihood
+    dof: int | None
+    converged: bool
+    warnings: tuple[FitWarning, ...]
+    p_value: float | None = None  # of the objective, where the errors are known
+    runs_p_value: float | None = None  # of so few runs of one sign among the residuals
+    origin: float | None = None
+    components: tuple[Component, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
+    _problem: Problem
+    _solution: Solution
+
+    @property
+    def trace(self) -> tuple[Step, ...]:
+        return self._solution.trace
+
+    @cached_property
+    def correlation(self) -> Floats:
+        deviations = np.sqrt(self.covariance.diagonal())
+        with np.errstate(all="ignore"):
+            correlation = np.clip(self.covariance / deviations / deviations[:, np.newaxis], -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        correlation.flags.writeable = False
+        return correlation
+
+    def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """The fitted curve at `x`."""
+        return self._curve_problem().curve.evaluate(as_predictors(x), self._solution.values)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """y less the fitted curve, in the caller's row order, with NaN at masked rows."""
+        problem = self._curve_problem()
+        residuals = problem.data.spread(problem.data.y - problem.expected(self._solution.values))
+        residuals.flags.writeable = False
+        return residuals
+
+    def _curve_problem(self) -> CurveProblem:
+        if not isinstance(self._problem, CurveProblem):
+            raise InputError("this fit has no curve through points")
+        return self._problem

@@ -1,0 +1,1 @@
+"""Minimisers. They see callables and arrays, never data or models."""

@@ -1,0 +1,1 @@
+"""Errors, intervals and resampling, written once against `Problem`."""
