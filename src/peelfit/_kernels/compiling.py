@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -31,7 +32,7 @@ def kernel(function: Function) -> Function:
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    folder = _cache_folder()
+    folder = _cache_folder(Path(function.__code__.co_filename).stem)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
         return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function))
@@ -40,10 +41,16 @@ def entry_kernel(function: Function) -> Function:
 
 
 @cache
-def _cache_folder() -> str | None:
-    # Numba checks only the entry's own file, so the name must change with any kernel it calls.
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+def _fingerprint(module: str) -> str:
+    """Numba checks only an entry's own file, so this covers the kernels that it imports."""
+    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from peelfit\._kernels\.(\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_fingerprint, imported)]).encode()).hexdigest()
+
+
+@cache
+def _cache_folder(module: str) -> str | None:
+    digest = _fingerprint(module)[:16]
     for root in _cache_roots():
         folder = root / f"peelfit-{digest}"
         try:
