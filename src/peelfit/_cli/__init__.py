@@ -1,0 +1,106 @@
+"""The command line: the table of commands, and the one place where faults become messages."""
+
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import click
+
+from peelfit._cli.output import Status, tell
+from peelfit._errors import InputError, MissingExtraError
+from peelfit._version import __version__
+
+# Each is `command` in the module of its name, which is imported only when it runs.
+COMMANDS = {
+    "example": "List the shipped examples, or copy one to this folder.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            ctx.fail(_unknown_command(cmd_name))
+        return import_module(f"{__name__}.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # caught here, since Click would exit with 1, "did not converge"
+            _discard_output()
+            return Status.BROKEN_PIPE
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="To try it: peelfit example counts && peelfit fit counts.csv --statistic poisson",
+)
+@click.version_option(__version__, message="peelfit %(version)s")
+def _peelfit() -> None:
+    """Find the components of a decay curve, with no starting guesses, and how far to trust them."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _peelfit.main(
+                arguments, "peelfit", standalone_mode=False, windows_expand_args=False
+            )
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return Status.BAD_INPUT
+    except click.Abort:
+        tell("peelfit: interrupted")
+        return Status.INTERRUPTED
+    except (click.ClickException, InputError, MissingExtraError, OSError, MemoryError) as error:
+        tell(f"peelfit: error: {_describe(error)}")
+        return Status.BAD_INPUT
+    except Exception:
+        traceback.print_exc()
+        tell("peelfit: this is a fault in peelfit itself. Please report it, with the lines above.")
+        return Status.INTERNAL_FAULT
+    return int(status or Status.DONE)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, click.UsageError) and error.ctx:
+        return f"{error.format_message()} (see '{error.ctx.command_path} --help')"
+    if isinstance(error, click.ClickException):
+        return error.format_message()
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this input"
+    return str(error)
+
+
+def _unknown_command(name: str) -> str:
+    from difflib import get_close_matches
+
+    if os.path.isfile(name):  # noqa: PTH113 - Path.is_file raises on an overlong name
+        return f"{name} is a file, not a command. Try: peelfit fit {name}"
+    close = get_close_matches(name, COMMANDS, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(COMMANDS)}."
+    return f"there is no command {name!r}. {hint}"
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell(f"peelfit: warning: {message}")
+
+
+def _discard_output() -> None:
+    """The reader has gone, as `head` does. Keep Python's last flush from complaining."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,64 @@
+"""The examples that ship with peelfit. Their files lie beside this one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from peelfit._errors import InputError
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    files: tuple[str, ...]  # the one to open first, then those that belong to it
+    description: str
+    credit: str  # where the numbers come from, or that they are simulated
+    command: str = "fit"
+    options: str = ""  # that suit it
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return tuple(Path(__file__).with_name(name) for name in self.files)
+
+    @property
+    def command_line(self) -> str:
+        return f"peelfit {self.command} {self.files[0]} {self.options}".rstrip()
+
+
+EXAMPLES = (
+    Example(
+        "peel",
+        ("peel.csv",),
+        "exp(-x) + exp(-0.1x) to five places, 11 points",
+        "The table in Smith's PEEL (SLAC)",
+    ),
+    Example(
+        "beauregard",
+        ("beauregard.csv",),
+        "A noisy decay, 23 points",
+        "The table in Beauregard's report (NASA N67-12987)",
+        options="-n 2 --no-background",
+    ),
+    Example(
+        "counts",
+        ("counts.csv",),
+        "Counts from two nuclides on a background",
+        "Simulated",
+        options="--statistic poisson",
+    ),
+    Example(
+        "drug",
+        ("drug.csv",),
+        "Drug levels in four subjects after an injection",
+        "Simulated",
+        options="-x time -y level --sigma sd --by subject",
+    ),
+)
+
+
+def find_example(name: str) -> Example:
+    """By its name, or by that of its first file."""
+    for example in EXAMPLES:
+        if name in (example.name, example.files[0]):
+            return example
+    names = ", ".join(example.name for example in EXAMPLES)
+    raise InputError(f"there is no example {name!r}: choose from {names}")
