@@ -1,0 +1,87 @@
+"""The choice of solver: the default one, or a method of the source programs."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._problems.base import Problem
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution
+from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
+from peelfit._solvers.malik import Malik, malik
+from peelfit._solvers.shuffle import Shuffle, shuffle
+from peelfit._solvers.walk import Noise
+
+Search: TypeAlias = Malik | Shuffle | HookeJeeves
+Method: TypeAlias = str | Search | None
+
+METHODS: dict[str, type[Search]] = {kind.name: kind for kind in (Malik, Shuffle, HookeJeeves)}
+
+_STALLED = 0.5  # standard deviations between a search's end and the minimum
+_EXACT = 1e-8  # residuals below this share of the spread of y are not taken for noise
+_ROUNDING = 1e-13  # nor are those below this share of y itself
+_REMEDIES = {
+    "malik": "give other steps or a nearer start",
+    "shuffle": "lower the tolerance, and start every parameter with the right sign",
+    "hooke-jeeves": "lower the tolerance or start nearer",
+}
+
+
+def method_name(method: Method) -> str:
+    """The name for reports. An unknown method is refused."""
+    return "default" if method is None else _settings(method).name
+
+
+def solve(problem: Problem, start: Floats, method: Method) -> Solution:
+    """The minimum near `start`, by the chosen method."""
+    if method is None:
+        return problem.minimize(start)
+    settings, noise = _settings(method), _noise(problem)
+    match settings:
+        case Malik():
+            solution = malik(problem.loss, start, problem.parameters, settings, noise)
+        case Shuffle():
+            solution = shuffle(problem.loss, start, problem.parameters, settings, noise)
+        case HookeJeeves():
+            solution = hooke_jeeves(problem.loss, start, problem.parameters, settings, noise)
+    if solution.failure:
+        return solution
+    return replace(solution, failure=_stall(problem, solution, noise, settings.name))
+
+
+def _settings(method: str | Search) -> Search:
+    if isinstance(method, Search):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(
+            f"unknown method {method!r:.60}: choose from {', '.join(METHODS)}, "
+            "or leave it out for the default solver"
+        )
+    return METHODS[method]()
+
+
+def _noise(problem: Problem) -> Noise:
+    if not isinstance(problem, CurveProblem):
+        return Noise()
+    y = problem.data.y
+    resolution = max(_EXACT * float(np.ptp(y)), _ROUNDING * float(np.abs(y).max()))
+    return Noise(problem.dof, problem.statistic.absolute, resolution * resolution)
+
+
+def _stall(problem: Problem, solution: Solution, noise: Noise, name: str) -> str | None:
+    """Why the end of a search is no minimum, if it is not.
+
+    A search along the axes cannot tell the floor of a narrow valley from its lowest point. The
+    default solver can, so it is asked how much is left to gain. Its answer is not used otherwise.
+    """
+    check = problem.minimize(solution.values)
+    gain = solution.loss - check.loss
+    if not gain > _STALLED**2 * noise.variance(check.loss):
+        return None
+    return (
+        f"the {name} search stalled short of the minimum: the default solver goes on from "
+        f"{solution.loss:.6g} to {check.loss:.6g}. Use that solver, or {_REMEDIES[name]}"
+    )

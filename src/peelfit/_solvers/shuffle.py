@@ -1,0 +1,111 @@
+"""PARAFIT's shuffle."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._parameters import Parameters
+from peelfit._solvers.base import Findings, Solution
+from peelfit._solvers.steps import checked_fraction, first_steps
+from peelfit._solvers.walk import EXHAUSTED, Loss, Noise, Walk
+
+_GROWTH = 1.2
+_LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0
+_SHORTEST = 1e-15  # a smaller fraction is lost in rounding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shuffle:
+    """The settings of PARAFIT's shuffle, for ``method=``.
+
+    Each parameter in turn is multiplied by 1 - e. If that lowers the standard deviation
+    D = sqrt(objective / dof), e grows; if not, e is halved and changes sign. A parameter
+    keeps the sign of its start.
+
+    Parameters
+    ----------
+    step
+        E1, the first e of every parameter, between 0 and 1.
+    tolerance
+        E: the search stops when a whole pass changes D by less than this fraction. A
+        likelihood has no D, and there E applies to the change in ln L.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> method = pf.Shuffle(step=0.3)
+    >>> r = pf.fit([1, 2, 3], [2.1, 3.9, 6.0], "a*x", start={"a": 5}, method=method)
+    >>> round(r.values["a"], 3), round(r.findings.standard_deviation, 3)
+    (1.993, 0.098)
+    """
+
+    name: ClassVar[str] = "shuffle"
+
+    step: float = 0.5
+    tolerance: float = 1e-10
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "step", checked_fraction(self.step, "step (E1)"))
+        object.__setattr__(self, "tolerance", checked_fraction(self.tolerance, "tolerance (E)"))
+
+
+def shuffle(
+    loss: Loss, start: Floats, parameters: Parameters, settings: Shuffle, noise: Noise
+) -> Solution:
+    """Pass through the parameters until the standard deviation settles."""
+    if noise.dof is not None and noise.dof < 1:
+        raise InputError("the shuffle needs more points than free parameters")
+    walk = Walk(loss, start, parameters)
+    fractions = np.where(parameters.free, settings.step, 0.0)
+    walk.record("start", fractions)
+    passes, previous, settled = 0, math.inf, False
+    while not (settled or walk.exhausted):
+        _leave_zero(walk, noise)
+        for index in walk.free:
+            fractions[index] = _shuffle_one(walk, index, float(fractions[index]))
+        passes += 1
+        walk.record("pass", fractions)
+        settled = _change(previous, walk.loss, noise) < settings.tolerance
+        previous = walk.loss
+    findings = Findings(
+        names=parameters.names,
+        evaluations=walk.evaluations,
+        passes=passes,
+        standard_deviation=None if noise.dof is None else math.sqrt(walk.loss / noise.dof),
+    )
+    failure = None if settled else EXHAUSTED
+    return Solution(walk.values, walk.loss, failure, tuple(walk.trace), None, findings)
+
+
+def _shuffle_one(walk: Walk, index: int, fraction: float) -> float:
+    """Turn round and halve until a step gains. Returns the fraction for the next pass."""
+    trial = fraction
+    while abs(trial) > _SHORTEST:
+        if walk.attempt(index, -trial * float(walk.values[index])) < 0:
+            return math.copysign(min(abs(trial) * _GROWTH, _LONGEST), trial)
+        trial /= -2
+    # It is at its best for now, and will need a usable step once the others have moved.
+    return fraction
+
+
+def _leave_zero(walk: Walk, noise: Noise) -> None:
+    """No multiple of 0 moves, so such a parameter first takes a plain step downhill."""
+    stuck = [index for index in walk.free if walk.values[index] == 0]
+    if not stuck:
+        return
+    steps = first_steps(walk, noise)
+    for index in stuck:
+        step = float(steps[index])
+        while abs(step) > _SHORTEST * steps[index] and walk.attempt(index, step) >= 0:
+            step /= -2
+
+
+def _change(previous: float, loss: float, noise: Noise) -> float:
+    """The relative fall of the standard deviation, or for a likelihood the rise of ln L."""
+    if noise.dof is None:
+        return (previous - loss) / 2
+    return math.sqrt(previous / loss) - 1 if loss > 0 else 0.0
