@@ -6,12 +6,18 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 from peelfit._errors import FitWarning, InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._result import Result
+from peelfit._solvers.hooke_jeeves import HookeJeeves
+from peelfit._solvers.malik import Malik
+from peelfit._solvers.shuffle import Shuffle
 from peelfit._version import __version__
 
 __all__ = [
     "Exponentials",
     "FitWarning",
+    "HookeJeeves",
     "InputError",
+    "Malik",
     "Result",
+    "Shuffle",
     "__version__",
 ]

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import combinations_with_replacement
-from types import MappingProxyType
 
 import numpy as np
 
@@ -51,7 +50,7 @@ class Survey:
                 matrix.flags.writeable = False
         return replace(
             findings,
-            widths=MappingProxyType(widths),
+            widths=widths,
             positive_differences=self._positive,
             negative_differences=self._negative,
             error_matrix=self._error_matrix,
