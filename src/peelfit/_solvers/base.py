@@ -1,7 +1,10 @@
 """What a solver hands back."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from peelfit._data import Floats
 
@@ -58,6 +61,11 @@ class Findings:
     negative_differences: Floats | None = None
     error_matrix: Floats | None = None
 
+    def __post_init__(self) -> None:
+        for matrix in (self.positive_differences, self.negative_differences, self.error_matrix):
+            if matrix is not None:
+                matrix.flags.writeable = False
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -67,3 +75,33 @@ class Solution:
     trace: tuple[Step, ...] = ()
     covariance: Floats | None = None  # unscaled, from a method that has its own
     findings: Findings | None = None
+
+    def reordered(self, order: Sequence[int]) -> Self:
+        """The same solution, where the i-th name goes to what was parameter `order[i]`."""
+        trace = tuple(
+            replace(step, values=_picked(step.values, order), steps=_picked(step.steps, order))
+            for step in self.trace
+        )
+        solution = replace(self, values=self.values[list(order)], trace=trace)
+        found = self.findings
+        if found is None or found.widths is None:
+            return solution
+        renamed = {name: found.names[old] for name, old in zip(found.names, order, strict=True)}
+        widths = {new: found.widths[old] for new, old in renamed.items() if old in found.widths}
+        rows = [list(found.widths).index(renamed[name]) for name in widths]
+        findings = replace(
+            found,
+            widths=widths,
+            positive_differences=_permuted(found.positive_differences, rows),
+            negative_differences=_permuted(found.negative_differences, rows),
+            error_matrix=_permuted(found.error_matrix, rows),
+        )
+        return replace(solution, covariance=_permuted(self.covariance, rows), findings=findings)
+
+
+def _picked(numbers: tuple[float, ...], order: Sequence[int]) -> tuple[float, ...]:
+    return tuple(numbers[index] for index in order) if numbers else ()
+
+
+def _permuted(matrix: Floats | None, rows: list[int]) -> Floats | None:
+    return None if matrix is None else matrix[np.ix_(rows, rows)]

@@ -45,9 +45,6 @@ class Survey:
     def added_to(self, findings: Findings) -> Findings:
         names = [findings.names[index] for index in self._walk.free]
         widths = dict(zip(names, map(tuple, self._widths.tolist()), strict=True))
-        for matrix in (self._positive, self._negative, self._error_matrix):
-            if matrix is not None:
-                matrix.flags.writeable = False
         return replace(
             findings,
             widths=widths,
