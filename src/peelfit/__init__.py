@@ -5,6 +5,7 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 
 from peelfit._errors import FitWarning, InputError
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.response import Response
 from peelfit._result import Result
 from peelfit._solvers.hooke_jeeves import HookeJeeves
 from peelfit._solvers.malik import Malik
@@ -17,6 +18,7 @@ __all__ = [
     "HookeJeeves",
     "InputError",
     "Malik",
+    "Response",
     "Result",
     "Shuffle",
     "__version__",
