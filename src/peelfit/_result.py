@@ -1,7 +1,179 @@
 """The one result type of every single fit."""
 
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._data import Floats, as_predictors
+from peelfit._errors import FitWarning, InputError
 from peelfit._record import FitRecord
+from peelfit._uncertainty.levels import ONE_SIGMA
+from peelfit._uncertainty.profile import profile_interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from peelfit._uncertainty.bootstrap import Bootstrap
+    from peelfit._uncertainty.derived import Derived
 
 
 class Result(FitRecord):
-    """The outcome of a fit. It is immutable."""
+    """The outcome of a fit. It is immutable, and can be copied and pickled if its model can.
+
+    Attributes
+    ----------
+    values, errors
+        Mappings from parameter name to number. An error is 0 where the parameter is fixed, and
+        infinite where the data do not determine it.
+    covariance, correlation
+        Arrays over the free parameters, which `free` names, in the order of `values`.
+    objective, dof
+        What was minimised (a residual sum, chi-square, deviance or -2 ln L), and the degrees
+        of freedom, which a fit without points does not have.
+    converged, warnings
+        Each warning has a stable `code`, and a `message` that says what to do.
+    components, candidates
+        For exponentials: each term with its errors, and the models that were compared.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> result = pf.fit_events([0.5, 1.0, 1.5, 5.0], pf.Exponentials(1), window=(0, float("inf")))
+    >>> low, high = result.interval("lifetime1")
+    >>> print(f"{result.components[0].lifetime:.2f}, from {low:.2f} to {high:.2f}")
+    2.00, from 1.26 to 3.45
+    """
+
+    def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
+        """The confidence interval of a parameter, from the profile likelihood.
+
+        It holds the values at which -2 ln L, minimised over the other parameters, has risen by
+        less than z^2, the square of the normal quantile. Where the noise was estimated, the
+        residual sum S may rise by F(1, dof) S/dof.
+
+        Parameters
+        ----------
+        name
+            A parameter or, for exponentials, "lifetime1", "half_life1" and so on.
+        level
+            The probability that such an interval holds the true value.
+
+        Returns
+        -------
+        low, high
+            An end that the data do not limit is the parameter's bound, or infinite.
+
+        Warns
+        -----
+        RuntimeWarning
+            If the profile finds a better fit than this one, or does not converge.
+        """
+        found = profile_interval(self, name, level)
+        _warn(found.warnings)
+        return found.low, found.high
+
+    def contour(
+        self, first: str, second: str, *, level: float = ONE_SIGMA, points: int = 60
+    ) -> Floats:
+        """The outline of the region that holds two parameters jointly with probability `level`.
+
+        On it, the profile of -2 ln L has risen by -2 ln(1 - level), or the residual sum by
+        2 F(2, dof) S/dof. The array has a column for each parameter and about `points` rows, of
+        which the last repeats the first. An open region gives a RuntimeWarning.
+        """
+        from peelfit._uncertainty.contour import profile_contour
+
+        found = profile_contour(self, first, second, level, _count(points, "points", 4))
+        _warn(found.warnings)
+        return found.points
+
+    def band(
+        self, x: ArrayLike | Mapping[str, ArrayLike], *, level: float = ONE_SIGMA
+    ) -> tuple[Floats, Floats]:
+        """The lower and upper confidence limits of the fitted curve, at each `x` by itself.
+
+        They are ``predict(x) -+ z sqrt(g' C g)``, where g holds the curve's derivatives and C is
+        the error matrix. They are NaN where the curve depends on an undetermined parameter.
+        """
+        from peelfit._uncertainty.propagation import confidence_band
+
+        return confidence_band(self, as_predictors(x), level)
+
+    def derive(self, quantity: str | Callable[..., float]) -> "Derived":
+        """A quantity computed from the parameters, as the named tuple ``(value, error)``.
+
+        `quantity` is a formula, such as "a1*lifetime1", or a function whose arguments are named
+        after parameters. The error is ``sqrt(g' C g)``, so correlations count.
+        """
+        from peelfit._uncertainty.derived import derive
+
+        return derive(self, quantity)
+
+    def bootstrap(self, samples: int = 1000, *, seed: int = 0) -> "Bootstrap":
+        """Fit `samples` new sets of data, drawn as this fit says that they would vary.
+
+        Counts are drawn from the Poisson law, and points with `sigma` or `cov` from the normal
+        law. Otherwise the residuals, the events or the likelihood's terms are resampled. The same
+        `seed` gives the same answer.
+
+        Returns
+        -------
+        Bootstrap
+            With `samples` and `errors` by name, `interval(name, level)`, and the number of fits
+            that `failed`.
+        """
+        from peelfit._uncertainty.bootstrap import run_bootstrap
+
+        random = np.random.default_rng(_count(seed, "seed", 0))
+        return run_bootstrap(self, _count(samples, "samples", 2), random)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the data, the fit with its band, and the residuals. Save to `path` if given."""
+        from peelfit._report.plots import plot_fit
+
+        return plot_fit(self, path)
+
+    def to_json(self) -> str:
+        """The result as strict JSON, the same that ``--json`` prints."""
+        from peelfit._report.fit_json import fit_json
+
+        return fit_json(self)
+
+    def listing(self) -> str:
+        """The steps of a search chosen with `method=`. For "malik", the program's six parts."""
+        from peelfit._report.listing import listing
+
+        return listing(self)
+
+    def __repr__(self) -> str:
+        from peelfit._report.fit import fit_text
+
+        return fit_text(self)
+
+    def _repr_html_(self) -> str:
+        from peelfit._report.fit import fit_html
+
+        return fit_html(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays come back from a copy or a pickle as writable.
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(state)
+
+
+def _warn(found: Iterable[FitWarning]) -> None:
+    for warning in found:
+        warnings.warn(f"[{warning.code}] {warning.message}", RuntimeWarning, stacklevel=3)
+
+
+def _count(given: object, name: str, least: int) -> int:
+    if not isinstance(given, Integral) or int(given) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {given!r:.40}")
+    return int(given)

@@ -22,6 +22,10 @@ class Problem(ABC):
     def minimize(self, start: Floats) -> Solution:
         """The minimum near `start`, by the default solver."""
 
+    def penalty(self, values: Floats) -> float:
+        """What the constraints add to the loss."""
+        return sum(constraint.residual(values) ** 2 for constraint in self.parameters.constraints)
+
     def holding(self, held: Mapping[int, float]) -> Self:
         """The same problem with some more parameters fixed."""
         return replace(self, parameters=self.parameters.holding(held))

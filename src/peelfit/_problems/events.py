@@ -1,0 +1,19 @@
+"""Events that were recorded one by one, inside a window."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from peelfit._data import Floats
+from peelfit._models.base import Curve
+from peelfit._problems.likelihood import LikelihoodProblem
+
+
+@dataclass(frozen=True, eq=False)
+class EventProblem(LikelihoodProblem):
+    events: Floats  # sorted
+    window: tuple[float, float]
+    curve: Curve  # in events per unit of x
+
+    @abstractmethod
+    def expected_counts(self, edges: Floats, values: Floats) -> Floats:
+        """The number of events that the model puts between each pair of neighbouring edges."""

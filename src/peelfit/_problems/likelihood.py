@@ -1,0 +1,54 @@
+"""Problems that are a likelihood and no more: there are no points and no residuals."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._problems.base import Problem
+from peelfit._solvers.base import Solution
+from peelfit._solvers.differences import Derivatives, differentiate
+from peelfit._solvers.minuit import minuit
+from peelfit._solvers.newton import STALLED, newton
+
+_REFINEMENTS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodProblem(Problem):
+    @abstractmethod
+    def log_likelihood(self, values: Floats) -> float:
+        """ln L. NaN or minus infinity where the model is not valid."""
+
+    @abstractmethod
+    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
+        """The same problem for a bootstrap sample of its data."""
+
+    def explain(self, values: Floats) -> None:
+        """Raise an InputError if the loss is infinite here through a fault of the user's model."""
+
+    def loss(self, values: Floats) -> float:
+        with np.errstate(all="ignore"):
+            loss = -2 * self.log_likelihood(values) + self.penalty(values)
+        return float(loss) if math.isfinite(loss) else math.inf
+
+    def derivatives(self, values: Floats) -> Derivatives:
+        return differentiate(self.loss, values, self.parameters)
+
+    def minimize(self, start: Floats) -> Solution:
+        if not self.parameters.free.any():
+            return Solution(start, self.loss(start))
+        return minuit(self.loss, start, self.parameters)
+
+    def refine(self, solution: Solution) -> Solution:
+        """Add the last digits, which a reported fit needs and a point of a profile does not."""
+        if solution.failure or not self.parameters.free.any():
+            return solution
+        refined = newton(
+            self.loss, self.derivatives, solution.values, self.parameters, _REFINEMENTS
+        )
+        # Newton's method stalls at a kink or a wall, where Minuit's verdict stands.
+        return replace(refined, failure=None) if refined.failure == STALLED else refined

@@ -1,0 +1,91 @@
+"""Adaptive Gauss-Legendre integration of a function that takes whole arrays.
+
+SciPy's adaptive rules call the function a point or a panel at a time, which is too slow for an
+integral that is needed at every step of a search.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from peelfit._data import Floats
+
+Integrand: TypeAlias = Callable[[Floats], Floats]
+
+_ORDER = 7
+_TOLERANCE = 1e-13  # a panel's error, as a share of the whole integral
+_MAX_DEPTH = 400  # enough to close in on a singularity such as x^-0.9 at 0
+_MAX_PANELS = 20_000
+_ROUGH = 1e-7  # the error that is still accepted where the arithmetic allows no better
+_TAIL = 2.0 ** np.arange(7)
+_MAX_TAILS = 40
+
+
+class Integral(NamedTuple):
+    """`total` is NaN where the function is, and infinite where the integral does not converge."""
+
+    total: float
+    nodes: Floats  # where the function was evaluated, in no order
+    heights: Floats
+
+
+@cache
+def _rule() -> tuple[Floats, Floats]:
+    """Nodes on (0, 1), and two rows of weights: for the two halves, and for the whole."""
+    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
+    nodes, nothing = (nodes + 1) / 2, np.zeros(_ORDER)
+    halves, whole = np.r_[weights / 4, weights / 4, nothing], np.r_[nothing, nothing, weights / 2]
+    return np.r_[nodes / 2, (nodes + 1) / 2, nodes], np.array([halves, whole])
+
+
+def integrate(function: Integrand, edges: Floats) -> Integral:
+    """From the first of the sorted `edges` to the last. Those two may be infinite."""
+    finite = edges[np.isfinite(edges)]
+    parts = [_integrate_panels(function, finite, 0.0)]
+    total = parts[0].total
+    for end, anchor, way in ((edges[0], finite[0], -1), (edges[-1], finite[-1], 1)):
+        if math.isfinite(end):
+            continue
+        width = (finite[-1] - finite[0] or abs(anchor) or 1.0) / 4
+        for _ in range(_MAX_TAILS):
+            tail = anchor + way * width * (_TAIL - 1)
+            parts.append(_integrate_panels(function, tail[::way], total))
+            total += parts[-1].total
+            if not abs(parts[-1].total) > _TOLERANCE * abs(total):
+                break
+            anchor, width = tail[-1], width * _TAIL[-1]
+        else:
+            total = total if abs(parts[-1].total) < _ROUGH * abs(total) else math.inf
+    _, nodes, heights = zip(*parts, strict=True)
+    return Integral(total, np.concatenate(nodes), np.concatenate(heights))
+
+
+def _integrate_panels(function: Integrand, edges: Floats, known: float) -> Integral:
+    """Halve every panel whose halves disagree with its whole, until none does."""
+    places, weights = _rule()
+    starts, widths = edges[:-1], np.diff(edges)
+    total, doubt, nodes, heights = 0.0, 0.0, [np.empty(0)], [np.empty(0)]
+    for depth in range(_MAX_DEPTH):
+        if not len(starts):
+            break
+        x = starts[:, np.newaxis] + widths[:, np.newaxis] * places
+        nodes.append(x.ravel())
+        heights.append(function(nodes[-1]))
+        fine, coarse = weights @ heights[-1].reshape(x.shape).T * widths
+        errors, estimate = np.abs(fine - coarse), total + fine.sum()
+        if not math.isfinite(estimate):
+            total = estimate
+            break
+        split = errors > _TOLERANCE * (abs(estimate) + abs(known))
+        last = depth == _MAX_DEPTH - 1 or len(starts) > _MAX_PANELS
+        stuck = split & (last | (widths < 1e3 * np.spacing(np.abs(starts))))
+        split &= ~stuck
+        total, doubt = total + fine[~split].sum(), doubt + errors[stuck].sum()
+        starts, widths = starts[split], widths[split] / 2
+        starts, widths = np.concatenate([starts, starts + widths]), np.concatenate([widths, widths])
+    if doubt > _ROUGH * (abs(total) + abs(known)):
+        total = math.inf
+    return Integral(float(total), np.concatenate(nodes), np.concatenate(heights))

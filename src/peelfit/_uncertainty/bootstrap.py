@@ -1,0 +1,120 @@
+"""The bootstrap: the spread of fits to data that are drawn afresh."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._parameters import Parameters
+from peelfit._problems.base import Problem
+from peelfit._problems.curve import CurveProblem
+from peelfit._problems.likelihood import LikelihoodProblem
+from peelfit._statistics import choose_statistic
+from peelfit._uncertainty.base import Fit
+from peelfit._uncertainty.components import find_components
+from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """Fits to resampled data.
+
+    Attributes
+    ----------
+    samples
+        The fitted values by name, one for each fit that converged. Lifetimes and half-lives
+        are included.
+    failed
+        How many fits did not converge, and are left out.
+    """
+
+    samples: Mapping[str, Floats]
+    failed: int
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """The standard deviation of each parameter's samples."""
+        return {name: _deviation(column) for name, column in self.samples.items()}
+
+    def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
+        """The central interval that holds the share `level` of the samples."""
+        if name not in self.samples:
+            raise InputError(f"the samples are of {', '.join(self.samples)}, not of {name!r}")
+        tail = (1 - checked_level(level)) / 2
+        # No interpolation, since a lifetime may be infinite.
+        low, high = np.quantile(self.samples[name], [tail, 1 - tail], method="inverted_cdf")
+        return float(low), float(high)
+
+    def __repr__(self) -> str:
+        errors = ", ".join(f"{name} ± {error:.3g}" for name, error in self.errors.items())
+        count = len(next(iter(self.samples.values())))
+        return f"<Bootstrap of {count} fits, {self.failed} more failed: {errors}>"
+
+
+def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootstrap:
+    parameters, best = fit._problem.parameters, fit._solution.values
+    components = find_components(parameters, best)
+    rows = []
+    for _ in range(samples):
+        problem = _resample(fit._problem, best, random)
+        if problem.loss(best) == math.inf:
+            continue
+        solution = problem.minimize(best)
+        if solution.failure is None:
+            rows.append(components.sort(solution.values))
+    if len(rows) < 2:
+        raise InputError(
+            f"only {len(rows)} of the {samples} resampled fits converged: use a simpler model"
+        )
+    return Bootstrap(_by_name(parameters, np.array(rows)), samples - len(rows))
+
+
+def _resample(problem: Problem, best: Floats, random: np.random.Generator) -> Problem:
+    if isinstance(problem, CurveProblem):
+        data = replace(problem.data, y=_simulate(problem, problem.expected(best), random))
+        statistic = choose_statistic(problem.statistic.name, data)
+        problem = replace(problem, data=data, statistic=statistic)
+    else:
+        assert isinstance(problem, LikelihoodProblem)
+        problem = problem.resampled(best, random)
+    # A constraint is a measurement too, so it varies like the others.
+    constraints = tuple(
+        replace(constraint, mean=random.normal(constraint.mean, constraint.sigma))
+        for constraint in problem.parameters.constraints
+    )
+    return replace(problem, parameters=replace(problem.parameters, constraints=constraints))
+
+
+def _simulate(problem: CurveProblem, expected: Floats, random: np.random.Generator) -> Floats:
+    """The fitted curve with new noise: from its law where that is known, else the residuals."""
+    data, points = problem.data, len(expected)
+    if problem.statistic.name != "least-squares":
+        return random.poisson(np.maximum(expected, 0)).astype(float)
+    if data.cov is not None:
+        return expected + np.linalg.cholesky(data.cov) @ random.standard_normal(points)
+    if data.sigma is not None:
+        return random.normal(expected, data.sigma)
+    if problem.dof < 1:
+        raise InputError("the bootstrap needs more points than parameters, or their sigma")
+    residuals = data.y - expected
+    noise = (residuals - residuals.mean()) * math.sqrt(points / problem.dof)
+    return expected + random.choice(noise, points)
+
+
+def _by_name(parameters: Parameters, table: Floats) -> dict[str, Floats]:
+    columns = dict(zip(parameters.names, table.T.copy(), strict=True))
+    with np.errstate(divide="ignore", over="ignore"):
+        for name, (target, numerator) in parameters.reciprocals.items():
+            columns[name] = numerator / columns[target]
+    for column in columns.values():
+        column.flags.writeable = False
+    return columns
+
+
+def _deviation(column: Floats) -> float:
+    offsets = column - column[0] if np.isfinite(column).all() else np.array([math.inf])
+    size = float(np.abs(offsets).max())
+    return size * float((offsets / size).std(ddof=1)) if 0 < size < math.inf else size

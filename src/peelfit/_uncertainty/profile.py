@@ -1,0 +1,104 @@
+"""Intervals from the profile likelihood."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import FitWarning
+from peelfit._solvers.base import Solution
+from peelfit._uncertainty.base import Fit, full_covariance
+from peelfit._uncertainty.components import find_components
+from peelfit._uncertainty.crossing import End, Walk
+from peelfit._uncertainty.levels import ONE_SIGMA, interval_factor, noise_variance
+from peelfit._uncertainty.ridge import Ridge
+
+_LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
+_ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+    warnings: tuple[FitWarning, ...] = ()
+
+
+def profile_interval(fit: Fit, name: str, level: float = ONE_SIGMA) -> Interval:
+    """The values of a parameter at which the least loss stays within the level's threshold."""
+    index, numerator = fit._problem.parameters.locate(name, "interval")
+    factor = interval_factor(fit, level)
+    ridge = start_ridge(fit, index, factor)
+    ends = find_ends(ridge, fit._solution, full_covariance(fit), factor, noise_variance(fit))
+    low, high = ends[0].value, ends[1].value
+    if numerator is not None:
+        low, high = _reciprocal(low, high, fit._solution.values[index], numerator)
+    reliable = all(end.reliable for end in ends)
+    return Interval(low, high, tuple(check_profile(fit, name, ridge.lowest, reliable)))
+
+
+def start_ridge(fit: Fit, index: int, factor: float) -> Ridge:
+    problem, values = fit._problem, fit._solution.values
+    components = find_components(problem.parameters, values)
+    ridge = Ridge(problem, index, components, fit._solution)
+    if components.rates and factor < math.inf:
+        widths = factor * np.sqrt(np.abs(full_covariance(fit).diagonal()))
+        ridge.reduced = components.without_weakest(problem, values, widths)
+    return ridge
+
+
+def find_ends(
+    ridge: Ridge, centre: Solution, covariance: Floats, factor: float, variance: float
+) -> tuple[End, End]:
+    """Where the loss has risen from `centre` by `variance` times `factor` squared."""
+    index, parameters = ridge.index, ridge.problem.parameters
+    low, high = float(parameters.lower[index]), float(parameters.upper[index])
+    rise = factor**2 * variance
+    if low == high or not rise + centre.loss < math.inf:
+        return End(low), End(high)
+    value, spread = float(centre.values[index]), float(covariance[index, index])
+    slope = np.zeros(len(covariance))
+    if 0 <= spread < math.inf:
+        step = factor * math.sqrt(spread)
+        if step == 0 or _is_exact(centre.values, covariance):
+            return End(max(value - step, low)), End(min(value + step, high))
+        slope = np.where(np.isfinite(covariance[index]), covariance[index], 0.0) / spread
+        # The error of a parameter that is barely determined says nothing of the profile's scale.
+        step = min(step, 1e3 * abs(value)) if index in ridge.components.rates and value else step
+    else:
+        step, slope[index] = abs(value) / 2 or 1.0, 1.0
+    rise = max(rise, math.ulp(0.0))
+    below, above = (Walk(ridge, centre, way * slope, rise).find_end(step) for way in (-1, 1))
+    return below, above
+
+
+def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:
+    gain = fit._solution.loss - lowest.loss
+    if gain > _LOWER * noise_variance(fit):
+        yield FitWarning(
+            "lower-minimum",
+            f"The profile of {name} found a better fit, lower by {gain:.3g}, at "
+            f"{fit._problem.parameters.describe(lowest.values)}. The result and its intervals "
+            "do not describe that minimum: fit again with those values as the start.",
+        )
+    if not reliable:
+        yield FitWarning(
+            "profile-not-converged",
+            f"A fit along the profile of {name} did not converge, so its range may be too "
+            "narrow. Compare it with the bootstrap.",
+        )
+
+
+def _is_exact(values: Floats, covariance: Floats) -> bool:
+    """Whether the data have no noise to speak of. The error matrix is then all there is to say."""
+    pairs = zip(values.tolist(), covariance.diagonal().tolist(), strict=True)
+    sharp = [math.sqrt(abs(spread)) < _ROUNDING * abs(value) for value, spread in pairs if spread]
+    return sum(sharp) > len(sharp) / 2
+
+
+def _reciprocal(low: float, high: float, best: float, numerator: float) -> tuple[float, float]:
+    """A rate that may be 0 has a lifetime that may be infinite, on the side of the estimate."""
+    if best < 0:
+        return numerator / high if high < 0 else -math.inf, numerator / low
+    return numerator / high if high else math.inf, numerator / low if low > 0 else math.inf
