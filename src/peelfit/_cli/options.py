@@ -111,6 +111,7 @@ parameter_options = stacked(
 intervals_option = click.option(
     "--intervals", is_flag=True, help="Add 68% and 95% intervals from the profile likelihood."
 )
+trace_option = click.option("--trace", is_flag=True, help="Show each step that --method takes.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 plot_option = click.option(
     "--plot",

@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from peelfit._report.text import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
+FIGURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp")
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 DATA_COLOUR = "#2b3440"
@@ -38,10 +39,12 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
-    "savefig.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
     "svg.hashsalt": "peelfit",  # the same figure gives the same file
 }
+_DPI = 200
+_MOST_PIXELS = 6000  # along a side
+_DRAWING = threading.RLock()  # Matplotlib's settings are global, so threads take turns
 
 
 @contextmanager
@@ -49,7 +52,7 @@ def plot_style() -> Iterator[None]:
     """Draw inside this block. The caller's Matplotlib settings are as before afterwards."""
     import matplotlib
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
 
@@ -74,16 +77,22 @@ def figure_format(path: str | os.PathLike[str]) -> str:
     return kind
 
 
+def figure_bytes(figure: "Figure", kind: str) -> bytes:
+    content = io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+    dpi = min(_DPI, _MOST_PIXELS / max(figure.get_size_inches()))
+    with plot_style():
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return content.getvalue()
+
+
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     """Write the whole file or none of it, in the format that its ending names."""
-    kind = figure_format(path)
-    with plot_style(), replacing(path) as scratch:
-        figure.savefig(scratch, format=kind)
+    content = figure_bytes(figure, figure_format(path))
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
 
 
 def picture(figure: "Figure", description: str) -> Picture:
     """The figure as a block of an HTML page."""
-    content = io.BytesIO()
-    with plot_style():
-        figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(content.getvalue(), "image/svg+xml", description)
+    return Picture(figure_bytes(figure, "svg"), "image/svg+xml", description)

@@ -1,0 +1,67 @@
+"""Handing finished fits to the user, in each form that was asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from peelfit._cli.output import Status, show
+from peelfit._files import write_text
+from peelfit._record import FitRecord
+from peelfit._report.fit import Extras, fit_blocks
+from peelfit._report.fit_json import fit_json
+from peelfit._report.groups import Group, groups_blocks, groups_json, groups_page
+from peelfit._report.intervals import find_intervals
+from peelfit._report.labels import Labels
+from peelfit._report.page import fit_page
+from peelfit._report.plots import fit_figure, grid_figure
+from peelfit._report.style import save_figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outputs:
+    intervals: bool = False
+    trace: bool = False
+    as_json: bool = False
+    plot: Path | None = None
+    report: Path | None = None
+
+    def extras(self, record: FitRecord) -> Extras:
+        return Extras(find_intervals(record) if self.intervals else None, self.trace)
+
+
+def present(record: FitRecord, labels: Labels, outputs: Outputs) -> Status:
+    extras = outputs.extras(record)
+    try:
+        if outputs.as_json:
+            click.echo(fit_json(record, labels, extras))
+        else:
+            show(fit_blocks(record, labels, extras))
+    finally:  # `| head` must not cost the files
+        if outputs.plot:
+            save_figure(fit_figure(record, labels), outputs.plot)
+        if outputs.report:
+            write_text(outputs.report, fit_page(record, labels, extras))
+    return _status(record)
+
+
+def present_groups(title: str, groups: Sequence[Group], outputs: Outputs) -> Status:
+    try:
+        if outputs.as_json:
+            click.echo(groups_json(groups))
+        else:
+            show(groups_blocks(groups))
+    finally:
+        if outputs.plot:
+            fits = [(group.outcome, group.labels) for group in groups]
+            save_figure(grid_figure(fits), outputs.plot)
+        if outputs.report:
+            write_text(outputs.report, groups_page(title, groups))
+    return max(_status(group.outcome) for group in groups)
+
+
+def _status(outcome: FitRecord | str) -> Status:
+    if isinstance(outcome, str):
+        return Status.BAD_INPUT
+    return Status.DONE if outcome.converged else Status.NOT_CONVERGED

@@ -1,0 +1,166 @@
+"""Drawing one fit: data, curve, band and components above, residuals below."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._record import FitRecord
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.rounding import format_number, with_error
+from peelfit._report.scales import set_scales, visible_rows
+from peelfit._report.series import BAND_LEVEL, Line, Points, fit_series
+from peelfit._report.style import (
+    DATA_COLOUR,
+    FIT_COLOUR,
+    GUIDE_COLOUR,
+    SERIES_COLOURS,
+    literal,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FEW = 300  # points that can each have an error bar
+_MANY = 2000  # points above which dots are stored as pixels, and residuals get a running mean
+_DENSE_COLOUR = "#707a87"
+_MEANS = 80
+
+
+def draw_fit(top: "Axes", bottom: "Axes", record: FitRecord, labels: Labels) -> None:
+    """The two axes share x."""
+    series = fit_series(record, labels)
+    points, line = series.points, series.line
+    set_scales(top, series, record)
+    _draw_data(top, points)
+    _draw_line(top, line, "Fit" if record.converged else "Fit (did not converge)")
+    if not series.against_fit:
+        _draw_terms(top, line, record, labels)
+    _draw_residuals(bottom, points)
+    top.set_ylabel(literal(series.y_label))
+    top.tick_params(which="both", labelbottom=False)
+    top.xaxis.get_offset_text().set_visible(False)
+    top.legend(loc="best", handlelength=1.8, labelspacing=0.35)
+    unit = labels.y_unit if points.errors is None else "\N{GREEK SMALL LETTER SIGMA}"
+    bottom.set_ylabel(literal(with_unit("Residual", unit)))
+    bottom.set_xlabel(literal(series.x_label))
+
+
+def _draw_data(axes: "Axes", points: Points) -> None:
+    shown = points.y > 0 if axes.get_yscale() == "log" else np.ones(len(points.y), dtype=bool)
+    x, y = points.x[shown], points.y[shown]
+    _draw_dots(axes, x, y, len(points.x), label="Data")
+    if points.errors is not None and len(points.x) <= _FEW:
+        errors = points.errors[shown]
+        axes.vlines(x, y - errors, y + errors, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
+    if not shown.all():
+        x = points.x[~shown]
+        x = x[visible_rows(axes, x, np.ones(len(x)))]
+        axes.plot(
+            x,
+            np.full(len(x), 0.015),
+            "v",
+            transform=axes.get_xaxis_transform(),
+            color=GUIDE_COLOUR,
+            markersize=3.5,
+            markeredgewidth=0,
+            label="Zero" if points.y.min() == 0 else "Zero or below",
+        )
+
+
+def _draw_dots(axes: "Axes", x: Floats, y: Floats, total: int, **options: Any) -> None:
+    if total > _MANY:
+        rows = visible_rows(axes, x, y)
+        x, y = x[rows], y[rows]
+    axes.plot(
+        x,
+        y,
+        "o",
+        color=DATA_COLOUR if total <= _FEW else _DENSE_COLOUR,
+        markersize=float(np.interp(np.log10(total), (1.3, 2.5, 3.5), (4.8, 2.8, 1.6))),
+        markeredgewidth=0,
+        rasterized=total > _MANY,
+        zorder=3 if total <= _FEW else 1,  # a crowd must not hide the curve
+        **options,
+    )
+
+
+def _draw_line(axes: "Axes", line: Line, label: str) -> None:
+    axes.plot(line.x, _near_view(axes, line.y), color=FIT_COLOUR, label=label, zorder=2.5)
+    if (line.high > line.low).any():
+        axes.fill_between(
+            line.x,
+            _near_view(axes, line.low),
+            _near_view(axes, line.high),
+            color=FIT_COLOUR,
+            alpha=0.2,
+            linewidth=0,
+            rasterized=len(line.x) > _MANY,
+            label=f"{BAND_LEVEL:.0%} confidence band",
+        )
+
+
+def _draw_terms(axes: "Axes", line: Line, record: FitRecord, labels: Labels) -> None:
+    """On a log axis a component is a straight line. On a linear one it rests on the background."""
+    logarithmic = axes.get_yscale() == "log"
+    level = record.values.get("c") if record.components else None
+    if line.terms.shape[1] + (level is not None) < 2:
+        return
+    names = _term_names(record, labels, line.terms.shape[1])
+    for name, term, colour in zip(names, line.terms.T, cycle(SERIES_COLOURS), strict=False):
+        flipped = logarithmic and term.max() <= 0 and term.any()
+        y = np.abs(term) if flipped else term if logarithmic else term + (level or 0.0)
+        label = literal(name) + ", subtracted" * bool(flipped)
+        style = "-." if flipped else "--"
+        axes.plot(line.x, _near_view(axes, y), style, color=colour, linewidth=1.1, label=label)
+    low, high = axes.get_ylim()
+    if level is not None and low < level < high:
+        axes.axhline(level, color=GUIDE_COLOUR, linestyle=":", linewidth=1.2, label="Background")
+
+
+def _term_names(record: FitRecord, labels: Labels, count: int) -> list[str]:
+    if not record.components:
+        named = count == len(record.values)
+        return [f"Term {name}" for name in (record.values if named else range(1, count + 1))]
+    names = []
+    for number, each in enumerate(record.components, 1):
+        known = 0 < each.lifetime_error < abs(each.lifetime)
+        time = format_number(each.lifetime, 3)
+        if known and each.lifetime_error > 1e-5 * abs(each.lifetime):
+            time = with_error(each.lifetime, each.lifetime_error)
+        sign = "≈" if each.lifetime_error and not known else "="
+        names.append(f"τ{chr(0x2080 + number)} {sign} {time} {labels.x_unit}".rstrip())
+    return names
+
+
+def _draw_residuals(axes: "Axes", points: Points) -> None:
+    residuals, total = points.residuals, len(points.x)
+    reach = 1.15 * np.abs(residuals[np.isfinite(residuals)]).max(initial=0.0)
+    if points.errors is not None:
+        reach = max(reach, 2.6)
+        axes.axhspan(-1, 1, color=GUIDE_COLOUR, alpha=0.16, linewidth=0, zorder=0)
+    axes.set_ylim(-reach or -1, reach or 1)
+    axes.locator_params(axis="y", nbins=4, symmetric=True)
+    axes.axhline(0, color=FIT_COLOUR, linewidth=1)
+    _draw_dots(axes, points.x, residuals, total)
+    if total > _MANY:
+        axes.plot(*_running_mean(axes, points), color=DATA_COLOUR, linewidth=1)
+
+
+def _running_mean(axes: "Axes", points: Points) -> tuple[Floats, Floats]:
+    """It shows a drift that a cloud of dots would hide."""
+    place = axes.xaxis.get_transform().transform(points.x)
+    starts = np.unique(place.searchsorted(np.linspace(place[0], place[-1], _MEANS, endpoint=False)))
+    sizes = np.diff(starts, append=len(place))
+    return np.add.reduceat(points.x, starts) / sizes, np.add.reduceat(
+        points.residuals, starts
+    ) / sizes
+
+
+def _near_view(axes: "Axes", y: Floats) -> Floats:
+    """Renderers fail on coordinates that lie absurdly far outside the picture."""
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log":
+        return y.clip(low / 1e3, high * 1e3)
+    return y.clip(low - 10 * (high - low), high + 10 * (high - low))

@@ -1,0 +1,106 @@
+"""The statements that open a report: what was fitted to what, how, and how well."""
+
+import math
+from collections.abc import Iterator
+
+from peelfit._problems.curve import CurveProblem
+from peelfit._problems.events import EventProblem
+from peelfit._record import FitRecord
+from peelfit._report.blocks import Facts
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.listing import findings_facts
+from peelfit._report.rounding import counted, format_number, format_probability
+
+_STATISTICS = {
+    "neyman": "neyman (least squares, with the observed counts as variances)",
+    "pearson": "pearson (least squares, with the fitted counts as variances)",
+    "poisson": "poisson (maximum likelihood for counts)",
+    "unbinned": "unbinned maximum likelihood",
+}
+
+
+def fit_facts(record: FitRecord, labels: Labels) -> Facts:
+    return Facts([*data_facts(record, labels), *_model(record, labels), *_quality(record)])
+
+
+def data_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
+    problem = record._problem
+    if isinstance(problem, EventProblem):
+        low, high = (format_number(end, 12) for end in problem.window)
+        events = counted(len(problem.events), "event")
+        yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
+    elif isinstance(problem, CurveProblem):
+        yield "Data", counted(len(problem.data.y), "point") + _columns(labels)
+    yield from (("", note) for note in labels.notes)
+
+
+def describe_terms(n: int, background: bool) -> str:
+    return f"{counted(n, 'component')} and {'a' if background else 'no'} background"
+
+
+def describe_objective(record: FitRecord) -> str:
+    """A likelihood matters to its decimals however large it is; the others, to six figures."""
+    if record.dof is None:
+        return f"{record.objective:.3f}"
+    return format_number(record.objective)
+
+
+def _columns(labels: Labels) -> str:
+    y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
+    return "" if (x, y) == ("x", "y") else f" of {y} against {x}"
+
+
+def _model(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
+    yield "Model", "y = " * isinstance(record._problem, CurveProblem) + record.model
+    if len(record.candidates) > 1:
+        yield (
+            "",
+            f"{describe_terms(len(record.components), 'c' in record.values)}, chosen from the data",
+        )
+    if record.origin:
+        origin = f"{record.origin:.15g} {labels.x_unit}".rstrip()
+        yield "Origin", f"amplitudes are stated at x = {origin}"
+    statistic, source = _weighting(record)
+    yield "Statistic", statistic
+    if record.method != "default":
+        yield "Method", record.method
+    yield from findings_facts(record)
+    yield "Errors", f"one standard deviation, {source}"
+
+
+def _weighting(record: FitRecord) -> tuple[str, str]:
+    """The statistic, and the kind of error that follows from it."""
+    problem, name = record._problem, record.statistic
+    if not isinstance(problem, CurveProblem):
+        return _STATISTICS.get(name, name), "from the curvature of the likelihood"
+    if record.errors_scaled:
+        return f"{name}, equal weights", "scaled by the scatter (residual sum / dof)"
+    if name in _STATISTICS:
+        return _STATISTICS[name], "absolute (from the counts, not rescaled)"
+    given = "sigma" if problem.data.cov is None else "covariance"
+    return f"{name}, weighted by the given {given}", f"absolute (from the {given}, not rescaled)"
+
+
+def _quality(record: FitRecord) -> Iterator[tuple[str, str]]:
+    yield "Fit", _goodness(record)
+    if not record.converged:
+        yield "", "DID NOT CONVERGE: the values below are where it stopped"
+    if record.runs_p_value is not None:
+        yield "Residuals", f"runs test {format_probability(record.runs_p_value)}"
+    elif isinstance(record._problem, CurveProblem):
+        yield "Residuals", "the runs test does not apply"
+
+
+def _goodness(record: FitRecord) -> str:
+    text = f"{record.objective_name} {describe_objective(record)}"
+    if record.dof is not None:
+        text += f" for {counted(record.dof, 'degree')} of freedom"
+    if record.dof:
+        mean = max(record.objective, 0) / record.dof
+        if record.errors_scaled:
+            text += f", scatter {format_number(math.sqrt(mean), 3)}"
+        else:
+            text += f" ({format_number(mean, 4)} each)"
+    if record.p_value is not None:
+        text += f", {format_probability(record.p_value)}"
+    return text

@@ -1,0 +1,66 @@
+"""The report of one fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from peelfit._errors import FitWarning
+from peelfit._record import FitRecord
+from peelfit._report import tables
+from peelfit._report.blocks import Block, Cautions, Heading
+from peelfit._report.facts import fit_facts
+from peelfit._report.html import to_fragment
+from peelfit._report.intervals import Intervals
+from peelfit._report.labels import NO_LABELS, Labels
+from peelfit._report.listing import trace_blocks
+from peelfit._report.text import to_text
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a report shows only on request."""
+
+    intervals: Intervals | None = None
+    trace: bool = False
+
+    def warnings(self, record: FitRecord) -> tuple[FitWarning, ...]:
+        return record.warnings + (self.intervals.warnings if self.intervals else ())
+
+
+NO_EXTRAS = Extras()
+
+
+def fit_text(record: FitRecord, labels: Labels = NO_LABELS) -> str:
+    return to_text(fit_blocks(record, labels))
+
+
+def fit_html(record: FitRecord, labels: Labels = NO_LABELS) -> str:
+    return to_fragment(fit_blocks(record, labels))
+
+
+def fit_blocks(
+    record: FitRecord, labels: Labels = NO_LABELS, extras: Extras = NO_EXTRAS
+) -> list[Block]:
+    """Warnings come last, where a terminal leaves them in view."""
+    return [
+        *([Heading(labels.title)] if labels.title else []),
+        *(trace_blocks(record) if extras.trace else []),
+        fit_facts(record, labels),
+        *result_blocks(record, labels, extras),
+        caution_block(record, extras),
+    ]
+
+
+def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator[Block]:
+    yield tables.parameter_table(record, labels)
+    if record.components:
+        yield tables.component_table(record, labels)
+    if extras.intervals and record.free:
+        yield tables.interval_table(record, labels, extras.intervals)
+    if len(record.free) > 1:
+        yield tables.correlation_facts(record)
+    if len(record.candidates) > 1:
+        yield tables.candidate_table(record)
+
+
+def caution_block(record: FitRecord, extras: Extras) -> Cautions:
+    return Cautions([(each.code, each.message) for each in extras.warnings(record)])

@@ -1,0 +1,64 @@
+"""A fit as JSON. Users' scripts depend on these keys: docs/command-line.md lists them."""
+
+from typing import Any
+
+from peelfit._problems.events import EventProblem
+from peelfit._record import FitRecord
+from peelfit._report.export import to_json
+from peelfit._report.fit import NO_EXTRAS, Extras
+from peelfit._report.labels import NO_LABELS, Labels
+from peelfit._report.listing import findings_content
+
+_MEMBERS = (
+    "model",
+    "statistic",
+    "method",
+    "converged",
+    "values",
+    "errors",
+    "errors_scaled",
+    "free",
+    "covariance",
+    "correlation",
+    "objective",
+    "objective_name",
+    "points",
+    "dof",
+    "p_value",
+    "runs_p_value",
+    "origin",
+    "components",
+    "candidates",
+)
+
+
+def fit_json(record: FitRecord, labels: Labels = NO_LABELS, extras: Extras = NO_EXTRAS) -> str:
+    return to_json(fit_content(record, labels, extras))
+
+
+def fit_content(
+    record: FitRecord, labels: Labels = NO_LABELS, extras: Extras = NO_EXTRAS
+) -> dict[str, Any]:
+    content = {name: getattr(record, name) for name in _MEMBERS}
+    content["warnings"] = extras.warnings(record)
+    if isinstance(record._problem, EventProblem):
+        content["window"] = record._problem.window
+    if extras.intervals:
+        content["intervals"] = extras.intervals.one_sigma
+        content["intervals_95"] = extras.intervals.ninety_five
+    content |= findings_content(record, extras.trace)
+    if labels != NO_LABELS:
+        content["data"] = labels
+    return content
+
+
+def failure_content(reason: str, labels: Labels) -> dict[str, Any]:
+    """The same keys for data that could not be fitted, so that one loop reads every group."""
+    return {
+        **dict.fromkeys(_MEMBERS),
+        **{name: {} for name in ("values", "errors")},
+        **{name: [] for name in ("free", "covariance", "correlation", "components", "candidates")},
+        "converged": False,
+        "warnings": [{"code": "not-fitted", "message": reason}],
+        "data": labels,
+    }

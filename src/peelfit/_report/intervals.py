@@ -1,0 +1,35 @@
+"""The profile intervals that a report shows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from peelfit._errors import FitWarning
+from peelfit._record import FitRecord
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """(low, high) by name. An open end is infinite."""
+
+    one_sigma: Mapping[str, tuple[float, float]]
+    ninety_five: Mapping[str, tuple[float, float]]
+    warnings: tuple[FitWarning, ...]
+
+
+def find_intervals(record: FitRecord) -> Intervals:
+    """For the free parameters, and for the lifetimes and half-lives that follow from them."""
+    from peelfit._uncertainty.levels import ONE_SIGMA
+    from peelfit._uncertainty.profile import profile_interval
+
+    reciprocals = record._problem.parameters.reciprocals
+    names = [*record.free, *(name for name, (of, _) in reciprocals.items() if of in record.free)]
+    narrow = {name: profile_interval(record, name, ONE_SIGMA) for name in names}
+    wide = {name: profile_interval(record, name, 0.95) for name in names}
+    warnings = (
+        each for name in record.free for each in narrow[name].warnings + wide[name].warnings
+    )
+    return Intervals(
+        {name: (found.low, found.high) for name, found in narrow.items()},
+        {name: (found.low, found.high) for name, found in wide.items()},
+        tuple(dict.fromkeys(warnings)),
+    )

@@ -1,0 +1,76 @@
+"""Figures of fits."""
+
+import math
+import os
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from peelfit._record import FitRecord
+from peelfit._report.drawing import draw_fit
+from peelfit._report.labels import NO_LABELS, Labels
+from peelfit._report.likelihood_plot import draw_profiles
+from peelfit._report.style import figure_format, literal, new_figure, plot_style, save_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A panel of a grid, in inches. Fixed margins keep a hundred panels quick to lay out.
+_PANEL_WIDTH, _PANEL_HEIGHT = 5.2, 4.4
+_LEFT, _AXES_WIDTH = 0.9, 4.1
+_RESIDUALS, _CURVE = (0.6, 0.85), (1.6, 2.4)  # bottom and height
+
+
+def plot_fit(record: FitRecord, path: str | os.PathLike[str] | None = None) -> "Figure":
+    """Save the figure, or else hand it to pyplot, so that `plt.show()` and notebooks show it."""
+    if path is not None:
+        figure_format(path)
+        figure = fit_figure(record)
+        save_figure(figure, path)
+        return figure
+    from matplotlib import pyplot
+
+    return pyplot.figure(fit_figure(record))
+
+
+def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = True) -> "Figure":
+    with plot_style():
+        figure = new_figure()
+        if record.points is None:
+            draw_profiles(figure, record)
+            return figure
+        top, bottom = figure.subplots(2, sharex=True, height_ratios=(3.2, 1))
+        draw_fit(top, bottom, record, labels)
+        if titled:
+            top.set_title(literal(labels.title), pad=12)
+        figure.align_ylabels()
+        return figure
+
+
+def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":
+    """A panel for each fit. Text in place of a fit says why there is none."""
+    columns = len(fits) if len(fits) <= 3 else math.ceil(math.sqrt(len(fits)))
+    rows = math.ceil(len(fits) / columns)
+    with plot_style():
+        figure = new_figure(columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT)
+        figure.set_layout_engine(None)
+        for number, (outcome, labels) in enumerate(fits):
+            row, column = divmod(number, columns)
+            top, bottom = (
+                (
+                    (column + _LEFT / _PANEL_WIDTH) / columns,
+                    (rows - row - 1 + base / _PANEL_HEIGHT) / rows,
+                    _AXES_WIDTH / _PANEL_WIDTH / columns,
+                    height / _PANEL_HEIGHT / rows,
+                )
+                for base, height in (_CURVE, _RESIDUALS)
+            )
+            axes = figure.add_axes(top)
+            axes.set_title(literal(labels.title))
+            if isinstance(outcome, str):
+                lines = textwrap.wrap(f"Not fitted: {outcome}", 50)
+                axes.text(0, 0.9, "\n".join(map(literal, lines)), va="top")
+                axes.set_axis_off()
+            else:
+                draw_fit(axes, figure.add_axes(bottom, sharex=axes), outcome, labels)
+        return figure

@@ -1,0 +1,166 @@
+"""What a plot of a fit shows, as arrays."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from peelfit._data import Floats, Predictors
+from peelfit._errors import InputError
+from peelfit._problems.curve import CurveProblem
+from peelfit._problems.events import EventProblem
+from peelfit._record import FitRecord
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.rounding import format_number
+from peelfit._statistics.counts import Poisson
+from peelfit._uncertainty.propagation import confidence_band
+
+BAND_LEVEL = 0.95
+_LINE_POINTS = 4096
+_GRID_POINTS = 300
+
+
+@dataclass(frozen=True)
+class Points:
+    """In the order of x."""
+
+    x: Floats
+    y: Floats
+    errors: Floats | None
+    expected: Floats
+    residuals: Floats  # in standard deviations, where the errors are known
+
+
+@dataclass(frozen=True)
+class Line:
+    x: Floats
+    y: Floats
+    low: Floats
+    high: Floats
+    terms: Floats  # one column a component; none where the model has no parts
+
+
+@dataclass(frozen=True)
+class Series:
+    points: Points
+    line: Line
+    x_label: str
+    y_label: str
+    counts: bool = False
+    against_fit: bool = False  # x is the fitted value, since there are several predictors
+
+
+def fit_series(record: FitRecord, labels: Labels) -> Series:
+    problem = record._problem
+    with np.errstate(all="ignore"):
+        if isinstance(problem, EventProblem):
+            return _histogram(record, problem, labels)
+        return _curve(record, record._curve_problem(), labels)
+
+
+def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
+    data, y_label = problem.data, with_unit(labels.y, labels.y_unit)
+    expected = problem.expected(record._solution.values)
+    several = not isinstance(data.x, np.ndarray) and len(data.x) > 1
+    x = expected if several else data.axis
+    order = x.argsort(kind="stable")
+    errors, residuals = _errors_and_residuals(problem, expected)
+    errors = None if errors is None else errors[order]
+    points = Points(x[order], data.y[order], errors, expected[order], residuals[order])
+    line = None if several else _smooth_line(record, problem, points)
+    if line is None:
+        rows = order[_spread(len(order))]
+        whole = _line(record, x, data.x)
+        line = Line(*(column[rows] for column in vars(whole).values()))
+    x_label = f"Fitted {y_label}" if several else with_unit(labels.x, labels.x_unit)
+    return Series(points, line, x_label, y_label, record.statistic != "least-squares", several)
+
+
+def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floats | None, Floats]:
+    data, statistic = problem.data, problem.statistic
+    if data.cov is not None:  # decorrelated residuals would belong to no one point
+        errors = np.sqrt(data.cov.diagonal())
+        return errors, (data.y - expected) / errors
+    from_counts = statistic.name != "least-squares"
+    return np.sqrt(data.y) if from_counts else data.sigma, statistic.residuals(expected)
+
+
+def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
+    """The curve between the points too, or None if the model is only known at them."""
+    rows = _spread(len(points.x))
+    x = np.union1d(points.x[rows], _grid(points.x[0], points.x[-1]))
+    named = problem.data.x
+    try:
+        line = _line(record, x, x if isinstance(named, np.ndarray) else dict.fromkeys(named, x))
+    except InputError:
+        return None
+    # A user's function may integrate or convolve along x, and then depends on the grid.
+    again, before = line.y[x.searchsorted(points.x[rows])], points.expected[rows]
+    return line if np.allclose(again, before, atol=1e-9 * np.abs(before).max()) else None
+
+
+def _line(record: FitRecord, x: Floats, predictors: Predictors) -> Line:
+    problem = record._problem
+    assert isinstance(problem, CurveProblem | EventProblem)
+    curve, values = problem.curve, record._solution.values
+    split: Callable[[Predictors, Floats], Floats] | None = getattr(curve, "terms", None)
+    terms = split(predictors, values) if split else np.empty((len(x), 0))
+    low, high = confidence_band(record, predictors, BAND_LEVEL)
+    return Line(x, curve.evaluate(predictors, values), low, high, terms)
+
+
+def _grid(low: float, high: float) -> Floats:
+    """Even steps, and ever finer ones towards the start, where fast components live."""
+    fractions = np.union1d(np.linspace(0, 1, _GRID_POINTS), np.geomspace(1e-8, 1, _GRID_POINTS))
+    return low + (high - low) * fractions
+
+
+def _spread(count: int) -> np.ndarray:
+    """Enough rows to draw a line through, with all of the earliest ones."""
+    if count <= _LINE_POINTS:
+        return np.arange(count)
+    even, early = np.linspace(1, count, _LINE_POINTS), np.geomspace(1, count, _GRID_POINTS)
+    return np.union1d(even.round(), early.round()).astype(np.intp) - 1
+
+
+def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Series:
+    width, edges = _bins(problem.events, problem.window)
+    counts = np.histogram(problem.events, edges)[0].astype(float)
+    expected = problem.expected_counts(edges, record._solution.values)
+    residuals = Poisson("poisson", "deviance", True, counts).residuals(expected)
+    scale = width / np.diff(edges)  # the window may cut the outer bins short
+    centres = (edges[:-1] + edges[1:]) / 2
+    points = Points(centres, counts * scale, np.sqrt(counts) * scale, expected * scale, residuals)
+    x = _grid(edges[0], edges[-1])
+    rate = _line(record, x, x)
+    line = Line(x, *(width * column for column in (rate.y, rate.low, rate.high, rate.terms)))
+    y_label = f"Events per {format_number(width)} {labels.x_unit}".rstrip()
+    return Series(points, line, with_unit(labels.x, labels.x_unit), y_label, counts=True)
+
+
+def _bins(events: Floats, window: tuple[float, float]) -> tuple[float, Floats]:
+    """A round width. With times from a clock's ticks it is a whole number of them, or the
+    bins would beat against the clock.
+    """
+    first, last = float(events[0]), float(events[-1])
+    low = window[0] if math.isfinite(window[0]) else first
+    high = window[1] if math.isfinite(window[1]) else last
+    if low == high:
+        low, high = max(low - 0.5, window[0]), min(high + 0.5, window[1])
+    wanted = (high - low) / min(max(math.sqrt(len(events)), 5), 100)
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    width = decade * min(step for step in (1, 2, 2.5, 5, 10, 20) if step * decade >= wanted)
+    start = low
+    if tick := _clock_tick(events):
+        width = tick * max(round(width / tick), 1)
+        start = first - tick / 2 - tick * math.floor((first - low) / tick)
+    inner = np.arange(start + width, high - width / 4, width)
+    return width, np.concatenate([[low], inner, [high]])
+
+
+def _clock_tick(events: Floats) -> float:
+    """The usual step between distinct times, if many events share a time. Otherwise 0."""
+    gaps = np.diff(events)
+    steps = gaps[gaps > 0]
+    return float(np.median(steps)) if 0 < len(steps) < len(gaps) / 2 else 0.0

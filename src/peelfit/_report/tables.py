@@ -1,0 +1,148 @@
+"""The tables of a fit's report."""
+
+import math
+from itertools import combinations
+
+from peelfit._record import FitRecord
+from peelfit._report.blocks import Facts, Table
+from peelfit._report.intervals import Intervals
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.rounding import format_number, round_to_error, with_error
+
+_STRONG_CORRELATION = 0.9
+_MOST_CORRELATIONS = 8
+
+
+def parameter_table(record: FitRecord, labels: Labels) -> Table:
+    units, remarks = parameter_units(record, labels), _remarks(record)
+    rows = [
+        (name, describe_value(record, name), units.get(name, ""), remarks.get(name, ""))
+        for name in record.values
+    ]
+    return without_empty_columns(Table(("Parameter", "Value", "Unit", "Note"), rows, "<±<<"))
+
+
+def describe_value(record: FitRecord, name: str) -> str:
+    if name not in record.free:
+        return format_number(record.values[name], 8)
+    return with_error(record.values[name], record.errors[name])
+
+
+def parameter_units(record: FitRecord, labels: Labels) -> dict[str, str]:
+    """Known for sums of exponentials only. Amplitudes of events are events per unit of x."""
+    if not record.components:
+        return {}
+    height = labels.rate_unit if record.statistic == "unbinned" else labels.y_unit
+    units = {"c": height}
+    for i in range(1, len(record.components) + 1):
+        units |= {f"a{i}": height, f"k{i}": labels.rate_unit}
+        units |= {f"lifetime{i}": labels.x_unit, f"half_life{i}": labels.x_unit}
+    return units
+
+
+def component_table(record: FitRecord, labels: Labels) -> Table:
+    several = len(record.components) > 1
+    rows = [
+        (
+            f"{number}{' (grows)' * (each.rate < 0)}",
+            _derived(each.lifetime, each.lifetime_error),
+            _derived(each.half_life, each.half_life_error),
+            _derived(100 * each.share, 100 * each.share_error) if several else "",
+        )
+        for number, each in enumerate(record.components, 1)
+    ]
+    times = (with_unit(name, labels.x_unit) for name in ("Lifetime", "Half-life"))
+    return without_empty_columns(Table(("Component", *times, "Share of area (%)"), rows, "<±±±"))
+
+
+def interval_table(record: FitRecord, labels: Labels, intervals: Intervals) -> Table:
+    units = parameter_units(record, labels)
+    rows = []
+    for name, narrow in intervals.one_sigma.items():
+        index, numerator = record._problem.parameters.locate(name, "intervals")
+        value = list(record.values.values())[index]
+        if numerator is not None:
+            value = numerator / value if value else math.inf
+        step = min((abs(end - value) for end in narrow if end != value), default=math.inf)
+        spans = (_span(ends, step) for ends in (narrow, intervals.ninety_five[name]))
+        rows.append((name, round_to_error(value, step), *spans, units.get(name, "")))
+    header = ("Parameter", "Best", "68.3% interval", "95% interval", "Unit")
+    return without_empty_columns(Table(header, rows, "<><<<", "From the profile likelihood:"))
+
+
+def correlation_facts(record: FitRecord) -> Facts:
+    pairs = [
+        (float(record.correlation[i, j]), f"{record.free[i]}/{record.free[j]}")
+        for i, j in combinations(range(len(record.free)), 2)
+        if abs(record.correlation[i, j]) >= _STRONG_CORRELATION
+    ]
+    pairs.sort(key=lambda pair: -abs(pair[0]))
+    shown = [f"{names} {value:+.3f}" for value, names in pairs[:_MOST_CORRELATIONS]]
+    if len(pairs) > len(shown):
+        shown.append(f"and {len(pairs) - len(shown)} more")
+    return Facts([("Strong correlations", ", ".join(shown) or f"none above {_STRONG_CORRELATION}")])
+
+
+def candidate_table(record: FitRecord) -> Table:
+    rows = [
+        (
+            str(each.n),
+            "yes" if each.background else "no",
+            format_number(each.objective),
+            "" if record.dof is None else str(each.dof),
+            f"{each.score:z.1f}" if abs(each.score) < 1e6 else format_number(each.score, 3),
+            "chosen" * each.chosen,
+        )
+        for each in record.candidates
+    ]
+    header = ("Components", "Background", capitalized(record.objective_name), "dof", "Score", "")
+    caption = "Models tried (a lower score is better; it charges for each parameter):"
+    return without_empty_columns(Table(header, rows, "><>>><", caption))
+
+
+def without_empty_columns(table: Table) -> Table:
+    used = [i for i in range(len(table.header)) if not i or any(row[i] for row in table.rows)]
+    return Table(
+        [table.header[i] for i in used],
+        [[row[i] for i in used] for row in table.rows],
+        "".join(table.align[i] for i in used),
+        table.caption,
+    )
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _remarks(record: FitRecord) -> dict[str, str]:
+    parameters = record._problem.parameters
+    second_names = {meaning: name for name, meaning in parameters.reciprocals.items()}
+    remarks = {}
+    for constraint in parameters.constraints:
+        name = parameters.names[constraint.index]
+        subject = second_names.get((name, constraint.numerator or 0), "")
+        known = with_error(constraint.mean, constraint.sigma)
+        remarks[name] = f"{subject} constrained to {known}".lstrip()
+    for name, low, high in zip(parameters.names, parameters.lower, parameters.upper, strict=True):
+        if name not in record.free:
+            remarks[name] = "fixed"
+        elif not math.isfinite(record.errors[name]):
+            remarks[name] = "undetermined"
+        elif record.values[name] in (low, high):
+            remarks[name] = "at its bound"
+    return remarks
+
+
+def _derived(value: float, error: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    if not math.isfinite(error):
+        return "undetermined"
+    return with_error(value, error) if error else format_number(value, 8)
+
+
+def _span(ends: tuple[float, float], step: float) -> str:
+    low, high = (round_to_error(end, step) for end in ends)
+    if ends[0] == -math.inf:
+        return "any value" if ends[1] == math.inf else f"below {high}"
+    return f"above {low}" if ends[1] == math.inf else f"{low} to {high}"
