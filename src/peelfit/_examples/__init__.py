@@ -1,6 +1,7 @@
 """The examples that ship with peelfit. Their files lie beside this one."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from peelfit._errors import InputError
@@ -13,7 +14,7 @@ class Example:
     description: str
     credit: str  # where the numbers come from, or that they are simulated
     command: str = "fit"
-    options: str = ""  # that suit it
+    options: Mapping[str, str] = field(default_factory=dict)  # that suit it, named as the flags are
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -21,7 +22,8 @@ class Example:
 
     @property
     def command_line(self) -> str:
-        return f"peelfit {self.command} {self.files[0]} {self.options}".rstrip()
+        flags = (f"{'-' * min(len(name), 2)}{name} {value}" for name, value in self.options.items())
+        return " ".join(["peelfit", self.command, self.files[0], *flags])
 
 
 EXAMPLES = (
@@ -36,21 +38,20 @@ EXAMPLES = (
         ("beauregard.csv",),
         "A noisy decay, 23 points",
         "The table in Beauregard's report (NASA N67-12987)",
-        options="-n 2 --no-background",
     ),
     Example(
         "counts",
         ("counts.csv",),
         "Counts from two nuclides on a background",
         "Simulated",
-        options="--statistic poisson",
+        options={"statistic": "poisson"},
     ),
     Example(
         "drug",
         ("drug.csv",),
         "Drug levels in four subjects after an injection",
         "Simulated",
-        options="-x time -y level --sigma sd --by subject",
+        options={"x": "time", "y": "level", "sigma": "sd", "by": "subject"},
     ),
 )
 
