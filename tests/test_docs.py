@@ -1,0 +1,63 @@
+"""The examples in the README and in docs/ run as printed, and their links lead somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from peelfit._cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
+FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    """The namespace of a reader's script, run in an empty folder with no display."""
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    module = types.ModuleType("page")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    yield vars(module)
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+def run_command(line):
+    """In this process, which is quicker, unless the line needs a shell."""
+    if not re.search(r"[|&<>;$]", re.sub(r"'[^']*'|\"[^\"]*\"|\s#.*", "", line)):
+        return main(shlex.split(line, comments=True)[1:])
+    prelude = f'set -o pipefail; peelfit() {{ {shlex.quote(sys.executable)} -m peelfit "$@"; }}'
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    shell = ["bash", "-c", f"{prelude}\n{line}"]
+    return subprocess.run(shell, env={**os.environ, "PATH": path}, timeout=300).returncode
+
+
+@each_page
+def test_the_examples_run(page, script):
+    text = page.read_text(encoding="utf-8")
+    for fence in FENCE.finditer(text):
+        language, code = fence.groups()
+        if language == "python":
+            lines_above = "\n" * text.count("\n", 0, fence.start(2))  # for the traceback
+            exec(compile(lines_above + code, str(page), "exec"), script)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("peelfit "):
+                    assert run_command(line) == 0, line
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
