@@ -43,7 +43,7 @@ class HookeJeeves:
 
     steps: Mapping[str, float] | None = None
     factor: float = 0.5
-    tolerance: float = 1e-9
+    tolerance: float = 1e-10
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "steps", checked_steps(self.steps))

@@ -16,6 +16,7 @@ from peelfit._solvers.walk import EXHAUSTED, Loss, Noise, Walk
 _GROWTH = 1.2
 _LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0
 _SHORTEST = 1e-15  # a smaller fraction is lost in rounding
+_VANISHED = 1e-6  # of a plain step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +62,12 @@ def shuffle(
         raise InputError("the shuffle needs more points than free parameters")
     walk = Walk(loss, start, parameters)
     fractions = np.where(parameters.free, settings.step, 0.0)
+    signs, plain_steps = np.sign(walk.values), first_steps(walk, noise)
     walk.record("start", fractions)
     passes, previous, settled = 0, math.inf, False
     while not (settled or walk.exhausted):
-        _leave_zero(walk, noise)
         for index in walk.free:
+            _leave_zero(walk, index, plain_steps[index], signs[index])
             fractions[index] = _shuffle_one(walk, index, float(fractions[index]))
         passes += 1
         walk.record("pass", fractions)
@@ -92,16 +94,13 @@ def _shuffle_one(walk: Walk, index: int, fraction: float) -> float:
     return fraction
 
 
-def _leave_zero(walk: Walk, noise: Noise) -> None:
-    """No multiple of 0 moves, so such a parameter first takes a plain step downhill."""
-    stuck = [index for index in walk.free if walk.values[index] == 0]
-    if not stuck:
+def _leave_zero(walk: Walk, index: int, step: float, sign: float) -> None:
+    """No multiple of 0 moves, so a parameter that is all but 0 tries plain steps away from it."""
+    if abs(walk.values[index]) >= _VANISHED * step:
         return
-    steps = first_steps(walk, noise)
-    for index in stuck:
-        step = float(steps[index])
-        while abs(step) > _SHORTEST * steps[index] and walk.attempt(index, step) >= 0:
-            step /= -2
+    for size in step * 0.5 ** np.arange(-math.log2(_VANISHED)):
+        if any(walk.attempt(index, way * size) < 0 for way in ((sign,) if sign else (1, -1))):
+            return
 
 
 def _change(previous: float, loss: float, noise: Noise) -> float:
