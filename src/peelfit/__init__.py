@@ -4,6 +4,7 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 """
 
 from peelfit._errors import FitWarning, InputError
+from peelfit._fitting.curves import fit
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.response import Response
 from peelfit._result import Result
@@ -22,4 +23,5 @@ __all__ = [
     "Result",
     "Shuffle",
     "__version__",
+    "fit",
 ]

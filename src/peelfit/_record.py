@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,19 @@ from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.summary import Candidate, Component
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
-from peelfit._solvers.base import Solution, Step
+from peelfit._solvers.base import Findings, Solution, Step
+
+
+class FrozenMapping(dict[str, float]):
+    """Numbers by name. A dict, so that `json` and pandas take it, but a read-only one."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a result cannot be changed: copy it with dict(...) first")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +56,11 @@ class FitRecord:
     def trace(self) -> tuple[Step, ...]:
         return self._solution.trace
 
+    @property
+    def findings(self) -> Findings | None:
+        """What a source method reports besides the values, such as MALIK's widths."""
+        return self._solution.findings
+
     @cached_property
     def correlation(self) -> Floats:
         deviations = np.sqrt(self.covariance.diagonal())
@@ -54,17 +72,17 @@ class FitRecord:
 
     def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """The fitted curve at `x`."""
-        return self._curve_problem().curve.evaluate(as_predictors(x), self._solution.values)
+        curve = getattr(self._problem, "curve", None)
+        if curve is None:
+            raise InputError("a bare likelihood has no curve to predict from")
+        return curve.evaluate(as_predictors(x), self._solution.values)
 
     @cached_property
     def residuals(self) -> Floats:
         """y less the fitted curve, in the caller's row order, with NaN at masked rows."""
-        problem = self._curve_problem()
+        problem = self._problem
+        if not isinstance(problem, CurveProblem):
+            raise InputError("only a curve fitted to points has residuals")
         residuals = problem.data.spread(problem.data.y - problem.expected(self._solution.values))
         residuals.flags.writeable = False
         return residuals
-
-    def _curve_problem(self) -> CurveProblem:
-        if not isinstance(self._problem, CurveProblem):
-            raise InputError("this fit has no curve through points")
-        return self._problem

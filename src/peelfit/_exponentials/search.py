@@ -1,0 +1,135 @@
+"""The search that replaces starting guesses.
+
+The best n components are sought from the best n - 1, by adding one in each gap. Where those
+descents agree and the newcomer is plainly real, that settles it. Otherwise the direct estimates
+are tried too, and components are exchanged one at a time until nothing improves.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from peelfit._exponentials import starts
+from peelfit._exponentials.engine import STEEPEST_GROWTH, Engine, Limits, Minimum
+
+NEARLY_ZERO = 1e-3  # a rate that has run to zero
+_SLOWEST_BESIDE_CONSTANT = 1e-5  # at 0 the two would be one column
+_PLAINLY_REAL = 100  # gain of a component, in variances of one point
+_SAME = 1e-3  # losses this close, in the same unit, belong to one minimum
+_DISTINCT_RATES = 1.3
+_MOST_ROUNDS = 6
+
+
+class Search:
+    """The minima of one curve, each found once and used as a start for its neighbours."""
+
+    def __init__(self, engine: Engine, *, positive: bool, counts: bool) -> None:
+        self.engine = engine
+        self._lowest_amplitude = 0.0 if positive else -math.inf
+        self._lowest_constant = 0.0 if counts else -math.inf
+        self._found: dict[tuple[int, bool, bool], Minimum] = {}
+        self._settled: set[tuple[int, bool]] = set()
+
+    def limits(self, n: int, background: bool, growth: bool) -> Limits:
+        return Limits(
+            [slowest_rate(background, growth)] * (n + 1),
+            [self.engine.fastest] * (n + 1),
+            [self._lowest_amplitude] * n + [self._lowest_constant],
+            [math.inf] * (n + 1),
+            background,
+        )
+
+    def best(self, n: int, background: bool, growth: bool) -> Minimum:
+        """The lowest minimum, among decays alone or with growth too."""
+        key = (n, background, growth)
+        if key not in self._found:
+            find = self._find_with_growth if growth else self._find_decays
+            self._found[key] = find(n, background)
+        return self._found[key]
+
+    def exchange(
+        self,
+        minima: list[Minimum],
+        limits: Limits,
+        rank: Callable[[Minimum], tuple[int, float]] = lambda minimum: (0, minimum.loss),
+    ) -> list[Minimum]:
+        """Move one component at a time to wherever it helps. Gives all minima met, best first."""
+        n = len(minima[0].rates)
+        movable = [j for j in range(n) if limits.lowest_rate[j] < limits.highest_rate[j]]
+        rungs = starts.ladder(self.engine)
+        if min(limits.lowest_rate) < 0:
+            rungs += starts.GROWTH_LADDER
+        minima = sorted(minima, key=rank)
+        for _ in range(_MOST_ROUNDS if movable else 0):
+            leader = minima[0]
+            self.engine.steer(leader)
+            minima += self.engine.descend(starts.exchanges(leader.rates, movable, rungs), limits)
+            minima.sort(key=rank)
+            if self._same(minima[0], leader):
+                break
+        return minima
+
+    def _find_decays(self, n: int, background: bool) -> Minimum:
+        limits = self.limits(n, background, False)
+        parent = self.best(n - 1, background, False) if n > 1 else Minimum(math.inf, [], [])
+        minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
+        if self._settles(minima, parent):
+            self._settled.add((n, background))
+            return minima[0]
+        more = [
+            *starts.splits(parent.rates),
+            *starts.direct_estimates(self.engine, n, background),
+            *self._neighbours(n, background),
+        ]
+        return self.exchange(minima + self.engine.descend(more, limits), limits)[0]
+
+    def _find_with_growth(self, n: int, background: bool) -> Minimum:
+        limits = self.limits(n, background, True)
+        decays = self.best(n, background, False)
+        parent = self.best(n - 1, background, False).rates if n > 1 else []
+        minima = [decays, *self.engine.descend([[*parent, -1.5]], limits)]
+        if (n, background) in self._settled and self._same(min(minima), decays):
+            return decays
+        parent = self.best(n - 1, background, True).rates if n > 1 else []
+        crossed = [-0.1 if rate < NEARLY_ZERO else rate for rate in decays.rates]
+        more = [
+            crossed,
+            *([*parent, rate] for rate in starts.GROWTH_LADDER),
+            *starts.additions(parent),
+            *starts.splits(parent),
+            *starts.integral_estimate(self.engine, n, background),
+        ]
+        minima += self.engine.descend(more, limits)
+        if self._same(min(minima), decays):
+            return decays
+        return self.exchange(minima, limits)[0]
+
+    def _neighbours(self, n: int, background: bool) -> starts.Starts:
+        """Starts from the fits with the other choice of background, where they are known."""
+        same_n = self._found.get((n, not background, False))
+        found = [same_n.rates] if same_n else []
+        if not background and (fewer := self._found.get((n - 1, True, False))):
+            found.append([*fewer.rates, 0.0])
+        return found
+
+    def _settles(self, minima: Sequence[Minimum], parent: Minimum) -> bool:
+        best = minima[0]
+        rates = sorted(best.rates)
+        return (
+            best.converged
+            and self._same(best, minima[1])
+            and parent.loss - best.loss > _PLAINLY_REAL * self._variance(best)
+            and rates[0] > 100 * NEARLY_ZERO
+            and rates[-1] * self.engine.first_gap < 2
+            and all(rates[j] > _DISTINCT_RATES * rates[j - 1] for j in range(1, len(rates)))
+        )
+
+    def _same(self, one: Minimum, other: Minimum) -> bool:
+        return not abs(one.loss - other.loss) > _SAME * self._variance(one) + 1e-28
+
+    def _variance(self, minimum: Minimum) -> float:
+        variance = minimum.loss / self.engine.size
+        return max(variance, 1.0) if self.engine.counts else variance
+
+
+def slowest_rate(background: bool, growth: bool) -> float:
+    return STEEPEST_GROWTH if growth else _SLOWEST_BESIDE_CONSTANT * background

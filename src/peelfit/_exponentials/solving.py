@@ -1,0 +1,167 @@
+"""The best fit with a given number of components and choice of background."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Data
+from peelfit._exponentials import starts
+from peelfit._exponentials.engine import Engine, Limits, Minimum
+from peelfit._exponentials.evidence import Evidence
+from peelfit._exponentials.ordering import arrange, fastest_first
+from peelfit._exponentials.origin import choose_origin, overflows
+from peelfit._exponentials.problem import ExponentialProblem, engine_limits, user_terms
+from peelfit._exponentials.search import NEARLY_ZERO, Search
+from peelfit._exponentials.thinning import thin
+from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names, time_names
+from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._solvers.base import Solution
+from peelfit._statistics.base import Statistic
+
+_SIGNIFICANT_GROWTH = 9.0  # three standard deviations
+
+
+class Solved(NamedTuple):
+    problem: ExponentialProblem
+    solution: Solution
+    overflowed: bool = False  # an amplitude cannot be stated at the origin that was asked for
+
+
+class Solver:
+    """Solves one curve for any n, sharing the search between them."""
+
+    def __init__(
+        self, data: Data, statistic: Statistic, model: Exponentials, settings: Settings
+    ) -> None:
+        self.data, self.statistic, self.model, self.settings = data, statistic, model, settings
+        self.engine, self.scale = Engine.load(data, statistic)
+        self.evidence = Evidence(data.y, statistic.absolute)
+        self._counts = statistic.name != "least-squares"
+        self._search = Search(thin(self.engine), positive=model.positive, counts=self._counts)
+        self._named = settings.names
+
+    def parameters(self, n: int, background: bool) -> Parameters:
+        floored = ["c"] * (background and self._counts)
+        floored += [f"a{i + 1}" for i in range(n * self.model.positive)]
+        floored += [f"k{i + 1}" for i in range(n * (not self.model.growth))]
+        return resolve_parameters(
+            parameter_names(n, background),
+            self.settings,
+            limits=dict.fromkeys(floored, (0.0, math.inf)),
+            reciprocals=time_names(n),
+        )
+
+    def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        """Decays come first. Growth must fit significantly better, or a decay must run to 0."""
+        curve = ExponentialCurve(n, background, self._origin())
+        found = self._find(curve, parameters, growth=False)
+        decays = self._finish(curve, parameters, found, growth=False)
+        if not self.model.growth:
+            return decays
+        grown = self._find(curve, parameters, growth=True)
+        if min(grown[0].rates) >= 0 and not grown[0].loss < found[0].loss:
+            return decays
+        growing = self._finish(curve, parameters, grown, growth=True)
+        worse, better = decays.solution.loss, growing.solution.loss
+        free = parameters.free[1::2]
+        ran_to_zero = (decays.solution.values[1::2][free] * self.scale.span < NEARLY_ZERO).any()
+        asked = (parameters.start[1::2] < 0).any()
+        needless = ran_to_zero or asked or growing.solution.values[1::2].min() >= 0
+        gain = self.evidence.gain(worse, better, decays.problem.dof)
+        return growing if gain > (0 if needless else _SIGNIFICANT_GROWTH) else decays
+
+    def _origin(self, minimum: Minimum | None = None) -> float:
+        if self.model.origin is not None:
+            return self.model.origin
+        # An amplitude that the user has named must keep its meaning, whatever the rates.
+        movable = minimum is not None and not any(name[0] == "a" for name in self._named)
+        terms = user_terms(minimum, self.scale) if minimum and movable else ()
+        return choose_origin(self.scale.first, self.scale.first + self.scale.span, terms)
+
+    def _find(self, curve: ExponentialCurve, parameters: Parameters, growth: bool) -> list[Minimum]:
+        """Minima to finish, the most promising first."""
+        free = fastest_first(self._search.best(curve.n, curve.background, growth))
+        if not self._named:
+            return [free]
+        found = [self._find_within(curve, parameters, growth, free)]
+        if parameters.constraints:
+            # The engine knows no constraints, but their two extremes are free and fixed.
+            means = {
+                known.index: known.numerator / known.mean if known.numerator else known.mean
+                for known in parameters.constraints
+            }
+            found.insert(0, self._find_within(curve, parameters.holding(means), growth, free))
+        return found
+
+    def _find_within(
+        self, curve: ExponentialCurve, parameters: Parameters, growth: bool, free: Minimum
+    ) -> Minimum:
+        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
+        given = parameters.start[1::2] * self.scale.span
+        tries = [free.rates, np.where(np.isnan(given), free.rates, given).tolist()]
+        # Any of the free components may be the one that a fixed rate stands for.
+        for j, k in permutations(range(curve.n), 2):
+            tries.append(free.rates[:])
+            tries[-1].insert(k, tries[-1].pop(j))
+        tries += starts.direct_estimates(self._search.engine, curve.n, curve.background)
+        minima = self._search.engine.descend(tries, limits)
+        best = self._search.exchange(minima, limits, partial(_rank, limits))[0]
+        return arrange(best, limits) or best
+
+    def _finish(
+        self, curve: ExponentialCurve, parameters: Parameters, found: list[Minimum], growth: bool
+    ) -> Solved:
+        """Polish on all the points and under the real statistic."""
+        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
+        finished = []
+        for minimum in found:
+            if not parameters.constraints:
+                minimum = self._polish(minimum, limits)
+            origin = self._origin(minimum)
+            stated = curve if origin == curve.origin else replace(curve, origin=origin)
+            problem = ExponentialProblem(
+                parameters, self.data, stated, self.statistic, self.engine, self.scale
+            )
+            solution = problem.solution(minimum)
+            overflowed = overflows(user_terms(minimum, self.scale), self.scale.first - origin)
+            if not problem.compiled and not overflowed:
+                solution = _finish_uncompiled(problem, solution, limits)
+            finished.append(Solved(problem, solution, overflowed))
+        return min(finished, key=lambda solved: solved.solution.loss)
+
+    def _polish(self, minimum: Minimum, limits: Limits) -> Minimum:
+        if self._search.engine is not self.engine and self.engine.counts:
+            self.engine.steer(minimum)
+            (minimum,) = self.engine.descend([minimum.rates], limits)
+        minimum = self.engine.resume(minimum, limits)
+        return (arrange(minimum, limits) or minimum) if self._named else fastest_first(minimum)
+
+
+def _rank(limits: Limits, minimum: Minimum) -> tuple[int, float]:
+    return minimum.loss == math.inf or arrange(minimum, limits) is None, minimum.loss
+
+
+def _finish_uncompiled(problem: ExponentialProblem, near: Solution, limits: Limits) -> Solution:
+    """Under a full covariance or constraints, the general solver takes the last steps."""
+    lower = problem.parameters.lower.copy()
+    lower[1::2] = np.where(np.array(limits.lowest_rate[:-1]) < 0, lower[1::2], lower[1::2].clip(0))
+    solution = replace(problem, parameters=replace(problem.parameters, lower=lower)).minimize(
+        near.values
+    )
+    return in_order(solution, problem.parameters)
+
+
+def in_order(solution: Solution, parameters: Parameters) -> Solution:
+    """A solution from outside the engine, fastest first where its components are alike."""
+    n = len(solution.values) // 2
+    slots = np.argsort(-solution.values[1::2], kind="stable")
+    order = np.r_[np.column_stack([2 * slots, 2 * slots + 1]).ravel(), 2 * n : len(solution.values)]
+    alike = (parameters.lower[order] == parameters.lower) & (
+        parameters.upper[order] == parameters.upper
+    )
+    tied = any(order[known.index] != known.index for known in parameters.constraints)
+    return solution.reordered(order) if alike.all() and not tied else solution

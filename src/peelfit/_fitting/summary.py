@@ -1,0 +1,134 @@
+"""From a solution to a `Result`."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import FitWarning
+from peelfit._fitting.checks import check_data, check_residuals
+from peelfit._parameters import Parameters
+from peelfit._problems.base import Problem
+from peelfit._problems.curve import CurveProblem
+from peelfit._record import FrozenMapping
+from peelfit._result import Result
+from peelfit._solvers.base import Solution
+from peelfit._uncertainty.matrix import error_matrix
+
+_HALF_ULP = 2.0**-53
+
+
+def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
+    """The error matrix over the free parameters, scaled where the noise was not given."""
+    scale = 1.0
+    if not problem.statistic.absolute:
+        # An exact fit still has the noise of rounding, or any parameter would look determined.
+        rounding = _HALF_ULP**2 / 3 * float(problem.data.y @ problem.data.y)
+        scale = max(solution.loss, rounding) / problem.dof if problem.dof > 0 else math.inf
+    if scale == math.inf:
+        return np.where(np.eye(np.count_nonzero(problem.parameters.free)), math.inf, math.nan)
+    if solution.covariance is not None:
+        return solution.covariance * scale
+    return error_matrix(problem.linearize(solution.values)[1], scale)
+
+
+def summarize(
+    problem: CurveProblem,
+    solution: Solution,
+    covariance: Floats,
+    *,
+    method: str,
+    warnings: Sequence[FitWarning] = (),
+    **facts: Any,
+) -> Result:
+    """The result of a curve fit, with the checks of its residuals."""
+    statistic = problem.statistic
+    expected = problem.expected(solution.values)
+    objective = statistic.objective(expected) + problem.penalty(solution.values)
+    goodness = check_residuals(problem, expected, objective)
+    return build_result(
+        problem,
+        solution,
+        covariance,
+        warnings=[*warnings, *goodness.warnings, *check_data(problem)],
+        model=problem.curve.description,
+        statistic=statistic.name,
+        method=method,
+        errors_scaled=not statistic.absolute,
+        objective=float(objective),
+        objective_name=statistic.objective_name,
+        points=len(expected),
+        dof=problem.dof,
+        p_value=goodness.p_value,
+        runs_p_value=goodness.runs_p_value,
+        **facts,
+    )
+
+
+def build_result(
+    problem: Problem,
+    solution: Solution,
+    covariance: Floats,
+    *,
+    warnings: Iterable[FitWarning] = (),
+    **facts: Any,
+) -> Result:
+    """The result of any fit. `facts` are the fields of `FitRecord` that depend on its kind."""
+    parameters = problem.parameters
+    values = dict(zip(parameters.names, solution.values.tolist(), strict=True))
+    errors = parameter_errors(parameters, covariance)
+    free = [n for n, loose in zip(parameters.names, parameters.free, strict=True) if loose]
+    covariance.flags.writeable = False
+    return Result(
+        values=FrozenMapping(values),
+        errors=FrozenMapping(errors),
+        free=tuple(free),
+        covariance=covariance,
+        converged=solution.failure is None,
+        warnings=(*_check_solution(parameters, solution, errors), *warnings),
+        _problem=problem,
+        _solution=solution,
+        **facts,
+    )
+
+
+def parameter_errors(parameters: Parameters, covariance: Floats) -> dict[str, float]:
+    """Standard errors by name: 0 where fixed, and infinite where the variance has no meaning."""
+    variances = iter(covariance.diagonal().tolist())
+    errors = {}
+    for name, free in zip(parameters.names, parameters.free.tolist(), strict=True):
+        variance = next(variances) if free else 0.0
+        errors[name] = math.sqrt(variance) if variance >= 0 else math.inf
+    return errors
+
+
+def _check_solution(
+    parameters: Parameters, solution: Solution, errors: dict[str, float]
+) -> Iterator[FitWarning]:
+    if solution.failure is not None:
+        yield FitWarning("not-converged", f"The fit did not converge: {solution.failure}")
+    rows = zip(
+        parameters.names,
+        solution.values.tolist(),
+        parameters.lower.tolist(),
+        parameters.upper.tolist(),
+        strict=True,
+    )
+    for name, value, low, high in rows:
+        nearest = low if value - low <= high - value else high
+        # Some solvers approach a bound without touching it.
+        reach = 1e-4 * min(errors[name], high - low, abs(nearest) or math.inf)
+        if low < high and abs(value - nearest) <= (reach if reach < math.inf else 0):
+            yield FitWarning(
+                "at-bound",
+                f"{name} is at its bound, {nearest:g}, so its error is only a guide. "
+                "Widen the bound, fix the parameter, or quote its profile interval.",
+            )
+    if lost := [name for name, error in errors.items() if error == math.inf]:
+        yield FitWarning(
+            "undetermined",
+            f"The data do not determine {', '.join(lost)}. "
+            "Use a simpler model, fix a parameter, or measure more points.",
+        )
