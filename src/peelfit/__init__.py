@@ -6,6 +6,8 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.linear import Linear
+from peelfit._models.ready_made import GaussianPeaks, StretchedExponential, Weibull
 from peelfit._models.response import Response
 from peelfit._result import Result
 from peelfit._solvers.hooke_jeeves import HookeJeeves
@@ -16,12 +18,16 @@ from peelfit._version import __version__
 __all__ = [
     "Exponentials",
     "FitWarning",
+    "GaussianPeaks",
     "HookeJeeves",
     "InputError",
+    "Linear",
     "Malik",
     "Response",
     "Result",
     "Shuffle",
+    "StretchedExponential",
+    "Weibull",
     "__version__",
     "fit",
 ]

@@ -1,15 +1,21 @@
 """A curve scored against points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from peelfit._data import Data, Floats
+from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
+from peelfit._solvers.least_squares import least_squares
 from peelfit._statistics.base import Statistic
+from peelfit._statistics.counts import Cushioned, Poisson
+
+_TOUCHING = 1e-5
+_CUSHIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +23,13 @@ class CurveProblem(Problem):
     data: Data
     curve: Curve
     statistic: Statistic
+
+    def __post_init__(self) -> None:
+        if self.parameters.constraints and not self.statistic.absolute:
+            raise InputError(
+                "a constraint is weighed against the errors of the points, and these have none: "
+                "give sigma or cov, choose a statistic for counts, or fix the parameter instead"
+            )
 
     @property
     def dof(self) -> int:
@@ -39,14 +52,46 @@ class CurveProblem(Problem):
         expected = self.expected(values)
         residuals = self.statistic.whiten(expected, self.data.y - expected)
         jacobian = self.statistic.whiten(expected, self.curve.jacobian(self.data.x, values))
+        return self._constrained(values, residuals, jacobian)
+
+    def steer(self, values: Floats) -> tuple[Floats, Floats]:
+        """As `linearize`, but weighted to find the minimum and not to state its errors."""
+        jacobian = self.curve.jacobian(self.data.x, values)
+        return self._constrained(values, *self.statistic.steer(self.expected(values), jacobian))
+
+    def minimize(self, start: Floats) -> Solution:
+        solution = least_squares(self.loss, self.steer, start, self.parameters)
+        if solution.failure and self.touches_zero(solution.values):
+            along = self._minimize_along_zero(start)
+            if along.loss <= solution.loss + _TOUCHING:
+                return along
+        return solution
+
+    def touches_zero(self, values: Floats) -> bool:
+        """Whether an expected count is zero only because larger terms cancel."""
+        if not isinstance(self.statistic, Poisson) or self.data.y.all():
+            return False
+        with np.errstate(all="ignore"):
+            terms = np.abs(self.curve.jacobian(self.data.x, values)) @ np.abs(values)
+            expected = self.expected(values)
+            return bool((expected >= 0).all() and (expected < _TOUCHING * terms).any())
+
+    def _minimize_along_zero(self, start: Floats) -> Solution:
+        """No count can be expected below zero. That wall is no bound on any one parameter, and
+        steps jam against it, so approach it from inside, behind a barrier that melts away."""
+        for cushion in _CUSHIONS:
+            statistic = Cushioned("poisson", "deviance", True, self.data.y, cushion)
+            inner = replace(self, statistic=statistic)
+            solution = least_squares(inner.loss, inner.steer, start, self.parameters)
+            start = solution.values
+        return replace(solution, loss=self.loss(start))
+
+    def _constrained(
+        self, values: Floats, residuals: Floats, jacobian: Floats
+    ) -> tuple[Floats, Floats]:
         for constraint in self.parameters.constraints:
             row = np.zeros(len(values))
             row[constraint.index] = constraint.slope(values)
             residuals = np.append(residuals, constraint.residual(values))
             jacobian = np.vstack([jacobian, row])
         return residuals, jacobian[:, self.parameters.free]
-
-    def minimize(self, start: Floats) -> Solution:
-        from peelfit._solvers.least_squares import least_squares
-
-        return least_squares(self.loss, self.linearize, start, self.parameters)

@@ -6,7 +6,7 @@ from peelfit._data import Data
 from peelfit._errors import InputError
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Pearson, Poisson
-from peelfit._statistics.gaussian import Weighted
+from peelfit._statistics.gaussian import Correlated, Weighted, covariance_root
 
 STATISTICS = ("least-squares", "neyman", "pearson", "poisson")
 
@@ -16,6 +16,8 @@ def choose_statistic(name: str, data: Data) -> Statistic:
     if name not in STATISTICS:
         raise InputError(f"unknown statistic {name!r}: choose from {', '.join(STATISTICS)}")
     if name == "least-squares":
+        if data.cov is not None:
+            return Correlated(name, "chi-square", True, data.y, covariance_root(data.cov))
         if data.sigma is None:
             return Weighted(name, "residual sum", False, data.y, None)
         return Weighted(name, "chi-square", True, data.y, data.sigma)

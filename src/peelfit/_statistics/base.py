@@ -19,6 +19,10 @@ class Statistic(ABC):
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         """A vector or a Jacobian, one row a point, in units of the points' standard deviations."""
 
+    def steer(self, expected: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+        """Residuals and a Jacobian for the solver, under weights that give the loss's slope."""
+        return self.whiten(expected, self.y - expected), self.whiten(expected, jacobian)
+
     def residuals(self, expected: Floats) -> Floats:
         """Signed residuals whose squares add up to `loss`."""
         return self.whiten(expected, self.y - expected)

@@ -33,6 +33,10 @@ def _power_by_base(_: Floats, base: Floats, exponent: Floats) -> Floats:
     return np.where(exponent == 0, 0.0, exponent * base ** (exponent - 1))
 
 
+def _power_by_exponent(result: Floats, base: Floats, _: Floats) -> Floats:
+    return np.where(result == 0, 0.0, result * np.log(base))
+
+
 def _exprel(a: Floats) -> Floats:
     return np.where(a == 0, 1.0, np.expm1(a) / a)
 
@@ -50,7 +54,7 @@ ADD = Operation(np.add, (lambda r, a, b: 1.0, lambda r, a, b: 1.0))
 SUBTRACT = Operation(np.subtract, (lambda r, a, b: 1.0, lambda r, a, b: -1.0))
 MULTIPLY = Operation(np.multiply, (lambda r, a, b: b, lambda r, a, b: a))
 DIVIDE = Operation(np.divide, (lambda r, a, b: 1 / b, lambda r, a, b: -r / b))
-POWER = Operation(np.power, (_power_by_base, lambda r, a, b: r * np.log(a)))
+POWER = Operation(np.power, (_power_by_base, _power_by_exponent))
 NEGATE = Operation(np.negative, (lambda r, a: -1.0,))
 
 FUNCTIONS = {

@@ -1,0 +1,1 @@
+"""Where the fit of a model other than a sum of exponentials begins."""

@@ -1,0 +1,56 @@
+"""Starts for the curves in exp(-(x/scale)^shape): Weibull's and the stretched exponential."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from peelfit._data import Data, Floats
+from peelfit._errors import InputError
+from peelfit._problems.separable import SeparableProblem
+from peelfit._statistics.gaussian import Weighted
+
+_SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
+_POINTS = 400  # enough to rank the candidates
+_TRIED = 3
+
+
+def start_stretched(problem: SeparableProblem, known: Floats) -> Floats:
+    """Scan the scale and the shape, with the linear parameters solved, and refine the best."""
+    x, limits = problem.data.axis, problem.parameters
+    problem.data.require(x >= 0, "x", x, "this model counts x from 0, and has no value before")
+    positive = x[x > 0]
+    if not len(positive):
+        raise InputError("every x is 0: this model needs points at positive x")
+    scale, shape = (i for i, name in enumerate(limits.names) if name not in ("a", "c"))
+    scales = [positive.min() / 3, *np.quantile(positive, (0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1))]
+    # Points in a narrow range far from 0 call for a steeper rise than any usual shape.
+    steep = 4 / max(np.log(positive.max() / positive.min()), 1e-12)
+    shapes = [*_SHAPES, *([steep, 4 * steep] if steep > 2 else [])]
+    pairs = itertools.product(
+        [*scales, 3 * scales[-1]] if np.isnan(known[scale]) else [known[scale]],
+        shapes if np.isnan(known[shape]) else [known[shape]],
+    )
+    weighted = problem.with_fixed_weights()
+    sample = _thinned(weighted)
+    candidates = []
+    for pair in pairs:
+        values = known.copy()
+        values[[scale, shape]] = pair
+        values = np.clip(values, limits.lower, limits.upper)
+        candidates.append(sample.solve_linear(values, np.isnan(values)))
+    candidates.sort(key=sample.loss)
+    if not np.isnan(known[[scale, shape]]).any():
+        return candidates[0]
+    return min((sample.project(values) for values in candidates[:_TRIED]), key=weighted.loss)
+
+
+def _thinned(problem: SeparableProblem) -> SeparableProblem:
+    """The problem on some of its points: evenly spread, and all of the earliest."""
+    x, statistic = problem.data.axis, problem.statistic
+    if len(x) <= 2 * _POINTS or not isinstance(statistic, Weighted):
+        return problem
+    ranks = np.r_[np.linspace(1, len(x), _POINTS), np.geomspace(1, len(x), _POINTS)]
+    rows = np.argsort(x)[np.unique(ranks.astype(int)) - 1]
+    y, sigma = statistic.y[rows], None if statistic.sigma is None else statistic.sigma[rows]
+    return replace(problem, data=Data(x[rows], y), statistic=replace(statistic, y=y, sigma=sigma))

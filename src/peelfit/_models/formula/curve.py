@@ -1,0 +1,96 @@
+"""A formula as a model."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from peelfit._data import Floats, Predictors
+from peelfit._errors import FitWarning, InputError
+from peelfit._models.base import broadcast_predictors
+from peelfit._models.formula.expression import Expression
+from peelfit._models.formula.parser import parse_formula
+
+_LEFT_SIDE = re.compile(r"\A\s*[^\W\d]\w*(?:\([xt]\))?\s*=")  # y = or N(t) =, but not log(y) =
+_CELLS = 1 << 22  # intermediate values held at once: a long formula runs over the points in blocks
+
+_parse = lru_cache(maxsize=64)(parse_formula)
+
+
+@dataclass(frozen=True)
+class FormulaCurve:
+    """Holds text alone, so that a result can be copied or sent to another process."""
+
+    description: str
+    names: tuple[str, ...]
+    predictors: tuple[str, ...]
+    cautions: tuple[FitWarning, ...] = ()
+
+    @classmethod
+    def read(cls, text: str, x: Predictors) -> Self:
+        """Every symbol that is not a predictor is a parameter."""
+        # Blanks keep the columns of error messages true.
+        text = _LEFT_SIDE.sub(lambda match: " " * len(match[0]), text)
+        symbols = _parse(text).symbols
+        offered = ["x", "t"] if isinstance(x, np.ndarray) else list(x)
+        predictors = [name for name in offered if name in symbols]
+        if not predictors and not isinstance(x, np.ndarray) and len(x) == 1:
+            predictors = [name for name in ("x", "t") if name in symbols][:1]
+        if isinstance(x, np.ndarray):
+            predictors = predictors[:1]
+        names = tuple(symbol for symbol in symbols if symbol not in predictors)
+        if not names:
+            raise InputError("the formula has no parameters to fit")
+        if not predictors and len(names) > 1:
+            raise InputError(
+                f"the formula must use {' or '.join(offered)} for the data, "
+                f"but its names are {', '.join(names)}"
+            )
+        return cls(" ".join(text.split()), names, tuple(predictors))
+
+    @property
+    def expression(self) -> Expression:
+        return _parse(self.description)
+
+    def evaluate(self, x: Predictors, values: Floats) -> Floats:
+        shape, size, blocks = self._blocks(x, values)
+        result = np.empty(size)
+        for rows, scope in blocks:
+            result[rows] = self.expression.evaluate(scope)
+        return result.reshape(shape)
+
+    def jacobian(self, x: Predictors, values: Floats) -> Floats:
+        shape, size, blocks = self._blocks(x, values)
+        result = np.empty((len(values), size)).T
+        for rows, scope in blocks:
+            result[rows] = self.expression.differentiate(scope, self.names)[1].T
+        return result.reshape(*shape, len(values))
+
+    def warnings(self, values: Floats, errors: Floats) -> tuple[FitWarning, ...]:
+        return self.cautions
+
+    def _blocks(
+        self, x: Predictors, values: Floats
+    ) -> tuple[tuple[int, ...], int, list[tuple[slice, dict[str, Any]]]]:
+        columns, shape = self._columns(x)
+        size = math.prod(shape)
+        length = max(_CELLS // len(self.expression.nodes), 1)
+        scope = dict(zip(self.names, values, strict=True))
+        blocks = [slice(first, first + length) for first in range(0, size, length)]
+        flat = {name: column.ravel() for name, column in columns.items()}
+        return shape, size, [(b, scope | {n: c[b] for n, c in flat.items()}) for b in blocks]
+
+    def _columns(self, x: Predictors) -> tuple[dict[str, Floats], tuple[int, ...]]:
+        if not isinstance(x, np.ndarray):
+            if self.predictors and all(name in x for name in self.predictors):
+                return broadcast_predictors({name: x[name] for name in self.predictors})
+            if not self.predictors:
+                return {}, broadcast_predictors(x)[1]
+            if len(x) == 1:
+                x = next(iter(x.values()))
+        if not isinstance(x, np.ndarray) or len(self.predictors) > 1:
+            raise InputError(f"x must be a mapping that holds {', '.join(self.predictors)}")
+        return dict.fromkeys(self.predictors, x), x.shape

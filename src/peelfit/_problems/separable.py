@@ -1,0 +1,96 @@
+"""A curve that is linear in some of its parameters, which therefore need no search."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from peelfit._data import Flags, Floats
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution
+from peelfit._solvers.least_squares import least_squares
+from peelfit._statistics.counts import Poisson
+from peelfit._statistics.gaussian import Weighted
+
+_LIFTS = (0.0, 0.01, 0.1, 1.0, 10.0)  # of the mean count
+
+
+@dataclass(frozen=True, eq=False)
+class SeparableProblem(CurveProblem):
+    linear: Flags
+
+    def minimize(self, start: Floats) -> Solution:
+        """If the plain descent fails, try again with the linear parameters solved at each step."""
+        solution = super().minimize(start)
+        free = self.parameters.free
+        if solution.failure is None or not (self.linear & free).any():
+            return solution
+        second = super().minimize(self.feasible(self.with_fixed_weights().project(start)))
+        tie = 1e-9 * solution.loss if second.failure is None else 0.0
+        return second if second.loss < solution.loss + tie else solution
+
+    def with_fixed_weights(self, lift: float = 0.0) -> Self:
+        """For counts, a least-squares stand-in that allows any curve. It aims `lift` higher."""
+        if not isinstance(self.statistic, Poisson):
+            return self
+        y = self.data.y + lift
+        statistic = Weighted("least-squares", "chi-square", True, y, np.sqrt(y + 1))
+        return replace(self, data=replace(self.data, y=y), statistic=statistic)
+
+    def feasible(self, values: Floats) -> Floats:
+        """`values`, or failing that a rough fit from there that expects no impossible count."""
+        if math.isfinite(self.loss(values)) or not isinstance(self.statistic, Poisson):
+            return values
+        for share in _LIFTS:
+            lifted = self.with_fixed_weights(share * (self.data.y.mean() or 1.0))
+            moved = lifted.solve_linear(values, self.linear)
+            if not math.isfinite(self.loss(moved)):
+                moved = lifted.minimize(moved).values
+            if math.isfinite(self.loss(moved)):
+                return moved
+        return values
+
+    def solve_linear(self, values: Floats, chosen: Flags) -> Floats:
+        """`values` with the `chosen` linear parameters at their best, under fixed weights."""
+        limits = self.parameters
+        chosen = chosen & limits.free
+        values = values.copy()
+        # From zero, or the answer would be lost in the rounding of a start far too large.
+        values[chosen] = np.clip(0.0, limits.lower, limits.upper)[chosen]
+        while chosen.any():
+            with np.errstate(all="ignore"):
+                residuals, jacobian = self.linearize(values)
+                values[chosen] += _regress(jacobian[:, chosen[limits.free]], residuals)
+            inside = np.clip(values, limits.lower, limits.upper)
+            if np.array_equal(inside, values, equal_nan=True):
+                break
+            values, chosen = inside, chosen & (inside == values)
+        return values
+
+    def project(self, start: Floats) -> Floats:
+        """Variable projection: search the other parameters alone, with Kaufman's Jacobian."""
+        limits = self.parameters
+        linear = self.linear & limits.free
+        searched = limits.holding({i: start[i] for i in np.flatnonzero(linear).tolist()})
+
+        def loss(values: Floats) -> float:
+            return self.loss(self.solve_linear(values, linear))
+
+        def linearize(values: Floats) -> tuple[Floats, Floats]:
+            solved = self.solve_linear(values, linear)
+            residuals, jacobian = self.linearize(solved)
+            inside = linear & (limits.lower < solved) & (solved < limits.upper)
+            basis, slopes = jacobian[:, inside[limits.free]], jacobian[:, ~linear[limits.free]]
+            return residuals, slopes - basis @ _regress(basis, slopes)
+
+        return self.solve_linear(least_squares(loss, linearize, start, searched).values, linear)
+
+
+def _regress(columns: Floats, targets: Floats) -> Floats:
+    """Linear least squares whatever the columns' sizes. Zero where something is not finite."""
+    sizes = np.abs(columns).max(axis=0)
+    if not (np.isfinite(sizes).all() and np.isfinite(targets).all()):
+        return np.zeros((len(sizes), *targets.shape[1:]))
+    sizes[sizes == 0] = 1.0
+    return (np.linalg.lstsq(columns / sizes, targets, rcond=1e-13)[0].T / sizes).T

@@ -1,0 +1,160 @@
+"""Descending by Gauss-Newton steps in a trust region, as far as the arithmetic allows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._parameters import Parameters
+from peelfit._solvers.quadratic import Quadratic
+
+Loss: TypeAlias = Callable[[Floats], float]
+Linearize: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+
+_EPSILON = float(np.finfo(float).eps)
+_FINISHED = 1e-10  # the distance left to the minimum, in standard errors
+_WINDOW = 20  # steps that must together gain _PROGRESS variances
+_PROGRESS = 1e-5
+_SECANTS = 6
+_MEMORY = 0.8  # of a parameter's scale from step to step
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    values: Floats  # of all the parameters
+    position: Floats  # of the free ones
+    loss: float
+    rows: int
+    model: Quadratic
+
+    @property
+    def variance(self) -> float:
+        """The loss that one standard error costs, judged from the scatter."""
+        return self.loss / self.rows
+
+    @property
+    def remaining(self) -> float:
+        """The loss that is still to gain, if the model is right."""
+        return self.model.newton[1]
+
+    @cached_property
+    def rounding(self) -> float:
+        """How far the residuals move when the parameters move in their last digit."""
+        return _EPSILON * float(self.model.sizes @ np.abs(self.position))
+
+    @property
+    def blur(self) -> float:
+        """A change in the loss that may be no more than rounding."""
+        return 1e-13 * self.loss + 4 * self.rounding * (math.sqrt(self.loss) + self.rounding)
+
+
+class Descent:
+    """Each parameter is measured by its effect on the residuals, so units do not matter."""
+
+    def __init__(self, loss: Loss, linearize: Linearize, parameters: Parameters) -> None:
+        self.loss, self.linearize, self.free = loss, linearize, parameters.free
+        self.lower, self.upper = parameters.lower[self.free], parameters.upper[self.free]
+        self.scales = np.zeros(len(self.lower))
+        self.radius = math.nan
+        self.secants: list[tuple[Floats, Floats]] = []
+        self.rank = 0  # the highest met
+        self.exhausted = False
+
+    def survey(self, values: Floats, loss: float) -> Point | None:
+        """The point with its local model, or None where the derivatives are not finite."""
+        position = values[self.free]
+        residuals, jacobian = self.linearize(values)
+        model = Quadratic.from_jacobian(
+            residuals, jacobian, position <= self.lower, position >= self.upper
+        )
+        if not np.isfinite(model.sizes.sum() + model.target.sum()):
+            return None
+        self.rank = max(self.rank, model.newton[2])
+        return Point(values, position, loss, len(residuals), model)
+
+    def run(self, point: Point, steps: int) -> Point:
+        """The point at which no more can be gained. It need not be a minimum."""
+        self.radius = max(point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
+        best, idle, losses = point, 0, [point.loss]
+        for _ in range(steps):
+            if point.remaining <= max(_FINISHED**2 * point.variance, (point.rounding / 4) ** 2):
+                return point
+            following = self._advance(point)
+            if following is None:
+                return best
+            point = following
+            # Where the loss is blurred by rounding, the slope still tells progress.
+            if point.loss < best.loss - best.blur or point.remaining < 0.8 * best.remaining:
+                best, idle = point, 0
+            elif (idle := idle + 1) > 2:
+                return best
+            losses.append(point.loss)
+            if len(losses) > _WINDOW and losses[-_WINDOW] - point.loss < _PROGRESS * point.variance:
+                return best
+        self.exhausted = True
+        return best
+
+    def _advance(self, point: Point) -> Point | None:
+        """Shrink the region until a step is good."""
+        # A scale falls only slowly, or a parameter that is losing its effect would bolt.
+        self.scales = np.maximum(point.model.sizes, _MEMORY * self.scales)
+        below, above = self.lower - point.position, self.upper - point.position
+        for _ in range(100):
+            model = point.model.corrected(self.secants) if self.secants else point.model
+            step = model.step(self.scales, self.radius, below, above)
+            values = point.values.copy()
+            inside = np.clip(point.position + step, self.lower, self.upper)
+            values[self.free] = np.where(
+                step <= below, self.lower, np.where(step >= above, self.upper, inside)
+            )
+            if not np.isfinite(values).all() or np.array_equal(values, point.values):
+                return None
+            loss = self.loss(values)
+            quality = _quality(point, loss, model.gain(step))
+            following = self.survey(values, loss) if quality > 1e-4 else None
+            length = min(float(np.linalg.norm(step * self.scales)), self.radius)
+            if following is not None and not self._bolted(point, following):
+                self._adapt(quality, length)
+                self._remember(point, following)
+                return following
+            self.radius, self.secants = length * (0.4 if quality > -1 else 0.25), []
+            if not self.radius > point.rounding / 4:
+                break
+        return None
+
+    def _adapt(self, quality: float, length: float) -> None:
+        if quality < 0.25:
+            self.radius = length / 2
+        elif quality > 0.75:
+            self.radius = max(self.radius, 2.5 * length)
+
+    def _bolted(self, point: Point, following: Point) -> bool:
+        """Whether a step has thrown a parameter out onto a plateau, from which none returns."""
+        faded = following.model.sizes < 1e-4 * point.model.sizes
+        if not faded.any():
+            return False
+        grown = np.abs(following.position) > 2 * np.abs(point.position)
+        return bool((faded & grown).any())
+
+    def _remember(self, point: Point, following: Point) -> None:
+        """Keep the curvature met by short steps near the minimum."""
+        step = following.position - point.position
+        fall = point.model.downhill - following.model.downhill
+        image = following.model.root @ step
+        expected, met = image @ image, fall @ step
+        if not (point.rounding**2 * 1e4 < expected < following.variance and met > 0):
+            self.secants = []
+        elif self.secants or abs(met / expected - 1) > 0.02:
+            self.secants = [*self.secants[1 - _SECANTS :], (step, fall)]
+
+
+def _quality(point: Point, loss: float, promised: float) -> float:
+    """The share of its promise that a step has kept."""
+    gained = point.loss - loss
+    if promised > point.blur:
+        return gained / promised
+    return 1.0 if gained >= -point.blur else -math.inf
