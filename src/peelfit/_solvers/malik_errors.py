@@ -13,6 +13,8 @@ from peelfit._solvers.walk import Walk
 
 _FLAT = 1e-9  # an eigenvalue of the unit-diagonal matrix that differences cannot tell from 0
 _REACHES = (0.25, 1.0, 4.0)  # in widths, along a direction in which F curves upwards
+_PROBE = 0.1  # in standard errors
+_AGREEMENT = 1.25  # between the fall of F that is predicted there and the one that is found
 
 
 class Survey:
@@ -30,7 +32,9 @@ class Survey:
         self._sizes = np.fmin(below, above) / 2 + np.fmax(below, above) / 2
         self._positive = self._second_differences(beta * self._sizes)
         self._negative = self._second_differences(-beta * self._sizes)
-        self._error_matrix = self._invert()
+        root = self._error_root()
+        self._error_matrix = None if root is None else root @ root.T
+        self._confirmed = root is not None and all(self._confirms(axis) for axis in root.T)
 
     @property
     def gain(self) -> float:
@@ -39,8 +43,10 @@ class Survey:
 
     @property
     def covariance(self) -> Floats | None:
-        """The error matrix for a variance of 1."""
-        return None if self._error_matrix is None else self._error_matrix / self._variance
+        """The error matrix for a variance of 1, if F bears it out."""
+        if self._error_matrix is None or not self._confirmed:
+            return None
+        return self._error_matrix / self._variance
 
     def added_to(self, findings: Findings) -> Findings:
         names = [findings.names[index] for index in self._walk.free]
@@ -87,8 +93,8 @@ class Survey:
         with np.errstate(all="ignore"):
             return matrix / increments / increments[:, np.newaxis]
 
-    def _invert(self) -> Floats | None:
-        """The error matrix, if the mean of the second differences is that of a maximum."""
+    def _error_root(self) -> Floats | None:
+        """The axes of the error ellipsoid, as columns, if the mean matrix is that of a maximum."""
         sizes = self._sizes
         with np.errstate(all="ignore"):
             curvature = -(self._positive + self._negative) / 2 * sizes * sizes[:, np.newaxis]
@@ -96,11 +102,20 @@ class Survey:
             return None
         eigenvalues, directions = np.linalg.eigh(curvature)
         if (eigenvalues > _FLAT).all():
-            factor = directions * sizes[:, np.newaxis] / np.sqrt(eigenvalues)
-            return factor @ factor.T
+            return directions * sizes[:, np.newaxis] / np.sqrt(eigenvalues)
         # The increments all have one sign, so they miss a ridge that rises between the signs.
         ridge = directions[:, 0] * sizes @ self._axes
         for reach in _REACHES:
             self._fall(self._walk.values + reach * ridge)
             self._fall(self._walk.values - reach * ridge)
         return None
+
+    def _confirms(self, axis: Floats) -> bool:
+        """Whether F falls along an axis of the error ellipsoid as the error matrix says.
+
+        Where parameters can stand in for each other, the small eigenvalue is all truncation
+        error, and its inverse would show them as well determined.
+        """
+        move = _PROBE * axis @ self._axes
+        falls = self._fall(self._walk.values + move) + self._fall(self._walk.values - move)
+        return 1 / _AGREEMENT < falls / _PROBE**2 < _AGREEMENT
