@@ -116,7 +116,7 @@ def test_steps_that_overshoot_a_narrow_peak_do_not_pass_for_convergence():
 
 def test_the_iteration_limit_is_a_failure():
     solution = maximize(gaussian, {"a": 1, "b": 1, "c": 1}, iterations=1)
-    assert "limit of 1 iteration" in solution.failure
+    assert "iteration limit of 1" in solution.failure
     assert solution.findings.iterations == 1
     assert solution.findings.widths is None
     assert solution.covariance is None

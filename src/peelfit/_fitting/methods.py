@@ -1,5 +1,6 @@
 """The choice of solver: the default one, or a method of the source programs."""
 
+import math
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -24,9 +25,9 @@ _STALLED = 0.5  # standard deviations between a search's end and the minimum
 _EXACT = 1e-8  # residuals below this share of the spread of y are not taken for noise
 _ROUNDING = 1e-13  # nor are those below this share of y itself
 _REMEDIES = {
-    "malik": "give other steps or a nearer start",
-    "shuffle": "lower the tolerance, and start every parameter with the right sign",
-    "hooke-jeeves": "lower the tolerance or start nearer",
+    "malik": "other steps or a nearer start",
+    "shuffle": "a lower tolerance and a start with the right signs",
+    "hooke-jeeves": "a lower tolerance or a nearer start",
 }
 
 
@@ -35,8 +36,13 @@ def method_name(method: Method) -> str:
     return "default" if method is None else _settings(method).name
 
 
-def solve(problem: Problem, start: Floats, method: Method) -> Solution:
-    """The minimum near `start`, by the chosen method."""
+def solve(
+    problem: Problem, start: Floats, method: Method, best: Solution | None = None
+) -> Solution:
+    """The minimum near `start`, by the chosen method.
+
+    `best` is a minimum that is already known. A search that ends well above it has failed.
+    """
     if method is None:
         return problem.minimize(start)
     settings, noise = _settings(method), _noise(problem)
@@ -49,7 +55,7 @@ def solve(problem: Problem, start: Floats, method: Method) -> Solution:
             solution = hooke_jeeves(problem.loss, start, problem.parameters, settings, noise)
     if solution.failure:
         return solution
-    return replace(solution, failure=_stall(problem, solution, noise, settings.name))
+    return replace(solution, failure=_stall(problem, solution, best, noise, settings.name))
 
 
 def _settings(method: str | Search) -> Search:
@@ -71,17 +77,18 @@ def _noise(problem: Problem) -> Noise:
     return Noise(problem.dof, problem.statistic.absolute, resolution * resolution)
 
 
-def _stall(problem: Problem, solution: Solution, noise: Noise, name: str) -> str | None:
+def _stall(
+    problem: Problem, solution: Solution, best: Solution | None, noise: Noise, name: str
+) -> str | None:
     """Why the end of a search is no minimum, if it is not.
 
     A search along the axes cannot tell the floor of a narrow valley from its lowest point. The
     default solver can, so it is asked how much is left to gain. Its answer is not used otherwise.
     """
-    check = problem.minimize(solution.values)
-    gain = solution.loss - check.loss
-    if not gain > _STALLED**2 * noise.variance(check.loss):
+    lowest = min(problem.minimize(solution.values).loss, math.inf if best is None else best.loss)
+    if not solution.loss - lowest > _STALLED**2 * noise.variance(lowest):
         return None
     return (
-        f"the {name} search stalled short of the minimum: the default solver goes on from "
-        f"{solution.loss:.6g} to {check.loss:.6g}. Use that solver, or {_REMEDIES[name]}"
+        f"the {name} search stalled at {solution.loss:.6g}, and the default solver reaches "
+        f"{lowest:.6g}: use that solver, or {_REMEDIES[name]}"
     )

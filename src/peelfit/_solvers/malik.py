@@ -96,7 +96,7 @@ def _climb(walk: Walk, first: Floats, settings: Malik, noise: Noise) -> str | No
         previous = walk.loss
         steps[[index for index in walk.free if index not in reduced]] *= settings.factor
     return (
-        f"MALIK reached its limit of {settings.iterations} iterations: "
+        f"MALIK reached its iteration limit of {settings.iterations}: "
         "allow more, or start nearer the answer"
     )
 

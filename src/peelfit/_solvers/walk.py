@@ -1,6 +1,7 @@
 """What the searches without derivatives share: a position, a trace and an end."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -32,7 +33,7 @@ class Noise:
     def variance(self, loss: float) -> float:
         if self.known:
             return 1.0
-        return max(loss / max(self.dof or 1, 1), self.rounding, math.ulp(0.0))
+        return max(loss / max(self.dof or 1, 1), self.rounding, sys.float_info.min)
 
 
 class Walk:
