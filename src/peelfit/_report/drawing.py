@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _FEW = 300  # points that can each have an error bar
 _MANY = 2000  # points above which dots are stored as pixels, and residuals get a running mean
-_DENSE_COLOUR = "#707a87"
+_DENSE_COLOUR = "#8f99a6"
 _MEANS = 80
 
 
@@ -34,7 +34,7 @@ def draw_fit(top: "Axes", bottom: "Axes", record: FitRecord, labels: Labels) -> 
     points, line = series.points, series.line
     set_scales(top, series, record)
     _draw_data(top, points)
-    _draw_line(top, line, "Fit" if record.converged else "Fit (did not converge)")
+    _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
         _draw_terms(top, line, record, labels)
     _draw_residuals(bottom, points)
@@ -52,8 +52,8 @@ def _draw_data(axes: "Axes", points: Points) -> None:
     x, y = points.x[shown], points.y[shown]
     _draw_dots(axes, x, y, len(points.x), label="Data")
     if points.errors is not None and len(points.x) <= _FEW:
-        errors = points.errors[shown]
-        axes.vlines(x, y - errors, y + errors, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
+        below, above = points.errors[:, shown]
+        axes.vlines(x, y - below, y + above, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
     if not shown.all():
         x = points.x[~shown]
         x = x[visible_rows(axes, x, np.ones(len(x)))]
@@ -86,6 +86,14 @@ def _draw_dots(axes: "Axes", x: Floats, y: Floats, total: int, **options: Any) -
     )
 
 
+def _fit_label(record: FitRecord, labels: Labels) -> str:
+    if not record.converged:
+        return "Fit (did not converge)"
+    if len(record.components) == 1:
+        return literal(f"Fit, {_term_names(record, labels, 1)[0]}")
+    return "Fit"
+
+
 def _draw_line(axes: "Axes", line: Line, label: str) -> None:
     axes.plot(line.x, _near_view(axes, line.y), color=FIT_COLOUR, label=label, zorder=2.5)
     if (line.high > line.low).any():
@@ -105,9 +113,10 @@ def _draw_terms(axes: "Axes", line: Line, record: FitRecord, labels: Labels) -> 
     """On a log axis a component is a straight line. On a linear one it rests on the background."""
     logarithmic = axes.get_yscale() == "log"
     level = record.values.get("c") if record.components else None
-    if line.terms.shape[1] + (level is not None) < 2:
-        return
-    names = _term_names(record, labels, line.terms.shape[1])
+    count = line.terms.shape[1]
+    names = _term_names(record, labels, count)
+    if count == 1:  # it is the fit itself, unless a log axis sets it apart from the background
+        names = ["Without background"] * bool(logarithmic and level)
     for name, term, colour in zip(names, line.terms.T, cycle(SERIES_COLOURS), strict=False):
         flipped = logarithmic and term.max() <= 0 and term.any()
         y = np.abs(term) if flipped else term if logarithmic else term + (level or 0.0)
@@ -121,8 +130,7 @@ def _draw_terms(axes: "Axes", line: Line, record: FitRecord, labels: Labels) -> 
 
 def _term_names(record: FitRecord, labels: Labels, count: int) -> list[str]:
     if not record.components:
-        named = count == len(record.values)
-        return [f"Term {name}" for name in (record.values if named else range(1, count + 1))]
+        return [f"Term {name}" for name in record.values][:count]
     names = []
     for number, each in enumerate(record.components, 1):
         known = 0 < each.lifetime_error < abs(each.lifetime)
@@ -130,7 +138,8 @@ def _term_names(record: FitRecord, labels: Labels, count: int) -> list[str]:
         if known and each.lifetime_error > 1e-5 * abs(each.lifetime):
             time = with_error(each.lifetime, each.lifetime_error)
         sign = "≈" if each.lifetime_error and not known else "="
-        names.append(f"τ{chr(0x2080 + number)} {sign} {time} {labels.x_unit}".rstrip())
+        name = f"τ{chr(0x2080 + number) * (count > 1)} {sign} {time} {labels.x_unit}"
+        names.append(name.rstrip() + " (grows)" * (each.rate < 0))
     return names
 
 
@@ -153,9 +162,8 @@ def _running_mean(axes: "Axes", points: Points) -> tuple[Floats, Floats]:
     place = axes.xaxis.get_transform().transform(points.x)
     starts = np.unique(place.searchsorted(np.linspace(place[0], place[-1], _MEANS, endpoint=False)))
     sizes = np.diff(starts, append=len(place))
-    return np.add.reduceat(points.x, starts) / sizes, np.add.reduceat(
-        points.residuals, starts
-    ) / sizes
+    x, mean = (np.add.reduceat(column, starts) / sizes for column in (points.x, points.residuals))
+    return x, mean
 
 
 def _near_view(axes: "Axes", y: Floats) -> Floats:

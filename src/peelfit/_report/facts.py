@@ -15,6 +15,7 @@ _STATISTICS = {
     "neyman": "neyman (least squares, with the observed counts as variances)",
     "pearson": "pearson (least squares, with the fitted counts as variances)",
     "poisson": "poisson (maximum likelihood for counts)",
+    "likelihood": "maximum likelihood",
     "unbinned": "unbinned maximum likelihood",
 }
 

@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 _ERROR_DIGITS = 2
 _MOST_DIGITS = 12  # of a value: an error that is smaller still is rounding noise
-_PLAIN_EXPONENTS = range(-3, 6)  # magnitudes that read best without a power of ten
+_PLAIN_EXPONENTS = range(-4, 6)  # magnitudes that read best without a power of ten
 _CONTEXT = Context(prec=40, rounding=ROUND_HALF_EVEN)
 
 

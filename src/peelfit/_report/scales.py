@@ -10,15 +10,15 @@ from peelfit._report.series import Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _CELLS = (640, 320)  # across and up; a cell is smaller than a dot
+_DECADES = {0: 2.0, 1: 1.1}  # that earn a log axis, by the number of components that it would show
 
 
 def set_scales(axes: "Axes", series: Series, record: FitRecord) -> None:
-    from matplotlib.ticker import NullFormatter
-
     x = series.points.x
-    log_y = _suits_log_y(series, record)
+    log_y = _suits_log_y(series)
     if _is_logarithmic(x) or (not log_y and _crowds_the_start(x, record)):
         if x[0] > 0:
             axes.set_xscale("log")
@@ -30,9 +30,10 @@ def set_scales(axes: "Axes", series: Series, record: FitRecord) -> None:
         axes.set_xscale("log")
     if log_y:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(_decade_label)
-        axes.yaxis.set_minor_formatter(NullFormatter())
     _set_limits(axes, series, log_y)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            _label_decades(axis)
 
 
 def visible_rows(axes: "Axes", x: Floats, y: Floats) -> Indices:
@@ -61,17 +62,18 @@ def _crowds_the_start(x: Floats, record: FitRecord) -> bool:
     if not record.components or x[0] < 0 or len(x) < 100:
         return False
     lifetime = record.components[0].lifetime
-    return bool(x[2] < 3 * lifetime < x[-1] / 30)
+    return bool(x[2] < 3 * lifetime < x[-1] / 50)
 
 
-def _suits_log_y(series: Series, record: FitRecord) -> bool:
+def _suits_log_y(series: Series) -> bool:
     points = series.points
     if points.expected.min() <= 0:
         return False
     # Empty bins are marked at the foot of the axis. Noise about zero would be a meaningless cloud.
-    if np.mean(points.y <= 0) > (0.7 if series.counts else 0.02):
+    swamped = np.abs(points.y - points.expected) > 0.9 * points.expected
+    if np.mean(points.y == 0) > 0.7 if series.counts else np.mean(swamped) > 0.05:
         return False
-    return _decades(points.expected) > (1.1 if record.components else 2)
+    return _decades(points.expected) > _DECADES.get(series.line.terms.shape[1], 0.7)
 
 
 def _decades(values: Floats) -> float:
@@ -81,20 +83,32 @@ def _decades(values: Floats) -> float:
 def _set_limits(axes: "Axes", series: Series, log_y: bool) -> None:
     """The data set the view, not a pole of the model or the tail of a component."""
     points = series.points
-    errors = 0.0 if points.errors is None else points.errors
+    below, above = (0.0, 0.0) if points.errors is None else points.errors
     if log_y:
         shown = points.y > 0
-        low = np.maximum(points.y - errors, points.y / 2)[shown].min()
-        low = min(low, max(points.expected.min(), low / 10)) / (1 if shown.all() else 1.5)
+        low = np.maximum(points.y - below, points.y / 3)[shown].min()
+        low = min(low, max(points.expected.min(), low / 3)) / (1 if shown.all() else 1.3)
     else:
-        low = min((points.y - errors).min(), points.expected.min())
-    high = max((points.y + errors).max(), points.expected.max())
+        low = min((points.y - below).min(), points.expected.min())
+    high = max((points.y + above).max(), points.expected.max())
+    if not log_y:  # the band may widen the view a little
+        room = (high - low) / 4
+        low = max(np.fmin.reduce(series.line.low, initial=low), low - room)
+        high = min(np.fmax.reduce(series.line.high, initial=high), high + room)
     axes.update_datalim([(min(points.x[0], series.line.x[0]), low), (series.line.x[-1], high)])
     axes.margins(0.025, 0.05)
     axes.autoscale_view()
     axes.set_autoscale_on(False)
 
 
-def _decade_label(value: float, _: int) -> str:
-    exponent = round(np.log10(value))
-    return f"{value:g}" if -3 <= exponent <= 4 else f"$10^{{{exponent}}}$"
+def _label_decades(axis: "Axis") -> None:
+    """Plain numbers where they are short, and 2 and 5 as well where the decades are few."""
+    from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
+
+    view = np.array(axis.get_view_interval())
+    if _decades(view) < 2.2:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    plain = view[0] > 1e-4 and view[1] < 1e6
+    scientific = LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+    axis.set_major_formatter("{x:g}" if plain else scientific)
+    axis.set_minor_formatter(NullFormatter())

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Indices, Predictors
 from peelfit._errors import InputError
+from peelfit._models.linear import LinearCurve
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
@@ -27,7 +28,7 @@ class Points:
 
     x: Floats
     y: Floats
-    errors: Floats | None
+    errors: Floats | None  # two rows: below and above
     expected: Floats
     residuals: Floats  # in standard deviations, where the errors are known
 
@@ -56,7 +57,8 @@ def fit_series(record: FitRecord, labels: Labels) -> Series:
     with np.errstate(all="ignore"):
         if isinstance(problem, EventProblem):
             return _histogram(record, problem, labels)
-        return _curve(record, record._curve_problem(), labels)
+        assert isinstance(problem, CurveProblem)
+        return _curve(record, problem, labels)
 
 
 def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
@@ -66,7 +68,7 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     x = expected if several else data.axis
     order = x.argsort(kind="stable")
     errors, residuals = _errors_and_residuals(problem, expected)
-    errors = None if errors is None else errors[order]
+    errors = None if errors is None else errors[:, order]
     points = Points(x[order], data.y[order], errors, expected[order], residuals[order])
     line = None if several else _smooth_line(record, problem, points)
     if line is None:
@@ -81,9 +83,18 @@ def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floa
     data, statistic = problem.data, problem.statistic
     if data.cov is not None:  # decorrelated residuals would belong to no one point
         errors = np.sqrt(data.cov.diagonal())
-        return errors, (data.y - expected) / errors
-    from_counts = statistic.name != "least-squares"
-    return np.sqrt(data.y) if from_counts else data.sigma, statistic.residuals(expected)
+        return np.stack([errors, errors]), (data.y - expected) / errors
+    residuals = statistic.residuals(expected)
+    if statistic.name != "least-squares":
+        return _count_errors(data.y), residuals
+    return None if data.sigma is None else np.stack([data.sigma, data.sigma]), residuals
+
+
+def _count_errors(counts: Floats) -> Floats:
+    """Bars that end at the means m for which |n - m| = sqrt(m). Unlike sqrt(n), they give an
+    empty bin an error, and do not run off a log axis at n = 1.
+    """
+    return np.sqrt(counts + 0.25) + np.array([[-0.5], [0.5]])
 
 
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
@@ -106,6 +117,8 @@ def _line(record: FitRecord, x: Floats, predictors: Predictors) -> Line:
     curve, values = problem.curve, record._solution.values
     split: Callable[[Predictors, Floats], Floats] | None = getattr(curve, "terms", None)
     terms = split(predictors, values) if split else np.empty((len(x), 0))
+    if isinstance(curve, LinearCurve):
+        terms = curve.jacobian(predictors, values) * values
     low, high = confidence_band(record, predictors, BAND_LEVEL)
     return Line(x, curve.evaluate(predictors, values), low, high, terms)
 
@@ -116,7 +129,7 @@ def _grid(low: float, high: float) -> Floats:
     return low + (high - low) * fractions
 
 
-def _spread(count: int) -> np.ndarray:
+def _spread(count: int) -> Indices:
     """Enough rows to draw a line through, with all of the earliest ones."""
     if count <= _LINE_POINTS:
         return np.arange(count)
@@ -131,11 +144,12 @@ def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Seri
     residuals = Poisson("poisson", "deviance", True, counts).residuals(expected)
     scale = width / np.diff(edges)  # the window may cut the outer bins short
     centres = (edges[:-1] + edges[1:]) / 2
-    points = Points(centres, counts * scale, np.sqrt(counts) * scale, expected * scale, residuals)
+    errors = _count_errors(counts) * scale
+    points = Points(centres, counts * scale, errors, expected * scale, residuals)
     x = _grid(edges[0], edges[-1])
     rate = _line(record, x, x)
     line = Line(x, *(width * column for column in (rate.y, rate.low, rate.high, rate.terms)))
-    y_label = f"Events per {format_number(width)} {labels.x_unit}".rstrip()
+    y_label = f"Events per bin of {format_number(width)} {labels.x_unit}".rstrip()
     return Series(points, line, with_unit(labels.x, labels.x_unit), y_label, counts=True)
 
 
@@ -148,7 +162,7 @@ def _bins(events: Floats, window: tuple[float, float]) -> tuple[float, Floats]:
     high = window[1] if math.isfinite(window[1]) else last
     if low == high:
         low, high = max(low - 0.5, window[0]), min(high + 0.5, window[1])
-    wanted = (high - low) / min(max(math.sqrt(len(events)), 5), 100)
+    wanted = (high - low) / min(2 * math.sqrt(len(events)), 100)
     decade = 10.0 ** math.floor(math.log10(wanted))
     width = decade * min(step for step in (1, 2, 2.5, 5, 10, 20) if step * decade >= wanted)
     start = low

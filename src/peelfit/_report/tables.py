@@ -41,13 +41,13 @@ def parameter_units(record: FitRecord, labels: Labels) -> dict[str, str]:
 
 
 def component_table(record: FitRecord, labels: Labels) -> Table:
-    several = len(record.components) > 1
+    shared = len(record.components) > 1 and not math.isnan(record.components[0].share)
     rows = [
         (
             f"{number}{' (grows)' * (each.rate < 0)}",
             _derived(each.lifetime, each.lifetime_error),
             _derived(each.half_life, each.half_life_error),
-            _derived(100 * each.share, 100 * each.share_error) if several else "",
+            _derived(100 * each.share, 100 * each.share_error) if shared else "",
         )
         for number, each in enumerate(record.components, 1)
     ]
@@ -72,15 +72,17 @@ def interval_table(record: FitRecord, labels: Labels, intervals: Intervals) -> T
 
 def correlation_facts(record: FitRecord) -> Facts:
     pairs = [
-        (float(record.correlation[i, j]), f"{record.free[i]}/{record.free[j]}")
+        (float(record.correlation[i, j]), f"r({record.free[i]},{record.free[j]})")
         for i, j in combinations(range(len(record.free)), 2)
         if abs(record.correlation[i, j]) >= _STRONG_CORRELATION
     ]
     pairs.sort(key=lambda pair: -abs(pair[0]))
-    shown = [f"{names} {value:+.3f}" for value, names in pairs[:_MOST_CORRELATIONS]]
+    shown = [f"{names}={value:+.3f}" for value, names in pairs[:_MOST_CORRELATIONS]]
     if len(pairs) > len(shown):
         shown.append(f"and {len(pairs) - len(shown)} more")
-    return Facts([("Strong correlations", ", ".join(shown) or f"none above {_STRONG_CORRELATION}")])
+    known = all(map(math.isfinite, record.errors.values()))
+    none = f"none above {_STRONG_CORRELATION}" + " among determined parameters" * (not known)
+    return Facts([("Strong correlations", ", ".join(shown) or none)])
 
 
 def candidate_table(record: FitRecord) -> Table:

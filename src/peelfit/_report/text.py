@@ -56,9 +56,9 @@ def _width(text: str) -> int:
 
 def _line_up(cells: Sequence[str]) -> list[str]:
     """Pad cells so that their ± signs, or else their ends, stand above each other."""
-    parts = [cell.partition(" ± ") for cell in cells]
-    left = max((_width(value) for value, _, _ in parts), default=0)
-    return [" " * (left - _width(value)) + value + sign + error for value, sign, error in parts]
+    values = [cell.partition(" ± ")[0] for cell in cells]
+    left = max((len(value) for value in values if not value.isalpha()), default=0)
+    return [" " * (left - len(value)) + cell for value, cell in zip(values, cells, strict=True)]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,165 @@
+"""`peelfit fit`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from peelfit._cli.methods import method_options
+from peelfit._cli.model_options import ModelChoice, model_options
+from peelfit._cli.options import (
+    intervals_option,
+    json_option,
+    parameter_options,
+    plot_option,
+    report_option,
+    trace_option,
+)
+from peelfit._cli.output import Status, check_outputs, tell
+from peelfit._cli.present import Outputs, present, present_groups
+from peelfit._cli.reading import Columns, Reading, column_options, file_options
+from peelfit._data import Floats, Predictors
+from peelfit._errors import InputError
+from peelfit._fitting.curves import fit
+from peelfit._record import FitRecord
+from peelfit._report.groups import Group
+from peelfit._report.labels import Labels
+from peelfit._statistics import STATISTICS
+from peelfit._statistics.gaussian import MAX_COVARIANCE_ROWS
+from peelfit._tables import Curve, Table, read_matrix
+
+
+@click.command("fit")
+@click.argument("file")
+@column_options
+@click.option("--cov", metavar="FILE", help="The covariance matrix of y, a row for each point.")
+@click.option(
+    "--statistic",
+    type=click.Choice(STATISTICS, case_sensitive=False),
+    default="least-squares",
+    show_default=True,
+    help="How points are weighted. For counts, choose poisson.",
+)
+@model_options
+@parameter_options
+@method_options
+@trace_option
+@intervals_option
+@json_option
+@plot_option
+@report_option
+@file_options
+def command(
+    file: str,
+    reading: Reading,
+    columns: Columns,
+    cov: str | None,
+    choice: ModelChoice,
+    trace: bool,
+    intervals: bool,
+    as_json: bool,
+    plot: Path | None,
+    report: Path | None,
+    **settings: Any,
+) -> Status:
+    """Fit the curve in FILE with a sum of exponentials, or with another model.
+
+    No starting values are needed. A column COL is a name or a number from 1, and FILE may be
+    '-' for standard input. The parameters are a1, k1, a2, k2, ... and c, fastest first;
+    lifetime1 and half_life1 can stand for k1.
+
+    \b
+    peelfit fit decay.csv --plot decay.png
+    peelfit fit counts.csv --statistic poisson -n 2 --background
+    peelfit fit drug.csv -x time -y level --by subject --report drug.html
+    """
+    check_outputs([plot, report], [file, cov])
+    outputs = Outputs(intervals=intervals, trace=trace, as_json=as_json, plot=plot, report=report)
+    table = reading.read(file)
+    curves = _select_curves(table, columns, choice)
+    matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
+    run = partial(_fit_curve, choice=choice, matrix=matrix, settings=settings)
+    label = partial(_labels, choice=choice, columns=columns, cov=cov)
+    if columns.by is None:
+        return present(run(curves[0]), label(curves[0]), outputs)
+    groups = [_fit_group(curve, run, label(curve), outputs) for curve in curves]
+    _announce_failures(groups)
+    return present_groups(curves[0].source, groups, outputs)
+
+
+def _select_curves(table: Table, columns: Columns, choice: ModelChoice) -> list[Curve]:
+    if choice.predictors and columns.y is None:
+        raise InputError("with --predictor, say which column is measured: give -y")
+    if choice.predictors and columns.x is None and columns.dt is None:
+        if "x" in choice.symbols and "x" not in choice.predictors:
+            raise InputError("the formula uses x as well as --predictor: give its column with -x")
+        columns = replace(columns, x=next(iter(choice.predictors.values())))
+    curves = columns.select(table, extra=tuple(choice.predictors.values()))
+    taken = {"x", "t", curves[0].x_name, *choice.predictors}
+    for name in sorted(choice.symbols.intersection(table.names) - taken):
+        tell(f"peelfit: note: {name} is fitted. To read it from its column, add --predictor {name}")
+    return curves
+
+
+def _fit_curve(
+    curve: Curve, *, choice: ModelChoice, matrix: Floats | None, settings: dict[str, Any]
+) -> FitRecord:
+    cov = None if matrix is None else _cut_covariance(matrix, curve)
+    x = _predictors(curve, choice)
+    with curve.locating():
+        return fit(x, curve.y, choice.model, sigma=curve.sigma, cov=cov, **settings)
+
+
+def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:
+    """A formula may call the x column x, t or by its own name."""
+    named = {name: curve.extra[column] for name, column in choice.predictors.items()}
+    for name in ("x", curve.x_name):
+        if name in choice.symbols:
+            return {name: curve.x} | named
+    return named or curve.x
+
+
+def _cut_covariance(matrix: Floats, curve: Curve) -> Floats:
+    """The matrix covers the whole table, or else exactly the points that are fitted."""
+    if matrix.shape == (curve.total_rows, curve.total_rows):
+        return matrix[np.ix_(curve.rows, curve.rows)]
+    if matrix.shape == (len(curve.y), len(curve.y)) and curve.group is None:
+        return matrix
+    raise InputError(
+        f"the --cov matrix is {matrix.shape[0]} x {matrix.shape[1]}, but {curve.source} has "
+        f"{curve.total_rows} rows: it needs a row and a column for each"
+    )
+
+
+def _labels(curve: Curve, *, choice: ModelChoice, columns: Columns, cov: str | None) -> Labels:
+    notes = [f"{name} is column {col}." for name, col in choice.predictors.items() if name != col]
+    if curve.sigma is not None:
+        notes.append(f"The errors are from {curve.sigma_name}.")
+    if cov is not None:
+        notes.append(f"The covariance is from {cov}.")
+    title = curve.source if curve.group is None else f"{curve.source}: {columns.by} {curve.group}"
+    names = (curve.x_name, curve.y_name, curve.x_unit, curve.y_unit)
+    return Labels(title, *names, notes=(*notes, *curve.notes))
+
+
+def _fit_group(
+    curve: Curve, run: Callable[[Curve], FitRecord], labels: Labels, outputs: Outputs
+) -> Group:
+    """One group's fault does not cost the others."""
+    try:
+        record = run(curve)
+        return Group(str(curve.group), labels, record, outputs.extras(record))
+    except InputError as error:
+        return Group(str(curve.group), labels, str(error))
+
+
+def _announce_failures(groups: Sequence[Group]) -> None:
+    reasons = {group.name: group.outcome for group in groups if isinstance(group.outcome, str)}
+    if len(reasons) == len(groups) and len(set(reasons.values())) == 1:
+        raise InputError(reasons[groups[0].name])  # a fault in the options, not in a group
+    for name, reason in reasons.items():
+        tell(f"peelfit: error: group {name} was not fitted: {reason}")

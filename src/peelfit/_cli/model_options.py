@@ -1,0 +1,126 @@
+"""The options that state the model of `peelfit fit`."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import click
+
+from peelfit._cli.options import stacked
+from peelfit._errors import InputError
+from peelfit._models.exponentials import Exponentials
+from peelfit._models.ready_made import ReadyMade, named_model
+
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_FLAGS = {
+    "n": "-n",
+    "background": "--background or --no-background",
+    "origin": "--origin",
+    "positive": "--positive",
+    "growth": "--no-growth",
+}
+
+_OPTIONS = stacked(
+    click.option(
+        "-n",
+        "n",
+        type=int,
+        metavar="N",
+        help="The number of components, 1 to 9. Chosen from the data if left out.",
+    ),
+    click.option(
+        "--background/--no-background",
+        default=None,
+        help="Whether there is a constant, c. Chosen from the data if left out.",
+    ),
+    click.option("--origin", type=float, metavar="X", help="State the amplitudes at this x."),
+    click.option("--positive", is_flag=True, help="Allow no negative amplitude."),
+    click.option("--no-growth", is_flag=True, help="Allow no growing term."),
+    click.option(
+        "--model",
+        metavar="FORMULA",
+        help="Fit a formula in x, such as 'a*(1 - exp(-k*x))', or one of gaussian, gaussian:N, "
+        "weibull and stretched, in place of exponentials.",
+    ),
+    click.option(
+        "--predictor",
+        "predictors",
+        metavar="NAME[=COL]",
+        multiple=True,
+        help="Read a name in the formula from a column. Repeatable.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class ModelChoice:
+    model: Exponentials | ReadyMade | str
+    predictors: Mapping[str, str]  # a name in the formula, and its column
+
+    @property
+    def symbols(self) -> set[str]:
+        """The names on the right-hand side of a formula."""
+        if not isinstance(self.model, str):
+            return set()
+        return set(_NAME.findall(self.model.rpartition("=")[2]))
+
+
+def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The command gets one argument, `choice`."""
+
+    @functools.wraps(command)
+    def with_choice(
+        *,
+        n: int | None,
+        background: bool | None,
+        origin: float | None,
+        positive: bool,
+        no_growth: bool,
+        model: str | None,
+        predictors: tuple[str, ...],
+        **options: Any,
+    ) -> Any:
+        form = {"n": n, "background": background, "origin": origin}
+        form |= {"positive": positive or None, "growth": False if no_growth else None}
+        given = {name: value for name, value in form.items() if value is not None}
+        choice = ModelChoice(_build_model(model, given), _pair_up(predictors))
+        _check_predictors(choice)
+        return command(choice=choice, **options)
+
+    return _OPTIONS(with_choice)
+
+
+def _build_model(text: str | None, given: dict[str, Any]) -> Exponentials | ReadyMade | str:
+    if text is None:
+        return Exponentials(**given)
+    ready = named_model(text)
+    accepted = [field.name for field in fields(ready)] if ready else []
+    for name in given:
+        if name not in accepted:
+            raise InputError(f"{_FLAGS[name]} shapes a sum of exponentials, not this --model")
+    if ready is None:
+        return text
+    for name, value in given.items():
+        if getattr(ready, name) not in (value, getattr(type(ready)(), name)):
+            raise InputError(f"{_FLAGS[name]} contradicts --model {text}: give only one")
+    return replace(ready, **given)
+
+
+def _pair_up(predictors: tuple[str, ...]) -> dict[str, str]:
+    pairs = {}
+    for text in predictors:
+        name, _, column = (part.strip() for part in text.partition("="))
+        if name in pairs:
+            raise InputError(f"--predictor {name} is given twice")
+        pairs[name] = column or name
+    return pairs
+
+
+def _check_predictors(choice: ModelChoice) -> None:
+    if choice.predictors and not isinstance(choice.model, str):
+        raise InputError("--predictor serves a formula: give one with --model")
+    for name in choice.predictors:
+        if name not in choice.symbols:
+            raise InputError(f"--predictor names {name!r}, which the formula does not use")
