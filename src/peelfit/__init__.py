@@ -5,6 +5,8 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
+from peelfit._fitting.events import fit_events
+from peelfit._fitting.likelihood import maximize
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.linear import Linear
 from peelfit._models.ready_made import GaussianPeaks, StretchedExponential, Weibull
@@ -30,4 +32,6 @@ __all__ = [
     "Weibull",
     "__version__",
     "fit",
+    "fit_events",
+    "maximize",
 ]

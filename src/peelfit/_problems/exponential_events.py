@@ -19,7 +19,9 @@ from peelfit._solvers.differences import Derivatives
 from peelfit._solvers.newton import newton
 
 _RESOLUTION = 1e-12
-_BARRIERS = (1e-2, 1e-4, 1e-6, 1e-8)  # in events
+_FIRST_STEPS = 20
+_TOUCHING = 1e-3
+_BARRIERS = (1e-2, 1e-3, 1e-4, 1e-6)  # in events
 _GUARDS = np.unique(np.r_[np.linspace(0, 1, 33), np.geomspace(1e-6, 1, 40)])
 
 
@@ -68,21 +70,53 @@ class ExponentialEvents(EventProblem):
         walled = np.zeros(np.count_nonzero(free), bool)
         return Derivatives(2 * gradient[free], 2 * hessian[free][:, free], _RESOLUTION, walled)
 
-    def minimize(self, start: Floats) -> Solution:
-        solution = self.descend(start)
-        if solution.failure is None or solution.values[0 : 2 * self.curve.n : 2].min() >= 0:
+    def minimize(self, start: Floats, iterations: int = 200) -> Solution:
+        lead = self.window[0] - self.curve.origin
+        if not lead or self._amplitudes_tied():
+            return self._minimize_positive(start, iterations)
+        # At a distant origin, amplitude and rate lie in a curved valley that takes many steps.
+        near = replace(self, curve=replace(self.curve, origin=self.window[0]))
+        solution = near._minimize_positive(carry(start, lead), iterations)
+        values = carry(solution.values, -lead)
+        loss = self.loss(values)
+        if loss < math.inf:
+            return replace(solution, values=values, loss=loss)
+        return self._minimize_positive(start, iterations)
+
+    def descend(self, start: Floats, iterations: int) -> Solution:
+        return newton(self.loss, self.derivatives, start, self.parameters, iterations)
+
+    def _amplitudes_tied(self) -> bool:
+        """Whether the user has said something of an amplitude that holds only at the origin."""
+        parameters, amplitudes = self.parameters, range(0, 2 * self.curve.n, 2)
+        bounds = np.abs([parameters.lower[amplitudes], parameters.upper[amplitudes]])
+        known = any(constraint.index in amplitudes for constraint in parameters.constraints)
+        return known or bool(((bounds > 0) & (bounds < math.inf)).any())
+
+    def _minimize_positive(self, start: Floats, iterations: int) -> Solution:
+        solution = self.descend(start, _FIRST_STEPS)
+        if solution.failure is None:
             return solution
-        # The rate may have met 0 somewhere. Ever lighter events there let the search slide along.
-        values, events = start, np.concatenate([self.events, self.guards])
+        if not self.touches_zero(solution.values):
+            return self.descend(solution.values, iterations)
+        # Steps jam against that wall. Ever lighter events on it let the search slide along.
+        values, events = solution.values.copy(), np.concatenate([self.events, self.guards])
+        values[::2] *= np.where((values[::2] < 0) & self.parameters.free[::2], 0.99, 1.0)
+        values = values.clip(self.parameters.lower, self.parameters.upper)
         for weight in _BARRIERS:
             weights = np.concatenate([self.weights, np.full(len(self.guards), weight)])
-            inner = replace(self, events=events, weights=weights).descend(values, 60)
+            inner = replace(self, events=events, weights=weights).descend(values, iterations // 4)
             values = inner.values
         found = Solution(values, self.loss(values), inner.failure)
-        return found if found.loss <= solution.loss + 1e-4 else solution
+        return found if found.loss <= solution.loss + 1e-3 else solution
 
-    def descend(self, start: Floats, iterations: int = 300) -> Solution:
-        return newton(self.loss, self.derivatives, start, self.parameters, iterations)
+    def touches_zero(self, values: Floats) -> bool:
+        """Whether the rate is all but zero somewhere, because larger terms cancel."""
+        sizes = values.copy()
+        sizes[::2] = np.abs(values[::2])
+        with np.errstate(all="ignore"):
+            net, gross = (self._scaled_rate(self.guards, each)[0] for each in (values, sizes))
+        return bool((net < _TOUCHING * gross).any())
 
     def refine(self, solution: Solution) -> Solution:
         return solution
@@ -113,6 +147,14 @@ class ExponentialEvents(EventProblem):
     def _moments(self, low: float, high: float, values: Floats) -> Floats:
         start, rates = low - self.curve.origin, values[1 : 2 * self.curve.n : 2].tolist()
         return np.array([decay_moments(rate, start, high - low) for rate in rates])
+
+
+def carry(values: Floats, distance: float) -> Floats:
+    """The same curve, with its amplitudes stated `distance` later."""
+    carried, rates = values.copy(), values[1::2]
+    with np.errstate(all="ignore"):
+        carried[: 2 * len(rates) : 2] *= np.exp(-rates * distance)
+    return carried
 
 
 def guard_points(events: Floats, window: tuple[float, float]) -> Floats:

@@ -22,13 +22,15 @@ _MAX_PANELS = 20_000
 _ROUGH = 1e-7  # the error that is still accepted where the arithmetic allows no better
 _TAIL = 2.0 ** np.arange(7)
 _MAX_TAILS = 40
+_GRADE = 8
 
 
 class Integral(NamedTuple):
     """`total` is NaN where the function is, and infinite where the integral does not converge."""
 
     total: float
-    nodes: Floats  # where the function was evaluated, in no order
+    nodes: Floats  # of the rule that was arrived at, in no order
+    weights: Floats
     heights: Floats
 
 
@@ -59,33 +61,47 @@ def integrate(function: Integrand, edges: Floats) -> Integral:
             anchor, width = tail[-1], width * _TAIL[-1]
         else:
             total = total if abs(parts[-1].total) < _ROUGH * abs(total) else math.inf
-    _, nodes, heights = zip(*parts, strict=True)
-    return Integral(total, np.concatenate(nodes), np.concatenate(heights))
+    return _join(total, parts)
+
+
+def graded(edges: Floats) -> Floats:
+    """More edges, so that no panel dwarfs its neighbour and misses what spills over from it."""
+    while len(edges) > 2:
+        widths = np.diff(edges)
+        neighbours = np.minimum(np.r_[widths[1:], math.inf], np.r_[math.inf, widths[:-1]])
+        middles = (edges[:-1] + widths / 2)[widths > _GRADE * neighbours]
+        count, edges = len(edges), np.union1d(edges, middles)
+        if len(edges) == count:
+            break
+    return edges
+
+
+def _join(total: float, parts: list[Integral]) -> Integral:
+    columns = zip(*(part[1:] for part in parts), strict=True)
+    return Integral(float(total), *(np.concatenate(column) for column in columns))
 
 
 def _integrate_panels(function: Integrand, edges: Floats, known: float) -> Integral:
     """Halve every panel whose halves disagree with its whole, until none does."""
     places, weights = _rule()
     starts, widths = edges[:-1], np.diff(edges)
-    total, doubt, nodes, heights = 0.0, 0.0, [np.empty(0)], [np.empty(0)]
+    total, doubt, parts = 0.0, 0.0, [Integral(0.0, *np.empty((3, 0)))]
     for depth in range(_MAX_DEPTH):
         if not len(starts):
             break
         x = starts[:, np.newaxis] + widths[:, np.newaxis] * places
-        nodes.append(x.ravel())
-        heights.append(function(nodes[-1]))
-        fine, coarse = weights @ heights[-1].reshape(x.shape).T * widths
+        heights = function(x.ravel()).reshape(x.shape)
+        fine, coarse = weights @ heights.T * widths
         errors, estimate = np.abs(fine - coarse), total + fine.sum()
-        if not math.isfinite(estimate):
-            total = estimate
-            break
         split = errors > _TOLERANCE * (abs(estimate) + abs(known))
+        split &= math.isfinite(estimate)
         last = depth == _MAX_DEPTH - 1 or len(starts) > _MAX_PANELS
         stuck = split & (last | (widths < 1e3 * np.spacing(np.abs(starts))))
         split &= ~stuck
-        total, doubt = total + fine[~split].sum(), doubt + errors[stuck].sum()
+        done = ~split
+        total, doubt = total + fine[done].sum(), doubt + errors[stuck].sum()
+        rule = np.outer(widths[done], weights[0])
+        parts.append(Integral(0.0, x[done].ravel(), rule.ravel(), heights[done].ravel()))
         starts, widths = starts[split], widths[split] / 2
         starts, widths = np.concatenate([starts, starts + widths]), np.concatenate([widths, widths])
-    if doubt > _ROUGH * (abs(total) + abs(known)):
-        total = math.inf
-    return Integral(float(total), np.concatenate(nodes), np.concatenate(heights))
+    return _join(math.inf if doubt > _ROUGH * (abs(total) + abs(known)) else total, parts)

@@ -13,6 +13,7 @@ from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
 from peelfit._statistics import choose_statistic
+from peelfit._statistics.gaussian import Correlated
 from peelfit._uncertainty.base import Fit
 from peelfit._uncertainty.components import find_components
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
@@ -75,7 +76,9 @@ def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootst
 def _resample(problem: Problem, best: Floats, random: np.random.Generator) -> Problem:
     if isinstance(problem, CurveProblem):
         data = replace(problem.data, y=_simulate(problem, problem.expected(best), random))
-        statistic = choose_statistic(problem.statistic.name, data)
+        statistic = replace(problem.statistic, y=data.y)
+        if statistic.name == "neyman":  # its variances are the new counts
+            statistic = choose_statistic(statistic.name, data)
         problem = replace(problem, data=data, statistic=statistic)
     else:
         assert isinstance(problem, LikelihoodProblem)
@@ -93,8 +96,8 @@ def _simulate(problem: CurveProblem, expected: Floats, random: np.random.Generat
     data, points = problem.data, len(expected)
     if problem.statistic.name != "least-squares":
         return random.poisson(np.maximum(expected, 0)).astype(float)
-    if data.cov is not None:
-        return expected + np.linalg.cholesky(data.cov) @ random.standard_normal(points)
+    if isinstance(problem.statistic, Correlated):
+        return expected + problem.statistic.root @ random.standard_normal(points)
     if data.sigma is not None:
         return random.normal(expected, data.sigma)
     if problem.dof < 1:

@@ -1,8 +1,6 @@
 """Errors of anything computed from the parameters, to first order: var f = g' C g."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 

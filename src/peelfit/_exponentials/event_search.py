@@ -1,0 +1,180 @@
+"""Finding the exponentials in a list of events with no start, one component at a time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._models.exponentials import ExponentialCurve, time_names
+from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._problems.exponential_events import (
+    ExponentialEvents,
+    carry,
+    decay_moments,
+    guard_points,
+)
+from peelfit._solvers.base import Solution
+
+_GROUPS = 120  # of each kind: by count, by length and by logarithm
+_RATE_STEP = 4.0
+_SCOUTING_STEPS = 12
+_FINALISTS = 3
+_FINAL_STEPS = 60
+_NEW_SHARE = 0.1
+_SPIKE = 30.0
+_TIE = 0.005  # between fits this close, one that has converged and is in order wins
+
+
+def event_parameters(
+    curve: ExponentialCurve, settings: Settings, *, positive: bool, growing: bool
+) -> Parameters:
+    floored = ("c", *["a"] * positive, *["k"] * (not growing))
+    limits = {name: (0.0, math.inf) for name in curve.names if name.startswith(floored)}
+    return resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(curve.n))
+
+
+class EventSearch:
+    """Fits to the events in groups, with amplitudes at the start of the window."""
+
+    def __init__(self, events: Floats, window: tuple[float, float], positive: bool) -> None:
+        self.window, self.positive, self.count = window, positive, len(events)
+        self.guards = guard_points(events, window)
+        self.centres, self.weights = _group(events, window[0])
+        elapsed = events - window[0]
+        self.mean, self.span = float(elapsed.mean()), float(elapsed[-1])
+        early = elapsed[min(len(events) // 2, 5) :]
+        self.resolvable = 3 / float(early[early > 0][0])
+        if len(events) > 2 and events[0] == events[2] < events[-1]:
+            self.resolvable = min(self.resolvable, 1 / (events[events > events[0]][0] - events[0]))
+        self.found: dict[tuple[int, bool], Solution] = {}
+
+    def pose(self, curve: ExponentialCurve, parameters: Parameters) -> ExponentialEvents:
+        return ExponentialEvents(
+            parameters, self.centres, self.window, curve, self.weights, self.guards
+        )
+
+    def decaying(self, n: int, background: bool) -> Solution:
+        """The best fit with no negative rate, fastest component first."""
+        if (n, background) not in self.found:
+            problem = self._free_problem(n, background, growing=False)
+            self.found[n, background] = _sorted(self.best(problem, self.starts(n, background)), n)
+        return self.found[n, background]
+
+    def growing(self, n: int, background: bool) -> Solution:
+        """The best fit in which a component is free to grow."""
+        decays = self.decaying(n, background).values
+        rest = self.decaying(n - 1, background).values if n > 1 else np.zeros(int(background))
+        share = _NEW_SHARE if n > 1 else 1.0
+        starts = [self._adding(rest, n - 1, -pace / self.span, share) for pace in (1, 10)]
+        problem = self._free_problem(n, background, growing=True)
+        return _sorted(self.best(problem, [decays, *starts]), n)
+
+    def starts(self, n: int, background: bool) -> Iterator[Floats]:
+        if n == 1 and not background:
+            yield self._adding(np.empty(0), 0, 1 / self.mean, 1.0)
+            return
+        if background:
+            flat = self.count / (self.window[1] - self.window[0])
+            yield np.r_[self.decaying(n, False).values * np.tile([0.9, 1], n), 0.1 * flat]
+        rest = self.decaying(n - 1, background).values if n > 1 else np.array([flat])
+        slowest = 0.5 / self.span if n > 1 else 2 / self.span
+        fastest = max(self.resolvable / 3, slowest)
+        steps = math.ceil(math.log(fastest / slowest, _RATE_STEP))
+        for rate in np.geomspace(slowest, fastest, min(steps, 12) + 1).tolist():
+            yield self._adding(rest, n - 1, rate, _NEW_SHARE if n > 1 else 0.5)
+            if not self.positive and (depth := self._room_below(rest, n - 1, rate)) > 0:
+                yield np.insert(rest, 2 * (n - 1), [-depth / 2, rate])
+
+    def within(self, curve: ExponentialCurve, parameters: Parameters, free: Floats) -> Solution:
+        """The best fit under the user's settings, given the best fit `free` without them."""
+        starts = [free]
+        # Any of the free components may be the one that a name stands for.
+        for source, target in permutations(range(0, 2 * curve.n, 2), 2):
+            rest = np.delete(free, [source, source + 1])
+            starts.append(np.insert(rest, target, free[source : source + 2]))
+        starts += self.starts(curve.n, curve.background)
+        wanted = parameters.start.copy()
+        for known in parameters.constraints:
+            wanted[known.index] = known.numerator / known.mean if known.numerator else known.mean
+        imposed = [self._impose(start, wanted, curve, parameters) for start in starts]
+        plain = carry(free, curve.origin - self.window[0])
+        return self.best(self.pose(curve, parameters), [plain, *imposed])
+
+    def _impose(
+        self, start: Floats, wanted: Floats, curve: ExponentialCurve, parameters: Parameters
+    ) -> Floats:
+        """Put in the wanted values. A component whose rate changes keeps its events."""
+        length, moved = self.window[1] - self.window[0], start.copy()
+        allowed = np.where(np.isnan(wanted), start, wanted).clip(parameters.lower, parameters.upper)
+        for k in range(1, 2 * curve.n, 2):
+            before, after = (decay_moments(float(v[k]), 0.0, length)[0] for v in (start, allowed))
+            moved[k - 1 : k + 1] = start[k - 1] * before / after, allowed[k]
+        return np.where(np.isnan(wanted), carry(moved, curve.origin - self.window[0]), wanted)
+
+    def best(self, problem: ExponentialEvents, starts: Iterable[Floats]) -> Solution:
+        """A few steps from every start, and then all the way from the most promising."""
+        parameters = problem.parameters
+        clipped = [start.clip(parameters.lower, parameters.upper) for start in starts]
+        valid = [start for start in clipped if problem.loss(start) < math.inf]
+        if not valid:
+            return Solution(clipped[0], math.inf)
+        scouts = [problem.descend(start, _SCOUTING_STEPS) for start in valid]
+        scouts.sort(key=self._rank)
+        finalists = (
+            problem.minimize(scout.values, _FINAL_STEPS) if scout.failure else scout
+            for scout in scouts[:_FINALISTS]
+        )
+        return min(finalists, key=self._rank)
+
+    def handicap(self, values: Floats) -> float:
+        """A term that only shapes the very first events, or the gap before them, gains by luck
+        or by the clock's rounding. It must gain much more than any other to be believed.
+        """
+        return _SPIKE if values[1::2].max() > self.resolvable else 0.0
+
+    def _rank(self, solution: Solution) -> float:
+        blemishes = bool(solution.failure) + bool((np.diff(solution.values[1::2]) > 0).any())
+        return solution.loss + self.handicap(solution.values) + _TIE * blemishes
+
+    def _free_problem(self, n: int, background: bool, *, growing: bool) -> ExponentialEvents:
+        curve = ExponentialCurve(n, background, self.window[0])
+        parameters = event_parameters(curve, Settings(), positive=self.positive, growing=growing)
+        # On an event at the very start of the window, a spike would grow without end.
+        parameters.upper[1::2] = 10 * max(self.resolvable, 1 / self.mean)
+        return self.pose(curve, parameters)
+
+    def _adding(self, rest: Floats, n: int, rate: float, share: float) -> Floats:
+        """One more component, which takes `share` of the events from the `n` in `rest`."""
+        area = decay_moments(rate, 0.0, self.window[1] - self.window[0])[0]
+        kept = rest.copy()
+        kept[::2] *= 1 - share
+        return np.insert(kept, 2 * n, [share * self.count / area, rate])
+
+    def _room_below(self, rest: Floats, n: int, rate: float) -> float:
+        """The largest amplitude at this rate that can be taken from `rest` without passing 0."""
+        curve = ExponentialCurve(n, len(rest) > 2 * n, self.window[0])
+        with np.errstate(all="ignore"):
+            room = curve.evaluate(self.guards, rest) * np.exp(rate * (self.guards - self.window[0]))
+        return float(np.nanmin(room))
+
+
+def _group(events: Floats, low: float) -> tuple[Floats, Floats]:
+    """Neighbouring events at their mean, which is exact wherever one exponential dominates."""
+    if len(events) <= 3 * _GROUPS:
+        return events, np.ones(len(events))
+    elapsed = events - low
+    marks = np.r_[np.linspace(0, 1, _GROUPS), np.geomspace(1e-7, 1, _GROUPS)] * elapsed[-1]
+    by_count = np.linspace(0, len(events) - 1, _GROUPS).astype(int)
+    firsts = np.union1d(elapsed.searchsorted(marks), by_count)
+    counts = np.diff(firsts, append=len(events)).astype(float)
+    return low + np.add.reduceat(elapsed, firsts) / counts, counts
+
+
+def _sorted(solution: Solution, n: int) -> Solution:
+    values = solution.values.copy()
+    pairs = values[: 2 * n].reshape(n, 2)
+    pairs[:] = pairs[np.argsort(-pairs[:, 1], kind="stable")]
+    return replace(solution, values=values)
