@@ -20,6 +20,8 @@ _FINISHED = 1e-10  # the distance left to the minimum, in standard errors
 _WINDOW = 20  # steps that must together gain _PROGRESS variances
 _PROGRESS = 1e-5
 _SECANTS = 6
+_TURN = 0.5  # the most that a step may bend, as a share of its length
+_FIRST = 1.0  # the first step's share of the parameters' size
 _MEMORY = 0.8  # of a parameter's scale from step to step
 
 
@@ -28,13 +30,13 @@ class Point:
     values: Floats  # of all the parameters
     position: Floats  # of the free ones
     loss: float
-    rows: int
+    jacobian: Floats
     model: Quadratic
 
     @property
     def variance(self) -> float:
         """The loss that one standard error costs, judged from the scatter."""
-        return self.loss / self.rows
+        return self.loss / len(self.jacobian)
 
     @property
     def remaining(self) -> float:
@@ -68,17 +70,15 @@ class Descent:
         """The point with its local model, or None where the derivatives are not finite."""
         position = values[self.free]
         residuals, jacobian = self.linearize(values)
-        model = Quadratic.from_jacobian(
-            residuals, jacobian, position <= self.lower, position >= self.upper
-        )
+        model = self._model(position, residuals, jacobian)
         if not np.isfinite(model.sizes.sum() + model.target.sum()):
             return None
         self.rank = max(self.rank, model.newton[2])
-        return Point(values, position, loss, len(residuals), model)
+        return Point(values, position, loss, jacobian, model)
 
     def run(self, point: Point, steps: int) -> Point:
         """The point at which no more can be gained. It need not be a minimum."""
-        self.radius = max(point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
+        self.radius = max(_FIRST * point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
         best, idle, losses = point, 0, [point.loss]
         for _ in range(steps):
             if point.remaining <= max(_FINISHED**2 * point.variance, (point.rounding / 4) ** 2):
@@ -102,22 +102,18 @@ class Descent:
         """Shrink the region until a step is good."""
         # A scale falls only slowly, or a parameter that is losing its effect would bolt.
         self.scales = np.maximum(point.model.sizes, _MEMORY * self.scales)
-        below, above = self.lower - point.position, self.upper - point.position
         for _ in range(100):
             model = point.model.corrected(self.secants) if self.secants else point.model
-            step = model.step(self.scales, self.radius, below, above)
-            values = point.values.copy()
-            inside = np.clip(point.position + step, self.lower, self.upper)
-            values[self.free] = np.where(
-                step <= below, self.lower, np.where(step >= above, self.upper, inside)
-            )
+            step, values = self._step(point, model)
             if not np.isfinite(values).all() or np.array_equal(values, point.values):
                 return None
-            loss = self.loss(values)
-            quality = _quality(point, loss, model.gain(step))
+            loss, promised = self.loss(values), model.gain(step)
+            if _quality(point, loss, promised) < 0.75 and promised > point.blur and not self.secants:
+                values, loss = self._bend(point, step, values, loss)
+            quality = _quality(point, loss, promised)
             following = self.survey(values, loss) if quality > 1e-4 else None
             length = min(float(np.linalg.norm(step * self.scales)), self.radius)
-            if following is not None and not self._bolted(point, following):
+            if following and not (_bolted(point, following) or self._vaulted(point, following)):
                 self._adapt(quality, length)
                 self._remember(point, following)
                 return following
@@ -126,19 +122,53 @@ class Descent:
                 break
         return None
 
+    def _step(self, point: Point, model: Quadratic) -> tuple[Floats, Floats]:
+        """The model's step, and the values after it: exactly on any bound that it reaches."""
+        below, above = self.lower - point.position, self.upper - point.position
+        step = model.step(self.scales, self.radius, below, above)
+        inside = np.clip(point.position + step, self.lower, self.upper)
+        values = point.values.copy()
+        values[self.free] = np.where(
+            step <= below, self.lower, np.where(step >= above, self.upper, inside)
+        )
+        return step, values
+
+    def _bend(self, point: Point, step: Floats, values: Floats, loss: float) -> tuple[Floats, float]:
+        """Take a poor step again, allowing for the curvature that it met.
+
+        In a narrow, curved valley a straight step soon climbs the side. A bent one goes many
+        times further.
+        """
+        if not math.isfinite(loss):
+            return values, loss
+        residuals = self.linearize(values)[0] + point.jacobian @ step
+        if not np.isfinite(residuals).all():
+            return values, loss
+        bent_step, bent = self._step(point, self._model(point.position, residuals, point.jacobian))
+        turn = np.linalg.norm((bent_step - step) * self.scales)
+        if turn < _TURN * np.linalg.norm(step * self.scales) and (lower := self.loss(bent)) < loss:
+            return bent, lower
+        return values, loss
+
+    def _model(self, position: Floats, residuals: Floats, jacobian: Floats) -> Quadratic:
+        low, high = position <= self.lower, position >= self.upper
+        return Quadratic.from_jacobian(residuals, jacobian, low, high)
+
+    def _vaulted(self, point: Point, following: Point) -> bool:
+        """Whether a step has jumped over a pole at zero, as to the mirror image of a width."""
+        path = following.values - point.values
+        for index in np.flatnonzero(np.sign(point.values) * np.sign(following.values) < 0):
+            crossing = point.values - path * (point.values[index] / path[index])
+            crossing[index] = 0.0
+            if not math.isfinite(self.loss(crossing)):
+                return True
+        return False
+
     def _adapt(self, quality: float, length: float) -> None:
         if quality < 0.25:
             self.radius = length / 2
         elif quality > 0.75:
             self.radius = max(self.radius, 2.5 * length)
-
-    def _bolted(self, point: Point, following: Point) -> bool:
-        """Whether a step has thrown a parameter out onto a plateau, from which none returns."""
-        faded = following.model.sizes < 1e-4 * point.model.sizes
-        if not faded.any():
-            return False
-        grown = np.abs(following.position) > 2 * np.abs(point.position)
-        return bool((faded & grown).any())
 
     def _remember(self, point: Point, following: Point) -> None:
         """Keep the curvature met by short steps near the minimum."""
@@ -158,3 +188,12 @@ def _quality(point: Point, loss: float, promised: float) -> float:
     if promised > point.blur:
         return gained / promised
     return 1.0 if gained >= -point.blur else -math.inf
+
+
+def _bolted(point: Point, following: Point) -> bool:
+    """Whether a step has thrown a parameter out onto a plateau, from which none returns."""
+    faded = following.model.sizes < 1e-4 * point.model.sizes
+    if not faded.any():
+        return False
+    grown = np.abs(following.position) > 2 * np.abs(point.position)
+    return bool((faded & grown).any())
