@@ -10,6 +10,7 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
+from peelfit._problems.likelihood import LikelihoodProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
 from peelfit._solvers.malik import Malik, malik
@@ -85,10 +86,15 @@ def _stall(
     A search along the axes cannot tell the floor of a narrow valley from its lowest point. The
     default solver can, so it is asked how much is left to gain. Its answer is not used otherwise.
     """
-    lowest = min(problem.minimize(solution.values).loss, math.inf if best is None else best.loss)
-    if not solution.loss - lowest > _STALLED**2 * noise.variance(lowest):
-        return None
-    return (
-        f"the {name} search stalled at {solution.loss:.6g}, and the default solver reaches "
-        f"{lowest:.6g}: use that solver, or {_REMEDIES[name]}"
-    )
+    check = problem.minimize(solution.values)
+    if isinstance(problem, LikelihoodProblem):
+        check = problem.refine(check)  # which also finds the way off a saddle
+    lowest = min(check.loss, math.inf if best is None else best.loss)
+    if solution.loss - lowest > _STALLED**2 * noise.variance(lowest):
+        return (
+            f"the {name} search stalled at {solution.loss:.6g}, and the default solver reaches "
+            f"{lowest:.6g}: use that solver, or {_REMEDIES[name]}"
+        )
+    if check.failure:
+        return f"the {name} search stopped where the default solver fails too: {check.failure}"
+    return None

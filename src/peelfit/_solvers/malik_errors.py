@@ -63,7 +63,7 @@ class Survey:
         """F at the centre less F at `values`. NaN outside the bounds."""
         if not (np.isfinite(values) & (values == self._walk.confine(values))).all():
             return math.nan
-        loss = self._walk.evaluate(values)
+        loss = self._walk.probe(values)
         if loss < self.best_loss:
             self.best_values, self.best_loss = values, loss
         return (loss - self._walk.loss) / (2 * self._variance)

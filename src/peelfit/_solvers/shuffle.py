@@ -17,6 +17,7 @@ _GROWTH = 1.2
 _LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0
 _SHORTEST = 1e-15  # a smaller fraction is lost in rounding
 _VANISHED = 1e-6  # of a plain step
+_RUNAWAY = 1e290  # out here only overflow stops a parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +81,8 @@ def shuffle(
         standard_deviation=None if noise.dof is None else math.sqrt(walk.loss / noise.dof),
     )
     failure = None if settled else EXHAUSTED
+    if np.abs(walk.values[walk.free]).max(initial=0.0) > _RUNAWAY:
+        failure = "a parameter grew without end: bound it, or check the model"
     return Solution(walk.values, walk.loss, failure, tuple(walk.trace), None, findings)
 
 

@@ -15,6 +15,7 @@ from peelfit._parameters import finite_number
 from peelfit._solvers.walk import Noise, Walk
 
 _FRACTION = 0.1  # of a parameter's value: the usual first step
+_FELT = 1e-3  # in variances: a step that bends the loss less is too short to be of use
 _STRIDE = 4.0
 _STRIDES = 100  # so a distance is sought over 60 decades on either side of the guess
 _BISECTIONS = 24
@@ -58,9 +59,10 @@ def first_steps(walk: Walk, noise: Noise, given: Mapping[str, float] | None = No
     steps = np.where(walk.parameters.free, _FRACTION * np.abs(walk.values), 0.0)
     bends = {index: _bend(walk, index, steps[index]) for index in walk.free}
     variance = noise.variance(walk.loss)
-    typical = median_low([bend for bend in bends.values() if bend >= variance] or [variance])
+    least = _FELT * variance
+    typical = median_low([bend for bend in bends.values() if bend >= least] or [variance])
     for index, bend in bends.items():
-        if not variance <= bend <= typical:
+        if not least <= bend <= typical:
             guess = float(steps[index]) or _FRACTION
             size = distance_to(typical, partial(_bend, walk, index), guess)
             steps[index] = guess if math.isnan(size) else size

@@ -66,6 +66,13 @@ class Walk:
         loss = float(self._loss(values))
         return loss if math.isfinite(loss) else math.inf
 
+    def probe(self, values: Floats) -> float:
+        """The loss at a point that is only looked at, and may lie beyond the model's domain."""
+        try:
+            return self.evaluate(values)
+        except InputError:
+            return math.inf
+
     def shifted(self, values: Floats, index: int, change: float) -> Floats:
         """`values` with one of them changed, as far as its bounds allow."""
         moved = float(values[index]) + float(change)
@@ -77,7 +84,7 @@ class Walk:
 
     def rise(self, index: int, change: float) -> float:
         """What a change of one parameter would add to the loss."""
-        return self.evaluate(self.shifted(self.values, index, change)) - self.loss
+        return self.probe(self.shifted(self.values, index, change)) - self.loss
 
     def attempt(self, index: int, change: float) -> float:
         """Change one parameter if that lowers the loss. Returns the rise, taken or not."""
