@@ -1,5 +1,7 @@
 """The command line: the table of commands, and the one place where faults become messages."""
 
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -52,7 +54,9 @@ def _peelfit() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+    """Run a command and return its exit status. With no arguments, it is the program's own."""
+    if arguments is None:
+        _collect_less_often()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -73,6 +77,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell("peelfit: this is a fault in peelfit itself. Please report it, with the lines above.")
         return Status.INTERNAL_FAULT
     return int(status or Status.DONE)
+
+
+def _collect_less_often() -> None:
+    """Importing Numba makes objects by the hundred thousand and hardly any garbage. Searching
+    them for cycles, again and again and once more at exit, would take a third of a short run.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _describe(error: Exception) -> str:
