@@ -53,6 +53,20 @@ EXAMPLES = (
         "Simulated",
         options={"x": "time", "y": "level", "sigma": "sd", "by": "subject"},
     ),
+    Example(
+        "malik-deck",
+        ("beauregard.deck",),
+        "A card deck for MALIK's search, 23 points",
+        "The table in Beauregard's report (NASA N67-12987)",
+        command="deck",
+    ),
+    Example(
+        "peel-deck",
+        ("peel.deck",),
+        "A card deck for PEEL, 11 points",
+        "The table in Smith's PEEL (SLAC)",
+        command="deck",
+    ),
 )
 
 
