@@ -43,6 +43,7 @@ def pose_model(
     data: Data, statistic: Statistic, model: Model, settings: Settings
 ) -> tuple[CurveProblem, Floats]:
     """The problem, and a start for every parameter at which its loss is finite."""
+    _check_scale(statistic)
     if isinstance(model, str):
         model = named_model(model) or model
     if isinstance(model, str):
@@ -61,6 +62,16 @@ def pose_model(
             f"Exponentials(2), not {model!r:.40}"
         )
     return posed[0], check_start(*posed)
+
+
+def _check_scale(statistic: Statistic) -> None:
+    """A residual sum that underflows would make any curve look exact."""
+    largest = np.abs(statistic.y).max()
+    if not statistic.absolute and largest and not 1e-130 < largest < 1e150:
+        raise InputError(
+            f"the largest y is {largest:g}, too far from 1 for a sum of squares: "
+            "change its unit, or give sigma"
+        )
 
 
 def _pose_formula(data: Data, statistic: Statistic, text: str, settings: Settings) -> _Posed:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Data, Flags, Floats
 from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._problems.base import Problem
@@ -14,7 +14,7 @@ from peelfit._solvers.least_squares import least_squares
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Cushioned, Poisson
 
-_TOUCHING = 1e-5
+_VANISHED = 1e-4  # expected counts
 _CUSHIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
@@ -61,20 +61,27 @@ class CurveProblem(Problem):
 
     def minimize(self, start: Floats) -> Solution:
         solution = least_squares(self.loss, self.steer, start, self.parameters)
-        if solution.failure and self.touches_zero(solution.values):
+        if solution.failure and solution.loss < math.inf and self._vanished(solution.values).any():
             along = self._minimize_along_zero(start)
-            if along.loss <= solution.loss + _TOUCHING:
+            if along.loss <= solution.loss + _VANISHED:
                 return along
         return solution
 
     def touches_zero(self, values: Floats) -> bool:
-        """Whether an expected count is zero only because larger terms cancel."""
-        if not isinstance(self.statistic, Poisson) or self.data.y.all():
+        """Whether the error matrix rests on empty bins in which the curve is pressed to zero."""
+        vanished = self._vanished(values)
+        if not vanished.any():
             return False
-        with np.errstate(all="ignore"):
-            terms = np.abs(self.curve.jacobian(self.data.x, values)) @ np.abs(values)
-            expected = self.expected(values)
-            return bool((expected >= 0).all() and (expected < _TOUCHING * terms).any())
+        limits = self.parameters
+        inside = (limits.lower < values) & (values < limits.upper)
+        jacobian = self.linearize(values)[1][:, inside[limits.free]]
+        leverages = np.linalg.qr(jacobian[:, jacobian.any(axis=0)])[0][: len(vanished)] ** 2
+        return bool(leverages[vanished].sum() > 0.5)
+
+    def _vanished(self, values: Floats) -> Flags:
+        if not isinstance(self.statistic, Poisson):
+            return np.zeros(len(self.data.y), dtype=bool)
+        return (self.data.y == 0) & (self.expected(values) < _VANISHED)
 
     def _minimize_along_zero(self, start: Floats) -> Solution:
         """No count can be expected below zero. That wall is no bound on any one parameter, and

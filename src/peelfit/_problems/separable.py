@@ -1,5 +1,6 @@
 """A curve that is linear in some of its parameters, which therefore need no search."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Self
@@ -27,6 +28,8 @@ class SeparableProblem(CurveProblem):
         if solution.failure is None or not (self.linear & free).any():
             return solution
         second = super().minimize(self.feasible(self.with_fixed_weights().project(start)))
+        if second.failure is None and self._rank(second.values) < self._rank(start):
+            second = replace(second, failure=solution.failure)  # it only ran away faster
         tie = 1e-9 * solution.loss if second.failure is None else 0.0
         return second if second.loss < solution.loss + tie else solution
 
@@ -42,14 +45,12 @@ class SeparableProblem(CurveProblem):
         """`values`, or failing that a rough fit from there that expects no impossible count."""
         if math.isfinite(self.loss(values)) or not isinstance(self.statistic, Poisson):
             return values
-        for share in _LIFTS:
-            lifted = self.with_fixed_weights(share * (self.data.y.mean() or 1.0))
-            moved = lifted.solve_linear(values, self.linear)
-            if not math.isfinite(self.loss(moved)):
-                moved = lifted.minimize(moved).values
-            if math.isfinite(self.loss(moved)):
-                return moved
-        return values
+        lifted = [self.with_fixed_weights(share * (self.data.y.mean() or 1)) for share in _LIFTS]
+        trials = itertools.chain(
+            (problem.solve_linear(values, self.linear) for problem in lifted),
+            (problem.minimize(values).values for problem in lifted),
+        )
+        return next((trial for trial in trials if math.isfinite(self.loss(trial))), values)
 
     def solve_linear(self, values: Floats, chosen: Flags) -> Floats:
         """`values` with the `chosen` linear parameters at their best, under fixed weights."""
@@ -85,6 +86,12 @@ class SeparableProblem(CurveProblem):
             return residuals, slopes - basis @ _regress(basis, slopes)
 
         return self.solve_linear(least_squares(loss, linearize, start, searched).values, linear)
+
+    def _rank(self, values: Floats) -> int:
+        with np.errstate(all="ignore"):
+            jacobian = self.curve.jacobian(self.data.x, values)[:, self.parameters.free]
+            columns = np.nan_to_num(jacobian / np.abs(jacobian).max(axis=0))
+        return int(np.linalg.matrix_rank(columns, rtol=1e-13))
 
 
 def _regress(columns: Floats, targets: Floats) -> Floats:

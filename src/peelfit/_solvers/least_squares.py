@@ -87,8 +87,11 @@ def _without_effect(loss: Loss, end: Point, parameters: Parameters) -> list[str]
     names = []
     for index, size in zip(np.flatnonzero(parameters.free)[weak], sizes[weak], strict=True):
         reach = level / size if size else abs(end.values[index]) / 2 or 1.0
-        rises = _rises(loss, end.values, end.loss, index, reach, parameters)
-        if min(rises, default=math.inf) < 1e-2 * level**2:
+        near, far = (
+            min(_rises(loss, end.values, end.loss, index, shift, parameters), default=missing)
+            for shift, missing in ((reach, math.inf), (1e4 * reach, 0.0))
+        )
+        if near < 1e-2 * level**2 and (far < 1e-2 * level**2 or not size):
             names.append(parameters.names[index])
     return names
 

@@ -108,7 +108,11 @@ class Descent:
             if not np.isfinite(values).all() or np.array_equal(values, point.values):
                 return None
             loss, promised = self.loss(values), model.gain(step)
-            if _quality(point, loss, promised) < 0.75 and promised > point.blur and not self.secants:
+            if (
+                _quality(point, loss, promised) < 0.75
+                and promised > point.blur
+                and not self.secants
+            ):
                 values, loss = self._bend(point, step, values, loss)
             quality = _quality(point, loss, promised)
             following = self.survey(values, loss) if quality > 1e-4 else None
@@ -133,7 +137,9 @@ class Descent:
         )
         return step, values
 
-    def _bend(self, point: Point, step: Floats, values: Floats, loss: float) -> tuple[Floats, float]:
+    def _bend(
+        self, point: Point, step: Floats, values: Floats, loss: float
+    ) -> tuple[Floats, float]:
         """Take a poor step again, allowing for the curvature that it met.
 
         In a narrow, curved valley a straight step soon climbs the side. A bent one goes many

@@ -14,9 +14,9 @@ from peelfit._statistics.gaussian import Weighted
 
 _AREA, _CENTRE, _WIDTH = range(3)
 _BOX = 2.8  # the length, in widths, of the box that best matches a Gaussian
-_BUMPS = 2  # tried for each new peak
-_SPLITS = 2
-_STEPS = 25  # enough to tell a good candidate from a bad one
+_SPLITS = 2  # peaks that are tried as a pair, for each new one
+_MIXED = 16  # the chi-square that peaks and dips together must gain over one sign alone
+_STEPS = 15  # enough to tell a good candidate from a bad one
 
 
 def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Floats:
@@ -29,13 +29,37 @@ def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Flo
     centres = peaks[:, _CENTRE]
     bounded = np.isfinite(limits.lower[centres]) | np.isfinite(limits.upper[centres])
     placed = bounded | ~np.isnan(known[centres])
-    search = _Search(weighted, known, peaks, placed)
-    found = search.run()
+    found = _search_signs(weighted, known, peaks, placed)
     # The peaks that the user did not place are numbered from the left, and only then can
     # take what the user said about them.
     others = peaks[~placed]
     found[others] = found[others[np.argsort(found[others[:, _CENTRE]])]]
     return np.clip(np.where(np.isnan(known), found, known), limits.lower, limits.upper)
+
+
+def _search_signs(
+    problem: SeparableProblem, known: Floats, peaks: Indices, placed: Flags
+) -> Floats:
+    """The gap between two peaks can pass for a dip. Where in doubt, try each sign alone too."""
+    areas, limits = peaks[:, _AREA], problem.parameters
+    found = [_Search(problem, known, peaks, placed).run()]
+    signs = set(np.sign(found[0][areas]))
+    residuals = problem.statistic.residuals(problem.expected(found[0]))
+    residuals = residuals[np.argsort(problem.data.axis)]
+    smooth = residuals[1:] @ residuals[:-1] > 3 * (residuals @ residuals) / len(residuals) ** 0.5
+    unbounded = np.isinf(limits.lower[areas]).all() and np.isinf(limits.upper[areas]).all()
+    if len(peaks) > 1 and unbounded and (smooth or len(signs) > 1):
+        for low, high in ((0, math.inf), (-math.inf, 0)):
+            lower, upper = limits.lower.copy(), limits.upper.copy()
+            lower[areas], upper[areas] = low, high
+            signed = replace(problem, parameters=replace(limits, lower=lower, upper=upper))
+            found.append(_Search(signed, known, peaks, placed).run())
+
+    def cost(values: Floats) -> float:
+        mixed = values[areas].min() < 0 < values[areas].max()
+        return problem.loss(values) * (1 + mixed * _MIXED / len(residuals))
+
+    return min(found, key=cost)
 
 
 class _Search:
@@ -107,12 +131,13 @@ class _Search:
         return min(solutions, key=lambda solution: solution.loss).values
 
     def _candidates(self, values: Floats, residuals: Floats, count: int) -> Iterator[Floats]:
-        _, centre, width = self.peaks[count - 1]
+        area, centre, width = self.peaks[count - 1]
         limits = self.problem.parameters
         low, high = limits.lower[centre], limits.upper[centre]
         if not np.isnan(self.known[centre]):
             low = high = self.known[centre]
-        for place, size in _bumps(self.x, residuals, self.weights, low, high):
+        signs = [s for s, end in ((1, limits.upper), (-1, limits.lower)) if s * end[area] > 0]
+        for place, size in _bumps(self.x, residuals, self.weights, (low, high), signs or [1]):
             candidate = values.copy()
             candidate[centre] = place
             if np.isnan(self.known[width]) and not (self.shared and count > 1):
@@ -138,12 +163,13 @@ def _inside(problem: SeparableProblem, values: Floats) -> Floats:
 
 
 def _bumps(
-    x: Floats, residuals: Floats, weights: Floats, low: float, high: float
+    x: Floats, residuals: Floats, weights: Floats, window: tuple[float, float], signs: list[int]
 ) -> list[tuple[float, float]]:
-    """The centres and widths of the strongest bumps and the strongest dip, from low to high.
+    """The centres and widths of the strongest bump of each sign in the window, and a runner-up.
 
     Running sums score a box of every position and of lengths in steps of about 1.5.
     """
+    low, high = window
     sums, totals = (np.r_[0.0, np.cumsum(column)] for column in (weights * residuals, weights))
     lengths = np.unique(np.geomspace(1, 0.7 * len(x), 2 * len(x).bit_length()).round().astype(int))
     edges = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
@@ -155,11 +181,11 @@ def _bumps(
         sizes = edges[length:] - edges[:-length]
         centres = edges[:-length] + sizes / 2
         distances = np.maximum(np.maximum(low - centres, centres - high), 0)
-        allowed = distances <= distances.min()
+        allowed = np.flatnonzero(distances <= distances.min())[:: length // 4 or 1]
         boxes.append(np.array([scores, np.clip(centres, low, high), sizes / _BOX])[:, allowed])
     scores, centres, widths = np.hstack(boxes)
-    chosen = [scores.argmax(), scores.argmin()]
-    for _ in range(_BUMPS - 1):
-        apart = np.abs(centres[:, np.newaxis] - centres[chosen]) > widths[chosen] + widths[:, None]
-        chosen.append(np.where(apart.all(axis=1), np.abs(scores), -1).argmax())
+    strengths = np.outer(signs, scores)
+    chosen = strengths.argmax(axis=1).tolist()
+    apart = np.abs(centres[:, np.newaxis] - centres[chosen]) > widths[chosen] + widths[:, None]
+    chosen.append(int(np.where(apart.all(axis=1), strengths.max(axis=0), -math.inf).argmax()))
     return [(centres[i], widths[i]) for i in dict.fromkeys(chosen)]
