@@ -4,6 +4,7 @@ The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 """
 
 from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.peeling_steps import Peeling, peel
 from peelfit._fitting.curves import fit
 from peelfit._fitting.events import fit_events
 from peelfit._fitting.likelihood import maximize
@@ -15,6 +16,7 @@ from peelfit._result import Result
 from peelfit._solvers.hooke_jeeves import HookeJeeves
 from peelfit._solvers.malik import Malik
 from peelfit._solvers.shuffle import Shuffle
+from peelfit._tables import Table, read
 from peelfit._version import __version__
 
 __all__ = [
@@ -25,13 +27,17 @@ __all__ = [
     "InputError",
     "Linear",
     "Malik",
+    "Peeling",
     "Response",
     "Result",
     "Shuffle",
     "StretchedExponential",
+    "Table",
     "Weibull",
     "__version__",
     "fit",
     "fit_events",
     "maximize",
+    "read",
+    "peel",
 ]

@@ -19,6 +19,7 @@ from peelfit._version import __version__
 # Each is `command` in the module of its name, which is imported only when it runs.
 COMMANDS = {
     "deck": "Run a card deck of the MALIK or PEEL program.",
+    "inspect": "Show what is read from a file, without fitting.",
     "example": "List the shipped examples, or copy one to this folder.",
 }
 

@@ -1,0 +1,92 @@
+"""The options that say how to read a file and which of its columns to fit."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import click
+
+from peelfit._cli.options import stacked
+from peelfit._tables import Curve, Table, read, select
+from peelfit._tables.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.numbers import MARKS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What `file_options` collects."""
+
+    sheet: str | None = None
+    run: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    clock: str | None = None
+
+    def read(self, file: str) -> Table:
+        return read(file, **asdict(self))
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What `column_options` collects."""
+
+    x: str | None = None
+    y: str | None = None
+    sigma: str | None = None
+    by: str | None = None
+    range: tuple[float, float] | None = None
+    dt: float | None = None
+
+    def select(self, table: Table, extra: Sequence[str] = ()) -> list[Curve]:
+        return select(table, **asdict(self), extra=extra)
+
+
+def _bundled(argument: str, bundle: type[Reading | Columns], *options: Decorator) -> Decorator:
+    """Options that reach the command as one argument."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def call(*positional: Any, **given: Any) -> Any:
+            collected = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})
+            return command(*positional, **given, **{argument: collected})
+
+        return stacked(*options)(call)
+
+    return decorate
+
+
+x_option = click.option(
+    "-x", "x", metavar="COL", help="The column of times: a name, or a number counted from 1."
+)
+range_option = click.option(
+    "--range", type=float, nargs=2, metavar="LO HI", help="Use only the rows with LO <= x <= HI."
+)
+dt_option = click.option(
+    "--dt", type=float, metavar="WIDTH", help="The width of a bin, for counts with no times."
+)
+column_options = _bundled(
+    "columns",
+    Columns,
+    x_option,
+    click.option("-y", "y", metavar="COL", help="The column of the signal."),
+    click.option("--sigma", metavar="COL", help="The column of the standard errors of y."),
+    click.option("--by", metavar="COL", help="Take each group of rows apart; 'run' for each run."),
+    range_option,
+    dt_option,
+)
+file_options = _bundled(
+    "reading",
+    Reading,
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or number."),
+    click.option("--run", metavar="N", help="One of several runs in the file; 'all' joins them."),
+    click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
+    click.option("--delimiter", metavar="SIGN", help="What parts the cells: a sign, tab or space."),
+    click.option("--decimal", type=click.Choice(MARKS), help="The decimal mark."),
+    click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/03."),
+    click.option("--clock", type=click.Choice(CLOCKS), help="How to read 12:30."),
+)

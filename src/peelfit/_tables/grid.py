@@ -1,0 +1,112 @@
+"""The cells of a run, set in their columns."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from peelfit._data import Indices
+from peelfit._tables.layout import Block
+from peelfit._tables.rows import TEXT, VALUES, Row, count_values, kinds_of
+from peelfit._tables.splitting import words
+
+_SAMPLE_CELLS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    rows: list[Row]
+    width: int
+    misfits: dict[int, str]  # the text of each line whose cells cannot be placed, by its number
+
+    @cached_property
+    def lines(self) -> Indices:
+        sizes = np.array([row.size for row in self.rows], dtype=np.intp)
+        offsets = np.array([row.line for row in self.rows], dtype=np.intp) - sizes.cumsum() + sizes
+        lines = np.repeat(offsets, sizes) + np.arange(sizes.sum())
+        lines.flags.writeable = False
+        return lines
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """Rows from all over, few enough to study cell by cell."""
+        most = max(10, _SAMPLE_CELLS // self.width)
+        return self.rows[:: 1 + len(self.rows) // most]
+
+    @cached_property
+    def has_bulk(self) -> bool:
+        return any(row.bulk for row in self.rows)
+
+    def cells(self, index: int) -> list[str]:
+        cells = []
+        for row in self.rows:
+            cells.append(row.cell(index))
+            if row.bulk:
+                cells += row.bulk.cells(index)
+        return cells
+
+    def sampled_cells(self) -> Iterator[str]:
+        return (cell for row in self.sample for cell in row.cells)
+
+
+def make_grid(block: Block) -> Grid:
+    """Blank the rows whose cells may have slipped into the wrong columns."""
+    widths: Counter[int] = Counter()
+    for row in block.rows:
+        widths[len(row.cells)] += row.size
+    usual = max(widths, key=lambda width: (widths[width], width))
+    if block.header:
+        named = len(block.header.rows[-1].cells)
+        usual = _width_under_header(widths, usual, named, block)
+    model = next((row for row in block.rows if len(row.cells) == usual), None)
+    rows, misfits = [], {}
+    for row in block.rows:
+        if len(row.cells) == usual or row.bulk:
+            model = row
+        elif (cells := _place(row, usual, model, block.shape.spaced)) is None:
+            if not rows and block.header is None:
+                continue  # a count of rows, or the like, above the data
+            misfits[row.line] = row.text
+            row = replace(row, cells=[], kinds="")
+        elif cells is not row.cells:
+            row = replace(row, cells=cells, kinds=kinds_of(cells))
+        rows.append(row)
+    width = max(max(len(row.cells), row.bulk.width if row.bulk else 0) for row in rows)
+    return Grid(rows, max(width, 1), misfits)
+
+
+def _width_under_header(widths: Counter[int], usual: int, named: int, block: Block) -> int:
+    assert block.header is not None
+    if block.shape.spaced:
+        return usual
+    if named < usual and widths[named] and all(row.kinds[-1] in VALUES for row in block.rows[:5]):
+        return named  # some rows have one cell too many, as when 1,234 is not quoted
+    return max(usual, len(block.header.headings))
+
+
+def _place(row: Row, width: int, model: Row | None, spaced: bool) -> list[str] | None:
+    """The cells of a row that has too many or too few, or None if their places are in doubt."""
+    if len(row.cells) > width:
+        return None if row.kinds[width] in VALUES else row.cells  # a remark may follow the data
+    if not spaced or model is None or not count_values(row.kinds):
+        return row.cells
+    if set(model.kinds[len(row.cells) :]) == {TEXT} and model.kinds.startswith(row.kinds):
+        return row.cells
+    return _align(row, model) or (row.cells if len(row.cells) == 1 and width == 2 else None)
+
+
+def _align(row: Row, model: Row) -> list[str] | None:
+    """Place the cells of a fixed-width line under those of a full one."""
+    if "  " not in model.text or "\t" in row.text:
+        return None
+    spans = [word.span() for word in words(model.text)]
+    cells = [""] * len(spans)
+    for word, cell in zip(words(row.text), row.cells, strict=False):
+        start, end = word.span()
+        under = [i for i, span in enumerate(spans) if start < span[1] and span[0] < end]
+        if len(under) != 1 or cells[under[0]] or not {start, end} & set(spans[under[0]]):
+            return None
+        cells[under[0]] = cell
+    return cells

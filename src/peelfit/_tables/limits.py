@@ -1,0 +1,11 @@
+"""How large an input may be. Each limit is checked before the memory is spent."""
+
+MEGABYTE = 10**6
+
+MAX_FILE_BYTES = 250 * MEGABYTE
+MAX_LINE_LENGTH = 2_000_000
+MAX_LINES = 10_000_000
+MAX_COLUMNS = 100_000
+MAX_CELLS = 50_000_000
+MAX_UNPACKED_BYTES = 250 * MEGABYTE
+MAX_SHEET_CELLS = 10_000_000

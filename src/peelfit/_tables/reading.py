@@ -1,0 +1,203 @@
+"""Reading a file, step by step."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._tables import delimiters
+from peelfit._tables.column import Notation
+from peelfit._tables.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.grid import make_grid
+from peelfit._tables.layout import Block, find_blocks
+from peelfit._tables.lookup import folded
+from peelfit._tables.numbers import MARKS
+from peelfit._tables.rows import Row
+from peelfit._tables.runs import Run, make_runs, side_by_side
+from peelfit._tables.source import Source, decode, is_guess, read_bytes
+from peelfit._tables.splitting import check_extent, split_rows
+from peelfit._tables.table import Origin, Table
+from peelfit._tables.wording import counted, listed, quoted
+from peelfit._tables.workbooks import Workbook, is_workbook
+
+
+def read(
+    source: Source,
+    *,
+    name: str | None = None,
+    sheet: str | int | None = None,
+    run: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    clock: str | None = None,
+) -> Table:
+    """Read a table from a text file or a workbook, as an instrument or a person saved it.
+
+    The encoding, the delimiter, the decimal mark, the header and the extent of the data are found
+    from the content. Where cells can be read two ways, using their column raises an error that
+    names the option to give.
+
+    Parameters
+    ----------
+    source : path, open file or bytes
+        ``"-"`` is standard input.
+    name : str, optional
+        What messages call the file.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1. The default is the first with a table.
+    run : int or "all", optional
+        One of several runs in the file, counted from 1. ``"all"`` joins stacked runs.
+    encoding : str, optional
+        Such as ``"cp1251"``.
+    delimiter : str, optional
+        One character, or ``"tab"`` or ``"space"``.
+    decimal : {".", ","}, optional
+        The decimal mark. The other is then a thousands mark.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read 01/02/03.
+    clock : {"h:m", "m:s"}, optional
+        How to read 12:30.
+
+    Returns
+    -------
+    Table
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, holds no table, or is past a limit on size.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> table = pf.read(b"Probe 7\\n\\nt / ms;U / V\\n0;6,875\\n0,05;6,585\\n")
+    >>> table["U"]
+    array([6.875, 6.585])
+    >>> table.units
+    ('ms', 'V')
+    """
+    _check_choice("decimal", decimal, MARKS)
+    _check_choice("date_order", date_order, DATE_ORDERS)
+    _check_choice("clock", clock, CLOCKS)
+    data, name = read_bytes(source, name)
+    if is_workbook(data):
+        origin, rows, blocks = _read_workbook(data, name, sheet)
+    elif sheet is not None:
+        raise InputError(f"{name} is a text file, so it has no sheet {quoted(str(sheet))}")
+    else:
+        origin, rows, blocks = _read_text(data, name, encoding, delimiter, decimal)
+    if not blocks:
+        raise _no_table(name, rows)
+    if run == "all":
+        blocks, run = [_joined(blocks, name)], None
+    grids = [make_grid(block) for block in blocks]
+    for grid in grids:
+        check_extent(grid.width, grid.width * len(grid.lines), name)
+    notation = Notation(name, grids, origin.delimiter, decimal, date_order, clock)
+    stacked = make_runs(rows, blocks, notation)
+    whole = stacked[0] if len(stacked) == 1 else None
+    runs = (side_by_side(whole) if whole else []) or stacked
+    return Table(origin, tuple(runs), whole if run is None else _find_run(runs, run, name))
+
+
+def _check_choice(option: str, given: str | None, choices: tuple[str, ...]) -> None:
+    if given is not None and given not in choices:
+        raise InputError(f"{option} is {given!r}: it must be {' or '.join(map(repr, choices))}")
+
+
+def _read_text(
+    data: bytes, name: str, encoding: str | None, delimiter: str | None, decimal: str | None
+) -> tuple[Origin, list[Row], list[Block]]:
+    text, used = decode(data, name, encoding)
+    lines = text.split("\n")
+    if delimiter is None:
+        delimiter = delimiters.find_delimiter(lines, decimal)
+    else:
+        delimiter = delimiters.named_delimiter(delimiter)
+    rows = split_rows(lines, delimiter, decimal, name)
+    notes = []
+    if encoding is None and is_guess(used):
+        notes.append(f"The text is read as {used}. If names look wrong, give --encoding.")
+    origin = Origin(name, used, delimiter or " ", notes=tuple(notes))
+    return origin, rows, find_blocks(rows, spaced=delimiter is None)
+
+
+def _read_workbook(
+    data: bytes, name: str, sheet: str | int | None
+) -> tuple[Origin, list[Row], list[Block]]:
+    book = Workbook(data, name)
+    found: list[tuple[Origin, list[Row], list[Block]]] = []
+    for title in book.sheets if sheet is None else [book.find_sheet(sheet)]:
+        rows = book.rows(title)
+        blocks = find_blocks(rows, spaced=False)
+        origin = Origin(name, sheet=title, sheets=book.sheets)
+        if sheet is None and len(book.sheets) > 1:
+            others = listed([quoted(other) for other in book.sheets if other != title])
+            origin = replace(origin, notes=(f"There are other sheets ({others}): see --sheet.",))
+        if any(block.size > 2 and len(block.shape.valued) > 1 for block in blocks):
+            return origin, rows, blocks
+        found.append((origin, rows, blocks))  # a cover sheet, unless there is nothing better
+    empty: tuple[Origin, list[Row], list[Block]] = (Origin(name), [], [])
+    return max(found, key=lambda each: sum(block.size for block in each[2]), default=empty)
+
+
+def _no_table(name: str, rows: list[Row]) -> InputError:
+    if not rows:
+        return InputError(f"{name} is empty")
+    return InputError(
+        f"{name} holds no rows of numbers: line {rows[-1].line}, its last, is "
+        f"{quoted(rows[-1].text)}. If that is data, give --delimiter or --encoding"
+    )
+
+
+def _joined(blocks: list[Block], name: str) -> Block:
+    if len({block.header and block.header.names for block in blocks}) > 1:
+        raise InputError(f"the runs of {name} have different columns, so they cannot be joined")
+    return replace(blocks[0], rows=[row for block in blocks for row in block.rows])
+
+
+def _find_run(runs: list[Run], run: str | int, name: str) -> Run:
+    if re.fullmatch(r"[0-9]{1,9}", str(run)) and 1 <= int(run) <= len(runs):
+        return runs[int(run) - 1]
+    for each in runs:
+        if each.title and folded(each.title) == folded(str(run)):
+            return each
+    raise InputError(
+        f"{name} has no run {quoted(str(run))}: it holds {counted(len(runs), 'run')}, "
+        "counted from 1"
+    )
+
+
+def read_matrix(
+    source: Source,
+    *,
+    name: str | None = None,
+    max_rows: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Floats:
+    """A grid of numbers with no gaps, less any labels above it and to its left."""
+    table = read(source, name=name, encoding=encoding, decimal=decimal)
+    if len(table.runs) > 1:
+        raise InputError(f"{table.name} holds several blocks of numbers, not one matrix")
+    if max_rows is not None and max(len(table), len(table.columns) - 1) > max_rows:
+        raise InputError(f"the matrix in {table.name} is past the limit of {max_rows:,} rows")
+    columns = [column for column in table.columns if column.kind == "number"]
+    if not columns:
+        raise InputError(f"{table.name} holds no matrix of numbers")
+    if len(columns) == len(table) + 1 and not columns[0].heading and columns[1].heading:
+        del columns[0]  # numbered rows
+    matrix = np.column_stack([column.values for column in columns])
+    if len(matrix) == len(columns) + 1 and np.array_equal(matrix[0], np.arange(len(columns))):
+        matrix = matrix[1:]  # numbered columns, as pandas saves them
+    for row, index in np.argwhere(~np.isfinite(matrix))[:1]:
+        row += len(table) - len(matrix)
+        raise InputError(
+            f"line {table.lines[row]} of {table.name} has no finite number in "
+            f"{columns[index].label}: a matrix needs one in every cell"
+        )
+    return matrix

@@ -1,0 +1,108 @@
+"""Runs: the columns that were measured together, and what stands around them."""
+
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from peelfit._tables.column import Column, Notation
+from peelfit._tables.grid import Grid
+from peelfit._tables.headers import Heading, is_rule
+from peelfit._tables.layout import Block
+from peelfit._tables.preamble import BinWidth, find_bin_width, find_scope_units
+from peelfit._tables.rows import Row, count_values
+from peelfit._tables.wording import counted, line_list, line_span, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    columns: tuple[Column, ...]
+    grid: Grid
+    bin_width: BinWidth | None
+    notes: tuple[str, ...]
+    title: str = ""
+
+    @property
+    def span(self) -> str:
+        return line_span(self.grid.lines[0], self.grid.lines[-1])
+
+
+def make_runs(rows: list[Row], blocks: list[Block], notation: Notation) -> list[Run]:
+    """One run a block, each with the lines above it; the last also has those below."""
+    numbers = [row.line for row in rows]
+    runs: list[Run] = []
+    start = 0
+    for block, grid in zip(blocks, notation.grids, strict=True):
+        first = bisect_left(numbers, grid.rows[0].line)
+        end = bisect_left(numbers, grid.rows[-1].line) + 1
+        above, below = rows[start:first], rows[end:] if block is blocks[-1] else []
+        bin_width = find_bin_width(above) or (runs[-1].bin_width if runs else None)
+        notes = _notes(block, above, [row for row in rows[first:end] if row.comment], below)
+        runs.append(Run(_columns(block, grid, notation), grid, bin_width, notes))
+        start = end
+    return runs
+
+
+def _columns(block: Block, grid: Grid, notation: Notation) -> tuple[Column, ...]:
+    headings = list(block.header.headings) if block.header else []
+    while len(headings) > grid.width and not headings[-1].text:
+        headings.pop()
+    headings += [Heading()] * (grid.width - len(headings))
+    if block.header is None and (units := find_scope_units(grid.rows[:30])):
+        for index, unit in zip(block.shape.valued[-2:], units, strict=False):
+            headings[index : index + 1] = [Heading(unit=unit)]
+    return tuple(
+        Column(index + 1, heading, index, grid, notation) for index, heading in enumerate(headings)
+    )
+
+
+def _notes(
+    block: Block, above: list[Row], comments: list[Row], below: list[Row]
+) -> tuple[str, ...]:
+    header = block.header.rows if block.header else ()
+    above = [row for row in above if row not in header and not is_rule(row)]
+    below = [row for row in below if not is_rule(row)]
+    notes = []
+    if above:
+        notes.append(f"Not read as data: {_describe(above, above[-1], 'above', 'ending with')}.")
+    if comments:
+        notes.append(f"Skipped as comments: {line_list([row.line for row in comments])}.")
+    if below:
+        notes.append(f"Not read as data: {_describe(below, below[0], 'below', 'starting with')}.")
+    if block.repeats:
+        notes.append(
+            f"The header comes again in {line_list(block.repeats)}; the rows are read as one run."
+        )
+    return tuple(notes)
+
+
+def _describe(rows: list[Row], nearest: Row, side: str, lead: str) -> str:
+    text = f"{line_span(rows[0].line, rows[-1].line)}, {side} the table"
+    text += f", {lead} {quoted(nearest.text)}" if len(rows) > 1 else f" ({quoted(nearest.text)})"
+    numeric = [row for row in rows if not row.comment and _is_numeric(row)]
+    if numeric and len(rows) > 1:
+        count = counted(sum(row.size for row in numeric), "row")
+        text += f", with {count} of numbers from line {numeric[0].line}"
+    return text
+
+
+def _is_numeric(row: Row) -> bool:
+    return count_values(row.kinds) > 0.7 * len(row.kinds)
+
+
+def side_by_side(run: Run) -> list[Run]:
+    """The runs of a table whose upper header row names them, as data loggers export them."""
+    groups = [
+        (title, list(columns))
+        for title, columns in groupby(run.columns, key=lambda column: column.title.over)
+    ]
+    first_names = {columns[0].heading for _, columns in groups}
+    if len(groups) < 2 or len(first_names) > 1 or min(len(each) for _, each in groups) < 2:
+        return []
+    return [
+        replace(
+            run,
+            title=title,
+            columns=tuple(replace(column, number=n) for n, column in enumerate(columns, start=1)),
+        )
+        for title, columns in groups
+    ]

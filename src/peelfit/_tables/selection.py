@@ -1,0 +1,336 @@
+"""From a table to what a fit needs: arrays, the line of each point, and what was left out."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peelfit._data import Flags, Floats, Indices
+from peelfit._errors import InputError, RowError
+from peelfit._tables import defaults
+from peelfit._tables.axis import Axis, is_channel, is_counter, make_axis
+from peelfit._tables.column import Column
+from peelfit._tables.gaps import describe_gaps, require_finite, require_numbers
+from peelfit._tables.lookup import Key, folded
+from peelfit._tables.table import Table
+from peelfit._tables.wording import counted, line_list, listed, quoted
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Selected:
+    """Rows taken from a file."""
+
+    source: str
+    lines: Indices
+    notes: tuple[str, ...]
+    left_out: int  # rows with no number in a cell that was needed
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Have a fault in a row name the line of the file."""
+        try:
+            yield
+        except RowError as error:
+            raise InputError(error.at(f"line {self.lines[error.index]} of {self.source}")) from None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve(Selected):
+    x: Floats
+    y: Floats
+    sigma: Floats | None
+    extra: Mapping[str, Floats]
+    x_name: str
+    y_name: str
+    sigma_name: str | None
+    x_unit: str
+    y_unit: str
+    group: str | None
+    rows: Indices  # among the table's, from 0
+    total_rows: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Series(Selected):
+    values: Floats
+    name: str
+    unit: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Wide(Selected):
+    x: Floats
+    y: Floats  # one curve a row, with NaN where a cell has no number
+    names: tuple[str, ...]
+    x_name: str
+    x_unit: str
+
+
+def select(
+    table: Table,
+    *,
+    x: Key | None = None,
+    y: Key | None = None,
+    sigma: Key | None = None,
+    by: Key | None = None,
+    range: Range | None = None,
+    dt: float | None = None,
+    extra: Sequence[str] = (),
+) -> list[Curve]:
+    """One curve, or one for each group of `by` in the order of the file."""
+    request = _Request(x, y, sigma, _checked(range), dt, tuple(extra))
+    if by is None:
+        return request.curves(table, None)
+    runs = table.runs
+    if isinstance(by, str) and folded(by) == "run" and by not in runs[0]:
+        chosen = [(n, run) for n, run in enumerate(runs, 1) if table._chosen is run._chosen]
+        return [
+            replace(request.curves(run, None)[0], group=str(number))
+            for number, run in chosen or enumerate(runs, 1)
+        ]
+    if table._chosen is None:  # stacked runs need no choice if the column tells them apart
+        curves = [curve for run in runs for curve in request.curves(run, run.column(by))]
+        if len({curve.group for curve in curves}) == len(curves):
+            return curves
+    return request.curves(table, table.column(by))
+
+
+@dataclass(frozen=True)
+class _Request:
+    x: Key | None
+    y: Key | None
+    sigma: Key | None
+    range: Range | None
+    dt: float | None
+    extra: tuple[str, ...]
+
+    def curves(self, table: Table, by: Column | None) -> list[Curve]:
+        sigma = None if self.sigma is None else require_numbers(table, self.sigma)
+        extra = {name: require_numbers(table, name) for name in self.extra}
+        x, y = self._x_and_y(table, [each for each in (sigma, by) if each], list(extra.values()))
+        axis = make_axis(x, table._run, self.dt, table.name)
+        needed = list(dict.fromkeys([y, *([sigma] if sigma else []), *extra.values()]))
+        gaps = [*axis.gaps, *((column, column.missing) for column in needed)]
+        groups, unlabelled = _groups(table, by)
+
+        guessed = "x" * (self.x is None and not extra) + "y" * (self.y is None)
+        used = [*axis.columns, *needed, *([by] if by else [])]
+        shared = [
+            _what_was_read(table, _roles(axis, y, sigma, by)),
+            *table.notes,
+            *axis.notes,
+            *(column.note for column in needed),
+            *unlabelled,
+            *defaults.hints(table._run, x, y, used, guessed, sigma is not None),
+        ]
+        curves = []
+        for group, members in groups.items():
+            rows, at, left_out, notes = _usable(table, axis, members, gaps, self.range)
+            for column in needed:
+                require_finite(table, column, rows)
+            if not len(rows) and by is None:
+                raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
+            if not extra:
+                notes += _restarts(at, table.lines[rows])
+            curve = Curve(
+                source=table.name,
+                lines=table.lines[rows],
+                notes=_sentences([*shared, *notes]),
+                left_out=left_out,
+                x=at,
+                y=y.values[rows],
+                sigma=sigma.values[rows] if sigma else None,
+                extra={name: column.values[rows] for name, column in extra.items()},
+                x_name=axis.name,
+                y_name=y.name,
+                sigma_name=sigma.name if sigma else None,
+                x_unit=axis.unit,
+                y_unit=y.unit,
+                group=group,
+                rows=rows,
+                total_rows=len(table),
+            )
+            curves.append(curve)
+        return curves
+
+    def _x_and_y(
+        self, table: Table, taken: list[Column], predictors: list[Column]
+    ) -> tuple[Column | None, Column]:
+        y = None if self.y is None else require_numbers(table, self.y)
+        x = _choose_x(table, self.x, self.dt, taken + ([y] if y else []), needs_y=y is None)
+        y = y or defaults.default_y(table._run, x, taken + predictors)
+        if y is None and self.x is None and x and predictors:  # y comes first, then predictors
+            x, y = predictors[0], x
+        if y is None:
+            kinds = listed([f"{each.label} is {each.kind}" for each in table.columns])
+            raise InputError(f"{table.name} has no column of numbers left for y: {kinds}")
+        if x is y:
+            raise InputError(f"x and y are both {y.label} of {table.name}")
+        return x, y
+
+
+def _choose_x(
+    table: Table, key: Key | None, dt: float | None, taken: list[Column], *, needs_y: bool
+) -> Column | None:
+    if key is not None:
+        return require_numbers(table, key)
+    x = defaults.default_x(table._run, taken, needs_y=needs_y)
+    if dt is None or x is None or is_counter(x) or is_channel(x):
+        return x
+    if needs_y:
+        raise InputError(
+            f"--dt is for counts with no times, but {table.name} has {x.label} for x: "
+            "leave out --dt, or name the counts with -y"
+        )
+    return None
+
+
+def _checked(range: Range | None) -> Range | None:
+    if range is not None and not range[0] <= range[1]:
+        raise InputError(f"the range is {range[0]:g} to {range[1]:g}: give its low end first")
+    return range
+
+
+def _groups(table: Table, by: Column | None) -> tuple[dict[str | None, Indices], list[str]]:
+    """The rows of each group, and a note on the rows of none."""
+    if by is None:
+        return {None: np.arange(len(table))}, []
+    members: dict[str, list[int]] = {}
+    for row, label in enumerate(by.cells):
+        members.setdefault(label, []).append(row)
+    unlabelled = members.pop("", [])
+    # A line of text in the middle of the data has a first cell too, but is no group.
+    numeric = [column for column in table.columns[:50] if column.kind == "number" and column != by]
+    for label, rows in list(members.items()):
+        if len(rows) == 1 and not any(column.cells[rows[0]] for column in numeric):
+            unlabelled += members.pop(label)
+    if not members:
+        raise InputError(f"{by.label} of {table.name} is empty, so it names no groups")
+    notes = []
+    if unlabelled:
+        lines = line_list(table.lines[unlabelled])
+        notes.append(f"Left out {counted(len(unlabelled), 'row')} with no {by.name}: {lines}.")
+    return {label: np.array(rows, dtype=np.intp) for label, rows in members.items()}, notes
+
+
+def _usable(
+    table: Table,
+    axis: Axis,
+    rows: Indices,
+    gaps: Sequence[tuple[Column, Flags]],
+    range: Range | None,
+) -> tuple[Indices, Floats, int, list[str]]:
+    """The rows that are in range and have their numbers, their x, and an account of the rest."""
+    x, notes = axis.at(rows), []
+    if range is not None:
+        outside = (x < range[0]) | (x > range[1])
+        if outside.any():
+            note = f"{counted(int(outside.sum()), 'row')} outside {range[0]:g} to {range[1]:g}"
+            if outside.all():
+                note += f" (x runs from {x.min():g} to {x.max():g})"
+            notes.append(f"Left out {note}.")
+            rows, x = rows[~outside], x[~outside]
+    lacking = np.zeros(len(rows), dtype=bool)
+    for _, missing in gaps:
+        lacking |= missing[rows]
+    if lacking.any():
+        notes += describe_gaps(table, rows[lacking], gaps)
+        rows, x = rows[~lacking], x[~lacking]
+    if not np.isfinite(x).all():
+        for column in axis.columns:
+            require_finite(table, column, rows)
+    return rows, x, int(lacking.sum()), notes
+
+
+def _restarts(x: Floats, lines: Indices) -> list[str]:
+    """Point out curves that follow each other with nothing to part them."""
+    back = np.flatnonzero(x[1:] < x[:-1]) + 1
+    if len(back) > len(x) / 3:  # in no order at all
+        return []
+    starts = back[x[back] <= x[0] / 2 + x[back - 1] / 2]
+    if not len(starts):
+        return []
+    return [
+        f"x starts again in {line_list(lines[starts])}, and all the rows are fitted as one curve. "
+        "If they are several, name the column that tells them apart with --by."
+    ]
+
+
+def _named(column: Column) -> str:
+    if not column.title.name:
+        return column.name + (f" ({column.unit})" if column.unit else "")
+    return f"{column.name} ({column.unit + ', ' if column.unit else ''}column {column.number})"
+
+
+def _roles(axis: Axis, y: Column, sigma: Column | None, by: Column | None) -> list[str]:
+    x = axis.columns[0] if axis.columns else None
+    roles = (("x is", x), ("y is", y), ("sigma is", sigma), ("the groups are by", by))
+    return [f"{role} {_named(column)}" for role, column in roles if column]
+
+
+def _what_was_read(table: Table, roles: list[str]) -> str:
+    return f"Read {table._extent(table._run)}: {', '.join(roles)}."
+
+
+def _sentences(notes: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, notes)))
+
+
+def select_column(table: Table, column: Key | None = None) -> Series:
+    """One column, such as the times of events. The default is the first with numbers."""
+    numeric = defaults.numeric_columns(table._run)
+    if column is not None:
+        chosen = require_numbers(table, column)
+    else:
+        times = [each for each in table.columns if each.kind in ("date", "clock")]
+        chosen = require_numbers(table, [*numeric, *times, *table.columns][0].number)
+    axis = make_axis(chosen, table._run, None, table.name)
+    rows, values, left_out, notes = _usable(table, axis, np.arange(len(table)), axis.gaps, None)
+    if column is None and len(numeric) > 1:
+        others = listed([each.label for each in numeric[1:]], 5)
+        notes.append(f"There are also numbers in {others}: choose a column with -x.")
+    read = _what_was_read(table, [f"the values are {_named(chosen)}"])
+    return Series(
+        source=table.name,
+        lines=table.lines[rows],
+        notes=_sentences([read, *table.notes, *axis.notes, *notes]),
+        left_out=left_out,
+        values=values,
+        name=axis.name,
+        unit=axis.unit,
+    )
+
+
+def select_wide(
+    table: Table, *, x: Key | None = None, range: Range | None = None, dt: float | None = None
+) -> Wide:
+    """Every numeric column as a curve over one x. With `dt`, x need not be in the table."""
+    column = _choose_x(table, x, dt, [], needs_y=dt is None)
+    axis = make_axis(column, table._run, dt, table.name)
+    curves = [each for each in defaults.numeric_columns(table._run) if each not in axis.columns]
+    if not curves:
+        raise InputError(f"{table.name} has no column of numbers besides x")
+    every = np.arange(len(table))
+    rows, at, left_out, notes = _usable(table, axis, every, axis.gaps, _checked(range))
+    if not len(rows):
+        raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
+    gappy = [quoted(each.name) for each in curves if each.missing[rows].any()]
+    if gappy:
+        notes.append(f"Some cells hold no number in {listed(gappy)}.")
+    roles = [f"x is {_named(each)}" for each in axis.columns[:1]]
+    read = _what_was_read(table, [*roles, f"y is {counted(len(curves), 'curve')}"])
+    marks = [each.note for each in curves if each.note][:3]
+    return Wide(
+        source=table.name,
+        lines=table.lines[rows],
+        notes=_sentences([read, *table.notes, *axis.notes, *marks, *notes]),
+        left_out=left_out,
+        x=at,
+        y=np.stack([each.values[rows] for each in curves]),
+        names=tuple(each.name for each in curves),
+        x_name=axis.name,
+        x_unit=axis.unit,
+    )

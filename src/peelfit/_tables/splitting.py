@@ -1,0 +1,119 @@
+"""Cutting lines of text into rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from peelfit._errors import InputError
+from peelfit._tables import limits
+from peelfit._tables.bulk import read_bulk
+from peelfit._tables.rows import NUMBER, Row, make_row
+
+_COMMENT = re.compile(r"\s*(?:#+(?![A-ZÀ-Ü/0]+[!?]|N/?[AVD]\b)|%+|!|//+|;+(?=[^;]*$))")
+_REMARK = re.compile(r"(?<=\d)[ \t]+(?:# |#[a-z]|// |! |% [^\W\d]).*")
+_SPACES = re.compile(r"[^\S\u00a0\u2007\u2009\u202f]+")  # the others group digits
+_WORD = re.compile(
+    r'"(?P<quoted>[^"]*)"(?!\S)'
+    r"|(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4} +)?\d+:\d\d[\d:.,]*(?: ?[AaPp][Mm])?(?!\S)"
+    r"|(?:[<>] )?[\S\u00a0\u2007\u2009\u202f]+"
+)
+_MOST_LINES_IN_A_CELL = 20
+# The ends of a file are where titles and totals are, so they are read line by line.
+_HEAD, _TAIL, _STRETCH = 300, 30, 5000
+
+
+def split_cells(text: str, delimiter: str | None) -> list[str]:
+    """The cells of one line. A delimiter of None stands for runs of spaces."""
+    if delimiter is None:
+        if not re.search(r'[":<>]', text):
+            return text.split() if text.isascii() else _SPACES.split(text.strip())
+        return [word[0] if word["quoted"] is None else word["quoted"] for word in words(text)]
+    cells = text.split(delimiter)
+    if '"' in text:
+        cells = [_unwrap(cell) for cell in _split_quoted(text, delimiter) or cells]
+    return [cell.strip() for cell in cells]
+
+
+def words(text: str) -> Iterator[re.Match[str]]:
+    """The cells of a line that is set out with spaces, with their places."""
+    return _WORD.finditer(text)
+
+
+def _split_quoted(text: str, delimiter: str) -> list[str] | None:
+    try:
+        tight = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text)
+        return next(csv.reader([tight], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+
+
+def _unwrap(cell: str) -> str:
+    """Spreadsheets keep digits as text by writing ="007"."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def split_row(line: int, text: str, delimiter: str | None) -> Row:
+    comment = _COMMENT.match(text)
+    if comment and not (delimiter == ";" and comment[0].endswith(";")):
+        text = text[comment.end() :]
+        return make_row(line, split_cells(text, delimiter), text, comment=True)
+    if (
+        '"' not in text
+        and (remark := _REMARK.search(text))
+        and (delimiter or "\n") not in remark[0]
+    ):
+        text = text[: remark.start()]
+    return make_row(line, split_cells(text, delimiter), text)
+
+
+def split_rows(
+    lines: list[str], delimiter: str | None, decimal: str | None, name: str
+) -> list[Row]:
+    """Every line that is not blank. Long stretches of data hang on the row before them."""
+    rows: list[Row] = []
+    index, next_bulk, cells = 0, _HEAD, 0
+    while index < len(lines):
+        text, taken = _whole_record(lines, index, delimiter)
+        row = split_row(index + 1, text, delimiter)
+        index += taken
+        if not row.cells:
+            continue
+        rows.append(row)
+        if index >= next_bulk and taken == 1 and NUMBER in row.kinds and not row.comment:
+            stretch = lines[index : min(index + _STRETCH, len(lines) - _TAIL)]
+            _attach_bulk(row, stretch, delimiter, decimal)
+            next_bulk = index + _STRETCH + 2
+            index += row.size - 1
+        cells += len(row.cells) * row.size
+        check_extent(len(row.cells), cells, name)
+    return rows
+
+
+def check_extent(columns: int, cells: int, name: str) -> None:
+    if columns > limits.MAX_COLUMNS:
+        raise InputError(f"{name} has more columns than the limit of {limits.MAX_COLUMNS:,}")
+    if cells > limits.MAX_CELLS:
+        raise InputError(f"{name} has more cells than the limit of {limits.MAX_CELLS:,}")
+
+
+def _whole_record(lines: list[str], index: int, delimiter: str | None) -> tuple[str, int]:
+    """A line, with those after it if a quoted cell goes on there, and how many were taken."""
+    text = lines[index]
+    if delimiter is None or not text.count('"') % 2 or _split_quoted(text, delimiter):
+        return text, 1
+    for last in range(index + 1, min(index + _MOST_LINES_IN_A_CELL, len(lines))):
+        if lines[last].count('"') % 2:
+            whole = " ".join(lines[index : last + 1])
+            if _split_quoted(whole, delimiter):
+                return whole, last + 1 - index
+            break
+    return text, 1
+
+
+def _attach_bulk(row: Row, lines: list[str], delimiter: str | None, decimal: str | None) -> None:
+    if not lines or not lines[0].strip():
+        return
+    commas = delimiter != "," and any("," in line for line in lines[:20])
+    mark = "." if delimiter == "," else decimal or ("," if commas else ".")
+    numeric = [index for index, kind in enumerate(row.kinds) if kind == NUMBER]
+    row.bulk = read_bulk(lines, delimiter, mark, len(split_cells(row.text, delimiter)), numeric)

@@ -1,0 +1,204 @@
+"""What `read` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from peelfit._data import Floats, Indices
+from peelfit._errors import InputError
+from peelfit._tables.column import Column
+from peelfit._tables.lookup import Key, find_column, matching
+from peelfit._tables.questions import AmbiguityError
+from peelfit._tables.runs import Run
+from peelfit._tables.wording import counted, line_list, listed
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a table came from, and how it was saved."""
+
+    name: str
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """The columns of a file, as `read` found them. It cannot be changed.
+
+    ``table[key]`` is a column of numbers, with NaN where a cell holds none. A key is a name, in
+    any case and spacing and with or without its unit, or a number counted from 1. Dates come as
+    seconds since 1970, and clock times as seconds since midnight. ``len(table)`` counts the rows,
+    and ``print(table)`` says what was read and what was left out.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> table = pf.read(b"Subject,Time (h),Conc\\nA,1,8.5\\nA,2,<LOQ\\n")
+    >>> table.names, table.units
+    (('Subject', 'Time', 'Conc'), ('', 'h', ''))
+    >>> table["conc"]
+    array([8.5, nan])
+    >>> table.text(3)
+    ('8.5', '<LOQ')
+    """
+
+    _origin: Origin
+    _runs: tuple[Run, ...]
+    _chosen: Run | None  # None while the user has yet to choose among stacked runs
+
+    @property
+    def name(self) -> str:
+        """The file's name."""
+        return self._origin.name
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        """The names of all the sheets, if the file is a workbook."""
+        return self._origin.sheets
+
+    @property
+    def runs(self) -> tuple["Table", ...]:
+        """Each run in the file, as a table."""
+        return tuple(replace(self, _chosen=run) for run in self._runs)
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """The columns, each with its `number`, `name`, `unit`, `kind`, `values` and `cells`."""
+        return self._run.columns
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the columns, without their units."""
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The unit of each column, or ""."""
+        return tuple(column.unit for column in self.columns)
+
+    @property
+    def lines(self) -> Indices:
+        """The line of the file that each row came from."""
+        return self._run.grid.lines
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the choices made in reading, and on the lines that are not in the table."""
+        notes = list(self._origin.notes)
+        if self._chosen is None:
+            return (*notes, f"There are {self._run_list()}: choose one with --run.")
+        if len(self._runs) > 1 and self._chosen not in self._runs:
+            titles = listed([run.title for run in self._runs])
+            notes.append(f"There are runs side by side ({titles}): --run N picks one.")
+        return (*notes, *self._chosen.notes)
+
+    def column(self, key: Key) -> Column:
+        """The column with this name or 1-based number."""
+        return find_column(self.columns, key, self.name)
+
+    def text(self, key: Key) -> tuple[str, ...]:
+        """The cells of a column, as the file spells them."""
+        return self.column(key).cells
+
+    def __getitem__(self, key: Key) -> Floats:
+        column = self.column(key)
+        if column.kind == "text":
+            raise InputError(f"{column.label} of {self.name} holds text: use table.text({key!r})")
+        return column.values
+
+    def __contains__(self, key: Key) -> bool:
+        return bool(matching(self.columns, key))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What was read, as `peelfit inspect --json` prints it."""
+        shown = self._chosen or self._runs[0]
+        return {
+            "format": 1,
+            "file": self.name,
+            "encoding": self._origin.encoding,
+            "delimiter": self._origin.delimiter,
+            "sheet": self._origin.sheet,
+            "sheets": list(self.sheets),
+            "run": self._runs.index(shown) + 1 if shown in self._runs else None,
+            "runs": [_describe_run(run) for run in self._runs],
+            "rows": len(shown.grid.lines),
+            "columns": [_describe_column(column, shown) for column in shown.columns],
+            "notes": [*self.notes, *(() if self._chosen else shown.notes)],
+        }
+
+    def __repr__(self) -> str:
+        shown = self._chosen or self._runs[0]
+        lines = [f"{self._extent(shown)}."]
+        for column in self.to_dict()["columns"][:50]:
+            unit = f" ({column['unit']})" if column["unit"] else ""
+            lines.append(f"  {column['number']}  {column['name']}{unit}: {column['summary']}")
+        return "\n".join([*lines, *self.notes])
+
+    @property
+    def _run(self) -> Run:
+        if self._chosen is None:
+            raise AmbiguityError(
+                f"{self.name} holds {self._run_list()}: choose one with --run N, "
+                "fit each with --by run, or join them with --run all",
+                "run",
+                [str(number + 1) for number in range(len(self._runs))],
+            )
+        return self._chosen
+
+    def _run_list(self) -> str:
+        return f"{len(self._runs)} runs ({listed([run.span for run in self._runs], 5)})"
+
+    def _extent(self, run: Run) -> str:
+        """Such as "59 rows and 2 columns in lines 2-60 of silver.csv"."""
+        which = [f"sheet {self._origin.sheet}"] if self._origin.sheet else []
+        if len(self._runs) > 1 and run in self._runs:
+            which.append(f"run {self._runs.index(run) + 1} of {len(self._runs)}")
+        size = f"{counted(len(run.grid.lines), 'row')} and {counted(len(run.columns), 'column')}"
+        return ", ".join([f"{size} in {run.span} of {self.name}", *which])
+
+
+def _describe_run(run: Run) -> dict[str, Any]:
+    lines = run.grid.lines
+    return {"rows": len(lines), "first_line": int(lines[0]), "last_line": int(lines[-1])}
+
+
+def _describe_column(column: Column, run: Run) -> dict[str, Any]:
+    described = {"number": column.number, "name": column.name, "unit": column.unit}
+    try:
+        summary, missing = _summarise(column, run)
+    except InputError as doubt:
+        summary, missing = str(doubt), None
+    return described | {"kind": column.kind, "missing": missing, "summary": summary}
+
+
+def _summarise(column: Column, run: Run) -> tuple[str, int]:
+    if column.kind in ("text", "empty"):
+        distinct = [cell for cell in dict.fromkeys(column.cells) if cell]
+        summary = f"text: {listed([cell[:30] for cell in distinct], 4)}" if distinct else "empty"
+        return summary, column.cells.count("")
+    finite = np.flatnonzero(np.isfinite(column.values))
+    parts = []
+    if len(finite):
+        ends = finite[[column.values[finite].argmin(), column.values[finite].argmax()]]
+        if column.kind == "number":
+            parts.append("numbers from {:.10g} to {:.10g}".format(*column.values[ends]))
+        else:
+            parts.append("times from {} to {}".format(*(column.cells[end] for end in ends)))
+    gaps, not_finite = column.missing, ~column.missing & ~np.isfinite(column.values)
+    if gaps.any():
+        parts.append(f"none in {line_list(run.grid.lines[gaps])}")
+    if not_finite.any():
+        parts.append(f"NaN or infinite in {line_list(run.grid.lines[not_finite])}")
+    return "; ".join(parts), int(gaps.sum())

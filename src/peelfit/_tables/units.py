@@ -1,0 +1,62 @@
+"""Telling a column's unit from its name."""
+
+import re
+
+_TIME = (
+    r"[fpnuµμm]?s|[nuµμm]?secs?|(?:nano|micro|milli)?seconds?|mins?|minutes?|h|hrs?|hours?"
+    r"|d|days?|weeks?|yrs?|years?"
+)
+_PREFIXED = r"[fpnuµμmcdkMG]?(?:V|A|W|Hz|Pa|Bq|Ci|Gy|Sv|eV|mol|M|g|m|[lL]|bar|Ohm|Ω)"
+_OTHER = (
+    r"°\s?[CF]|deg\s?[CF]|K|%|pp[mb]|cp[sm]|dpm|[Cc]ounts?|cts|a\.?\s?u\.?|arb\.?(?: units?)?"
+    r"|R[FL]U|OD|dB|[Vv]olts?|Sec(?:ond)?s?|Minutes?|Hours?|Days?"
+)
+_SIMPLE = rf"(?:{_TIME}|{_PREFIXED}|{_OTHER})(?:\^?-?\d|[²³]|⁻¹)?"
+_UNIT = re.compile(rf"(?:1/)?{_SIMPLE}(?:[/*· ]{_SIMPLE}){{0,3}}|h?h:mm(?::ss)?|mm:ss")
+_TIME_NAME = re.compile(
+    r"(?i:time|zeit|temps|tiempo|tempo|elapsed|delay|date|datum)"
+    rf"|^(?:[tTxX]|tau|(?i:age|start)|{_TIME}|(?i:seconds?|minutes?|hours?|days?|years?))(?![^\W_])"
+)
+_BRACKETED = re.compile(r"(.*?)(\s*)(?:\(([^()]*(?:\([^()]*\)[^()]*)?)\)|\[([^][]*)\])")
+
+
+def is_unit(text: str) -> bool:
+    return _UNIT.fullmatch(text) is not None
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME_NAME.search(name) is not None
+
+
+def bare_unit(cell: str) -> str:
+    """A cell from a row of units, without its brackets."""
+    unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+    return "" if unit in ("-", "--", "1") else unit
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """The name and the unit in `t (s)`, `t [s]`, `t / ms`, `time_s` and the like."""
+    if len(heading) > 200:
+        return heading, ""
+    if match := _BRACKETED.fullmatch(heading):
+        name, space, round_, square = match.groups()
+        unit = (square or round_ or "").strip()
+        if name and (space or square or is_unit(unit)):  # not u(y) or ln(I)
+            return name, unit
+        return heading, ""
+    name, slash, unit = heading.partition(" / ")
+    if slash:
+        return name, unit
+    for joint in re.finditer(r"\s*/\s*|,\s*| in |[_. ]", heading):
+        name, unit = heading[: joint.start()], heading[joint.end() :]
+        unit = unit.replace("_per_", "/").replace("_", "/")
+        if name and is_unit(unit) and (joint[0] not in "_. " or _is_sure_suffix(name, unit)):
+            return name, unit
+    return heading, ""
+
+
+def _is_sure_suffix(name: str, unit: str) -> bool:
+    """Tell time_min from y_min, and U_mV from channel_A or gross_counts."""
+    if re.fullmatch(_TIME, unit):
+        return is_time_name(name) or re.fullmatch(r"[fpnuµμm]?s|sec", unit) is not None
+    return (len(unit) > 1 or unit in "VK%") and not unit.lower().startswith("count")

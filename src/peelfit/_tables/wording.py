@@ -1,0 +1,41 @@
+"""Pieces of the sentences that say what was read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def quoted(text: str) -> str:
+    """A user's text, short enough for a message and with no control characters."""
+    text = " ".join(text.split())
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    shown = list(items[:most])
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def line_list(lines: ArrayLike) -> str:
+    """Such as "lines 3, 7-9 and 12"."""
+    numbers = np.unique(lines)
+    firsts = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
+    lasts = np.append(firsts[1:], len(numbers)) - 1
+    spans = [
+        f"{first}" if first == last else f"{first}-{last}"
+        for first, last in zip(numbers[firsts[:8]], numbers[lasts[:8]], strict=True)
+    ]
+    if len(firsts) > 8:
+        spans.append(f"{len(numbers) - firsts[8]:,} more")
+    return ("line " if len(numbers) == 1 else "lines ") + listed(spans, 9)
+
+
+def line_span(first: int, last: int) -> str:
+    return f"line {first}" if first == last else f"lines {first}-{last}"
