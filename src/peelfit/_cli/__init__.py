@@ -20,6 +20,7 @@ from peelfit._version import __version__
 COMMANDS = {
     "deck": "Run a card deck of the MALIK or PEEL program.",
     "inspect": "Show what is read from a file, without fitting.",
+    "events": "Fit a list of event times, with no bins.",
     "example": "List the shipped examples, or copy one to this folder.",
 }
 

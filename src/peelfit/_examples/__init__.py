@@ -67,6 +67,14 @@ EXAMPLES = (
         "The table in Smith's PEEL (SLAC)",
         command="deck",
     ),
+    Example(
+        "muons",
+        ("muons.csv",),
+        "Decay times of muons, one an event",
+        "Simulated",
+        command="events",
+        options={"window": "0.1 20"},
+    ),
 )
 
 

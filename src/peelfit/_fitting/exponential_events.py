@@ -1,6 +1,7 @@
 """The steps of a fit of events with `Exponentials`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -24,6 +25,7 @@ from peelfit._result import Result
 from peelfit._solvers.base import Solution
 
 _SIGNIFICANT_GROWTH = 9.0  # three standard deviations, as for curves
+_COARSE = 0.3  # lifetimes in a tick of the clock, at which the bias nears 1%
 _WIDEST_SCALE = 1e60  # beyond it the third power of a time leaves the range of numbers
 
 _Solved = tuple[ExponentialEvents, Solution]
@@ -56,12 +58,7 @@ def fit_exponential_events(
     first_gap = float(events[min(2, len(events) // 2)] - window[0])
     span = window[1] - window[0]
     sampling = Sampling(window[0] - problem.curve.origin, first_gap, span)
-    if problem.touches_zero(solution.values):
-        message = (
-            "The fitted rate is pressed against zero, where terms of opposite sign cancel, so the "
-            "errors are only a guide. Quote profile intervals, or ask for positive amplitudes."
-        )
-        maximum.warnings.append(FitWarning("at-edge", message))
+    maximum.warnings.extend(_check_rate(problem, solution.values))
     return summarize_maximum(
         maximum,
         method,
@@ -74,6 +71,25 @@ def fit_exponential_events(
             for other in choice.candidates
         ),
     )
+
+
+def _check_rate(problem: ExponentialEvents, values: Floats) -> Iterator[FitWarning]:
+    if problem.touches_zero(values):
+        yield FitWarning(
+            "at-edge",
+            "The fitted rate is pressed against zero, where terms of opposite sign cancel, so the "
+            "errors are only a guide. Quote profile intervals, or ask for positive amplitudes.",
+        )
+    gaps = np.diff(problem.events)
+    if np.count_nonzero(gaps) < len(gaps) / 2 and gaps.any():
+        tick = gaps[gaps > 0].min()
+        if tick * np.abs(values[1::2]).max() > _COARSE:
+            yield FitWarning(
+                "coarse-times",
+                f"The times are rounded to steps of {tick:.3g}, which is coarse for the shortest "
+                "lifetime and biases it. Count the events at each step, and fit the counts with "
+                "the poisson statistic.",
+            )
 
 
 class _Solver:

@@ -8,6 +8,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning, InputError
+from peelfit._fitting.event_checks import Agreement, check_distribution
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.starts.given import known_start
 from peelfit._fitting.summary import build_result
@@ -96,9 +97,9 @@ def require_start(parameters: Parameters, defaults: Mapping[str, float]) -> Floa
 
 def climb(problem: LikelihoodProblem, start: Floats, method: Method) -> Maximum:
     if problem.loss(start) == math.inf:
-        problem.explain(start)
+        problem.require_defined(start)
         raise InputError(
-            f"the likelihood is zero at {problem.parameters.describe(start)}: "
+            f"{problem.why_impossible(start)}, with {problem.parameters.describe(start)}: "
             "give a start at which the data are possible"
         )
     solution = solve(problem, start, method)
@@ -133,12 +134,15 @@ def summarize_maximum(
     maximum: Maximum, method: Method, *, warnings: Iterable[FitWarning] = (), **facts: Any
 ) -> Result:
     problem = maximum.problem
-    events = len(problem.events) if isinstance(problem, EventProblem) else None
+    events, agreement = None, Agreement(None, [])
+    if isinstance(problem, EventProblem):
+        events = len(problem.events)
+        agreement = check_distribution(problem, maximum.solution.values)
     return build_result(
         problem,
         maximum.solution,
         maximum.covariance,
-        warnings=[*maximum.warnings, *warnings],
+        warnings=[*maximum.warnings, *agreement.warnings, *warnings],
         statistic="unbinned" if events else "likelihood",
         method=method_name(method),
         errors_scaled=False,
@@ -146,6 +150,7 @@ def summarize_maximum(
         objective_name="-2 ln L",
         points=events,
         dof=None,
+        p_value=agreement.p_value,
         **facts,
     )
 
@@ -159,7 +164,7 @@ def _check_walls(
     for index, slope in zip(indices, gradient[walled], strict=True):
         beyond = values.copy()
         beyond[index] -= 1e-3 / slope
-        problem.explain(beyond.clip(parameters.lower, parameters.upper))
+        problem.require_defined(beyond.clip(parameters.lower, parameters.upper))
     if len(indices):
         yield FitWarning(
             "at-edge",

@@ -111,20 +111,21 @@ class DensityEvents(EventProblem):
         events = np.sort(random.choice(self.events, len(self.events)))
         return replace(self, events=events, curve=replace(self.curve, events=events))
 
-    def explain(self, values: Floats) -> None:
+    def require_defined(self, values: Floats) -> None:
         heights, area = self.curve.measure(values)
-        place = f"with {self.parameters.describe(values)}"
+        if len(faults := np.r_[self.events, area.nodes][np.isnan(np.r_[heights, area.heights])]):
+            raise InputError(
+                f"the density is NaN at x = {faults[0]:.8g}, with "
+                f"{self.parameters.describe(values)}: it must be a number in the whole window. "
+                "Change the start, the bounds or the window"
+            )
+
+    def why_impossible(self, values: Floats) -> str:
+        heights, area = self.curve.measure(values)
         x, seen = np.r_[self.events, area.nodes], np.r_[heights, area.heights]
         allowed = np.r_[heights > 0, area.heights >= 0] & (seen < math.inf)
-        if not allowed.all():
-            index = int(allowed.argmin())
-            raise InputError(
-                f"the density is {seen[index]:g} at x = {x[index]:.8g}, {place}. It must be "
-                "positive at every event, and a finite number, 0 or more, in the whole window: "
-                "change the start, the bounds or the window"
-            )
-        if not 0 < area.total < math.inf:
-            raise InputError(
-                f"the density has no finite integral over the window, {place}: "
-                "change the start, or narrow the window"
-            )
+        if allowed.all():
+            return "the density has no finite integral over the window"
+        index = int(allowed.argmin())
+        where = "an event" if index < len(heights) else "in the window"
+        return f"the density is {seen[index]:g} at x = {x[index]:.8g} ({where})"

@@ -38,7 +38,7 @@ class FunctionLikelihood(LikelihoodProblem):
         drawn = np.bincount(random.integers(count, size=count), minlength=count)
         return replace(self, weights=drawn.astype(float))
 
-    def explain(self, values: Floats) -> None:
+    def require_defined(self, values: Floats) -> None:
         terms = self.function(values).ravel()
         faults = np.flatnonzero(np.isnan(terms) | (terms == math.inf))
         if len(faults):

@@ -15,6 +15,7 @@ from peelfit._solvers.minuit import minuit
 from peelfit._solvers.newton import STALLED, newton
 
 _REFINEMENTS = 30
+_NO_GAIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +28,12 @@ class LikelihoodProblem(Problem):
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
         """The same problem for a bootstrap sample of its data."""
 
-    def explain(self, values: Floats) -> None:
-        """Raise an InputError if the loss is infinite here through a fault of the user's model."""
+    def require_defined(self, values: Floats) -> None:
+        """Raise an InputError if the user's model is NaN here."""
+
+    def why_impossible(self, values: Floats) -> str:
+        """Of values at which the model is defined, but the loss is infinite."""
+        return "the likelihood is zero"
 
     def loss(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
@@ -51,4 +56,5 @@ class LikelihoodProblem(Problem):
             self.loss, self.derivatives, solution.values, self.parameters, _REFINEMENTS
         )
         # Newton's method stalls at a kink or a wall, where Minuit's verdict stands.
-        return replace(refined, failure=None) if refined.failure == STALLED else refined
+        stalled = refined.failure == STALLED or solution.loss - refined.loss < _NO_GAIN
+        return replace(refined, failure=None) if stalled else refined

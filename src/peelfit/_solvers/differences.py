@@ -68,6 +68,7 @@ def _natural_step(loss: Loss, point: Floats, level: float, axis: Floats) -> floa
     return felt or (first if short else step)
 
 
+@np.errstate(all="ignore")
 def differentiate(loss: Loss, values: Floats, parameters: Parameters) -> Derivatives:
     """Central differences over two step lengths, extrapolated to a length of 0."""
     loss, point = over_free(loss, values, parameters), values[parameters.free]

@@ -1,6 +1,9 @@
 """Minuit2, for a loss of which nothing is known but its values."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,28 +12,37 @@ from peelfit._parameters import Parameters
 from peelfit._solvers.base import Solution
 from peelfit._solvers.differences import Loss, natural_steps, over_free
 
+if TYPE_CHECKING:
+    from iminuit import Minuit
+
 CALL_LIMIT = "the search used all its evaluations of the likelihood."
 
+_RISING = (
+    "the likelihood was still rising, and may have no maximum. Check its sign, and bound the "
+    "parameters that run away."
+)
 _ROUNDS = 12
+_ABYSS, _RUNAWAY = 1e15, 1e150  # of the loss and of a parameter: only overflow will stop them
 _SETTLED = 1e-5  # a round that gains less has found the minimum
 _FAR = 1e5  # in steps: Minuit's transformation would lose digits to a more distant bound
 
 
+@np.errstate(all="ignore")
 def minuit(loss: Loss, start: Floats, parameters: Parameters) -> Solution:
     """Run Migrad in rounds, each in units that suit its own start, until one gains nothing."""
     free = parameters.free
     bounded, point = over_free(loss, start, parameters), start[free]
     limits = np.array([parameters.lower[free], parameters.upper[free]])
     level, calls_left = loss(start), 20_000 + 2000 * len(point) + 100 * len(point) ** 2
-    failure: str | None = (
-        "the likelihood was still rising, and may have no maximum: bound the parameters that "
-        "run away."
-    )
+    floor = min(level, 0.0) - _ABYSS
+    failure: str | None = _RISING
     for _ in range(_ROUNDS):
         search = _Round(bounded, point, level, limits)
         trusted = search.run(calls_left)
         gain, calls_left = level - search.level, calls_left - search.calls
         point, level = search.point, search.level
+        if level < floor or np.abs(point).max() > _RUNAWAY:
+            break
         if calls_left <= 0:
             failure = CALL_LIMIT
             break
@@ -55,8 +67,7 @@ class _Round:
         """Whether Migrad converged so near its start that the units were still the right ones."""
         from iminuit import Minuit
 
-        with np.errstate(all="ignore"):
-            limits = (self.limits - self.origin) / self.steps
+        limits = (self.limits - self.origin) / self.steps
         limits = np.where(np.abs(limits) > _FAR, np.copysign(math.inf, limits), limits)
         # At a bound, the slope in Minuit's own coordinates is 0.
         margin = np.minimum(0.01, (limits[1] - limits[0]) / 10)
@@ -65,26 +76,26 @@ class _Round:
         search = Minuit(self._scaled, begin)
         search.errors, search.limits = np.minimum(1.0, 10 * margin + (margin == 0.01)), limits.T
         search.errordef, search.tol, search.strategy = Minuit.LEAST_SQUARES, 1e-4, 1
-        search.migrad(calls, iterate=1)
-        trusted = search.valid and search.accurate and level - self.level < 20
-        if not search.valid and self.calls < calls and level - self.level < 1:
-            # Kinks and walls defeat Migrad's derivatives.
-            search.reset()
-            search.values = ((self.point - self.origin) / self.steps).clip(*limits)
-            search.errors, search.tol = np.full(len(begin), 0.3), 1e-7
-            search.simplex(min(calls - self.calls, 500 * len(begin)))
+        with _silenced(search):
+            search.migrad(calls, iterate=1)
+            trusted = search.valid and search.accurate and level - self.level < 20
+            if not search.valid and self.calls < calls:
+                # Kinks, walls and slopes that bend the wrong way defeat Migrad's derivatives.
+                search.reset()
+                search.values = ((self.point - self.origin) / self.steps).clip(*limits)
+                search.errors, search.tol = np.full(len(begin), 0.3), 1e-7
+                search.simplex(min(calls - self.calls, 200 * len(begin)))
         self._touch_bounds()
         return bool(trusted)
 
     def _scaled(self, offsets: Floats) -> float:
-        with np.errstate(all="ignore"):
-            point = self.origin + self.steps * offsets
+        point = self.origin + self.steps * offsets
         return min(self._try(point.clip(*self.limits)), self.ceiling)
 
-    def _try(self, point: Floats) -> float:
+    def _try(self, point: Floats, slack: float = 0.0) -> float:
         self.calls += 1
         level = self.loss(point)
-        if level < self.level:
+        if level < self.level + slack:
             self.point, self.level = point, level
         return level
 
@@ -93,4 +104,14 @@ class _Round:
         for side, index in np.argwhere(np.abs(self.limits - self.point) < 0.01 * self.steps):
             point = self.point.copy()
             point[index] = self.limits[side, index]
-            self._try(point)
+            self._try(point, slack=1e-9 + 1e-14 * abs(self.level))
+
+
+@contextmanager
+def _silenced(search: "Minuit") -> Iterator[None]:
+    """Minuit2 prints its troubles to standard output, at a level that the whole process shares."""
+    before, search.print_level = search.print_level, -1
+    try:
+        yield
+    finally:
+        search.print_level = before

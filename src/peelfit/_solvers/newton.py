@@ -37,6 +37,7 @@ class _Quadratic(NamedTuple):
         return float((self.slopes**2 / stiffness).sum() / 2)
 
 
+@np.errstate(all="ignore")
 def newton(
     loss: Loss,
     derivatives: Callable[[Floats], Derivatives],

@@ -17,9 +17,9 @@ Integrand: TypeAlias = Callable[[Floats], Floats]
 
 _ORDER = 7
 _TOLERANCE = 1e-13  # a panel's error, as a share of the whole integral
-_MAX_DEPTH = 400  # enough to close in on a singularity such as x^-0.9 at 0
+_MAX_DEPTH = 220  # enough to close in on a singularity such as x^-0.9 at 0
 _MAX_PANELS = 20_000
-_ROUGH = 1e-7  # the error that is still accepted where the arithmetic allows no better
+_ROUGH = 1e-3  # the doubt that is accepted at a singularity, where it far exceeds the error
 _TAIL = 2.0 ** np.arange(7)
 _MAX_TAILS = 40
 _GRADE = 8
@@ -36,11 +36,18 @@ class Integral(NamedTuple):
 
 @cache
 def _rule() -> tuple[Floats, Floats]:
-    """Nodes on (0, 1), and two rows of weights: for the two halves, and for the whole."""
-    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
-    nodes, nothing = (nodes + 1) / 2, np.zeros(_ORDER)
-    halves, whole = np.r_[weights / 4, weights / 4, nothing], np.r_[nothing, nothing, weights / 2]
-    return np.r_[nodes / 2, (nodes + 1) / 2, nodes], np.array([halves, whole])
+    """Nodes from 0 to 1, and two rows of weights: Gauss's on each half, Lobatto's on the whole.
+
+    The second is the check. It reaches the ends and the middle, where a step would hide from Gauss.
+    """
+    gauss, gauss_weights = np.polynomial.legendre.leggauss(_ORDER)
+    legendre = np.polynomial.Legendre.basis(_ORDER + 1)
+    lobatto = np.r_[-1 + 1e-14, legendre.deriv().roots(), 1 - 1e-14]
+    whole = 1 / legendre(lobatto) ** 2
+    weights = np.zeros((2, 2 * _ORDER + len(lobatto)))
+    weights[0, : 2 * _ORDER] = np.tile(gauss_weights / 4, 2)
+    weights[1, 2 * _ORDER :] = whole / whole.sum()
+    return np.r_[(gauss + 1) / 4, (gauss + 3) / 4, (lobatto + 1) / 2], weights
 
 
 def integrate(function: Integrand, edges: Floats) -> Integral:
@@ -60,7 +67,7 @@ def integrate(function: Integrand, edges: Floats) -> Integral:
                 break
             anchor, width = tail[-1], width * _TAIL[-1]
         else:
-            total = total if abs(parts[-1].total) < _ROUGH * abs(total) else math.inf
+            total = total if abs(parts[-1].total) < 1e-8 * abs(total) else math.inf
     return _join(total, parts)
 
 
@@ -82,7 +89,7 @@ def _join(total: float, parts: list[Integral]) -> Integral:
 
 
 def _integrate_panels(function: Integrand, edges: Floats, known: float) -> Integral:
-    """Halve every panel whose halves disagree with its whole, until none does."""
+    """Quarter every panel whose halves disagree with its whole, until none does."""
     places, weights = _rule()
     starts, widths = edges[:-1], np.diff(edges)
     total, doubt, parts = 0.0, 0.0, [Integral(0.0, *np.empty((3, 0)))]
@@ -90,18 +97,24 @@ def _integrate_panels(function: Integrand, edges: Floats, known: float) -> Integ
         if not len(starts):
             break
         x = starts[:, np.newaxis] + widths[:, np.newaxis] * places
+        # Never quite at an edge, where the function may be infinite.
+        ends = starts + widths
+        grain = np.spacing(np.maximum(np.abs(starts), np.abs(ends)))
+        x[:, 2 * _ORDER] = np.maximum(x[:, 2 * _ORDER], np.nextafter(starts, ends))
+        x[:, -1] = np.minimum(x[:, -1], np.nextafter(ends, starts))
         heights = function(x.ravel()).reshape(x.shape)
         fine, coarse = weights @ heights.T * widths
         errors, estimate = np.abs(fine - coarse), total + fine.sum()
         split = errors > _TOLERANCE * (abs(estimate) + abs(known))
+        split &= errors > 2 * grain * np.ptp(heights, axis=1)  # more than the rounding of x
         split &= math.isfinite(estimate)
         last = depth == _MAX_DEPTH - 1 or len(starts) > _MAX_PANELS
-        stuck = split & (last | (widths < 1e3 * np.spacing(np.abs(starts))))
+        stuck = split & (last | (widths < 1e3 * grain))
         split &= ~stuck
         done = ~split
         total, doubt = total + fine[done].sum(), doubt + errors[stuck].sum()
         rule = np.outer(widths[done], weights[0])
         parts.append(Integral(0.0, x[done].ravel(), rule.ravel(), heights[done].ravel()))
-        starts, widths = starts[split], widths[split] / 2
-        starts, widths = np.concatenate([starts, starts + widths]), np.concatenate([widths, widths])
+        starts, widths = starts[split], widths[split] / 4
+        starts, widths = (starts + np.outer(range(4), widths)).ravel(), np.tile(widths, 4)
     return _join(math.inf if doubt > _ROUGH * (abs(total) + abs(known)) else total, parts)

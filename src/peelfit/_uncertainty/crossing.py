@@ -14,7 +14,7 @@ from peelfit._uncertainty.ridge import Ridge
 _TOLERANCE = 2e-3  # of the last secant step; the error that it leaves is of second order
 _NEAR = 0.02  # how close to 1 a height must be before the secant is believed
 _JUMP_WIDTH = 1e-5  # a bracket this narrow holds a jump, not a crossing
-_LEVEL = 2e-3  # a profile whose height changes less as the distance doubles has levelled off
+_LEVEL = 0.01  # a profile that climbs less over a long stride has levelled off
 _HORIZON = 1e12  # in first steps
 _MAX_PROBES = 120
 
@@ -89,8 +89,8 @@ class Walk:
         advance = probe.distance - self.inside.distance
         if advance > 0:
             self.slope = (probe.solution.values - self.inside.solution.values) / advance
-        if advance >= self.inside.distance > 0:
-            self.levelled = abs(probe.height - self.inside.height) < _LEVEL
+        if advance >= self.inside.distance / 2 > 0:
+            self.levelled = probe.height - self.inside.height < _LEVEL
         self.inside = probe
 
     def _at_jump(self) -> bool:

@@ -16,6 +16,7 @@ from peelfit._uncertainty.levels import ONE_SIGMA, interval_factor, noise_varian
 from peelfit._uncertainty.ridge import Ridge
 
 _LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
+_GROWTH = 9.0  # a fit of exponentials passes over a growing term that gains less, on purpose
 _ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
 
 
@@ -75,11 +76,14 @@ def find_ends(
 
 def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:
     gain = fit._solution.loss - lowest.loss
-    if gain > _LOWER * noise_variance(fit):
+    parameters = fit._problem.parameters
+    rates = [parameters.names.index(rate) for rate, _ in parameters.reciprocals.values()]
+    declined = (lowest.values[rates] < 0).any() and (fit._solution.values[rates] >= 0).all()
+    if gain > (_GROWTH if declined else _LOWER) * noise_variance(fit):
         yield FitWarning(
             "lower-minimum",
             f"The profile of {name} found a better fit, lower by {gain:.3g}, at "
-            f"{fit._problem.parameters.describe(lowest.values)}. The result and its intervals "
+            f"{parameters.describe(lowest.values)}. The result and its intervals "
             "do not describe that minimum: fit again with those values as the start.",
         )
     if not reliable:

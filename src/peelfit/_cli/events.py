@@ -1,0 +1,77 @@
+"""`peelfit events`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peelfit._cli.methods import method_options
+from peelfit._cli.model_options import ModelChoice, model_options
+from peelfit._cli.options import (
+    intervals_option,
+    json_option,
+    parameter_options,
+    plot_option,
+    report_option,
+    trace_option,
+)
+from peelfit._cli.output import Status, check_outputs
+from peelfit._cli.present import Outputs, present
+from peelfit._cli.reading import Reading, file_options, x_option
+from peelfit._errors import InputError
+from peelfit._fitting.events import fit_events
+from peelfit._models.exponentials import Exponentials
+from peelfit._report.labels import Labels
+from peelfit._tables import select_column
+
+
+@click.command("events")
+@click.argument("file")
+@x_option
+@click.option(
+    "--window",
+    "--range",
+    type=float,
+    nargs=2,
+    metavar="LO HI",
+    help="Where events could have been recorded; HI may be inf. Taken from the data if left out.",
+)
+@model_options
+@parameter_options
+@method_options
+@trace_option
+@intervals_option
+@json_option
+@plot_option
+@report_option
+@file_options
+def command(
+    file: str,
+    reading: Reading,
+    x: str | None,
+    choice: ModelChoice,
+    trace: bool,
+    intervals: bool,
+    as_json: bool,
+    plot: Path | None,
+    report: Path | None,
+    **settings: Any,
+) -> Status:
+    """Fit the times in FILE, one an event, by maximum likelihood with no bins.
+
+    The model is a sum of exponentials on a flat background, which needs no starting values, or
+    a density given with --model, which is normalised over the window for you.
+
+    \b
+    peelfit events muons.csv --window 90 19990 -n 1 --background --intervals
+    peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)' --start s=1 --start m=90
+    """
+    check_outputs([plot, report], [file])
+    if choice.predictors or not isinstance(choice.model, Exponentials | str):
+        raise InputError("for events, --model takes a density as a formula in x alone")
+    series = select_column(reading.read(file), x)
+    with series.locating():
+        result = fit_events(series.values, choice.model, **settings)
+    labels = Labels(series.source, series.name, x_unit=series.unit, notes=series.notes)
+    outputs = Outputs(intervals=intervals, trace=trace, as_json=as_json, plot=plot, report=report)
+    return present(result, labels, outputs)

@@ -1,0 +1,55 @@
+"""Whether a fitted distribution describes its events. The size of a likelihood cannot say."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import FitWarning
+from peelfit._problems.events import EventProblem
+from peelfit._statistics.counts import Poisson
+from peelfit._uncertainty.goodness import chi_square_probability
+
+_FIT_ALARM = 0.001
+_FEWEST = 10  # events in a bin
+
+
+class Agreement(NamedTuple):
+    p_value: float | None
+    warnings: list[FitWarning]
+
+
+def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
+    """The deviance of a histogram whose bins hold about equal numbers of events.
+
+    No degrees of freedom are taken off for the parameters, since they were not fitted to these
+    bins (Chernoff and Lehmann), so the probability errs on the high side.
+    """
+    edges = _edges(problem.events, problem.window)
+    if len(edges) < 5:
+        return Agreement(None, [])
+    counts = np.diff(
+        problem.events.searchsorted(edges[1:-1]), prepend=0, append=len(problem.events)
+    )
+    with np.errstate(all="ignore"):
+        expected = problem.expected_counts(edges, values)
+    deviance = Poisson("poisson", "deviance", True, counts.astype(float)).loss(expected)
+    p_value = chi_square_probability(deviance, len(counts) - 1) if deviance < math.inf else 0.0
+    message = (
+        f"The events do not follow the fitted distribution (p = {p_value:.1g}). Look at the plot, "
+        "and check the model and the window before you quote the result."
+    )
+    return Agreement(p_value, [FitWarning("poor-fit", message)] * (p_value < _FIT_ALARM))
+
+
+def _edges(events: Floats, window: tuple[float, float]) -> Floats:
+    """Halfway between distinct values, so that no tick of a clock is cut. Finer in the tails."""
+    count = len(events)
+    bins = max(min(round(count**0.4), count // _FEWEST), 1)
+    ranks = np.arange(1, bins) * count // bins
+    tail = count // bins >> np.arange(2, 40, 2)
+    tail = tail[tail >= _FEWEST]
+    above = np.unique(events.searchsorted(events[np.r_[ranks, tail, count - tail]]))
+    above = above[above > 0]
+    return np.r_[window[0], (events[above - 1] + events[above]) / 2, window[1]]
