@@ -21,6 +21,7 @@ COMMANDS = {
     "deck": "Run a card deck of the MALIK or PEEL program.",
     "inspect": "Show what is read from a file, without fitting.",
     "events": "Fit a list of event times, with no bins.",
+    "counting": "Evaluate counts, with the detection limits of ISO 11929.",
     "example": "List the shipped examples, or copy one to this folder.",
 }
 

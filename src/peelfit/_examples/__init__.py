@@ -75,6 +75,13 @@ EXAMPLES = (
         command="events",
         options={"window": "0.1 20"},
     ),
+    Example(
+        "y90",
+        ("y90.toml",),
+        "A Y-90 decay curve with Ac-228, 18 counts, for detection limits",
+        "The table in section 5.4.3 of the UncertRadio manual",
+        command="counting",
+    ),
 )
 
 

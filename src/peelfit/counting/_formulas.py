@@ -1,0 +1,80 @@
+"""A project's formulas, which may use each other by name."""
+
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from peelfit._errors import InputError
+from peelfit._models.formula import Expression, parse_formula
+from peelfit._models.formula.expression import Call, Node
+from peelfit.counting._decay import DECAY_FUNCTIONS
+from peelfit.counting._fields import naming, suggest
+
+ROW_SYMBOLS = ("t", "tm")  # the start and the length of a count, in seconds
+
+
+def parse(text: str, place: str) -> Expression:
+    with naming(place):
+        return parse_formula(text, functions=DECAY_FUNCTIONS)
+
+
+def is_symbol(name: str) -> bool:
+    """Whether a formula could refer to something of this name."""
+    try:
+        return name not in ROW_SYMBOLS and parse_formula(name).nodes == (name,)
+    except InputError:
+        return False
+
+
+class Formulas:
+    """Writes formulas out in terms of `primary` symbols alone, so that slopes are total ones.
+
+    `named` gives each name's formula and its place in the project.
+    """
+
+    def __init__(self, named: Mapping[str, tuple[str, str]], primary: Collection[str]) -> None:
+        self._known = dict.fromkeys([*primary, *named, *ROW_SYMBOLS])
+        parsed = {name: self._parse(text, place) for name, (text, place) in named.items()}
+        uses = {name: [s for s in each.symbols if s in parsed] for name, each in parsed.items()}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            raise InputError(
+                f"{named[circle[0]][1]} is circular: {' uses '.join(circle)}"
+            ) from None
+        self._expanded: dict[str, Expression] = {}
+        for name in order:
+            self._expanded[name] = self._substitute(parsed[name])
+
+    def expand(self, text: str, place: str, barred: Collection[str], why: str) -> Expression:
+        """The formula, which must not come to use any of the `barred` symbols."""
+        expression = self._substitute(self._parse(text, place))
+        for symbol in expression.symbols:
+            if symbol in barred:
+                raise InputError(f"{place} depends on {symbol}: {why}")
+        return expression
+
+    def _parse(self, text: str, place: str) -> Expression:
+        expression = parse(text, place)
+        for symbol in expression.symbols:
+            if symbol not in self._known:
+                hint = suggest(symbol, self._known)
+                raise InputError(f"{place} uses the unknown symbol {symbol!r:.60}: {hint}")
+        return expression
+
+    def _substitute(self, expression: Expression) -> Expression:
+        nodes: dict[Node, int] = {}
+        self._append(expression, nodes)
+        return Expression(expression.text, tuple(nodes))
+
+    def _append(self, expression: Expression, nodes: dict[Node, int]) -> int:
+        """Add the steps that `nodes` lacks, and return the place of the result."""
+        places: list[int] = []
+        for node in expression.nodes:
+            if isinstance(node, str) and node in self._expanded:
+                places.append(self._append(self._expanded[node], nodes))
+                continue
+            if isinstance(node, Call):
+                node = Call(node.operation, tuple(places[i] for i in node.arguments))
+            places.append(nodes.setdefault(node, len(nodes)))
+        return places[-1]

@@ -1,0 +1,165 @@
+"""The four fitting methods. Each is a sequence of linear systems, solved until nothing moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Flags, Floats
+from peelfit._statistics.counts import Poisson
+from peelfit.counting._counts import count_variance
+from peelfit.counting._design import Design, Terms, combine
+from peelfit.counting._system import Solution, System
+
+_MOST_STEPS = 300
+_EMPTY = 1e-4  # a fitted count below this lies on the boundary at zero
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Counts, and the model to fit to them. Either may have a leading axis of trials."""
+
+    design: Design
+    terms: Terms
+    gross: Floats
+    background: Floats
+
+    def measured_system(self) -> System:
+        """With the counts as their own variances."""
+        counts, terms = self.design.counts, self.terms
+        return System(
+            counts,
+            terms.columns,
+            counts.rates(self.gross, self.background) - (terms.blank + terms.fixed),
+            count_variance(self.gross),
+            count_variance(self.background),
+            self.design.subtracted_causes,
+        )
+
+
+class Step(NamedTuple):
+    system: System
+    solution: Solution
+    means: Floats | None = None  # PMLE's fitted gross counts, followed by its backgrounds
+
+
+class Fit(NamedTuple):
+    system: System  # whose variances give the uncertainties
+    solution: Solution
+    converged: bool
+    objective: float  # the chi-square with the full covariance, or PMLE's deviance
+
+
+def estimate(method: str, sample: Sample, tolerance: float) -> tuple[Step, Flags]:
+    """Step until the fitted rates move by less than `tolerance` of their standard deviations."""
+    first = sample.measured_system()
+    if method == "WLS":
+        return Step(first, first.solve()), np.ones(first.target.shape[:-1], dtype=bool)
+    steps = {"PLSQ": _reweighted, "PMLE": _likelihood, "WTLS": _total}[method](sample, first)
+    allowed = tolerance * np.sqrt(first.gross_rate_variance) + 1e-10 * np.abs(first.target)
+    previous = next(steps).solution.amplitudes
+    for step in islice(steps, _MOST_STEPS):
+        change = combine(first.columns, step.solution.amplitudes - previous)
+        previous = step.solution.amplitudes
+        moving = (np.abs(change) > allowed).any(axis=-1)
+        if not moving.any():
+            break
+    return step, ~moving
+
+
+def fit(method: str, design: Design) -> Fit:
+    """The measurement itself."""
+    counts = design.counts
+    sample = Sample(design, design.terms, counts.gross, counts.background)
+    (system, solution, means), converged = estimate(method, sample, 1e-7)
+    if means is None:
+        residuals = system.target - system.columns @ solution.amplitudes
+        return Fit(system, solution, bool(converged), max(float(solution.pulls @ residuals), 0.0))
+    observed = np.concatenate([counts.gross, counts.background])
+    deviance = Poisson("poisson", "deviance", True, observed).loss(np.maximum(means, 0))
+    objective = deviance + float(solution.shifts @ solution.shifts)
+    return Fit(_with_fitted_variances(sample, means), solution, bool(converged), objective)
+
+
+def assume(method: str, design: Design, amplitudes: Floats, background: Floats) -> System:
+    """The system of a sample with these true amplitudes and no noise, which needs no iteration."""
+    terms = design.terms
+    return System(
+        design.counts,
+        terms.columns,
+        combine(terms.columns, amplitudes),
+        design.expected_gross(terms, amplitudes, background),
+        count_variance(background),
+        _total_causes(design, amplitudes) if method == "WTLS" else design.subtracted_causes,
+    )
+
+
+def _reweighted(sample: Sample, system: System) -> Iterator[Step]:
+    for number in count():
+        solution = system.solve()
+        yield Step(system, solution)
+        fitted = sample.design.expected_gross(sample.terms, solution.amplitudes, sample.background)
+        # With very few counts, whole steps can swing between two answers for ever.
+        share = 1 / (1 + number // 10)
+        system = replace(
+            system, gross_variance=(1 - share) * system.gross_variance + share * fitted
+        )
+
+
+def _total(sample: Sample, first: System) -> Iterator[Step]:
+    """Gauss-Helmert steps: the inputs shift, within their covariance, along with the amplitudes."""
+    _, slopes = sample.design.all_causes
+    amplitudes, shifts = first.solve().amplitudes, np.zeros(slopes.shape[-1])
+    while True:
+        adjustment = np.tensordot(shifts, slopes, (-1, -1))
+        system = replace(
+            first,
+            columns=first.columns + adjustment,
+            target=first.target + combine(adjustment, amplitudes),
+            causes=_total_causes(sample.design, amplitudes),
+        )
+        solution = system.solve()
+        yield Step(system, solution)
+        amplitudes, shifts, _ = solution
+
+
+def _total_causes(design: Design, amplitudes: Floats) -> Floats:
+    subtracted, slopes = design.all_causes
+    return subtracted + np.tensordot(amplitudes, slopes, (-1, 1))
+
+
+def _likelihood(sample: Sample, first: System) -> Iterator[Step]:
+    """Newton's method on mean*ratio = count, for the gross and the background counts together.
+
+    Treating the ratio as an unknown of its own (a primal-dual step) keeps each mean positive, and
+    lets an empty count settle on the boundary at zero, where plain reweighting would diverge.
+    """
+    counts, rows = first.counts, len(first.counts)
+    observed = np.concatenate([sample.gross, sample.background], axis=-1)
+    means, ratios = count_variance(observed), np.ones(observed.shape)
+    for number in count():
+        aims = np.where(observed > 0, observed, max(0.1 ** (number + 1), 1e-9))
+        working, variances = means + (aims - means) / ratios, means / ratios
+        system = replace(
+            first,
+            target=first.target + counts.rates(*np.split(working - observed, [rows], axis=-1)),
+            gross_variance=variances[..., :rows],
+            background_variance=variances[..., rows:],
+        )
+        solution = system.solve()
+        backgrounds = -counts.by_background(solution.pulls) / counts.background_time
+        excess = np.concatenate([solution.pulls / counts.time, backgrounds], axis=-1)
+        fitted = working - variances * excess
+        yield Step(system, solution, fitted)
+        shrinkage = np.maximum(1 - fitted / means, 1 - (1 + excess) / ratios)
+        share = 0.95 / np.maximum(shrinkage.max(axis=-1, keepdims=True), 0.95)
+        means, ratios = means + share * (fitted - means), ratios + share * (1 + excess - ratios)
+
+
+def _with_fitted_variances(sample: Sample, means: Floats) -> System:
+    """The expected information. A mean on the boundary is not exact: it stands as one count."""
+    variances = np.where(means > _EMPTY, means, 1.0)
+    gross, background = np.split(variances, [len(sample.gross)])
+    return replace(sample.measured_system(), gross_variance=gross, background_variance=background)

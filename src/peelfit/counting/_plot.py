@@ -1,0 +1,159 @@
+"""The plot of an evaluation: the net rates with their fit, then each output beside its limits."""
+
+import os
+import textwrap
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from peelfit._data import Floats, Indices
+from peelfit._report.rounding import format_number
+from peelfit._report.style import (
+    DATA_COLOUR,
+    FIT_COLOUR,
+    GUIDE_COLOUR,
+    SERIES_COLOURS,
+    figure_format,
+    literal,
+    new_figure,
+    plot_style,
+    save_figure,
+)
+from peelfit.counting._rates import Rates, net_rates
+from peelfit.counting._report import title
+from peelfit.counting._results import Findings, Output
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+_MOST_PANELS = 4  # channels side by side
+_TIME_UNITS = {"a": 365.25 * 86400, "d": 86400, "h": 3600, "min": 60, "s": 1}
+
+
+def plot_counts(findings: Findings, path: str | os.PathLike[str] | None) -> "Figure":
+    """Save the figure, or else hand it to pyplot, so that `plt.show()` and notebooks show it."""
+    if path is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(counts_figure(findings))
+    figure_format(path)
+    save_figure(figure := counts_figure(findings), path)
+    return figure
+
+
+def counts_figure(findings: Findings, *, titled: bool = True) -> "Figure":
+    counts = findings._project.counts
+    channels = list(counts.channels.items()) if len(counts) > 1 else []
+    bands = [channels[i : i + _MOST_PANELS] for i in range(0, len(channels), _MOST_PANELS)]
+    heights = [3.9] * len(bands) + [0.4 + 0.75 * len(findings.outputs)]
+    with plot_style():
+        figure = new_figure(
+            max(7.0, 3.0 * min(len(channels), _MOST_PANELS)), sum(heights) + 0.3 * titled
+        )
+        *panels, last = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        for panel, band in zip(panels, bands, strict=True):
+            _draw_channels(panel, band, findings)
+        _draw_outputs(last, findings)
+        if titled:
+            figure.suptitle(literal(textwrap.shorten(title(findings._project), 80)), fontsize=11)
+        return figure
+
+
+def _draw_channels(
+    panel: "SubFigure", channels: list[tuple[str, Indices]], findings: Findings
+) -> None:
+    rates = net_rates(findings)
+    ratios = (3, 1) if findings.dof else (1,)
+    grid = panel.subplots(
+        len(ratios), len(channels), sharex=True, height_ratios=ratios, squeeze=False
+    )
+    x, label = _abscissa(findings)
+    for column, (name, rows) in zip(grid.T, channels, strict=True):
+        rows = rows[np.argsort(x[rows], kind="stable")]
+        _draw_rates(column[0], x, rows, rates, joined=label != "Row")
+        column[0].set_title(literal(name and f"Channel {name}"))
+        column[-1].set_xlabel(label)
+        if label == "Row":
+            column[-1].xaxis.get_major_locator().set_params(integer=True)
+        if findings.dof:
+            column[1].axhspan(-2, 2, color=GUIDE_COLOUR, alpha=0.15, linewidth=0)
+            column[1].axhline(0, color=GUIDE_COLOUR, linewidth=0.8)
+            column[1].plot(x[rows], rates.residuals[rows], "o", color=DATA_COLOUR, markersize=3)
+    for axes, name in zip(grid[:, 0], ("Net rate (1/s)", "Residual / u"), strict=False):
+        axes.set_ylabel(name)
+    handles, _ = grid[0, 0].get_legend_handles_labels()
+    names = [*(rates.parts if len(rates.parts) > 1 else ()), "fit", "measured"]
+    panel.legend(handles, map(literal, names), loc="outside upper center", ncols=min(len(names), 6))
+    panel.align_ylabels()
+
+
+def _abscissa(findings: Findings) -> tuple[Floats, str]:
+    """The middle of each count, unless the model is not one curve in time."""
+    project, counts = findings._project, findings._project.counts
+    rates = [each.rate for each in project.components if each.mode != "omit"]
+    if any(len(rate.pieces) > len(counts.channels) for rate in rates) or not np.ptp(counts.start):
+        return np.arange(1.0, len(counts) + 1), "Row"
+    middles = counts.start + counts.time / 2
+    unit = next((u for u, size in _TIME_UNITS.items() if np.ptp(middles) >= 3 * size), "s")
+    return middles / _TIME_UNITS[unit], f"Middle of the count ({unit})"
+
+
+def _draw_rates(axes: "Axes", x: Floats, rows: Indices, rates: Rates, *, joined: bool) -> None:
+    """The fit is known as a mean over each count, so its points are joined by straight lines."""
+    joined = joined and len(rows) > 1
+    marks: dict[str, Any] = (
+        {} if joined else {"marker": "_", "markersize": 22, "markeredgewidth": 2}
+    )
+    if len(rates.parts) > 1:
+        for part, colour in zip(rates.parts.values(), cycle(SERIES_COLOURS)):
+            axes.plot(
+                x[rows], part[rows], ls="--" * joined, color=colour, lw=1.2, label="part", **marks
+            )
+    axes.plot(x[rows], rates.fitted[rows], ls="-" * joined, color=FIT_COLOUR, label="fit", **marks)
+    axes.errorbar(
+        x[rows],
+        rates.net[rows],
+        rates.u[rows],
+        fmt="o",
+        color=DATA_COLOUR,
+        ms=3.5,
+        lw=1,
+        label="data",
+    )
+    axes.axhline(0, color=GUIDE_COLOUR, linewidth=0.8, zorder=0)
+    axes.margins(x=0.05 if joined else 0.2)
+
+
+def _draw_outputs(panel: "SubFigure", findings: Findings) -> None:
+    column = panel.subplots(len(findings.outputs), squeeze=False)[:, 0]
+    for axes, output in zip(column, findings.outputs, strict=True):
+        _draw_output(axes, output)
+    entries = {
+        label: handle
+        for axes in column
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    panel.legend(entries.values(), entries, loc="outside upper center", ncols=4, columnspacing=1.2)
+
+
+def _draw_output(axes: "Axes", output: Output) -> None:
+    interval = output.coverage_low, output.coverage_high
+    axes.plot(output.value, 0, "o", color=DATA_COLOUR, label="result", zorder=3)
+    axes.plot(
+        interval, (0, 0), color=GUIDE_COLOUR, lw=5, solid_capstyle="butt", label="coverage interval"
+    )
+    for value, colour, style, label in (
+        (output.decision_threshold, SERIES_COLOURS[0], "-", "decision threshold"),
+        (output.detection_limit, SERIES_COLOURS[1], "--", "detection limit"),
+    ):
+        if value is not None:
+            axes.axvline(value, color=colour, linestyle=style, label=label)
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    axes.xaxis.set_major_formatter(lambda value, _: format_number(value))
+    unit = f"\n({literal(output.unit)})" if output.unit else ""
+    axes.set_yticks([0], [literal(output.name) + unit])
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)

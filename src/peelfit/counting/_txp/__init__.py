@@ -1,0 +1,1 @@
+"""UncertRadio's .txp projects that use its linear fit, as the tables of a TOML project."""

@@ -1,0 +1,106 @@
+"""The input values of a .txp file, their uncertainties and their covariances.
+
+The file also caches results, which may be stale. None of them is read.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from peelfit.counting._txp.equations import AMPLITUDES, Symbol, Symbols
+from peelfit.counting._txp.sections import Line, Sections, filled, section
+
+_DISTRIBUTIONS = {1: "normal", 2: "rectangular", 3: "triangular"}
+_COUNT = 4  # the (N+x) rule
+_OTHER_DISTRIBUTIONS = {5: "log-normal", 6: "gamma", 7: "binomial and Poisson", 8: "beta", 9: "t"}
+_TRIGGERS = ("kilo_trigger", "min_trigger")  # stored as 0, and 1 in every evaluation
+
+
+class Uncertainties:
+    def __init__(self, sections: Sections, symbols: Symbols, added: Line | None) -> None:
+        self._sections, self._symbols, self._added = sections, symbols, added
+        self._lines: dict[str, Line] = {}
+        for line in section(sections, "Unc-Grid"):
+            name = symbols.spelling(line.cell(0), line)
+            if self._lines.setdefault(name, line) is not line:
+                raise line.fault(f"{name} has a second row in @Unc-Grid")
+
+    def input(self, symbol: Symbol) -> dict[str, Any]:
+        """One entry of [inputs]."""
+        name = symbol.name
+        if name.lower() in _TRIGGERS:
+            return {"value": 1}
+        if symbol.kind not in ("u", "p"):
+            kinds = {"a": "without an equation", "m": "as a mean of data", "t": "as a trigger"}
+            kind = kinds.get(symbol.kind, f"of type {symbol.kind!r:.20}")
+            raise symbol.line.unsupported(f"the symbol {name} {kind}")
+        if name not in self._lines:
+            raise symbol.line.fault(f"{name} has no row in @Unc-Grid")
+        line = self._lines[name]
+        entry = {"value": line.required(1, f"the value of {name}")}
+        if symbol.kind == "u":
+            entry |= self._spread(name, line, entry["value"])
+        labels = {"unit": symbol.unit, "note": symbol.meaning}
+        return entry | {key: text for key, text in labels.items() if text}
+
+    def require_derived(self, name: str) -> None:
+        line = self._lines.get(name)
+        if line and line.cell(3):
+            raise line.unsupported(f"an uncertainty formula for {name}, which has an equation,")
+
+    def _spread(self, name: str, line: Line, value: float) -> dict[str, Any]:
+        code = line.whole(line.cell(2), f"the distribution of {name}")
+        if code == _COUNT:
+            return self._count(name, line, value)
+        if code not in _DISTRIBUTIONS:
+            label = _OTHER_DISTRIBUTIONS.get(code, "unknown")
+            raise line.unsupported(f"distribution {code} ({label}) of {name}")
+        if line.cell(6) not in ("1", "2"):
+            raise line.fault(f"the uncertainty of {name} is marked neither absolute nor relative")
+        relative = line.cell(6) == "2"
+        u = line.optional(4, f"the uncertainty of {name}")
+        half_width = line.optional(5, f"the half-width of {name}")
+        shape = {} if code == 1 else {"distribution": _DISTRIBUTIONS[code]}
+        if shape and half_width is not None:
+            return {"half_width": _amount(half_width, relative), **shape}
+        if line.cell(3):
+            formula = self._symbols.translate(Line(line.number, line.cell(3)))
+            return {"u": f"abs({name})*({formula})" if relative else formula, **shape}
+        if half_width and not u:
+            raise line.unsupported(f"a half-width for {name}, whose distribution is normal,")
+        return {"u": _amount(u, relative), **shape} if u else {}
+
+    def _count(self, name: str, line: Line, count: float) -> dict[str, Any]:
+        if self._added is None:
+            raise line.unsupported(f"the (N+x) rule for {name} without GamDistAdd")
+        added = self._added.required(0, "GamDistAdd")
+        return {"value": count + added or 1, "distribution": "poisson"}
+
+    def correlations(
+        self, inputs: Collection[str], derived: Collection[str]
+    ) -> Iterator[dict[str, Any]]:
+        """The entries of [[correlations]] between these inputs."""
+        names = list(self._symbols.by_name)
+        for line in filled(self._sections.get("covar-grid", [])):
+            # The file counts the symbols from 2; 1 is the empty choice of a menu.
+            positions = [line.whole(line.cell(n) or "1", "a symbol's position") - 2 for n in (0, 1)]
+            formula, value = line.cell(3), line.optional(4, "the covariance")
+            if not (formula or value):
+                continue
+            if not all(0 <= position < len(names) for position in positions):
+                raise line.fault("this covariance does not name two symbols")
+            pair = [names[position] for position in positions]
+            if all(name in AMPLITUDES for name in pair):
+                continue
+            for name in pair:
+                if name in derived or name in AMPLITUDES:
+                    raise line.unsupported(f"a covariance of {name}, which is not an input,")
+            if line.cell(2) not in ("1", "2"):
+                raise line.fault("this is marked neither as a covariance nor as a correlation")
+            if all(name in inputs for name in pair):
+                key = "covariance" if line.cell(2) == "1" else "correlation"
+                text = formula and self._symbols.translate(Line(line.number, formula))
+                yield {"between": pair, key: text or value}
+
+
+def _amount(number: float, relative: bool) -> float | str:
+    return f"{100 * number:.15g} %" if relative else number
