@@ -3,6 +3,8 @@
 The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 """
 
+from peelfit._batch.many import fit_many
+from peelfit._batch.result import BatchResult, Status
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.peeling_steps import Peeling, peel
 from peelfit._fitting.curves import fit
@@ -20,6 +22,7 @@ from peelfit._tables import Table, read
 from peelfit._version import __version__
 
 __all__ = [
+    "BatchResult",
     "Exponentials",
     "FitWarning",
     "GaussianPeaks",
@@ -31,12 +34,14 @@ __all__ = [
     "Response",
     "Result",
     "Shuffle",
+    "Status",
     "StretchedExponential",
     "Table",
     "Weibull",
     "__version__",
     "fit",
     "fit_events",
+    "fit_many",
     "maximize",
     "read",
     "peel",

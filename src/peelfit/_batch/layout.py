@@ -1,0 +1,180 @@
+"""The tables that the kernel works from: runs of even points, bins, and decays to start from."""
+
+import math
+from itertools import combinations, pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Floats, Indices
+from peelfit._kernels.many_layout import Excitation, Starts, Task
+from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
+from peelfit._models.exponentials import ExponentialCurve
+from peelfit._parameters import Parameters
+from peelfit._statistics.base import Statistic
+
+_AGE_PER_WIDTH = 3.5  # a bin is at most this many times narrower than it is late
+_WIDEST_BIN = 1 / 7.5  # of the span
+_RATE_RATIO = 2.4  # between neighbours in the table of starts
+_MOST_RATES = 14
+_SLOWEST, _FASTEST = 0.005, 15.0  # times the span and the first gap
+
+
+class Layout(NamedTuple):
+    task: Task
+    runs: Floats
+    bin_runs: Floats
+    excitation: Excitation | None
+    tries: tuple[Starts, ...]  # none where only the full search applies
+    slots: Indices  # where the model's parameters are among the kernel's
+
+
+def lay_out(
+    t: Floats,
+    curve: ExponentialCurve | ConvolvedCurve,
+    parameters: Parameters,
+    statistic: Statistic,
+) -> Layout:
+    order = np.argsort(t, kind="stable")
+    t, n = t[order], curve.n
+    slots = np.arange(len(parameters.names))
+    slots[2 * n :] += not curve.background
+    lower, upper = np.zeros((2, 2 * n + 1 + isinstance(curve, ConvolvedCurve)))
+    lower[slots], upper[slots] = parameters.lower, parameters.upper
+    gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
+    if isinstance(curve, ConvolvedCurve):
+        zero, lead = t[0], 0.0
+        shift = float(np.clip(0.0, lower[-1], upper[-1]))
+        excitation, edges = _excite(curve.response, t, shift)
+    else:
+        # Amplitudes at the first point depend least on the rates, but a bound is about the origin.
+        bounds = np.abs([lower[: 2 * n : 2], upper[: 2 * n : 2]])
+        zero = curve.origin if ((bounds > 0) & (bounds < math.inf)).any() else t[0]
+        shift, excitation, edges = 0.0, None, _widening_bins(t, 0)
+        lead = float(zero - curve.origin)
+    task = Task(
+        lower=tuple(lower.tolist()),
+        upper=tuple(upper.tolist()),
+        slowest=_SLOWEST / span,
+        fastest=_FASTEST / gap,
+        span=span,
+        first_gap=gap,
+        order=order,
+        edges=edges,
+        binned_steps=excitation is None
+        and 3 * len(edges) <= len(t)
+        and len(edges) > 2 * len(lower),
+        lead=lead,
+        counts=statistic.name != "least-squares",
+        neyman=statistic.name == "neyman",
+        pearson=statistic.name == "pearson",
+        absolute=statistic.absolute,
+        dof=len(t) - int(np.count_nonzero(parameters.free)),
+    )
+    tries = []
+    if isinstance(curve, ExponentialCurve) or curve.response.steps_per_channel:
+        for offset, handicap in ((0.0, 1.5), (0.5, 100.0), (0.25, 1.0)):
+            rates, choices = _combinations(task, n, offset)
+            if len(choices):
+                shapes = np.add.reduceat(_decays(curve, t, zero, rates, shift), edges[:-1], axis=1)
+                align = excitation is not None and bool(lower[-1] < upper[-1]) and offset != 0.5
+                tries.append(Starts(rates, shapes / np.diff(edges), choices, handicap, align))
+    runs, bin_runs = _runs(t, zero, np.arange(len(t) + 1)), _runs(t, zero, edges)
+    return Layout(task, runs, bin_runs, excitation, tuple(tries), slots)
+
+
+def _widening_bins(t: Floats, first: int) -> Indices:
+    """The edges of bins from row `first` on. What is left at a later time changes more slowly."""
+    edges, width = [first], 1
+    widest = _WIDEST_BIN * (t[-1] - t[0])
+
+    def suits(row: int, rows: int) -> bool:
+        extent = t[min(row + rows, len(t) - 1)] - t[row]
+        return row + rows <= len(t) and extent <= min((t[row] - t[first]) / _AGE_PER_WIDTH, widest)
+
+    while edges[-1] < len(t):
+        while width > 1 and not suits(edges[-1], width) and edges[-1] + width < len(t):
+            width //= 2
+        while suits(edges[-1], 2 * width):
+            width *= 2
+        edges.append(min(edges[-1] + width, len(t)))
+    return np.array(edges)
+
+
+def _runs(t: Floats, zero: float, edges: Indices) -> Floats:
+    """On an even grid, neighbouring bins of one width make a run. Otherwise each is its own."""
+    u, widths = t - zero, np.diff(edges)
+    step = (t[-1] - t[0]) / (len(t) - 1)
+    centres = np.add.reduceat(u, edges[:-1]) / widths
+    spreads = np.add.reduceat((u - np.repeat(centres, widths)) ** 2, edges[:-1]) / widths
+    even = np.abs(t - t[0] - step * np.arange(len(t))).max() <= 1e-13 * np.abs(t).max()
+    firsts = np.flatnonzero(np.diff(widths, prepend=0)) if even else np.arange(len(widths))
+    counts = np.diff(firsts, append=len(widths))
+    columns = counts, centres[firsts], step * widths[firsts], spreads[firsts], widths[firsts]
+    return np.column_stack(columns)
+
+
+def _excite(response: PreparedResponse, t: Floats, shift: float) -> tuple[Excitation, Indices]:
+    """The response for the kernel, and bins of which one holds the whole rise."""
+    pulses = response.pulses(t)
+    pulses = pulses._replace(
+        train=np.pad(pulses.train, 1), offset=pulses.offset + 1, age=pulses.age - 1
+    )
+    arrived = np.append(0, np.cumsum(pulses.train != 0))
+    steps = max(response.steps_per_channel, 1)
+    width = math.ceil(np.count_nonzero(response.single >= response.single.max() / 2) / steps)
+    arrival = response.arrival + shift
+    if response.period:
+        arrival = (
+            t[0] + (arrival - t[0] + response.period / 8) % response.period - response.period / 8
+        )
+    edge = min(int(np.searchsorted(t, arrival)), len(t) - 1)
+    foot, top = max(edge - 2 * width - 1, 0), min(edge + width + 1, len(t) - 1)
+    edges = np.unique([0, foot // 2, foot, *_widening_bins(t, top)])
+    return Excitation(pulses, arrived, steps, min(width + 2, len(t) // 2), edge), edges
+
+
+def _decays(
+    curve: ExponentialCurve | ConvolvedCurve, t: Floats, zero: float, rates: Floats, shift: float
+) -> Floats:
+    """A row for each rate."""
+    if isinstance(curve, ExponentialCurve):
+        return np.exp(np.clip(-np.outer(rates, t - zero), -300, 300))
+    single = ConvolvedCurve(1, False, curve.response)
+    return np.array([single.evaluate(t, np.array([1.0, rate, shift])) for rate in rates])
+
+
+def _combinations(task: Task, n: int, offset: float) -> tuple[Floats, Indices]:
+    """A table of rates, moved by `offset` of its spacing, and the allowed choices from it."""
+    slow, fast = 0.8 / task.span, 0.6 / task.first_gap
+    size = min(max(math.ceil(math.log(fast / slow, _RATE_RATIO)) + 1, n + 3), _MOST_RATES)
+    table = slow * max(fast / slow, 10) ** ((np.arange(size) - offset) / (size - 1))
+    ranges = [(task.lower[2 * i + 1], task.upper[2 * i + 1]) for i in range(n)]
+    options = [_rates_within(table, low, high, n) for low, high in ranges]
+    loose = [i for i, (low, high) in enumerate(ranges) if low < high]
+    rates = np.unique(np.concatenate(options))
+    if len(loose) == n and len(set(ranges)) == 1:
+        return rates, np.array(list(combinations(range(len(rates) - 1, -1, -1), n)), dtype=np.intp)
+    chosen = [
+        choice
+        for choice in product(*options)
+        if all(choice[i] > choice[j] for i, j in pairwise(loose))
+        and all(
+            abs(choice[i] - choice[j]) > 0.1 * abs(choice[i])
+            for i in loose
+            for j in range(n)
+            if i != j
+        )
+    ]
+    return rates, np.searchsorted(rates, np.reshape(chosen, (-1, n)))
+
+
+def _rates_within(table: Floats, low: float, high: float, n: int) -> Floats:
+    inside = table[(table > low) & (table < high)]
+    if len(inside) > n:
+        return inside
+    if low == high or high <= 0:
+        return np.array([high])
+    low = low if low > 0 else min(table[0], high / 10)
+    high = high if high < math.inf else max(table[-1], 10 * low)
+    return np.geomspace(low, high, n + 3)[1:-1]

@@ -1,0 +1,87 @@
+"""`fit_many`: one model, fitted to every curve of an image or a stack."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._batch.plan import make_plan
+from peelfit._batch.result import BatchResult
+from peelfit._batch.running import Progress, count_threads, fit_stack
+from peelfit._batch.stack import open_stack
+from peelfit._models.exponentials import Exponentials
+from peelfit._models.response import Response
+from peelfit._parameters import Bounds
+
+
+def fit_many(
+    t: ArrayLike,
+    y: Any,
+    model: Exponentials,
+    *,
+    axis: int = -1,
+    statistic: str = "least-squares",
+    sigma: Any = None,
+    irf: Response | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    mask: ArrayLike | None = None,
+    threshold: float | None = None,
+    binning: int | Sequence[int] = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """Fit ``a1*exp(-k1*t) + ... + c`` to each of many curves, with no starting values.
+
+    A curve that cannot be fitted gets a `Status` that says why, and never stops the run.
+    The results do not depend on the threads, nor on which curves are fitted together.
+
+    Parameters
+    ----------
+    t
+        The times that all curves share, in any order and spacing.
+    y
+        The curves, of any integer or floating type. A memory map, or anything else that has a
+        shape and can be sliced, is read a block at a time.
+    model
+        `Exponentials` with 1 to 4 components. A background is fitted unless it is False.
+    axis
+        The axis of `y` along which time runs.
+    statistic, irf, fixed, bounds
+        As in `fit`. They hold for every curve.
+    sigma
+        Standard deviations: one number, one for each time, or an array shaped like `y`.
+    mask
+        True for the curves to fit.
+    threshold
+        The smallest sum of a curve, after binning, that is worth fitting.
+    binning
+        Add to each curve its neighbours up to this many steps away, along all other axes or along
+        each: 1 sums 3 x 3 pixels. The result keeps its shape.
+    threads
+        None uses every core that the process may.
+    progress
+        Called as ``progress(done, total)``, in curves, from the calling thread.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 10, 64)
+    >>> y = 500 * np.exp(-np.outer([0.5, 1.0, 2.0], t)) + 3
+    >>> result = fit_many(t, y, Exponentials(1, background=True), statistic="poisson")
+    >>> result.values["k1"].round(6).tolist(), result.status.tolist()
+    ([0.5, 1.0, 2.0], [0, 0, 0])
+    """
+    threads = count_threads(threads)
+    stack, shared_sigma = open_stack(y, np.size(t), axis, sigma, mask, binning)
+    plan = make_plan(
+        t,
+        model,
+        statistic=statistic,
+        sigma=shared_sigma,
+        irf=irf,
+        fixed=fixed,
+        bounds=bounds,
+        threshold=threshold,
+    )
+    return plan.result(fit_stack(plan, stack, threads, progress))

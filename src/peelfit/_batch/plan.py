@@ -1,0 +1,127 @@
+"""Everything about a fit of many curves that does not depend on y, checked and prepared once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._batch.layout import Layout, lay_out
+from peelfit._batch.result import BatchResult, Fits
+from peelfit._data import Data, Floats, prepare_data
+from peelfit._errors import InputError
+from peelfit._exponentials.origin import choose_origin
+from peelfit._fitting.checks import require_enough_points
+from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
+from peelfit._models.exponentials import ExponentialCurve, Exponentials, time_names
+from peelfit._models.response import Response
+from peelfit._parameters import Bounds, Parameters, Settings, finite_number, resolve_parameters
+from peelfit._statistics import choose_statistic
+
+MAX_COMPONENTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It can be pickled, and shared between threads."""
+
+    t: Floats  # in the caller's order
+    model: Exponentials  # with nothing left to choose
+    curve: ExponentialCurve | ConvolvedCurve
+    irf: Response | ArrayLike | None
+    statistic: str
+    sigma: Floats | None  # of each point, where all curves share it
+    settings: Settings
+    parameters: Parameters
+    threshold: float | None
+    layout: Layout
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.parameters.names
+
+    def result(self, fits: Fits) -> BatchResult:
+        return BatchResult(
+            values={name: fits.values[i, ...] for i, name in enumerate(self.names)},
+            errors={name: fits.errors[i, ...] for i, name in enumerate(self.names)},
+            objective=fits.objective,
+            status=fits.status,
+            dof=self.layout.task.dof,
+            origin=self.model.origin,
+            model=self.curve.description,
+            statistic=self.statistic,
+        )
+
+
+def make_plan(
+    t: ArrayLike,
+    model: Exponentials,
+    *,
+    statistic: str = "least-squares",
+    sigma: ArrayLike | None = None,
+    irf: Response | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    threshold: float | None = None,
+) -> Plan:
+    """`sigma` is a number or one for each point. Give 1 where each curve will bring its own."""
+    n = _check_model(model)
+    if np.ma.is_masked(t):
+        raise InputError("t has masked points: leave them out of t and y")
+    data = prepare_data(t, np.ones(np.size(t)), sigma)
+    scoring = choose_statistic(statistic, data)
+    settings = Settings(fixed=fixed, bounds=bounds)
+    # Left open, it is fitted: a needless background costs some precision, a missing one the truth.
+    background = model.background is None or bool(model.background)
+    response = None if irf is None else prepare_response(irf, data.axis)
+    curve = _curve(data, model, n, background, response)
+    origin = curve.origin if isinstance(curve, ExponentialCurve) else None
+    model = Exponentials(
+        n, background=background, origin=origin, positive=model.positive, growth=model.growth
+    )
+    limits = _limits(model, n, statistic) | (response.limits if response else {})
+    parameters = resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(n))
+    require_enough_points(data, scoring, parameters, len(np.unique(data.axis)))
+    if threshold is not None:
+        threshold = finite_number(threshold, "threshold")
+    layout = lay_out(data.axis, curve, parameters, scoring)
+    return Plan(
+        data.axis, model, curve, irf, statistic, data.sigma, settings, parameters, threshold, layout
+    )
+
+
+def _check_model(model: Exponentials) -> int:
+    if not isinstance(model, Exponentials):
+        raise InputError(f"many curves are fitted with Exponentials, not with {model!r:.40}")
+    if model.n is None:
+        raise InputError(
+            "all curves share one model, so give the number of components, as in "
+            "Exponentials(2, background=True). A fit of their sum can choose it"
+        )
+    if model.n > MAX_COMPONENTS:
+        raise InputError(
+            f"many curves are fitted with 1 to {MAX_COMPONENTS} components, not {model.n}"
+        )
+    return model.n
+
+
+def _curve(
+    data: Data, model: Exponentials, n: int, background: bool, response: PreparedResponse | None
+) -> ExponentialCurve | ConvolvedCurve:
+    first, last = float(data.axis.min()), float(data.axis.max())
+    if first == last:
+        raise InputError(f"t is constant: every point has {first:g}, so no rate can be found")
+    if response is None:
+        origin = choose_origin(first, last) if model.origin is None else model.origin
+        return ExponentialCurve(n, background, origin)
+    if model.origin is not None:
+        raise InputError("with a response, amplitudes are stated at the pulse: leave out origin")
+    return ConvolvedCurve(n, background, response)
+
+
+def _limits(model: Exponentials, n: int, statistic: str) -> dict[str, tuple[float, float]]:
+    floored = ["c"] * bool(model.background and statistic != "least-squares")
+    floored += [f"a{i + 1}" for i in range(n * model.positive)]
+    floored += [f"k{i + 1}" for i in range(n * (not model.growth))]
+    return dict.fromkeys(floored, (0.0, math.inf))

@@ -1,0 +1,120 @@
+"""What a fit of many curves gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peelfit._data import Floats
+from peelfit._record import FrozenMapping
+
+
+class Status(IntEnum):
+    """How the fit of one curve ended. From MASKED on, its numbers are NaN.
+
+    Examples
+    --------
+    >>> Status(0).name, Status.EMPTY.message
+    ('OK', 'Every point is zero.')
+    """
+
+    OK = 0
+    AT_BOUND = 1
+    GROWING = 2
+    UNDETERMINED = 3
+    NOT_CONVERGED = 4
+    MASKED = 5
+    BELOW_THRESHOLD = 6
+    EMPTY = 7
+    FLAT = 8
+    NOT_FINITE = 9
+    INVALID = 10
+
+    @property
+    def message(self) -> str:
+        """What the status means, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "The fit converged and the data determine it.",
+    Status.AT_BOUND: "A parameter is at a bound, so its error is only a guide. Widen the bound.",
+    Status.GROWING: "A component grows, since no decay fits as well. Check the model or the range.",
+    Status.UNDETERMINED: (
+        "The data do not determine every component. Use fewer, fix a rate, or bin neighbours."
+    ),
+    Status.NOT_CONVERGED: "No minimum was reached. Use fewer components, or check the bounds.",
+    Status.MASKED: "The mask leaves this curve out.",
+    Status.BELOW_THRESHOLD: "The sum of the curve is below the threshold.",
+    Status.EMPTY: "Every point is zero.",
+    Status.FLAT: "The curve is constant to within its noise. Bin neighbours, or set a threshold.",
+    Status.NOT_FINITE: "A point or its sigma is NaN or infinite. Mask such points.",
+    Status.INVALID: (
+        "A count is negative, a sigma is not positive, too few points are unmasked, "
+        "or the numbers are out of range."
+    ),
+}
+
+
+class Fits(NamedTuple):
+    """Plain arrays over some curves. `values` and `errors` have the parameters in front."""
+
+    values: Floats
+    errors: Floats
+    objective: Floats
+    status: NDArray[np.uint8]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BatchResult:
+    """The fits of many curves. Each array is read-only, and shaped like y less its time axis.
+
+    Attributes
+    ----------
+    values, errors
+        From parameter name to array. An error is 0 where the parameter is fixed.
+    objective
+        The residual sum, chi-square or deviance.
+    status
+        The number of each curve's `Status`. Only 0 is a fit without reservation.
+    dof
+        The points of a curve less the free parameters.
+    origin
+        Where the amplitudes are stated. None with a response, which has them at the pulse.
+    model, statistic
+        What was fitted, and how it was scored.
+    """
+
+    values: Mapping[str, Floats]
+    errors: Mapping[str, Floats]
+    objective: Floats
+    status: NDArray[np.uint8]
+    dof: int
+    origin: float | None
+    model: str
+    statistic: str
+
+    def __post_init__(self) -> None:
+        for array in (*self.values.values(), *self.errors.values(), self.objective, self.status):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+        object.__setattr__(self, "values", FrozenMapping(self.values))
+        object.__setattr__(self, "errors", FrozenMapping(self.errors))
+
+    @property
+    def tally(self) -> dict[Status, int]:
+        """How many curves have each status that occurs."""
+        counts = {status: int(np.count_nonzero(self.status == status.value)) for status in Status}
+        return {status: count for status, count in counts.items() if count}
+
+    def __repr__(self) -> str:
+        return f"<BatchResult of shape {self.status.shape}: {', '.join(self.values)}>"
+
+    def __str__(self) -> str:
+        lines = [f"y = {self.model}, {self.statistic}, {self.status.size:,} curves"]
+        for status, count in self.tally.items():
+            lines.append(f"{count:>12,}  {status.name}: {status.message}")
+        return "\n".join(lines)

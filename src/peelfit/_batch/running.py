@@ -1,0 +1,80 @@
+"""Working through a stack in threads."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from numbers import Integral
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from peelfit._batch.block import fit_block
+from peelfit._batch.paging import allocate, is_in_memory, release_pages
+from peelfit._batch.plan import Plan
+from peelfit._batch.result import Fits
+from peelfit._batch.stack import Box, Stack
+from peelfit._errors import InputError
+
+Progress: TypeAlias = Callable[[int, int], object]
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+_POINTS_A_BLOCK = 1 << 21  # some milliseconds of work, beside which Python's share is small
+_FEWEST_CURVES, _MOST_CURVES = 64, 1 << 15
+
+
+def count_threads(threads: int | None) -> int:
+    if threads is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1 up, or None, not {threads!r:.40}")
+    return int(threads)
+
+
+def block_size(curves: int, points: int, threads: int) -> int:
+    """Curves in a block: few enough for memory, and for every thread to have several."""
+    share = math.ceil(curves / (4 * threads)) if threads > 1 else curves
+    return max(min(_POINTS_A_BLOCK // points, _MOST_CURVES, max(share, _FEWEST_CURVES)), 8)
+
+
+def in_threads(work: Callable[[Item], Done], items: Iterable[Item], threads: int) -> Iterator[Done]:
+    """The results in order. Few items are begun ahead, so an interruption ends the run soon."""
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="peelfit")
+    waiting: deque[Future[Done]] = deque()
+    try:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > 4 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def fit_stack(plan: Plan, stack: Stack, threads: int, progress: Progress | None = None) -> Fits:
+    shape, count = stack.shape, len(plan.names)
+    numbers = allocate((2 * count + 1, *shape), may_spill=not is_in_memory(stack.y))
+    fits = Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], np.empty(shape, np.uint8))
+
+    def fit_box(box: Box) -> int:
+        found = fit_block(plan, *stack.read(box))
+        for whole, part in zip(fits, found, strict=True):
+            whole[(..., *box)] = part
+        stack.release()
+        release_pages(numbers)
+        return found.status.size
+
+    done, total = 0, math.prod(shape)
+    boxes = stack.boxes(block_size(total, len(plan.t), threads))
+    for finished in in_threads(fit_box, boxes, threads):
+        done += finished
+        if progress is not None:
+            progress(done, total)
+    return fits

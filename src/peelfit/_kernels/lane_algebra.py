@@ -1,0 +1,128 @@
+"""exp, log and small symmetric systems, for all lanes at once. Matrices hold a lower triangle."""
+
+import math
+
+from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
+from peelfit._kernels.lanes import (
+    Lanes,
+    Mask,
+    exponent,
+    floor,
+    inlined,
+    least,
+    mantissa,
+    most,
+    power_of_two,
+    where,
+)
+
+_LN2 = math.log(2)
+_EXP = tuple(1 / math.factorial(power) for power in range(14))
+_ATANH = tuple(2 / power for power in range(1, 17, 2))
+_SINGULAR = 1e-13  # a pivot this far below its diagonal is rounding noise
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    """The series is summed in pairs of terms, which halves the chain of dependent steps."""
+    x = least(most(x, -700.0), 700.0)
+    doublings = floor(x * (1 / _LN2) + 0.5)
+    rest = x - doublings * _LN2
+    square = rest * rest
+    series = _EXP[12] + _EXP[13] * rest
+    for power in range(10, -1, -2):
+        series = series * square + (_EXP[power] + _EXP[power + 1] * rest)
+    return series * power_of_two(doublings)
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    """To 2e-14, and to rounding near 1. It is finite at 0."""
+    scaled = mantissa(x)
+    ratio = (scaled - 1.0) / (scaled + 1.0)
+    square = ratio * ratio
+    series = _ATANH[7] * square + _ATANH[6]
+    for power in range(5, -1, -1):
+        series = series * square + _ATANH[power]
+    return exponent(x) * _LN2 + ratio * series
+
+
+@inlined
+def copy(source: Vector, target: Vector) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@inlined
+def copy_where(chosen: Mask, source: Vector, target: Vector) -> None:
+    for i in range(len(target)):
+        target[i] = where(chosen, source[i], target[i])
+
+
+@inlined
+def copy_matrix_where(chosen: Mask, source: Matrix, target: Matrix) -> None:
+    for i in range(len(target)):
+        for j in range(i + 1):
+            target[i, j] = where(chosen, source[i, j], target[i, j])
+
+
+@inlined
+def multiply(matrix: Matrix, vector: Vector, product: Vector) -> None:
+    for i in range(len(vector)):
+        total = matrix[i, 0] * vector[0]
+        for j in range(1, len(vector)):
+            total += matrix[max(i, j), min(i, j)] * vector[j]
+        product[i] = total
+
+
+@inlined
+def factorize(matrix: Matrix, free: Vector, damping: Lanes, factor: Matrix) -> None:
+    """L D L' of the damped matrix, with 1/D on the diagonal.
+
+    That is 0 for an unknown that is not `free` (0 or 1), or that the ones before it determine,
+    which takes it out of the system.
+    """
+    scaled = vector_like(free)
+    for i in range(len(free)):
+        pivot = matrix[i, i] + damping * matrix[i, i]
+        for j in range(i):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= scaled[k] * factor[j, k]
+            scaled[j] = entry
+            factor[i, j] = entry * factor[j, j]
+            pivot -= entry * factor[i, j]
+        factor[i, i] = where(pivot > _SINGULAR * matrix[i, i], free[i] / pivot, 0.0)
+
+
+@inlined
+def solve(factor: Matrix, vector: Vector) -> None:
+    """Replace a right-hand side by the solution."""
+    size = len(vector)
+    for i in range(size):
+        for j in range(i):
+            vector[i] -= factor[i, j] * vector[j]
+    for back in range(size):
+        i = size - 1 - back
+        vector[i] *= factor[i, i]
+        for j in range(i + 1, size):
+            vector[i] -= factor[j, i] * vector[j]
+
+
+@inlined
+def invert(factor: Matrix, inverse: Matrix) -> None:
+    size = len(factor)
+    lower = matrix_like(factor)  # the inverse of L
+    for i in range(size):
+        lower[i, i] = 1.0
+        for j in range(i):
+            total = -factor[i, j]
+            for k in range(j + 1, i):
+                total -= factor[i, k] * lower[k, j]
+            lower[i, j] = total
+    for i in range(size):
+        for j in range(i + 1):
+            total = factor[i, i] * lower[i, j]
+            for k in range(i + 1, size):
+                total += lower[k, i] * factor[k, k] * lower[k, j]
+            inverse[i, j] = total

@@ -1,0 +1,288 @@
+"""The kernel for many curves: eight at a time, from raw counts to values, errors and findings."""
+
+import math
+
+import numpy as np
+
+from peelfit._data import Floats, Indices
+from peelfit._kernels.compiling import entry_kernel, kernel
+from peelfit._kernels.lane_algebra import copy_where
+from peelfit._kernels.lane_memory import Vector, gather, load, matrix_like, store, vector_like
+from peelfit._kernels.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    inlined,
+    lane,
+    lane_numbers,
+    least,
+    most,
+    spread,
+    where,
+)
+from peelfit._kernels.many_checks import (
+    fill_covariance,
+    is_at_bound,
+    is_only_noise,
+    is_undetermined,
+    state_at_origin,
+)
+from peelfit._kernels.many_descent import (
+    Estimate,
+    Goal,
+    correct,
+    descend,
+    descend_between_knots,
+    enough,
+    propose,
+)
+from peelfit._kernels.many_layout import (
+    WIDTH,
+    Excitation,
+    Finding,
+    Outcome,
+    Points,
+    Scratch,
+    Source,
+    Starts,
+    Task,
+)
+from peelfit._kernels.many_starts import choose_start, fill_bins, find_delay, undo_delay
+from peelfit._kernels.many_sweeps import sweep
+
+_TOLERANCE = 1e-3  # the gain left for the last step, which is taken without another pass
+_BINNED_TOLERANCE = 0.02
+_STEPS, _BINNED_STEPS = 30, 25
+_NOT_FINITE, _NEGATIVE, _EMPTY, _FLAT, _UNFINISHED, _UNDETERMINED, _STRUCTURED, _AT_BOUND = map(
+    float, Finding
+)
+
+
+@entry_kernel
+def fit_curves(
+    y: Source,
+    sigma: Source,
+    chosen: Indices,
+    task: Task,
+    components: tuple[int, ...],
+    starts: Starts,
+    points: Points,
+    bins: Points,
+    scratch: Scratch,
+    outcome: Outcome,
+) -> None:
+    """Fit the `chosen` curves, and write down those that come out better than they stand.
+
+    The length of `components` and what is None in `points` select the version that is compiled.
+    """
+    model = task.lower
+    values, errors = vector_like(model), vector_like(model)
+    estimate = Estimate(
+        values, vector_like(model), matrix_like(model), vector_like(model), vector_like(model)
+    )
+    for first in range(0, len(chosen), WIDTH):
+        curves = gather(chosen, np.intp, least(lane_numbers() + first, len(chosen) - 1), 0)
+        _read(y, curves, task.order, points.y)
+        findings, mean = _screen(points.y, task.counts)
+        findings = _weigh(sigma, curves, task, points.y, points.weights, findings)
+        active = findings == 0.0
+        loss = objective = spread(math.nan)
+        if any_lane(active):
+            _start(task, components, starts, points, points.excitation, bins, scratch, estimate)
+            goal = _goal(task, bins.y, scratch.bin_weights)
+            loss = _minimize(task, points, points.excitation, bins, estimate, goal, active)
+            loss, objective, noticed = _conclude(
+                task, points, estimate, goal, loss, mean, active, errors
+            )
+            findings = where(active, noticed, findings)
+        _write(chosen[first : first + WIDTH], values, errors, objective, loss, findings, outcome)
+
+
+@kernel
+def _read(source: Source, curves: Lanes, order: Indices, target: Floats) -> None:
+    """Interleave eight curves. One loop a type, in the order of DTYPES."""
+    if source.dtype == 0:
+        _read_as(np.float64, source, curves, order, target)
+    elif source.dtype == 1:
+        _read_as(np.float32, source, curves, order, target)
+    elif source.dtype == 2:
+        _read_as(np.uint8, source, curves, order, target)
+    elif source.dtype == 3:
+        _read_as(np.uint16, source, curves, order, target)
+    elif source.dtype == 4:
+        _read_as(np.uint32, source, curves, order, target)
+    elif source.dtype == 5:
+        _read_as(np.int16, source, curves, order, target)
+    elif source.dtype == 6:
+        _read_as(np.int32, source, curves, order, target)
+    else:
+        _read_as(np.int64, source, curves, order, target)
+
+
+@inlined
+def _read_as(dtype: type, source: Source, curves: Lanes, order: Indices, target: Floats) -> None:
+    firsts = curves * source.curve_stride
+    for row in range(len(order)):
+        store(target, row, gather(source.memory, dtype, firsts, order[row] * source.point_stride))
+
+
+@kernel
+def _screen(y: Floats, counts: bool) -> tuple[Lanes, Lanes]:
+    """What rules a curve out, if anything, and its mean."""
+    total, low, high = spread(0.0), spread(math.inf), spread(-math.inf)
+    for row in range(len(y)):
+        value = load(y, row)
+        total, low, high = total + value, least(low, value), most(high, value)
+    findings = where(low == high, where(low == 0.0, _EMPTY, _FLAT), 0.0)
+    if counts:
+        findings = where(low < 0.0, _NEGATIVE, findings)
+    return where(abs(total) < math.inf, findings, _NOT_FINITE), total / len(y)
+
+
+@kernel
+def _weigh(
+    sigma: Source, curves: Lanes, task: Task, y: Floats, weights: Floats | None, findings: Lanes
+) -> Lanes:
+    if weights is not None:
+        if task.neyman:
+            for row in range(len(y)):
+                store(weights, row, 1.0 / where(load(y, row) > 0.0, load(y, row), 1.0))
+        else:
+            _read(sigma, curves, task.order, weights)
+            for row in range(len(y)):
+                deviation = load(weights, row)
+                findings = where(deviation > 0.0, findings, _NEGATIVE)
+                findings = where(abs(deviation) < math.inf, findings, _NOT_FINITE)
+                store(weights, row, 1.0 / (deviation * deviation))
+    return findings
+
+
+@kernel
+def _start(
+    task: Task,
+    components: tuple[int, ...],
+    starts: Starts,
+    points: Points,
+    excitation: Excitation | None,
+    bins: Points,
+    scratch: Scratch,
+    estimate: Estimate,
+) -> None:
+    values, lower, upper = estimate.values, estimate.lower, estimate.upper
+    n, y = len(components), points.y
+    for i in range(len(values)):
+        values[i], lower[i], upper[i] = 0.0, task.lower[i], task.upper[i]
+    for i in range(n):
+        k = 2 * i + 1
+        lower[k] = min(max(task.slowest, task.lower[k]), task.upper[k])
+        upper[k] = max(min(task.fastest, task.upper[k]), task.lower[k])
+    if excitation is not None and starts.align:
+        delay = find_delay(y, excitation)
+        undo_delay(y, delay, scratch.moved)
+        y, values[2 * n + 1] = scratch.moved, delay * (excitation.steps * excitation.pulses.step)
+    fill_bins(y, points.weights, task.edges, bins.y, scratch.bin_weights)
+    choose_start(bins.y, scratch.bin_weights, starts, components, estimate, scratch.sums)
+    if task.counts:
+        # Every expected count must be positive, also where the bins' weights cared little.
+        lowest = load(bins.y, 0)
+        for index in range(len(bins.y)):
+            lowest = least(lowest, load(bins.y, index))
+        values[2 * n] = most(values[2 * n], 0.3 * lowest + 0.1 / len(y))
+    for i in range(len(values)):
+        values[i] = least(most(values[i], lower[i]), upper[i])
+
+
+@inlined
+def _goal(task: Task, means: Floats, weights: Floats) -> Goal:
+    squares = spread(0.0)
+    for index in range(len(means)):
+        squares += load(weights, index) * load(means, index) * load(means, index)
+    rounding = 1e-12 if task.counts and not task.neyman else 1e-24
+    return Goal(
+        _TOLERANCE,
+        _STEPS,
+        float(max(task.dof, 1)),
+        rounding * squares,
+        1.0 if task.absolute else math.inf,
+    )
+
+
+@kernel
+def _minimize(
+    task: Task,
+    points: Points,
+    excitation: Excitation | None,
+    bins: Points,
+    estimate: Estimate,
+    goal: Goal,
+    active: Mask,
+) -> Lanes:
+    if excitation is not None:
+        last = len(task.lower) - 1
+        if task.lower[last] < task.upper[last]:
+            return descend_between_knots(points, excitation.pulses, estimate, goal, active)
+    trial = vector_like(task.lower)
+    if task.binned_steps:
+        dof = max(len(bins.y) - len(trial), 1.0)
+        rough = Goal(_BINNED_TOLERANCE, _BINNED_STEPS, dof, goal.floor, math.inf)
+        loss = descend(bins, estimate, rough, active, trial)
+        correct(points, estimate, most(loss / dof, 1.0 if task.absolute else 0.0), active)
+    return descend(points, estimate, goal, active, trial)
+
+
+@kernel
+def _conclude(
+    task: Task,
+    points: Points,
+    estimate: Estimate,
+    goal: Goal,
+    loss: Lanes,
+    mean: Lanes,
+    active: Mask,
+    errors: Vector,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Take the last step, and give the loss, the objective and the findings."""
+    values = estimate.values
+    trial, covariance = vector_like(values), matrix_like(values)
+    gain = propose(estimate, spread(0.0), trial)
+    finished = (abs(gain) <= 5.0 * enough(goal, loss)) & (loss < math.inf)
+    safe = finished & (gain > 0.0) & (gain <= enough(goal, loss))
+    if task.counts:
+        for i in range((len(values) - 1) // 2):
+            safe &= trial[2 * i] >= 0.0  # or an expected count could pass through zero unseen
+    copy_where(safe, trial, values)
+    objective = loss = most(where(safe, loss - gain, loss), 0.0)
+    variance = spread(1.0) if task.absolute else loss / task.dof
+    fill_covariance(task, estimate.curvature, variance, covariance)
+    undetermined = is_undetermined(task, values, covariance)
+    findings = where(finished, 0.0, _UNFINISHED) + where(undetermined, _UNDETERMINED, 0.0)
+    findings += where(is_at_bound(task, values), _AT_BOUND, 0.0)
+    doubtful = active & ((findings > 0.0) | (loss > 2.0 * task.dof * variance))
+    if task.pearson or any_lane(doubtful):
+        squares, serial, _ = sweep(points, values, trial, None)
+        structured = ~(serial <= squares * min(3 / math.sqrt(len(points.y)), 0.25))
+        findings += where(doubtful & structured, _STRUCTURED, 0.0)
+        objective = squares if task.pearson else objective
+    noise = is_only_noise(points, task, values, covariance, mean, loss, active)
+    state_at_origin(task, values, covariance, errors)
+    return loss, objective, where(noise, _FLAT, findings)
+
+
+@inlined
+def _write(
+    curves: Indices,
+    values: Vector,
+    errors: Vector,
+    objective: Lanes,
+    loss: Lanes,
+    findings: Lanes,
+    outcome: Outcome,
+) -> None:
+    for index, curve in enumerate(curves):
+        if outcome.loss[curve] <= lane(loss, index):
+            continue
+        outcome.loss[curve], outcome.objective[curve] = lane(loss, index), lane(objective, index)
+        outcome.findings[curve] = lane(findings, index)
+        for i in range(len(values)):
+            outcome.values[i, curve] = lane(values[i], index)
+            outcome.errors[i, curve] = lane(errors[i], index)

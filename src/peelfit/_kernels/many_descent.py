@@ -1,0 +1,202 @@
+"""Levenberg-Marquardt within bounds. A lane that has finished waits, unchanged, for the others."""
+
+import math
+from typing import NamedTuple
+
+from peelfit._kernels.compiling import kernel
+from peelfit._kernels.lane_algebra import (
+    copy,
+    copy_matrix_where,
+    copy_where,
+    factorize,
+    multiply,
+    solve,
+)
+from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
+from peelfit._kernels.lanes import Lanes, Mask, any_lane, floor, inlined, least, most, spread, where
+from peelfit._kernels.many_layout import Points
+from peelfit._kernels.many_sweeps import sweep
+from peelfit._kernels.pulses import Pulses
+
+_LEAP = 2.5  # the largest factor by which a step changes a rate
+_FIRST_DAMPING = 1e-5
+_INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
+
+
+class Estimate(NamedTuple):
+    """The best point so far, with the sums that `sweep` gave there, and its bounds."""
+
+    values: Vector
+    gradient: Vector
+    curvature: Matrix
+    lower: Vector
+    upper: Vector
+
+
+class Goal(NamedTuple):
+    """Stop when a step would gain under `tolerance` times the variance of a point.
+
+    That is `loss / dof`, but at most `ceiling` and at least `floor`, where rounding takes over.
+    """
+
+    tolerance: float
+    steps: int
+    dof: float
+    floor: Lanes
+    ceiling: float
+
+
+@inlined
+def enough(goal: Goal, loss: Lanes) -> Lanes:
+    return goal.tolerance * most(least(loss * (1 / goal.dof), goal.ceiling), goal.floor)
+
+
+@kernel
+def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
+    """Fill in where a step leads, and give the gain that it promises.
+
+    A parameter that would cross a bound stops there, and the others are solved for again.
+    """
+    values, gradient, curvature, lower, upper = estimate
+    size = len(values)
+    low, high, free = vector_like(values), vector_like(values), vector_like(values)
+    step, rest, factor = vector_like(values), vector_like(values), matrix_like(values)
+    for i in range(size):
+        low[i], high[i] = lower[i], upper[i]
+        if i % 2 and i < size - 1:
+            low[i] = most(low[i], values[i] - abs(values[i]) * (1 - 1 / _LEAP))
+            high[i] = least(high[i], values[i] + abs(values[i]) * (_LEAP - 1))
+        blocked = where(gradient[i] > 0.0, high[i], low[i]) == values[i]
+        free[i], step[i], rest[i] = where(blocked, 0.0, 1.0), 0.0, gradient[i]
+    for _ in range(3):
+        factorize(curvature, free, damping, factor)
+        solve(factor, rest)
+        crossings = spread(0.0)
+        for i in range(size):
+            wanted = values[i] + rest[i]
+            allowed = least(most(wanted, low[i]), high[i])
+            crossed = (wanted < low[i]) | (wanted > high[i])
+            trial[i] = where(free[i] > 0.0, allowed, values[i] + step[i])
+            trial[i] = least(most(trial[i], low[i]), high[i])
+            step[i] = where(crossed, allowed - values[i], step[i])
+            free[i] = where(crossed, 0.0, free[i])
+            crossings = where(crossed, 1.0, crossings)
+        if not any_lane(crossings > 0.0):
+            break
+        multiply(curvature, step, rest)
+        for i in range(size):
+            rest[i] = gradient[i] - rest[i]
+    for i in range(size):
+        step[i] = trial[i] - values[i]
+    multiply(curvature, step, rest)
+    gain = spread(0.0)
+    for i in range(size):
+        gain += step[i] * (2.0 * gradient[i] - rest[i])
+    return gain
+
+
+@kernel
+def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask, trial: Vector) -> Lanes:
+    """Move the `active` lanes to a minimum, and give the loss. `trial` is the step not taken."""
+    values = estimate.values
+    gradient, curvature = vector_like(values), matrix_like(values)
+    loss, damping = sweep(points, values, estimate.gradient, estimate.curvature)[0], spread(0.0)
+    active &= loss < math.inf
+    for _ in range(goal.steps):
+        gain = propose(estimate, damping, trial)
+        # A damped step promises less than is left, and a blocked one may promise a loss.
+        active &= abs(gain) > enough(goal, loss) * where(damping > 0.0, 0.05, 1.0)
+        if not any_lane(active):
+            break
+        reached = sweep(points, trial, gradient, curvature)[0]
+        better = active & (reached < loss)
+        quality = where(better, (loss - reached) / gain, 0.0)
+        copy_where(better, trial, values)
+        copy_where(better, gradient, estimate.gradient)
+        copy_matrix_where(better, curvature, estimate.curvature)
+        loss = where(better, reached, loss)
+        eased = where(damping > 0.1 * _FIRST_DAMPING, 0.15 * damping, 0.0)
+        raised = most(where(better, 3.0, 10.0) * damping, where(better, 1.0, 30.0) * _FIRST_DAMPING)
+        damping = where(quality > 0.6, eased, where(quality > 0.25, damping, raised))
+    return loss
+
+
+@kernel
+def correct(points: Points, estimate: Estimate, variance: Lanes, active: Mask) -> None:
+    """Carry a minimum on the bins over to the points, by cheap passes that keep its curvature."""
+    trial, limit = vector_like(estimate.values), 30.0 * variance
+    for _ in range(3):
+        sweep(points, estimate.values, estimate.gradient, None)
+        gain = propose(estimate, spread(0.0), trial)
+        active &= gain < limit
+        copy_where(active, trial, estimate.values)
+        active &= gain > 0.03 * variance
+        limit = 0.5 * gain
+        if not any_lane(active):
+            break
+
+
+@kernel
+def descend_between_knots(
+    points: Points, pulses: Pulses, estimate: Estimate, goal: Goal, active: Mask
+) -> Lanes:
+    """The loss has a kink wherever the shift passes a step of the response.
+
+    So the descent ends within one step, and then looks into the next one while that may be
+    lower. The shift's bounds are left on the step that holds the minimum.
+    """
+    values, last = estimate.values, len(estimate.values) - 1
+    lowest, highest = estimate.lower[last], estimate.upper[last]
+    trial = vector_like(values)
+    other = Estimate(
+        vector_like(values),
+        vector_like(values),
+        matrix_like(values),
+        vector_like(values),
+        vector_like(values),
+    )
+    copy(estimate.lower, other.lower)
+    copy(estimate.upper, other.upper)
+    rough = Goal(2.0, goal.steps, goal.dof, goal.floor, math.inf)
+    descend(points, estimate, rough, active, trial)
+    cell = floor(values[last] / pulses.step - pulses.offset)
+    loss, heading = spread(math.inf), spread(0.0)
+    for _ in range(12):
+        copy(values, other.values)
+        below = (cell + heading + pulses.offset + _INSIDE) * pulses.step
+        above = below + (1 - 2 * _INSIDE) * pulses.step
+        other.lower[last] = least(most(below, lowest), highest)
+        other.upper[last] = least(most(above, lowest), highest)
+        other.values[last] = least(most(values[last], other.lower[last]), other.upper[last])
+        reached = descend(points, other, goal, active, trial)
+        active &= reached < loss
+        loss, cell = where(active, reached, loss), where(active, cell + heading, cell)
+        _adopt(active, other, estimate)
+        onward = where(values[last] > 0.5 * (below + above), 1.0, -1.0)
+        knot = where(onward > 0.0, above, below)
+        near = _rise_to(estimate, knot) < 2.0 * most(loss / goal.dof, goal.floor)
+        active &= near & (onward * heading >= 0.0) & (knot > lowest) & (knot < highest)
+        heading = onward
+        if not any_lane(active):
+            break
+    return loss
+
+
+@inlined
+def _adopt(chosen: Mask, source: Estimate, target: Estimate) -> None:
+    copy_where(chosen, source.values, target.values)
+    copy_where(chosen, source.gradient, target.gradient)
+    copy_matrix_where(chosen, source.curvature, target.curvature)
+    copy_where(chosen, source.lower, target.lower)
+    copy_where(chosen, source.upper, target.upper)
+
+
+@inlined
+def _rise_to(estimate: Estimate, shift: Lanes) -> Lanes:
+    """By how much the loss would rise if the shift were moved and the rest fitted again."""
+    values, last = estimate.values, len(estimate.values) - 1
+    free, factor = vector_like(values), matrix_like(values)
+    for i in range(last + 1):
+        free[i] = where(estimate.lower[i] < estimate.upper[i], 1.0, 0.0)
+    factorize(estimate.curvature, free, spread(0.0), factor)
+    return (shift - values[last]) * (shift - values[last]) / factor[last, last]
