@@ -18,6 +18,7 @@ from peelfit._version import __version__
 
 # Each is `command` in the module of its name, which is imported only when it runs.
 COMMANDS = {
+    "fit": "Fit a curve with exponentials or another model.",
     "deck": "Run a card deck of the MALIK or PEEL program.",
     "inspect": "Show what is read from a file, without fitting.",
     "events": "Fit a list of event times, with no bins.",
