@@ -25,7 +25,8 @@ def test_beauregards_deck(run):
     content = json.loads(out)
     (problem,) = content["problems"]
     assert (status, err, content["format"], content["kind"]) == (0, "", 1, "malik")
-    assert problem["values"] == pytest.approx(OPTIMUM, rel=0.01)
+    for name, value in OPTIMUM.items():  # as close as MALIK's stopping rule promises
+        assert problem["values"][name] == pytest.approx(value, abs=problem["errors"][name] / 20)
     assert list(problem["findings"]["widths"]) == list(OPTIMUM)
 
 
@@ -64,7 +65,7 @@ def test_the_listing_comes_on_request(run):
 
 
 def test_the_iteration_limit_gives_status_1(run):
-    status, out, _ = run(MALIK.replace("0.1        20", "0.1         1"))
+    status, out, _ = run(MALIK.replace("0.5        20", "0.5         1"))
     assert status == 1
     assert "not-converged" in out
 

@@ -101,9 +101,15 @@ def test_a_deck_saved_on_windows(encoding):
     assert read_deck("\r\n".join(cards).encode(encoding)).problems[0].start["k1"] == 0.5
 
 
+def test_a_deck_copied_from_a_web_page():
+    deck = read(*(card.replace(" ", "\N{NO-BREAK SPACE}") for card in PEEL))
+    assert deck.problems[0].y.tolist() == [2, 1.2727]
+
+
 @pytest.mark.parametrize(
     ("cards", "message"),
     [
+        (["", " "], "is empty"),
         (["x,y", "1,2"], "card 1: a MALIK deck begins with"),
         (["", *PEEL], "card 1: .* is blank"),
         (["    0"], "card 1, columns 1-5 .* it is 0"),

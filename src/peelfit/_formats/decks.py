@@ -57,7 +57,10 @@ def read_deck(
 ) -> Deck:
     """Read a deck of either kind. Its first card tells which."""
     data, name = read_bytes(source)
-    lines = decode_text(data, name=name, encoding=encoding).rstrip().split("\n")
+    text = decode_text(data, name=name, encoding=encoding).rstrip()
+    if not text:
+        raise InputError(f"{name} is empty")
+    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")  # as copied from a web page
     first = Card(name, 1, lines[0])
     counts = {"malik": _PARAMETER_COUNT, "peel": _POINT_COUNT}
     faults = []
