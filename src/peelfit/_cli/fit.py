@@ -88,7 +88,7 @@ def command(
         return present(run(curves[0]), label(curves[0]), outputs)
     groups = [_fit_group(curve, run, label(curve), outputs) for curve in curves]
     _announce_failures(groups)
-    return present_groups(curves[0].source, groups, outputs)
+    return present_groups(Path(curves[0].source).name, groups, outputs)
 
 
 def _select_curves(table: Table, columns: Columns, choice: ModelChoice) -> list[Curve]:
@@ -137,13 +137,11 @@ def _cut_covariance(matrix: Floats, curve: Curve) -> Floats:
 
 def _labels(curve: Curve, *, choice: ModelChoice, columns: Columns, cov: str | None) -> Labels:
     notes = [f"{name} is column {col}." for name, col in choice.predictors.items() if name != col]
-    if curve.sigma is not None:
-        notes.append(f"The errors are from {curve.sigma_name}.")
     if cov is not None:
         notes.append(f"The covariance is from {cov}.")
-    title = curve.source if curve.group is None else f"{curve.source}: {columns.by} {curve.group}"
+    title = Path(curve.source).name if curve.group is None else f"{columns.by} {curve.group}"
     names = (curve.x_name, curve.y_name, curve.x_unit, curve.y_unit)
-    return Labels(title, *names, notes=(*notes, *curve.notes))
+    return Labels(title, *names, notes=(*curve.notes, *notes))
 
 
 def _fit_group(

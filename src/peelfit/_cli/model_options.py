@@ -1,4 +1,4 @@
-"""The options that state the model of `peelfit fit`."""
+"""The options that state the model of a fit."""
 
 import functools
 import re
@@ -22,7 +22,7 @@ _FLAGS = {
     "growth": "--no-growth",
 }
 
-_OPTIONS = stacked(
+_SHAPE_OPTIONS = stacked(
     click.option(
         "-n",
         "n",
@@ -38,6 +38,8 @@ _OPTIONS = stacked(
     click.option("--origin", type=float, metavar="X", help="State the amplitudes at this x."),
     click.option("--positive", is_flag=True, help="Allow no negative amplitude."),
     click.option("--no-growth", is_flag=True, help="Allow no growing term."),
+)
+_FORMULA_OPTIONS = stacked(
     click.option(
         "--model",
         metavar="FORMULA",
@@ -67,45 +69,55 @@ class ModelChoice:
         return set(_NAME.findall(self.model.rpartition("=")[2]))
 
 
-def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The command gets one argument, `choice`."""
+def shape_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The flags of a sum of exponentials. The command gets those given, as the dict `shape`."""
 
     @functools.wraps(command)
-    def with_choice(
+    def with_shape(
         *,
         n: int | None,
         background: bool | None,
         origin: float | None,
         positive: bool,
         no_growth: bool,
-        model: str | None,
-        predictors: tuple[str, ...],
         **options: Any,
     ) -> Any:
         form = {"n": n, "background": background, "origin": origin}
         form |= {"positive": positive or None, "growth": False if no_growth else None}
-        given = {name: value for name, value in form.items() if value is not None}
-        choice = ModelChoice(_build_model(model, given), _pair_up(predictors))
+        shape = {name: value for name, value in form.items() if value is not None}
+        return command(shape=shape, **options)
+
+    return _SHAPE_OPTIONS(with_shape)
+
+
+def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """`shape_options`, --model and --predictor. The command gets one argument, `choice`."""
+
+    @functools.wraps(command)
+    def with_choice(
+        *, shape: dict[str, Any], model: str | None, predictors: tuple[str, ...], **options: Any
+    ) -> Any:
+        choice = ModelChoice(build_model(model, shape), _pair_up(predictors))
         _check_predictors(choice)
         return command(choice=choice, **options)
 
-    return _OPTIONS(with_choice)
+    return shape_options(_FORMULA_OPTIONS(with_choice))
 
 
-def _build_model(text: str | None, given: dict[str, Any]) -> Exponentials | ReadyMade | str:
+def build_model(text: str | None, shape: dict[str, Any]) -> Exponentials | ReadyMade | str:
     if text is None:
-        return Exponentials(**given)
+        return Exponentials(**shape)
     ready = named_model(text)
     accepted = [field.name for field in fields(ready)] if ready else []
-    for name in given:
+    for name in shape:
         if name not in accepted:
             raise InputError(f"{_FLAGS[name]} shapes a sum of exponentials, not this --model")
     if ready is None:
         return text
-    for name, value in given.items():
+    for name, value in shape.items():
         if getattr(ready, name) not in (value, getattr(type(ready)(), name)):
             raise InputError(f"{_FLAGS[name]} contradicts --model {text}: give only one")
-    return replace(ready, **given)
+    return replace(ready, **shape)
 
 
 def _pair_up(predictors: tuple[str, ...]) -> dict[str, str]:

@@ -51,7 +51,7 @@ def present_groups(title: str, groups: Sequence[Group], outputs: Outputs) -> Sta
         if outputs.as_json:
             click.echo(groups_json(groups))
         else:
-            show(groups_blocks(groups))
+            show(groups_blocks(title, groups))
     finally:
         if outputs.plot:
             fits = [(group.outcome, group.labels) for group in groups]

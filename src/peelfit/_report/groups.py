@@ -1,18 +1,21 @@
 """The report of one fit to each of several groups."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from peelfit._record import FitRecord
-from peelfit._report.blocks import Block, Cautions, Heading, Paragraph, Table
+from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.export import FORMAT, to_json
 from peelfit._report.facts import describe_objective
 from peelfit._report.fit import NO_EXTRAS, Extras, fit_blocks
 from peelfit._report.fit_json import failure_content, fit_content
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels, with_unit
+from peelfit._report.page import page_blocks
+from peelfit._report.rounding import counted
 from peelfit._report.tables import (
     capitalized,
+    describe_derived,
     describe_value,
     parameter_units,
     without_empty_columns,
@@ -27,14 +30,17 @@ class Group:
     extras: Extras = NO_EXTRAS
 
 
-def groups_blocks(groups: Sequence[Group]) -> Iterator[Block]:
+def groups_blocks(title: str, groups: Sequence[Group]) -> Iterator[Block]:
+    """The comparison comes last, where a terminal leaves it in view."""
+    common, groups = _split_notes(groups)
+    yield from (Heading(title), common)
     for group in groups:
         if isinstance(group.outcome, str):
             yield from (Heading(group.labels.title), *_failure(group.outcome, group.labels))
         else:
             yield from fit_blocks(group.outcome, group.labels, group.extras)
     yield Heading("All groups")
-    yield from _summary(groups)
+    yield from _comparison(groups)
 
 
 def groups_json(groups: Sequence[Group]) -> str:
@@ -48,9 +54,8 @@ def groups_json(groups: Sequence[Group]) -> str:
 
 
 def groups_page(title: str, groups: Sequence[Group]) -> str:
-    from peelfit._report.page import page_blocks
-
-    blocks = list(_summary(groups))
+    common, groups = _split_notes(groups)
+    blocks = [common, *_comparison(groups)]
     for group in groups:
         blocks.append(Heading(group.labels.title))
         if isinstance(group.outcome, str):
@@ -60,36 +65,62 @@ def groups_page(title: str, groups: Sequence[Group]) -> str:
     return to_page(title, blocks)
 
 
+def _split_notes(groups: Sequence[Group]) -> tuple[Facts, list[Group]]:
+    """What holds for the whole file is said once."""
+    common = [n for n in groups[0].labels.notes if all(n in each.labels.notes for each in groups)]
+    trimmed = []
+    for group in groups:
+        own = tuple(note for note in group.labels.notes if note not in common)
+        trimmed.append(replace(group, labels=replace(group.labels, notes=own)))
+    return Facts([("Data", counted(len(groups), "group")), *(("", n) for n in common)]), trimmed
+
+
 def _failure(reason: str, labels: Labels) -> list[Block]:
     return [*map(Paragraph, labels.notes), Cautions([("not-fitted", reason)])]
 
 
-def _summary(groups: Sequence[Group]) -> Iterator[Block]:
-    fits = [group.outcome for group in groups if not isinstance(group.outcome, str)]
+def _comparison(groups: Sequence[Group]) -> Iterator[Block]:
+    fits = {group.name: group.outcome for group in groups if not isinstance(group.outcome, str)}
     if not fits:
         return
-    fullest = max(fits, key=lambda fit: len(fit.values))
-    names = list(dict.fromkeys(name for fit in (fullest, *fits) for name in fit.values))
-    units = parameter_units(fullest, groups[0].labels)
+    labels, fullest = groups[0].labels, max(fits.values(), key=lambda fit: len(fit.values))
+    names = list(dict.fromkeys(name for fit in (fullest, *fits.values()) for name in fit.values))
+    units = parameter_units(fullest, labels)
+    values = [
+        (group, *(describe_value(fit, name) if name in fit.values else "" for name in names))
+        for group, fit in fits.items()
+    ]
     titles = (with_unit(name, units.get(name, "")) for name in names)
-    header = ("Group", *titles, capitalized(fullest.objective_name), "dof", "Warnings")
-    rows = [_row(group, names) for group in groups]
-    yield without_empty_columns(Table(header, rows, "<" + "±" * len(names) + ">><"))
-    if any(len(fit.values) != len(names) for fit in fits):
+    yield Table(("Group", *titles), values, "<" + "±" * len(names))
+    if fullest.components:
+        yield _half_lives(fits, labels)
+    header = ("Group", capitalized(fullest.objective_name), "dof", "Warnings")
+    yield without_empty_columns(Table(header, [_verdict(group) for group in groups], "<>><"))
+    if any(len(fit.values) != len(names) for fit in fits.values()):
         yield Paragraph(
             "The groups got different models, so a column may not compare like with like. "
             "To fit them all with one, give -n and --background or --no-background."
         )
 
 
-def _row(group: Group, names: Sequence[str]) -> tuple[str, ...]:
+def _half_lives(fits: Mapping[str, FitRecord], labels: Labels) -> Table:
+    most = max(len(fit.components) for fit in fits.values())
+    rows = [
+        (
+            group,
+            *(describe_derived(each.half_life, each.half_life_error) for each in fit.components),
+            *[""] * (most - len(fit.components)),
+        )
+        for group, fit in fits.items()
+    ]
+    titles = (with_unit(f"Half-life {number + 1}", labels.x_unit) for number in range(most))
+    return Table(("Group", *titles), rows, "<" + "±" * most)
+
+
+def _verdict(group: Group) -> tuple[str, str, str, str]:
     fit = group.outcome
     if isinstance(fit, str):
-        return (group.name, *[""] * (len(names) + 2), "not-fitted")
-    return (
-        group.name,
-        *(describe_value(fit, name) if name in fit.values else "" for name in names),
-        describe_objective(fit),
-        str(fit.dof),
-        ", ".join(dict.fromkeys(each.code for each in group.extras.warnings(fit))),
-    )
+        return group.name, "", "", "not-fitted"
+    first, *others = dict.fromkeys(each.code for each in group.extras.warnings(fit)) or [""]
+    codes = f"{first} and {len(others)} more" if len(others) > 1 else ", ".join([first, *others])
+    return group.name, describe_objective(fit), str(fit.dof), codes

@@ -106,7 +106,7 @@ def _label_decades(axis: "Axis") -> None:
     from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
     view = np.array(axis.get_view_interval())
-    if _decades(view) < 2.2:
+    if _decades(view) < 2.6:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     plain = view[0] > 1e-4 and view[1] < 1e6
     scientific = LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))

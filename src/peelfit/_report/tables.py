@@ -45,9 +45,9 @@ def component_table(record: FitRecord, labels: Labels) -> Table:
     rows = [
         (
             f"{number}{' (grows)' * (each.rate < 0)}",
-            _derived(each.lifetime, each.lifetime_error),
-            _derived(each.half_life, each.half_life_error),
-            _derived(100 * each.share, 100 * each.share_error) if shared else "",
+            describe_derived(each.lifetime, each.lifetime_error),
+            describe_derived(each.half_life, each.half_life_error),
+            describe_derived(100 * each.share, 100 * each.share_error) if shared else "",
         )
         for number, each in enumerate(record.components, 1)
     ]
@@ -135,7 +135,7 @@ def _remarks(record: FitRecord) -> dict[str, str]:
     return remarks
 
 
-def _derived(value: float, error: float) -> str:
+def describe_derived(value: float, error: float) -> str:
     if math.isnan(value):
         return "n/a"
     if not math.isfinite(error):
