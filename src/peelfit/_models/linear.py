@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +56,7 @@ class LinearCurve:
     x: Predictors  # of the data
 
     @classmethod
-    def over(cls, model: Linear, data: Data) -> "LinearCurve":
+    def over(cls, model: Linear, data: Data) -> Self:
         rows = len(data.y if data.kept is None else data.kept)
         columns = dict(model._columns)
         for name, column in columns.items():
@@ -78,7 +78,7 @@ class LinearCurve:
 
     @property
     def description(self) -> str:
-        return " + ".join(f"{name}*[{name}]" for name in self.columns)
+        return " + ".join(f"{name}*column{i}" for i, name in enumerate(self.columns, 1))
 
     @property
     def tabulated(self) -> bool:
@@ -126,9 +126,9 @@ class LinearCurve:
         flat = asked.reshape(-1, asked.shape[-1]).tolist()
         found = np.array([rows.get(tuple(point), -1) for point in flat], dtype=np.intp)
         if (found < 0).any():
-            point = ", ".join(f"{value:g}" for value in flat[found.argmin()])
+            place = ", ".join(f"{value:g}" for value in flat[found.argmin()])
             raise InputError(
-                f"the columns have no single value at x = {point}: to predict away from the "
+                f"the columns have no single value at x = {place}: to predict away from the "
                 "data's own points, give Linear its columns as functions of x"
             )
         return found.reshape(asked.shape[:-1])

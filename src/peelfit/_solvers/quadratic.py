@@ -24,7 +24,9 @@ class Quadratic:
     @classmethod
     def from_jacobian(cls, residuals: Floats, jacobian: Floats, low: Flags, high: Flags) -> Self:
         """By QR, which squares no digits away. `low` and `high` flag parameters on a bound."""
-        triangle = np.linalg.qr(np.column_stack([jacobian, residuals]), mode="r")
+        both = np.empty((len(residuals), len(low) + 1), order="F")
+        both[:, :-1], both[:, -1] = jacobian, residuals
+        triangle = np.asarray(np.linalg.qr(both, mode="r"))
         root, target = triangle[: len(low), :-1], triangle[: len(low), -1]
         downhill = target @ root
         return cls(root, target, ~((low & (downhill <= 0)) | (high & (downhill >= 0))))
@@ -69,7 +71,7 @@ class Quadratic:
         if not np.isfinite(columns).all():
             return self
         target = np.linalg.lstsq(columns.T, self.downhill[used] / self.sizes[used])[0]
-        return type(self)(root, target, used)
+        return type(self)(root, np.asarray(target, dtype=float), used)
 
     def step(self, scales: Floats, radius: float, below: Floats, above: Floats) -> Floats:
         """A step with |scales * step| near `radius` at most, between `below` and `above`.
@@ -114,5 +116,5 @@ def _within(singular: Floats, pulls: Floats) -> Floats:
         length = math.sqrt(step @ step)
         if not length > 1.05:
             break
-        damping += (length - 1) * length**2 / (step @ (step / (squares + damping)))
+        damping += (length - 1) * length**2 / float(step @ (step / (squares + damping)))
     return step

@@ -21,7 +21,6 @@ _WINDOW = 20  # steps that must together gain _PROGRESS variances
 _PROGRESS = 1e-5
 _SECANTS = 6
 _TURN = 0.5  # the most that a step may bend, as a share of its length
-_FIRST = 1.0  # the first step's share of the parameters' size
 _MEMORY = 0.8  # of a parameter's scale from step to step
 
 
@@ -58,13 +57,15 @@ class Descent:
     """Each parameter is measured by its effect on the residuals, so units do not matter."""
 
     def __init__(self, loss: Loss, linearize: Linearize, parameters: Parameters) -> None:
-        self.loss, self.linearize, self.free = loss, linearize, parameters.free
+        self.loss, self.linearize = loss, linearize
+        self.parameters, self.free = parameters, parameters.free
         self.lower, self.upper = parameters.lower[self.free], parameters.upper[self.free]
         self.scales = np.zeros(len(self.lower))
         self.radius = math.nan
         self.secants: list[tuple[Floats, Floats]] = []
         self.rank = 0  # the highest met
         self.exhausted = False
+        self.wall: Floats | None = None  # the last values at which the loss was not finite
 
     def survey(self, values: Floats, loss: float) -> Point | None:
         """The point with its local model, or None where the derivatives are not finite."""
@@ -78,7 +79,7 @@ class Descent:
 
     def run(self, point: Point, steps: int) -> Point:
         """The point at which no more can be gained. It need not be a minimum."""
-        self.radius = max(_FIRST * point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
+        self.radius = max(point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
         best, idle, losses = point, 0, [point.loss]
         for _ in range(steps):
             if point.remaining <= max(_FINISHED**2 * point.variance, (point.rounding / 4) ** 2):
@@ -114,6 +115,8 @@ class Descent:
                 and not self.secants
             ):
                 values, loss = self._bend(point, step, values, loss)
+            if not math.isfinite(loss):
+                self.wall = values
             quality = _quality(point, loss, promised)
             following = self.survey(values, loss) if quality > 1e-4 else None
             length = min(float(np.linalg.norm(step * self.scales)), self.radius)

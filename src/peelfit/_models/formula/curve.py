@@ -31,22 +31,20 @@ class FormulaCurve:
 
     @classmethod
     def read(cls, text: str, x: Predictors) -> Self:
-        """Every symbol that is not a predictor is a parameter."""
+        """The predictors are the keys of `x`, or else x or else t. The rest are parameters."""
         # Blanks keep the columns of error messages true.
         text = _LEFT_SIDE.sub(lambda match: " " * len(match[0]), text)
         symbols = _parse(text).symbols
-        offered = ["x", "t"] if isinstance(x, np.ndarray) else list(x)
-        predictors = [name for name in offered if name in symbols]
-        if not predictors and not isinstance(x, np.ndarray) and len(x) == 1:
-            predictors = [name for name in ("x", "t") if name in symbols][:1]
-        if isinstance(x, np.ndarray):
-            predictors = predictors[:1]
+        keys = [] if isinstance(x, np.ndarray) else list(x)
+        usual = ["x", "t"] if len(keys) <= 1 else []
+        predictors = [key for key in keys if key in symbols]
+        predictors = predictors or [name for name in usual if name in symbols][:1]
         names = tuple(symbol for symbol in symbols if symbol not in predictors)
         if not names:
             raise InputError("the formula has no parameters to fit")
         if not predictors and len(names) > 1:
             raise InputError(
-                f"the formula must use {' or '.join(offered)} for the data, "
+                f"the formula must use {' or '.join(keys or usual)} for the data, "
                 f"but its names are {', '.join(names)}"
             )
         return cls(" ".join(text.split()), names, tuple(predictors))
