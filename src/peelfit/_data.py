@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Predictors: TypeAlias = Floats | Mapping[str, Floats]
+
+MAX_COVARIANCE_ROWS = 10_000  # 800 MB a copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,11 @@ class Data:
             raise InputError(f"this model takes one x, but got {', '.join(self.x)}")
         return next(iter(self.x.values()))
 
+    @cached_property
+    def order(self) -> Indices:
+        """The rows by ascending x."""
+        return self.axis.argsort(kind="stable")
+
     def row(self, index: int) -> int:
         """The caller's index of a kept row."""
         return index if self.kept is None else int(np.flatnonzero(self.kept)[index])
@@ -48,7 +56,7 @@ class Data:
 
     def require(self, good: Flags, name: str, column: Floats, remedy: str) -> None:
         """Refuse the first row that is not `good`."""
-        if not good.all():
+        if np.count_nonzero(good) < len(good):
             index = int(good.argmin())
             raise RowError(f"{name} is {column[index]:g}", self.row(index), remedy)
 
@@ -127,6 +135,14 @@ def as_floats(values: Any, name: str) -> Floats:
     return numbers
 
 
+def check_covariance_size(rows: int) -> None:
+    if rows > MAX_COVARIANCE_ROWS:
+        raise InputError(
+            f"cov has {rows:,} rows: the limit is {MAX_COVARIANCE_ROWS:,}. "
+            "Bin the data, or give sigma if the points are independent"
+        )
+
+
 def _named_predictors(x: Any) -> dict[str, Any] | None:
     if isinstance(x, np.ndarray) or not (isinstance(x, Mapping) or hasattr(x, "columns")):
         return None
@@ -155,8 +171,9 @@ def _unmasked(columns: list[Any]) -> Flags | None:
 
 
 def _as_matrix(cov: ArrayLike, points: int, kept: Flags | None) -> Floats:
-    matrix = as_floats(cov, "cov")
     rows = points if kept is None else len(kept)
+    check_covariance_size(rows)
+    matrix = as_floats(cov, "cov")
     if matrix.shape != (rows, rows):
         raise InputError(f"cov must be {rows} x {rows}, one row a point, but is {matrix.shape}")
     return matrix if kept is None else matrix[np.ix_(kept, kept)]

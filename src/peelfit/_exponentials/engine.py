@@ -1,25 +1,30 @@
-"""The compiled descent, as Python sees it.
+"""The compiled engine, as Python sees it.
 
 The engine works on u, which runs from 0 to 1 over the data, and on y of order 1. So its rates
 are in e-foldings over the whole range, and its amplitudes are those at the first point.
 """
 
+import importlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from peelfit._data import Data, Floats
+from peelfit._errors import InputError
+from peelfit._kernels.pulses import Pulses
+from peelfit._kernels.sizes import LANES, SMALL
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
 
-SEARCHING, POLISHING = 1e-5, 1e-17  # tolerances, in variances of one point
+ROUGH, SEARCHING, POLISHING = 3.0, 1e-4, 1e-17  # tolerances, in variances of one point
 STEEPEST_GROWTH = -200.0  # the squares of a steeper term would overflow
 _VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
 _EVEN = 4e-15
+_WIDEST_SCALE = 1e150
 
 
 class Minimum(NamedTuple):
@@ -27,6 +32,7 @@ class Minimum(NamedTuple):
     rates: list[float]
     amplitudes: list[float]  # the constant last, 0 where there is none
     converged: bool = True
+    structure: float = math.inf  # serial correlation of the residuals, in standard deviations
 
 
 class Limits(NamedTuple):
@@ -40,8 +46,7 @@ class Limits(NamedTuple):
     offset: float = 0.0  # of u = 0 from the origin, where the amplitudes' bounds hold
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """From the engine's units to the user's."""
 
     first: float
@@ -51,22 +56,22 @@ class Scale:
 
 
 class Engine:
-    """One curve, sorted, scaled and padded for the kernel."""
+    """One curve, sorted, scaled and padded for the kernels."""
 
     statistic: Statistic | None = None  # that it was loaded from
+    pulses: Pulses | None = None  # an instrument response, with its step in units of u
 
     def __init__(self, u: Floats, y: Floats, weights: Floats | float, counts: bool) -> None:
-        from peelfit._kernels.decays import LANES
-
         self.size = size = len(u)
         self.counts = counts
         self._points = points = np.zeros((3, -(-size // LANES) * LANES))
         points[0, :size], points[1, :size], points[2, :size] = u, y, weights
-        self.u, self.y, self.weights = points[0, :size], points[1, :size], points[2, :size]
-        step = 1 / (size - 1)
-        even = abs(u[1] - step) < _EVEN and abs(u - np.arange(size) * step).max() < _EVEN
+        self.u, self.y, self.weights = points[:, :size]
+        step, gap = 1 / (size - 1), float(u[1])
+        even = abs(gap - step) < _EVEN and abs(u - np.arange(size) * step).max() < _EVEN
         self._step = step if even else 0.0
-        self.first_gap = max(float(u[1] or u[u.searchsorted(0.0, "right")]), 1e-30)
+        self.distinct = size if even else 1 + int(np.count_nonzero(u[1:] != u[:-1]))
+        self.first_gap = max(gap or float(u[u.searchsorted(0.0, "right")]), 1e-30)
         self.fastest = _VANISHED / self.first_gap
 
     @classmethod
@@ -75,38 +80,38 @@ class Engine:
         sigma = statistic.sigma if isinstance(statistic, Weighted) else None
         if data.cov is not None:
             sigma = np.sqrt(data.cov.diagonal())
-        engine, scale = cls._scaled(data.axis, data.y, sigma, isinstance(statistic, Poisson))
-        engine.statistic = statistic
-        return engine, scale
-
-    @classmethod
-    def _scaled(
-        cls, x: Floats, y: Floats, sigma: Floats | None, counts: bool
-    ) -> tuple[Self, Scale]:
-        order = x.argsort(kind="stable")
-        x, y = x[order], y[order]
-        first, span = float(x[0]), float(x[-1] - x[0])
+        x, y = data.axis[data.order], data.y[data.order]
+        first, span, height = _extent(x, y)
         u = (x - first) / span
-        if counts:
-            return cls(u, y, np.maximum(y, 1) ** -0.5, True), Scale(first, span, 1.0, 1.0)
-        # A power of two, so that scaling rounds nothing.
-        height = math.ldexp(1.0, math.frexp(abs(y).max())[1])
-        if sigma is None:
-            return cls(u, y / height, 1.0, False), Scale(first, span, height, height**2)
-        least = float(sigma.min())
-        engine = cls(u, y / height, least / sigma[order], False)
+        if isinstance(statistic, Poisson):
+            engine, height, least = cls(u, y, 1 / np.sqrt(np.maximum(y, 1)), True), 1.0, 1.0
+        else:
+            least = 1.0 if sigma is None else float(sigma.min())
+            weights = 1.0 if sigma is None else least / sigma[data.order]
+            engine = cls(u, y / height, weights, False)
+        engine.statistic = statistic
         return engine, Scale(first, span, height, (height / least) * (height / least))
 
-    def descend(self, starts: Sequence[Sequence[float]], limits: Limits) -> list[Minimum]:
-        """The minimum that each list of rates leads to."""
-        estimates = np.zeros((len(starts), 2, len(limits.lowest_rate)))
-        estimates[:, 0, :-1] = starts
-        return self._run(estimates, limits, True, SEARCHING, 150)
+    def descend(
+        self,
+        starts: Sequence[Sequence[float]],
+        limits: Limits,
+        tolerance: float = SEARCHING,
+        *,
+        race: bool = True,
+    ) -> list[Minimum]:
+        """The minimum that each list of rates leads to. A race gives up on hopeless ones."""
+        estimates = np.zeros((len(starts), 3, len(starts[0]) + 2))
+        estimates[:, 0, :-2] = starts
+        poisson = self.counts and tolerance < ROUGH
+        return self._run(estimates, limits, (True, poisson, race), tolerance, 150)
 
     def resume(self, minimum: Minimum, limits: Limits, tolerance: float = POLISHING) -> Minimum:
         """Go on from an estimate whose amplitudes are known too."""
-        estimate = np.array([[[*minimum.rates, 0.0], minimum.amplitudes]])
-        (reached,) = self._run(estimate, limits, not self.counts, tolerance, 1000)
+        rates = [*minimum.rates, 0.0, 0.0]
+        estimates = np.array([[rates, [*minimum.amplitudes, 0.0], rates]])
+        stages = (not self.counts, self.counts, False)
+        (reached,) = self._run(estimates, limits, stages, tolerance, 1000)
         if reached.converged or tolerance >= SEARCHING:
             return reached
         # Creeping along a valley that has no end is no failure once nothing is left to gain.
@@ -114,35 +119,77 @@ class Engine:
 
     def steer(self, minimum: Minimum) -> None:
         """Let a fitted curve, not the noisy counts, weight the first stage of later descents."""
-        if self.counts and minimum.loss < math.inf:
+        if self.counts and self.pulses is None and minimum.loss < math.inf:
             decays = np.exp(-np.outer(self.u, minimum.rates))
             expected = decays @ minimum.amplitudes[:-1] + minimum.amplitudes[-1]
             self.weights[:] = np.maximum(np.maximum(expected, self.y / 8), 0.02) ** -0.5
 
-    def _run(
-        self, estimates: Floats, limits: Limits, squares: bool, tolerance: float, iterations: int
-    ) -> list[Minimum]:
-        from peelfit._kernels import descent
-
-        outcomes = np.empty((len(estimates), 2))
-        descent.descend_all(
+    def appraise(
+        self, minimum: Minimum, offset: float, units: list[float], least_variance: float
+    ) -> tuple[Floats | None, Floats]:
+        """The covariance, or None where it is nearly singular, and the root of its inverse."""
+        n, free = len(minimum.rates), len(units) - units.count(0)
+        root, covariance = np.empty((SMALL, free)), np.empty((free, free))
+        inverted = _kernels("appraisal").appraise(
             self._points,
+            self.size,
+            self._step,
+            offset,
+            len(units) > 2 * n,
+            least_variance,
+            np.array([[*minimum.rates, 0.0], minimum.amplitudes]),
+            np.array(units),
+            root,
+            covariance,
+            _kernels("workspace").allocate(n, self._points.shape[1]),
+        )
+        return covariance if inverted else None, root
+
+    def _run(
+        self,
+        estimates: Floats,
+        limits: Limits,
+        stages: tuple[bool, bool, bool],
+        tolerance: float,
+        iterations: int,
+    ) -> list[Minimum]:
+        _kernels("multistart").descend_all(
+            self._points,
+            self.pulses,
             self.size,
             self._step,
             limits.offset,
             limits.background,
-            squares,
-            self.counts,
+            *stages,
             np.array(limits[:4]),
             tolerance,
             iterations,
             estimates,
-            outcomes,
-            *descent.allocate_scratch(estimates.shape[2] - 1, self._points.shape[1]),
+            _kernels("workspace").allocate(estimates.shape[2] - 2, self._points.shape[1]),
         )
         return [
-            Minimum(loss, rates[:-1], amplitudes, bool(converged))
-            for (loss, converged), (rates, amplitudes) in zip(
-                outcomes.tolist(), estimates.tolist(), strict=True
-            )
+            Minimum(outcome[0], rates[:-2], amplitudes[:-1], outcome[1] > 0, outcome[2])
+            for rates, amplitudes, outcome in estimates.tolist()
         ]
+
+
+@cache
+def _kernels(module: str) -> Any:
+    """Imported on first use, since Numba is slow to load."""
+    return importlib.import_module(f"peelfit._kernels.{module}")
+
+
+def _extent(x: Floats, y: Floats) -> tuple[float, float, float]:
+    """The first of the sorted x, their span, and a power of two near the largest y."""
+    first, span, largest = float(x[0]), float(x[-1]) - float(x[0]), float(abs(y).max())
+    if len(x) == 1:
+        raise InputError("too few points: there is only 1")
+    if not span:
+        raise InputError(f"x is constant: every row has {first:g}, so no rate can be found")
+    for name, size in (("x", span), ("y", largest)):
+        if size and not 1 / _WIDEST_SCALE < size < _WIDEST_SCALE:
+            raise InputError(
+                f"{name} is of the order of {size:.0e}, where variances leave the range of "
+                "floating-point numbers: give it in another unit"
+            )
+    return first, span, math.ldexp(1.0, math.frexp(largest)[1])

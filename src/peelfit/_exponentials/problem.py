@@ -12,9 +12,9 @@ from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
-from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
+from peelfit._uncertainty.matrix import error_matrix
 
 _UNFINISHED = (
     "it was still creeping along a flat valley at the iteration limit. "
@@ -32,7 +32,7 @@ class ExponentialProblem(CurveProblem):
     @property
     def compiled(self) -> bool:
         """Whether the engine minimises this very loss, and does not only approximate it."""
-        known = isinstance(self.statistic, Weighted | Poisson)
+        known = isinstance(self.statistic, (Weighted, Poisson))
         return known and not self.parameters.constraints
 
     def minimize(self, start: Floats) -> Solution:
@@ -41,6 +41,25 @@ class ExponentialProblem(CurveProblem):
         problem = self if self.engine.statistic is self.statistic else self._reloaded()
         minimum = problem.engine.resume(problem.to_engine(start), problem.limits(), 1e-10)
         return problem.solution(minimum)
+
+    def error_matrix(self, values: Floats, variance: float) -> Floats:
+        """The covariance of the free parameters, where the whitened points have `variance`."""
+        if not self.compiled or self.engine.statistic is not self.statistic:
+            return error_matrix(self.linearize(values)[1], variance)
+        minimum, scale = self.to_engine(values), self.scale
+        offset = (scale.first - self.curve.origin) / scale.span
+        noise = math.sqrt(variance / scale.loss) or 1e-16
+        units = []
+        for rate in minimum.rates:
+            units += [_carry(noise * scale.height, rate * offset), noise / scale.span]
+        units += [noise * scale.height] * self.curve.background
+        free = self.parameters.free.tolist()
+        units = [unit * loose for unit, loose in zip(units, free, strict=True)]
+        # An empty tail would pin a background at zero with no error at all. One count in the
+        # whole curve is the least that can be told.
+        floor = 1 / self.engine.size if self.curve.background and free[-1] else 1e-280
+        covariance, root = self.engine.appraise(minimum, offset, units, floor * self.engine.counts)
+        return error_matrix(root) if covariance is None else covariance
 
     def _reloaded(self) -> "ExponentialProblem":
         """After the data have been replaced, as in a bootstrap."""
@@ -126,7 +145,5 @@ def _carry(amplitude: float, exponent: float) -> float:
 
 
 def _snap(value: float, low: float, high: float) -> float:
-    for bound in (low, high):
-        if math.isclose(value, bound, rel_tol=1e-12):
-            return bound
-    return min(max(value, low), high)
+    slack = 1e-12 * abs(value)
+    return low if value <= low + slack else high if value >= high - slack else value

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from peelfit._exponentials import starts
-from peelfit._exponentials.engine import STEEPEST_GROWTH, Engine, Limits, Minimum
+from peelfit._exponentials.engine import ROUGH, STEEPEST_GROWTH, Engine, Limits, Minimum
 
 NEARLY_ZERO = 1e-3  # a rate that has run to zero
 _SLOWEST_BESIDE_CONSTANT = 1e-5  # at 0 the two would be one column
@@ -17,6 +17,7 @@ _PLAINLY_REAL = 100  # gain of a component, in variances of one point
 _SAME = 1e-3  # losses this close, in the same unit, belong to one minimum
 _DISTINCT_RATES = 1.3
 _MOST_ROUNDS = 6
+_WHITE, _ENOUGH_FOR_NOISE = 2.0, 50  # standard deviations of serial correlation; points
 
 
 class Search:
@@ -46,11 +47,17 @@ class Search:
             self._found[key] = find(n, background)
         return self._found[key]
 
+    def leaves_only_noise(self, n: int, background: bool) -> bool:
+        """Whether the decays are settled and their residuals leave growth nothing to explain."""
+        structure = self.best(n, background, False).structure
+        enough = self.engine.size >= _ENOUGH_FOR_NOISE
+        return (n, background) in self._settled and enough and structure < _WHITE
+
     def exchange(
         self,
         minima: list[Minimum],
         limits: Limits,
-        rank: Callable[[Minimum], tuple[int, float]] = lambda minimum: (0, minimum.loss),
+        rank: Callable[[Minimum], tuple[int, float]] | None = None,
     ) -> list[Minimum]:
         """Move one component at a time to wherever it helps. Gives all minima met, best first."""
         n = len(minima[0].rates)
@@ -62,7 +69,8 @@ class Search:
         for _ in range(_MOST_ROUNDS if movable else 0):
             leader = minima[0]
             self.engine.steer(leader)
-            minima += self.engine.descend(starts.exchanges(leader.rates, movable, rungs), limits)
+            tries = [leader.rates, *starts.exchanges(leader.rates, movable, rungs)]
+            minima += self.engine.descend(tries, limits, race=rank is None)
             minima.sort(key=rank)
             if self._same(minima[0], leader):
                 break
@@ -70,11 +78,14 @@ class Search:
 
     def _find_decays(self, n: int, background: bool) -> Minimum:
         limits = self.limits(n, background, False)
-        parent = self.best(n - 1, background, False) if n > 1 else Minimum(math.inf, [], [])
+        parent = self._found.get((n - 1, background, False)) or self._rough(n - 1, background)
         minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
         if self._settles(minima, parent):
             self._settled.add((n, background))
             return minima[0]
+        if n > 1 and (n - 1, background, False) not in self._found:
+            parent = self.best(n - 1, background, False)
+            minima += self.engine.descend(starts.additions(parent.rates), limits)
         more = [
             *starts.splits(parent.rates),
             *starts.direct_estimates(self.engine, n, background),
@@ -82,9 +93,17 @@ class Search:
         ]
         return self.exchange(minima + self.engine.descend(more, limits), limits)[0]
 
+    def _rough(self, n: int, background: bool) -> Minimum:
+        """A parent for the first try. One component needs no search to serve as that."""
+        if n == 1:
+            return self.engine.descend([[3.0]], self.limits(1, background, False), ROUGH)[0]
+        return self.best(n, background, False) if n else Minimum(math.inf, [], [])
+
     def _find_with_growth(self, n: int, background: bool) -> Minimum:
-        limits = self.limits(n, background, True)
         decays = self.best(n, background, False)
+        if self.leaves_only_noise(n, background):
+            return decays
+        limits = self.limits(n, background, True)
         parent = self.best(n - 1, background, False).rates if n > 1 else []
         minima = [decays, *self.engine.descend([[*parent, -1.5]], limits)]
         if (n, background) in self._settled and self._same(min(minima), decays):

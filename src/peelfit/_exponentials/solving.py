@@ -60,7 +60,9 @@ class Solver:
         curve = ExponentialCurve(n, background, self._origin())
         found = self._find(curve, parameters, growth=False)
         decays = self._finish(curve, parameters, found, growth=False)
-        if not self.model.growth:
+        if not self.model.growth or (
+            not self._named and self._search.leaves_only_noise(n, background)
+        ):
             return decays
         grown = self._find(curve, parameters, growth=True)
         if min(grown[0].rates) >= 0 and not grown[0].loss < found[0].loss:
@@ -108,7 +110,7 @@ class Solver:
             tries.append(free.rates[:])
             tries[-1].insert(k, tries[-1].pop(j))
         tries += starts.direct_estimates(self._search.engine, curve.n, curve.background)
-        minima = self._search.engine.descend(tries, limits)
+        minima = self._search.engine.descend(tries, limits, race=False)
         best = self._search.exchange(minima, limits, partial(_rank, limits))[0]
         return arrange(best, limits) or best
 

@@ -48,7 +48,9 @@ def require_enough_points(
     return max(min(points - 1, distinct or points) - unknowns, 0)
 
 
-def check_residuals(problem: CurveProblem, expected: Floats, objective: float) -> Goodness:
+def check_residuals(
+    problem: CurveProblem, values: Floats, expected: Floats, objective: float
+) -> Goodness:
     p_value = _fit_probability(problem, expected, objective)
     runs_p_value = _runs_probability(problem, expected)
     warnings = []
@@ -65,6 +67,12 @@ def check_residuals(problem: CurveProblem, expected: Floats, objective: float) -
             "Check the model, outliers and the errors before you quote the result."
         )
         warnings.append(FitWarning("poor-fit", message))
+    if problem.touches_zero(values):
+        message = (
+            "The curve is pressed against zero at an empty bin, where the error matrix is too "
+            "small. Quote profile intervals, or use a model that cannot go below zero."
+        )
+        warnings.append(FitWarning("at-bound", message))
     return Goodness(p_value, runs_p_value, warnings)
 
 
@@ -114,7 +122,7 @@ def _runs_probability(problem: CurveProblem, expected: Floats) -> float | None:
         return None
     if problem.data.cov is not None:
         residuals = problem.statistic.residuals(expected)
-    order = problem.data.axis.argsort(kind="stable")
+    order = problem.data.order
     if isinstance(problem.statistic, Poisson) or problem.statistic.name == "neyman":
         # A nearly empty tail lies below its curve in one long run, however good the fit.
         order = order[expected[order] >= 1]

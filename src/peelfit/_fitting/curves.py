@@ -1,7 +1,6 @@
 """`fit`: a curve through points."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
@@ -9,7 +8,8 @@ from peelfit._data import Data, prepare_data
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.methods import Method, method_name, solve
-from peelfit._fitting.summary import curve_covariance, parameter_errors, summarize
+from peelfit._fitting.models import Model, pose_model
+from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import Exponentials
 from peelfit._parameters import Bounds, Settings
 from peelfit._result import Result
@@ -20,7 +20,7 @@ from peelfit._statistics.base import Statistic
 def fit(
     x: ArrayLike | Mapping[str, ArrayLike],
     y: ArrayLike,
-    model: Exponentials | Any | None = None,
+    model: Exponentials | Model | None = None,
     *,
     sigma: ArrayLike | None = None,
     cov: ArrayLike | None = None,
@@ -75,10 +75,8 @@ def fit(
 
 
 def _fit_model(
-    data: Data, statistic: Statistic, model: Any, settings: Settings, method: Method
+    data: Data, statistic: Statistic, model: Model, settings: Settings, method: Method
 ) -> Result:
-    from peelfit._fitting.models import pose_model
-
     problem, start = pose_model(data, statistic, model, settings)
     require_enough_points(data, statistic, problem.parameters)
     solution = solve(problem, start, method)

@@ -17,19 +17,17 @@ from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials
-from peelfit._parameters import Parameters, Settings
+from peelfit._parameters import Settings
 from peelfit._result import Result
+from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
-
-_WIDEST_SCALE = 1e150  # beyond it variances overflow
 
 
 def fit_exponentials(
     data: Data, statistic: Statistic, model: Exponentials, settings: Settings, method: Method
 ) -> Result:
-    distinct = _check_points(data)
     solver = Solver(data, statistic, model, settings)
-    choice = _choose(solver, distinct)
+    choice = _choose(solver)
     problem, solution, overflowed = choice.fit
     if overflowed:
         raise InputError(
@@ -37,7 +35,8 @@ def fit_exponentials(
             f"be stated: set the origin near the data, which start at {solver.scale.first:g}"
         )
     if method_name(method) != "default":
-        solution = in_order(solve(problem, _method_start(problem), method), problem.parameters)
+        solution = solve(problem, _method_start(problem, solution), method, best=solution)
+        solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
     first, span = solver.scale.first, solver.scale.span
@@ -68,26 +67,10 @@ def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int
     return range(fewest, MAX_COMPONENTS + 1), backgrounds
 
 
-def _check_points(data: Data) -> int:
-    """The number of distinct x."""
-    x = np.sort(data.axis)
-    if len(x) == 1:
-        raise InputError("too few points: there is only 1")
-    if x[0] == x[-1]:
-        raise InputError(f"x is constant: every row has {x[0]:g}, so no rate can be found")
-    for name, size in (("x", float(x[-1]) - float(x[0])), ("y", abs(data.y).max())):
-        if size and not 1 / _WIDEST_SCALE < size < _WIDEST_SCALE:
-            raise InputError(
-                f"{name} is of the order of {size:.0e}, where variances leave the range of "
-                "floating-point numbers: give it in another unit"
-            )
-    return 1 + int(np.count_nonzero(x[1:] != x[:-1]))
-
-
-def _choose(solver: Solver, distinct: int) -> Choice[Solved]:
+def _choose(solver: Solver) -> Choice[Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
-    spare = require_enough_points(solver.data, solver.statistic, simplest, distinct)
+    spare = require_enough_points(solver.data, solver.statistic, simplest, solver.engine.distinct)
     if len(orders) == len(backgrounds) == 1:
         return Choice(solver.solve(orders[0], backgrounds[0], simplest), (), [])
 
@@ -105,11 +88,13 @@ def _choose(solver: Solver, distinct: int) -> Choice[Solved]:
     return choose_model(attempt, orders, backgrounds, solver.evidence)
 
 
-def _method_start(problem: ExponentialProblem) -> Floats:
+def _method_start(problem: ExponentialProblem, best: Solution) -> Floats:
     """The user's start, completed by automatic peeling, as PEEL does it."""
-    parameters: Parameters = problem.parameters
+    parameters = problem.parameters
     engine, curve = problem.engine, problem.curve
     peeled = peel_automatically(engine.u, engine.y, curve.n, background=curve.background)
     minimum = Minimum(0.0, list(peeled.rates), [*peeled.amplitudes, peeled.constant])
     guess = problem.solution(minimum).values
+    if problem.loss(guess) == np.inf:
+        guess = best.values
     return np.where(np.isnan(parameters.start), guess, parameters.start)

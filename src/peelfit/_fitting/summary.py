@@ -8,6 +8,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._fitting.checks import check_data, check_residuals
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
@@ -31,7 +32,11 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
         return np.where(np.eye(np.count_nonzero(problem.parameters.free)), math.inf, math.nan)
     if solution.covariance is not None:
         return solution.covariance * scale
-    return error_matrix(problem.linearize(solution.values)[1], scale)
+    return (
+        problem.error_matrix(solution.values, scale)
+        if isinstance(problem, ExponentialProblem)
+        else error_matrix(problem.linearize(solution.values)[1], scale)
+    )
 
 
 def summarize(
@@ -47,7 +52,7 @@ def summarize(
     statistic = problem.statistic
     expected = problem.expected(solution.values)
     objective = statistic.objective(expected) + problem.penalty(solution.values)
-    goodness = check_residuals(problem, expected, objective)
+    goodness = check_residuals(problem, solution.values, expected, objective)
     return build_result(
         problem,
         solution,

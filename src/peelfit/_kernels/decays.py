@@ -3,8 +3,8 @@
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
 from peelfit._kernels.elementary import exp
+from peelfit._kernels.sizes import LANES
 
-LANES = 32  # rows are padded to a multiple of this, so that no loop has a scalar remainder
 _NEGLIGIBLE = 1e-140  # flushed to zero: its square would be subnormal, and those are slow
 
 

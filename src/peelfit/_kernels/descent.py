@@ -1,32 +1,33 @@
-"""The engine: from each of several starts down to a minimum.
-
-Nothing here allocates, so a loop over many curves can run it on one set of scratch arrays.
-"""
+"""From one start down to a minimum: Levenberg-Marquardt over the rates."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from peelfit._data import Floats
-from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.decays import combine, fill_decay
-from peelfit._kernels.projection import (
-    AMPLITUDES,
-    HIGHEST_RATE,
-    LOWEST_RATE,
-    RATES,
-    Shape,
-    bound_amplitudes,
-    project,
-    propose,
-)
+from peelfit._kernels.compiling import kernel
+from peelfit._kernels.decays import combine
+from peelfit._kernels.projection import AMPLITUDES, RATES, Shape, bound_amplitudes, project, propose
+from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.scoring import deviance, reweight, stiffen
-from peelfit._kernels.triangles import BLOCK, SMALL, compress
+from peelfit._kernels.sizes import SMALL
+from peelfit._kernels.triangles import compress
+from peelfit._kernels.workspace import (
+    EXPECTED,
+    FIRST_TERM,
+    PILOT_WEIGHTS,
+    STIFFNESS,
+    TARGET,
+    TRIAL,
+    WEIGHTS,
+    U,
+    Workspace,
+    Y,
+    fill_terms,
+)
 
-U, Y, PILOT_WEIGHTS = range(3)  # rows of `points`
-_WEIGHTS, _TARGET, _EXPECTED, _TRIAL, _STIFFNESS, _FIRST_TERM = range(6)  # in `rows`
 _LONGEST_STEP = 1.5  # about a factor of 4 in a rate
+_REVIEW = 8  # iterations between looks at the pace
+_PATIENCE = 30  # reviews within which, at its present pace, a descent must reach the leader
 
 
 class Task(NamedTuple):
@@ -34,73 +35,27 @@ class Task(NamedTuple):
     step: float  # of an even grid, or 0
     tolerance: float  # the gain at which to stop, in variances of one point
     iterations: int
-
-
-def allocate_scratch(n: int, padded_size: int) -> tuple[Floats, Floats, Floats]:
-    """The last three arguments of `descend_all`."""
-    rows = np.empty((_FIRST_TERM + 2 * n + 1, padded_size))
-    return rows, np.empty((2 * n + 2, BLOCK)), np.empty((7, max(2 * n + 2, 7), SMALL))
-
-
-@entry_kernel
-def descend_all(
-    points: Floats,
-    size: int,
-    step: float,
-    offset: float,
-    background: bool,
-    least_squares: bool,
-    poisson: bool,
-    limits: Floats,
-    tolerance: float,
-    iterations: int,
-    estimates: Floats,
-    outcomes: Floats,
-    rows: Floats,
-    block: Floats,
-    small: Floats,
-) -> None:
-    """Replace each estimate by the minimum near its rates. An outcome is (loss, converged).
-
-    Where both are asked for, least squares under the pilot weights leads, as it has no walls,
-    and the Poisson likelihood takes over. By itself the likelihood starts from the amplitudes.
-    """
-    n = estimates.shape[2] - 1
-    shape = Shape(n, n + background, offset)
-    task = Task(size, step, tolerance, iterations)
-    for i in range(points.shape[1]):
-        rows[_FIRST_TERM + n, i] = 1.0
-    for index in range(len(estimates)):
-        estimate = estimates[index]
-        for j in range(n):
-            estimate[RATES, j] = min(
-                max(estimate[RATES, j], limits[LOWEST_RATE, j]), limits[HIGHEST_RATE, j]
-            )
-        for stage in range(1 - least_squares, 1 + poisson):
-            loss, converged = _descend(
-                points, task, shape, stage == 1, limits, estimate, rows, block, small
-            )
-            outcomes[index, 0], outcomes[index, 1] = loss, converged
+    counts: bool  # the Poisson likelihood, and not least squares under the pilot weights
+    to_beat: float
 
 
 @kernel
-def _descend(
+def descend(
     points: Floats,
+    pulses: Pulses | None,
     task: Task,
     shape: Shape,
-    counts: bool,
     limits: Floats,
     estimate: Floats,
-    rows: Floats,
-    block: Floats,
-    small: Floats,
+    work: Workspace,
 ) -> tuple[float, bool]:
-    """Levenberg-Marquardt over the rates. Gives the loss, and whether it converged."""
+    """Move the estimate. Gives the loss, and whether it converged."""
+    rows, block, small = work
     triangle, next_triangle, trial, scratch = small[0], small[1], small[2], small[3:]
-    terms, columns = rows[_FIRST_TERM:], shape.terms + shape.n
-    target = rows[_TARGET] if counts else points[Y]
-    weights = rows[_WEIGHTS] if counts else points[PILOT_WEIGHTS]
-    _fill_terms(points[U], task.step, shape, estimate[RATES], terms)
+    terms, columns, counts = rows[FIRST_TERM:], shape.terms + shape.n, task.counts
+    target = rows[TARGET] if counts else points[Y]
+    weights = rows[WEIGHTS] if counts else points[PILOT_WEIGHTS]
+    fill_terms(points[U], task.step, pulses, shape, estimate[RATES], rows)
     if counts:
         loss = _enter_likelihood(points[Y], task.size, shape, limits, estimate, rows, scratch[0])
     else:
@@ -108,13 +63,17 @@ def _descend(
         loss = project(shape, limits, triangle, estimate, scratch)
     if not loss < math.inf:
         return math.inf, False
-    damping, caution, rejected, last_gain = 1e-3, 1.0, False, math.inf
-    for _ in range(task.iterations):
+    damping, caution, rejected, last_gain, reviewed = 1e-3, 1.0, False, math.inf, math.inf
+    for iteration in range(task.iterations):
+        if iteration % _REVIEW == 0:
+            if loss - task.to_beat > _PATIENCE * (reviewed - loss):
+                break
+            reviewed = loss
         if counts:
             if rejected:
-                _fill_terms(points[U], task.step, shape, estimate[RATES], terms)
+                fill_terms(points[U], task.step, pulses, shape, estimate[RATES], rows)
             reweight(
-                points[Y], rows[_EXPECTED], rows[_STIFFNESS], caution, task.size, weights, target
+                points[Y], rows[EXPECTED], rows[STIFFNESS], caution, task.size, weights, target
             )
             compress(terms, columns, target, weights, block, triangle)
         variance = max(abs(loss), 1e-280) / task.size
@@ -124,50 +83,44 @@ def _descend(
             )
             if not length > _LONGEST_STEP:
                 break
-            damping = 8 * damping + 1e-6
+            damping = max(4 * damping, 0.1 * gain / variance / length**2)
         rounding = _rounding(shape, triangle, estimate, loss, counts)
         if not gain > task.tolerance * variance or last_gain <= gain <= rounding:
-            return loss, gain == gain
-        _fill_terms(points[U], task.step, shape, trial[RATES], terms)
+            return loss, not math.isnan(gain)
+        fill_terms(points[U], task.step, pulses, shape, trial[RATES], rows)
         compress(terms, columns, target, weights, block, next_triangle)
         reached = project(shape, limits, next_triangle, trial, scratch)
         if counts:
-            combine(terms, trial[AMPLITUDES], shape.terms, rows[_TRIAL])
-            reached = deviance(points[Y], rows[_TRIAL], task.size)
+            combine(terms, trial[AMPLITUDES], shape.terms, rows[TRIAL])
+            reached = deviance(points[Y], rows[TRIAL], task.size)
         # A gain below the rounding of the loss cannot be checked, but it still adds digits.
-        quality = (
-            1.0 if gain <= rounding and reached <= loss + rounding else (loss - reached) / gain
-        )
+        trusted = gain <= rounding and reached <= loss + rounding
+        quality = 1.0 if trusted else (loss - reached) / gain
         rejected = not quality > 0
-        if counts and stiffen(rows[_EXPECTED], rows[_TRIAL], rows[_STIFFNESS], task.size):
+        if counts and stiffen(rows[EXPECTED], rows[TRIAL], rows[STIFFNESS], task.size):
             continue
         if not quality > 0.25:
             # At least the damping that would have halved this step.
             damping = max(3 * damping, gain / variance / max(length, 1e-8) ** 2)
             caution *= 2
         elif quality > 0.6:
-            damping, caution = damping / 5, max(caution / 2, 1.0)
-        if rejected:
-            last_gain = gain if gain > rounding else 0.0
-            continue
-        loss, last_gain = reached, gain
-        triangle, next_triangle = next_triangle, triangle
-        for j in range(shape.n):
-            estimate[RATES, j] = trial[RATES, j]
-        for j in range(shape.terms):
-            estimate[AMPLITUDES, j] = trial[AMPLITUDES, j]
-        if counts:
-            for i in range(task.size):
-                rows[_EXPECTED, i] = rows[_TRIAL, i]
-                rows[_STIFFNESS, i] = max(0.8 * rows[_STIFFNESS, i], 1.0)
+            damping, caution = max(damping / 5, 1e-30), max(caution / 2, 1.0)
+        last_gain = 0.0 if rejected and gain <= rounding else gain
+        if not rejected:
+            loss, triangle, next_triangle = reached, next_triangle, triangle
+            _accept(shape, trial, estimate, rows, task.size * counts)
     return loss, False
 
 
 @kernel
-def _fill_terms(u: Floats, step: float, shape: Shape, rates: Floats, terms: Floats) -> None:
-    """The decays, then the constant, which is left alone, then the decays' slopes."""
+def _accept(shape: Shape, trial: Floats, estimate: Floats, rows: Floats, counted: int) -> None:
     for j in range(shape.n):
-        fill_decay(u, step, rates[j], terms[j], terms[shape.terms + j])
+        estimate[RATES, j] = trial[RATES, j]
+    for j in range(shape.terms):
+        estimate[AMPLITUDES, j] = trial[AMPLITUDES, j]
+    for i in range(counted):
+        rows[EXPECTED, i] = rows[TRIAL, i]
+        rows[STIFFNESS, i] = max(0.8 * rows[STIFFNESS, i], 1.0)
 
 
 @kernel
@@ -178,7 +131,10 @@ def _rounding(shape: Shape, triangle: Floats, estimate: Floats, loss: float, cou
         for i in range(SMALL):
             squares += (estimate[AMPLITUDES, j] * triangle[j, i]) ** 2
     error = 2e-15 * math.sqrt(squares)
-    return error * (math.sqrt(abs(loss)) + error) + (1e-15 * squares if counts else 0.0)
+    total = 0.0
+    for i in range(SMALL if counts else 0):
+        total += triangle[shape.terms + shape.n, i] ** 2
+    return error * (math.sqrt(abs(loss)) + error) + 1e-15 * total
 
 
 @kernel
@@ -191,10 +147,10 @@ def _enter_likelihood(
     for j in range(shape.terms):
         amplitudes[j] = min(max(amplitudes[j], box[0, j]), box[1, j])
     for i in range(size):
-        rows[_STIFFNESS, i] = 1.0
+        rows[STIFFNESS, i] = 1.0
     for _ in range(16):
-        combine(rows[_FIRST_TERM:], amplitudes, shape.terms, rows[_EXPECTED])
-        loss = deviance(y, rows[_EXPECTED], size)
+        combine(rows[FIRST_TERM:], amplitudes, shape.terms, rows[EXPECTED])
+        loss = deviance(y, rows[EXPECTED], size)
         if loss < math.inf:
             break
         for j in range(shape.terms):

@@ -4,9 +4,7 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-
-SMALL = 32  # the side of the small matrices: 9 rates, 10 amplitudes and the data fit in it
-BLOCK = 256  # points folded at a time, so that the work stays in the first-level cache
+from peelfit._kernels.sizes import BLOCK, SMALL
 
 
 @kernel

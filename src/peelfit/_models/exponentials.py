@@ -85,26 +85,31 @@ class ExponentialCurve:
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
-        return values[0 : 2 * self.n : 2] * self._decays(self._elapsed(x), values)
+        return values[0 : 2 * self.n : 2] * np.moveaxis(
+            self._decays(self._elapsed(x), values), 0, -1
+        )
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        return self.terms(x, values).sum(axis=-1) + (values[-1] if self.background else 0.0)
+        elapsed = self._elapsed(x)
+        curve = values[0 : 2 * self.n : 2].dot(self._decays(elapsed.ravel(), values))
+        return (curve + values[-1] if self.background else curve).reshape(elapsed.shape)[()]
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         elapsed = self._elapsed(x)
         decays = self._decays(elapsed, values)
-        jacobian = np.ones((len(decays), len(values)))
-        jacobian[:, 0 : 2 * self.n : 2] = decays
-        jacobian[:, 1 : 2 * self.n : 2] = -elapsed * decays * values[0 : 2 * self.n : 2]
-        return jacobian
+        rows = np.ones((len(values), len(elapsed)))
+        rows[0 : 2 * self.n : 2] = decays
+        rows[1 : 2 * self.n : 2] = -values[0 : 2 * self.n : 2, np.newaxis] * decays * elapsed
+        return rows.T
 
     def _elapsed(self, x: Predictors) -> Floats:
         axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
-        return axis[..., np.newaxis] - self.origin
+        return axis - self.origin if self.origin else axis
 
     def _decays(self, elapsed: Floats, values: Floats) -> Floats:
+        """One row a component."""
         with np.errstate(over="ignore"):
-            return np.exp(-elapsed * values[1 : 2 * self.n : 2])
+            return np.exp(np.multiply.outer(-values[1 : 2 * self.n : 2], elapsed))
 
 
 @cache
