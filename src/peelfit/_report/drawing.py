@@ -9,8 +9,8 @@ from peelfit._data import Floats
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number, with_error
-from peelfit._report.scales import set_scales, visible_rows
-from peelfit._report.series import BAND_LEVEL, Line, Points, fit_series
+from peelfit._report.scales import Scales, set_scales, visible_rows
+from peelfit._report.series import BAND_LEVEL, Line, Points, Series
 from peelfit._report.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -28,11 +28,12 @@ _DENSE_COLOUR = "#8f99a6"
 _MEANS = 80
 
 
-def draw_fit(top: "Axes", bottom: "Axes", record: FitRecord, labels: Labels) -> None:
+def draw_fit(
+    top: "Axes", bottom: "Axes", series: Series, scales: Scales, record: FitRecord, labels: Labels
+) -> None:
     """The two axes share x."""
-    series = fit_series(record, labels)
     points, line = series.points, series.line
-    set_scales(top, series, record)
+    set_scales(top, series, scales)
     _draw_data(top, points)
     _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
@@ -41,14 +42,13 @@ def draw_fit(top: "Axes", bottom: "Axes", record: FitRecord, labels: Labels) -> 
     top.set_ylabel(literal(series.y_label))
     top.tick_params(which="both", labelbottom=False)
     top.xaxis.get_offset_text().set_visible(False)
-    top.legend(loc="best", handlelength=1.8, labelspacing=0.35)
     unit = labels.y_unit if points.errors is None else "\N{GREEK SMALL LETTER SIGMA}"
     bottom.set_ylabel(literal(with_unit("Residual", unit)))
     bottom.set_xlabel(literal(series.x_label))
 
 
 def _draw_data(axes: "Axes", points: Points) -> None:
-    shown = points.y > 0 if axes.get_yscale() == "log" else np.ones(len(points.y), dtype=bool)
+    shown = points.y >= axes.get_ylim()[0]
     x, y = points.x[shown], points.y[shown]
     _draw_dots(axes, x, y, len(points.x), label="Data")
     if points.errors is not None and len(points.x) <= _FEW:
@@ -65,7 +65,7 @@ def _draw_data(axes: "Axes", points: Points) -> None:
             color=GUIDE_COLOUR,
             markersize=3.5,
             markeredgewidth=0,
-            label="Zero" if points.y.min() == 0 else "Zero or below",
+            label="Below the axis" if points.y[~shown].any() else "Zero",
         )
 
 

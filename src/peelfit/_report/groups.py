@@ -99,7 +99,7 @@ def _comparison(groups: Sequence[Group]) -> Iterator[Block]:
     if any(len(fit.values) != len(names) for fit in fits.values()):
         yield Paragraph(
             "The groups got different models, so a column may not compare like with like. "
-            "To fit them all with one, give -n and --background or --no-background."
+            "To fit them all with one, state the number of components and the background."
         )
 
 

@@ -10,11 +10,15 @@ from peelfit._record import FitRecord
 from peelfit._report.drawing import draw_fit
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.likelihood_plot import draw_profiles
+from peelfit._report.scales import Scales, choose_scales
+from peelfit._report.series import fit_series
 from peelfit._report.style import figure_format, literal, new_figure, plot_style, save_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LONGEST_LEGEND = 8
 # A panel of a grid, in inches. Fixed margins keep a hundred panels quick to lay out.
 _PANEL_WIDTH, _PANEL_HEIGHT = 5.2, 4.4
 _LEFT, _AXES_WIDTH = 0.9, 4.1
@@ -40,7 +44,9 @@ def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = 
             draw_profiles(figure, record)
             return figure
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3.2, 1))
-        draw_fit(top, bottom, record, labels)
+        series = fit_series(record, labels)
+        draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
+        _add_legend(figure, top)
         if titled:
             top.set_title(literal(labels.title), pad=12)
         figure.align_ylabels()
@@ -51,26 +57,47 @@ def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":
     """A panel for each fit. Text in place of a fit says why there is none."""
     columns = len(fits) if len(fits) <= 3 else math.ceil(math.sqrt(len(fits)))
     rows = math.ceil(len(fits) / columns)
+    series, wishes = {}, []
+    for number, (outcome, labels) in enumerate(fits):
+        if not isinstance(outcome, str):
+            series[number] = fit_series(outcome, labels)
+            wishes.append(choose_scales(series[number], outcome))
+    # Panels are there to be compared, so an axis is logarithmic in all of them or in none.
+    scales = Scales(all(wish.log_x for wish in wishes), all(wish.log_y for wish in wishes))
     with plot_style():
         figure = new_figure(columns * _PANEL_WIDTH, rows * _PANEL_HEIGHT)
         figure.set_layout_engine(None)
         for number, (outcome, labels) in enumerate(fits):
-            row, column = divmod(number, columns)
-            top, bottom = (
-                (
-                    (column + _LEFT / _PANEL_WIDTH) / columns,
-                    (rows - row - 1 + base / _PANEL_HEIGHT) / rows,
-                    _AXES_WIDTH / _PANEL_WIDTH / columns,
-                    height / _PANEL_HEIGHT / rows,
-                )
-                for base, height in (_CURVE, _RESIDUALS)
-            )
-            axes = figure.add_axes(top)
-            axes.set_title(literal(labels.title))
+            top = figure.add_axes(_place(number, rows, columns, *_CURVE))
+            top.set_title(literal(labels.title))
             if isinstance(outcome, str):
                 lines = textwrap.wrap(f"Not fitted: {outcome}", 50)
-                axes.text(0, 0.9, "\n".join(map(literal, lines)), va="top")
-                axes.set_axis_off()
-            else:
-                draw_fit(axes, figure.add_axes(bottom, sharex=axes), outcome, labels)
+                top.text(0, 0.9, "\n".join(map(literal, lines)), va="top")
+                top.set_axis_off()
+                continue
+            bottom = figure.add_axes(_place(number, rows, columns, *_RESIDUALS), sharex=top)
+            draw_fit(top, bottom, series[number], scales, outcome, labels)
+            top.legend(fontsize=8)
         return figure
+
+
+def _place(
+    number: int, rows: int, columns: int, bottom: float, height: float
+) -> tuple[float, float, float, float]:
+    """A rectangle of a panel, as fractions of the whole figure."""
+    row, column = divmod(number, columns)
+    return (
+        (column + _LEFT / _PANEL_WIDTH) / columns,
+        (rows - row - 1 + bottom / _PANEL_HEIGHT) / rows,
+        _AXES_WIDTH / _PANEL_WIDTH / columns,
+        height / _PANEL_HEIGHT / rows,
+    )
+
+
+def _add_legend(figure: "Figure", axes: "Axes") -> None:
+    """A long one would hide the curves, so it stands beside them."""
+    if len(axes.get_legend_handles_labels()[1]) <= _LONGEST_LEGEND:
+        axes.legend()
+    else:
+        figure.set_figwidth(figure.get_figwidth() + 2)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

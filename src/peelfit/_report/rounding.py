@@ -77,6 +77,8 @@ def _last_place(error: float) -> int:
 
 def _shared_exponent(size: float, place: int) -> int:
     exponent = Decimal(size).adjusted()
+    if exponent < -2 and place < -6:  # too many zeros to count
+        return exponent
     # A large value that is known to its units, such as a Unix time, needs no power of ten.
     return 0 if exponent in _PLAIN_EXPONENTS or place <= 0 < exponent else exponent
 

@@ -1,6 +1,6 @@
 """Which axes are logarithmic, how far they reach, and which points can be seen on them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,21 +16,30 @@ _CELLS = (640, 320)  # across and up; a cell is smaller than a dot
 _DECADES = {0: 2.0, 1: 1.1}  # that earn a log axis, by the number of components that it would show
 
 
-def set_scales(axes: "Axes", series: Series, record: FitRecord) -> None:
-    x = series.points.x
-    log_y = _suits_log_y(series)
-    if _is_logarithmic(x) or (not log_y and _crowds_the_start(x, record)):
-        if x[0] > 0:
-            axes.set_xscale("log")
-        else:  # the point at 0 stays in the picture
-            first = 10 ** np.floor(np.log10(x[x > 0][0]))
-            axes.set_xscale("symlog", linthresh=first, linscale=0.4)
-        log_y = log_y and (series.counts or _decades(series.points.expected) > 3)
-    elif series.against_fit and log_y:
+class Scales(NamedTuple):
+    log_x: bool
+    log_y: bool
+
+
+def choose_scales(series: Series, record: FitRecord) -> Scales:
+    x, log_y = series.points.x, _suits_log_y(series)
+    if series.against_fit:
+        return Scales(log_y, log_y)
+    if _is_logarithmic(x) or _crowds_the_start(x, record, log_y):
+        return Scales(True, log_y and (series.counts or _decades(series.points.expected) > 3.5))
+    return Scales(False, log_y)
+
+
+def set_scales(axes: "Axes", series: Series, scales: Scales) -> None:
+    x = series.line.x
+    if scales.log_x and x[0] > 0:
         axes.set_xscale("log")
-    if log_y:
+    elif scales.log_x:  # the point at 0 stays in the picture
+        first = series.points.x[series.points.x > 0][0]
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(first)), linscale=0.4)
+    if scales.log_y:
         axes.set_yscale("log")
-    _set_limits(axes, series, log_y)
+    _set_limits(axes, series, scales.log_y)
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
             _label_decades(axis)
@@ -57,12 +66,11 @@ def _is_logarithmic(x: Floats) -> bool:
     return bool(positive[len(positive) // 2] < positive[-1] / 10)
 
 
-def _crowds_the_start(x: Floats, record: FitRecord) -> bool:
-    """Whether the fastest decay is over within the first hundredth of a linear axis."""
-    if not record.components or x[0] < 0 or len(x) < 100:
+def _crowds_the_start(x: Floats, record: FitRecord, log_y: bool) -> bool:
+    """Whether a decay that the points resolve is over within a sliver of a linear axis."""
+    if len(record.components) < (3 if log_y else 1) or x[0] < 0 or len(x) < 100:
         return False
-    lifetime = record.components[0].lifetime
-    return bool(x[2] < 3 * lifetime < x[-1] / 50)
+    return any(x[2] < each.lifetime < x[-1] / 150 for each in record.components)
 
 
 def _suits_log_y(series: Series) -> bool:
@@ -88,6 +96,7 @@ def _set_limits(axes: "Axes", series: Series, log_y: bool) -> None:
         shown = points.y > 0
         low = np.maximum(points.y - below, points.y / 3)[shown].min()
         low = min(low, max(points.expected.min(), low / 3)) / (1 if shown.all() else 1.3)
+        low = max(low, points.expected.min() / 20)  # noise can bring a point close to zero
     else:
         low = min((points.y - below).min(), points.expected.min())
     high = max((points.y + above).max(), points.expected.max())

@@ -23,7 +23,8 @@ FIGURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp")
 DATA_COLOUR = "#2b3440"
 FIT_COLOUR = "#d55e00"
 GUIDE_COLOUR = "#8a9099"
-SERIES_COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b5ea7", "#8c6d31")
+SERIES_COLOURS: tuple[str, ...] = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+SERIES_COLOURS += ("#332288", "#999933", "#882255", "#117733")  # and Tol's, for nine components
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -34,10 +35,13 @@ _STYLE: dict[Any, Any] = {
     "axes.linewidth": 0.8,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.limits": (-3, 6),
     "axes.formatter.use_mathtext": True,
     "legend.fontsize": 9,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
+    "legend.framealpha": 0.85,
+    "legend.handlelength": 1.8,
+    "legend.labelspacing": 0.35,
     "lines.linewidth": 1.5,
     "pdf.fonttype": 42,  # journals refuse the default Type 3 fonts
     "svg.hashsalt": "peelfit",  # the same figure gives the same file
