@@ -27,6 +27,7 @@ class Data:
     sigma: Floats | None = None
     cov: Floats | None = None
     kept: Flags | None = None  # over the caller's rows; None where none was masked
+    every_x: Floats | None = None  # with the masked rows, where there are some and x is known
 
     @property
     def axis(self) -> Floats:
@@ -85,7 +86,9 @@ def prepare_data(
                 "their lengths must be equal"
             )
     kept = _unmasked([values for _, values in given])
+    every_x = None
     if kept is not None:
+        every_x = columns[1] if np.isfinite(columns[1]).all() else None
         columns = [column[kept] for column in columns]
     if not len(columns[0]):
         raise InputError("there are no points to fit")
@@ -95,6 +98,7 @@ def prepare_data(
         None if sigma is None else columns[-1],
         None if cov is None else _as_matrix(cov, len(columns[0]), kept),
         kept,
+        every_x,
     )
     for (name, _), column in zip(given, columns, strict=True):
         data.require(np.isfinite(column), name, column, "remove or mask values that are not finite")

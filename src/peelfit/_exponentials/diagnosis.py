@@ -7,6 +7,7 @@ from typing import NamedTuple
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.summary import Component
+from peelfit._models.exponentials import count_components
 from peelfit._parameters import Parameters
 
 _LN2 = math.log(2)
@@ -28,7 +29,8 @@ class Terms:
 
     def __init__(self, parameters: Parameters, values: Floats, covariance: Floats) -> None:
         listed, free = values.tolist(), parameters.free.tolist()
-        self.rates = listed[1::2]
+        n = count_components(parameters.names)
+        self.rates = listed[1 : 2 * n : 2]
         self.amplitudes = listed[: 2 * len(self.rates) : 2]
         self.free = free
         self._place = [sum(free[:index]) for index in range(len(free))]
@@ -83,6 +85,13 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
             gradient += [(2 * i, by_amplitude), (2 * i + 1, -by_amplitude * areas[i])]
         shares.append((area / total, terms.error(*gradient)))
     return shares
+
+
+def unresolved(terms: Terms) -> bool:
+    """Whether the data leave a rate open, or two rates alike."""
+    errors = [terms.error((2 * j + 1, 1.0)) for j in range(len(terms.rates))]
+    vague = any(error > abs(rate) for error, rate in zip(errors, terms.rates, strict=True))
+    return vague or any(warning.code == "rates-unresolved" for warning in _check_pairs(terms))
 
 
 def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:

@@ -15,7 +15,7 @@ import numpy as np
 from peelfit._data import Data, Floats
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
-from peelfit._kernels.sizes import LANES, SMALL
+from peelfit._kernels.sizes import LANES
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
@@ -129,7 +129,7 @@ class Engine:
     ) -> tuple[Floats | None, Floats]:
         """The covariance, or None where it is nearly singular, and the root of its inverse."""
         n, free = len(minimum.rates), len(units) - units.count(0)
-        root, covariance = np.empty((SMALL, free)), np.empty((free, free))
+        root, covariance = np.empty((len(units), free)), np.empty((free, free))
         inverted = _kernels("appraisal").appraise(
             self._points,
             self.size,

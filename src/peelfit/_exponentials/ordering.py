@@ -8,13 +8,15 @@ from peelfit._exponentials.engine import Limits, Minimum
 
 def fastest_first(minimum: Minimum, slots: Sequence[int] | None = None) -> Minimum:
     """The components in `slots`, or all of them, sorted among those slots."""
+    if minimum.rates == sorted(minimum.rates, reverse=True):
+        return minimum
     order = list(range(len(minimum.rates)))
     slots = order[:] if slots is None else slots
     for slot, source in zip(slots, sorted(slots, key=lambda j: -minimum.rates[j]), strict=True):
         order[slot] = source
     rates = [minimum.rates[j] for j in order]
     amplitudes = [minimum.amplitudes[j] for j in order] + minimum.amplitudes[-1:]
-    return Minimum(minimum.loss, rates, amplitudes, minimum.converged)
+    return Minimum(minimum.loss, rates, amplitudes, minimum.converged, minimum.structure)
 
 
 def arrange(minimum: Minimum, limits: Limits) -> Minimum | None:

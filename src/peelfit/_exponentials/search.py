@@ -12,7 +12,7 @@ from peelfit._exponentials import starts
 from peelfit._exponentials.engine import ROUGH, STEEPEST_GROWTH, Engine, Limits, Minimum
 
 NEARLY_ZERO = 1e-3  # a rate that has run to zero
-_SLOWEST_BESIDE_CONSTANT = 1e-5  # at 0 the two would be one column
+_SLOWEST = 1e-5
 _PLAINLY_REAL = 100  # gain of a component, in variances of one point
 _SAME = 1e-3  # losses this close, in the same unit, belong to one minimum
 _DISTINCT_RATES = 1.3
@@ -32,7 +32,7 @@ class Search:
 
     def limits(self, n: int, background: bool, growth: bool) -> Limits:
         return Limits(
-            [slowest_rate(background, growth)] * (n + 1),
+            [slowest_rate(self.engine, background, growth)] * (n + 1),
             [self.engine.fastest] * (n + 1),
             [self._lowest_amplitude] * n + [self._lowest_constant],
             [math.inf] * (n + 1),
@@ -150,5 +150,8 @@ class Search:
         return max(variance, 1.0) if self.engine.counts else variance
 
 
-def slowest_rate(background: bool, growth: bool) -> float:
-    return STEEPEST_GROWTH if growth else _SLOWEST_BESIDE_CONSTANT * background
+def slowest_rate(engine: Engine, background: bool, growth: bool) -> float:
+    if growth:
+        return STEEPEST_GROWTH
+    # A rate of 0 would double the constant, and never die away between the pulses of a laser.
+    return _SLOWEST if background or engine.pulses is not None else 0.0

@@ -11,6 +11,7 @@ from peelfit._exponentials.summary import Candidate
 Fit = TypeVar("Fit")
 
 _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
+_GROWS, _UNRESOLVED = 2.0, 8.0  # handicaps
 _CLOSE = 2.0
 
 
@@ -21,6 +22,9 @@ class Trial(NamedTuple, Generic[Fit]):
     objective: float
     dof: int
     fit: Fit
+    grows: bool = False
+    unresolved: bool = False  # the data leave some rate open, or two of them alike
+    structured: bool = False  # its residuals are far from noise
 
 
 class Choice(NamedTuple, Generic[Fit]):
@@ -45,39 +49,66 @@ def choose_model(
         if not level:
             break
         trials += level
-        scores = _scores(trials, evidence)
-        chosen = trials[scores.index(0)]
+        scores = _scores(trials, evidence, [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
         promising = min(scores[-len(level) :]) < _penalty(evidence)
-        if n > chosen.n + promising:
+        if n > trials[scores.index(0)].n + promising:
             break
+    scores = _scores(trials, evidence, _handicaps(trials))
+    chosen = trials[scores.index(0)]
     candidates = tuple(
-        Candidate(trial.n, trial.background, trial.objective, trial.dof, score, trial is chosen)
+        Candidate(
+            trial.n,
+            trial.background,
+            trial.objective,
+            trial.dof,
+            score,
+            trial is chosen,
+            "unresolved" if trial.unresolved else "grows" if trial.grows else "",
+        )
         for trial, score in zip(trials, scores, strict=True)
     )
     return Choice(chosen.fit, candidates, _check_runner_up(candidates))
+
+
+def _handicaps(trials: Sequence[Trial[Fit]]) -> list[float]:
+    """Doubtful fits must win by a margin.
+
+    Where no sum of exponentials describes the data, ever more cancelling terms keep lowering
+    the loss and mean nothing. Such a fit is out, as long as there is a sound one.
+    """
+    sound = any(not trial.unresolved and trial.loss < math.inf for trial in trials)
+    return [
+        math.inf
+        if trial.unresolved and trial.structured and sound
+        else _GROWS * trial.grows + _UNRESOLVED * trial.unresolved
+        for trial in trials
+    ]
 
 
 def _penalty(evidence: Evidence) -> float:
     return max(math.log(len(evidence.y)), _LEAST_PENALTY)
 
 
-def _scores(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
-    """Schwarz's criterion, less that of the best trial."""
-    penalty = _penalty(evidence)
-    most_dof = max(trial.dof for trial in trials)
-    if evidence.absolute:
-        dispersion = min(evidence.dispersion(trial.loss, trial.dof) for trial in trials)
-        totals = [trial.loss / dispersion + penalty * (most_dof - trial.dof) for trial in trials]
-        return [total - min(totals) if total > min(totals) else 0.0 for total in totals]
-    # With the noise unknown, each parameter must pass an F test on the dof that it leaves.
-    totals = [
-        evidence.log_loss(trial.loss)
-        + penalty * sum(1 / (dof - 0.5) for dof in range(trial.dof, most_dof))
-        for trial in trials
-    ]
-    best = totals.index(min(totals))
-    return [(total - totals[best]) * trials[best].dof for total in totals]
+def _scores(
+    trials: Sequence[Trial[Fit]], evidence: Evidence, handicaps: Sequence[float]
+) -> list[float]:
+    """Schwarz's criterion plus the handicap, less that of the best trial."""
+    penalty, most_dof = _penalty(evidence), max(trial.dof for trial in trials)
+    dispersion = min(evidence.dispersion(trial.loss, trial.dof) for trial in trials)
+    totals = []
+    for trial, handicap in zip(trials, handicaps, strict=True):
+        if trial.loss == math.inf:
+            totals.append(math.inf)
+        elif evidence.absolute:
+            totals.append(trial.loss / dispersion + penalty * (most_dof - trial.dof) + handicap)
+        else:
+            # With the noise unknown, each parameter must pass an F test on the dof it leaves.
+            charge = penalty * sum(1 / (dof - 0.5) for dof in range(trial.dof, most_dof))
+            totals.append(evidence.log_loss(trial.loss) + charge + handicap / most_dof)
+    least = min(totals)
+    unit = 1 if evidence.absolute else trials[totals.index(least)].dof
+    return [(total - least) * unit if total > least else 0.0 for total in totals]
 
 
 def _check_runner_up(candidates: Sequence[Candidate]) -> list[FitWarning]:

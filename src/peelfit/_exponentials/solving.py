@@ -1,24 +1,30 @@
 """The best fit with a given number of components and choice of background."""
 
-import math
 from dataclasses import replace
-from functools import partial
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._data import Data
-from peelfit._exponentials import starts
 from peelfit._exponentials.engine import Engine, Limits, Minimum
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.ordering import arrange, fastest_first
 from peelfit._exponentials.origin import choose_origin, overflows
-from peelfit._exponentials.problem import ExponentialProblem, engine_limits, user_terms
+from peelfit._exponentials.problem import ExponentialProblem
+from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import NEARLY_ZERO, Search
 from peelfit._exponentials.thinning import thin
-from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names, time_names
+from peelfit._exponentials.units import engine_limits, user_terms
+from peelfit._models.exponentials import (
+    ExponentialCurve,
+    Exponentials,
+    count_components,
+    model_limits,
+    parameter_names,
+    time_names,
+)
 from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
 
@@ -26,9 +32,10 @@ _SIGNIFICANT_GROWTH = 9.0  # three standard deviations
 
 
 class Solved(NamedTuple):
-    problem: ExponentialProblem
+    problem: CurveProblem
     solution: Solution
     overflowed: bool = False  # an amplitude cannot be stated at the origin that was asked for
+    structure: float = 0.0  # serial correlation of the residuals, in standard deviations
 
 
 class Solver:
@@ -40,18 +47,16 @@ class Solver:
         self.data, self.statistic, self.model, self.settings = data, statistic, model, settings
         self.engine, self.scale = Engine.load(data, statistic)
         self.evidence = Evidence(data.y, statistic.absolute)
-        self._counts = statistic.name != "least-squares"
-        self._search = Search(thin(self.engine), positive=model.positive, counts=self._counts)
-        self._named = settings.names
+        self.counts = statistic.name != "least-squares"
+        self._search = Search(thin(self.engine), positive=model.positive, counts=self.counts)
+        self.named = settings.names
 
     def parameters(self, n: int, background: bool) -> Parameters:
-        floored = ["c"] * (background and self._counts)
-        floored += [f"a{i + 1}" for i in range(n * self.model.positive)]
-        floored += [f"k{i + 1}" for i in range(n * (not self.model.growth))]
+        model = self.model
         return resolve_parameters(
             parameter_names(n, background),
             self.settings,
-            limits=dict.fromkeys(floored, (0.0, math.inf)),
+            limits=model_limits(n, background, self.counts, model.positive, growth=model.growth),
             reciprocals=time_names(n),
         )
 
@@ -61,7 +66,7 @@ class Solver:
         found = self._find(curve, parameters, growth=False)
         decays = self._finish(curve, parameters, found, growth=False)
         if not self.model.growth or (
-            not self._named and self._search.leaves_only_noise(n, background)
+            not self.named and self._search.leaves_only_noise(n, background)
         ):
             return decays
         grown = self._find(curve, parameters, growth=True)
@@ -80,14 +85,14 @@ class Solver:
         if self.model.origin is not None:
             return self.model.origin
         # An amplitude that the user has named must keep its meaning, whatever the rates.
-        movable = minimum is not None and not any(name[0] == "a" for name in self._named)
+        movable = minimum is not None and not any(name[0] == "a" for name in self.named)
         terms = user_terms(minimum, self.scale) if minimum and movable else ()
         return choose_origin(self.scale.first, self.scale.first + self.scale.span, terms)
 
     def _find(self, curve: ExponentialCurve, parameters: Parameters, growth: bool) -> list[Minimum]:
         """Minima to finish, the most promising first."""
         free = fastest_first(self._search.best(curve.n, curve.background, growth))
-        if not self._named:
+        if not self.named:
             return [free]
         found = [self._find_within(curve, parameters, growth, free)]
         if parameters.constraints:
@@ -103,16 +108,7 @@ class Solver:
         self, curve: ExponentialCurve, parameters: Parameters, growth: bool, free: Minimum
     ) -> Minimum:
         limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
-        given = parameters.start[1::2] * self.scale.span
-        tries = [free.rates, np.where(np.isnan(given), free.rates, given).tolist()]
-        # Any of the free components may be the one that a fixed rate stands for.
-        for j, k in permutations(range(curve.n), 2):
-            tries.append(free.rates[:])
-            tries[-1].insert(k, tries[-1].pop(j))
-        tries += starts.direct_estimates(self._search.engine, curve.n, curve.background)
-        minima = self._search.engine.descend(tries, limits, race=False)
-        best = self._search.exchange(minima, limits, partial(_rank, limits))[0]
-        return arrange(best, limits) or best
+        return find_within(self._search, limits, free, parameters.start[1::2] * self.scale.span)
 
     def _finish(
         self, curve: ExponentialCurve, parameters: Parameters, found: list[Minimum], growth: bool
@@ -132,7 +128,11 @@ class Solver:
             overflowed = overflows(user_terms(minimum, self.scale), self.scale.first - origin)
             if not problem.compiled and not overflowed:
                 solution = _finish_uncompiled(problem, solution, limits)
-            finished.append(Solved(problem, solution, overflowed))
+            finished.append(
+                Solved(
+                    problem, solution, overflowed, minimum.structure if problem.compiled else 0.0
+                )
+            )
         return min(finished, key=lambda solved: solved.solution.loss)
 
     def _polish(self, minimum: Minimum, limits: Limits) -> Minimum:
@@ -140,11 +140,7 @@ class Solver:
             self.engine.steer(minimum)
             (minimum,) = self.engine.descend([minimum.rates], limits)
         minimum = self.engine.resume(minimum, limits)
-        return (arrange(minimum, limits) or minimum) if self._named else fastest_first(minimum)
-
-
-def _rank(limits: Limits, minimum: Minimum) -> tuple[int, float]:
-    return minimum.loss == math.inf or arrange(minimum, limits) is None, minimum.loss
+        return (arrange(minimum, limits) or minimum) if self.named else fastest_first(minimum)
 
 
 def _finish_uncompiled(problem: ExponentialProblem, near: Solution, limits: Limits) -> Solution:
@@ -159,8 +155,8 @@ def _finish_uncompiled(problem: ExponentialProblem, near: Solution, limits: Limi
 
 def in_order(solution: Solution, parameters: Parameters) -> Solution:
     """A solution from outside the engine, fastest first where its components are alike."""
-    n = len(solution.values) // 2
-    slots = np.argsort(-solution.values[1::2], kind="stable")
+    n = count_components(parameters.names)
+    slots = np.argsort(-solution.values[1 : 2 * n : 2], kind="stable")
     order = np.r_[np.column_stack([2 * slots, 2 * slots + 1]).ravel(), 2 * n : len(solution.values)]
     alike = (parameters.lower[order] == parameters.lower) & (
         parameters.upper[order] == parameters.upper

@@ -33,3 +33,4 @@ class Candidate:
     dof: int
     score: float
     chosen: bool
+    remark: str = ""  # "grows" or "unresolved", where that counts against it

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from peelfit._data import Data, prepare_data
+from peelfit._errors import InputError
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.models import Model, pose_model
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.response import Response
 from peelfit._parameters import Bounds, Settings
 from peelfit._result import Result
 from peelfit._statistics import choose_statistic
@@ -29,6 +31,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     constraints: Mapping[str, tuple[float, float]] | None = None,
+    irf: Response | ArrayLike | None = None,
     method: Method = None,
 ) -> Result:
     """Fit a model to points. A sum of exponentials needs no starting values.
@@ -49,6 +52,9 @@ def fit(
     start, fixed, bounds, constraints
         By parameter name: a value to start from, a value to hold, ``(low, high)`` with None for
         no bound, and outside knowledge as ``(value, sigma)``.
+    irf
+        The instrument response with which exponentials are convolved: a `Response`, or its
+        counts on the channels of `x`. It adds the parameter ``shift``.
     method
         None for the default solver, or "malik", "shuffle" or "hooke-jeeves".
 
@@ -70,7 +76,9 @@ def fit(
     scoring = choose_statistic(statistic, data)
     settings = Settings(start, fixed, bounds, constraints)
     if model is None or isinstance(model, Exponentials):
-        return fit_exponentials(data, scoring, model or Exponentials(), settings, method)
+        return fit_exponentials(data, scoring, model or Exponentials(), settings, method, irf)
+    if irf is not None:
+        raise InputError("an instrument response can be used only with Exponentials")
     return _fit_model(data, scoring, model, settings, method)
 
 

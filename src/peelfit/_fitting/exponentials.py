@@ -1,53 +1,69 @@
 """The steps of a fit with `Exponentials`."""
 
+import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats
 from peelfit._errors import InputError
-from peelfit._exponentials.diagnosis import Sampling, Terms, check_components, list_components
+from peelfit._exponentials.diagnosis import (
+    Sampling,
+    Terms,
+    check_components,
+    list_components,
+    unresolved,
+)
 from peelfit._exponentials.engine import Minimum
 from peelfit._exponentials.peeling import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
+from peelfit._exponentials.reconvolution import ResponseSolver
 from peelfit._exponentials.selection import Choice, Trial, choose_model
 from peelfit._exponentials.solving import Solved, Solver, in_order
+from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials
+from peelfit._models.response import Response
 from peelfit._parameters import Settings
+from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
 
+_STRUCTURED = 4.0  # standard deviations of serial correlation
+
 
 def fit_exponentials(
-    data: Data, statistic: Statistic, model: Exponentials, settings: Settings, method: Method
+    data: Data,
+    statistic: Statistic,
+    model: Exponentials,
+    settings: Settings,
+    method: Method,
+    irf: Response | ArrayLike | None = None,
 ) -> Result:
-    solver = Solver(data, statistic, model, settings)
+    solver = _solver(data, statistic, model, settings, irf)
     choice = _choose(solver)
-    problem, solution, overflowed = choice.fit
-    if overflowed:
-        raise InputError(
-            f"an amplitude at the origin, x = {problem.curve.origin:g}, is too large or small to "
-            f"be stated: set the origin near the data, which start at {solver.scale.first:g}"
-        )
-    if method_name(method) != "default":
+    problem, solution = _usable(choice.fit, solver)
+    if method is not None:
         solution = solve(problem, _method_start(problem, solution), method, best=solution)
         solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
+    origin = problem.curve.origin if isinstance(problem, ExponentialProblem) else None
     first, span = solver.scale.first, solver.scale.span
-    sampling = Sampling(first - problem.curve.origin, solver.engine.first_gap * span, span)
+    lead = 0.0 if origin is None else first - origin
+    sampling = Sampling(lead, solver.engine.first_gap * span, span)
     return summarize(
         problem,
         solution,
         covariance,
         method=method_name(method),
         warnings=check_components(terms, sampling) + choice.warnings,
-        origin=problem.curve.origin,
+        origin=origin,
         components=list_components(terms),
         candidates=choice.candidates,
     )
@@ -67,6 +83,18 @@ def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int
     return range(fewest, MAX_COMPONENTS + 1), backgrounds
 
 
+def _solver(
+    data: Data,
+    statistic: Statistic,
+    model: Exponentials,
+    settings: Settings,
+    irf: Response | ArrayLike | None,
+) -> Solver:
+    if irf is None:
+        return Solver(data, statistic, model, settings)
+    return ResponseSolver(data, statistic, model, settings, irf)
+
+
 def _choose(solver: Solver) -> Choice[Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
@@ -78,23 +106,55 @@ def _choose(solver: Solver) -> Choice[Solved]:
         parameters = solver.parameters(n, background)
         if len(parameters.names) - len(simplest.names) > spare:
             return None
-        problem, solution, _ = solved = solver.solve(n, background, parameters)
-        objective = solution.loss
-        if problem.statistic.name == "pearson":
-            expected = problem.expected(solution.values)
-            objective = problem.statistic.objective(expected) + problem.penalty(solution.values)
-        return Trial(n, background, solution.loss, objective, problem.dof, solved)
+        return _trial(n, background, solver.solve(n, background, parameters))
 
     return choose_model(attempt, orders, backgrounds, solver.evidence)
 
 
-def _method_start(problem: ExponentialProblem, best: Solution) -> Floats:
-    """The user's start, completed by automatic peeling, as PEEL does it."""
-    parameters = problem.parameters
-    engine, curve = problem.engine, problem.curve
-    peeled = peel_automatically(engine.u, engine.y, curve.n, background=curve.background)
-    minimum = Minimum(0.0, list(peeled.rates), [*peeled.amplitudes, peeled.constant])
-    guess = problem.solution(minimum).values
-    if problem.loss(guess) == np.inf:
-        guess = best.values
-    return np.where(np.isnan(parameters.start), guess, parameters.start)
+def _trial(n: int, background: bool, solved: Solved) -> Trial[Solved]:
+    problem, solution = solved.problem, solved.solution
+    objective = solution.loss
+    if objective == math.inf or solved.overflowed:
+        return Trial(n, background, solution.loss, objective, problem.dof, solved, unresolved=True)
+    if problem.statistic.name == "pearson":
+        expected = problem.expected(solution.values)
+        objective = problem.statistic.objective(expected) + problem.penalty(solution.values)
+    terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
+    return Trial(
+        n,
+        background,
+        solution.loss,
+        objective,
+        problem.dof,
+        solved,
+        grows=min(terms.rates) < 0,
+        unresolved=unresolved(terms),
+        structured=solved.structure > _STRUCTURED,
+    )
+
+
+def _usable(solved: Solved, solver: Solver) -> tuple[CurveProblem, Solution]:
+    if solved.overflowed:
+        raise InputError(
+            "an amplitude at the origin is too large or too small to be stated: set the origin "
+            f"near the data, which start at x = {solver.scale.first:.15g}"
+        )
+    if solved.solution.loss == math.inf:
+        raise InputError(
+            "no allowed parameters give a valid curve: it overflows, or expects no counts where "
+            "there are some. Allow a background, or check what is fixed and the bounds"
+        )
+    return solved.problem, solved.solution
+
+
+def _method_start(problem: CurveProblem, best: Solution) -> Floats:
+    """The user's start, completed by automatic peeling as PEEL does it, or else by the search."""
+    guess = best.values
+    if isinstance(problem, ExponentialProblem):
+        engine, curve = problem.engine, problem.curve
+        peeled = peel_automatically(engine.u, engine.y, curve.n, background=curve.background)
+        minimum = Minimum(0.0, list(peeled.rates), [*peeled.amplitudes, peeled.constant])
+        values = to_user(minimum, curve, problem.scale, problem.parameters)
+        guess = values if problem.loss(values) < math.inf else guess
+    start = problem.parameters.start
+    return np.where(np.isnan(start), guess, start)

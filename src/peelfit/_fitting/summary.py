@@ -32,11 +32,10 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
         return np.where(np.eye(np.count_nonzero(problem.parameters.free)), math.inf, math.nan)
     if solution.covariance is not None:
         return solution.covariance * scale
-    return (
-        problem.error_matrix(solution.values, scale)
-        if isinstance(problem, ExponentialProblem)
-        else error_matrix(problem.linearize(solution.values)[1], scale)
-    )
+    if not (isinstance(problem, ExponentialProblem) and problem.compiled):
+        return error_matrix(problem.linearize(solution.values)[1], scale)
+    covariance, root = problem.appraise(solution.values, scale)
+    return error_matrix(root) if covariance is None else covariance
 
 
 def summarize(

@@ -6,7 +6,6 @@ from peelfit._data import Floats
 from peelfit._kernels.compiling import entry_kernel
 from peelfit._kernels.decays import combine
 from peelfit._kernels.projection import AMPLITUDES, RATES, Shape
-from peelfit._kernels.sizes import SMALL
 from peelfit._kernels.triangles import compress, dot, fold
 from peelfit._kernels.workspace import (
     EXPECTED,
@@ -52,11 +51,11 @@ def appraise(
         for i in range(len(weights)):
             weights[i] = (i < size) / math.sqrt(max(rows[EXPECTED, i], least_variance))
     compress(rows[FIRST_TERM:], shape.terms + n, points[Y], weights, block, triangle)
-    free = 0
+    free, height = 0, shape.terms + n
     for index in range(len(units)):
         if units[index]:
             j = index // 2
-            for i in range(SMALL):
+            for i in range(height):
                 slope = triangle[j, i]
                 if index % 2:
                     slope = estimate[AMPLITUDES, j] * (
@@ -66,17 +65,17 @@ def appraise(
                 root[i, free] = slope / units[index]
             units[free] = units[index]
             free += 1
-    fold(factor, jacobian, free, SMALL)
+    fold(factor, jacobian, free, height)
     for j in range(free - 1, -1, -1):
         inverse[j, j] = 1.0
-        for i in range(SMALL):
+        for i in range(height):
             for k in range(j + 1, free):
                 inverse[j, i] -= factor[k, j] * inverse[k, i]
             inverse[j, i] /= factor[j, j]
-        inflation = dot(inverse[j], inverse[j], SMALL) * dot(factor[j], factor[j], SMALL)
+        inflation = dot(inverse[j], inverse[j], height) * dot(factor[j], factor[j], height)
         if not inflation < _WORST_INFLATION:
             return False
         for k in range(j, free):
-            product = dot(inverse[j], inverse[k], SMALL) * units[j] * units[k]
+            product = dot(inverse[j], inverse[k], height) * units[j] * units[k]
             covariance[j, k] = covariance[k, j] = product
     return True

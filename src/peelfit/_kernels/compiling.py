@@ -35,9 +35,29 @@ def entry_kernel(function: Function) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).stem)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function))
+        dispatcher = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
+    _load_lightly(getattr(dispatcher, "_cache", None))
+    return cast(Function, dispatcher)
+
+
+def _load_lightly(disk_cache: Any) -> None:
+    """Before it reads its cache, Numba imports all that it could compile, SciPy included.
+
+    Finished kernels need none of that, and it would be a third of a short command's time.
+    """
+    if not hasattr(disk_cache, "_load_overload"):
+        return
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        try:
+            return disk_cache._load_overload(signature, context)
+        except Exception:  # a damaged cache is only a miss
+            disk_cache.flush()
+            return None
+
+    disk_cache.load_overload = load_overload
 
 
 @cache

@@ -9,8 +9,7 @@ from peelfit._kernels.decays import combine
 from peelfit._kernels.projection import AMPLITUDES, RATES, Shape, bound_amplitudes, project, propose
 from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.scoring import deviance, reweight, stiffen
-from peelfit._kernels.sizes import SMALL
-from peelfit._kernels.triangles import compress
+from peelfit._kernels.triangles import compress, dot
 from peelfit._kernels.workspace import (
     EXPECTED,
     FIRST_TERM,
@@ -126,15 +125,12 @@ def _accept(shape: Shape, trial: Floats, estimate: Floats, rows: Floats, counted
 @kernel
 def _rounding(shape: Shape, triangle: Floats, estimate: Floats, loss: float, counts: bool) -> float:
     """The uncertainty of the loss that comes from rounding the terms, which may cancel."""
-    squares = 0.0
+    squares, last = 0.0, shape.terms + shape.n
     for j in range(shape.terms):
-        for i in range(SMALL):
-            squares += (estimate[AMPLITUDES, j] * triangle[j, i]) ** 2
+        squares += estimate[AMPLITUDES, j] ** 2 * dot(triangle[j], triangle[j], j + 1)
     error = 2e-15 * math.sqrt(squares)
-    total = 0.0
-    for i in range(SMALL if counts else 0):
-        total += triangle[shape.terms + shape.n, i] ** 2
-    return error * (math.sqrt(abs(loss)) + error) + 1e-15 * total
+    total_counts = dot(triangle[last], triangle[last], last + 1) if counts else 0.0
+    return error * (math.sqrt(abs(loss)) + error) + 1e-15 * total_counts
 
 
 @kernel

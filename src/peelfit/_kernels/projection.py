@@ -10,7 +10,6 @@ from typing import NamedTuple
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
 from peelfit._kernels.elementary import exp
-from peelfit._kernels.sizes import SMALL
 from peelfit._kernels.triangles import dot, solve_in_box
 
 RATES, AMPLITUDES = 0, 1
@@ -42,13 +41,14 @@ def project(
 ) -> float:
     """Set the amplitudes to their best, and give the sum of squares."""
     system, box = scratch[0], scratch[1]
+    height = shape.terms + shape.n + 1
     bound_amplitudes(shape, limits, estimate[RATES], box)
     for j in range(shape.terms + 1):
         source = j if j < shape.terms else shape.terms + shape.n
-        for i in range(SMALL):
+        for i in range(height):
             system[j, i] = triangle[source, i]
-        box[2, j] = _RIDGE * math.sqrt(dot(system[j], system[j], SMALL)) + 1e-150
-    squares = solve_in_box(system, shape.terms, box, scratch[2:])
+        box[2, j] = _RIDGE * math.sqrt(dot(system[j], system[j], height)) + 1e-150
+    squares = solve_in_box(system, shape.terms, height, box, scratch[2:])
     for j in range(shape.terms):
         estimate[AMPLITUDES, j] = box[3, j]
     return squares
@@ -71,25 +71,26 @@ def propose(
     system, box = scratch[0], scratch[1]
     rates, amplitudes = estimate[RATES], estimate[AMPLITUDES]
     terms, last = shape.terms, shape.terms + shape.n
+    height = last + 1
     bound_amplitudes(shape, limits, rates, box)
-    for i in range(SMALL):
+    for i in range(height):
         system[last, i] = triangle[last, i]
     for j in range(terms):
-        for i in range(SMALL):
+        for i in range(height):
             system[j, i] = triangle[j, i]
             system[last, i] -= amplitudes[j] * triangle[j, i]
         box[0, j] -= amplitudes[j]
         box[1, j] -= amplitudes[j]
-        box[2, j] = _RIDGE * math.sqrt(dot(system[j], system[j], SMALL)) + 1e-150
+        box[2, j] = _RIDGE * math.sqrt(dot(system[j], system[j], height)) + 1e-150
     for j in range(shape.n):
         chain = amplitudes[j] * math.sqrt(_KNEE**2 + rates[j] ** 2)
-        for i in range(SMALL):
+        for i in range(height):
             system[terms + j, i] = chain * (triangle[terms + j, i] - shape.offset * triangle[j, i])
         position = math.asinh(rates[j] / _KNEE)
         box[0, terms + j] = math.asinh(limits[LOWEST_RATE, j] / _KNEE) - position
         box[1, terms + j] = math.asinh(limits[HIGHEST_RATE, j] / _KNEE) - position
         box[2, terms + j] = math.sqrt(damping) + 1e-150
-    solve_in_box(system, last, box, scratch[2:])
+    solve_in_box(system, last, height, box, scratch[2:])
     length = 0.0
     for j in range(shape.n):
         step = box[3, terms + j]
@@ -102,7 +103,7 @@ def propose(
             turn = math.sqrt(_KNEE**2 + rates[j] ** 2) * math.sinh(step)
             trial[RATES, j] = rates[j] * math.cosh(step) + turn
     gain = 0.0
-    for i in range(SMALL):
+    for i in range(height):
         before, after = system[last, i], box[6, i]
         gain += (before - after) * (before + after)  # keeps its digits when the gain is tiny
     return gain, length

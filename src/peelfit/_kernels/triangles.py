@@ -4,7 +4,7 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.sizes import BLOCK, SMALL
+from peelfit._kernels.sizes import BLOCK
 
 
 @kernel
@@ -41,7 +41,7 @@ def compress(
 ) -> None:
     """The QR factor of the weighted [rows, target], which holds all that a fit needs of them."""
     for j in range(count + 1):
-        for i in range(SMALL):
+        for i in range(count + 1):
             triangle[j, i] = 0.0
     for first in range(0, len(target), BLOCK):
         weight = weights[first : first + BLOCK]
@@ -54,10 +54,10 @@ def compress(
 
 
 @kernel
-def solve_in_box(system: Floats, count: int, box: Floats, scratch: Floats) -> float:
+def solve_in_box(system: Floats, count: int, height: int, box: Floats, scratch: Floats) -> float:
     """Minimise |A x - b|^2 + |ridge x|^2 within bounds, by an active set. Gives |A x - b|^2.
 
-    `system` holds the `count` columns of A and then b. The rows of `box` are the lower
+    `system` holds the `count` columns of A and then b, each of `height`. The rows of `box` are the lower
     bounds, the upper bounds, the ridge, and x, which is written.
     """
     lower, upper, ridge, x = box[0], box[1], box[2], box[3]
@@ -66,18 +66,18 @@ def solve_in_box(system: Floats, count: int, box: Floats, scratch: Floats) -> fl
         x[j] = min(max(0.0, lower[j]), upper[j])
         held[j] = lower[j] == upper[j]
     for _ in range(3 * count):
-        _solve_free(system, count, box, scratch)
+        _solve_free(system, count, height, box, scratch)
         fraction, blocked = 1.0, -1
         for j in range(count):
             allowed = min(max(wanted[j], lower[j]), upper[j])
             if allowed != wanted[j] and (allowed - x[j]) / (wanted[j] - x[j]) <= fraction:
                 fraction, blocked = (allowed - x[j]) / (wanted[j] - x[j]), j
-        for i in range(SMALL):
+        for i in range(height):
             misfit[i] = system[count, i]
         for j in range(count):
             moved = wanted[j] if j == blocked else x[j] + fraction * (wanted[j] - x[j])
             x[j] = min(max(moved, lower[j]), upper[j])
-            for i in range(SMALL):
+            for i in range(height):
                 misfit[i] -= x[j] * system[j, i]
         if blocked >= 0:
             held[blocked] = True
@@ -85,33 +85,33 @@ def solve_in_box(system: Floats, count: int, box: Floats, scratch: Floats) -> fl
         strongest, released = 0.0, -1
         for j in range(count):
             if held[j] and lower[j] < upper[j]:
-                pull = dot(system[j], misfit, SMALL) - ridge[j] ** 2 * x[j]
+                pull = dot(system[j], misfit, height) - ridge[j] ** 2 * x[j]
                 inward = pull if x[j] == lower[j] else -pull
-                inward /= math.sqrt(dot(system[j], system[j], SMALL))
+                inward /= math.sqrt(dot(system[j], system[j], height))
                 if inward > strongest:
                     strongest, released = inward, j
         if released < 0:
             break
         held[released] = False
-    return dot(misfit, misfit, SMALL)
+    return dot(misfit, misfit, height)
 
 
 @kernel
-def _solve_free(system: Floats, count: int, box: Floats, scratch: Floats) -> None:
+def _solve_free(system: Floats, count: int, height: int, box: Floats, scratch: Floats) -> None:
     """Where x would go if only the held unknowns were bound."""
     ridge, x, held, wanted = box[2], box[3], box[4], box[5]
     block, triangle = scratch[0], scratch[1]
     for j in range(count + 1):
-        for i in range(SMALL):
+        for i in range(height):
             block[j, i] = system[j, i]
             triangle[j, i] = 0.0
     for j in range(count):
         triangle[j, j] = 1.0 if held[j] else ridge[j]
         if held[j]:
-            for i in range(SMALL):
+            for i in range(height):
                 block[count, i] -= x[j] * block[j, i]
                 block[j, i] = 0.0
-    fold(triangle, block, count + 1, SMALL)
+    fold(triangle, block, count + 1, height)
     for j in range(count - 1, -1, -1):
         total = triangle[count, j]
         for k in range(j + 1, count):

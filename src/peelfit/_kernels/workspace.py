@@ -10,7 +10,7 @@ from peelfit._kernels.decays import fill_decay
 from peelfit._kernels.projection import Shape
 from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.response import convolve_decay
-from peelfit._kernels.sizes import BLOCK, SMALL
+from peelfit._kernels.sizes import BLOCK
 
 U, Y, PILOT_WEIGHTS = range(3)  # rows of a curve's `points`
 WEIGHTS, TARGET, EXPECTED, TRIAL, STIFFNESS, FIRST_TERM = range(6)  # of a workspace's `rows`
@@ -26,7 +26,7 @@ class Workspace(NamedTuple):
 
 def allocate(n: int, padded_size: int) -> Floats:
     columns = 2 * n + 7
-    return np.empty(_LINE + columns * (padded_size + BLOCK + _MATRICES * SMALL))
+    return np.empty(_LINE + columns * (padded_size + BLOCK + _MATRICES * columns))
 
 
 @kernel
@@ -38,7 +38,7 @@ def carve(memory: Floats, n: int, padded_size: int) -> Workspace:
     work = Workspace(
         memory[rows:block].reshape(columns, padded_size),
         memory[block:small].reshape(columns, BLOCK),
-        memory[small : small + _MATRICES * columns * SMALL].reshape(_MATRICES, columns, SMALL),
+        memory[small : small + _MATRICES * columns**2].reshape(_MATRICES, columns, columns),
     )
     for i in range(padded_size):
         work.rows[FIRST_TERM + n, i] = 1.0

@@ -118,6 +118,22 @@ def parameter_names(n: int, background: bool) -> tuple[str, ...]:
 
 
 @cache
+def count_components(names: tuple[str, ...]) -> int:
+    return sum(name[0] == "k" for name in names)
+
+
+@cache
+def model_limits(
+    n: int, background: bool, counts: bool, positive: bool, *, growth: bool
+) -> dict[str, tuple[float, float]]:
+    """The bounds that hold unless the user sets others."""
+    floored = ["c"] * (background and counts)
+    floored += [f"a{i + 1}" for i in range(n * positive)]
+    floored += [f"k{i + 1}" for i in range(n * (not growth))]
+    return dict.fromkeys(floored, (0.0, math.inf))
+
+
+@cache
 def time_names(n: int) -> Reciprocals:
     """lifetime1 and half_life1 serve wherever k1 does."""
     kinds = {"lifetime": 1.0, "half_life": math.log(2)}

@@ -93,7 +93,7 @@ def candidate_table(record: FitRecord) -> Table:
             format_number(each.objective),
             "" if record.dof is None else str(each.dof),
             f"{each.score:z.1f}" if abs(each.score) < 1e6 else format_number(each.score, 3),
-            "chosen" * each.chosen,
+            ", ".join(filter(None, ["chosen" * each.chosen, each.remark])),
         )
         for each in record.candidates
     ]

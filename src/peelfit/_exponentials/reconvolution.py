@@ -1,0 +1,128 @@
+"""The best fit through an instrument response.
+
+The engine searches with the response held at one shift, and the general solver then frees the
+shift. The two alternate, since at a wrong shift a false component may stand in for it.
+"""
+
+import math
+from copy import copy
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._data import Data, Floats
+from peelfit._errors import InputError
+from peelfit._exponentials.ordering import fastest_first
+from peelfit._exponentials.restricted import find_within
+from peelfit._exponentials.search import Search
+from peelfit._exponentials.solving import Solved, Solver, in_order
+from peelfit._exponentials.units import engine_limits, to_user
+from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
+from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
+from peelfit._models.response import Response
+from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution
+from peelfit._statistics.base import Statistic
+
+_MOST_ROUNDS = 4
+_SAME_SHIFT = 0.02  # of a channel
+
+
+class ResponseSolver(Solver):
+    def __init__(
+        self,
+        data: Data,
+        statistic: Statistic,
+        model: Exponentials,
+        settings: Settings,
+        irf: Response | ArrayLike,
+    ) -> None:
+        if model.origin is not None:
+            raise InputError(
+                "with a response, amplitudes are stated at the pulse: leave out origin"
+            )
+        super().__init__(data, statistic, model, settings)
+        self.response = response = _lay_on_rows(irf, data)
+        t = data.axis[data.order]
+        self._pulses = response.pulses(t)
+        self._guesses = [response.guess_shift(t, data.y[data.order]), 0.0]
+
+    def parameters(self, n: int, background: bool) -> Parameters:
+        limits = model_limits(n, background, self.counts, self.model.positive, growth=False)
+        return resolve_parameters(
+            ConvolvedCurve(n, background, self.response).names,
+            self.settings,
+            limits=limits | self.response.limits,
+            reciprocals=time_names(n),
+        )
+
+    def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        curve = ConvolvedCurve(n, background, self.response)
+        problem = CurveProblem(parameters, self.data, curve, self.statistic)
+        shifts = np.array([*self._guesses, parameters.start[-1]])
+        shifts = shifts[~np.isnan(shifts)].clip(parameters.lower[-1], parameters.upper[-1])
+        waiting, tried, best = shifts.tolist(), list[float](), None
+        while waiting and len(tried) < len(shifts) + _MOST_ROUNDS:
+            shift = waiting.pop(0)
+            channel = self.engine.first_gap * self.scale.span
+            if any(abs(shift - other) < _SAME_SHIFT * channel for other in tried):
+                continue
+            tried.append(shift)
+            for start in self._starts(n, background, parameters, shift):
+                found = _descend(problem, start)
+                if best is None or found.loss < best.loss * (1 - 1e-9):
+                    best = found
+                    waiting.append(float(found.values[-1]))
+        assert best is not None
+        if best.loss == math.inf:
+            return Solved(problem, best)
+        if parameters.free[-1]:
+            best = self._across_knots(problem, best)
+            self._guesses = [float(best.values[-1])]
+        pulls = self.statistic.residuals(problem.expected(best.values))[self.data.order]
+        structure = math.sqrt(len(pulls)) * (pulls[1:] @ pulls[:-1]) / (best.loss or 1.0)
+        return Solved(problem, in_order(best, parameters), structure=structure)
+
+    def _starts(
+        self, n: int, background: bool, parameters: Parameters, shift: float
+    ) -> list[Floats]:
+        """The engine's best at this shift, and its best with no negative amplitude."""
+        engine, scale, pulses = copy(self.engine), self.scale, self._pulses
+        engine.pulses = pulses._replace(
+            offset=pulses.offset - shift / pulses.step, step=pulses.step / scale.span
+        )
+        plain = ExponentialCurve(n, background, scale.first)
+        limits = engine_limits(parameters, plain, engine, scale, growth=False)
+        found = []
+        for positive in (self.model.positive, True):
+            search = Search(engine, positive=positive, counts=self.counts)
+            minimum = fastest_first(search.best(n, background, False))
+            if self.named - {"shift"}:
+                given = parameters.start[1 : 2 * n : 2] * scale.span
+                minimum = find_within(search, limits, minimum, given)
+            found.append(np.append(to_user(minimum, plain, scale, parameters), shift))
+            if n == 1 or min(minimum.amplitudes[:n]) >= 0:
+                break
+        return found
+
+    def _across_knots(self, problem: CurveProblem, best: Solution) -> Solution:
+        """The loss has a kink at each step of the response, and may dip again beyond one."""
+        below, above = self.response.knots_around(best.values[-1])
+        parameters, half = problem.parameters, (above - below) / 2
+        for shift in (below - half, above + half):
+            if parameters.lower[-1] < shift < parameters.upper[-1]:
+                found = _descend(problem, np.append(best.values[:-1], shift))
+                best = found if found.loss < best.loss * (1 - 1e-9) else best
+        return best
+
+
+def _lay_on_rows(irf: Response | ArrayLike, data: Data) -> PreparedResponse:
+    """A response with one count a row still has counts at the masked rows."""
+    return prepare_response(irf, data.axis if data.every_x is None else data.every_x)
+
+
+def _descend(problem: CurveProblem, start: Floats) -> Solution:
+    if problem.loss(start) == math.inf:
+        return Solution(start, math.inf)
+    return problem.minimize(start)
