@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._exponentials.summary import Component
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number, with_error
@@ -39,12 +40,12 @@ def draw_fit(
     if not series.against_fit:
         _draw_terms(top, line, record, labels)
     _draw_residuals(bottom, points)
-    top.set_ylabel(literal(series.y_label))
+    top.set_ylabel(literal(series.y_label, 48))
     top.tick_params(which="both", labelbottom=False)
     top.xaxis.get_offset_text().set_visible(False)
     unit = labels.y_unit if points.errors is None else "\N{GREEK SMALL LETTER SIGMA}"
     bottom.set_ylabel(literal(with_unit("Residual", unit)))
-    bottom.set_xlabel(literal(series.x_label))
+    bottom.set_xlabel(literal(series.x_label, 56))
 
 
 def _draw_data(axes: "Axes", points: Points) -> None:
@@ -131,16 +132,18 @@ def _draw_terms(axes: "Axes", line: Line, record: FitRecord, labels: Labels) -> 
 def _term_names(record: FitRecord, labels: Labels, count: int) -> list[str]:
     if not record.components:
         return [f"Term {name}" for name in record.values][:count]
-    names = []
-    for number, each in enumerate(record.components, 1):
-        known = 0 < each.lifetime_error < abs(each.lifetime)
-        time = format_number(each.lifetime, 3)
-        if known and each.lifetime_error > 1e-5 * abs(each.lifetime):
-            time = with_error(each.lifetime, each.lifetime_error)
-        sign = "≈" if each.lifetime_error and not known else "="
-        name = f"τ{chr(0x2080 + number) * (count > 1)} {sign} {time} {labels.x_unit}"
-        names.append(name.rstrip() + " (grows)" * (each.rate < 0))
-    return names
+    return [
+        f"τ{chr(0x2080 + number) * (count > 1)} {_lifetime(each, labels.x_unit)}"
+        for number, each in enumerate(record.components, 1)
+    ]
+
+
+def _lifetime(component: Component, unit: str) -> str:
+    value, error = component.lifetime, component.lifetime_error
+    if not error < np.inf:
+        return "undetermined"
+    time = with_error(value, error) if error > 1e-6 * abs(value) else format_number(value)
+    return f"= {time} {unit}".rstrip() + " (grows)" * (component.rate < 0)
 
 
 def _draw_residuals(axes: "Axes", points: Points) -> None:

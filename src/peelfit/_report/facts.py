@@ -35,10 +35,6 @@ def data_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     yield from (("", note) for note in labels.notes)
 
 
-def describe_terms(n: int, background: bool) -> str:
-    return f"{counted(n, 'component')} and {'a' if background else 'no'} background"
-
-
 def describe_objective(record: FitRecord) -> str:
     """A likelihood matters to its decimals however large it is; the others, to six figures."""
     if record.dof is None:
@@ -54,10 +50,7 @@ def _columns(labels: Labels) -> str:
 def _model(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     yield "Model", "y = " * isinstance(record._problem, CurveProblem) + record.model
     if len(record.candidates) > 1:
-        yield (
-            "",
-            f"{describe_terms(len(record.components), 'c' in record.values)}, chosen from the data",
-        )
+        yield "", _choice(record)
     if record.origin:
         origin = f"{record.origin:.15g} {labels.x_unit}".rstrip()
         yield "Origin", f"amplitudes are stated at x = {origin}"
@@ -67,6 +60,16 @@ def _model(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
         yield "Method", record.method
     yield from findings_facts(record)
     yield "Errors", f"one standard deviation, {source}"
+
+
+def _choice(record: FitRecord) -> str:
+    """What the data decided, as against what the user did."""
+    decided = []
+    if len({each.n for each in record.candidates}) > 1:
+        decided.append(counted(len(record.components), "component"))
+    if len({each.background for each in record.candidates}) > 1:
+        decided.append("a background" if "c" in record.values else "no background")
+    return f"chosen from the data: {' and '.join(decided)}"
 
 
 def _weighting(record: FitRecord) -> tuple[str, str]:

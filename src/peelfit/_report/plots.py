@@ -69,7 +69,7 @@ def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":
         figure.set_layout_engine(None)
         for number, (outcome, labels) in enumerate(fits):
             top = figure.add_axes(_place(number, rows, columns, *_CURVE))
-            top.set_title(literal(labels.title))
+            top.set_title(literal(labels.title, 48))
             if isinstance(outcome, str):
                 lines = textwrap.wrap(f"Not fitted: {outcome}", 50)
                 top.text(0, 0.9, "\n".join(map(literal, lines)), va="top")

@@ -47,7 +47,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "peelfit",  # the same figure gives the same file
 }
 _DPI = 200
-_MOST_PIXELS = 6000  # along a side
+_MOST_PIXELS = 8000  # along a side
 _DRAWING = threading.RLock()  # Matplotlib's settings are global, so threads take turns
 
 
@@ -68,8 +68,13 @@ def new_figure(width: float = 7.0, height: float = 5.2) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def literal(text: str) -> str:
-    """Users' text for a label, where Matplotlib would read `$` as the start of a formula."""
+def literal(text: str, longest: int = 80) -> str:
+    """Users' text for a label, where Matplotlib would read `$` as the start of a formula.
+
+    An overlong one loses its middle, since a unit stands at the end.
+    """
+    if len(text) > longest:
+        text = f"{text[: longest - 15]}…{text[-14:]}"
     return printable(text).replace("$", r"\$")
 
 

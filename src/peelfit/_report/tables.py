@@ -64,7 +64,7 @@ def interval_table(record: FitRecord, labels: Labels, intervals: Intervals) -> T
         if numerator is not None:
             value = numerator / value if value else math.inf
         step = min((abs(end - value) for end in narrow if end != value), default=math.inf)
-        spans = (_span(ends, step) for ends in (narrow, intervals.ninety_five[name]))
+        spans = (_span(ends, value, step) for ends in (narrow, intervals.ninety_five[name]))
         rows.append((name, round_to_error(value, step), *spans, units.get(name, "")))
     header = ("Parameter", "Best", "68.3% interval", "95% interval", "Unit")
     return without_empty_columns(Table(header, rows, "<><<<", "From the profile likelihood:"))
@@ -143,8 +143,9 @@ def describe_derived(value: float, error: float) -> str:
     return with_error(value, error) if error else format_number(value, 8)
 
 
-def _span(ends: tuple[float, float], step: float) -> str:
-    low, high = (round_to_error(end, step) for end in ends)
+def _span(ends: tuple[float, float], best: float, step: float) -> str:
+    """An end that lies much further out than the nearest one needs fewer digits."""
+    low, high = (round_to_error(end, max(step, abs(end - best) / 30)) for end in ends)
     if ends[0] == -math.inf:
         return "any value" if ends[1] == math.inf else f"below {high}"
     return f"above {low}" if ends[1] == math.inf else f"{low} to {high}"
