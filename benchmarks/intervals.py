@@ -83,7 +83,7 @@ def timed(function, *arguments):
 
 
 def race(y, cost, **options):
-    """For each parameter: our time, MINOS's, and how far the ends differ, relative to its errors."""
+    """For each parameter: our time, that of MINOS, and how far the ends differ."""
     result = pf.fit(TIMES, y, pf.Exponentials(2, background=False), **options)
     peer = Minuit(
         lambda a1, k1, a2, k2: cost(two_decays(TIMES, a1, k1, a2, k2), y), **result.values
@@ -116,7 +116,8 @@ def report_cost(fits):
         rows = [row for _ in range(fits) for row in race(draw(), cost, **options)]
         ours, theirs, differences = zip(*rows, strict=True)
         print(
-            f"  {title:9} peelfit {1e3 * median(ours):.2f} ms, MINOS {1e3 * median(theirs):.2f} ms, "
+            f"  {title:9} peelfit {1e3 * median(ours):.2f} ms, "
+            f"MINOS {1e3 * median(theirs):.2f} ms, "
             f"ratio {median(ours) / median(theirs):.2f}; ends differ by at most "
             f"{max(differences):.2%} of the error"
         )

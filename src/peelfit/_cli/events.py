@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from peelfit._cli.methods import method_options
-from peelfit._cli.model_options import ModelChoice, model_options
+from peelfit._cli.model_options import build_model, shape_options
 from peelfit._cli.options import (
     intervals_option,
     json_option,
@@ -36,7 +36,12 @@ from peelfit._tables import select_column
     metavar="LO HI",
     help="Where events could have been recorded; HI may be inf. Taken from the data if left out.",
 )
-@model_options
+@shape_options
+@click.option(
+    "--model",
+    metavar="FORMULA",
+    help="Fit this density in x, of any height, in place of exponentials.",
+)
 @parameter_options
 @method_options
 @trace_option
@@ -49,7 +54,8 @@ def command(
     file: str,
     reading: Reading,
     x: str | None,
-    choice: ModelChoice,
+    shape: dict[str, Any],
+    model: str | None,
     trace: bool,
     intervals: bool,
     as_json: bool,
@@ -67,11 +73,12 @@ def command(
     peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)' --start s=1 --start m=90
     """
     check_outputs([plot, report], [file])
-    if choice.predictors or not isinstance(choice.model, Exponentials | str):
-        raise InputError("for events, --model takes a density as a formula in x alone")
+    density = build_model(model, shape)
+    if not isinstance(density, Exponentials | str):
+        raise InputError(f"{model} is a curve through points: give the density as a formula in x")
     series = select_column(reading.read(file), x)
     with series.locating():
-        result = fit_events(series.values, choice.model, **settings)
-    labels = Labels(series.source, series.name, x_unit=series.unit, notes=series.notes)
+        result = fit_events(series.values, density, **settings)
+    labels = Labels(Path(series.source).name, series.name, x_unit=series.unit, notes=series.notes)
     outputs = Outputs(intervals=intervals, trace=trace, as_json=as_json, plot=plot, report=report)
     return present(result, labels, outputs)

@@ -86,7 +86,7 @@ def fit_events(
     return summarize_maximum(maximum, method, warnings=warnings, model=problem.curve.description)
 
 
-def _prepare_events(times: ArrayLike) -> tuple[Floats, list[FitWarning]]:
+def _prepare_events(times: Any) -> tuple[Floats, list[FitWarning]]:
     events = as_floats(times, "times")
     if events.ndim != 1 and not (events.ndim == 2 and 1 in events.shape):
         raise InputError(f"times must be one-dimensional, but its shape is {events.shape}")

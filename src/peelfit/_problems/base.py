@@ -14,6 +14,11 @@ from peelfit._solvers.base import Solution
 class Problem(ABC):
     parameters: Parameters
 
+    @property
+    def compiled(self) -> bool:
+        """Whether `minimize` runs on the engine, which is quick and needs no valid start."""
+        return False
+
     @abstractmethod
     def loss(self, values: Floats) -> float:
         """-2 ln L up to a constant, or a residual sum. Infinite where the model is not valid."""

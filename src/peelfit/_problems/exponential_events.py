@@ -142,7 +142,8 @@ class ExponentialEvents(EventProblem):
 
     def _area(self, low: float, high: float, values: Floats) -> float:
         flat = values[-1] * (high - low) if self.curve.background else 0.0
-        return values[0 : 2 * self.curve.n : 2] @ self._moments(low, high, values)[:, 0] + flat
+        areas = self._moments(low, high, values)[:, 0]
+        return float(values[0 : 2 * self.curve.n : 2] @ areas + flat)
 
     def _moments(self, low: float, high: float, values: Floats) -> Floats:
         start, rates = low - self.curve.origin, values[1 : 2 * self.curve.n : 2].tolist()

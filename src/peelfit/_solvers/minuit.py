@@ -33,7 +33,7 @@ def minuit(loss: Loss, start: Floats, parameters: Parameters) -> Solution:
     free = parameters.free
     bounded, point = over_free(loss, start, parameters), start[free]
     limits = np.array([parameters.lower[free], parameters.upper[free]])
-    level, calls_left = loss(start), 20_000 + 2000 * len(point) + 100 * len(point) ** 2
+    level, calls_left = loss(start), _allowed_calls(len(point))
     floor = min(level, 0.0) - _ABYSS
     failure: str | None = _RISING
     for _ in range(_ROUNDS):
@@ -52,6 +52,10 @@ def minuit(loss: Loss, start: Floats, parameters: Parameters) -> Solution:
     values = start.copy()
     values[free] = point
     return Solution(values, level, failure)
+
+
+def _allowed_calls(free: int) -> int:
+    return 20_000 + 2000 * free + 100 * free**2
 
 
 class _Round:

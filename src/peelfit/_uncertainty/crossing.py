@@ -33,21 +33,24 @@ class _Probe(NamedTuple):
 class Walk:
     """`slope` is how all the parameters move as the walk advances by one unit."""
 
-    def __init__(self, ridge: Ridge, centre: Solution, slope: Floats, rise: float) -> None:
+    def __init__(
+        self, ridge: Ridge, centre: Solution, slope: Floats, rise: float, step: float
+    ) -> None:
         self.ridge, self.centre, self.slope, self.rise = ridge, centre, slope, rise
         self.origin = float(centre.values[ridge.index])
         self.sign = float(slope[ridge.index])
         parameters = ridge.problem.parameters
         self.bound = float((parameters.upper if self.sign > 0 else parameters.lower)[ridge.index])
         self.reach = abs(self.bound - self.origin)
+        self.step, self.far = step, min(step, abs(self.origin) or step)
         self.inside = _Probe(0.0, 0.0, centre)
         self.outside: _Probe | None = None
         self.levelled = False
 
-    def find_end(self, step: float) -> End:
+    def find_end(self) -> End:
         """The crossing, the edge of the model's validity, or the bound, which may be infinite."""
-        distance, last = min(step, self.reach), self.inside
-        horizon = _HORIZON * max(step, abs(self.origin))
+        distance, last = min(self.step, self.reach), self.inside
+        horizon = _HORIZON * max(self.step, abs(self.origin))
         for count in range(_MAX_PROBES):
             if self.inside.distance >= min(self.reach, horizon):
                 return End(self.bound)
@@ -89,7 +92,7 @@ class Walk:
         advance = probe.distance - self.inside.distance
         if advance > 0:
             self.slope = (probe.solution.values - self.inside.solution.values) / advance
-        if advance >= self.inside.distance / 2 > 0:
+        if advance >= self.inside.distance / 2 > 0 and probe.distance > self.far:
             self.levelled = probe.height - self.inside.height < _LEVEL
         self.inside = probe
 

@@ -70,7 +70,7 @@ def find_ends(
     else:
         step, slope[index] = abs(value) / 2 or 1.0, 1.0
     rise = max(rise, math.ulp(0.0))
-    below, above = (Walk(ridge, centre, way * slope, rise).find_end(step) for way in (-1, 1))
+    below, above = (Walk(ridge, centre, way * slope, rise, step).find_end() for way in (-1, 1))
     return below, above
 
 

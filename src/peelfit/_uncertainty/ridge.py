@@ -33,7 +33,7 @@ class Ridge:
         return solution
 
     def _descend(self, problem: Problem, start: Floats) -> Solution:
-        solution = _minimize(problem, start)
+        solution = _minimize(problem, start, hasty=self.reduced is None)
         if self.components.in_order(solution.values):
             return solution
         ordered = self.components.sort(solution.values)
@@ -45,9 +45,12 @@ class Ridge:
         return _minimize(replace(problem, parameters=fenced), start)
 
 
-def _minimize(problem: Problem, start: Floats) -> Solution:
+def _minimize(problem: Problem, start: Floats, *, hasty: bool = False) -> Solution:
     parameters = problem.parameters
     start = start.clip(parameters.lower, parameters.upper)
+    # The loss at the start would cost as much as the engine's whole descent.
+    if hasty and problem.compiled and (solution := problem.minimize(start)).failure is None:
+        return solution
     loss = problem.loss(start)
     if loss == math.inf or not parameters.free.any():
         return Solution(start, loss)
