@@ -111,4 +111,5 @@ def opening_state(
     """The state in which the next term is begun, with steps that can be seen on its plot."""
     line = suggest_line(samples, terms_left)
     span = float(samples.x[-1] - samples.x[0]) or 1.0
-    return PeelingState(terms, line, background, max(abs(line.rate), 1 / span) / 16, 1 / 16)
+    fall = max(abs(line.rate) * span, 1.0)  # of the line's logarithm, across the plot
+    return PeelingState(terms, line, background, fall / span / 20, min(fall, 4.0) / 40)

@@ -1,0 +1,154 @@
+"""The six columns of the comparison: where each comes from, and the fits that refine them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._fitting.curves import fit
+from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names
+from peelfit._result import Result
+from peelfit._workbench.subject import Subject, typed_number
+from peelfit._workbench.work import COLUMNS, SetWork
+
+COLUMN_TITLES = {
+    "interactive": ("Interactive", "your peeling"),
+    "automatic": ("Automatic", "the program's peeling"),
+    "interactive-amplitudes": ("Interactive", "least-squares amplitudes"),
+    "automatic-amplitudes": ("Automatic", "least-squares amplitudes"),
+    "typed": ("Typed", "your own values"),
+    "no-guesses": ("No guesses", "the program's own fit"),
+}
+METHOD_NAMES = {"hooke-jeeves": "direct search", "default": "the default solver"}
+
+Pairs = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of a fit, beyond the data. It is both a cache's key and a script's source."""
+
+    model: Exponentials
+    start: Pairs = ()
+    fixed: Pairs = ()
+    method: str = "default"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Values for a sum of exponentials, fastest first."""
+
+    values: Mapping[str, float]
+    origin: float
+
+    @classmethod
+    def of(cls, source: Peeling | Result) -> "Estimate":
+        return cls(source.values, source.origin or 0.0)
+
+    @property
+    def curve(self) -> ExponentialCurve:
+        return ExponentialCurve(len(self.values) // 2, "c" in self.values, self.origin)
+
+    def predict(self, x: Floats) -> Floats:
+        return self.curve.evaluate(x, np.array(list(self.values.values())))
+
+    def stated_at(self, origin: float) -> dict[str, float]:
+        values = dict(self.values)
+        for i in range(1, self.curve.n + 1):
+            values[f"a{i}"] *= float(np.exp(values[f"k{i}"] * (self.origin - origin)))
+        return values
+
+    def recipe(self, method: str = "default") -> Recipe:
+        model = Exponentials(self.curve.n, background=self.curve.background, origin=self.origin)
+        return Recipe(model, tuple(self.values.items()), method=method)
+
+
+NO_GUESSES = Recipe(Exponentials())
+
+
+@lru_cache(maxsize=64)
+def fitted(subject: Subject, recipe: Recipe) -> Result:
+    curve = subject.curve
+    with curve.locating():
+        return fit(
+            curve.x,
+            curve.y,
+            recipe.model,
+            sigma=curve.sigma,
+            statistic=subject.statistic,
+            start=dict(recipe.start) or None,
+            fixed=dict(recipe.fixed) or None,
+            method=None if recipe.method == "default" else recipe.method,
+        )
+
+
+def column_name(column: str) -> str:
+    title, subtitle = COLUMN_TITLES[column]
+    if column.endswith("-amplitudes"):
+        return f"{title} peeling with {subtitle}"
+    return {"typed": "Typed values", "no-guesses": "Fit with no guesses"}.get(
+        column, f"{title} peeling"
+    )
+
+
+def column_estimate(subject: Subject, work: SetWork, column: str) -> Estimate:
+    """A column before any refinement. The error says why, if it has no values."""
+    if column == "no-guesses":
+        return Estimate.of(fitted(subject, NO_GUESSES))
+    if column == "typed":
+        return Estimate(typed_values(work.typed), common_origin(subject))
+    if column.endswith("-amplitudes"):
+        peeled = column_estimate(subject, work, column.removesuffix("-amplitudes"))
+        return _with_best_amplitudes(subject, peeled)
+    peeling = subject.peeling(work)
+    if column == "interactive":
+        if not peeling.terms:
+            raise InputError("Peel a term first.")
+        return Estimate.of(peeling)
+    # The automatic peeling has the user's model, so that the two can be compared.
+    model = peeling.model if peeling.terms else Estimate.of(fitted(subject, NO_GUESSES)).curve
+    return Estimate.of(peeling._peeled_automatically(model.n or 1, bool(model.background)))
+
+
+def common_origin(subject: Subject) -> float:
+    """Where the table states every column's amplitudes."""
+    try:
+        return fitted(subject, NO_GUESSES).origin or 0.0
+    except InputError:
+        return subject.fresh.origin
+
+
+def shown_recipe(subject: Subject, work: SetWork) -> Recipe:
+    """The fit that the result view is about. Only a fit has errors, so a column is refined."""
+    if work.shown not in COLUMNS:
+        n, plus, _ = work.shown.partition("+")
+        return Recipe(Exponentials(int(n), background=bool(plus)))
+    method = work.refined.get(work.shown, "default")
+    if work.shown == "no-guesses" and method == "default":
+        return NO_GUESSES
+    return column_estimate(subject, work, work.shown).recipe(method)
+
+
+def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
+    numbers = {name: typed_number(text, name) for name, text in typed.items()}
+    n = max((int(name[1:]) for name in numbers if name != "c"), default=0)
+    if not n:
+        raise InputError("Type a1 and k1 to begin.")
+    names = parameter_names(n, "c" in numbers)
+    if missing := [name for name in names if name not in numbers]:
+        raise InputError(f"Still to type: {', '.join(missing)}.")
+    return {name: numbers[name] for name in names}
+
+
+def _with_best_amplitudes(subject: Subject, estimate: Estimate) -> Estimate:
+    recipe = estimate.recipe()
+    rates = tuple(pair for pair in recipe.start if pair[0].startswith("k"))
+    others = tuple(pair for pair in recipe.start if pair not in rates)
+    if not math.isfinite(subject.scores(estimate.predict(subject.curve.x))[-1]):
+        others = ()  # a peeling may go below zero, where a fit to counts cannot start
+    return Estimate.of(fitted(subject, replace(recipe, start=others, fixed=rates)))

@@ -1,0 +1,28 @@
+// What surrounds the views: the steps, the choice of set and the status line.
+
+import { byId, fillSelect } from "./dom.js";
+import { tab } from "./tab.js";
+
+/** Show one view, with what the server says of the data that it is about. */
+export function showFrame(view, about = null) {
+  for (const section of document.querySelectorAll("main > section")) {
+    section.hidden = section.id !== view;
+  }
+  const empty = !(tab.work || tab.draft);
+  for (const button of document.querySelectorAll("nav button")) {
+    button.ariaCurrent = button.dataset.view === view ? "step" : null;
+    button.disabled = empty;
+  }
+  byId("save").disabled = empty;
+  byId("status").textContent = byId("status").title = about?.status ?? "";
+  document.title = `${about ? `${about.name} · ` : ""}peelfit workbench`;
+  showSets(about?.sets ?? [], about?.set);
+}
+
+function showSets(names, current) {
+  byId("sets").hidden = names.length < 2;
+  const label = (name, index) => [index, `${name} (${index + 1} of ${names.length})`];
+  fillSelect(byId("set"), names.map(label), current);
+  byId("previous-set").ariaDisabled = String(current === 0);
+  byId("next-set").ariaDisabled = String(current === names.length - 1);
+}

@@ -1,0 +1,92 @@
+// The result view: the fit, how far to trust it, and the downloads.
+
+import { byId, element, fill, fillSelect, offerDownload, table } from "./dom.js";
+import { showFrame } from "./frame.js";
+import { fillLegend, Plot } from "./plot.js";
+import { ask, request } from "./server.js";
+import { inTurn, step, tab } from "./tab.js";
+
+const plot = new Plot(byId("result-plot"), "The data, the fit and its components");
+const residuals = new Plot(byId("residual-plot"), "The residuals");
+let latest = null;
+
+export async function show(message = {}) {
+  const reply = (latest = await step("result", message));
+  showFrame("result", reply.about);
+  fillSelect(byId("shown"), reply.choices, reply.shown);
+  fillLegend(byId("result-legend"), reply.figure.series);
+  byId("result-log").checked = reply.figure.y.log;
+  showFindings(reply);
+  await residuals.draw(reply.residuals);
+  await plot.draw(reply.figure);
+  showIntervals(reply);
+}
+
+const choose = (shown) => inTurn(() => show({ shown }));
+
+const part = (title, ...content) =>
+  element("section", {}, element("h3", { class: "eyebrow" }, title), ...content);
+
+const caution = ({ code, message }) =>
+  element("p", { class: "caution" }, element("b", {}, code), " ", message);
+
+function showFindings({ headline, quality, warnings, parameters, components, candidates, facts }) {
+  const fact = ([label, text]) => [label && element("dt", {}, label), element("dd", {}, text)];
+  const waiting = element("p", { class: "muted" }, "Working them out…");
+  fill(
+    byId("findings"),
+    element("header", {}, element("h2", {}, headline), element("p", { class: "muted" }, quality)),
+    warnings.map(caution),
+    part("Values and standard errors", table(parameters), table(components)),
+    candidates && part("Candidates: the lowest score is chosen", candidateTable(candidates)),
+    part("Intervals from the profile likelihood", element("div", { id: "intervals" }, waiting)),
+    part("About this fit", element("dl", {}, facts.flatMap(fact))),
+  );
+}
+
+function candidateTable({ header, rows, align, ids, shown }) {
+  const link = (index) =>
+    element(
+      "button",
+      {
+        id: `candidate-${ids[index]}`,
+        class: "link",
+        "aria-pressed": String(shown[index]),
+        onclick: () => choose(ids[index]),
+      },
+      shown[index] ? "shown" : "show",
+    );
+  const linked = rows.map((row, index) => [...row, link(index)]);
+  return table({ header: [...header, ""], rows: linked, align });
+}
+
+/** Profiles can take a while, so they are fetched out of turn and the page stays usable. */
+async function showIntervals({ work }) {
+  const target = byId("intervals");
+  try {
+    const { intervals, warnings } = await ask("intervals", { work });
+    fill(target, table(intervals), warnings.map(caution));
+  } catch (error) {
+    fill(target, caution({ code: "No intervals", message: error.message }));
+  }
+}
+
+async function download(kind) {
+  const response = await request("download", { work: tab.work, kind });
+  offerDownload(`${latest.about.stem}-fit.${kind}`, await response.blob());
+}
+
+export function setUp() {
+  byId("shown").addEventListener("change", ({ target }) => choose(target.value));
+  byId("result-log").addEventListener("change", ({ target: { checked } }) =>
+    inTurn(() => show({ log: checked })),
+  );
+  for (const button of document.querySelectorAll("[data-download]")) {
+    button.addEventListener("click", () => inTurn(() => download(button.dataset.download)));
+  }
+  for (const [leader, follower] of [[plot, residuals], [residuals, plot]]) {
+    leader.addEventListener("zoom", ({ detail: { x } }) => {
+      if (follower.figure) follower.zoom({ x }, { quietly: true });
+    });
+  }
+}

@@ -1,0 +1,42 @@
+// Talking to the server. Addresses are relative, so each carries the token in the page's own.
+
+const FILE_FORGOTTEN = 410;
+
+// The tab's own copies of its files, so that its work outlives the server's memory of them.
+const files = new Map();
+
+async function post(route, body) {
+  let response;
+  try {
+    response = await fetch(`api/${route}`, { method: "POST", body });
+  } catch {
+    throw new Error("The workbench’s server has stopped. Save your work, and open it in a new run.");
+  }
+  if (response.ok) return response;
+  const { error } = await response.json();
+  throw Object.assign(new Error(error), { status: response.status });
+}
+
+export async function upload(name, blob) {
+  return (await post(`upload?name=${encodeURIComponent(name)}`, blob)).json();
+}
+
+export async function request(route, message = {}) {
+  try {
+    return await post(route, JSON.stringify(message));
+  } catch (error) {
+    const copy = files.get(message.work?.file.sha256);
+    if (error.status !== FILE_FORGOTTEN || !copy) throw error;
+    await upload(message.work.file.name, copy);
+    return post(route, JSON.stringify(message));
+  }
+}
+
+export const ask = async (route, message) => (await request(route, message)).json();
+
+/** The bytes of the file that `work` is about. */
+export async function fileOf(work) {
+  const key = work.file.sha256;
+  if (!files.has(key)) files.set(key, await (await request("file", { work })).blob());
+  return files.get(key);
+}

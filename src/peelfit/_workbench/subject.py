@@ -1,0 +1,149 @@
+"""From a file and the page's options to the curve that is being worked on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._parameters import finite_number
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.rounding import counted
+from peelfit._report.tables import capitalized
+from peelfit._tables import Curve, Table, read, select
+from peelfit._workbench.wording import for_page
+from peelfit._workbench.work import READING_OPTIONS, Json, SetWork, Work
+
+_Options = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One curve of a file, and the statistic that scores it."""
+
+    curves: tuple[Curve, ...]
+    index: int
+    statistic: str
+    name: str
+    grouping: str  # what tells the curves apart: a column's name, or "run"
+
+    @property
+    def curve(self) -> Curve:
+        return self.curves[self.index]
+
+    @cached_property
+    def fresh(self) -> Peeling:
+        curve = self.curve
+        with curve.locating():
+            return Peeling(curve.x, curve.y, sigma=curve.sigma, statistic=self.statistic)
+
+    def peeling(self, work: SetWork) -> Peeling:
+        return self.fresh._with(work.history[work.position]) if work.history else self.fresh
+
+    @cached_property
+    def labels(self) -> Labels:
+        curve = self.curve
+        title = self.name if curve.group is None else f"{self.name}: {self._set_name(curve)}"
+        notes = tuple(map(for_page, curve.notes))
+        return Labels(title, curve.x_name, curve.y_name, curve.x_unit, curve.y_unit, notes)
+
+    def _set_name(self, curve: Curve) -> str:
+        return f"{self.grouping} {curve.group}"
+
+    @cached_property
+    def summary(self) -> str:
+        labels, left_out = self.labels, self.curve.left_out
+        y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
+        omitted = f", {counted(left_out, 'row')} with no number left out" if left_out else ""
+        return f"{counted(len(self.curve.x), 'point')} of {y} against {x}{omitted}"
+
+    @cached_property
+    def about(self) -> Json:
+        """What the page's frame shows."""
+        weighted = "" if self.curve.sigma is None else f", weighted by {self.curve.sigma_name}"
+        return {
+            "name": self.name,
+            "stem": "-".join(filter(None, [PurePath(self.name).stem, self.curve.group])),
+            "status": f"{self.labels.title}  ·  {self.summary}  ·  {self.statistic}{weighted}",
+            "sets": [self._set_name(each) for each in self.curves],
+            "set": self.index,
+        }
+
+    @property
+    def score_names(self) -> list[str]:
+        statistic = self.fresh._statistic
+        return ["Sum of squares", *[capitalized(statistic.objective_name)] * statistic.absolute]
+
+    def scores(self, expected: Floats) -> list[float]:
+        """The plain sum of squares, and then the statistic's own score, if it has another."""
+        statistic = self.fresh._statistic
+        with np.errstate(all="ignore"):
+            scores = [float(np.sum((self.curve.y - expected) ** 2))]
+            if statistic.absolute:
+                scores.append(statistic.objective(expected))
+        return [math.inf if math.isnan(score) else score for score in scores]
+
+    @property
+    def residual_title(self) -> str:
+        return "Residual / sd" if self.fresh._statistic.absolute else "Residual"
+
+    def residuals(self, expected: Floats) -> Floats:
+        return self.fresh._statistic.residuals(expected)
+
+
+def typed_number(text: Any, what: str) -> float:
+    """A number from a field of the page."""
+    if isinstance(text, str) and "," in text:
+        raise InputError(f"{what} is {text!r:.40}: write a decimal point, and no thousands marks")
+    minus = "\N{MINUS SIGN}"
+    return finite_number(text.replace(minus, "-") if isinstance(text, str) else text, what)
+
+
+def load_table(content: bytes, work: Work) -> Table:
+    return _table(content, work.name, _only(work.options, READING_OPTIONS))
+
+
+def load_subject(content: bytes, work: Work) -> Subject:
+    options = tuple(sorted(work.options.items()))
+    subjects = _subjects(load_table(content, work), work.name, options)
+    if work.set >= len(subjects):
+        raise InputError(f"there is no set {work.set + 1}: the file has {len(subjects)}")
+    return subjects[work.set]
+
+
+def _only(options: Mapping[str, str], names: tuple[str, ...]) -> _Options:
+    return tuple((name, options[name]) for name in names if name in options)
+
+
+@lru_cache(maxsize=4)
+def _table(content: bytes, name: str, options: _Options) -> Table:
+    return read(content, name=name, **dict(options))
+
+
+@lru_cache(maxsize=8)
+def _subjects(table: Table, name: str, pairs: _Options) -> tuple[Subject, ...]:
+    options = dict(pairs)
+    low = typed_number(options["low"], "the lowest x") if "low" in options else -math.inf
+    high = typed_number(options["high"], "the highest x") if "high" in options else math.inf
+    several = len(table.runs) > 1 and "run" not in options
+    curves = tuple(
+        select(
+            table,
+            x=options.get("x"),
+            y=options.get("y"),
+            sigma=options.get("sigma"),
+            by=options.get("by", "run" if several else None),
+            range=(low, high) if "low" in options or "high" in options else None,
+            dt=typed_number(options["dt"], "the step in x") if "dt" in options else None,
+        )
+    )
+    statistic = options.get("statistic", "least-squares")
+    by, columns = options.get("by", ""), table.runs[0] if table._chosen is None else table
+    grouping = columns.column(by).name if by in columns else "run"
+    return tuple(Subject(curves, i, statistic, name, grouping) for i in range(len(curves)))

@@ -1,0 +1,112 @@
+"""The data view: the file as it was read, the choices that it offers, and the chosen curve."""
+
+from peelfit._errors import InputError
+from peelfit._report.labels import with_unit
+from peelfit._tables import Column, Table
+from peelfit._workbench.figures import point_figure
+from peelfit._workbench.subject import Subject, load_subject, load_table
+from peelfit._workbench.wording import fields_named, for_page
+from peelfit._workbench.work import Json, Work
+
+_PREVIEW_ROWS = 50
+_PREVIEW_COLUMNS = 60
+_CELL_LENGTH = 80
+_ROLES = {"x": "x", "y": "y", "sigma": "error", "by": "group"}
+
+_Choices = list[tuple[str, str]]
+
+
+def data_view(content: bytes, work: Work, message: Json) -> Json:
+    """As much as can be shown. A problem is part of the view, since its fields can mend it."""
+    view: Json = {
+        "about": {"name": work.name},
+        "choices": {name: [] for name in ("sheet", "run", *_ROLES)},
+        "values": dict(work.options),
+        "notes": [],
+        "wanted": [],
+    }
+    try:
+        table = load_table(content, work)
+        view |= _table_parts(table, work)
+        subject = load_subject(content, work)
+        view |= _curve_parts(table, subject, view, message.get("log"))
+        subject.peeling(work.current)  # refuses points that do not suit the statistic
+    except InputError as error:
+        view |= {
+            "problem": for_page(str(error)),
+            "wanted": fields_named(str(error)),
+            "figure": None,
+        }
+    return view
+
+
+def _table_parts(table: Table, work: Work) -> Json:
+    shown = table.runs[0] if table._chosen is None else table
+    columns = [(str(each.number), _name(each)) for each in shown.columns]
+    firsts = {"x": "Automatic", "y": "Automatic", "sigma": "None", "by": "None"}
+    choices = {name: [("", first), *columns] for name, first in firsts.items()}
+    # An example names its columns, and the page's lists number them.
+    numbers = {
+        name: str(shown.column(key).number)
+        for name, key in work.options.items()
+        if name in _ROLES and key in shown
+    }
+    return {
+        "choices": {
+            **choices,
+            "sheet": _sheets(table),
+            "run": _runs(table, work.options.get("run")),
+        },
+        "values": {**work.options, **numbers},
+        "preview": _preview(shown, 0, numbers),
+        "notes": [for_page(note) for note in shown.notes],
+    }
+
+
+def _curve_parts(table: Table, subject: Subject, view: Json, log: bool | None) -> Json:
+    curve, labels = subject.curve, subject.labels
+    first_line = curve.lines[0] if len(curve.lines) else 0
+    if table._chosen is None:
+        table = next((run for run in table.runs if first_line in run.lines), table.runs[0])
+    choices, numbers = dict(view["choices"]), dict(view["values"])
+    for role, name in (("x", labels.x), ("y", labels.y)):
+        if role not in numbers:
+            choices[role] = [("", f"Automatic: {name}"), *choices[role][1:]]
+            if table.names.count(name) == 1:
+                numbers[role] = str(table.names.index(name) + 1)
+    titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
+    return {
+        "about": subject.about,
+        "summary": subject.summary,
+        "choices": choices,
+        "preview": _preview(table, int(table.lines.searchsorted(first_line)), numbers),
+        "notes": labels.notes,
+        "figure": point_figure(*titles, curve.x, curve.y, log=log) if len(curve.x) else None,
+    }
+
+
+def _sheets(table: Table) -> _Choices:
+    if len(table.sheets) < 2:
+        return []
+    return [("", "The first with a table"), *((name, name) for name in table.sheets)]
+
+
+def _runs(table: Table, chosen: str | None) -> _Choices:
+    if len(table.runs) < 2 and chosen != "all":
+        return []
+    runs = [(str(number), f"Run {number}") for number in range(1, len(table.runs) + 1)]
+    return [("", "Each as a set"), *runs, ("all", "All, joined")]
+
+
+def _name(column: Column) -> str:
+    return with_unit(column.name, column.unit)[:_CELL_LENGTH]
+
+
+def _preview(table: Table, start: int, numbers: dict[str, str]) -> Json:
+    columns, rows = table.columns[:_PREVIEW_COLUMNS], slice(start, start + _PREVIEW_ROWS)
+    roles = {numbers[name]: role for name, role in _ROLES.items() if name in numbers}
+    cells = [[cell[:_CELL_LENGTH] for cell in column.cells[rows]] for column in columns]
+    return {
+        "columns": [{"name": _name(each), "role": roles.get(str(each.number))} for each in columns],
+        "rows": list(zip(map(str, table.lines[rows]), *cells, strict=True)),
+    }

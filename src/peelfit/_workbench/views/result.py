@@ -1,0 +1,120 @@
+"""The result view: the report's own tables and curves, arranged for the page."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from peelfit._errors import FitWarning, InputError
+from peelfit._report import tables
+from peelfit._report.blocks import Table
+from peelfit._report.facts import describe_terms, fit_facts
+from peelfit._report.intervals import Intervals, find_intervals
+from peelfit._report.series import BAND_LEVEL, fit_series
+from peelfit._result import Result
+from peelfit._workbench import figures
+from peelfit._workbench.columns import (
+    METHOD_NAMES,
+    NO_GUESSES,
+    column_estimate,
+    column_name,
+    fitted,
+    shown_recipe,
+)
+from peelfit._workbench.subject import Subject
+from peelfit._workbench.work import CANDIDATES, COLUMNS, Json, SetWork
+
+
+def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, Json]:
+    choices = _choices(subject, work)
+    shown = message.get("shown", work.shown)
+    if shown in CANDIDATES:
+        n, plus, _ = shown.partition("+")
+        choices[shown] = f"Fit of {describe_terms(int(n), bool(plus))}"
+    # A column loses its values when its peeling is undone.
+    work = replace(work, shown=shown if shown in list(choices) else "no-guesses")
+    result, labels = fitted(subject, shown_recipe(subject, work)), subject.labels
+    facts = fit_facts(result, labels).rows
+    return work, {
+        "choices": list(choices.items()),
+        "shown": work.shown,
+        "headline": describe_terms(len(result.components), "c" in result.values),
+        "quality": next(text for label, text in facts if label == "Fit"),
+        "warnings": _warnings(result.warnings),
+        "parameters": _table(tables.parameter_table(result, labels)),
+        "components": _table(tables.component_table(result, labels)),
+        "candidates": _candidates(subject, result),
+        "facts": [*facts, *tables.correlation_facts(result).rows],
+        **_figures(subject, result, message.get("log")),
+    }
+
+
+def intervals_view(subject: Subject, work: SetWork, _: Json) -> tuple[SetWork, Json]:
+    result = fitted(subject, shown_recipe(subject, work))
+    intervals = intervals_of(result)
+    return work, {
+        "intervals": _table(tables.interval_table(result, subject.labels, intervals)),
+        "warnings": _warnings(intervals.warnings),
+    }
+
+
+@lru_cache(maxsize=16)
+def intervals_of(result: Result) -> Intervals:
+    return find_intervals(result)
+
+
+def _choices(subject: Subject, work: SetWork) -> dict[str, str]:
+    choices = {}
+    for column in COLUMNS:
+        try:
+            column_estimate(subject, work, column)
+        except InputError:
+            continue
+        method = work.refined.get(column, "default")
+        plain = (column, method) == ("no-guesses", "default")
+        choices[column] = column_name(column) + f", refined by {METHOD_NAMES[method]}" * (not plain)
+    return choices
+
+
+def _candidates(subject: Subject, shown: Result) -> Json | None:
+    try:
+        result = fitted(subject, NO_GUESSES)
+    except InputError:
+        return None
+    model = (len(shown.components), "c" in shown.values)
+    return _table(tables.candidate_table(result)) | {
+        "ids": [
+            "no-guesses" if each.chosen else f"{each.n}{'+c' * each.background}"
+            for each in result.candidates
+        ],
+        "shown": [(each.n, each.background) == model for each in result.candidates],
+    }
+
+
+def _figures(subject: Subject, result: Result, log: bool | None) -> Json:
+    series = fit_series(result, subject.labels)
+    points, line = series.points, series.line
+    figure = figures.point_figure(series.x_label, series.y_label, points.x, points.y, log=log)
+    floor = 10.0 ** (figure["y"]["range"][0] - 1) if figure["y"]["log"] else -np.inf
+    curves = [figures.series("Fit", "line", "fit", line.x, line.y)]
+    if np.isfinite(line.low).all() and np.isfinite(line.high).all():
+        outline = np.append(line.x, line.x[::-1]), np.append(line.high, line.low[::-1]).clip(floor)
+        curves.append(figures.series(f"{BAND_LEVEL:.0%} band", "band", "band", *outline))
+    parts = {f"Component {i}": term for i, term in enumerate(line.terms.T, 1)}
+    if "c" in result.values:
+        parts["Background"] = np.full(len(line.x), result.values["c"])
+    figure["series"] += curves + figures.part_lines(line.x, parts, figure["y"])
+    residuals = {
+        "x": figure["x"],
+        "y": figures.residual_axis(subject.residual_title, points.residuals),
+        "series": [figures.series("", "dot", "data", points.x, points.residuals)],
+    }
+    return {"figure": figure, "residuals": residuals}
+
+
+def _table(table: Table) -> Json:
+    return {"header": table.header, "rows": table.rows, "align": table.align}
+
+
+def _warnings(warnings: tuple[FitWarning, ...]) -> list[Json]:
+    return [{"code": each.code, "message": each.message} for each in warnings]
