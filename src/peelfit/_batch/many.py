@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._batch.plan import make_plan
-from peelfit._batch.result import BatchResult
+from peelfit._batch.cluster import fit_on_cluster
+from peelfit._batch.labelled import Arrays, strip_labels
+from peelfit._batch.lazy import fit_lazily, is_lazy, open_lazy_stack
+from peelfit._batch.plan import Plan, make_plan
+from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.running import Progress, count_threads, fit_stack
-from peelfit._batch.stack import open_stack
+from peelfit._batch.stack import Stack, open_stack
+from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.response import Response
 from peelfit._parameters import Bounds
 
 
 def fit_many(
-    t: ArrayLike,
+    t: ArrayLike | str,
     y: Any,
     model: Exponentials,
     *,
-    axis: int = -1,
+    axis: int | str = -1,
     statistic: str = "least-squares",
     sigma: Any = None,
     irf: Response | ArrayLike | None = None,
@@ -30,6 +34,7 @@ def fit_many(
     threshold: float | None = None,
     binning: int | Sequence[int] = 0,
     threads: int | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> BatchResult:
     """Fit ``a1*exp(-k1*t) + ... + c`` to each of many curves, with no starting values.
@@ -40,14 +45,16 @@ def fit_many(
     Parameters
     ----------
     t
-        The times that all curves share, in any order and spacing.
+        The times that all curves share, in any order and spacing, or the name of a coordinate
+        of `y`.
     y
         The curves, of any integer or floating type. A memory map, or anything else that has a
-        shape and can be sliced, is read a block at a time.
+        shape and can be sliced, is read a block at a time. A Dask array gives Dask arrays, which
+        are fitted when they are computed. A DataArray gives DataArrays with its coordinates.
     model
         `Exponentials` with 1 to 4 components. A background is fitted unless it is False.
     axis
-        The axis of `y` along which time runs.
+        The axis of `y` along which time runs, or the name of a DataArray's dimension.
     statistic, irf, fixed, bounds
         As in `fit`. They hold for every curve.
     sigma
@@ -61,6 +68,8 @@ def fit_many(
         each: 1 sums 3 x 3 pixels. The result keeps its shape.
     threads
         None uses every core that the process may.
+    scheduler
+        The address of a dask.distributed scheduler, or a ``Client``: its workers do the fits.
     progress
         Called as ``progress(done, total)``, in curves, from the calling thread.
 
@@ -73,7 +82,9 @@ def fit_many(
     ([0.5, 1.0, 2.0], [0, 0, 0])
     """
     threads = count_threads(threads)
-    stack, shared_sigma = open_stack(y, np.size(t), axis, sigma, mask, binning)
+    (t, y, along, sigma, mask), frame = strip_labels(Arrays(t, y, axis, sigma, mask))
+    opening = open_lazy_stack if is_lazy(y) else open_stack
+    stack, shared_sigma = opening(y, np.size(t), along, sigma, mask, binning)
     plan = make_plan(
         t,
         model,
@@ -84,4 +95,20 @@ def fit_many(
         bounds=bounds,
         threshold=threshold,
     )
-    return plan.result(fit_stack(plan, stack, threads, progress))
+    result = plan.result(_fit_all(plan, stack, threads, scheduler, progress))
+    return result if frame is None else frame.label(result)
+
+
+def _fit_all(
+    plan: Plan, stack: Stack, threads: int, scheduler: Any, progress: Progress | None
+) -> Fits:
+    if is_lazy(stack.y):
+        if scheduler is not None:
+            raise InputError(
+                "a Dask array is fitted where it is computed: leave out scheduler, and call "
+                "compute() while a Client is open"
+            )
+        return fit_lazily(plan, stack)
+    if scheduler is not None:
+        return fit_on_cluster(plan, stack, scheduler, progress)
+    return fit_stack(plan, stack, threads, progress)

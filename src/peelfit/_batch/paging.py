@@ -7,8 +7,7 @@ import tempfile
 from typing import Any
 
 import numpy as np
-
-from peelfit._data import Floats
+from numpy.typing import DTypeLike, NDArray
 
 _LARGEST_IN_MEMORY = 256 << 20  # bytes
 
@@ -24,18 +23,20 @@ def release_pages(array: Any) -> None:
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def allocate(shape: tuple[int, ...], *, may_spill: bool) -> Floats:
+def allocate(
+    shape: tuple[int, ...], *, may_spill: bool, dtype: DTypeLike = np.float64
+) -> NDArray[Any]:
     """An empty array. A large one that `may_spill` lies in a temporary file that has no name."""
-    size = 8 * math.prod(shape)
+    size = np.dtype(dtype).itemsize * math.prod(shape)
     if may_spill and size > _LARGEST_IN_MEMORY and hasattr(os, "posix_fallocate"):
         try:
             with tempfile.TemporaryFile() as file:
                 # A full disk must show now, and not as a crash when a page is first written.
                 os.posix_fallocate(file.fileno(), 0, size)
-                return np.asarray(np.memmap(file, np.float64, "r+", shape=shape))
+                return np.asarray(np.memmap(file, dtype, "r+", shape=shape))
         except OSError:
             pass
-    return np.empty(shape)
+    return np.empty(shape, dtype)
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:

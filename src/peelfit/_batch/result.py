@@ -1,15 +1,17 @@
 """What a fit of many curves gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._data import Floats
+from peelfit._errors import import_extra
 from peelfit._record import FrozenMapping
+from peelfit._report.export import FORMAT
 
 
 class Status(IntEnum):
@@ -107,14 +109,44 @@ class BatchResult:
     @property
     def tally(self) -> dict[Status, int]:
         """How many curves have each status that occurs."""
-        counts = {status: int(np.count_nonzero(self.status == status.value)) for status in Status}
+        numbers = np.asarray(self.status)  # a Dask array is computed once
+        counts = {status: int(np.count_nonzero(numbers == status.value)) for status in Status}
         return {status: count for status, count in counts.items() if count}
+
+    def compute(self, **options: Any) -> "BatchResult":
+        """Compute all Dask arrays in one pass. One by one, each would fit the curves again.
+
+        The `options` go to ``dask.compute``. A result that is not lazy is returned as it is.
+        """
+        if not self._is_lazy:
+            return self
+        arrays = (dict(self.values), dict(self.errors), self.objective, self.status)
+        values, errors, objective, status = import_extra("dask", "cluster").compute(
+            *arrays, **options
+        )
+        return replace(self, values=values, errors=errors, objective=objective, status=status)
+
+    def to_xarray(self) -> Any:
+        """An ``xarray.Dataset`` of ``k1``, ``k1_error`` and so on, as lazy as the result is."""
+        xarray = import_extra("xarray", "cluster")
+        errors = {f"{name}_error": array for name, array in self.errors.items()}
+        maps = {**self.values, **errors, "objective": self.objective, "status": self.status}
+        facts = {"model": self.model, "statistic": self.statistic, "dof": self.dof}
+        facts |= {} if self.origin is None else {"origin": self.origin}
+        arrays = {name: xarray.DataArray(array, name=name) for name, array in maps.items()}
+        return xarray.Dataset(arrays, attrs={"format": FORMAT, **facts})
+
+    @property
+    def _is_lazy(self) -> bool:
+        return getattr(self.status, "chunks", None) is not None
 
     def __repr__(self) -> str:
         return f"<BatchResult of shape {self.status.shape}: {', '.join(self.values)}>"
 
     def __str__(self) -> str:
         lines = [f"y = {self.model}, {self.statistic}, {self.status.size:,} curves"]
+        if self._is_lazy:
+            return f"{lines[0]}, not yet computed"
         for status, count in self.tally.items():
             lines.append(f"{count:>12,}  {status.name}: {status.message}")
         return "\n".join(lines)

@@ -58,13 +58,19 @@ def in_threads(work: Callable[[Item], Done], items: Iterable[Item], threads: int
         pool.shutdown(cancel_futures=True)
 
 
-def fit_stack(plan: Plan, stack: Stack, threads: int, progress: Progress | None = None) -> Fits:
+def fit_stack(
+    plan: Plan,
+    stack: Stack,
+    threads: int,
+    progress: Progress | None = None,
+    fit: Callable[..., Fits] = fit_block,
+) -> Fits:
     shape, count = stack.shape, len(plan.names)
     numbers = allocate((2 * count + 1, *shape), may_spill=not is_in_memory(stack.y))
     fits = Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], np.empty(shape, np.uint8))
 
     def fit_box(box: Box) -> int:
-        found = fit_block(plan, *stack.read(box))
+        found = fit(plan, *stack.read(box))
         for whole, part in zip(fits, found, strict=True):
             whole[(..., *box)] = part
         stack.release()
