@@ -8,8 +8,9 @@ import numpy as np
 from peelfit._errors import FitWarning, InputError
 from peelfit._report import tables
 from peelfit._report.blocks import Table
-from peelfit._report.facts import describe_terms, fit_facts
+from peelfit._report.facts import fit_facts
 from peelfit._report.intervals import Intervals, find_intervals
+from peelfit._report.rounding import counted
 from peelfit._report.series import BAND_LEVEL, fit_series
 from peelfit._result import Result
 from peelfit._workbench import figures
@@ -30,7 +31,7 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
     shown = message.get("shown", work.shown)
     if shown in CANDIDATES:
         n, plus, _ = shown.partition("+")
-        choices[shown] = f"Fit of {describe_terms(int(n), bool(plus))}"
+        choices[shown] = f"Fit of {_model_name(int(n), bool(plus))}"
     # A column loses its values when its peeling is undone.
     work = replace(work, shown=shown if shown in list(choices) else "no-guesses")
     result, labels = fitted(subject, shown_recipe(subject, work)), subject.labels
@@ -38,7 +39,7 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
     return work, {
         "choices": list(choices.items()),
         "shown": work.shown,
-        "headline": describe_terms(len(result.components), "c" in result.values),
+        "headline": _model_name(len(result.components), "c" in result.values),
         "quality": next(text for label, text in facts if label == "Fit"),
         "warnings": _warnings(result.warnings),
         "parameters": _table(tables.parameter_table(result, labels)),
@@ -61,6 +62,10 @@ def intervals_view(subject: Subject, work: SetWork, _: Json) -> tuple[SetWork, J
 @lru_cache(maxsize=16)
 def intervals_of(result: Result) -> Intervals:
     return find_intervals(result)
+
+
+def _model_name(n: int, background: bool) -> str:
+    return f"{counted(n, 'component')} and {'a' if background else 'no'} background"
 
 
 def _choices(subject: Subject, work: SetWork) -> dict[str, str]:
