@@ -39,9 +39,6 @@ class CurveProblem(Problem):
     def expected(self, values: Floats) -> Floats:
         return self.curve.evaluate(self.data.x, values)
 
-    def penalty(self, values: Floats) -> float:
-        return sum(constraint.residual(values) ** 2 for constraint in self.parameters.constraints)
-
     def loss(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             loss = self.statistic.loss(self.expected(values)) + self.penalty(values)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from peelfit._data import Flags, Floats
+from peelfit._data import Data, Flags, Floats
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import least_squares
@@ -40,6 +40,20 @@ class SeparableProblem(CurveProblem):
         y = self.data.y + lift
         statistic = Weighted("least-squares", "chi-square", True, y, np.sqrt(y + 1))
         return replace(self, data=replace(self.data, y=y), statistic=statistic)
+
+    def averaged(self, points: int) -> Self:
+        """A quicker stand-in under fixed weights, with neighbours merged into so many points."""
+        statistic, y = self.statistic, self.data.y
+        if len(y) <= 2 * points or not isinstance(statistic, Weighted):
+            return self
+        order = np.argsort(self.data.axis)
+        sigma = np.ones(len(y)) if statistic.sigma is None else statistic.sigma[order]
+        weights = np.maximum(sigma.min() / sigma, 1e-100) ** 2
+        firsts = np.arange(points) * len(y) // points
+        totals = np.add.reduceat(weights, firsts)
+        x, y = (np.add.reduceat(weights * c[order], firsts) / totals for c in (self.data.axis, y))
+        merged = replace(statistic, y=y, sigma=sigma.min() / np.sqrt(totals))
+        return replace(self, data=Data(x, y), statistic=merged)
 
     def feasible(self, values: Floats) -> Floats:
         """`values`, or failing that a rough fit from there that expects no impossible count."""

@@ -17,8 +17,8 @@ Linearize: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 _EPSILON = float(np.finfo(float).eps)
 _FINISHED = 1e-10  # the distance left to the minimum, in standard errors
-_WINDOW = 20  # steps that must together gain _PROGRESS variances
-_PROGRESS = 1e-5
+_SETTLED = 1e-5  # variances gained in 20 steps
+_HOPELESS = 1e-2  # the share of the remaining loss gained in 60 steps
 _SECANTS = 6
 _TURN = 0.5  # the most that a step may bend, as a share of its length
 _MEMORY = 0.8  # of a parameter's scale from step to step
@@ -94,8 +94,10 @@ class Descent:
             elif (idle := idle + 1) > 2:
                 return best
             losses.append(point.loss)
-            if len(losses) > _WINDOW and losses[-_WINDOW] - point.loss < _PROGRESS * point.variance:
+            if len(losses) > 20 and losses[-20] - point.loss < _SETTLED * point.variance:
                 return best
+            if len(losses) > 60 and losses[-60] - point.loss < _HOPELESS * point.remaining:
+                break
         self.exhausted = True
         return best
 

@@ -30,7 +30,7 @@ def explain_failure(descent: Descent, end: Point) -> str | None:
     if arrived(end) and not _merged(descent, end):
         return None
     if descent.exhausted:
-        return f"it was still moving at the limit on its steps; {_REMEDY}"
+        return f"it was still creeping on when its steps ran out; {_REMEDY}"
     return f"it found no minimum, as when parameters run away together; {_REMEDY}"
 
 

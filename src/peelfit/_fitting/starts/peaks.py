@@ -16,7 +16,9 @@ _AREA, _CENTRE, _WIDTH = range(3)
 _BOX = 2.8  # the length, in widths, of the box that best matches a Gaussian
 _SPLITS = 2  # peaks that are tried as a pair, for each new one
 _MIXED = 16  # the chi-square that peaks and dips together must gain over one sign alone
-_STEPS = 15  # enough to tell a good candidate from a bad one
+_TRIAL_STEPS = 4  # enough to tell a good candidate from a bad one
+_STEPS = 12
+_POINTS = 8192
 
 
 def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Floats:
@@ -29,7 +31,7 @@ def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Flo
     centres = peaks[:, _CENTRE]
     bounded = np.isfinite(limits.lower[centres]) | np.isfinite(limits.upper[centres])
     placed = bounded | ~np.isnan(known[centres])
-    found = _search_signs(weighted, known, peaks, placed)
+    found = _search_signs(weighted.averaged(_POINTS), known, peaks, placed)
     # The peaks that the user did not place are numbered from the left, and only then can
     # take what the user said about them.
     others = peaks[~placed]
@@ -122,13 +124,15 @@ class _Search:
         before, stage = self._stage(values, count - 1), self._stage(values, count)
         values = before.solve_linear(_inside(before, values), before.linear)
         residuals = (before.data.y - before.expected(values))[self.order]
-        solutions = []
-        for candidate in self._candidates(values, residuals, count):
-            start = stage.solve_linear(_inside(stage, candidate), stage.linear)
-            solutions.append(
-                least_squares(stage.loss, stage.steer, start, stage.parameters, _STEPS)
-            )
-        return min(solutions, key=lambda solution: solution.loss).values
+
+        def descend(start: Floats, steps: int) -> Floats:
+            return least_squares(stage.loss, stage.steer, start, stage.parameters, steps).values
+
+        trials = [
+            descend(stage.solve_linear(_inside(stage, candidate), stage.linear), _TRIAL_STEPS)
+            for candidate in self._candidates(values, residuals, count)
+        ]
+        return descend(min(trials, key=stage.loss), _STEPS)
 
     def _candidates(self, values: Floats, residuals: Floats, count: int) -> Iterator[Floats]:
         area, centre, width = self.peaks[count - 1]

@@ -1,17 +1,15 @@
 """Starts for the curves in exp(-(x/scale)^shape): Weibull's and the stretched exponential."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._problems.separable import SeparableProblem
-from peelfit._statistics.gaussian import Weighted
 
 _SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
-_POINTS = 400  # enough to rank the candidates
+_POINTS = 2000  # enough to rank the candidates
 _TRIED = 3
 
 
@@ -32,7 +30,7 @@ def start_stretched(problem: SeparableProblem, known: Floats) -> Floats:
         shapes if np.isnan(known[shape]) else [known[shape]],
     )
     weighted = problem.with_fixed_weights()
-    sample = _thinned(weighted)
+    sample = weighted.averaged(_POINTS)
     candidates = []
     for pair in pairs:
         values = known.copy()
@@ -43,14 +41,3 @@ def start_stretched(problem: SeparableProblem, known: Floats) -> Floats:
     if not np.isnan(known[[scale, shape]]).any():
         return candidates[0]
     return min((sample.project(values) for values in candidates[:_TRIED]), key=weighted.loss)
-
-
-def _thinned(problem: SeparableProblem) -> SeparableProblem:
-    """The problem on some of its points: evenly spread, and all of the earliest."""
-    x, statistic = problem.data.axis, problem.statistic
-    if len(x) <= 2 * _POINTS or not isinstance(statistic, Weighted):
-        return problem
-    ranks = np.r_[np.linspace(1, len(x), _POINTS), np.geomspace(1, len(x), _POINTS)]
-    rows = np.argsort(x)[np.unique(ranks.astype(int)) - 1]
-    y, sigma = statistic.y[rows], None if statistic.sigma is None else statistic.sigma[rows]
-    return replace(problem, data=Data(x[rows], y), statistic=replace(statistic, y=y, sigma=sigma))
