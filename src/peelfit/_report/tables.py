@@ -98,7 +98,7 @@ def candidate_table(record: FitRecord) -> Table:
         for each in record.candidates
     ]
     header = ("Components", "Background", capitalized(record.objective_name), "dof", "Score", "")
-    caption = "Models tried (a lower score is better; it charges for each parameter):"
+    caption = "Models tried. The lowest score wins; parameters and doubtful terms add to it."
     return without_empty_columns(Table(header, rows, "><>>><", caption))
 
 
