@@ -94,7 +94,7 @@ def _few_counts(name: str, hypothesis: Hypothesis, check: str) -> Iterator[FitWa
         )
     if project.method in ("WLS", "WTLS"):
         # A count that is low by chance gets more weight, which costs each row about one count.
-        bias = -by_gross @ (1 - system.leverages())
+        bias = -float(by_gross @ (1 - system.leverages()))
         if abs(bias) > _LARGE_BIAS:
             yield FitWarning(
                 "biased-weights",

@@ -90,6 +90,8 @@ def _from_file(fields: Fields, folder: Path, date_order: str | None) -> Cells:
     with naming(fields.at("file")):
         content, name = read_bytes(path, path.name)
         table = read(content, name=name, sheet=sheet, run=run, date_order=date_order, **options)
+        if run is None and len(table.runs) > 1:
+            raise InputError(f"{name} holds {len(table.runs)} tables: choose one with counts.run")
         cells = Cells(_check_size(len(table), name), sources=[Source.of(path, content)])
     chosen = _choose_columns(table, Fields(fields.get("columns", {}), "counts.columns", COLUMNS))
     for key, column in chosen.items():

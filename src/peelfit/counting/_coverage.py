@@ -63,5 +63,6 @@ def sampled_coverage(draws: Floats, probability: float) -> Coverage | None:
     low, high = np.quantile(kept, [(1 - probability) / 2, (1 + probability) / 2])
     span = min(round(probability * len(kept)), len(kept) - 1)
     first = int(np.argmin(kept[span:] - kept[: len(kept) - span]))
-    figures = kept.mean(), kept.std(ddof=1), low, high, kept[first], kept[first + span]
+    start = 0.0 if first == 0 and len(kept) < len(draws) else kept[first]  # cut off at zero
+    figures = kept.mean(), kept.std(ddof=1), low, high, start, kept[first + span]
     return Coverage(*map(float, figures))

@@ -48,7 +48,8 @@ def _mean_convolution(t: Any, tm: Any, rates: Sequence[Any]) -> Floats:
     at_start = _convolutions(rates, t)[:, 0]
     during = _convolutions([*rates, 0.0], tm)[-1]  # a stable last member integrates
     last = len(rates) - 1
-    return sum(at_start[j] * t**j * during[j] * tm ** (last - j) for j in range(len(rates)))
+    paths = [at_start[j] * t**j * during[j] * tm ** (last - j) for j in range(len(rates))]
+    return np.sum(paths, axis=0)
 
 
 def chain_activity(t: Any, tm: Any, *rates: Any) -> Floats:

@@ -20,10 +20,11 @@ from peelfit.counting._fields import as_choice
 from peelfit.counting._limits import Hypothesis, find_limits
 from peelfit.counting._loading import load
 from peelfit.counting._methods import Fit, fit
-from peelfit.counting._monte_carlo import Simulation
+from peelfit.counting._monte_carlo import with_monte_carlo
 from peelfit.counting._project import METHODS, Definition, Project
 from peelfit.counting._propagation import Linearised, Propagated, propagate
 from peelfit.counting._results import Contribution, Output
+from peelfit.counting._simulation import Simulation
 
 _TRIALS = range(100, 10_000_001)
 _FEWEST_FOR_TEST = 5  # counts that a row must expect before chi-square follows its law
@@ -82,11 +83,8 @@ def _evaluate(project: Definition, trials: int, seed: int) -> Evaluation:
     hypotheses = [Hypothesis(project, design, each, amplitudes) for each in project.measurands]
     outputs = [_output(each, propagate(project, each.measurand, linearised)) for each in hypotheses]
     if trials:
-        simulation = Simulation(project, design, result, trials, seed)
-        outputs = [
-            replace(output, monte_carlo=simulation.check(index, hypotheses[index], output))
-            for index, output in enumerate(outputs)
-        ]
+        simulation = Simulation(project, design, trials, seed)
+        outputs = list(with_monte_carlo(simulation, result, hypotheses, outputs))
     dof = len(project.counts) - len(amplitudes)
     p_value = _p_value(result, dof)
     warnings = [*project_cautions(project, result, p_value), *simulation_cautions(project, trials)]
@@ -154,10 +152,10 @@ def _output(hypothesis: Hypothesis, result: Propagated) -> Output:
 def _budget(project: Definition, result: Propagated) -> Iterator[Contribution]:
     total = result.u**2
     for name, part in (("gross counts", result.from_gross), ("background", result.from_background)):
-        yield Contribution(name, None, None, None, math.sqrt(part), part / total)
+        yield Contribution(name, None, None, "", None, math.sqrt(part), part / total)
     slopes, parts = result.by_input.tolist(), result.from_inputs.tolist()
     for each, slope, part in zip(project.inputs.uncertain, slopes, parts, strict=True):
         if slope:
             yield Contribution(
-                each.name, each.value, each.u, slope, abs(slope) * each.u, part / total
+                each.name, each.value, each.u, each.unit, slope, abs(slope) * each.u, part / total
             )

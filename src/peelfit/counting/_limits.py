@@ -42,7 +42,7 @@ class Hypothesis:
         amplitudes, target = np.maximum(self.fitted, 0), self.measurand.target
         symbol = self.project.in_mode("fit")[target].symbol
         for _ in range(_MOST_STEPS):
-            scope = {**self.project.inputs.values, **amplitude_scope(self.project, amplitudes)}
+            scope = amplitude_scope(self.project, amplitudes) | self.project.inputs.values
             value, (slope,) = self.measurand.formula.differentiate(scope, [symbol])
             if not (0 < slope < math.inf and math.isfinite(value)):
                 break

@@ -66,7 +66,7 @@ def estimate(method: str, sample: Sample, tolerance: float) -> tuple[Step, Flags
         moving = (np.abs(change) > allowed).any(axis=-1)
         if not moving.any():
             break
-    return step, ~moving
+    return step, np.asarray(~moving)
 
 
 def fit(method: str, design: Design) -> Fit:

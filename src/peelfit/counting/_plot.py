@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # channels side by side
+_VISIBLE_SHIFT = 0.3  # of an error bar
 _TIME_UNITS = {"a": 365.25 * 86400, "d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -70,9 +71,10 @@ def _draw_channels(
         len(ratios), len(channels), sharex=True, height_ratios=ratios, squeeze=False
     )
     x, label = _abscissa(findings)
+    entries: dict[str, Any] = {}
     for column, (name, rows) in zip(grid.T, channels, strict=True):
         rows = rows[np.argsort(x[rows], kind="stable")]
-        _draw_rates(column[0], x, rows, rates, joined=label != "Row")
+        entries |= _draw_rates(column[0], x, rows, rates, joined=label != "Row")
         column[0].set_title(literal(name and f"Channel {name}"))
         column[-1].set_xlabel(label)
         if label == "Row":
@@ -81,11 +83,11 @@ def _draw_channels(
             column[1].axhspan(-2, 2, color=GUIDE_COLOUR, alpha=0.15, linewidth=0)
             column[1].axhline(0, color=GUIDE_COLOUR, linewidth=0.8)
             column[1].plot(x[rows], rates.residuals[rows], "o", color=DATA_COLOUR, markersize=3)
+            reach = max(3, 1.15 * np.abs(rates.residuals).max())
+            column[1].set_ylim(-reach, reach)
     for axes, name in zip(grid[:, 0], ("Net rate (1/s)", "Residual / u"), strict=False):
         axes.set_ylabel(name)
-    handles, _ = grid[0, 0].get_legend_handles_labels()
-    names = [*(rates.parts if len(rates.parts) > 1 else ()), "fit", "measured"]
-    panel.legend(handles, map(literal, names), loc="outside upper center", ncols=min(len(names), 6))
+    panel.legend(entries.values(), entries, loc="outside upper center", ncols=5, columnspacing=1.2)
     panel.align_ylabels()
 
 
@@ -100,30 +102,29 @@ def _abscissa(findings: Findings) -> tuple[Floats, str]:
     return middles / _TIME_UNITS[unit], f"Middle of the count ({unit})"
 
 
-def _draw_rates(axes: "Axes", x: Floats, rows: Indices, rates: Rates, *, joined: bool) -> None:
-    """The fit is known as a mean over each count, so its points are joined by straight lines."""
+def _draw_rates(
+    axes: "Axes", x: Floats, rows: Indices, rates: Rates, *, joined: bool
+) -> dict[str, Any]:
+    """Returns the legend's entries. The fit is a mean over each count, so lines are straight."""
     joined = joined and len(rows) > 1
-    marks: dict[str, Any] = (
-        {} if joined else {"marker": "_", "markersize": 22, "markeredgewidth": 2}
-    )
+
+    def draw(y: Floats, colour: str, style: str, width: float) -> Any:
+        look: dict[str, Any] = {"ls": style} if joined else {"ls": "", "marker": "_", "ms": 22}
+        return axes.plot(x[rows], y[rows], color=colour, lw=width, mew=width, **look)[0]
+
+    points = x[rows], rates.net[rows], rates.u[rows]
+    entries = {
+        "measured": axes.errorbar(*points, fmt="o", color=DATA_COLOUR, ms=3.5, lw=1, zorder=3),
+        "fit": draw(rates.fitted, FIT_COLOUR, "-", 1.8),
+    }
+    if joined and np.max(np.abs(rates.shifted - rates.fitted) / rates.u) > _VISIBLE_SHIFT:
+        entries["fit + shared errors"] = draw(rates.shifted, FIT_COLOUR, ":", 1.2)
     if len(rates.parts) > 1:
-        for part, colour in zip(rates.parts.values(), cycle(SERIES_COLOURS)):
-            axes.plot(
-                x[rows], part[rows], ls="--" * joined, color=colour, lw=1.2, label="part", **marks
-            )
-    axes.plot(x[rows], rates.fitted[rows], ls="-" * joined, color=FIT_COLOUR, label="fit", **marks)
-    axes.errorbar(
-        x[rows],
-        rates.net[rows],
-        rates.u[rows],
-        fmt="o",
-        color=DATA_COLOUR,
-        ms=3.5,
-        lw=1,
-        label="data",
-    )
+        for (name, part), colour in zip(rates.parts.items(), cycle(SERIES_COLOURS)):
+            entries[f"{literal(name)} alone"] = draw(part, colour, "--", 1.2)
     axes.axhline(0, color=GUIDE_COLOUR, linewidth=0.8, zorder=0)
     axes.margins(x=0.05 if joined else 0.2)
+    return entries
 
 
 def _draw_outputs(panel: "SubFigure", findings: Findings) -> None:
@@ -145,8 +146,8 @@ def _draw_output(axes: "Axes", output: Output) -> None:
         interval, (0, 0), color=GUIDE_COLOUR, lw=5, solid_capstyle="butt", label="coverage interval"
     )
     for value, colour, style, label in (
-        (output.decision_threshold, SERIES_COLOURS[0], "-", "decision threshold"),
-        (output.detection_limit, SERIES_COLOURS[1], "--", "detection limit"),
+        (output.decision_threshold, SERIES_COLOURS[5], "-", "decision threshold"),
+        (output.detection_limit, SERIES_COLOURS[6], "--", "detection limit"),
     ):
         if value is not None:
             axes.axvline(value, color=colour, linestyle=style, label=label)

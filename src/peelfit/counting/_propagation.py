@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Propagated:
         return math.sqrt(variance) if variance >= 0 else math.nan
 
 
-def amplitude_scope(project: Definition, amplitudes: Floats) -> dict[str, Floats]:
+def amplitude_scope(project: Definition, amplitudes: Floats) -> dict[str, Any]:
     """Each fitted component's symbol, with its values from the last axis."""
     return {each.symbol: amplitudes[..., i] for i, each in enumerate(project.in_mode("fit"))}
 

@@ -1,5 +1,6 @@
 """The [counts] table of a project, checked cell by cell."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
@@ -18,6 +19,7 @@ from peelfit.counting._project import Source
 
 _SETTINGS = ("time_zero", "shared_background", "blank")
 _LAYOUT = ("columns", "rows", "time_unit", "date_order")
+_FLAG = re.compile(r"--(date-order|decimal|delimiter|encoding|sheet)\b(?: (dmy|mdy|ymd|[.,]))?")
 _MOST_COUNTS = 1e15
 _TIMES = (1e-9, 1e15)  # in seconds
 
@@ -30,6 +32,18 @@ class CountsRead(NamedTuple):
 
 
 def read_counts(given: Any, folder: Path) -> CountsRead:
+    try:
+        return _read_counts(given, folder)
+    except InputError as error:
+        raise InputError(_FLAG.sub(_as_key, str(error))) from None
+
+
+def _as_key(flag: re.Match[str]) -> str:
+    """The table reader advises flags of the command line, which in a project are keys."""
+    return f"counts.{flag[1].replace('-', '_')}" + (f' = "{flag[2]}"' if flag[2] else "")
+
+
+def _read_counts(given: Any, folder: Path) -> CountsRead:
     fields = Fields(given, "counts", (*COLUMNS, *FILE_KEYS, *_LAYOUT, *_SETTINGS))
     order = fields.choice("date_order", ("dmy", "mdy", "ymd")) if "date_order" in fields else None
     cells = gather_cells(fields, folder, order)

@@ -49,6 +49,11 @@ def _blocks(findings: Findings) -> Iterator[Block]:
         yield from _inputs(project)
     yield Heading("Counts")
     yield _counts_table(findings)
+    if findings.dof:
+        yield Paragraph(
+            "Residuals, here and in the plot, are from the fit plus the errors that rows share, "
+            "such as that of a common background."
+        )
     if project.notes:
         yield Heading("Notes")
         yield from (Paragraph(line) for line in project.notes.splitlines() if line.strip())
@@ -75,7 +80,7 @@ def _provenance(project: Definition) -> Iterator[tuple[str, str]]:
 
 
 def _formulas(project: Definition) -> Iterator[tuple[str, str]]:
-    yield from ((each.name, f"= {each.formula.text}") for each in project.measurands)
+    yield from ((f"Output {each.name}", f"= {each.formula.text}") for each in project.measurands)
     yield from ((name, f"= {text}") for name, text in project.formulas.items())
     for each in project.components:
         if each.mode != "omit":

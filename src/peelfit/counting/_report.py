@@ -199,12 +199,13 @@ def _budget_table(output: Output, small_share: float) -> Table:
             "<>>",
         )
     return Table(
-        ("Source of uncertainty", "Value", "Sensitivity", "Contribution", "Share"), rows, "<>>>>"
+        ("Source of uncertainty", "Value", "Sensitivity", "Contribution", "Share"), rows, "<<>>>"
     )
 
 
 def _budget_row(line: Contribution) -> tuple[str, ...]:
     value = "" if line.value is None or line.u is None else with_error(line.value, line.u)
+    value += f" {line.unit}" * (line.unit not in ("", "1"))
     sensitivity = "" if line.sensitivity is None else format_number(line.sensitivity, 3)
     return line.name, value, sensitivity, format_number(line.contribution, 3), f"{line.share:z.1%}"
 

@@ -17,6 +17,7 @@ class Contribution:
     name: str
     value: float | None
     u: float | None
+    unit: str
     sensitivity: float | None
     contribution: float  # to the output's standard uncertainty, were it alone
     share: float  # of the output's variance; a correlation can make it negative
@@ -70,7 +71,7 @@ class Output:
     guideline, suitable
         The project's guideline value, and whether y# meets it. None without one.
     budget
-        The sources of uncertainty, largest first, each with `name`, `value`, `u`,
+        The sources of uncertainty, largest first, each with `name`, `value`, `u`, `unit`,
         `sensitivity`, `contribution` and `share`.
     monte_carlo
         The same figures from simulation, if `trials` were asked for.

@@ -35,7 +35,7 @@ class System:
     causes: Floats  # (..., rows, causes): how the target moves for one sigma of each
 
     def solve(self) -> Solution:
-        unknowns, weights, priors = self._unknowns, self._weights, self._priors
+        unknowns, weights, priors = self._unknowns, self.weights, self._priors
         size = unknowns.shape[-1]
         if unknowns.ndim == 2 and weights.ndim == 2:  # one large product beats many small ones
             pairs = unknowns[:, :, np.newaxis] * unknowns[:, np.newaxis]
@@ -53,14 +53,14 @@ class System:
 
     def sensitivities(self) -> tuple[Floats, Floats]:
         """The amplitudes' covariance and their slopes by the target, for one measurement."""
-        whitened = self._unknowns * np.sqrt(self._weights)[:, np.newaxis]
+        whitened = self._unknowns * np.sqrt(self.weights)[:, np.newaxis]
         inverse = error_matrix(np.vstack([whitened, np.diag(np.sqrt(self._priors))]))
         fitted = self.columns.shape[-1]
-        return inverse[:fitted, :fitted], inverse[:fitted] @ self._unknowns.T * self._weights
+        return inverse[:fitted, :fitted], inverse[:fitted] @ self._unknowns.T * self.weights
 
     def leverages(self) -> Floats:
         """How far each row's fitted rate follows its own measured rate, from 0 to 1."""
-        whitened = self._unknowns * np.sqrt(self._weights)[:, np.newaxis]
+        whitened = self._unknowns * np.sqrt(self.weights)[:, np.newaxis]
         basis, _ = np.linalg.qr(np.vstack([whitened, np.diag(np.sqrt(self._priors))]))
         return (basis[: len(self.counts)] ** 2).sum(axis=1)
 
@@ -68,7 +68,7 @@ class System:
         """Of the target, in full, for one measurement."""
         fitted = self.columns.shape[-1]
         shared = self._unknowns[:, fitted:] / np.sqrt(self._priors[fitted:])
-        return np.diag(1 / self._weights) + shared @ shared.T
+        return np.diag(1 / self.weights) + shared @ shared.T
 
     @cached_property
     def gross_rate_variance(self) -> Floats:
@@ -79,7 +79,8 @@ class System:
         return self.background_variance / self.counts.background_time**2
 
     @cached_property
-    def _weights(self) -> Floats:
+    def weights(self) -> Floats:
+        """The inverse of the variance that each row has to itself."""
         counts = self.counts
         if counts.is_shared.all():
             return 1 / self.gross_rate_variance

@@ -25,6 +25,7 @@ _LIMITS = {
     "1-gamma": "coverage_probability",
     "coverf": "coverage_factor",
 }
+_LONGEST_TITLE = 100
 _LINFIT = re.compile(r"linfit\s*\(\s*1\.?0*\s*,([^()]*)\)", re.IGNORECASE)
 
 
@@ -37,6 +38,8 @@ def convert_txp(text: str) -> tuple[dict[str, Any], list[FitWarning]]:
     title, _, notes = (
         "\n".join(line.text for line in sections.get("titeltext", [])).strip().partition("\n")
     )
+    if len(title) > _LONGEST_TITLE:  # the text opens with a description instead
+        title, notes = "", f"{title}\n{notes}"
     head = {
         "format": FORMAT,
         "title": title,
