@@ -87,11 +87,12 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
     return shares
 
 
-def unresolved(terms: Terms) -> bool:
-    """Whether the data leave a rate open, or two rates alike."""
+def count_unresolved(terms: Terms, sampling: Sampling) -> int:
+    """How many rates the data leave open, cannot see, or cannot tell from the next."""
     errors = [terms.error((2 * j + 1, 1.0)) for j in range(len(terms.rates))]
-    vague = any(error > abs(rate) for error, rate in zip(errors, terms.rates, strict=True))
-    return vague or any(warning.code == "rates-unresolved" for warning in _check_pairs(terms))
+    vague = sum(error > abs(rate) for error, rate in zip(errors, terms.rates, strict=True))
+    codes = [warning.code for warning in check_components(terms, sampling)]
+    return max(vague, codes.count("rates-unresolved"), codes.count("rate-out-of-range"))
 
 
 def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:

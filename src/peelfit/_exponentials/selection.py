@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import Generic, NamedTuple, TypeVar
 
 from peelfit._errors import FitWarning
@@ -12,6 +13,7 @@ Fit = TypeVar("Fit")
 
 _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
 _GROWS, _UNRESOLVED = 2.0, 8.0  # handicaps
+_PATIENCE = 3  # successive n whose fits are all meaningless
 _CLOSE = 2.0
 
 
@@ -23,7 +25,7 @@ class Trial(NamedTuple, Generic[Fit]):
     dof: int
     fit: Fit
     grows: bool = False
-    unresolved: bool = False  # the data leave some rate open, or two of them alike
+    unresolved: int = 0  # rates that the data leave open
     structured: bool = False  # its residuals are far from noise
 
 
@@ -52,7 +54,8 @@ def choose_model(
         scores = _scores(trials, evidence, [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
         promising = min(scores[-len(level) :]) < _penalty(evidence)
-        if n > trials[scores.index(0)].n + promising:
+        meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
+        if n > trials[scores.index(0)].n + promising or meaningless > _PATIENCE:
             break
     scores = _scores(trials, evidence, _handicaps(trials))
     chosen = trials[scores.index(0)]
@@ -71,16 +74,17 @@ def choose_model(
     return Choice(chosen.fit, candidates, _check_runner_up(candidates))
 
 
-def _handicaps(trials: Sequence[Trial[Fit]]) -> list[float]:
-    """Doubtful fits must win by a margin.
+def _meaningless(trial: Trial[Fit]) -> bool:
+    """Where no sum of exponentials suits the data, ever more cancelling terms lower the loss."""
+    return trial.unresolved > 0 and trial.structured
 
-    Where no sum of exponentials describes the data, ever more cancelling terms keep lowering
-    the loss and mean nothing. Such a fit is out, as long as there is a sound one.
-    """
+
+def _handicaps(trials: Sequence[Trial[Fit]]) -> list[float]:
+    """Doubtful fits must win by a margin, and meaningless ones are out if any is sound."""
     sound = any(not trial.unresolved and trial.loss < math.inf for trial in trials)
     return [
         math.inf
-        if trial.unresolved and trial.structured and sound
+        if sound and _meaningless(trial)
         else _GROWS * trial.grows + _UNRESOLVED * trial.unresolved
         for trial in trials
     ]

@@ -14,7 +14,7 @@ from peelfit._exponentials.diagnosis import (
     Terms,
     check_components,
     list_components,
-    unresolved,
+    count_unresolved,
 )
 from peelfit._exponentials.engine import Minimum
 from peelfit._exponentials.peeling import peel_automatically
@@ -53,17 +53,13 @@ def fit_exponentials(
         solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
-    origin = problem.curve.origin if isinstance(problem, ExponentialProblem) else None
-    first, span = solver.scale.first, solver.scale.span
-    lead = 0.0 if origin is None else first - origin
-    sampling = Sampling(lead, solver.engine.first_gap * span, span)
     return summarize(
         problem,
         solution,
         covariance,
         method=method_name(method),
-        warnings=check_components(terms, sampling) + choice.warnings,
-        origin=origin,
+        warnings=check_components(terms, _sampling(problem, solver)) + choice.warnings,
+        origin=_origin(problem),
         components=list_components(terms),
         candidates=choice.candidates,
     )
@@ -106,16 +102,16 @@ def _choose(solver: Solver) -> Choice[Solved]:
         parameters = solver.parameters(n, background)
         if len(parameters.names) - len(simplest.names) > spare:
             return None
-        return _trial(n, background, solver.solve(n, background, parameters))
+        return _trial(solver, n, background, solver.solve(n, background, parameters))
 
     return choose_model(attempt, orders, backgrounds, solver.evidence)
 
 
-def _trial(n: int, background: bool, solved: Solved) -> Trial[Solved]:
+def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[Solved]:
     problem, solution = solved.problem, solved.solution
     objective = solution.loss
     if objective == math.inf or solved.overflowed:
-        return Trial(n, background, solution.loss, objective, problem.dof, solved, unresolved=True)
+        return Trial(n, background, solution.loss, objective, problem.dof, solved, unresolved=n)
     if problem.statistic.name == "pearson":
         expected = problem.expected(solution.values)
         objective = problem.statistic.objective(expected) + problem.penalty(solution.values)
@@ -128,9 +124,18 @@ def _trial(n: int, background: bool, solved: Solved) -> Trial[Solved]:
         problem.dof,
         solved,
         grows=min(terms.rates) < 0,
-        unresolved=unresolved(terms),
+        unresolved=count_unresolved(terms, _sampling(problem, solver)),
         structured=solved.structure > _STRUCTURED,
     )
+
+
+def _origin(problem: CurveProblem) -> float | None:
+    return problem.curve.origin if isinstance(problem, ExponentialProblem) else None
+
+
+def _sampling(problem: CurveProblem, solver: Solver) -> Sampling:
+    origin, (first, span, *_) = _origin(problem), solver.scale
+    return Sampling(0.0 if origin is None else first - origin, solver.engine.first_gap * span, span)
 
 
 def _usable(solved: Solved, solver: Solver) -> tuple[CurveProblem, Solution]:
