@@ -135,7 +135,7 @@ def shown_recipe(subject: Subject, work: SetWork) -> Recipe:
 
 
 def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
-    numbers = {name: typed_number(text, name) for name, text in typed.items()}
+    numbers = {name: typed_number(text, name) for name, text in typed.items() if text}
     n = max((int(name[1:]) for name in numbers if name != "c"), default=0)
     if not n:
         raise InputError("Type a1 and k1 to begin.")

@@ -50,10 +50,13 @@ def compare_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWor
             for each in columns
         ]
         figure = _residual_figure(subject, work, chosen)
+    if message.get("action") == "add-term":
+        added = min(_term_rows(filled, work) + 1, MAX_COMPONENTS)
+        work = replace(work, typed={f"a{added}": "", **work.typed})
     elapsed = f"(x - {origin:.15g})".replace("- -", "+ ") if origin else "x"
     return replace(work, shown=chosen.id), {
         "columns": described,
-        "names": _row_names(filled, work),
+        "names": parameter_names(_term_rows(filled, work), True),
         "scores": subject.score_names,
         "model": f"y = a1 exp(-k1 {elapsed}) + ... + c, fastest term first",
         "title": f"Residuals: {column_name(chosen.id).lower()}",
@@ -63,7 +66,7 @@ def compare_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWor
 
 def _take_step(work: SetWork, action: Any, value: Any) -> SetWork:
     match action, value:
-        case None, _:
+        case None | "add-term", _:
             return work
         case "choose", str() if value in COLUMNS:
             return replace(work, shown=value)
@@ -77,12 +80,11 @@ def _take_step(work: SetWork, action: Any, value: Any) -> SetWork:
                 del refined[column]
             return replace(work, refined=refined, shown=column)
         case "type", _:
-            typed = {**work.typed, **parse_typed(value, "typed")}
-            typed = {name: text.strip() for name, text in typed.items() if text.strip()}
-            for name, text in typed.items():
-                typed_number(text, name)
+            typed = {name: text.strip() for name, text in parse_typed(value, "typed").items()}
+            for name in filter(typed.get, typed):
+                typed_number(typed[name], name)
             refined = {column: m for column, m in work.refined.items() if column != "typed"}
-            return replace(work, typed=typed, refined=refined)
+            return replace(work, typed={**work.typed, **typed}, refined=refined)
     raise InputError(f"there is no step {action!r:.40} with {value!r:.60}")
 
 
@@ -132,11 +134,10 @@ def _describe(subject: Subject, work: SetWork, column: _Column, origin: float) -
     }
 
 
-def _row_names(columns: list[_Column], work: SetWork) -> tuple[str, ...]:
-    """Rows for every column's terms. Once all are typed, another pair opens below them."""
-    n = max(each.stages[0].curve.n for each in columns)
-    typed = [int(name[1:]) + name.startswith("k") for name in work.typed if name != "c"]
-    return parameter_names(min(max([n, *typed]), MAX_COMPONENTS), True)
+def _term_rows(columns: list[_Column], work: SetWork) -> int:
+    """The terms that the table has rows for: those of any column, and any begun by typing."""
+    typed = [int(name[1:]) for name in work.typed if name != "c"]
+    return max([*(each.stages[0].curve.n for each in columns), *typed])
 
 
 def _residual_figure(subject: Subject, work: SetWork, column: _Column) -> Json:

@@ -140,7 +140,8 @@ function refiners(column) {
   const make = () => element("div", { class: "row" }, Object.entries(METHODS).map(button));
   const update = (row) => {
     for (const each of row.children) {
-      each.disabled = !column.before;
+      // Not `disabled`: the very click that leaves a typed field may complete its column.
+      each.ariaDisabled = String(!column.before);
       each.ariaPressed = String(each.value === column.method);
     }
   };
@@ -148,6 +149,7 @@ function refiners(column) {
 }
 
 export function setUp() {
+  byId("add-term").addEventListener("click", () => take("add-term"));
   for (const button of document.querySelectorAll("[data-method]")) {
     button.addEventListener("click", () => take("refine-all", button.dataset.method));
   }

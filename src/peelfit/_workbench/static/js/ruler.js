@@ -44,7 +44,10 @@ export class Ruler {
     this.root = shape("svg", "ruler", ...guides, this.cutoff, this.line, ...this.handles);
     this.root.ariaHidden = "true"; // the buttons do all that it does
     plot.area.append(this.root);
-    plot.addEventListener("drawn", () => this.show(this.marks));
+    plot.addEventListener("drawn", () => {
+      this.dropped = null;
+      this.show(this.marks);
+    });
     this.#draggable(this.line, (from, _, dy) => this.#moveLine(from.grips, [0, 1], 0, dy));
     this.handles.forEach((handle, index) =>
       this.#draggable(handle, (from, dx, dy) => this.#moveLine(from.grips, [index], dx, dy)),
@@ -58,14 +61,21 @@ export class Ruler {
     this.root.toggleAttribute("hidden", !marks);
     if (!marks || !this.plot.size || this.dragging) return;
     const inPixels = (line) => line.map((point) => this.plot.toPixels(point));
-    const [[x0, y0], [x1, y1]] = visiblePart(inPixels(marks.line), this.plot.box);
-    const along = (share) => [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
-    this.#drawLine([along(HANDLE_INSET), along(1 - HANDLE_INSET)]);
+    this.#drawLine(this.#gripsOn(inPixels(marks.line)));
     this.#drawCutoff(this.plot.toPixels([marks.cutoff, 0])[0]);
     for (const [name, path] of Object.entries(this.steps)) {
       place(path, { d: marks[name].map((line) => this.#path(inPixels(line))).join("") });
     }
     this.root.classList.toggle("negative", marks.negative);
+  }
+
+  /** Handles stay where they were dropped while that is in view: one may be pinned to a point. */
+  #gripsOn(line) {
+    const part = visiblePart(line, this.plot.box);
+    const [[from], [to]] = part;
+    const inset = HANDLE_INSET * (to - from);
+    const stay = this.dropped?.every((x) => x > from - 1 && x < to + 1);
+    return (stay ? this.dropped : [from + inset, to - inset]).map((x) => [x, heightAt(part, x)]);
   }
 
   #path(line) {
@@ -116,7 +126,10 @@ export class Ruler {
       this.#setDragging(false);
       if (!moved) this.show(this.marks);
       else if (node === this.cutoff) this.onCutoff(this.plot.fromPixels([this.cut, 0])[0]);
-      else this.onLine(this.grips.map((grip) => this.plot.fromPixels(grip)));
+      else {
+        this.dropped = this.grips.map(([x]) => x);
+        this.onLine(this.grips.map((grip) => this.plot.fromPixels(grip)));
+      }
     });
   }
 

@@ -1,0 +1,97 @@
+import json
+import os
+from http.client import HTTPConnection
+from importlib.util import find_spec
+
+import pytest
+
+from benchmarks.chromium import find_chromium, running_chromium, running_server, settle
+
+
+def _require(present, reason):
+    if not present:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="module")
+def server():
+    _require(find_spec("plotly"), "peelfit[workbench] is not installed")
+    with running_server() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    _require(find_spec("playwright"), "playwright is not installed")
+    _require(find_chromium(), "chromium is not on PATH")
+    with running_chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser, server):
+    """The page, newly opened. It must log no error, and fetch nothing from elsewhere."""
+    context = browser.new_context(viewport={"width": 1280, "height": 720})
+    faults = []
+    context.on("weberror", lambda error: faults.append(error.error))
+    context.on("request", lambda r: r.url.startswith(server.url) or faults.append(r.url))
+    context.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+    opened = context.new_page()
+    opened.goto(server.url)
+    settle(opened)
+    yield opened
+    context.close()
+    assert not faults
+
+
+class RefusedError(Exception):
+    pass
+
+
+class Client:
+    """Makes the page's requests, and keeps its work as the page does."""
+
+    Refused = RefusedError
+
+    def __init__(self, server):
+        self.server, self.work = server, None
+
+    def send(self, method, path, body=None, headers=None):
+        connection = HTTPConnection("127.0.0.1", self.server.server_port)
+        try:
+            connection.request(method, path, body, headers or {})
+            response = connection.getresponse()
+            return response.status, response.headers, response.read()
+        finally:
+            connection.close()
+
+    def post(self, route, body):
+        status, headers, content = self.send("POST", f"/{self.server.token}/api/{route}", body)
+        assert status < 500, content
+        if status != 200:
+            raise RefusedError(json.loads(content)["error"])
+        if headers["Content-Type"] != "application/json":
+            return content
+        reply = json.loads(content)
+        self.work = reply.get("work", self.work)
+        return reply
+
+    def ask(self, route, **message):
+        return self.post(route, json.dumps({"work": self.work, **message}))
+
+    def open(self, content, name="data.csv", **options):
+        self.post("upload?name=data", content.encode() if isinstance(content, str) else content)
+        self.work["file"]["name"] = name
+        self.work["options"].update(options)
+
+    def peel(self, *actions):
+        return [self.ask("peel", action=action) for action in actions][-1]
+
+    def columns(self, action=None, value=None):
+        reply = self.ask("compare", action=action, value=value)
+        return {column["id"]: column for column in reply["columns"]}
+
+
+@pytest.fixture
+def client(server):
+    return Client(server)
