@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from peelfit._data import Data, Flags, Floats
-from peelfit._errors import FitWarning, InputError
+from peelfit._errors import InputError
 from peelfit._fitting.starts.given import (
     acts_linearly,
     check_start,
@@ -110,8 +109,8 @@ def _pose_ready_made(
     limits = {name: (0.0, math.inf) for name in curve.names if name.startswith(positive)}
     if isinstance(statistic, Poisson) and "c" in curve.names and "slope" not in curve.names:
         limits["c"] = (0.0, math.inf)
-    if isinstance(model, Weibull) and not model.amplitude and data.y.max() > 1.5:
-        curve = replace(curve, cautions=(_above_one(data.y.max()),))
+    if isinstance(model, Weibull) and not model.amplitude:
+        _check_fractions(data.y)
     parameters = resolve_parameters(curve.names, settings, limits=limits)
     problem = _formula_problem(data, statistic, curve, parameters)
     known = known_start(parameters)
@@ -131,9 +130,9 @@ def _formula_problem(
     return SeparableProblem(parameters, data, curve, statistic, linear)
 
 
-def _above_one(highest: float) -> FitWarning:
-    return FitWarning(
-        "above-one",
-        f"y reaches {highest:g}, but a distribution function ends at 1. Give fractions, or fit "
-        "the level too, with Weibull(amplitude=True) or --model weibull:amplitude.",
-    )
+def _check_fractions(y: Floats) -> None:
+    if np.count_nonzero(y > 1.5) > len(y) / 10:  # more than noise or an outlier would give
+        raise InputError(
+            f"y reaches {y.max():g}, but a distribution function ends at 1: give fractions, or "
+            "fit the level too, with Weibull(amplitude=True) or --model weibull:amplitude"
+        )

@@ -10,7 +10,7 @@ import numpy as np
 from peelfit._data import Data, Flags, Floats
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
-from peelfit._solvers.least_squares import least_squares
+from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
 
@@ -83,7 +83,7 @@ class SeparableProblem(CurveProblem):
             values, chosen = inside, chosen & (inside == values)
         return values
 
-    def project(self, start: Floats) -> Floats:
+    def project(self, start: Floats, steps: int = MAX_STEPS) -> Floats:
         """Variable projection: search the other parameters alone, with Kaufman's Jacobian."""
         limits = self.parameters
         linear = self.linear & limits.free
@@ -99,7 +99,9 @@ class SeparableProblem(CurveProblem):
             basis, slopes = jacobian[:, inside[limits.free]], jacobian[:, ~linear[limits.free]]
             return residuals, slopes - basis @ _regress(basis, slopes)
 
-        return self.solve_linear(least_squares(loss, linearize, start, searched).values, linear)
+        return self.solve_linear(
+            least_squares(loss, linearize, start, searched, steps).values, linear
+        )
 
     def _rank(self, values: Floats) -> int:
         with np.errstate(all="ignore"):

@@ -30,7 +30,7 @@ class Statistic(ABC):
     def loss(self, expected: Floats) -> float:
         """What the solution minimises: -2 ln L up to a constant, or a plain residual sum."""
         residuals = self.residuals(expected)
-        return float(residuals @ residuals)
+        return float(residuals.dot(residuals))
 
     def objective(self, expected: Floats) -> float:
         """The figure to report."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from peelfit._data import MAX_COVARIANCE_ROWS as MAX_COVARIANCE_ROWS
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._statistics.base import Statistic
 
-MAX_COVARIANCE_ROWS = 10_000  # 800 MB a copy
 _ASYMMETRY = 1e-5  # in correlation: what printing a matrix to six digits can leave
 _SINGULAR = 1e-14  # the share of a point's variance that the points before it must leave free
 
@@ -35,19 +35,10 @@ class Correlated(Statistic):
         return solve_triangular(self.root, columns, lower=True, check_finite=False)
 
 
-def check_covariance_size(rows: int) -> None:
-    if rows > MAX_COVARIANCE_ROWS:
-        raise InputError(
-            f"cov has {rows:,} rows: the limit is {MAX_COVARIANCE_ROWS:,}. "
-            "Bin the data, or give sigma if the points are independent"
-        )
-
-
 def covariance_root(cov: Floats) -> Floats:
     """The lower Cholesky factor of a square matrix, or the reason why it is no covariance."""
     from scipy.linalg.lapack import dpotrf
 
-    check_covariance_size(len(cov))
     correlation, deviations = _correlation(cov)
     root, failed = dpotrf(correlation, lower=True)
     usable = failed - 1 if failed else len(cov)

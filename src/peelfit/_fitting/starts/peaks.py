@@ -49,6 +49,8 @@ def _search_signs(
     residuals = problem.statistic.residuals(problem.expected(found[0]))
     residuals = residuals[np.argsort(problem.data.axis)]
     smooth = residuals[1:] @ residuals[:-1] > 3 * (residuals @ residuals) / len(residuals) ** 0.5
+    y = problem.statistic.whiten(problem.data.y, problem.data.y)
+    smooth &= residuals @ residuals > 1e-20 * (y @ y)
     unbounded = np.isinf(limits.lower[areas]).all() and np.isinf(limits.upper[areas]).all()
     if len(peaks) > 1 and unbounded and (smooth or len(signs) > 1):
         for low, high in ((0, math.inf), (-math.inf, 0)):

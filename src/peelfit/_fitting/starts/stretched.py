@@ -11,6 +11,8 @@ from peelfit._problems.separable import SeparableProblem
 _SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
 _POINTS = 2000  # enough to rank the candidates
 _TRIED = 3
+_TRIAL_STEPS = 4
+_STEPS = 30
 
 
 def start_stretched(problem: SeparableProblem, known: Floats) -> Floats:
@@ -40,4 +42,5 @@ def start_stretched(problem: SeparableProblem, known: Floats) -> Floats:
     candidates.sort(key=sample.loss)
     if not np.isnan(known[[scale, shape]]).any():
         return candidates[0]
-    return min((sample.project(values) for values in candidates[:_TRIED]), key=weighted.loss)
+    trials = [sample.project(values, _TRIAL_STEPS) for values in candidates[:_TRIED]]
+    return sample.project(min(trials, key=weighted.loss), _STEPS)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from peelfit._data import Floats, Predictors
-from peelfit._errors import FitWarning, InputError
+from peelfit._errors import InputError
 from peelfit._models.base import broadcast_predictors
 from peelfit._models.formula.expression import Expression
 from peelfit._models.formula.parser import parse_formula
@@ -27,7 +27,6 @@ class FormulaCurve:
     description: str
     names: tuple[str, ...]
     predictors: tuple[str, ...]
-    cautions: tuple[FitWarning, ...] = ()
 
     @classmethod
     def read(cls, text: str, x: Predictors) -> Self:
@@ -66,9 +65,6 @@ class FormulaCurve:
         for rows, scope in blocks:
             result[rows] = self.expression.differentiate(scope, self.names)[1].T
         return result.reshape(*shape, len(values))
-
-    def warnings(self, values: Floats, errors: Floats) -> tuple[FitWarning, ...]:
-        return self.cautions
 
     def _blocks(
         self, x: Predictors, values: Floats
