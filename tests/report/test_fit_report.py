@@ -79,6 +79,11 @@ def test_the_origin_is_stated_unless_it_is_zero():
     assert "amplitudes are stated at x = 1700000000" in words(pf.fit(T + 1.7e9, Y, ONE))
 
 
+def test_only_what_the_data_decided_is_called_chosen():
+    assert "chosen from the data: 1 component and a background" in str(pf.fit(T, Y))
+    assert "chosen from the data: a background" in str(pf.fit(T, Y, pf.Exponentials(1)))
+
+
 def test_candidates_are_listed_only_where_there_was_a_choice():
     assert "Models tried" not in str(pf.fit(T, Y, ONE))
     (chosen,) = (line for line in str(pf.fit(T, Y)).splitlines() if line.endswith("chosen"))

@@ -76,6 +76,13 @@ def test_many_points_make_a_small_file_that_keeps_an_outlier():
     assert len(figure_bytes(figure, "svg")) < 400_000
 
 
+def test_the_mean_residual_of_low_counts_shows_no_false_drift():
+    x = np.linspace(0, 10, 50_000)
+    counts = np.random.default_rng(3).poisson(np.exp(-x) + 0.5)
+    fitted = pf.fit(x, counts, pf.Exponentials(1, background=True), statistic="poisson")
+    assert abs(fit_figure(fitted).axes[1].lines[-1].get_ydata().mean()) < 0.02
+
+
 @pytest.mark.parametrize(
     "model",
     [

@@ -12,15 +12,10 @@ import numpy as np
 from peelfit._cli.methods import method_options
 from peelfit._cli.model_options import ModelChoice, model_options
 from peelfit._cli.options import (
-    intervals_option,
-    json_option,
     parameter_options,
-    plot_option,
-    report_option,
-    trace_option,
 )
 from peelfit._cli.output import Status, check_outputs, tell
-from peelfit._cli.present import Outputs, present, present_groups
+from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, file_options
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
@@ -47,11 +42,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @model_options
 @parameter_options
 @method_options
-@trace_option
-@intervals_option
-@json_option
-@plot_option
-@report_option
+@output_options
 @file_options
 def command(
     file: str,
@@ -59,11 +50,7 @@ def command(
     columns: Columns,
     cov: str | None,
     choice: ModelChoice,
-    trace: bool,
-    intervals: bool,
-    as_json: bool,
-    plot: Path | None,
-    report: Path | None,
+    outputs: Outputs,
     **settings: Any,
 ) -> Status:
     """Fit the curve in FILE with a sum of exponentials, or with another model.
@@ -77,8 +64,9 @@ def command(
     peelfit fit counts.csv --statistic poisson -n 2 --background
     peelfit fit drug.csv -x time -y level --by subject --report drug.html
     """
-    check_outputs([plot, report], [file, cov])
-    outputs = Outputs(intervals=intervals, trace=trace, as_json=as_json, plot=plot, report=report)
+    check_outputs([outputs.plot, outputs.report], [file, cov])
+    if file == cov == "-":
+        raise InputError("standard input can hold the data or the covariance, but not both")
     table = reading.read(file)
     curves = _select_curves(table, columns, choice)
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)

@@ -34,8 +34,9 @@ def show(blocks: Iterable[Block]) -> None:
 
 
 def tell(message: str) -> None:
-    """Print one line that is not a result."""
-    click.echo(printable(message, getattr(sys.stderr, "encoding", None) or "utf-8"), err=True)
+    """Print what is not a result. A formula's error keeps its lines, for the caret under it."""
+    encoding = getattr(sys.stderr, "encoding", None) or "utf-8"
+    click.echo("\n".join(printable(line, encoding) for line in message.split("\n")), err=True)
 
 
 def check_outputs(

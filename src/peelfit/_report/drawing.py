@@ -39,7 +39,7 @@ def draw_fit(
     _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
         _draw_terms(top, line, record, labels)
-    _draw_residuals(bottom, points)
+    _draw_residuals(bottom, points, series.counts)
     top.set_ylabel(literal(series.y_label, 48))
     top.tick_params(which="both", labelbottom=False)
     top.xaxis.get_offset_text().set_visible(False)
@@ -146,7 +146,7 @@ def _lifetime(component: Component, unit: str) -> str:
     return f"= {time} {unit}".rstrip() + " (grows)" * (component.rate < 0)
 
 
-def _draw_residuals(axes: "Axes", points: Points) -> None:
+def _draw_residuals(axes: "Axes", points: Points, counts: bool) -> None:
     residuals, total = points.residuals, len(points.x)
     reach = 1.15 * np.abs(residuals[np.isfinite(residuals)]).max(initial=0.0)
     if points.errors is not None:
@@ -157,16 +157,19 @@ def _draw_residuals(axes: "Axes", points: Points) -> None:
     axes.axhline(0, color=FIT_COLOUR, linewidth=1)
     _draw_dots(axes, points.x, residuals, total)
     if total > _MANY:
-        axes.plot(*_running_mean(axes, points), color=DATA_COLOUR, linewidth=1)
+        axes.plot(*_running_mean(axes, points, counts), color=DATA_COLOUR, linewidth=1)
 
 
-def _running_mean(axes: "Axes", points: Points) -> tuple[Floats, Floats]:
+def _running_mean(axes: "Axes", points: Points, counts: bool) -> tuple[Floats, Floats]:
     """It shows a drift that a cloud of dots would hide."""
     place = axes.xaxis.get_transform().transform(points.x)
     starts = np.unique(place.searchsorted(np.linspace(place[0], place[-1], _MEANS, endpoint=False)))
     sizes = np.diff(starts, append=len(place))
-    x, mean = (np.add.reduceat(column, starts) / sizes for column in (points.x, points.residuals))
-    return x, mean
+    columns = (points.x, points.y, points.expected, points.residuals)
+    x, y, expected, residuals = (np.add.reduceat(column, starts) / sizes for column in columns)
+    if counts:  # the residuals of low counts do not average to zero, however good the fit
+        return x, (y - expected) / np.sqrt(np.maximum(expected, np.finfo(float).tiny))
+    return x, residuals
 
 
 def _near_view(axes: "Axes", y: Floats) -> Floats:

@@ -33,7 +33,7 @@ def parameter_units(record: FitRecord, labels: Labels) -> dict[str, str]:
     if not record.components:
         return {}
     height = labels.rate_unit if record.statistic == "unbinned" else labels.y_unit
-    units = {"c": height}
+    units = {"c": height, "shift": labels.x_unit}
     for i in range(1, len(record.components) + 1):
         units |= {f"a{i}": height, f"k{i}": labels.rate_unit}
         units |= {f"lifetime{i}": labels.x_unit, f"half_life{i}": labels.x_unit}
