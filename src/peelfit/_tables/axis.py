@@ -81,9 +81,13 @@ def _from_rows(width: BinWidth, run: Run) -> Axis:
             f"Blank lines and comments, the first in line {lines[jumps[0]] + 1}, do not count as "
             "bins. Write NA for a bin with no value."
         )
-    return Axis(
-        "time", width.unit, lambda rows: width.width * np.arange(len(rows)), (), tuple(notes)
-    )
+
+    def elapsed(rows: Indices) -> Floats:
+        if not math.isfinite(width.width * len(rows)):
+            raise InputError(f"the bin width, {width.width:g}, is too large")
+        return np.arange(len(rows), dtype=np.float64) * width.width
+
+    return Axis("time", width.unit, elapsed, (), tuple(notes))
 
 
 def _from_channels(column: Column, width: BinWidth, source: str) -> Axis:
@@ -142,9 +146,8 @@ def _from_clock(column: Column) -> Axis:
     known = column.values[~column.missing]
     # A stopwatch starts in its first hour, and may pass 24 h; its zero is the user's own.
     stopwatch = len(known) > 0 and (known[0] < _HOUR or known.max() > _DAY)
-    twelve_hours = (
-        len(known) > 0 and known.min() >= _HOUR and 12 * _HOUR <= known.max() < 13 * _HOUR
-    )
+    hours = known // _HOUR
+    twelve_hours = ((hours[:-1] == 12) & (hours[1:] == 1)).any() and hours.max() == 12
     cycle = 12 * _HOUR if twelve_hours else _DAY
 
     def elapsed(rows: Indices) -> Floats:

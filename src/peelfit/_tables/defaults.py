@@ -65,7 +65,7 @@ def default_x(run: Run, taken: Sequence[Column], *, needs_y: bool) -> Column | N
     """The first numeric column, or the dates before it. None if only y is there."""
     free = [column for column in numeric_columns(run) if column not in taken]
     names = [column.name.lower() for column in free[:2]]
-    if len(names) == 2 and names[0] == "y" and re.fullmatch(r"x1?", names[1]):
+    if len(names) == 2 and names[0] == "y" and re.fullmatch(r"x1?|t|time", names[1]):
         return free[1]
     enough = len(free) > needs_y
     times = [each for each in run.columns if each.kind in ("date", "clock") and each not in taken]
@@ -102,22 +102,36 @@ def hints(
     errors = None if weighted else _error_column(others[:20], y)
     if errors:
         others.remove(errors)
-        yield f"To weight the fit by {errors.label}, which looks like errors, give {_flag(errors)}."
+        flag = errors.name if errors.name.isidentifier() else errors.number
+        yield (
+            f"{errors.label.replace('c', 'C', 1)} looks like errors, and is not used. "
+            f"To weight the fit by it, give --sigma {flag}."
+        )
     if "x" in guessed and x and others and _is_row_counter(x):
         yield (
             f"x is {x.label}, which only counts the rows. "
             f"If {y.label} is the time, give -x {y.number} -y {others[0].number}."
         )
+    elif guessed == "xy" and x and is_time_name(y.name) and not is_time_name(x.name):
+        signal = next((column for column in others if column.number > y.number), x)
+        yield (
+            f"y is {y.label}, which sounds like the time. "
+            f"If it is, give -x {y.number} -y {signal.number}."
+        )
     elif guessed and others:
         labels = listed([column.label for column in others], 5)
         yield f"There are also numbers in {labels}: choose columns with -x and -y."
+    first = run.columns[0]
+    if guessed and first.kind == "number" and first not in (*used, *numeric_columns(run)):
+        yield "Column 1 is passed over: it has no name, and only counts the rows."
     for axis, column in (("x", x), ("y", y)):
-        if axis in guessed and column and others and len(np.unique(_finite(column)[:1000])) == 1:
+        if axis in guessed and column and others and _is_constant(column):
             yield f"{axis} is {column.label}, which does not vary."
 
 
-def _flag(column: Column) -> str:
-    return f"--sigma {column.number}"
+def _is_constant(column: Column) -> bool:
+    values = _finite(column)
+    return len(values) > 1 and bool((values == values[0]).all())
 
 
 def _is_row_counter(column: Column) -> bool:

@@ -61,7 +61,8 @@ def make_grid(block: Block) -> Grid:
         named = len(block.header.rows[-1].cells)
         usual = _width_under_header(widths, usual, named, block)
     model = next((row for row in block.rows if len(row.cells) == usual), None)
-    rows, misfits = [], {}
+    rows: list[Row] = []
+    misfits = {}
     for row in block.rows:
         if len(row.cells) == usual or row.bulk:
             model = row

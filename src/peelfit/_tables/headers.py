@@ -11,6 +11,7 @@ from peelfit._tables.splitting import split_cells
 from peelfit._tables.units import bare_unit, is_time_name, is_unit, split_heading
 
 _REACH = 12  # rows above the data in which a header is sought
+_NARROW_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _RULE = re.compile(r"[-=_*~+|:,;\s]*")
 
 
@@ -100,7 +101,8 @@ def _fit(row: Row, shape: Shape) -> list[str] | None:
             cells = ["", *cells]
         cells = cells + [""] * (shape.width - len(cells))
         filled = sum(bool(cells[index]) for index in shape.valued)
-        if (len(row.cells) > 1 or shape.width == 1) and filled and not row.cells[0].endswith(":"):
+        enough = shape.width if row.comment else min(shape.width, 2)  # remarks have commas too
+        if len(row.cells) >= enough and filled and not row.cells[0].endswith(":"):
             return cells
         if not row.comment:
             return None
@@ -163,7 +165,10 @@ def _is_unit_row(cells: list[str], shape: Shape) -> bool:
         is_unit(cell) or bare_unit(cell) != cell or kind_of(cell) in EMPTY + MARKER
         for cell in (cells[index] for index in shape.valued)
     ]
-    return (votes[0] and bool(cells[shape.valued[0]])) or sum(votes) > len(votes) / 2
+    first = cells[shape.valued[0]]
+    if shape.width == 1 and first.lower().startswith("count"):  # a name, under a title
+        return False
+    return (votes[0] and bool(first)) or sum(votes) > len(votes) / 2
 
 
 def _spread(cells: list[str]) -> list[str]:
@@ -180,7 +185,7 @@ def _is_upper_row(headings: list[Heading]) -> bool:
 
 
 def _heading(text: str, unit: str, over: str) -> Heading:
-    text = " ".join(text.split())
+    text = " ".join(text.translate(_NARROW_BRACKETS).split())
     if len(text) > 2 and text[0] == text[-1] == "'":
         text = text[1:-1]
     # CASSY writes DEF="Zeit" t / ms: a description, a symbol and a unit.

@@ -12,7 +12,8 @@ from peelfit._tables.rows import EMPTY, MARKER, NUMBER, TEXT, VALUES, Row, count
 from peelfit._tables.units import is_time_name
 
 _SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std\.? ?dev)\W*",
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median"
+    r"|std\.? ?dev)\W*",
     re.I,
 )
 _RUN_TITLE = re.compile(r"\W*(?:run|trial|scan|sweep|series|sample|measurement|messung)\W*\d", re.I)
@@ -150,9 +151,12 @@ class _Finder:
             return not first.comment or self._direction([*block.rows[-_NEARBY:], ahead[0]]) == 0
         if first.comment:
             return False
+        set_apart = first.line > last.line + last.size
+        if any(map(_SUMMARY.fullmatch, names)) or (set_apart and len(ahead) < 3):
+            return True
         return (
-            (block.header is None and len(block.rows) < 3)
-            or first.line > last.line + last.size
+            set_apart
+            or (block.header is None and len(block.rows) < 3)
             or self._shape(ahead).width != block.shape.width
         ) and self._direction([*block.rows[-_NEARBY:], *ahead]) == 0
 

@@ -70,7 +70,7 @@ def parse_number(cell: str, marks: Sequence[str] = MARKS) -> float | None:
     return None
 
 
-def parse_plain(cells: Sequence[str], mark: str) -> list[float] | None:
+def parse_plain(cells: Sequence[str], mark: str) -> Sequence[float | None] | None:
     """All the cells at once, if each is a number with nothing to tidy."""
     text = "\n".join(cells)
     if re.search(rf"[^-+0-9eEdD\n{mark}]", text):

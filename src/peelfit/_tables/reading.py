@@ -17,7 +17,7 @@ from peelfit._tables.numbers import MARKS
 from peelfit._tables.rows import Row
 from peelfit._tables.runs import Run, make_runs, side_by_side
 from peelfit._tables.source import Source, decode, is_guess, read_bytes
-from peelfit._tables.splitting import check_extent, split_rows
+from peelfit._tables.splitting import check_extent, split_rows, unquote_lines
 from peelfit._tables.table import Origin, Table
 from peelfit._tables.wording import counted, listed, quoted
 from peelfit._tables.workbooks import Workbook, is_workbook
@@ -113,7 +113,7 @@ def _read_text(
     data: bytes, name: str, encoding: str | None, delimiter: str | None, decimal: str | None
 ) -> tuple[Origin, list[Row], list[Block]]:
     text, used = decode(data, name, encoding)
-    lines = text.split("\n")
+    lines = unquote_lines(text.split("\n"))
     if delimiter is None:
         delimiter = delimiters.find_delimiter(lines, decimal)
     else:
@@ -148,9 +148,11 @@ def _read_workbook(
 def _no_table(name: str, rows: list[Row]) -> InputError:
     if not rows:
         return InputError(f"{name} is empty")
+    last = rows[-1]
+    remedy = ". If that is data, give --delimiter" if re.search(r"\d\W+\d", last.text) else ""
     return InputError(
-        f"{name} holds no rows of numbers: line {rows[-1].line}, its last, is "
-        f"{quoted(rows[-1].text)}. If that is data, give --delimiter or --encoding"
+        f"{name} holds no rows of numbers: line {last.line}, its last, is "
+        f"{quoted(last.text)}{remedy}"
     )
 
 

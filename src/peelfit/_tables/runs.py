@@ -1,9 +1,11 @@
 """Runs: the columns that were measured together, and what stands around them."""
 
+import re
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from peelfit._errors import InputError
 from peelfit._tables.column import Column, Notation
 from peelfit._tables.grid import Grid
 from peelfit._tables.headers import Heading, is_rule
@@ -37,7 +39,9 @@ def make_runs(rows: list[Row], blocks: list[Block], notation: Notation) -> list[
         above, below = rows[start:first], rows[end:] if block is blocks[-1] else []
         bin_width = find_bin_width(above) or (runs[-1].bin_width if runs else None)
         notes = _notes(block, above, [row for row in rows[first:end] if row.comment], below)
-        runs.append(Run(_columns(block, grid, notation), grid, bin_width, notes))
+        columns = _columns(block, grid, notation)
+        notes += _unnamed(columns, grid, notation)
+        runs.append(Run(columns, grid, bin_width, notes))
         start = end
     return runs
 
@@ -53,6 +57,23 @@ def _columns(block: Block, grid: Grid, notation: Notation) -> tuple[Column, ...]
     return tuple(
         Column(index + 1, heading, index, grid, notation) for index, heading in enumerate(headings)
     )
+
+
+def _unnamed(columns: tuple[Column, ...], grid: Grid, notation: Notation) -> tuple[str, ...]:
+    """More numbers in each row than names above them may be numbers cut at their commas."""
+    named = max((column.number for column in columns if column.heading), default=0)
+    if not named or any(len(row.cells) <= named for row in grid.sample):
+        return ()
+    if columns[named].kind != "number":
+        return ()
+    mismatch = f"names {counted(named, 'column')}, but the rows have {len(columns)}"
+    whole = all(re.fullmatch(r"-?\d*", cell) for cell in grid.sampled_cells())
+    if notation.delimiter == "," and whole and named > 1 and len(columns) <= 2 * named:
+        raise InputError(
+            f"the header of {notation.source} {mismatch}, as in line {grid.lines[0]}. If some "
+            "commas are inside numbers, save it with semicolons; if not, name every column"
+        )
+    return (f"The header {mismatch}: the names are given to the first.",)
 
 
 def _notes(

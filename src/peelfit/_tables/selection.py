@@ -1,72 +1,23 @@
-"""From a table to what a fit needs: arrays, the line of each point, and what was left out."""
+"""Taking from a table the columns and rows that the user asks for."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from peelfit._data import Flags, Floats, Indices
-from peelfit._errors import InputError, RowError
+from peelfit._errors import InputError
 from peelfit._tables import defaults
 from peelfit._tables.axis import Axis, is_channel, is_counter, make_axis
 from peelfit._tables.column import Column
 from peelfit._tables.gaps import describe_gaps, require_finite, require_numbers
+from peelfit._tables.groups import find_groups
 from peelfit._tables.lookup import Key, folded
+from peelfit._tables.selected import Curve, Series, Wide
 from peelfit._tables.table import Table
 from peelfit._tables.wording import counted, line_list, listed, quoted
 
 Range = tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Selected:
-    """Rows taken from a file."""
-
-    source: str
-    lines: Indices
-    notes: tuple[str, ...]
-    left_out: int  # rows with no number in a cell that was needed
-
-    @contextmanager
-    def locating(self) -> Iterator[None]:
-        """Have a fault in a row name the line of the file."""
-        try:
-            yield
-        except RowError as error:
-            raise InputError(error.at(f"line {self.lines[error.index]} of {self.source}")) from None
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Curve(Selected):
-    x: Floats
-    y: Floats
-    sigma: Floats | None
-    extra: Mapping[str, Floats]
-    x_name: str
-    y_name: str
-    sigma_name: str | None
-    x_unit: str
-    y_unit: str
-    group: str | None
-    rows: Indices  # among the table's, from 0
-    total_rows: int
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Series(Selected):
-    values: Floats
-    name: str
-    unit: str
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Wide(Selected):
-    x: Floats
-    y: Floats  # one curve a row, with NaN where a cell has no number
-    names: tuple[str, ...]
-    x_name: str
-    x_unit: str
 
 
 def select(
@@ -114,7 +65,7 @@ class _Request:
         axis = make_axis(x, table._run, self.dt, table.name)
         needed = list(dict.fromkeys([y, *([sigma] if sigma else []), *extra.values()]))
         gaps = [*axis.gaps, *((column, column.missing) for column in needed)]
-        groups, unlabelled = _groups(table, by)
+        groups, unlabelled = find_groups(table, by)
 
         guessed = "x" * (self.x is None and not extra) + "y" * (self.y is None)
         used = [*axis.columns, *needed, *([by] if by else [])]
@@ -192,28 +143,6 @@ def _checked(range: Range | None) -> Range | None:
     if range is not None and not range[0] <= range[1]:
         raise InputError(f"the range is {range[0]:g} to {range[1]:g}: give its low end first")
     return range
-
-
-def _groups(table: Table, by: Column | None) -> tuple[dict[str | None, Indices], list[str]]:
-    """The rows of each group, and a note on the rows of none."""
-    if by is None:
-        return {None: np.arange(len(table))}, []
-    members: dict[str, list[int]] = {}
-    for row, label in enumerate(by.cells):
-        members.setdefault(label, []).append(row)
-    unlabelled = members.pop("", [])
-    # A line of text in the middle of the data has a first cell too, but is no group.
-    numeric = [column for column in table.columns[:50] if column.kind == "number" and column != by]
-    for label, rows in list(members.items()):
-        if len(rows) == 1 and not any(column.cells[rows[0]] for column in numeric):
-            unlabelled += members.pop(label)
-    if not members:
-        raise InputError(f"{by.label} of {table.name} is empty, so it names no groups")
-    notes = []
-    if unlabelled:
-        lines = line_list(table.lines[unlabelled])
-        notes.append(f"Left out {counted(len(unlabelled), 'row')} with no {by.name}: {lines}.")
-    return {label: np.array(rows, dtype=np.intp) for label, rows in members.items()}, notes
 
 
 def _usable(
@@ -320,6 +249,11 @@ def select_wide(
     gappy = [quoted(each.name) for each in curves if each.missing[rows].any()]
     if gappy:
         notes.append(f"Some cells hold no number in {listed(gappy)}.")
+    unread = [
+        each.label for each in table.columns if each.heading and each.kind in ("empty", "text")
+    ]
+    if unread:
+        notes.append(f"Not read as curves, for want of numbers: {listed(unread)}.")
     roles = [f"x is {_named(each)}" for each in axis.columns[:1]]
     read = _what_was_read(table, [*roles, f"y is {counted(len(curves), 'curve')}"])
     marks = [each.note for each in curves if each.note][:3]

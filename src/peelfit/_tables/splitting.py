@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from peelfit._errors import InputError
 from peelfit._tables import limits
-from peelfit._tables.bulk import read_bulk
-from peelfit._tables.rows import NUMBER, Row, make_row
+from peelfit._tables.bulk import Bulk, read_bulk
+from peelfit._tables.rows import NUMBER, TEXT, Row, kind_of, make_row
 
 _COMMENT = re.compile(r"\s*(?:#+(?![A-ZÀ-Ü/0]+[!?]|N/?[AVD]\b)|%+|!|//+|;+(?=[^;]*$))")
 _REMARK = re.compile(r"(?<=\d)[ \t]+(?:# |#[a-z]|// |! |% [^\W\d]).*")
@@ -17,9 +17,10 @@ _WORD = re.compile(
     r"|(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4} +)?\d+:\d\d[\d:.,]*(?: ?[AaPp][Mm])?(?!\S)"
     r"|(?:[<>] )?[\S\u00a0\u2007\u2009\u202f]+"
 )
+_ONE_CELL = re.compile(r'"(?:[^"]|"")*+"')
 _MOST_LINES_IN_A_CELL = 20
-# The ends of a file are where titles and totals are, so they are read line by line.
-_HEAD, _TAIL, _STRETCH = 300, 30, 5000
+# In cells. The ends of a file are where titles and totals are, so they are read line by line.
+_HEAD, _TAIL, _STRETCH = 1000, 60, 20_000
 
 
 def split_cells(text: str, delimiter: str | None) -> list[str]:
@@ -52,6 +53,16 @@ def _unwrap(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
+def unquote_lines(lines: list[str]) -> list[str]:
+    """Undo a spreadsheet's saving of a table that it had opened with each line in one cell."""
+    tail = [line for line in lines[-20:] if line]
+    if not all(_ONE_CELL.fullmatch(line) for line in tail) or all(
+        kind_of(line[1:-1]) != TEXT for line in tail[1:]
+    ):
+        return lines
+    return [line[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line for line in lines]
+
+
 def split_row(line: int, text: str, delimiter: str | None) -> Row:
     comment = _COMMENT.match(text)
     if comment and not (delimiter == ";" and comment[0].endswith(";")):
@@ -73,16 +84,23 @@ def split_rows(
     rows: list[Row] = []
     index, next_bulk, cells = 0, _HEAD, 0
     while index < len(lines):
+        if not lines[index]:
+            index += 1
+            continue
         text, taken = _whole_record(lines, index, delimiter)
+        if len(text) > limits.MAX_COLUMNS:
+            check_extent(text.count(delimiter) if delimiter else len(text.split()), 0, name)
         row = split_row(index + 1, text, delimiter)
         index += taken
         if not row.cells:
             continue
         rows.append(row)
-        if index >= next_bulk and taken == 1 and NUMBER in row.kinds and not row.comment:
-            stretch = lines[index : min(index + _STRETCH, len(lines) - _TAIL)]
-            _attach_bulk(row, stretch, delimiter, decimal)
-            next_bulk = index + _STRETCH + 2
+        if cells >= next_bulk and taken == 1 and _is_more_of_the_same(rows[-3:]):
+            width = len(row.cells)
+            length = max(_STRETCH // width, 100)
+            stretch = lines[index : min(index + length, len(lines) - 3 - _TAIL // width)]
+            row.bulk = _read_stretch(row, stretch, delimiter, decimal)
+            next_bulk = cells + (length + 2) * width
             index += row.size - 1
         cells += len(row.cells) * row.size
         check_extent(len(row.cells), cells, name)
@@ -110,10 +128,25 @@ def _whole_record(lines: list[str], index: int, delimiter: str | None) -> tuple[
     return text, 1
 
 
-def _attach_bulk(row: Row, lines: list[str], delimiter: str | None, decimal: str | None) -> None:
-    if not lines or not lines[0].strip():
-        return
-    commas = delimiter != "," and any("," in line for line in lines[:20])
+def _is_more_of_the_same(rows: list[Row]) -> bool:
+    return (
+        len(rows) == 3
+        and NUMBER in rows[0].kinds
+        and all(row.kinds == rows[0].kinds and not row.comment for row in rows)
+    )
+
+
+def _read_stretch(
+    row: Row, lines: list[str], delimiter: str | None, decimal: str | None
+) -> Bulk | None:
+    """The lines after `row` at one go, if they are like it to the last."""
+    if not lines:
+        return None
+    last = split_row(0, lines[-1], delimiter)
+    first_number = row.kinds.index(NUMBER)
+    if not last.kinds.startswith(row.kinds[: first_number + 1]):
+        return None
+    commas = any("," in line for line in lines[:20])
     mark = "." if delimiter == "," else decimal or ("," if commas else ".")
     numeric = [index for index, kind in enumerate(row.kinds) if kind == NUMBER]
-    row.bulk = read_bulk(lines, delimiter, mark, len(split_cells(row.text, delimiter)), numeric)
+    return read_bulk(lines, delimiter, mark, len(split_cells(row.text, delimiter)), numeric)

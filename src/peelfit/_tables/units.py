@@ -50,6 +50,8 @@ def split_heading(heading: str) -> tuple[str, str]:
     for joint in re.finditer(r"\s*/\s*|,\s*| in |[_. ]", heading):
         name, unit = heading[: joint.start()], heading[joint.end() :]
         unit = unit.replace("_per_", "/").replace("_", "/")
+        if is_time_name(name) and re.fullmatch(_TIME, unit.lower()):
+            return name, unit.lower()
         if name and is_unit(unit) and (joint[0] not in "_. " or _is_sure_suffix(name, unit)):
             return name, unit
     return heading, ""
