@@ -1,5 +1,6 @@
 """The examples in the README and in docs/ run as printed, and their links lead somewhere."""
 
+import json
 import os
 import re
 import shlex
@@ -12,6 +13,7 @@ import matplotlib
 import pytest
 
 from peelfit._cli import main
+from peelfit._examples import find_example
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
@@ -61,3 +63,12 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_names_every_option_and_json_key_of_fit(capsys):
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    main(["fit", "--help"])
+    flags = re.findall(r"^  (-[\w-]+)", capsys.readouterr().out, re.MULTILINE)
+    assert [flag for flag in flags if flag not in manual] == []
+    main(["fit", str(find_example("peel").paths[0]), "--intervals", "--trace", "--json"])
+    assert [key for key in json.loads(capsys.readouterr().out) if f"`{key}`" not in manual] == []
