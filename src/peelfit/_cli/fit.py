@@ -11,20 +11,16 @@ import numpy as np
 
 from peelfit._cli.methods import method_options
 from peelfit._cli.model_options import ModelChoice, model_options
-from peelfit._cli.options import (
-    parameter_options,
-)
+from peelfit._cli.options import parameter_options, statistic_option
 from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, file_options
-from peelfit._data import Floats, Predictors
+from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
 from peelfit._record import FitRecord
 from peelfit._report.groups import Group
 from peelfit._report.labels import Labels
-from peelfit._statistics import STATISTICS
-from peelfit._statistics.gaussian import MAX_COVARIANCE_ROWS
 from peelfit._tables import Curve, Table, read_matrix
 
 
@@ -32,13 +28,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @click.argument("file")
 @column_options
 @click.option("--cov", metavar="FILE", help="The covariance matrix of y, a row for each point.")
-@click.option(
-    "--statistic",
-    type=click.Choice(STATISTICS, case_sensitive=False),
-    default="least-squares",
-    show_default=True,
-    help="How points are weighted. For counts, choose poisson.",
-)
+@statistic_option
 @model_options
 @parameter_options
 @method_options

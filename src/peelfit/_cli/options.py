@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from peelfit._report.style import figure_format
+from peelfit._statistics import STATISTICS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -90,16 +91,25 @@ def _check_page(_: click.Context, __: click.Parameter, path: Path | None) -> Pat
     return path
 
 
+statistic_option = click.option(
+    "--statistic",
+    type=click.Choice(STATISTICS, case_sensitive=False),
+    default="least-squares",
+    show_default=True,
+    help="How points are weighted. For counts, choose poisson.",
+)
+fix_option = named_option("--fix", "fixed", "NAME=V", parse_number, "Hold a parameter. Repeatable.")
+bound_option = named_option(
+    "--bound",
+    "bounds",
+    "NAME=LO:HI",
+    _parse_bounds,
+    "Keep a parameter within limits; either may be left out. Repeatable.",
+)
 parameter_options = stacked(
     named_option("--start", "start", "NAME=V", parse_number, "Start a parameter here. Repeatable."),
-    named_option("--fix", "fixed", "NAME=V", parse_number, "Hold a parameter. Repeatable."),
-    named_option(
-        "--bound",
-        "bounds",
-        "NAME=LO:HI",
-        _parse_bounds,
-        "Keep a parameter within limits; either may be left out. Repeatable.",
-    ),
+    fix_option,
+    bound_option,
     named_option(
         "--constrain",
         "constraints",

@@ -21,10 +21,10 @@ _STATISTICS = {
 
 
 def fit_facts(record: FitRecord, labels: Labels) -> Facts:
-    return Facts([*data_facts(record, labels), *_model(record, labels), *_quality(record)])
+    return Facts([*_data(record, labels), *_model(record, labels), *_quality(record)])
 
 
-def data_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
+def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     problem = record._problem
     if isinstance(problem, EventProblem):
         low, high = (format_number(end, 12) for end in problem.window)
