@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peelfit._data import MAX_COVARIANCE_ROWS as MAX_COVARIANCE_ROWS
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._statistics.base import Statistic
