@@ -170,6 +170,7 @@ def _from_clock(column: Column) -> Axis:
 def _unwrap(seconds: Floats, cycle: float) -> Floats:
     """Add a day wherever the clock leaps against the direction of the rows."""
     steps = np.diff(seconds)
-    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    the_short_way = (steps + cycle / 2) % cycle - cycle / 2
+    direction = -1 if (np.sign(steps).sum() or the_short_way.sum()) < 0 else 1
     passed = np.cumsum(direction * steps < -cycle / 4)
     return seconds + direction * cycle * np.concatenate([[0], passed])

@@ -11,7 +11,11 @@ from peelfit._tables.splitting import split_row
 # From the least to the most likely to occur inside a cell.
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", None: "space"}
 
+_SETTING = 0.3  # the score of a line with words and one number
 _SEVERAL_NUMBERS = re.compile(r"[-+\d.,eE]*\d[\s;|]+[-+.]?\d[-+\d.,eE\s;|]*")
+_CUT_AT_DECIMAL_COMMAS = re.compile(
+    r'\d"?[\t;|]|[\t;|][-\d]|^[-+\u2212\d.][-+\u2212\d.eEdD"]* +"?[-+\u2212]?\d+$'
+)
 
 
 def named_delimiter(given: str) -> str | None:
@@ -37,9 +41,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
     }
     if "," in split and _commas_are_in_numbers(split[","], decimal):
         del split[","]
-    scores = {
-        delimiter: sum(_score(row, delimiter) for row in rows) for delimiter, rows in split.items()
-    }
+    scores = {delimiter: _total_score(rows, delimiter) for delimiter, rows in split.items()}
     best = max(scores.values())
     chosen = next(delimiter for delimiter in split if scores[delimiter] >= 0.6 * best)
     if chosen == "\t" and _tabs_only_align(split["\t"], split[None]):
@@ -48,9 +50,10 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
 
 
 def _sample(lines: list[str]) -> list[str]:
-    """The head, and lines from all over; fewer if they are long."""
+    """The head, the tail, and lines from all over; fewer if they are long."""
     sample, size = [], 0
-    for line in lines[:100] + lines[100 :: 1 + len(lines) // 300]:
+    tail = max(100, len(lines) - 30)
+    for line in lines[:100] + lines[100 : tail : 1 + len(lines) // 300] + lines[tail:]:
         if line.strip():
             sample.append(line if len(line) < 2000 else re.sub(r"[^\s,;|]{0,40}$", "", line[:2000]))
             size += len(sample[-1])
@@ -62,6 +65,13 @@ def _rows(sample: list[str], delimiter: str | None) -> list[Row]:
     return [row for row in rows if not row.comment]
 
 
+def _total_score(rows: list[Row], delimiter: str | None) -> float:
+    """No number of lines that might be settings outweighs a few that are surely data."""
+    scores = [_score(row, delimiter) for row in rows]
+    doubtful = sum(score for score in scores if score <= _SETTING)
+    return sum(scores) - doubtful + min(doubtful, 2.5)
+
+
 def _score(row: Row, delimiter: str | None) -> float:
     """How much a line, cut in this way, looks like data."""
     values = count_values(row.kinds)
@@ -69,13 +79,13 @@ def _score(row: Row, delimiter: str | None) -> float:
         return 0
     for cell, kind in zip(row.cells, row.kinds, strict=True):
         if (kind == TEXT and _SEVERAL_NUMBERS.fullmatch(cell)) or (
-            delimiter == "," and re.search(r"\d[\t;|]|[\t;|][-\d]|^[-\d.]+ +[-\d.]+$", cell)
+            delimiter == "," and _CUT_AT_DECIMAL_COMMAS.search(cell)
         ):
             return 0
     filled = len(row.kinds) - row.kinds.count(EMPTY) - row.kinds.count(MARKER)
     if delimiter is None:  # any sentence with a number in it can be cut at its spaces
         return (values / filled) ** 2 * (1 if values > 1 or filled == 1 else 0.1)
-    return 1 if values > 1 or filled == 1 else 0.3
+    return 1 if values > 1 or filled == 1 else _SETTING
 
 
 def _commas_are_in_numbers(rows: list[Row], decimal: str | None) -> bool:

@@ -50,14 +50,17 @@ def _commonest_pattern(rows: list[Row]) -> str:
     for row in rows:
         if not row.comment:
             counts[row.kinds] += row.size
+    foot = {row.kinds for row in rows[-5:]}
     scores: dict[str, float] = {}
     for kinds, count in counts.items():
         pattern = _SETTINGS_BESIDE.sub(lambda cells: EMPTY * len(cells[0]), kinds).rstrip(EMPTY)
         if values := count_values(pattern):
             share = values / (values + pattern.count(TEXT))
             # A word and a number are more often a setting than data, and a gap is no pattern.
-            weight = share if values > 1 else 0.3 if pattern == NUMBER else 0.02
-            scores[pattern] = scores.get(pattern, 0) + count * weight
+            score = count * (share if values > 1 else 0.3 if pattern == NUMBER else 0.02)
+            if values == 1 and TEXT in pattern and kinds not in foot:
+                score = min(score, 2.5)  # a preamble, however long
+            scores[pattern] = scores.get(pattern, 0) + score
     return max(scores, key=scores.__getitem__, default="")
 
 

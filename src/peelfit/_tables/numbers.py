@@ -15,6 +15,7 @@ _PLAIN_SIGNS = str.maketrans(
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _POWER_OF_TEN = re.compile(r" ?[x*] ?10(?:\^([-+]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))$")
+_BASE_OF_POWER = re.compile(r"11(?=[\^⁺⁻⁰¹²³⁴-⁹])")
 _SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?!\d)")
 _SUFFIX = re.compile(r"(?<=\d) ?(%|[pnuµm]?s|sec|min|h|hrs?|days?|[mµ]?V|[mµ]A|°C|cps|cpm)$")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)0*)", re.I)
@@ -38,7 +39,8 @@ class Stored(str):
 
 def shape(text: str) -> str:
     """Text with every digit a 1. A column has few shapes, so each need be studied only once."""
-    return text.translate(_DIGITS_TO_ONES)
+    ones = text.translate(_DIGITS_TO_ONES)
+    return ones if ones.isascii() and "^" not in ones else _BASE_OF_POWER.sub("10", ones)
 
 
 def split_unit(cell: str) -> tuple[str, str]:

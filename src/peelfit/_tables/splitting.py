@@ -8,6 +8,7 @@ from peelfit._errors import InputError
 from peelfit._tables import limits
 from peelfit._tables.bulk import Bulk, read_bulk
 from peelfit._tables.rows import NUMBER, TEXT, Row, kind_of, make_row
+from peelfit._tables.units import is_time_name
 
 _COMMENT = re.compile(r"\s*(?:#+(?![A-ZÀ-Ü/0]+[!?]|N/?[AVD]\b)|%+|!|//+|;+(?=[^;]*$))")
 _REMARK = re.compile(r"(?<=\d)[ \t]+(?:# |#[a-z]|// |! |% [^\W\d]).*")
@@ -56,10 +57,11 @@ def _unwrap(cell: str) -> str:
 def unquote_lines(lines: list[str]) -> list[str]:
     """Undo a spreadsheet's saving of a table that it had opened with each line in one cell."""
     tail = [line for line in lines[-20:] if line]
-    if not all(_ONE_CELL.fullmatch(line) for line in tail) or all(
-        kind_of(line[1:-1]) != TEXT for line in tail[1:]
-    ):
+    if not all(_ONE_CELL.fullmatch(line) for line in tail):
         return lines
+    name, comma, _ = lines[0].strip('"').partition(",")
+    if not (comma and is_time_name(name)) and all(kind_of(line[1:-1]) != TEXT for line in tail[1:]):
+        return lines  # one column of numbers, each in quotes
     return [line[1:-1].replace('""', '"') if _ONE_CELL.fullmatch(line) else line for line in lines]
 
 
