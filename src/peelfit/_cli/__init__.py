@@ -22,6 +22,7 @@ COMMANDS = {
     "deck": "Run a card deck of the MALIK or PEEL program.",
     "inspect": "Show what is read from a file, without fitting.",
     "events": "Fit a list of event times, with no bins.",
+    "batch": "Fit every curve of an image, a volume or a wide table.",
     "counting": "Evaluate counts, with the detection limits of ISO 11929.",
     "workbench": "Peel a curve by hand, in the browser.",
     "example": "List the shipped examples, or copy one to this folder.",

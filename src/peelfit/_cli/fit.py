@@ -15,9 +15,12 @@ from peelfit._cli.options import parameter_options, statistic_option
 from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, file_options
+from peelfit._cli.response import Instrument, response_options
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
+from peelfit._formats.responses import Record
+from peelfit._models.exponentials import Exponentials
 from peelfit._record import FitRecord
 from peelfit._report.groups import Group
 from peelfit._report.labels import Labels
@@ -30,6 +33,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @click.option("--cov", metavar="FILE", help="The covariance matrix of y, a row for each point.")
 @statistic_option
 @model_options
+@response_options
 @parameter_options
 @method_options
 @output_options
@@ -40,6 +44,7 @@ def command(
     columns: Columns,
     cov: str | None,
     choice: ModelChoice,
+    instrument: Instrument,
     outputs: Outputs,
     **settings: Any,
 ) -> Status:
@@ -52,16 +57,20 @@ def command(
     \b
     peelfit fit decay.csv --plot decay.png
     peelfit fit counts.csv --statistic poisson -n 2 --background
+    peelfit fit decay.txt --irf prompt.txt --statistic poisson
     peelfit fit drug.csv -x time -y level --by subject --report drug.html
     """
-    check_outputs([outputs.plot, outputs.report], [file, cov])
-    if file == cov == "-":
-        raise InputError("standard input can hold the data or the covariance, but not both")
+    check_outputs([outputs.plot, outputs.report], [file, cov, instrument.irf])
+    if [file, cov, instrument.irf].count("-") > 1:
+        raise InputError("standard input can hold one of the data, the covariance and the response")
     table = reading.read(file)
     curves = _select_curves(table, columns, choice)
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
+    notes: tuple[str, ...] = ()
+    if instrument.given:
+        settings["irf"], notes = instrument.build(_whole_record(table, columns, choice))
     run = partial(_fit_curve, choice=choice, matrix=matrix, settings=settings)
-    label = partial(_labels, choice=choice, columns=columns, cov=cov)
+    label = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)
     if columns.by is None:
         return present(run(curves[0]), label(curves[0]), outputs)
     groups = [_fit_group(curve, run, label(curve), outputs) for curve in curves]
@@ -81,6 +90,19 @@ def _select_curves(table: Table, columns: Columns, choice: ModelChoice) -> list[
     for name in sorted(choice.symbols.intersection(table.names) - taken):
         tell(f"peelfit: note: {name} is fitted. To read it from its column, add --predictor {name}")
     return curves
+
+
+def _whole_record(table: Table, columns: Columns, choice: ModelChoice) -> Record:
+    """A response with no times of its own lines up with every row, whichever are fitted."""
+    if not isinstance(choice.model, Exponentials):
+        raise InputError("a response is convolved with exponentials only: leave out --model")
+    curve = replace(columns, range=None).select(table)[0]
+    rows, x = curve.rows, curve.x
+    if curve.group is None and curve.left_out and len(x) > 1:
+        step = (x[-1] - x[0]) / (rows[-1] - rows[0])
+        x = x[0] + step * (np.arange(curve.total_rows) - rows[0])
+        x[rows] = curve.x
+    return Record(x, curve.x_unit)
 
 
 def _fit_curve(
@@ -113,13 +135,15 @@ def _cut_covariance(matrix: Floats, curve: Curve) -> Floats:
     )
 
 
-def _labels(curve: Curve, *, choice: ModelChoice, columns: Columns, cov: str | None) -> Labels:
+def _labels(
+    curve: Curve, *, choice: ModelChoice, columns: Columns, cov: str | None, more: tuple[str, ...]
+) -> Labels:
     notes = [f"{name} is column {col}." for name, col in choice.predictors.items() if name != col]
     if cov is not None:
         notes.append(f"The covariance is from {cov}.")
     title = Path(curve.source).name if curve.group is None else f"{columns.by} {curve.group}"
     names = (curve.x_name, curve.y_name, curve.x_unit, curve.y_unit)
-    return Labels(title, *names, notes=(*curve.notes, *notes))
+    return Labels(title, *names, notes=(*curve.notes, *notes, *more))
 
 
 def _fit_group(

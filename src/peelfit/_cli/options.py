@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +25,22 @@ def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
         for option in reversed(options):
             command = option(command)
         return command
+
+    return decorate
+
+
+def bundled(
+    argument: str, bundle: type[Any], *options: Callable[[Any], Any]
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Options that reach the command as one `argument`: a dataclass with a field for each."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def call(**given: Any) -> Any:
+            collected = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})
+            return command(**given, **{argument: collected})
+
+        return stacked(*options)(call)
 
     return decorate
 

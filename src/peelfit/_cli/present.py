@@ -1,19 +1,17 @@
 """Handing finished fits to the user, in each form that was asked for."""
 
-import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
 
 from peelfit._cli.options import (
+    bundled,
     intervals_option,
     json_option,
     plot_option,
     report_option,
-    stacked,
     trace_option,
 )
 from peelfit._cli.output import Status, show
@@ -41,16 +39,9 @@ class Outputs:
         return Extras(find_intervals(record) if self.intervals else None, self.trace)
 
 
-def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The options that say what to show of a fit. The command gets one argument, `outputs`."""
-
-    @functools.wraps(command)
-    def with_outputs(**options: Any) -> Any:
-        outputs = Outputs(**{field.name: options.pop(field.name) for field in fields(Outputs)})
-        return command(outputs=outputs, **options)
-
-    flags = stacked(trace_option, intervals_option, json_option, plot_option, report_option)
-    return flags(with_outputs)
+output_options = bundled(
+    "outputs", Outputs, trace_option, intervals_option, json_option, plot_option, report_option
+)
 
 
 def present(record: FitRecord, labels: Labels, outputs: Outputs) -> Status:

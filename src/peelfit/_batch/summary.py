@@ -1,0 +1,181 @@
+"""An account of a fit of many curves: as report blocks, as JSON, and as a picture's content."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peelfit._batch.maps import Maps
+from peelfit._batch.result import BatchResult, Status
+from peelfit._data import Flags
+from peelfit._errors import FitWarning
+from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.map_plot import MapView
+from peelfit._report.rounding import counted, format_number, with_error
+
+_MOST_LISTED = 100  # curves of a table that are printed one by one
+_PERCENTILES = (50, 5, 95)
+
+
+class Spread(NamedTuple):
+    median: float
+    low: float  # the 5th percentile
+    high: float  # the 95th
+    error: float | None  # the median of the errors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    result: BatchResult
+    maps: Maps
+    labels: Labels
+    names: tuple[str, ...]  # of the curves, if they have any
+    warnings: tuple[FitWarning, ...]
+    sigma: float | None
+    seconds: float
+
+    @cached_property
+    def sound(self) -> Flags:
+        """The curves whose numbers the data determine."""
+        return np.asarray(self.result.status <= Status.AT_BOUND.value)
+
+    @property
+    def converged(self) -> bool:
+        """Whether any curve did. In an image there are always some that cannot."""
+        return any(status < Status.NOT_CONVERGED for status in self.result.tally)
+
+    @cached_property
+    def spreads(self) -> dict[str, Spread]:
+        names = [name for name in self.maps if not name.endswith(("_error", "status"))]
+        return {name: self._spread(name) for name in names} if self.sound.any() else {}
+
+    def blocks(self) -> list[Block]:
+        blocks: list[Block] = [
+            Heading(self.labels.title),
+            Facts(list(self._facts())),
+            self._tally(),
+        ]
+        if 0 < len(self.names) <= _MOST_LISTED:
+            blocks.append(self._each_curve())
+        elif self.spreads:
+            blocks.append(self._all_curves())
+        else:
+            blocks.append(Paragraph("No curve has a fit that the data determine."))
+        advice = [(each.name, each.message) for each in self.result.tally if _needs_advice(each)]
+        cautions = [(warning.code, warning.message) for warning in self.warnings] + advice
+        return [*blocks, *[Cautions(cautions)] * bool(cautions)]
+
+    def content(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "model": result.model,
+            "statistic": result.statistic,
+            "origin": result.origin,
+            "dof": result.dof,
+            "shape": self.maps.shape,
+            "maps": list(self.maps),
+            "tally": {status.name: count for status, count in result.tally.items()},
+            "spread": {name: spread._asdict() for name, spread in self.spreads.items()},
+            "notes": self.labels.notes,
+            "warnings": self.warnings,
+        }
+
+    def listing(self) -> dict[str, Any]:
+        """The numbers of each curve of a table."""
+        if not self.names:
+            return {}
+        maps = dict(self.maps) | {"status": [Status(each).name for each in self.result.status]}
+        rows = [{name: array[i] for name, array in maps.items()} for i in range(len(self.names))]
+        return {
+            "curves": [{"name": name} | row for name, row in zip(self.names, rows, strict=True)]
+        }
+
+    def view(self, name: str | None, dims: tuple[str, ...], *, voxels: bool) -> MapView:
+        name = name or next(iter(self.maps))
+        return MapView(
+            title=self.labels.title,
+            label=self._label(name).replace("_", " "),
+            values=self.maps[name],
+            errors=self.maps.get(f"{name}_error"),
+            sound=self.sound,
+            fitted=np.asarray(self.result.status < Status.MASKED.value),
+            intensity=self.maps["intensity"],
+            dims=dims,
+            names=self.names,
+            voxels=voxels,
+        )
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        result, unit = self.result, self.labels.x_unit
+        yield "Data", counted(result.status.size, "curve")
+        yield from (("", note) for note in self.labels.notes)
+        yield "Model", f"y = {result.model}"
+        if result.origin is not None:
+            at = f"{result.origin:.15g} {unit}".rstrip()
+            also = ", and so the mean lifetime," * (self.maps.components > 1)
+            yield "Origin", f"amplitudes{also} are stated at x = {at} (see --origin)"
+        yield "Statistic", f"{result.statistic}, {counted(result.dof, 'degree')} of freedom a curve"
+        scaled = result.statistic == "least-squares" and self.sigma is None
+        kind = "scaled by each curve's scatter" if scaled else "absolute (not rescaled)"
+        yield "Errors", f"one standard deviation, {kind}"
+        yield "Time", f"{format_number(self.seconds, 2)} s"
+
+    def _tally(self) -> Table:
+        total = self.result.status.size
+        rows = [
+            (f"{status.value} {status.name}", f"{count:,}", f"{count / total:.1%}")
+            for status, count in self.result.tally.items()
+        ]
+        return Table(("status", "curves", "share"), rows, "<>>")
+
+    def _all_curves(self) -> Table:
+        rows = [
+            (
+                self._label(name),
+                *(format_number(each, 4) for each in spread[:3]),
+                "" if spread.error is None else format_number(spread.error, 2),
+            )
+            for name, spread in self.spreads.items()
+        ]
+        caption = f"Over the {counted(int(self.sound.sum()), 'curve')} with status 0 or 1"
+        return Table(("map", "median", "5%", "95%", "median error"), rows, "<>>>>", caption)
+
+    def _each_curve(self) -> Table:
+        shown = [name.replace("k", "lifetime") for name in self.result.values]
+        columns = [(self.maps[name], self.maps[f"{name}_error"]) for name in shown]
+        rows = [
+            (
+                name,
+                *(with_error(float(values[i]), float(errors[i])) for values, errors in columns),
+                Status(self.result.status[i]).name,
+            )
+            for i, name in enumerate(self.names)
+        ]
+        return Table(("curve", *map(self._label, shown), "status"), rows, f"<{'±' * len(shown)}<")
+
+    def _spread(self, name: str) -> Spread:
+        median, low, high = self._percentiles(name, _PERCENTILES)
+        error = (
+            self._percentiles(f"{name}_error", (50,))[0] if f"{name}_error" in self.maps else None
+        )
+        return Spread(median, low, high, error)
+
+    def _percentiles(self, name: str, levels: tuple[int, ...]) -> list[float]:
+        values = self.maps[name][self.sound]
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return [math.nan] * len(levels)
+        return np.percentile(values, levels, overwrite_input=True).tolist()
+
+    def _label(self, name: str) -> str:
+        timed = "lifetime" in name or name.startswith("shift")
+        rate = self.labels.rate_unit if name.startswith("k") else ""
+        return with_unit(name, self.labels.x_unit if timed else rate)
+
+
+def _needs_advice(status: Status) -> bool:
+    return status not in (Status.OK, Status.MASKED, Status.BELOW_THRESHOLD, Status.EMPTY)

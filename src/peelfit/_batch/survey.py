@@ -1,0 +1,96 @@
+"""One pass over a stack for its sums, and what the summed curve shows to be amiss."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peelfit._batch.running import block_size, count_threads, in_threads
+from peelfit._batch.stack import Box, open_stack
+from peelfit._data import Floats
+from peelfit._errors import FitWarning
+
+_PLENTY = 100  # counts, beside which a channel with none is not empty by chance
+
+
+class Survey(NamedTuple):
+    intensity: Floats  # the sum of each curve
+    curve: Floats  # the sum of the curves that are chosen and whole
+    summed: int  # how many those are
+    broken: int  # the chosen curves that have a gap or a point that is not finite
+    counts: bool  # whether the points of `curve` are sums of whole numbers, none negative
+
+
+def survey_stack(
+    y: NDArray[Any], mask: Any, threshold: float | None, threads: int | None
+) -> Survey:
+    """Time is the last axis. A curve is chosen if the mask has it and it reaches the threshold."""
+    points, threads = y.shape[-1], count_threads(threads)
+    stack, _ = open_stack(y, points, -1, None, mask, 0)
+    intensity = np.empty(stack.shape)
+
+    def add_up(box: Box) -> tuple[Floats, int, int, bool]:
+        block, _, wanted = stack.read(box)
+        curves = np.ma.filled(block, math.nan) if np.ma.is_masked(block) else block
+        curves = curves.reshape(-1, points)
+        with np.errstate(all="ignore"):
+            totals = curves.sum(axis=1, dtype=np.float64)
+            shown = np.ma.sum(block, axis=-1).filled(math.nan) if np.ma.is_masked(block) else totals
+            intensity[box] = shown.reshape(block.shape[:-1])
+            chosen = np.ones(len(curves), bool) if wanted is None else wanted.ravel()
+            if threshold is not None:
+                chosen = chosen & ~(totals < threshold)
+            whole = chosen & np.isfinite(totals)
+            curves = curves if whole.all() else curves[whole]
+            curve = curves.sum(axis=0, dtype=np.float64)
+        found = curve, len(curves), int(chosen.sum()) - len(curves), _are_counts(curves)
+        stack.release()
+        return found
+
+    curve, summed, broken, counts = np.zeros(points), 0, 0, True
+    # Blocks of one size, added in order, make the sum the same for any number of threads.
+    boxes = stack.boxes(block_size(intensity.size, points, 1))
+    for part, used, spoilt, whole_numbers in in_threads(add_up, boxes, threads):
+        curve, summed, broken = curve + part, summed + used, broken + spoilt
+        counts &= whole_numbers
+    return Survey(intensity, curve, summed, broken, counts)
+
+
+def _are_counts(curves: NDArray[Any]) -> bool:
+    if curves.dtype.kind in "ub" or not curves.size:
+        return True
+    return bool(
+        curves.min() >= 0 and (curves.dtype.kind == "i" or (curves == curves.round()).all())
+    )
+
+
+def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitWarning]:
+    """What would spoil the fit of every curve, though no single one may have the counts to tell."""
+    order = np.argsort(t)
+    t, y = t[order], survey.curve[order]
+    if len(y) < 16 or not np.isfinite(y).all() or y.min() == y.max():
+        return
+    scaled = y / np.abs(y).max()
+    if np.mean(np.diff(scaled) ** 2) > 1.3 * scaled.var():  # 2 for noise, near 0 for a smooth curve
+        yield FitWarning(
+            "no-decay", "The summed curve shows no trend. Check that time runs along this axis."
+        )
+        return
+    first, last = np.flatnonzero(y)[[0, -1]]
+    dead_start = first > 0 and y[first : first + 3].max() > _PLENTY and y[first] < y.max() / 10
+    dead_end = last < len(y) - 1 and y[max(last - 2, 0) : last + 1].max() > _PLENTY
+    if survey.counts and (dead_end or (dead_start and y[-1] < y.max() / 2)):
+        yield FitWarning(
+            "dead-channels",
+            f"The detector recorded nothing outside {t[first]:.4g} to {t[last]:.4g}, but those "
+            "channels are fitted. Give a --range that lies within.",
+        )
+    peak = int(y.argmax())
+    if not has_response and max(y[0], y[-1]) < y[peak] - 0.2 * np.ptp(y):
+        yield FitWarning(
+            "rising-edge",
+            f"The summed curve rises until {t[peak]:.4g}. If that is the pulse, give --irf or "
+            "--irf-fwhm, or start --range after it.",
+        )

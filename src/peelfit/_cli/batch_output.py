@@ -1,0 +1,127 @@
+"""What `peelfit batch` prints, draws and saves."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from peelfit._batch.summary import Summary
+from peelfit._cli.options import bundled, json_option, plot_option, report_option
+from peelfit._cli.output import Status, check_outputs, show, tell
+from peelfit._files import write_text
+from peelfit._formats.maps import Atlas, check_destination, write_maps
+from peelfit._formats.stacks.timing import Curves
+from peelfit._report.export import to_json
+from peelfit._report.html import to_page
+from peelfit._report.map_plot import map_figure
+from peelfit._report.rounding import counted, format_number
+from peelfit._report.style import picture, save_figure
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What `wanted_options` collects."""
+
+    outputs: tuple[Path, ...] = ()
+    as_json: bool = False
+    plot: Path | None = None
+    show: str | None = None
+    report: Path | None = None
+
+    def check(self, inputs: list[str | None]) -> None:
+        files = [name for name in inputs if name and Path(name[:255]).exists()]
+        check_outputs([*self.outputs, self.plot, self.report], files)
+        for path in self.outputs:
+            check_destination(path, [Path(name) for name in files])
+
+
+wanted_options = bundled(
+    "wanted",
+    Wanted,
+    click.option(
+        "-o",
+        "--output",
+        "outputs",
+        type=click.Path(readable=False, path_type=Path),
+        multiple=True,
+        metavar="FILE",
+        help="Save the maps: .npz, .tif, .nii, .nii.gz, .zarr or .csv. Repeatable.",
+    ),
+    json_option,
+    plot_option,
+    click.option("--show", metavar="MAP", help="The map to plot, if not the (mean) lifetime."),
+    report_option,
+)
+
+
+def describe_reading(file: str, curves: Curves) -> Iterator[str]:
+    recording, times = curves.recording, curves.times
+    if not recording.names:  # a table has said all this in its own words
+        sides = " x ".join(map(str, recording.y.shape))
+        dims = f" ({', '.join(recording.dims)})" if recording.dims else ""
+        yield f"Read {file}: {sides}{dims} of {recording.y.dtype.name}."
+    yield from recording.notes
+    if not recording.names:
+        yield f"Time is axis {curves.axis}, {curves.reason}."
+    yield f"The times are from {times.origin}: {_span(times.values, times.unit)}."
+    if len(curves.t) < len(times.values):
+        yield f"--range keeps {_span(curves.t, times.unit)}."
+
+
+def present_maps(file: str, curves: Curves, summary: Summary, wanted: Wanted) -> Status:
+    """The maps are saved first, since they are what took the time."""
+    content = {"source": _source(file, curves), **summary.content()}
+    for path in wanted.outputs:
+        write_maps(path, _atlas(curves, summary, content))
+        tell(f"Wrote {path}")
+    if wanted.plot or wanted.report:
+        view = summary.view(wanted.show, curves.dims, voxels=curves.recording.geometry is not None)
+        figure = map_figure(view)
+        if wanted.plot:
+            save_figure(figure, wanted.plot)
+            tell(f"Wrote {wanted.plot}")
+        if wanted.report:
+            blocks = [*summary.blocks(), picture(figure, f"{view.label} and its histogram")]
+            write_text(wanted.report, to_page(summary.labels.title, blocks))
+            tell(f"Wrote {wanted.report}")
+    if wanted.as_json:
+        click.echo(to_json(content | summary.listing()))
+    else:
+        show(summary.blocks())
+    if not (wanted.outputs or wanted.as_json):
+        tell("peelfit: note: the maps were not saved. To keep them, add -o maps.npz")
+    return Status.DONE if summary.converged else Status.NOT_CONVERGED
+
+
+def _span(t: Any, unit: str) -> str:
+    ends = f"{format_number(t.min())} to {format_number(t.max())} {unit}".rstrip()
+    steps = np.diff(t)
+    even = len(t) > 2 and np.ptp(steps) <= 1e-3 * abs(steps[0])
+    return f"{counted(len(t), 'point')}, {ends}" + (
+        f" in steps of {format_number(abs(steps.mean()))}" if even else ""
+    )
+
+
+def _source(file: str, curves: Curves) -> dict[str, Any]:
+    return {
+        "file": file,
+        "shape": curves.recording.y.shape,
+        **asdict(curves.recording.part),
+        "axis": curves.axis,
+        "times": curves.t,
+        "unit": curves.times.unit,
+    }
+
+
+def _atlas(curves: Curves, summary: Summary, content: dict[str, Any]) -> Atlas:
+    recording, count = curves.recording, curves.y.ndim - 1
+    dims = curves.dims
+    if len(set(dims) - {*summary.maps, "format", "summary"}) != count:
+        dims = tuple(f"dim_{axis}" for axis in range(count))
+    coords = {dim: recording.coords[dim] for dim in dims if dim in recording.coords}
+    if recording.names:
+        coords = {dims[0]: np.array(recording.names)}
+    return Atlas(summary.maps, content, dims, coords, recording.geometry)

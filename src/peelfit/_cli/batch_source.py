@@ -1,0 +1,104 @@
+"""The options of `peelfit batch` that say what to read from a file, and when it was measured."""
+
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from peelfit._cli.options import bundled
+from peelfit._cli.reading import Reading, dt_option, range_option, x_option
+from peelfit._errors import InputError
+from peelfit._formats.stacks import is_stack, read_stack
+from peelfit._formats.stacks.recording import Part, Times
+from peelfit._formats.stacks.timing import Curves, settle_times
+from peelfit._formats.stacks.wide import read_wide
+from peelfit._tables import read, read_matrix, select_column
+
+
+@dataclass(frozen=True)
+class Source:
+    """What `source_options` collects."""
+
+    block: str | None = None
+    channel: int | None = None
+    frame: int | None = None
+    axis: str | None = None
+    x: str | None = None
+    dt: float | None = None
+    times: str | None = None
+    unit: str | None = None
+    range: tuple[float, float] | None = None
+
+    def open(self, file: str, reading: Reading) -> Curves:
+        if self.dt is not None and self.times is not None:
+            raise InputError("give either --dt or --times")
+        if not is_stack(file):
+            names = ("block", "channel", "frame", "axis", "times")
+            _refuse({name: getattr(self, name) for name in names}, f"the table {file}")
+            recording = read_wide(reading.read(file), self.x, self.dt)
+            return settle_times(file, recording, unit=self.unit, window=self.range)
+        _refuse({"x": self.x, **asdict(reading)}, f"{file}, which is no table")
+        given = None if self.times is None else _read_times(self.times)
+        recording = read_stack(file, Part(block=self.block, channel=self.channel, frame=self.frame))
+        return settle_times(
+            file,
+            recording,
+            axis=self.axis,
+            given=given,
+            dt=self.dt,
+            unit=self.unit,
+            window=self.range,
+        )
+
+
+def read_mask(path: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """An image, a volume or a table of numbers. Axes of length 1 do not matter."""
+    mask = read_stack(path, Part()).y if is_stack(path) else read_matrix(path)
+    if mask.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise InputError(f"the mask {path} has the shape {mask.shape}, but the maps have {shape}")
+    return mask.reshape(shape)
+
+
+def _refuse(options: dict[str, Any], what: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            flag = "-" * min(len(name), 2) + name.replace("_", "-")
+            raise InputError(f"{flag} does not apply to {what}")
+
+
+def _read_times(text: str) -> Times:
+    if not os.path.exists(text) and "," in text:  # noqa: PTH110 - Path raises on an overlong name
+        try:
+            return Times(np.array([float(each) for each in text.split(",")]), "", "--times")
+        except ValueError:
+            raise InputError(f"--times is {text!r:.60}: give numbers, such as 10,20,40") from None
+    if is_stack(text):
+        values = read_stack(text, Part()).y.squeeze()
+        if values.ndim != 1:
+            raise InputError(f"the times must be one list, but {text} has the shape {values.shape}")
+        return Times(values.astype(float), "", text)
+    table = read(text)
+    if len(table) == 1:
+        return Times(read_matrix(text).ravel(), "", text)
+    column = select_column(table)
+    return Times(column.values, column.unit, f"the column {column.name} of {text}")
+
+
+source_options = bundled(
+    "source",
+    Source,
+    click.option(
+        "--block", metavar="N", help="The data block (.sdt), series (TIFF) or array's name (Zarr)."
+    ),
+    click.option("--channel", type=int, metavar="N", help="The detector channel (.ptu), from 1."),
+    click.option("--frame", type=int, metavar="N", help="One frame (.ptu), not the sum of all."),
+    click.option("--axis", metavar="N", help="The axis of time: a number from 0, or its name."),
+    x_option,
+    dt_option,
+    click.option("--times", metavar="FILE|T,T,...", help="The times, in a file or as a list."),
+    click.option("--unit", metavar="NAME", help="The unit of --dt or --times, such as ns."),
+    range_option,
+)

@@ -1,0 +1,112 @@
+"""The options that describe an instrument response."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from peelfit._cli.options import bundled
+from peelfit._errors import InputError
+from peelfit._formats.responses import Record, read_response
+from peelfit._models.response import Response
+from peelfit._report.rounding import counted, format_number
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """What `response_options` collects."""
+
+    irf: str | None = None
+    irf_column: str | None = None
+    irf_block: str | None = None
+    irf_baseline: float | None = None
+    irf_keep: tuple[int, int] | None = None
+    irf_fwhm: float | None = None
+    irf_centre: float | None = None
+    period: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.irf is not None and self.irf_fwhm is not None:
+            raise InputError("give either a measured response with --irf, or --irf-fwhm")
+        for name in ("column", "block", "baseline", "keep"):
+            if self.irf is None and getattr(self, f"irf_{name}") is not None:
+                raise InputError(f"--irf-{name} describes a measured response: give --irf FILE")
+        if self.irf_centre is not None and self.irf_fwhm is None:
+            raise InputError("--irf-centre places a Gaussian: give its width with --irf-fwhm")
+        if self.period and not self.given:
+            raise InputError("--period repeats a response: give --irf FILE or --irf-fwhm")
+
+    @property
+    def given(self) -> bool:
+        return self.irf is not None or self.irf_fwhm is not None
+
+    def build(self, data: Record) -> tuple[Response | None, tuple[str, ...]]:
+        """The response on the data's time axis, and sentences that say what it is."""
+        if self.irf is not None:
+            return self._measured(self.irf, data)
+        if self.irf_fwhm is None:
+            return None, ()
+        period, repeats = self._period(data.period, data.unit)
+        response = Response(fwhm=self.irf_fwhm, centre=self.irf_centre or 0.0, period=period)
+        width, centre = (_time(each, data.unit) for each in (self.irf_fwhm, response.centre))
+        return response, (f"The response is a Gaussian of FWHM {width} at {centre}. {repeats}",)
+
+    def _measured(self, path: str, data: Record) -> tuple[Response, tuple[str, ...]]:
+        read = read_response(path, self.irf_column, self.irf_block, data)
+        period, repeats = self._period(data.period or read.period, read.unit or data.unit)
+        baseline, keep = self.irf_baseline, self.irf_keep
+        try:
+            response = Response(read.counts, t=read.t, period=period, baseline=baseline, keep=keep)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        level = "Its own baseline" if baseline is None else f"A baseline of {baseline:g}"
+        kept = f"channels {keep[0]} up to {keep[1]}" if keep else "the channels clear of the noise"
+        sentences = (
+            f"The response is from {Path(path).name}, {counted(len(read.counts), 'channel')}.",
+            *read.notes,
+            f"{level} is subtracted, and {kept} are kept.",
+            repeats,
+        )
+        return response, (" ".join(sentences),)
+
+    def _period(self, recorded: float | None, unit: str) -> tuple[float | None, str]:
+        period = recorded if self.period is None else self.period
+        if not period:
+            return None, "Earlier pulses are not included (see --period)."
+        source = "the file's header" if self.period is None else "--period"
+        return period, f"Pulses repeat every {_time(period, unit)}, from {source}."
+
+
+def _time(value: float, unit: str) -> str:
+    return f"{format_number(value)} {unit}".rstrip()
+
+
+response_options = bundled(
+    "instrument",
+    Instrument,
+    click.option(
+        "--irf",
+        metavar="FILE",
+        help="Convolve with the instrument response in a table, .npy, .sdt or .ptu file.",
+    ),
+    click.option("--irf-column", metavar="COL", help="The response's column in its table."),
+    click.option("--irf-block", metavar="N", help="Its data block (.sdt) or channel (.ptu)."),
+    click.option("--irf-baseline", type=float, metavar="V", help="Subtract this from its counts."),
+    click.option(
+        "--irf-keep",
+        type=int,
+        nargs=2,
+        metavar="FIRST STOP",
+        help="Keep its channels from FIRST up to STOP, counted from 0.",
+    ),
+    click.option(
+        "--irf-fwhm", type=float, metavar="WIDTH", help="Convolve with a Gaussian this wide."
+    ),
+    click.option("--irf-centre", type=float, metavar="T", help="The time of the Gaussian's peak."),
+    click.option(
+        "--period",
+        type=float,
+        metavar="T",
+        help="The time between laser pulses, or 0 for one pulse. Read from .sdt and .ptu files.",
+    ),
+)

@@ -1,0 +1,64 @@
+"""Files of many curves. Each is read by its field's library, chosen by the ending of its name."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+from peelfit._errors import InputError
+from peelfit._formats.stacks.nifti import read_nifti
+from peelfit._formats.stacks.npy import read_npy
+from peelfit._formats.stacks.ptu import read_ptu
+from peelfit._formats.stacks.recording import Part, Recording
+from peelfit._formats.stacks.sdt import read_sdt
+from peelfit._formats.stacks.tiff import read_tiff
+from peelfit._formats.stacks.zarr_store import read_zarr
+
+
+class _Format(NamedTuple):
+    endings: tuple[str, ...]
+    read: Callable[[str, Part], Recording]
+    parts: tuple[str, ...] = ()  # the fields of Part that apply
+
+
+_ZARR = _Format((".zarr",), read_zarr, ("block",))
+_FORMATS = (
+    _Format((".npy",), read_npy),
+    _Format((".tif", ".tiff", ".btf"), read_tiff, ("block",)),
+    _Format((".sdt",), read_sdt, ("block",)),
+    _Format((".ptu",), read_ptu, ("channel", "frame")),
+    _Format((".nii", ".nii.gz"), read_nifti),
+    _ZARR,
+)
+
+
+def is_stack(path: str) -> bool:
+    """Whatever else a file is, it is left to the reader of tables."""
+    return _format_of(path) is not None
+
+
+def read_stack(path: str, part: Part) -> Recording:
+    form = _format_of(path)
+    assert form is not None
+    Path(path).stat()  # a file that is not there is not a damaged one
+    for name, value in asdict(part).items():
+        if value is not None and name not in form.parts:
+            raise InputError(f"{path} has no {name}s to choose from")
+    recording = form.read(path, part)
+    y = recording.y
+    if y.dtype.kind == "c":
+        raise InputError(f"{path} holds complex numbers: save their real part or their magnitude")
+    if y.dtype.kind not in "fiub":
+        raise InputError(f"{path} must hold numbers, but its type is {y.dtype}")
+    if not (y.ndim and y.size):
+        raise InputError(f"{path} holds no curve: its shape is {y.shape}")
+    return recording
+
+
+def _format_of(path: str) -> _Format | None:
+    name = path.lower()
+    if name.endswith(".npz"):
+        raise InputError(f"{path} is an archive of arrays: save the one to read with numpy.save")
+    if path and Path(path).is_dir():
+        return _ZARR
+    return next((form for form in _FORMATS if name.endswith(form.endings)), None)
