@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ from peelfit.counting._design import Design, Terms, combine
 from peelfit.counting._system import Solution, System
 
 _MOST_STEPS = 300
+_TINY = 1e-300
+_BARRIER = 1e-6  # what PMLE takes an empty count to be, in the end
+_LEAST_RATIO = 1e-3
 _EMPTY = 1e-4  # a fitted count below this lies on the boundary at zero
 
 
@@ -73,7 +76,7 @@ def fit(method: str, design: Design) -> Fit:
     """The measurement itself."""
     counts = design.counts
     sample = Sample(design, design.terms, counts.gross, counts.background)
-    (system, solution, means), converged = estimate(method, sample, 1e-7)
+    (system, solution, means), converged = estimate(method, sample, 1e-6)
     if means is None:
         residuals = system.target - system.columns @ solution.amplitudes
         return Fit(system, solution, bool(converged), max(float(solution.pulls @ residuals), 0.0))
@@ -97,15 +100,21 @@ def assume(method: str, design: Design, amplitudes: Floats, background: Floats) 
 
 
 def _reweighted(sample: Sample, system: System) -> Iterator[Step]:
-    for number in count():
+    """With very few counts whole steps swing to and fro, so Aitken's rule shortens them."""
+    share, previous = np.ones(1), np.zeros(1)
+    while True:
         solution = system.solve()
         yield Step(system, solution)
         fitted = sample.design.expected_gross(sample.terms, solution.amplitudes, sample.background)
-        # With very few counts, whole steps can swing between two answers for ever.
-        share = 1 / (1 + number // 10)
-        system = replace(
-            system, gross_variance=(1 - share) * system.gross_variance + share * fitted
-        )
+        step = fitted - system.gross_variance
+        turn = previous - step
+        best = share * _dot(previous, turn) / (_dot(turn, turn) + _TINY)
+        share, previous = np.where(best > 0, np.clip(best, 0.05, 1), 1), step
+        system = replace(system, gross_variance=system.gross_variance + share * step)
+
+
+def _dot(a: Floats, b: Floats | Flags) -> Floats:
+    return (a * b).sum(axis=-1, keepdims=True)
 
 
 def _total(sample: Sample, first: System) -> Iterator[Step]:
@@ -139,9 +148,14 @@ def _likelihood(sample: Sample, first: System) -> Iterator[Step]:
     counts, rows = first.counts, len(first.counts)
     observed = np.concatenate([sample.gross, sample.background], axis=-1)
     means, ratios = count_variance(observed), np.ones(observed.shape)
-    for number in count():
-        aims = np.where(observed > 0, observed, max(0.1 ** (number + 1), 1e-9))
-        working, variances = means + (aims - means) / ratios, means / ratios
+    empty = observed == 0
+    while True:
+        # Empty counts go towards 0 together, and no faster than the steps can follow.
+        level = _dot(means * ratios, empty) / np.maximum(empty.sum(axis=-1, keepdims=True), 1)
+        aims = np.where(empty, np.maximum(0.1 * level, _BARRIER), observed)
+        # Off the boundary an empty count has no curvature. A little costs no accuracy in the end.
+        variances = means / np.maximum(ratios, _LEAST_RATIO)
+        working = means + variances * (aims / means - 1)
         system = replace(
             first,
             target=first.target + counts.rates(*np.split(working - observed, [rows], axis=-1)),
@@ -153,9 +167,14 @@ def _likelihood(sample: Sample, first: System) -> Iterator[Step]:
         excess = np.concatenate([solution.pulls / counts.time, backgrounds], axis=-1)
         fitted = working - variances * excess
         yield Step(system, solution, fitted)
-        shrinkage = np.maximum(1 - fitted / means, 1 - (1 + excess) / ratios)
-        share = 0.95 / np.maximum(shrinkage.max(axis=-1, keepdims=True), 0.95)
-        means, ratios = means + share * (fitted - means), ratios + share * (1 + excess - ratios)
+        new_ratios = (aims - ratios * (fitted - means)) / means
+        means, ratios = _approach(means, fitted), _approach(ratios, new_ratios)
+
+
+def _approach(old: Floats, new: Floats) -> Floats:
+    """As much of the step as leaves every entry at least a twentieth of what it was."""
+    shrinkage = (1 - new / old).max(axis=-1, keepdims=True)
+    return old + (new - old) * 0.95 / np.maximum(shrinkage, 0.95)
 
 
 def _with_fitted_variances(sample: Sample, means: Floats) -> System:
