@@ -174,7 +174,8 @@ def test_an_example_stacked_on_itself(name):
 
 @pytest.mark.parametrize("save", [xlsx, xls, ods])
 def test_sheets(save):
-    data = save({"Cover": [["Version", 2]], "A": [["t", "y"], [0, 1.234], [1, 987], [2, 5]], "B 2": [[], [7, 8]]})  # fmt: skip
+    rows = [["t", "y"], [0, 1.234], [1, 987], [2, 5]]
+    data = save({"Cover": [["Version", 2]], "A": rows, "B 2": [[], [7, 8]]})
     table = pf.read(data)
     assert table["y"].tolist() == [1.234, 987, 5]
     assert "other sheets ('Cover' and 'B 2')" in table.notes[0]

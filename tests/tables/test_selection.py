@@ -41,6 +41,12 @@ def says(selected, words):
         ("t,y|0,5|1,4|2,3|Total,12", "line 5, below the table ('Total,12')"),
         ("t,y|0,5|1,4|2,3||mean,sd|4,1", "1 row of numbers from line 7"),
         ("gain,offset|1.5,2||t,y|0,5|1,4|2,3", "1 row of numbers from line 2"),
+        ("t,y|0,5|1,4|2,3||3,12", "line 6: it is the total of y"),
+        ("id,t,y|A,0,5|A,1,4|A,2,3|Max,2,5", "below the table"),
+        ("Gain,5|Rate,2|Bias,1||id,t,y|A,0,5|A,1,4|A,2,3", "lines 1-3, above the table"),
+        ("0,5|1,4|2,3|3,|4,", "2 rows with no number"),
+        ("<t>,<N>|(ns),|0,5|1,4|2,3", "x is <t> (ns, column 1)"),
+        ("dt=1|$DATA:|0 2|5|4|3|$ROI:|0", "starting with '$ROI:'"),
         ("t,y|0,5|1,4|t,y|2,3", "header comes again in line 4"),
         ('t,y,note|0,5,"two|lines"|1,4,|2,3,ok', "lines 2-5"),
         ("t,y,,Gain,5|0,5,,Mode,fast|1,4,,Temp,20|2,3", "y is y"),
@@ -222,6 +228,15 @@ def test_sigma_range_and_further_columns():
     assert says(found, "1 row outside 0 to 2")
     with pytest.raises(pf.InputError, match="x runs from 0 to 1"):
         curve("0,5|1,4", range=(7, 8))
+
+
+def test_a_voltage_is_not_taken_for_an_uncertainty():
+    assert not says(curve("t,U_A,U_B|0,5,1|1,4,2"), "--sigma")
+
+
+def test_a_group_may_have_no_rows_left():
+    first, second = select(table("id,t,y|A,0,5|A,1,4|B,0,<LOQ|B,1,<LOQ"), by="id")
+    assert (len(first.y), len(second.y), second.left_out) == (2, 0, 2)
 
 
 def test_one_column_and_a_wide_table():

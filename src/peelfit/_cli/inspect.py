@@ -13,6 +13,7 @@ from peelfit._errors import InputError
 from peelfit._report import blocks
 from peelfit._tables import Table
 from peelfit._tables.delimiters import NAMES
+from peelfit._tables.table import column_title
 from peelfit._tables.wording import line_span, listed
 
 _MOST_COLUMNS, _FIRST_POINTS = 60, 3
@@ -60,11 +61,8 @@ def _selection(table: Table, columns: Columns) -> dict[str, Any]:
 
 def _report(content: dict[str, Any]) -> Iterator[blocks.Block]:
     yield blocks.Facts(list(_facts(content)))
-    rows = [
-        [str(column["number"]), column["name"], column["unit"], column["summary"]]
-        for column in content["columns"][:_MOST_COLUMNS]
-    ]
-    yield blocks.Table(["column", "name", "unit", "holds"], rows, "><<<")
+    rows = [(column_title(each), each["summary"]) for each in content["columns"][:_MOST_COLUMNS]]
+    yield blocks.Facts(rows)
     if more := len(content["columns"]) - len(rows):
         yield blocks.Paragraph(f"There are {more:,} more columns: --json lists them all.")
     facts = [("To fit", _points(curve)) for curve in content["curves"][:_MOST_COLUMNS]]

@@ -1,18 +1,14 @@
 """The options that say how to read a file and which of its columns to fit."""
 
-import functools
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 
 import click
 
-from peelfit._cli.options import stacked
+from peelfit._cli.options import bundled
 from peelfit._tables import Curve, Table, read, select
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
 from peelfit._tables.numbers import MARKS
-
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 @dataclass(frozen=True)
@@ -46,20 +42,6 @@ class Columns:
         return select(table, **asdict(self), extra=extra)
 
 
-def _bundled(argument: str, bundle: type[Reading | Columns], *options: Decorator) -> Decorator:
-    """Options that reach the command as one argument."""
-
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(command)
-        def call(*positional: Any, **given: Any) -> Any:
-            collected = bundle(**{field.name: given.pop(field.name) for field in fields(bundle)})
-            return command(*positional, **given, **{argument: collected})
-
-        return stacked(*options)(call)
-
-    return decorate
-
-
 x_option = click.option(
     "-x", "x", metavar="COL", help="The column of times: a name, or a number counted from 1."
 )
@@ -69,7 +51,7 @@ range_option = click.option(
 dt_option = click.option(
     "--dt", type=float, metavar="WIDTH", help="The width of a bin, for counts with no times."
 )
-column_options = _bundled(
+column_options = bundled(
     "columns",
     Columns,
     x_option,
@@ -79,7 +61,7 @@ column_options = _bundled(
     range_option,
     dt_option,
 )
-file_options = _bundled(
+file_options = bundled(
     "reading",
     Reading,
     click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or number."),

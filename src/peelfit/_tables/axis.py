@@ -13,6 +13,7 @@ from peelfit._tables.column import Column
 from peelfit._tables.preamble import BinWidth
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
+from peelfit._tables.wording import listed
 
 _HOUR, _DAY = 3600.0, 86400.0
 _CHANNEL = re.compile(r"(?:chan(?:nel)?s?|ch|bins?|kanal)\W*(?:no|nr|number)?\W*", re.I)
@@ -53,8 +54,11 @@ def make_axis(column: Column | None, run: Run, dt: float | None, source: str) ->
     width = run.bin_width if dt is None else BinWidth(dt, "", 0)
     if column is None:
         if width is None:
+            rest = [f"{c.label} is {c.kind}" for c in run.columns if c.kind in ("text", "empty")]
+            aside = f" ({listed(rest, 3)})" if rest else ""
             raise AmbiguityError(
-                f"{source} has one column of numbers, and no x: give the width of a bin with --dt",
+                f"{source} has one column of numbers{aside}, and no x: "
+                "give the width of a bin with --dt",
                 "dt",
             )
         return _from_rows(width, run)

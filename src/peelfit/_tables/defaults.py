@@ -15,7 +15,7 @@ from peelfit._tables.wording import listed
 
 _ERROR_NAME = re.compile(
     r"sigma|err|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
-    r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|^u(?:$|[_(])",
+    r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|(?-i:^u(?:$|\())",
     re.I,
 )
 
@@ -142,7 +142,9 @@ def _is_row_counter(column: Column) -> bool:
 
 def _error_column(others: Sequence[Column], y: Column) -> Column | None:
     for column in sorted(others, key=lambda column: column.number < y.number):
-        about_y = column.name.lower() in (f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ"))
+        about_y = column.name.lower() in (
+            f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ", "u_")
+        )
         if _ERROR_NAME.search(column.name) or about_y:
             return column
     if len(others) == 1 and not others[0].heading and others[0].number == y.number + 1:

@@ -91,7 +91,9 @@ def _score(row: Row, delimiter: str | None) -> float:
 def _commas_are_in_numbers(rows: list[Row], decimal: str | None) -> bool:
     """Whether lines such as 15,775 hold one number and not two."""
     data = [row for row in rows if count_values(row.kinds) == len(row.kinds) > 0]
-    if not data or not all(re.fullmatch(r"\S?\d[\d,]*(?:[eE].\d+)?", r.text.strip()) for r in data):
+    if not data or not all(
+        re.fullmatch(r"\S?\d+(?:,\d+)*(?:[eE].\d+)?", r.text.strip()) for r in data
+    ):
         return decimal == "," and not any('"' in row.text for row in rows)
     if decimal == ",":
         return True

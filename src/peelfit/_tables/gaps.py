@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peelfit._data import Flags, Indices
+from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key
@@ -33,6 +33,13 @@ def require_finite(table: Table, column: Column, rows: Indices) -> None:
             f"{table.name}, which is not a finite number: correct the cell, or empty it to leave "
             "the row out"
         )
+
+
+def ends_with_total(y: Floats) -> bool:
+    """Whether the last value is the sum of the others, and too large to be one of them."""
+    if len(y) < 4 or not abs(y[-1]) / 2.2 > np.abs(y[:-1]).max():
+        return False
+    return bool(abs((y[:-1] / y[-1]).sum() - 1) < 1e-5)
 
 
 def describe_gaps(table: Table, rows: Indices, gaps: Sequence[tuple[Column, Flags]]) -> list[str]:

@@ -1,13 +1,14 @@
 """Parting rows into groups by the labels in a column."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from peelfit._data import Indices
 from peelfit._errors import InputError
 from peelfit._tables.column import Column
+from peelfit._tables.rows import fill_forward
 from peelfit._tables.table import Table
 from peelfit._tables.wording import counted, line_list
 
@@ -19,7 +20,7 @@ def find_groups(table: Table, by: Column | None) -> tuple[dict[str | None, Indic
     labels: Sequence[str] = by.cells
     notes = []
     if _labels_only_first_rows(labels):
-        labels = list(accumulate(labels, lambda above, label: label or above))
+        labels = fill_forward(labels)
         notes.append(f"Each {by.name} is taken to hold for the rows below it, up to the next.")
     members: dict[str, list[int]] = {}
     for row, label in enumerate(labels):

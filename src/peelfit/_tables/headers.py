@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from peelfit._tables.rows import EMPTY, MARKER, TEXT, VALUES, Row, kind_of
+from peelfit._tables.rows import EMPTY, MARKER, TEXT, VALUES, Row, fill_forward, kind_of
 from peelfit._tables.splitting import split_cells
 from peelfit._tables.units import bare_unit, is_time_name, is_unit, split_heading
 
@@ -102,7 +102,8 @@ def _fit(row: Row, shape: Shape) -> list[str] | None:
         cells = cells + [""] * (shape.width - len(cells))
         filled = sum(bool(cells[index]) for index in shape.valued)
         enough = shape.width if row.comment else min(shape.width, 2)  # remarks have commas too
-        if len(row.cells) >= enough and filled and not row.cells[0].endswith(":"):
+        is_one_unit = bare_unit(cells[0]) != cells[0] and is_unit(bare_unit(cells[0]))
+        if (len(row.cells) >= enough or is_one_unit) and filled and not row.cells[0].endswith(":"):
             return cells
         if not row.comment:
             return None
@@ -152,7 +153,7 @@ def _combine(stack: list[tuple[Row, list[str]]], shape: Shape) -> Header:
     unit_row = next((i for i in range(1, len(grid)) if _is_unit_row(grid[i], shape)), None)
     name_row = len(grid) - 1 if unit_row is None else unit_row - 1
     units = [""] * width if unit_row is None else grid[unit_row]
-    overs = _spread(grid[name_row - 1]) if name_row else [""] * width
+    overs = fill_forward(grid[name_row - 1]) if name_row else [""] * width
     headings = []
     for text, unit, over in zip(grid[name_row], units, overs, strict=True):
         headings.append(_heading(text, bare_unit(unit), over))
@@ -169,14 +170,6 @@ def _is_unit_row(cells: list[str], shape: Shape) -> bool:
     if shape.width == 1 and first.lower().startswith("count"):  # a name, under a title
         return False
     return (votes[0] and bool(first)) or sum(votes) > len(votes) / 2
-
-
-def _spread(cells: list[str]) -> list[str]:
-    """A merged cell is saved in its first column only."""
-    spread = [""]
-    for cell in cells:
-        spread.append(cell or spread[-1])
-    return spread[1:]
 
 
 def _is_upper_row(headings: list[Heading]) -> bool:

@@ -13,10 +13,11 @@ from peelfit._tables.units import is_time_name
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median"
-    r"|std\.? ?dev)\W*",
+    r"|std\.? ?dev|sd|min(?:imum)?|max(?:imum)?)\W*",
     re.I,
 )
 _RUN_TITLE = re.compile(r"\W*(?:run|trial|scan|sweep|series|sample|measurement|messung)\W*\d", re.I)
+_SECTION = re.compile(r"\$\w+:|\[\w[\w ]{3,}\]")
 _SETTINGS_BESIDE = re.compile(r"^T.E+(?=[NDC]{2})|(?<=[NDC]E)E*T.{0,2}$")
 _NEARBY = 8  # rows on each side of a break that show which way x is going
 
@@ -102,7 +103,13 @@ class _Finder:
         if blocks:
             self._extend(blocks[-1], self.rows[previous + 1 :])
             self._promote_first_row(blocks[0])
-        return blocks
+        return [block for block in blocks if not self._is_settings(block)] or blocks
+
+    def _is_settings(self, block: Block) -> bool:
+        """Rows such as "Gain,5" pass for data with gaps, in a table whose rows have labels."""
+        return len(self.valued) > 1 and all(
+            count_values(row.kinds) + row.kinds.count(MARKER) < 2 for row in block.rows
+        )
 
     def _cross(self, blocks: list[Block], between: list[Row], ahead: list[Row]) -> None:
         """Take the first row `ahead`, which follows blank lines or the rows `between`."""
@@ -134,6 +141,8 @@ class _Finder:
         self, block: Block, between: list[Row], header: Header | None, ahead: list[Row]
     ) -> bool:
         behind = block.rows[-_NEARBY:]
+        if any(_SECTION.fullmatch(row.text.strip()) for row in between):
+            return False
         if any(_RUN_TITLE.match(row.text) for row in between):
             return self._label_changes(behind, ahead) and header is None
         if header and block.header and header.names == block.header.names:
@@ -155,7 +164,8 @@ class _Finder:
         if first.comment:
             return False
         set_apart = first.line > last.line + last.size
-        if any(map(_SUMMARY.fullmatch, names)) or (set_apart and len(ahead) < 3):
+        is_summary = any(map(_SUMMARY.fullmatch, names)) or (set_apart and len(ahead) < 3)
+        if is_summary or (block.header is None and self._is_settings(block)):
             return True
         return (
             set_apart
@@ -181,14 +191,17 @@ class _Finder:
     def _starts_again(self, block: Block, ahead: list[Row]) -> bool:
         behind = block.rows[-_NEARBY:]
         index = self._time_column(behind)
-        before = self._times(block.rows[:1] + behind, index)
+        before = self._times(block.rows[:2], index)[:1] + self._times(behind[-2:], index)[-1:]
         after = self._times(ahead[:1], index)
-        if len(behind) < 3 or not before or not after:
+        if len(behind) < 3 or len(before) < 2 or not after:
             return False
-        direction = self._direction(behind, index)
-        if direction == 0 or self._direction(ahead[:3], index) == -direction:
-            return False
-        return direction * after[0] < direction * (before[0] + before[-1]) / 2
+        first, last = before
+        direction = 1 if last > first else -1
+        return (
+            direction * after[0] < direction * (first + last) / 2
+            and self._direction(behind, index) == direction
+            and self._direction(ahead[:3], index) != -direction
+        )
 
     def _label_changes(self, behind: list[Row], ahead: list[Row]) -> bool:
         """Whether a column tells the rows on the two sides apart, so that --by can part them."""

@@ -1,6 +1,7 @@
 """A row of cells, each with its kind."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ EMPTY, NUMBER, DATE, CLOCK, MARKER, TEXT = "ENDCMT"
 VALUES = NUMBER + DATE + CLOCK
 
 _MARKER = re.compile(
-    r"[<>≤≥].*|#[A-ZÀ-Ü/1]+[!?]|#N/?[AVD]|[-\u2013\u2014.?*#_=]+"
+    r"[<>≤≥][^<>]*|#[A-ZÀ-Ü/1]+[!?]|#N/?[AVD]|[-\u2013\u2014.?*#_=]+"
     r"|n[./]? ?[adsrq]\.?|b[dlq]l?[oq]?[dlq]"
     r"|l?lo[dq]|null|none|nil|missing|err(?:or)?|over(?:flow|load|range)?|ovf|ovrflw",
     re.I,
@@ -77,6 +78,14 @@ def _kind_of_shape(cell: str) -> str:
     if is_clock(cell):
         return CLOCK
     return MARKER if _MARKER.fullmatch(cell) else TEXT
+
+
+def fill_forward(cells: Iterable[str]) -> list[str]:
+    """Give merged cells their text, which is saved in the first of them only."""
+    filled = [""]
+    for cell in cells:
+        filled.append(cell or filled[-1])
+    return filled[1:]
 
 
 def count_values(kinds: str) -> int:

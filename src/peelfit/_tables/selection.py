@@ -10,7 +10,7 @@ from peelfit._errors import InputError
 from peelfit._tables import defaults
 from peelfit._tables.axis import Axis, is_channel, is_counter, make_axis
 from peelfit._tables.column import Column
-from peelfit._tables.gaps import describe_gaps, require_finite, require_numbers
+from peelfit._tables.gaps import describe_gaps, ends_with_total, require_finite, require_numbers
 from peelfit._tables.groups import find_groups
 from peelfit._tables.lookup import Key, folded
 from peelfit._tables.selected import Curve, Series, Wide
@@ -82,6 +82,9 @@ class _Request:
             rows, at, left_out, notes = _usable(table, axis, members, gaps, self.range)
             for column in needed:
                 require_finite(table, column, rows)
+            if ends_with_total(y.values[rows]):
+                notes.append(f"Left out line {table.lines[rows[-1]]}: it is the total of {y.name}.")
+                rows, at = rows[:-1], at[:-1]
             if not len(rows) and by is None:
                 raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
             if not extra:
@@ -177,7 +180,7 @@ def _usable(
 def _restarts(x: Floats, lines: Indices) -> list[str]:
     """Point out curves that follow each other with nothing to part them."""
     back = np.flatnonzero(x[1:] < x[:-1]) + 1
-    if len(back) > len(x) / 3:  # in no order at all
+    if not 0 < len(back) <= len(x) / 3:  # in order, or in no order at all
         return []
     starts = back[x[back] <= x[0] / 2 + x[back - 1] / 2]
     if not len(starts):

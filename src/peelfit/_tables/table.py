@@ -142,8 +142,7 @@ class Table:
         shown = self._chosen or self._runs[0]
         lines = [f"{self._extent(shown)}."]
         for column in self.to_dict()["columns"][:50]:
-            unit = f" ({column['unit']})" if column["unit"] else ""
-            lines.append(f"  {column['number']}  {column['name']}{unit}: {column['summary']}")
+            lines.append(f"  {column_title(column)}: {column['summary']}")
         return "\n".join([*lines, *self.notes])
 
     @property
@@ -167,6 +166,12 @@ class Table:
             which.append(f"run {self._runs.index(run) + 1} of {len(self._runs)}")
         size = f"{counted(len(run.grid.lines), 'row')} and {counted(len(run.columns), 'column')}"
         return ", ".join([f"{size} in {run.span} of {self.name}", *which])
+
+
+def column_title(described: dict[str, Any]) -> str:
+    """Such as "2 U (V)", for a column in `Table.to_dict`."""
+    unit = f" ({described['unit']})" if described["unit"] else ""
+    return f"{described['number']} {described['name']}{unit}"
 
 
 def _describe_run(run: Run) -> dict[str, Any]:

@@ -8,7 +8,7 @@ _TIME = (
 )
 _PREFIXED = r"[fpnuµμmcdkMG]?(?:V|A|W|Hz|Pa|Bq|Ci|Gy|Sv|eV|mol|M|g|m|[lL]|bar|Ohm|Ω)"
 _OTHER = (
-    r"°\s?[CF]|deg\s?[CF]|K|%|pp[mb]|cp[sm]|dpm|[Cc]ounts?|cts|a\.?\s?u\.?|arb\.?(?: units?)?"
+    r"°\s?[CF]|[Dd]eg\s?[CF]|K|%|pp[mb]|cp[sm]|dpm|[Cc]ounts?|cts|a\.?\s?u\.?|arb\.?(?: units?)?"
     r"|R[FL]U|OD|dB|[Vv]olts?|Sec(?:ond)?s?|Minutes?|Hours?|Days?"
 )
 _SIMPLE = rf"(?:{_TIME}|{_PREFIXED}|{_OTHER})(?:\^?-?\d|[²³]|⁻¹)?"
@@ -31,7 +31,7 @@ def is_time_name(name: str) -> bool:
 def bare_unit(cell: str) -> str:
     """A cell from a row of units, without its brackets."""
     unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
-    return "" if unit in ("-", "--", "1") else unit
+    return "" if unit in ("-", "--", "1", "TS", "RN") else unit  # Campbell's stamp and record
 
 
 def split_heading(heading: str) -> tuple[str, str]:
@@ -49,6 +49,8 @@ def split_heading(heading: str) -> tuple[str, str]:
         return name, unit
     for joint in re.finditer(r"\s*/\s*|,\s*| in |[_. ]", heading):
         name, unit = heading[: joint.start()], heading[joint.end() :]
+        if name.endswith((" of", " per")):
+            continue
         unit = unit.replace("_per_", "/").replace("_", "/")
         if is_time_name(name) and re.fullmatch(_TIME, unit.lower()):
             return name, unit.lower()
