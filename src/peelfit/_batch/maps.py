@@ -16,7 +16,7 @@ from peelfit._models.exponentials import parameter_names
 
 @dataclass(frozen=True, eq=False)
 class Maps(Mapping[str, NDArray[Any]]):
-    """A lifetime is worked out each time it is asked for, so that few maps are in memory at once."""
+    """A lifetime is worked out whenever it is asked for, so that few maps are in memory."""
 
     stored: Mapping[str, NDArray[Any]]
     components: int

@@ -39,6 +39,9 @@ def draw_fit(
     _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
         _draw_terms(top, line, record, labels)
+    if series.response is not None and len(series.response[0]):
+        x, y = series.response
+        top.plot(x, _near_view(top, y), color=GUIDE_COLOUR, linewidth=1, label="Response (scaled)")
     _draw_residuals(bottom, points, series.counts)
     top.set_ylabel(literal(series.y_label, 48))
     top.tick_params(which="both", labelbottom=False)

@@ -148,7 +148,7 @@ def _label_image(axes: "Axes", view: MapView) -> None:
 
 
 def _draw_points(axes: "Axes", view: MapView) -> None:
-    values, sound, fitted = (each.ravel() for each in (view.values, view.sound, view.fitted))
+    values, sound, fitted = view.values.ravel(), view.sound.ravel(), view.fitted.ravel()
     places = np.flatnonzero(sound & np.isfinite(values))
     few = len(places) <= _MOST_POINTS
     errors = view.errors.ravel()[places] if few and view.errors is not None else None

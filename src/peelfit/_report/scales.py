@@ -23,6 +23,9 @@ class Scales(NamedTuple):
 
 def choose_scales(series: Series, record: FitRecord) -> Scales:
     x, log_y = series.points.x, _suits_log_y(series)
+    if series.response is not None:  # photon counts, which span decades however they are weighted
+        y = series.points.y
+        return Scales(False, bool(y.min() >= 0 and y.any() and _decades(y[y > 0]) > 0.7))
     if series.against_fit:
         return Scales(log_y, log_y)
     if _is_logarithmic(x) or _crowds_the_start(x, record, log_y):

@@ -8,6 +8,7 @@ import numpy as np
 
 from peelfit._data import Floats, Indices, Predictors
 from peelfit._errors import InputError
+from peelfit._models.convolved import ConvolvedCurve
 from peelfit._models.linear import LinearCurve
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
@@ -50,6 +51,7 @@ class Series:
     y_label: str
     counts: bool = False
     against_fit: bool = False  # x is the fitted value, since there are several predictors
+    response: tuple[Floats, Floats] | None = None  # x and y of the pulse, as high as the fit
 
 
 def fit_series(record: FitRecord, labels: Labels) -> Series:
@@ -76,7 +78,22 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
         whole = _line(record, x, data.x)
         line = Line(*(column[rows] for column in vars(whole).values()))
     x_label = f"Fitted {y_label}" if several else with_unit(labels.x, labels.x_unit)
-    return Series(points, line, x_label, y_label, record.statistic != "least-squares", several)
+    counts = record.statistic != "least-squares"
+    return Series(points, line, x_label, y_label, counts, several, _response(record, points))
+
+
+def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None:
+    """Where the fit has shifted it to, and as far as it lies among the points."""
+    curve = getattr(record._problem, "curve", None)
+    if not isinstance(curve, ConvolvedCurve):
+        return None
+    response, pulse = curve.response, np.pad(curve.response.single, 1)
+    x = response.start + record.values["shift"] + response.step * np.arange(-1, len(pulse) - 1)
+    if response.period:
+        x += response.period * np.ceil((points.x[0] - x[-1]) / response.period)
+    among = (x >= points.x[0]) & (x <= points.x[-1])
+    height = points.expected[np.abs(points.expected).argmax()]
+    return x[among], pulse[among] * height / pulse.max()
 
 
 def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floats | None, Floats]:

@@ -108,4 +108,5 @@ def _notes(array: Any, block: str, others: list[str], chosen_here: bool) -> Iter
     if _is_packed(array):
         yield "Its scale_factor and add_offset are applied."
     if array.shards is None and (absent := array.nchunks - array.nchunks_initialized):
-        yield f"{absent:,} of its {array.nchunks:,} chunks are not stored, and read as {array.fill_value}."
+        share = f"{absent:,} of its {array.nchunks:,} chunks"
+        yield f"{share} are not stored, and read as {array.fill_value}."
