@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -65,10 +66,10 @@ class Parameters:
     start: Floats
     constraints: tuple[Constraint, ...] = ()
     reciprocals: Reciprocals = field(default_factory=dict)
+    free: Flags = field(init=False)
 
-    @property
-    def free(self) -> Flags:
-        return self.lower < self.upper
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "free", self.lower < self.upper)
 
     def locate(self, name: str, option: str) -> tuple[int, float | None]:
         """The index of a name, and its numerator where the name is a reciprocal."""
@@ -98,19 +99,18 @@ def resolve_parameters(
     reciprocals: Reciprocals | None = None,
 ) -> Parameters:
     """Check the settings against a model's names. The user's word replaces the model's `limits`."""
-    table = np.empty((3, len(names)))
-    table[0], table[1], table[2] = -math.inf, math.inf, math.nan
-    parameters = Parameters(names, table[0], table[1], table[2], (), reciprocals or {})
+    lower, upper, start = _blank_table(len(names)).copy()
     for name, pair in (limits or {}).items():
-        table[:2, names.index(name)] = pair
+        lower[names.index(name)], upper[names.index(name)] = pair
+    parameters = Parameters(names, lower, upper, start, (), reciprocals or {})
+    if not (settings.start or settings.fixed or settings.bounds or settings.constraints):
+        return parameters
     for name, given in (settings.bounds or {}).items():
         _set_bounds(parameters, name, given)
     for option, chosen in (("start", settings.start), ("fixed", settings.fixed)):
         for name, value in (chosen or {}).items():
             _set_value(parameters, option, name, value, settings.bounds or {})
-    if not settings.constraints:
-        return parameters
-    constraints = (_constraint(parameters, *item) for item in settings.constraints.items())
+    constraints = (_constraint(parameters, *item) for item in (settings.constraints or {}).items())
     return replace(parameters, constraints=tuple(constraints))
 
 
@@ -122,6 +122,11 @@ def finite_number(value: Any, what: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{what} must be a finite number, not {value!r:.40}")
     return number
+
+
+@cache
+def _blank_table(count: int) -> Floats:
+    return np.repeat([[-math.inf], [math.inf], [math.nan]], count, axis=1)
 
 
 def _set_bounds(parameters: Parameters, name: str, given: Any) -> None:
@@ -170,6 +175,6 @@ def _constraint(parameters: Parameters, name: str, given: Any) -> Constraint:
         raise InputError(f"the constraint on {name} has sigma {sigma:g}: it must be positive")
     if numerator is not None and mean == 0:
         raise InputError(f"{name} cannot be constrained to 0")
-    if not parameters.free[index]:
+    if parameters.lower[index] == parameters.upper[index]:
         raise InputError(f"{name} is both fixed and constrained: choose one")
     return Constraint(index, mean, sigma, numerator)

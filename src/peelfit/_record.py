@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, as_predictors
 from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.diagnosis import Terms, list_components
 from peelfit._exponentials.summary import Candidate, Component
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
@@ -47,10 +48,14 @@ class FitRecord:
     p_value: float | None = None  # of the objective, where the errors are known
     runs_p_value: float | None = None  # of so few runs of one sign among the residuals
     origin: float | None = None
-    components: tuple[Component, ...] = ()
     candidates: tuple[Candidate, ...] = ()
     _problem: Problem
     _solution: Solution
+    _terms: Terms | None = None  # of a sum of exponentials
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        return list_components(self._terms) if self._terms else ()
 
     @property
     def trace(self) -> tuple[Step, ...]:

@@ -1,7 +1,8 @@
 """Components with their errors, and what is doubtful about them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from peelfit._data import Floats
@@ -33,17 +34,18 @@ class Terms:
         self.rates = listed[1 : 2 * n : 2]
         self.amplitudes = listed[: 2 * len(self.rates) : 2]
         self.free = free
-        self._place = [sum(free[:index]) for index in range(len(free))]
+        self._place = list(accumulate(free, initial=0))
         self._covariance = covariance.tolist()
 
     def error(self, *gradient: tuple[int, float]) -> float:
         """Of a function with these (parameter index, derivative) pairs."""
-        used = [(self._place[i], slope) for i, slope in gradient if self.free[i] and slope]
-        variance = 0.0
-        for i, left in used:
-            row = self._covariance[i]
-            for j, right in used:
-                variance += left * row[j] * right
+        free, place, variance = self.free, self._place, 0.0
+        for i, left in gradient:
+            if left and free[i]:
+                row = self._covariance[place[i]]
+                for j, right in gradient:
+                    if right and free[j]:
+                        variance += left * row[place[j]] * right
         # Negative or NaN where nothing is determined and huge terms have cancelled.
         return math.sqrt(variance) if variance >= 0 else math.inf
 
@@ -103,7 +105,7 @@ def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:
 
 
 def _check_pairs(terms: Terms) -> Iterator[FitWarning]:
-    order: Sequence[int] = sorted(range(len(terms.rates)), key=lambda j: -terms.rates[j])
+    order = sorted(range(len(terms.rates)), key=terms.rates.__getitem__, reverse=True)
     if order != sorted(order):
         yield FitWarning(
             "component-order",
@@ -113,7 +115,10 @@ def _check_pairs(terms: Terms) -> Iterator[FitWarning]:
     for place in range(1, len(order)):
         fast, slow = order[place - 1], order[place]
         error = terms.error((2 * fast + 1, 1.0), (2 * slow + 1, -1.0))
-        if terms.rates[fast] - terms.rates[slow] <= _SIGNIFICANT * error:
+        gap = terms.rates[fast] - terms.rates[slow]
+        # The curve depends on the square of a small gap, which halves its true significance.
+        close = gap < abs(terms.rates[fast] + terms.rates[slow]) / 2
+        if gap <= _SIGNIFICANT * error * (2 if close else 1):
             yield FitWarning(
                 "rates-unresolved",
                 f"The rates k{fast + 1} and k{slow + 1} cannot be told apart. Use one component "

@@ -23,7 +23,7 @@ from peelfit._statistics.gaussian import Weighted
 ROUGH, SEARCHING, POLISHING = 3.0, 1e-4, 1e-17  # tolerances, in variances of one point
 STEEPEST_GROWTH = -200.0  # the squares of a steeper term would overflow
 _VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
-_EVEN = 4e-15
+_EVEN = 2e-15  # root mean square
 _WIDEST_SCALE = 1e150
 
 
@@ -66,9 +66,10 @@ class Engine:
         self.counts = counts
         self._points = points = np.zeros((3, -(-size // LANES) * LANES))
         points[0, :size], points[1, :size], points[2, :size] = u, y, weights
-        self.u, self.y, self.weights = points[:, :size]
+        self.u, self.y, self.weights = points[0, :size], points[1, :size], points[2, :size]
         step, gap = 1 / (size - 1), float(u[1])
-        even = abs(gap - step) < _EVEN and abs(u - np.arange(size) * step).max() < _EVEN
+        jitter = u - np.arange(size, dtype=float) * step
+        even = jitter.dot(jitter) < size * _EVEN**2
         self._step = step if even else 0.0
         self.distinct = size if even else 1 + int(np.count_nonzero(u[1:] != u[:-1]))
         self.first_gap = max(gap or float(u[u.searchsorted(0.0, "right")]), 1e-30)
@@ -181,7 +182,7 @@ def _kernels(module: str) -> Any:
 
 def _extent(x: Floats, y: Floats) -> tuple[float, float, float]:
     """The first of the sorted x, their span, and a power of two near the largest y."""
-    first, span, largest = float(x[0]), float(x[-1]) - float(x[0]), float(abs(y).max())
+    first, span, largest = float(x[0]), float(x[-1]) - float(x[0]), abs(float(y[abs(y).argmax()]))
     if len(x) == 1:
         raise InputError("too few points: there is only 1")
     if not span:

@@ -81,7 +81,7 @@ class ResponseSolver(Solver):
             best = self._across_knots(problem, best)
             self._guesses = [float(best.values[-1])]
         pulls = self.statistic.residuals(problem.expected(best.values))[self.data.order]
-        structure = math.sqrt(len(pulls)) * (pulls[1:] @ pulls[:-1]) / (best.loss or 1.0)
+        structure = math.sqrt(len(pulls)) * float(pulls[1:] @ pulls[:-1]) / (best.loss or 1.0)
         return Solved(problem, in_order(best, parameters), structure=structure)
 
     def _starts(

@@ -27,6 +27,7 @@ class Trial(NamedTuple, Generic[Fit]):
     grows: bool = False
     unresolved: int = 0  # rates that the data leave open
     structured: bool = False  # its residuals are far from noise
+    noise_excess: float = 1.0  # of its noisiest stretch over the mean, where weights are equal
 
 
 class Choice(NamedTuple, Generic[Fit]):
@@ -51,13 +52,15 @@ def choose_model(
         if not level:
             break
         trials += level
-        scores = _scores(trials, evidence, [0.0] * len(trials))
+        scores = _scores(trials, evidence, _penalty(evidence), [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
         promising = min(scores[-len(level) :]) < _penalty(evidence)
         meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
         if n > trials[scores.index(0)].n + promising or meaningless > _PATIENCE:
             break
-    scores = _scores(trials, evidence, _handicaps(trials))
+    # A false component would settle where the noise is greatest, so that is the noise to beat.
+    excess = min(trials, key=lambda trial: trial.loss).noise_excess
+    scores = _scores(trials, evidence, _penalty(evidence) * excess, _handicaps(trials))
     chosen = trials[scores.index(0)]
     candidates = tuple(
         Candidate(
@@ -95,10 +98,10 @@ def _penalty(evidence: Evidence) -> float:
 
 
 def _scores(
-    trials: Sequence[Trial[Fit]], evidence: Evidence, handicaps: Sequence[float]
+    trials: Sequence[Trial[Fit]], evidence: Evidence, penalty: float, handicaps: Sequence[float]
 ) -> list[float]:
     """Schwarz's criterion plus the handicap, less that of the best trial."""
-    penalty, most_dof = _penalty(evidence), max(trial.dof for trial in trials)
+    most_dof = max(trial.dof for trial in trials)
     dispersion = min(evidence.dispersion(trial.loss, trial.dof) for trial in trials)
     totals = []
     for trial, handicap in zip(trials, handicaps, strict=True):

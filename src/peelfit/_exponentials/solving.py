@@ -82,8 +82,8 @@ class Solver:
         return growing if gain > (0 if needless else _SIGNIFICANT_GROWTH) else decays
 
     def _origin(self, minimum: Minimum | None = None) -> float:
-        if self.model.origin is not None:
-            return self.model.origin
+        if self.model.origin is not None or not self.scale.first:
+            return self.model.origin or 0.0
         # An amplitude that the user has named must keep its meaning, whatever the rates.
         movable = minimum is not None and not any(name[0] == "a" for name in self.named)
         terms = user_terms(minimum, self.scale) if minimum and movable else ()
@@ -125,7 +125,8 @@ class Solver:
                 parameters, self.data, stated, self.statistic, self.engine, self.scale
             )
             solution = problem.solution(minimum)
-            overflowed = overflows(user_terms(minimum, self.scale), self.scale.first - origin)
+            lead = self.scale.first - origin
+            overflowed = bool(lead) and overflows(user_terms(minimum, self.scale), lead)
             if not problem.compiled and not overflowed:
                 solution = _finish_uncompiled(problem, solution, limits)
             finished.append(

@@ -13,6 +13,7 @@ from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Poisson
 from peelfit._uncertainty.goodness import (
     chi_square_probability,
+    noise_excess,
     runs_probability,
     sparse_count_probability,
 )
@@ -52,7 +53,8 @@ def check_residuals(
     problem: CurveProblem, values: Floats, expected: Floats, objective: float
 ) -> Goodness:
     p_value = _fit_probability(problem, expected, objective)
-    runs_p_value = _runs_probability(problem, expected)
+    residuals = ordered_residuals(problem, expected)
+    runs_p_value = runs_probability(residuals)
     warnings = []
     if runs_p_value is not None and runs_p_value < _RUNS_ALARM:
         message = (
@@ -61,6 +63,13 @@ def check_residuals(
             "Look at the plot, then try another model or a narrower range."
         )
         warnings.append(FitWarning("residual-structure", message))
+    if not problem.statistic.absolute and (excess := noise_excess(residuals)) > 1:
+        message = (
+            f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
+            "Equal weights then give wrong errors. Look for outliers, give sigma, or for counts "
+            "choose the poisson statistic."
+        )
+        warnings.append(FitWarning("uneven-noise", message))
     if p_value is not None and p_value < _FIT_ALARM:
         message = (
             f"The points scatter about the fit more than their errors allow (p = {p_value:.1g}). "
@@ -97,7 +106,7 @@ def check_data(problem: CurveProblem) -> Iterator[FitWarning]:
         yield FitWarning(
             "not-counts",
             f"y holds fractions, but the {statistic.name} statistic takes it for raw counts. "
-            "If y was scaled or corrected, the errors are wrong: fit the raw counts, or give sigma.",
+            "If y was scaled or corrected, the errors are wrong: fit raw counts, or give sigma.",
         )
 
 
@@ -113,17 +122,18 @@ def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) 
     return chi_square_probability(objective, problem.dof)
 
 
-def _runs_probability(problem: CurveProblem, expected: Floats) -> float | None:
+def ordered_residuals(problem: CurveProblem, expected: Floats) -> Floats:
+    """By ascending x, as far as they can be tested for patterns."""
     x, y = problem.data.x, problem.data.y
     if not isinstance(x, np.ndarray) and len(x) > 1:
-        return None
+        return np.empty(0)
     residuals = y - expected
-    if residuals @ residuals <= _ROUNDING**2 * (y @ y):
-        return None
+    if residuals.dot(residuals) <= _ROUNDING**2 * y.dot(y):
+        return np.empty(0)
     if problem.data.cov is not None:
         residuals = problem.statistic.residuals(expected)
     order = problem.data.order
     if isinstance(problem.statistic, Poisson) or problem.statistic.name == "neyman":
         # A nearly empty tail lies below its curve in one long run, however good the fit.
         order = order[expected[order] >= 1]
-    return runs_probability(residuals[order])
+    return residuals[order]

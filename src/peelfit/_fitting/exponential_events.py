@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Sampling, Terms, check_components, list_components
+from peelfit._exponentials.diagnosis import Sampling, Terms, check_components
 from peelfit._exponentials.event_search import EventSearch, event_parameters
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.origin import choose_origin, overflows
@@ -65,7 +65,7 @@ def fit_exponential_events(
         warnings=[*check_components(terms, sampling), *choice.warnings, *warnings],
         model=problem.curve.description,
         origin=problem.curve.origin,
-        components=list_components(terms),
+        _terms=terms,
         candidates=tuple(
             replace(other, objective=solution.loss) if other.chosen else other
             for other in choice.candidates

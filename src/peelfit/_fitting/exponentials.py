@@ -13,7 +13,6 @@ from peelfit._exponentials.diagnosis import (
     Sampling,
     Terms,
     check_components,
-    list_components,
     count_unresolved,
 )
 from peelfit._exponentials.engine import Minimum
@@ -23,7 +22,7 @@ from peelfit._exponentials.reconvolution import ResponseSolver
 from peelfit._exponentials.selection import Choice, Trial, choose_model
 from peelfit._exponentials.solving import Solved, Solver, in_order
 from peelfit._exponentials.units import to_user
-from peelfit._fitting.checks import require_enough_points
+from peelfit._fitting.checks import ordered_residuals, require_enough_points
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials
@@ -33,6 +32,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
+from peelfit._uncertainty.goodness import noise_excess
 
 _STRUCTURED = 4.0  # standard deviations of serial correlation
 
@@ -60,7 +60,7 @@ def fit_exponentials(
         method=method_name(method),
         warnings=check_components(terms, _sampling(problem, solver)) + choice.warnings,
         origin=_origin(problem),
-        components=list_components(terms),
+        _terms=terms,
         candidates=choice.candidates,
     )
 
@@ -109,12 +109,10 @@ def _choose(solver: Solver) -> Choice[Solved]:
 
 def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[Solved]:
     problem, solution = solved.problem, solved.solution
-    objective = solution.loss
-    if objective == math.inf or solved.overflowed:
-        return Trial(n, background, solution.loss, objective, problem.dof, solved, unresolved=n)
-    if problem.statistic.name == "pearson":
-        expected = problem.expected(solution.values)
-        objective = problem.statistic.objective(expected) + problem.penalty(solution.values)
+    if solution.loss == math.inf or solved.overflowed:
+        return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
+    expected, statistic = problem.expected(solution.values), problem.statistic
+    objective = statistic.objective(expected) + problem.penalty(solution.values)
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
     return Trial(
         n,
@@ -126,6 +124,9 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         grows=min(terms.rates) < 0,
         unresolved=count_unresolved(terms, _sampling(problem, solver)),
         structured=solved.structure > _STRUCTURED,
+        noise_excess=1.0
+        if statistic.absolute
+        else noise_excess(ordered_residuals(problem, expected)),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,11 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     scale = 1.0
     if not problem.statistic.absolute:
         # An exact fit still has the noise of rounding, or any parameter would look determined.
-        rounding = _HALF_ULP**2 / 3 * float(problem.data.y @ problem.data.y)
-        scale = max(solution.loss, rounding) / problem.dof if problem.dof > 0 else math.inf
+        rounding = _HALF_ULP**2 / 3 * float(problem.data.y.dot(problem.data.y))
+        dof = problem.dof
+        scale = max(solution.loss, rounding) / dof if dof > 0 else math.inf
     if scale == math.inf:
-        return np.where(np.eye(np.count_nonzero(problem.parameters.free)), math.inf, math.nan)
+        return np.where(np.eye(int(problem.parameters.free.sum())), math.inf, math.nan)
     if solution.covariance is not None:
         return solution.covariance * scale
     if not (isinstance(problem, ExponentialProblem) and problem.compiled):
@@ -83,12 +85,11 @@ def build_result(
     parameters = problem.parameters
     values = dict(zip(parameters.names, solution.values.tolist(), strict=True))
     errors = parameter_errors(parameters, covariance)
-    free = [n for n, loose in zip(parameters.names, parameters.free, strict=True) if loose]
     covariance.flags.writeable = False
     return Result(
         values=FrozenMapping(values),
         errors=FrozenMapping(errors),
-        free=tuple(free),
+        free=tuple(compress(parameters.names, parameters.free.tolist())),
         covariance=covariance,
         converged=solution.failure is None,
         warnings=(*_check_solution(parameters, solution, errors), *warnings),
@@ -121,10 +122,12 @@ def _check_solution(
         strict=True,
     )
     for name, value, low, high in rows:
+        if low == high or (low == -math.inf and high == math.inf):
+            continue
         nearest = low if value - low <= high - value else high
         # Some solvers approach a bound without touching it.
         reach = 1e-4 * min(errors[name], high - low, abs(nearest) or math.inf)
-        if low < high and abs(value - nearest) <= (reach if reach < math.inf else 0):
+        if abs(value - nearest) <= (reach if reach < math.inf else 0):
             yield FitWarning(
                 "at-bound",
                 f"{name} is at its bound, {nearest:g}, so its error is only a guide. "

@@ -1,4 +1,4 @@
-"""exp and log as plain arithmetic, since a call into the C library keeps a loop from vectorising."""
+"""exp and log as plain arithmetic: a call into the C library keeps a loop from vectorising."""
 
 import math
 from typing import Any

@@ -57,8 +57,8 @@ def compress(
 def solve_in_box(system: Floats, count: int, height: int, box: Floats, scratch: Floats) -> float:
     """Minimise |A x - b|^2 + |ridge x|^2 within bounds, by an active set. Gives |A x - b|^2.
 
-    `system` holds the `count` columns of A and then b, each of `height`. The rows of `box` are the lower
-    bounds, the upper bounds, the ridge, and x, which is written.
+    `system` holds the `count` columns of A and then b, each of `height` rows. The rows of `box`
+    are the lower bounds, the upper bounds, the ridge, and x, which is written.
     """
     lower, upper, ridge, x = box[0], box[1], box[2], box[3]
     held, wanted, misfit = box[4], box[5], box[6]

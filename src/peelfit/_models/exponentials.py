@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -78,10 +78,7 @@ class ExponentialCurve:
 
     @property
     def description(self) -> str:
-        sign = "-" if self.origin > 0 else "+"
-        x = f"(x {sign} {abs(self.origin):.15g})" if self.origin else "x"
-        terms = [f"a{i}*exp(-k{i}*{x})" for i in range(1, self.n + 1)]
-        return " + ".join(terms + ["c"] * self.background)
+        return _describe(self.n, self.background, self.origin)
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
@@ -110,6 +107,12 @@ class ExponentialCurve:
         """One row a component."""
         with np.errstate(over="ignore"):
             return np.exp(np.multiply.outer(-values[1 : 2 * self.n : 2], elapsed))
+
+
+@lru_cache
+def _describe(n: int, background: bool, origin: float) -> str:
+    x = f"(x {'-' if origin > 0 else '+'} {abs(origin):.15g})" if origin else "x"
+    return " + ".join([f"a{i}*exp(-k{i}*{x})" for i in range(1, n + 1)] + ["c"] * background)
 
 
 @cache

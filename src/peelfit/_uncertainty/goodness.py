@@ -8,6 +8,7 @@ from peelfit._data import Floats
 
 _EXACT_RUNS_LIMIT = 40  # points; above it the normal approximation is good
 _POOL = 5.0
+_STRETCHES, _SHORTEST_STRETCH = 16, 10
 
 
 def chi_square_probability(chi_square: float, dof: int) -> float:
@@ -68,6 +69,23 @@ def runs_probability(residuals: Floats) -> float | None:
     mean = 1 + 2 * high * low / points
     variance = (mean - 1) * (mean - 2) / (points - 1)
     return 0.5 * math.erfc((mean - runs - 0.5) / math.sqrt(2 * variance))
+
+
+def noise_excess(residuals: Floats) -> float:
+    """The variance of the noisiest stretch over the mean, or 1 where that may be chance.
+
+    It is measured on the steps between neighbours, which a smooth misfit hardly touches.
+    """
+    steps = residuals[1:] - residuals[:-1]
+    length = max(len(steps) // _STRETCHES, _SHORTEST_STRETCH)
+    count = len(steps) // length
+    if count < 3:
+        return 1.0
+    squares = np.add.reduceat((steps * steps)[: count * length], range(0, count * length, length))
+    listed = squares.tolist()
+    excess = max(listed) * count / (sum(listed) or 1.0)
+    # About 3.7 standard deviations on the cube-root scale, where chi-square is nearly normal.
+    return excess if excess > max((1 + 2.1 / math.sqrt(length)) ** 3, 2.0) else 1.0
 
 
 def _orders(runs: int, high: int, low: int) -> int:

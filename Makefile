@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint wheel
+
+demo: $(VENV)/.core
+	mkdir -p build
+	$(BIN)/peelfit fit src/peelfit/_examples/beauregard.csv -n 2 \
+		--plot build/demo.png --report build/demo.html
+
+test: $(VENV)/.test
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Installs a built wheel into a new environment outside the checkout, and uses it there.
+wheel: $(VENV)/.core
+	$(BIN)/python .ci/check_install.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# One extra of pyproject.toml each, such as .venv/.test or .venv/.benchmark.
+$(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

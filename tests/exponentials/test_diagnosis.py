@@ -1,0 +1,67 @@
+"""Components, their errors, and the warnings."""
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+
+import peelfit as pf
+
+T = np.linspace(0, 10, 100)
+NOISE = np.random.default_rng(0).normal(0, 0.01, len(T))
+ONE, TWO = (pf.Exponentials(n, background=False) for n in (1, 2))
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def test_derived_errors_match_a_fit_in_those_parameters():
+    def by_area(t, total, share, half_life, lifetime):
+        fast = np.log(2) / half_life
+        slow = (1 - share) / lifetime * np.exp(-t / lifetime)
+        return total * (share * fast * np.exp(-fast * t) + slow)
+
+    y = by_area(T, 4, 0.3, 0.3, 3) + NOISE
+    values, covariance = curve_fit(by_area, T, y, [4, 0.3, 0.3, 3])
+    fast, slow = pf.fit(T, y, TWO).components
+    assert [fast.share, fast.half_life, slow.lifetime] == pytest.approx(values[1:], rel=1e-5)
+    errors = [fast.share_error, fast.half_life_error, slow.lifetime_error]
+    assert errors == pytest.approx(np.sqrt(covariance.diagonal()[1:]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("y", "model", "code"),
+    [
+        (np.exp(-T) * (1 + T), TWO, "rates-unresolved"),
+        (np.exp(-T), TWO, "insignificant-component"),
+        (np.exp(-T) + (T == 0), TWO, "rate-out-of-range"),
+        (np.exp(-0.003 * T), ONE, "rate-out-of-range"),
+        (np.exp(-T) + np.exp(-0.1 * T), ONE, "residual-structure"),
+    ],
+)
+def test_warnings(y, model, code):
+    assert code in codes(pf.fit(T, y + NOISE, model))
+
+
+def test_a_sound_fit_has_no_warning():
+    assert pf.fit(T, np.exp(-3 * T) + np.exp(-0.3 * T) + NOISE, sigma=0.01).warnings == ()
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0, 3.7])
+def test_a_flat_line_determines_no_rate(level):
+    result = pf.fit(T, np.full(len(T), level), pf.Exponentials(1, background=True))
+    assert result.errors["k1"] > abs(result.values["k1"]) / 2
+    assert codes(result) & {"undetermined", "insignificant-component"}
+
+
+def test_a_component_seen_at_one_point_has_a_huge_error():
+    result = pf.fit(T, np.exp(-T) + (T == 0) - 0.1 * (T[1] == T) + NOISE, TWO)
+    assert result.errors["k1"] > 100 * result.values["k1"]
+
+
+def test_counts_get_a_hint_and_the_statistic_stays():
+    counts = np.random.default_rng(1).poisson(30 * np.exp(-T))
+    assert "looks-like-counts" in codes(pf.fit(T, counts, ONE))
+    assert pf.fit(T, counts, ONE).statistic == "least-squares"
+    assert "low-counts" in codes(pf.fit(T, counts, ONE, statistic="neyman"))
+    assert "not-counts" in codes(pf.fit(T, counts / 7, ONE, statistic="poisson"))
