@@ -44,6 +44,12 @@ def test_low_counts_do_not_drag_the_background_down():
     assert peeled.values == pytest.approx({"a1": 200, "k1": 0.2, "c": 3}, rel=0.06)
 
 
+def test_the_background_of_counts_is_not_negative():
+    counts = (1000 * np.exp(-0.02 * T) - 200).round()
+    assert pf.peel(T, counts, 1, background=True).background < 0
+    assert pf.peel(T, counts, 1, background=True, statistic="poisson").background >= 0
+
+
 def test_a_point_with_a_huge_sigma_has_no_say():
     y, sigma = Y.copy(), np.full(11, 0.01)
     y[3], sigma[3] = 5, 1e6

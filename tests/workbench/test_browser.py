@@ -219,6 +219,18 @@ def test_bad_input_shows_its_cause_and_leaves_the_work(peeling):
     assert (terms(page), line(page)) == before
 
 
+def test_a_slow_answer_need_not_be_waited_for(peeling):
+    before, held = line(peeling), []
+    peeling.route("**/api/peel", lambda route: held.append(route), times=1)
+    peeling.keyboard.press("w")
+    peeling.wait_for_selector("#stop")
+    press(peeling, "Escape")
+    held.pop().abort()
+    assert "Stopped waiting" in peeling.inner_text("#notice")
+    press(peeling, "s", "w")
+    assert line(peeling) == before
+
+
 def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling, monkeypatch):
     press(peeling, "n")
     before = terms(peeling)
@@ -228,6 +240,17 @@ def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling
     assert terms(peeling) == []
     click(peeling, "#notice-action")
     assert terms(peeling) == before
+
+
+def test_a_range_is_picked_by_dragging_across_the_preview(page):
+    click(page, "[data-example=peel]")
+    (left, top), (right, _) = (centre(page, f"#data-plot .point >> nth={x}") for x in (2, 8))
+    page.mouse.move(left - 20, top)
+    page.mouse.down()
+    page.mouse.move(right + 20, top, steps=3)
+    page.mouse.up()
+    click(page, "#use-range")
+    assert page.inner_text("#data-summary").startswith("7 points")
 
 
 def test_many_points_are_painted_and_can_be_zoomed(page):

@@ -36,14 +36,14 @@ def test_the_data_view_says_what_was_read_and_left_out(client):
 
 
 @pytest.mark.parametrize(
-    ("content", "option", "value", "x"),
+    ("content", "option", "value"),
     [
-        ("t\ty\n1\t9,000\n2\t4,000\n3\t2,000\n", "decimal", ",", [1, 2, 3]),
-        ("d,y\n01/02/2024,9\n01/03/2024,4\n01/04/2024,2\n", "date_order", "mdy", [0, 1, 2]),
-        ("counts\n9\n4\n2\n", "dt", "0.5", [0, 0.5, 1]),
+        ("t\ty\n1\t9,000\n2\t4,000\n3\t2,000\n", "decimal", ","),
+        ("d,y\n01/02/2024,9\n01/03/2024,4\n01/04/2024,2\n", "date_order", "mdy"),
+        ("counts\n9\n4\n2\n", "dt", "0.5"),
     ],
 )
-def test_a_file_that_needs_an_option_points_to_its_field(client, content, option, value, x):
+def test_a_file_that_needs_an_option_points_to_its_field(client, content, option, value):
     client.open(content)
     view = client.ask("data")
     assert option in view["wanted"]
@@ -51,7 +51,8 @@ def test_a_file_that_needs_an_option_points_to_its_field(client, content, option
     client.work["options"][option] = value
     [points] = client.ask("data", log=False)["figure"]["series"]
     assert unpacked(points["y"]).tolist() == [9, 4, 2]
-    assert np.diff(unpacked(points["x"]), 2) == pytest.approx(np.diff(x, 2))
+    x = unpacked(points["x"])
+    assert x[1] - x[0] == x[2] - x[1] > 0  # months, unlike days, would be of unequal length
 
 
 def test_a_workbook_offers_its_sheets(client):
@@ -75,6 +76,15 @@ def test_stacked_runs_are_sets_with_their_own_peelings(client):
     assert float(second["fields"]["amplitude"]) == pytest.approx(3, rel=0.02)
     client.work["set"] = 0
     assert len(client.ask("peel")["terms"]["rows"]) == 1
+
+
+def test_a_peel_deck_has_its_sets(client):
+    cards = [f"{x:10.1f}{y:10.5f}\n" for x, y in zip(X, Y, strict=True)]
+    client.open("".join(["   11\n", *cards, "    5\n", *cards[:5]]))
+    client.work["set"] = 1
+    view = client.ask("data")
+    assert (view["about"]["sets"], view["summary"][:8]) == (["run 1", "run 2"], "5 points")
+    assert view["preview"]["rows"][0] == ["14", "0.0", "2.0"]
 
 
 def test_counts_that_are_negative_name_their_line(client):

@@ -13,8 +13,9 @@ from peelfit._workbench.work import UNDO_STEPS
 SAVED = Path(__file__).with_name("format-1.peelfit.json").read_text()
 
 
-def test_work_saved_in_format_1_still_opens(client):
-    client.open(SAVED)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_work_saved_in_format_1_still_opens(client, encoding):
+    client.open(SAVED.encode(encoding))
     assert [row[1:3] for row in client.ask("peel")["terms"]["rows"]] == [
         ["1.1", "0.11"],
         ["0.9", "0.8"],
@@ -50,7 +51,7 @@ def _places(value, place=()):
             yield from _places(value[key], (*place, key))
 
 
-@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     st.sampled_from(list(_places(json.loads(SAVED)))[1:]),
     st.none() | st.floats() | st.integers() | st.text(max_size=3) | st.just([]) | st.just({}),

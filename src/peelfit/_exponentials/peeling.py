@@ -33,15 +33,23 @@ class Peeled(NamedTuple):
 
 
 def peel_automatically(
-    x: Floats, y: Floats, n: int, *, background: bool = False, weights: Floats | None = None
+    x: Floats,
+    y: Floats,
+    n: int,
+    *,
+    background: bool = False,
+    weights: Floats | None = None,
+    counts: bool = False,
 ) -> Peeled:
     """`n` finite terms through finite points, in any order. `weights` are inverse variances.
 
     Rates are positive, unless there is no background and the curve is largest at its end.
+    The background of `counts` is not negative.
     """
     with np.errstate(all="ignore"):
         points = _Points.scaled(x, y, weights)
         constants = _constants(points.t, points.y) if background else np.zeros(1)
+        constants = np.maximum(constants, 0.0) if counts else constants
         edges = _cut_placings(len(points.t), n)
         constants, edges = np.repeat(constants, len(edges)), np.tile(edges, (len(constants), 1))
         remaining = points.y - constants[:, np.newaxis]

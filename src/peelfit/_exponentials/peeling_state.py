@@ -1,7 +1,7 @@
 """Where a peeling stands, and the program's own placing of the next line."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,8 @@ class Samples:
     x: Floats
     y: Floats
     weights: Floats
+    counts: bool = False  # as measured, with nothing taken off
+    _likely_terms: dict[float, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Data, statistic: Statistic) -> "Samples":
@@ -51,7 +53,8 @@ class Samples:
         expected[order] = np.convolve(data.y[order], window / len(window), "same")
         expected[order] /= np.convolve(ones, window / len(window), "same")
         precisions = statistic.whiten(np.maximum(expected, 0.5), ones)
-        return cls(data.axis[order], data.y[order], (precisions[order] / precisions.max()) ** 2)
+        weights = (precisions[order] / precisions.max()) ** 2
+        return cls(data.axis[order], data.y[order], weights, statistic.name != "least-squares")
 
     def part(self, rows: slice) -> "Samples":
         return Samples(self.x[rows], self.y[rows], self.weights[rows])
@@ -65,23 +68,32 @@ class Samples:
         return Samples(self.x, self.y - curve, self.weights)
 
     def peeled(self, n: int, *, background: bool = False) -> Peeled:
-        return peel_automatically(self.x, self.y, n, background=background, weights=self.weights)
+        return peel_automatically(
+            self.x, self.y, n, background=background, weights=self.weights, counts=self.counts
+        )
+
+    def likely_terms(self, background: float) -> int:
+        """How many terms lie above this background. Each subtraction asks, so it is remembered."""
+        if background not in self._likely_terms:
+            self._likely_terms[background] = len(likely_peeling(self.less(background)).rates)
+        return self._likely_terms[background]
 
     def curves(self, peeled: Peeled) -> Floats:
         """Each peeled term at these points, a column to each."""
         with np.errstate(over="ignore"):
-            return peeled.amplitudes * np.exp(-np.outer(self.x - self.x[0], peeled.rates))
+            return peeled.amplitudes * np.exp(np.outer(-peeled.rates, self.x - self.x[0])).T
 
 
 def likely_peeling(samples: Samples, *, background: bool = False) -> Peeled:
     """The automatic peeling with as many terms as plainly pay their way."""
     points, height = len(samples.x), np.abs(samples.y).max() or 1.0
-    gain = min(math.exp(-8 * math.log(points) / points), 0.9)
+    gain = min(math.exp(-5 * math.log(points) / points), 0.9)
+    # Peeling is not exact: a misfit of a few parts in a thousand calls for no further term.
+    own_error = (3e-3 * samples.y / height) ** 2 @ samples.weights
 
     def misfit(peeled: Peeled) -> float:
         residuals = (samples.y - samples.curves(peeled).sum(axis=1) - peeled.constant) / height
-        # Peeling is not exact: what is left below a few parts in a thousand is its own error.
-        return float(np.maximum(residuals**2 @ samples.weights, 4e-6 * samples.weights.sum()))
+        return float(np.maximum(residuals**2 @ samples.weights, own_error))
 
     best = samples.peeled(1, background=background)
     for n in range(2, min(_MOST_TERMS_EXPECTED, points // 3) + 1):

@@ -214,7 +214,7 @@ class Peeling:
         return self._with(self._begun(terms, found.constant if background else None))
 
     def _begun(self, terms: tuple[Term, ...], background: float | None) -> PeelingState:
-        expected = len(likely_peeling(self._samples.less(background or 0.0)).rates)
+        expected = self._samples.likely_terms(background or 0.0)
         left = self._left(terms, background)
         return opening_state(left, terms, background, max(expected - len(terms), 1))
 

@@ -1,6 +1,5 @@
 """The six columns of the comparison: where each comes from, and the fits that refine them."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -146,9 +145,5 @@ def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
 
 
 def _with_best_amplitudes(subject: Subject, estimate: Estimate) -> Estimate:
-    recipe = estimate.recipe()
-    rates = tuple(pair for pair in recipe.start if pair[0].startswith("k"))
-    others = tuple(pair for pair in recipe.start if pair not in rates)
-    if not math.isfinite(subject.scores(estimate.predict(subject.curve.x))[-1]):
-        others = ()  # a peeling may go below zero, where a fit to counts cannot start
-    return Estimate.of(fitted(subject, replace(recipe, start=others, fixed=rates)))
+    rates = tuple((name, value) for name, value in estimate.values.items() if name[0] == "k")
+    return Estimate.of(fitted(subject, replace(estimate.recipe(), start=(), fixed=rates)))

@@ -68,7 +68,8 @@ def point_figure(
     """The data by themselves: on a log axis if they suit one, unless `log` says."""
     if log is None:
         positive = y[y > 0]
-        log = bool(len(positive) > 0.9 * len(y) and positive.max() / 5 > positive.min())
+        falls = len(positive) > 0 and positive.max() / 5 > positive.min()
+        log = bool(falls and np.mean(y < 0) < 0.1)
     y_axis = axis(y_title, np.abs(y) if log else y, log=log)
     points = log_points("Data", x, y, y_axis) if log else [series("Data", "dot", "data", x, y)]
     return {"x": x_axis(x_title, x), "y": y_axis, "series": points}

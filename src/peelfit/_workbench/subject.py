@@ -17,6 +17,7 @@ from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import counted
 from peelfit._report.tables import capitalized
 from peelfit._tables import Curve, Table, read, select
+from peelfit._workbench.decks import as_stacked_runs
 from peelfit._workbench.wording import for_page
 from peelfit._workbench.work import READING_OPTIONS, Json, SetWork, Work
 
@@ -71,7 +72,7 @@ class Subject:
             "name": self.name,
             "stem": "-".join(filter(None, [PurePath(self.name).stem, self.curve.group])),
             "status": f"{self.labels.title}  ·  {self.summary}  ·  {self.statistic}{weighted}",
-            "sets": [self._set_name(each) for each in self.curves],
+            "sets": [self._set_name(each) for each in self.curves if each.group is not None],
             "set": self.index,
         }
 
@@ -123,7 +124,7 @@ def _only(options: Mapping[str, str], names: tuple[str, ...]) -> _Options:
 
 @lru_cache(maxsize=4)
 def _table(content: bytes, name: str, options: _Options) -> Table:
-    return read(content, name=name, **dict(options))
+    return read(as_stacked_runs(content), name=name, **dict(options))
 
 
 @lru_cache(maxsize=8)

@@ -16,7 +16,8 @@ FILE_LIMIT_TEXT = f"{FILE_LIMIT // 1_000_000} MB"
 BODY_LIMIT = FILE_LIMIT * 3 // 2  # saved work holds its file in base64, and its steps
 TOO_LARGE = f"the workbench takes data of up to {FILE_LIMIT_TEXT}: for more, use `peelfit fit`"
 _MEMORY = 5 * FILE_LIMIT
-_JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"')
+# With any byte-order mark, and with the zero bytes of UTF-16, as an editor may save it again.
+_JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s\0]*\{[\s\0]*"')
 
 
 class ForgottenError(InputError):
@@ -30,7 +31,9 @@ class Uploads:
 
     def open(self, name: str, content: bytes) -> tuple[Work, bool]:
         """The work that a file begins or holds, and whether it was saved work."""
-        saved = _JSON_START.match(content) is not None and KIND.encode() in content
+        saved = _JSON_START.match(content) is not None and KIND.encode() in content.replace(
+            b"\0", b""
+        )
         work, content = _unpack(name, content) if saved else (Work(name, ""), content)
         if len(content) > FILE_LIMIT:
             raise InputError(f"{name}: {TOO_LARGE}")

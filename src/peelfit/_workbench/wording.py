@@ -20,7 +20,9 @@ _FLAG = re.compile(rf"(?<![^ ])(?:--(?![xy]\b)|-(?=[xy]\b))({'|'.join(_FIELDS)})
 
 
 def for_page(message: str) -> str:
-    """>>> for_page("give --decimal , or choose with -x and -y.")
+    """The message, with each flag replaced by the label of its field.
+
+    >>> for_page("give --decimal , or choose with -x and -y.")
     'give “Decimal mark” , or choose with “x” and “y”.'
     """
     return _FLAG.sub(lambda flag: f"“{_FIELDS[flag[1]]}”", message)

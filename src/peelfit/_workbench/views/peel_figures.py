@@ -25,7 +25,9 @@ def remaining_figure(peeling: Peeling, labels: Labels) -> Json:
     taken = ["background"] * (state.background is not None)
     taken += [counted(len(state.terms), "term")] * bool(state.terms)
     title = with_unit(labels.y, labels.y_unit) + (f" less {' and '.join(taken)}" if taken else "")
-    y_axis = figures.axis(title, _worth_showing(np.abs(shown.y)), log=True)
+    sizes = np.abs(shown.y)
+    line_start = np.clip(abs(state.line.amplitude), sizes.max(), 2 * sizes.max())
+    y_axis = figures.axis(title, np.append(_worth_showing(sizes), line_start), log=True)
     points = figures.log_points("Remaining data" if taken else "Data", shown.x, shown.y, y_axis)
     if len(cut.x):
         left = np.abs(cut.y - peeling.predict(cut.x))
@@ -40,7 +42,7 @@ def _worth_showing(sizes: Floats) -> Floats:
     positive = sizes[sizes > 0]
     if len(positive) < 50:
         return positive
-    return positive[positive >= np.quantile(positive, 0.1) / 3]
+    return positive[positive >= np.quantile(positive, 0.05) / 4]
 
 
 def ruler_marks(peeling: Peeling) -> Json:

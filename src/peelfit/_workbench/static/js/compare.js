@@ -3,7 +3,7 @@
 import { byId, element, fill } from "./dom.js";
 import { showFrame } from "./frame.js";
 import { fillLegend, Plot } from "./plot.js";
-import { inTurn, step } from "./tab.js";
+import { inView, step } from "./tab.js";
 
 const plot = new Plot(byId("compare-plot"), "Residuals of the chosen column");
 const METHODS = { "hooke-jeeves": "Direct search", default: "Solver" };
@@ -17,11 +17,11 @@ export async function show() {
 }
 
 const take = (action, value) =>
-  inTurn(async () => render(await step("compare", { action, value })));
+  inView("compare", async () => render(await step("compare", { action, value })));
 
 function sendTyped() {
   const sent = { ...unsent };
-  return inTurn(async () => {
+  return inView("compare", async () => {
     const reply = await step("compare", { action: "type", value: sent });
     for (const name in sent) if (unsent[name] === sent[name]) delete unsent[name];
     await render(reply);

@@ -10,13 +10,15 @@ const form = byId("options");
 const plot = new Plot(byId("data-plot"), "The chosen points");
 // These belong to one table, and mean nothing in another sheet.
 const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by"];
+// A change to these leaves the file divided into the same sets.
+const SAME_SETS = ["x", "y", "sigma", "low", "dt", "high", "statistic"];
 
 export async function show(log = null) {
   const reply = await ask("data", { work: tab.draft ?? tab.work, log });
   showFrame("data", reply.about);
   showOptions(reply);
   showPreview(reply);
-  byId("data-plot").hidden = byId("data-log").parentNode.hidden = !reply.figure;
+  byId("data-plot").hidden = byId("data-log").closest(".row").hidden = !reply.figure;
   byId("data-problem").hidden = !reply.problem;
   byId("data-problem").textContent = reply.problem;
   byId("start").disabled = Boolean(reply.problem);
@@ -49,19 +51,35 @@ function showPreview({ about, summary, preview, notes }) {
   fill(byId("data-table"), preview && table({ header, rows: preview.rows }));
 }
 
-function choose(name, value) {
+function choose(changes) {
   const work = tab.draft ?? tab.work;
-  const options = { ...work.options, [name]: value.trim() };
-  if (name === "sheet") for (const each of OF_ONE_SHEET) delete options[each];
+  const options = { ...work.options, ...changes };
+  if ("sheet" in changes) for (const each of OF_ONE_SHEET) delete options[each];
   // Under another statistic the points are the same, so their peelings still stand.
-  const peelings = name === "statistic" ? {} : { set: 0, sets: {} };
-  remember({ draft: { ...work, options, ...peelings } });
+  const sets = "statistic" in changes ? work.sets : {};
+  const set = SAME_SETS.some((name) => name in changes) ? work.set : 0;
+  remember({ draft: { ...work, options, set, sets } });
   return show();
+}
+
+/** The ends of the zoomed axis, to about a pixel. */
+function zoomedRange() {
+  const [low, high] = plot.ranges.x;
+  const size = Math.max(Math.abs(low), Math.abs(high)) / (high - low);
+  const text = (x) => String(Number(x.toPrecision(4 + Math.floor(Math.log10(size)))));
+  return { low: text(low), high: text(high) };
 }
 
 export function setUp(go) {
   form.addEventListener("submit", (event) => event.preventDefault());
-  form.addEventListener("change", ({ target: { name, value } }) => inTurn(() => choose(name, value)));
+  form.addEventListener("change", ({ target: { name, value } }) =>
+    inTurn(() => choose({ [name]: value.trim() })),
+  );
+  plot.addEventListener("zoom", ({ detail }) => {
+    byId("use-range").hidden = !detail.x;
+    byId("range-hint").hidden = Boolean(detail.x);
+  });
+  byId("use-range").addEventListener("click", () => inTurn(() => choose(zoomedRange())));
   byId("data-log").addEventListener("change", ({ target }) => inTurn(() => show(target.checked)));
   byId("start").addEventListener("click", () => inTurn(() => go("peel")));
   byId("discard").addEventListener("click", () =>

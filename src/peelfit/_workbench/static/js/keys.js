@@ -12,7 +12,8 @@ function nameOf(event) {
 function belongsToFocus(target, name) {
   if (name === "Escape" || name === "Control+s") return false;
   if (target.matches("input:not([type=checkbox], [type=radio]), textarea")) return true;
-  if (target.matches("select")) return name.startsWith("Arrow") || /^([a-z]|Enter)$/.test(name);
+  if (target.matches("form select")) return true;
+  if (target.matches("select")) return name.startsWith("Arrow") || name === "Enter";
   return name === "Enter" && target.matches("button, summary");
 }
 
@@ -32,6 +33,5 @@ export function listenForKeys() {
     if (!control) return;
     event.preventDefault();
     control.click();
-    control.animate({ filter: ["brightness(0.85)", "none"] }, 200);
   });
 }

@@ -107,7 +107,7 @@ inTurn(async () => {
     for (const work of [tab.work, tab.draft]) if (work) await fileOf(work);
     await go(tab.view);
   } catch (error) {
-    open.show();
+    await go("open");
     throw error;
   }
 });

@@ -4,7 +4,7 @@ import { byId, element, fill, table } from "./dom.js";
 import { showFrame } from "./frame.js";
 import { fillLegend, Plot } from "./plot.js";
 import { Ruler } from "./ruler.js";
-import { inTurn, step } from "./tab.js";
+import { inView, step } from "./tab.js";
 
 const plot = new Plot(byId("peel-plot"), "The remaining data on a log axis", { headroom: 14 });
 const ruler = new Ruler(plot, {
@@ -19,7 +19,7 @@ export async function show() {
 }
 
 function take(action, value = null) {
-  return inTurn(async () => {
+  return inView("peel", async () => {
     try {
       await render(await step("peel", { action, value, drawn: latest.drawn }));
     } catch (error) {
@@ -49,7 +49,7 @@ function showLine({ marks, texts, fields }) {
 }
 
 function showTerms({ terms, finished, can_undo, can_redo }) {
-  const empty = element("p", { class: "empty" }, "None yet. Each line that you subtract goes here.");
+  const empty = element("p", { class: "empty" }, "Each line that you subtract is listed here.");
   fill(byId("terms"), terms.rows.length ? table(terms) : empty);
   // Not `disabled`: a key pressed before the last step's answer has come must still count.
   button("undo").ariaDisabled = String(!can_undo);
@@ -67,6 +67,8 @@ export function setUp() {
   }
   for (const id of ["amplitude", "rate", "background-level"]) {
     byId(id).addEventListener("change", ({ target }) => take(id, target.value));
+    // Hand the keyboard back to the controls.
+    byId(id).addEventListener("keyup", ({ key, target }) => key === "Enter" && target.blur());
   }
   byId("background").addEventListener("change", () => take("background"));
 }

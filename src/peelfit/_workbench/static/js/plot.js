@@ -1,13 +1,14 @@
 // A Plotly figure whose axis titles are plain text and whose coordinates overlays can share.
 // Ranges are in axis units: on a log axis, powers of ten.
 
+import { paintCloud } from "./cloud.js";
 import { element, fill } from "./dom.js";
 
-const MARGIN = { l: 64, r: 14, t: 10, b: 26 };
-// Plotly makes an element of each marker, which is too slow for more than this, and its WebGL
-// traces need a graphics card. Denser points are painted on a canvas beneath the figure.
-const MOST_MARKERS = 400;
+const MARGIN = [64, 14, 10, 26]; // left, right, top and bottom, at the usual size of text
+const USUAL_TEXT = 14;
+const MOST_MARKERS = 400; // more are painted as a cloud, beneath the figure
 const SYMBOLS = { dot: "circle", hollow: "triangle-down-open", cross: "x-thin-open" };
+const BLANK = { x: [null], y: [null] }; // with no trace at all, Plotly would offer no zoom
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 
@@ -23,7 +24,7 @@ function decode(base64) {
 export class Plot extends EventTarget {
   constructor(parent, description, { headroom = 0 } = {}) {
     super();
-    this.margin = { ...MARGIN, t: MARGIN.t + headroom };
+    this.headroom = headroom;
     this.canvas = element("canvas");
     this.graph = element("div", { class: "graph", role: "img", "aria-label": description });
     this.titles = { x: element("p", { class: "x-title" }), y: element("p", { class: "y-title" }) };
@@ -52,18 +53,27 @@ export class Plot extends EventTarget {
     if (!quietly) this.dispatchEvent(new CustomEvent("zoom", { detail: ranges }));
   }
 
+  get margin() {
+    const [l, r, t, b] = MARGIN.map((side) => Math.round(side * this.magnification));
+    return { l, r, t: t + this.headroom, b };
+  }
+
   get box() {
     const [width, height] = this.size;
     const { l, r, t, b } = this.margin;
     return { left: l, right: width - r, top: t, bottom: height - b };
   }
 
-  toPixels([x, y], { left, right, top, bottom } = this.box) {
-    const { x: [x0, x1], y: [y0, y1] } = this.ranges;
-    return [
-      left + ((x - x0) / (x1 - x0)) * (right - left),
-      bottom + ((y - y0) / (y1 - y0)) * (top - bottom),
-    ];
+  /** The functions that take x and y to pixels. */
+  scales() {
+    const { left, right, top, bottom } = this.box;
+    const scale = ([low, high], from, to) => (value) =>
+      from + ((value - low) / (high - low)) * (to - from);
+    return [scale(this.ranges.x, left, right), scale(this.ranges.y, bottom, top)];
+  }
+
+  toPixels(point) {
+    return this.scales().map((scale, index) => scale(point[index]));
   }
 
   fromPixels([across, down]) {
@@ -84,16 +94,17 @@ export class Plot extends EventTarget {
   async #render() {
     if (!this.area.clientWidth) return;
     this.size = [this.area.clientWidth, this.area.clientHeight];
+    this.magnification = parseFloat(getComputedStyle(this.area).fontSize) / USUAL_TEXT;
     const points = this.figure.series.filter((each) => each.mark in SYMBOLS);
     const count = points.reduce((sum, each) => sum + each.x.length, 0);
     const painted = count > MOST_MARKERS ? points : [];
     const traced = this.figure.series.filter((each) => !painted.includes(each));
-    const traces = traced.map((each) => trace(each, count > 60 ? 5.5 : 8.5));
+    const traces = traced.map((each) => trace(each, (count > 60 ? 5.5 : 8.5) * this.magnification));
     const first = !this.graph.on;
-    // With no trace at all, Plotly would offer no zoom.
-    await Plotly.react(this.graph, [...traces, { x: [null], y: [null] }], this.#layout(), CONFIG);
+    await Plotly.react(this.graph, [...traces, { ...BLANK }], this.#layout(), CONFIG);
     if (first) this.#listen();
-    this.#paint(painted, count > 3000 ? 1.2 : 1.9);
+    const coloured = painted.map((each) => ({ ...each, colour: token(each.colour) }));
+    paintCloud(this.canvas, this, coloured, count > 3000 ? 1.4 : 2.1);
     this.dispatchEvent(new Event("drawn"));
   }
 
@@ -114,8 +125,7 @@ export class Plot extends EventTarget {
       showline: true,
       zeroline: name === "y",
       zerolinecolor: token("muted"),
-      exponentformat: "e",
-      ...(this.figure[name].log && logTicks(this.ranges[name], this.size[1])),
+      ...(this.figure[name].log ? logTicks : linearTicks)(this.ranges[name], this.size[1]),
       ticks: "outside",
       ticklen: 4,
       tickcolor: token("edge"),
@@ -124,7 +134,7 @@ export class Plot extends EventTarget {
       width: this.size[0],
       height: this.size[1],
       margin: { ...this.margin, autoexpand: false },
-      font: { family: token("font"), size: 12, color: token("muted") },
+      font: { family: token("font"), size: 12 * this.magnification, color: token("muted") },
       paper_bgcolor: "rgba(0,0,0,0)",
       plot_bgcolor: "rgba(0,0,0,0)",
       showlegend: false,
@@ -133,23 +143,11 @@ export class Plot extends EventTarget {
       yaxis: axis("y"),
     };
   }
+}
 
-  #paint(series, radius) {
-    [this.canvas.width, this.canvas.height] = this.size.map((side) => side * devicePixelRatio);
-    const pen = this.canvas.getContext("2d");
-    const box = this.box;
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.globalAlpha = 0.7;
-    for (const { x, y, colour, mark } of series) {
-      pen.fillStyle = pen.strokeStyle = token(colour);
-      for (let index = 0; index < x.length; index += 1) {
-        const height = this.figure.y.log ? Math.log10(y[index]) : y[index];
-        const [across, down] = this.toPixels([x[index], height], box);
-        const inside = across >= box.left && across <= box.right;
-        if (inside && down >= box.top && down <= box.bottom) stamp(pen, mark, across, down, radius);
-      }
-    }
-  }
+function linearTicks(range) {
+  const reach = Math.max(...range.map(Math.abs));
+  return { exponentformat: reach > 1e-3 && reach < 1e7 ? "none" : "e" };
 }
 
 /** Plotly's own choice labels every digit of a decade, which is too crowded. */
@@ -158,20 +156,6 @@ function logTicks([low, high], pixels) {
   const roomy = pixels / decades > 90;
   const dtick = roomy ? "D2" : Math.ceil((30 * decades) / pixels);
   return { tickformat: ".6~g", ...(decades > 1 && { dtick }) };
-}
-
-function stamp(pen, mark, x, y, radius) {
-  if (radius < 1.5) return pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
-  pen.beginPath();
-  if (mark === "hollow") {
-    for (const [dx, dy] of [[-1.3, -1], [1.3, -1], [0, 1.3]]) {
-      pen.lineTo(x + dx * radius, y + dy * radius);
-    }
-    pen.closePath();
-    return pen.stroke();
-  }
-  pen.arc(x, y, radius, 0, 2 * Math.PI);
-  return pen.fill();
 }
 
 function trace({ x, y, mark, colour, hover }, size) {

@@ -4,7 +4,7 @@ import { byId, element, fill, fillSelect, offerDownload, table } from "./dom.js"
 import { showFrame } from "./frame.js";
 import { fillLegend, Plot } from "./plot.js";
 import { ask, request } from "./server.js";
-import { inTurn, step, tab } from "./tab.js";
+import { inTurn, inView, step, tab } from "./tab.js";
 
 const plot = new Plot(byId("result-plot"), "The data, the fit and its components");
 const residuals = new Plot(byId("residual-plot"), "The residuals");
@@ -22,7 +22,7 @@ export async function show(message = {}) {
   showIntervals(reply);
 }
 
-const choose = (shown) => inTurn(() => show({ shown }));
+const choose = (shown) => inView("result", () => show({ shown }));
 
 const part = (title, ...content) =>
   element("section", {}, element("h3", { class: "eyebrow" }, title), ...content);
@@ -79,7 +79,7 @@ async function download(kind) {
 export function setUp() {
   byId("shown").addEventListener("change", ({ target }) => choose(target.value));
   byId("result-log").addEventListener("change", ({ target: { checked } }) =>
-    inTurn(() => show({ log: checked })),
+    inView("result", () => show({ log: checked })),
   );
   for (const button of document.querySelectorAll("[data-download]")) {
     button.addEventListener("click", () => inTurn(() => download(button.dataset.download)));

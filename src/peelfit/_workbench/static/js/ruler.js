@@ -103,7 +103,7 @@ export class Ruler {
     // A handle stays on its own side of the other, so the line never stands upright.
     const limits = [[left, grips[1][0] - 1], [grips[0][0] + 1, right]];
     const shifted = ([x, y], index) => [dx ? clamp(x + dx, ...limits[index]) : x, y + dy];
-    this.#drawLine(grips.map((grip, index) => (moved.includes(index) ? shifted(grip, index) : grip)));
+    this.#drawLine(grips.map((grip, i) => (moved.includes(i) ? shifted(grip, i) : grip)));
   }
 
   #draggable(node, move) {

@@ -5,12 +5,21 @@ const FILE_FORGOTTEN = 410;
 // The tab's own copies of its files, so that its work outlives the server's memory of them.
 const files = new Map();
 
+let patience = new AbortController();
+
+/** Give up on every request that is under way. */
+export function stopWaiting() {
+  patience.abort();
+  patience = new AbortController();
+}
+
 async function post(route, body) {
   let response;
   try {
-    response = await fetch(`api/${route}`, { method: "POST", body });
-  } catch {
-    throw new Error("The workbench’s server has stopped. Save your work, and open it in a new run.");
+    response = await fetch(`api/${route}`, { method: "POST", body, signal: patience.signal });
+  } catch (error) {
+    if (error.name === "AbortError") throw new Error("Stopped waiting. The work is as it was.");
+    throw new Error("The server has stopped. Save your work, and open it in a new run.");
   }
   if (response.ok) return response;
   const { error } = await response.json();

@@ -1,8 +1,8 @@
-// This tab's work. It lives in the tab's own storage, so a reload keeps it and no other tab sees it.
+// This tab's work. In the tab's own storage, it outlives a reload and no other tab sees it.
 
 import { byId } from "./dom.js";
 import { dismiss, notify } from "./notice.js";
-import { ask } from "./server.js";
+import { ask, stopWaiting } from "./server.js";
 
 const KEY = `peelfit ${location.pathname}`;
 const SLOW_MS = 250;
@@ -28,6 +28,13 @@ export function remember(changes) {
   }
 }
 
+function say(text) {
+  byId("busy").textContent = text;
+  byId("stop").hidden = !text;
+}
+
+byId("stop").addEventListener("click", stopWaiting);
+
 let queue = Promise.resolve();
 let waiting = 0;
 
@@ -36,10 +43,9 @@ export function inTurn(task) {
   waiting += 1;
   document.body.ariaBusy = "true";
   queue = queue.then(async () => {
-    const say = (text) => (byId("busy").textContent = text);
     const timers = [
       setTimeout(say, SLOW_MS, "Working…"),
-      setTimeout(say, VERY_SLOW_MS, "Still working. The first fit after installing takes longest…"),
+      setTimeout(say, VERY_SLOW_MS, "Still working. The first fit after installing is slow…"),
     ];
     dismiss();
     try {
@@ -54,6 +60,9 @@ export function inTurn(task) {
   });
   return queue;
 }
+
+/** A task of one view. A key meant for the view that was still on its way must not reach it. */
+export const inView = (view, task) => inTurn(() => tab.view === view && task());
 
 /** Have the server take a step. The work changes only if it succeeds. */
 export async function step(route, message = {}) {
