@@ -1,6 +1,7 @@
 """Files as their instruments saved them give their reference fits."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -89,3 +90,16 @@ def test_nist_files(shared_data):
         (curve,) = select(table)
         np.testing.assert_array_equal([each.values for each in table.columns], expected.T)
         np.testing.assert_array_equal([curve.y, curve.x], expected.T[:2])
+
+
+def test_nist_files_give_their_certified_values(shared_data):
+    for name, problem in json.loads((shared_data / "nist" / "formulas.json").read_text()).items():
+        path = shared_data / "nist" / f"{name}.dat"
+        stated = re.findall(r"(b\d) = +\S+ +(\S+) +(\S+)", path.read_text())
+        table = pf.read(path)
+        x = {predictor: table[predictor] for predictor in table.names[1:]}
+        y = np.log(table["y"]) if problem["response"] == "log(y)" else table["y"]
+        start = {b: float(second_start) for b, second_start, _ in stated}
+        certified = {b: float(value) for b, _, value in stated}
+        result = pf.fit(x, y, problem["formula"], start=start)
+        assert dict(result.values) == pytest.approx(certified, rel=1e-6, abs=0), name

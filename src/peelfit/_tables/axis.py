@@ -13,7 +13,7 @@ from peelfit._tables.column import Column
 from peelfit._tables.preamble import BinWidth
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
-from peelfit._tables.wording import listed
+from peelfit._tables.wording import listed, quoted
 
 _HOUR, _DAY = 3600.0, 86400.0
 _CHANNEL = re.compile(r"(?:chan(?:nel)?s?|ch|bins?|kanal)\W*(?:no|nr|number)?\W*", re.I)
@@ -54,7 +54,7 @@ def make_axis(column: Column | None, run: Run, dt: float | None, source: str) ->
     width = run.bin_width if dt is None else BinWidth(dt, "", 0)
     if column is None:
         if width is None:
-            rest = [f"{c.label} is {c.kind}" for c in run.columns if c.kind in ("text", "empty")]
+            rest = [_holds(each) for each in run.columns if each.kind in ("text", "empty")]
             aside = f" ({listed(rest, 3)})" if rest else ""
             raise AmbiguityError(
                 f"{source} has one column of numbers{aside}, and no x: "
@@ -70,6 +70,11 @@ def make_axis(column: Column | None, run: Run, dt: float | None, source: str) ->
         return _from_times(column, run)
     gaps = ((column, column.missing),)
     return Axis(column.name, column.unit, column.values.take, (column,), (column.note,), gaps)
+
+
+def _holds(column: Column) -> str:
+    cell = next(filter(None, column.cells), "")
+    return f"{column.label} " + (f"has text such as {quoted(cell)}" if cell else "is empty")
 
 
 def _width_text(width: BinWidth) -> str:

@@ -48,6 +48,8 @@ def split_unit(cell: str) -> tuple[str, str]:
     text, unit = cell.translate(_PLAIN_SIGNS).strip(), ""
     if suffix := _SUFFIX.search(text):
         text, unit = text[: suffix.start()], suffix[1]
+    if text.endswith("-") and text[0].isdigit():
+        text = f"-{text[:-1]}"
     if spaced := _SPACED.match(text):
         text = spaced[0].replace(" ", "") + text[spaced.end() :]
     if power := _POWER_OF_TEN.search(text):
