@@ -3,46 +3,71 @@
 The names in ``__all__`` and in ``peelfit.counting`` are the public interface.
 """
 
-from peelfit._batch.many import fit_many
-from peelfit._batch.result import BatchResult, Status
-from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.peeling_steps import Peeling, peel
-from peelfit._fitting.curves import fit
-from peelfit._fitting.events import fit_events
-from peelfit._fitting.likelihood import maximize
-from peelfit._models.exponentials import Exponentials
-from peelfit._models.linear import Linear
-from peelfit._models.ready_made import GaussianPeaks, StretchedExponential, Weibull
-from peelfit._models.response import Response
-from peelfit._result import Result
-from peelfit._solvers.hooke_jeeves import HookeJeeves
-from peelfit._solvers.malik import Malik
-from peelfit._solvers.shuffle import Shuffle
-from peelfit._tables import Table, read
-from peelfit._version import __version__
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__all__ = [
-    "BatchResult",
-    "Exponentials",
-    "FitWarning",
-    "GaussianPeaks",
-    "HookeJeeves",
-    "InputError",
-    "Linear",
-    "Malik",
-    "Peeling",
-    "Response",
-    "Result",
-    "Shuffle",
-    "Status",
-    "StretchedExponential",
-    "Table",
-    "Weibull",
-    "__version__",
-    "fit",
-    "fit_events",
-    "fit_many",
-    "maximize",
-    "read",
-    "peel",
-]
+from peelfit._version import __version__ as __version__
+
+# Each name is imported on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "BatchResult": "_batch.result",
+    "Exponentials": "_models.exponentials",
+    "FitWarning": "_errors",
+    "GaussianPeaks": "_models.ready_made",
+    "HookeJeeves": "_solvers.hooke_jeeves",
+    "InputError": "_errors",
+    "Linear": "_models.linear",
+    "Malik": "_solvers.malik",
+    "Peeling": "_exponentials.peeling_steps",
+    "Response": "_models.response",
+    "Result": "_result",
+    "Shuffle": "_solvers.shuffle",
+    "Status": "_batch.result",
+    "StretchedExponential": "_models.ready_made",
+    "Table": "_tables",
+    "Weibull": "_models.ready_made",
+    "fit": "_fitting.curves",
+    "fit_events": "_fitting.events",
+    "fit_many": "_batch.many",
+    "maximize": "_fitting.likelihood",
+    "peel": "_exponentials.peeling_steps",
+    "read": "_tables",
+}
+
+if _TYPE_CHECKING:
+    from peelfit import counting as counting
+    from peelfit._batch.many import fit_many as fit_many
+    from peelfit._batch.result import BatchResult as BatchResult
+    from peelfit._batch.result import Status as Status
+    from peelfit._errors import FitWarning as FitWarning
+    from peelfit._errors import InputError as InputError
+    from peelfit._exponentials.peeling_steps import Peeling as Peeling
+    from peelfit._exponentials.peeling_steps import peel as peel
+    from peelfit._fitting.curves import fit as fit
+    from peelfit._fitting.events import fit_events as fit_events
+    from peelfit._fitting.likelihood import maximize as maximize
+    from peelfit._models.exponentials import Exponentials as Exponentials
+    from peelfit._models.linear import Linear as Linear
+    from peelfit._models.ready_made import GaussianPeaks as GaussianPeaks
+    from peelfit._models.ready_made import StretchedExponential as StretchedExponential
+    from peelfit._models.ready_made import Weibull as Weibull
+    from peelfit._models.response import Response as Response
+    from peelfit._result import Result as Result
+    from peelfit._solvers.hooke_jeeves import HookeJeeves as HookeJeeves
+    from peelfit._solvers.malik import Malik as Malik
+    from peelfit._solvers.shuffle import Shuffle as Shuffle
+    from peelfit._tables import Table as Table
+    from peelfit._tables import read as read
+else:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name == "counting":
+            return _import_module("peelfit.counting")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'peelfit' has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(f"peelfit.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES, "counting"})
