@@ -112,3 +112,6 @@ def test_a_wrong_model_and_a_forgotten_input_are_pointed_out(curve):
     assert codes(counting.evaluate(curve((410, 325, 448, 215, 171, 160)))) == ["poor-fit"]
     forgotten = curve(inputs={"mass": {"value": 2, "u": 0.1}})
     assert codes(counting.evaluate(forgotten)) == ["unused-input"]
+    in_minutes = curve()
+    in_minutes["counts"] |= {"time_unit": "min", "count_time": 30000}
+    assert "overlapping-counts" in codes(counting.evaluate(in_minutes))

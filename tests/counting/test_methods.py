@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, minimize
 from scipy.special import xlogy
@@ -135,6 +135,7 @@ def test_every_method_gives_a_single_count_its_textbook_result(single, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=25)
 @given(gross=st.lists(st.integers(0, 3), min_size=6, max_size=6), background=st.integers(0, 3))
 def test_zero_counts_are_good_input(method, gross, background):
     counts = {

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -46,17 +45,8 @@ def build_definition(
     drafts = _draft_components(top, drafter, counts)
     fitted = [draft for draft in drafts if draft.mode == "fit"]
     outputs = _draft_outputs(top, drafter, fitted)
-
-    named = {name: (text, f"formulas.{name}") for name, text in written.items()}
-    named |= {d.symbol: (d.amplitude, drafter.places[d.symbol]) for d in drafts if d.mode != "fit"}
-    named |= {
-        name: (text, fields.place)
-        for name, (fields, text) in outputs.items()
-        if drafter.places.get(name) == fields.place
-    }
+    formulas = _link(drafter, written, drafts, outputs)
     amplitudes = {draft.symbol for draft in fitted}
-    formulas = Formulas(named, [*drafter.inputs, *(draft.symbol for draft in fitted)])
-    reader = InputReader(drafter.inputs, formulas, {*amplitudes, *ROW_SYMBOLS})
 
     def rate(place: str, parts: list[Part]) -> RowFormula:
         why = "the rates must be linear in the fitted amplitudes, so leave those out"
@@ -68,6 +58,7 @@ def build_definition(
             raise InputError(f"counts has no start, which {place} needs")
         return found
 
+    reader = InputReader(drafter.inputs, formulas, {*amplitudes, *ROW_SYMBOLS})
     return Definition(
         title=top.text("title"),
         notes=top.text("notes").strip(),
@@ -83,11 +74,27 @@ def build_definition(
         measurands=tuple(
             _measurand(name, *each, formulas, fitted) for name, each in outputs.items()
         ),
+        unused=tuple(name for name in _section(top, "inputs") if name not in formulas.used),
         probabilities=_read_probabilities(Fields(top.get("limits", {}), "limits", _LIMIT_KEYS)),
         sources=(*sources, *files),
         warnings=tuple(warnings),
-        document=deepcopy({**document, "counts": inline}),
+        document={**document, "counts": inline},
     )
+
+
+def _link(
+    drafter: Drafter,
+    written: Mapping[str, str],
+    drafts: list[ComponentDraft],
+    outputs: Mapping[str, tuple[Fields, str]],
+) -> Formulas:
+    """Inputs and fitted amplitudes are primary. Every other symbol stands for a formula."""
+    texts = {**written, **{d.symbol: d.amplitude for d in drafts if d.mode != "fit"}}
+    for name, (fields, text) in outputs.items():
+        if drafter.places.get(name) == fields.place:
+            texts[name] = text
+    named = {name: (text, drafter.places[name]) for name, text in texts.items()}
+    return Formulas(named, [name for name in drafter.places if name not in named])
 
 
 def _check_format(document: Mapping[str, Any]) -> None:

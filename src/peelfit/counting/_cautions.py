@@ -14,6 +14,7 @@ from peelfit.counting._propagation import propagate
 from peelfit.counting._results import MonteCarlo, Output
 
 _POOR_FIT = 0.01
+_OVERLAP = 0.9  # starts closer than this share of a count are more than rounding
 _FEW_COUNTS = 100  # below it, a stated 5% of false positives is more than about 6%
 _LARGE_BIAS = 0.25  # of the uncertainty at zero
 _LARGE_CALIBRATION = 0.25  # relative uncertainty
@@ -42,12 +43,30 @@ def project_cautions(project: Definition, fit: Fit, p_value: float | None) -> It
             f"The background is 0 in {counted(empty, 'count')}. Uncertainties and limits take "
             "each as 1 count, since it is not known to be exactly 0. Count the background longer.",
         )
-    used = project.used_symbols
-    if unused := [name for name in project.inputs.names if name not in used]:
+    if project.unused:
         yield FitWarning(
             "unused-input",
-            f"No output or component uses {', '.join(unused)}. Check the formulas.",
+            f"No output or component uses {', '.join(project.unused)}. Check the formulas, and "
+            "that no setting has slipped under [inputs].",
         )
+    if row := _first_overlap(project):
+        yield FitWarning(
+            "overlapping-counts",
+            f"Row {row} starts before the count ahead of it in its channel has ended. Check the "
+            "units of the starts and counting times. Counts on other detectors need a channel.",
+        )
+
+
+def _first_overlap(project: Definition) -> int | None:
+    counts = project.counts
+    if not any("t" in each.rate.symbols for each in project.components):
+        return None
+    for rows in counts.channels.values():
+        rows = rows[np.argsort(counts.start[rows], kind="stable")]
+        early = np.diff(counts.start[rows]) < _OVERLAP * counts.time[rows[:-1]]
+        if early.any():
+            return int(rows[early.argmax() + 1]) + 1
+    return None
 
 
 def output_cautions(output: Output, hypothesis: Hypothesis) -> Iterator[FitWarning]:

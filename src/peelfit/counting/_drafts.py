@@ -105,7 +105,7 @@ class Drafter:
             Part(
                 f"channel {name}",
                 rows,
-                self.quantity(fields[name], fields.at(name), f"{symbol}_{symbol_for(name)}"),
+                self.quantity(fields[name], fields.at(name), symbol_for(f"{symbol}_{name}")),
             )
             for name, rows in counts.channels.items()
         ]
@@ -135,7 +135,7 @@ class Drafter:
             return [p._replace(text=p.text[1:-1]) if p.text[0] == "(" else p for p in parts], ""
         return _join(self._efficiency(fields, symbol), "*", parts), ""
 
-    def _chain(self, parent: Fields, symbol: str) -> tuple[list[Part], str]:
+    def _members(self, parent: Fields) -> list[Fields]:
         place = parent.at("daughters")
         members = [parent] + [
             Fields(each, f"{place}[{n}]", (*_MEMBER_KEYS, "branching"))
@@ -145,9 +145,16 @@ class Drafter:
             raise InputError(f"{place} passes the limit of {LONGEST_CHAIN - 1} daughters")
         if len(members) > 1 and self._counts.start.min() < 0:
             raise InputError(f"{place} grow in from time zero, but a count starts before it")
+        lacking = [member for member in members if "efficiency" not in member]
+        if 0 < len(lacking) < len(members):
+            remedy = "give one for every member of a chain, with 0 for one that is not counted"
+            raise InputError(f"{lacking[0].at('efficiency')} is missing: {remedy}")
+        return members
+
+    def _chain(self, parent: Fields, symbol: str) -> tuple[list[Part], str]:
         rates, half_lives, branchings = [], [], ""
         total: list[Part] = []
-        for n, member in enumerate(members):
+        for n, member in enumerate(self._members(parent)):
             prefix = f"{symbol}_daughter{n}" if n else symbol
             rate, half_life = self._decay_constant(member, f"{prefix}_half_life")
             rates.append(rate)
@@ -190,8 +197,9 @@ class Drafter:
 
 
 def symbol_for(name: str) -> str:
-    """Formulas call the component Y-90 by the name Y90."""
-    return re.sub(r"\W", "", name)
+    """Formulas call the component Y-90 by the name Y90, and 90Y by the name _90Y."""
+    symbol = re.sub(r"\W", "", name)
+    return f"_{symbol}" if symbol[:1].isdigit() else symbol
 
 
 def _join(lefts: list[Part], sign: str, rights: list[Part]) -> list[Part]:

@@ -42,6 +42,7 @@ class Formulas:
             raise InputError(
                 f"{named[circle[0]][1]} is circular: {' uses '.join(circle)}"
             ) from None
+        self.used: set[str] = set()  # the primary symbols of all that has been expanded
         self._expanded: dict[str, Expression] = {}
         for name in order:
             self._expanded[name] = self._substitute(parsed[name])
@@ -49,6 +50,7 @@ class Formulas:
     def expand(self, text: str, place: str, barred: Collection[str], why: str) -> Expression:
         """The formula, which must not come to use any of the `barred` symbols."""
         expression = self._substitute(self._parse(text, place))
+        self.used.update(expression.symbols)
         for symbol in expression.symbols:
             if symbol in barred:
                 raise InputError(f"{place} depends on {symbol}: {why}")

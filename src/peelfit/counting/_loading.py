@@ -37,7 +37,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Project:
     peelfit._errors.InputError: counts.count_time is 0 s: a counting time must be positive
     """
     if isinstance(source, Mapping):
-        return Project(build_definition(source, Path(), [], []))
+        return Project(build_definition(_plain(source), Path(), [], []))
     content, name = read_bytes(source)
     path, text = Path(source), decode_text(content, name=name)
     warnings: list[FitWarning] = []
@@ -49,3 +49,14 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Project:
         return Project(
             build_definition(document, path.parent, [Source.of(path, content)], warnings)
         )
+
+
+def _plain(value: Any) -> Any:
+    """A copy in the types that TOML has, so that arrays, tuples and paths may be passed."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

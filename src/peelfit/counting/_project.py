@@ -120,6 +120,7 @@ class Definition:
     blank: RowFormula
     components: tuple[Component, ...]
     measurands: tuple[Measurand, ...]
+    unused: tuple[str, ...]  # inputs that nothing depends on
     probabilities: Probabilities
     sources: tuple[Source, ...]
     warnings: tuple[FitWarning, ...]
@@ -130,15 +131,14 @@ class Definition:
 
     @property
     def is_single_count(self) -> bool:
-        return "components" not in self.document
+        return not self.document.get("components")
 
-    @property
-    def used_symbols(self) -> set[str]:
-        """All that the blank, the components and the outputs depend on."""
-        return self.blank.symbols.union(
-            *(each.rate.symbols for each in self.components),
-            *(each.formula.symbols for each in self.measurands),
-        )
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Formulas hold functions, which do not pickle. Another process parses them anew."""
+        from peelfit.counting._build import build_definition
+
+        arguments = self.document, Path(), self.sources, self.warnings
+        return build_definition, arguments, {"method": self.method, "counts": self.counts}
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,9 @@ class Simulation:
         return np.random.default_rng([self.seed, 1])
 
     def _blocks(self) -> Iterator[_Block]:
-        random, size = np.random.default_rng([self.seed, 0]), _BLOCK // len(self._project.counts)
+        random, (subtracted, _) = np.random.default_rng([self.seed, 0]), self._design.all_causes
+        width = self._design.terms.columns.shape[1] + subtracted.shape[1]
+        size = max(_BLOCK // (len(subtracted) * (1 + width // 16)), 1)
         for done in range(0, self.trials, size):
             trials = min(size, self.trials - done)
             inputs = self._project.inputs.draw(random, trials)

@@ -37,7 +37,8 @@ class System:
     def solve(self) -> Solution:
         unknowns, weights, priors = self._unknowns, self.weights, self._priors
         size = unknowns.shape[-1]
-        if unknowns.ndim == 2 and weights.ndim == 2:  # one large product beats many small ones
+        if unknowns.ndim == weights.ndim == 2 and size < len(weights):
+            # One large product beats many small ones.
             pairs = unknowns[:, :, np.newaxis] * unknowns[:, np.newaxis]
             normal = np.tensordot(weights, pairs, 1)
         else:

@@ -104,14 +104,13 @@ class _Converter:
 
     def tables(self) -> dict[str, Any]:
         outputs, blank = self._outputs(), self._blank_symbol()
-        self._include([blank])
         for entry in [*outputs.values(), *self._components.values()]:
             formula = entry["formula"]
             texts = formula.values() if isinstance(formula, dict) else formula
             self._include([texts] if isinstance(texts, str) else texts)
+        counts = {"blank": self._blank(blank)} | self.curve.counts()
         correlations = list(self._uncertainties.correlations(self._inputs, self._formulas))
         self._include(e[k] for e in correlations for k in e if isinstance(e[k], str))
-        counts = {"blank": self._blank(blank)} | self.curve.counts()
         formulas = {
             name: self._formulas[name] for name in self._equations if name in self._formulas
         }
@@ -172,14 +171,16 @@ class _Converter:
 
     def _blank(self, name: str) -> Any:
         """With the covariances turned off, each row has an uncertain blank of its own."""
+        used_elsewhere = name in self._inputs
+        self._include([name])
         parts = [self._inputs[each] for each in self._reach([name]) if each in self._inputs]
         uncertain = any(part.keys() & {"u", "half_width", "distribution"} for part in parts)
         if self.curve.options.covariances or not uncertain:
             return name
-        if name not in self._inputs:
-            raise self._equations[name].unsupported("a derived blank with the covariances off")
-        entry = self._inputs[name]
-        self._inputs[name] = {"value": entry["value"]}
+        if used_elsewhere or name not in self._inputs or name in str(self._inputs[name].get("u")):
+            line = self._symbols.by_name[name].line
+            raise line.unsupported("an uncertain blank in formulas, with the covariances off,")
+        entry = self._inputs.pop(name)
         return [{key: entry[key] for key in entry if key != "note"} for _ in self.curve.rows]
 
     def _reach(self, texts: Iterable[str]) -> set[str]:
