@@ -60,8 +60,9 @@ def covers(result, name, truth):
 
 def report_coverage(fits):
     print(f"Coverage in {fits} fits each, % (nominal 68.3 and 95.0)")
+    print(f"Chance alone moves one figure by {46.5 / fits**0.5:.1f} and {21.8 / fits**0.5:.1f}.")
     print(f"{'':10}{'profile':>14}{'error matrix':>16}")
-    worst = 0.0
+    worst = np.zeros(2)
     for seed, (title, simulate) in enumerate(STUDIES.items()):
         random, rows = np.random.default_rng(seed), []
         with warnings.catch_warnings(record=True) as caught:
@@ -70,10 +71,12 @@ def report_coverage(fits):
                 result, truth = simulate(random)
                 rows.append([covers(result, name, value) for name, value in truth.items()])
         print(f"{title} ({len(caught)} intervals warned)")
-        for name, shares in zip(truth, 100 * np.mean(rows, axis=0), strict=True):
+        table = 100 * np.mean(rows, axis=0)
+        for name, shares in zip([*truth, "all"], [*table, table.mean(axis=0)], strict=True):
             print(f"  {name:8}" + "{:8.1f}{:6.1f}{:10.1f}{:6.1f}".format(*shares))
-            worst = max(worst, *np.abs(shares[:2] - 100 * np.array(LEVELS)))
-    print(f"Largest departure of a profile interval from nominal: {worst:.1f} points")
+        departures = table[:, :2] - 100 * np.array(LEVELS)
+        worst = np.maximum(worst, [abs(departures.mean(axis=0)).max(), abs(departures).max()])
+    print("Largest departure from nominal: {:.1f} for a study, {:.1f} for a name".format(*worst))
 
 
 def timed(function, *arguments):

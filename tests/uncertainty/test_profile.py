@@ -122,6 +122,14 @@ def test_a_needless_component_leaves_both_rates_open_but_in_order(seed):
     assert result.interval("k2", 0.999) == (0, pytest.approx(1, abs=0.06))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rates_that_merge_leave_the_amplitudes_open_and_rounding_is_no_lower_minimum(seed):
+    y = np.random.default_rng(seed).normal((10 + 20 * T) * np.exp(-T), 1)
+    result = pf.fit(T, y, pf.Exponentials(2, background=False, growth=False), sigma=1)
+    assert result.interval("a1", 0.999)[0] == -math.inf
+    assert result.interval("a2", 0.999)[1] == math.inf
+
+
 def test_no_counts_give_an_upper_limit():
     result = pf.maximize(lambda mean: -mean, start={"mean": 1}, bounds={"mean": (0, None)})
     assert result.interval("mean", 0.95) == (0, pytest.approx(stats.chi2.ppf(0.95, 1) / 2, 1e-3))

@@ -7,16 +7,9 @@ import click
 
 from peelfit._cli.methods import method_options
 from peelfit._cli.model_options import build_model, shape_options
-from peelfit._cli.options import (
-    intervals_option,
-    json_option,
-    parameter_options,
-    plot_option,
-    report_option,
-    trace_option,
-)
+from peelfit._cli.options import parameter_options
 from peelfit._cli.output import Status, check_outputs
-from peelfit._cli.present import Outputs, present
+from peelfit._cli.present import Outputs, output_options, present
 from peelfit._cli.reading import Reading, file_options, x_option
 from peelfit._errors import InputError
 from peelfit._fitting.events import fit_events
@@ -44,11 +37,7 @@ from peelfit._tables import select_column
 )
 @parameter_options
 @method_options
-@trace_option
-@intervals_option
-@json_option
-@plot_option
-@report_option
+@output_options
 @file_options
 def command(
     file: str,
@@ -56,11 +45,7 @@ def command(
     x: str | None,
     shape: dict[str, Any],
     model: str | None,
-    trace: bool,
-    intervals: bool,
-    as_json: bool,
-    plot: Path | None,
-    report: Path | None,
+    outputs: Outputs,
     **settings: Any,
 ) -> Status:
     """Fit the times in FILE, one an event, by maximum likelihood with no bins.
@@ -72,7 +57,7 @@ def command(
     peelfit events muons.csv --window 90 19990 -n 1 --background --intervals
     peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)' --start s=1 --start m=90
     """
-    check_outputs([plot, report], [file])
+    check_outputs([outputs.plot, outputs.report], [file])
     density = build_model(model, shape)
     if not isinstance(density, Exponentials | str):
         raise InputError(f"{model} is a curve through points: give the density as a formula in x")
@@ -80,5 +65,4 @@ def command(
     with series.locating():
         result = fit_events(series.values, density, **settings)
     labels = Labels(Path(series.source).name, series.name, x_unit=series.unit, notes=series.notes)
-    outputs = Outputs(intervals=intervals, trace=trace, as_json=as_json, plot=plot, report=report)
     return present(result, labels, outputs)

@@ -22,6 +22,7 @@ _GROUPS = 120  # of each kind: by count, by length and by logarithm
 _RATE_STEP = 4.0
 _SCOUTING_STEPS = 12
 _FINALISTS = 3
+_BEHIND = 2.0  # a scout this far above the best is not followed
 _FINAL_STEPS = 60
 _NEW_SHARE = 0.1
 _SPIKE = 30.0
@@ -126,6 +127,7 @@ class EventSearch:
         finalists = (
             problem.minimize(scout.values, _FINAL_STEPS) if scout.failure else scout
             for scout in scouts[:_FINALISTS]
+            if self._rank(scout) < self._rank(scouts[0]) + _BEHIND
         )
         return min(finalists, key=self._rank)
 

@@ -105,7 +105,7 @@ class DensityEvents(EventProblem):
         area = self.curve.measure(values, np.union1d(self.curve.edges, edges.clip(*self.window)))[1]
         shares = area.weights * area.heights / area.total
         sums = np.bincount(edges.searchsorted(area.nodes), shares, len(edges) + 1)
-        return sums[1:-1] * float(len(self.events))
+        return sums[1:-1].astype(float) * len(self.events)
 
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
         events = np.sort(random.choice(self.events, len(self.events)))

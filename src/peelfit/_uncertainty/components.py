@@ -15,6 +15,7 @@ from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
 
 _GAP = 1e-5  # between neighbouring rates: an exact tie would lose the limit x*exp(-k*x)
+_CANCELLED = 1e-10
 _WEAK = 3.0  # an amplitude within this many half-widths of 0 may be dispensable
 
 
@@ -27,6 +28,19 @@ class Components:
 
     def in_order(self, values: Floats) -> bool:
         return all(values[fast] >= values[slow] for fast, slow in pairwise(self.rates))
+
+    def longest_step(self, values: Floats, index: int) -> float:
+        """The error of a component that is barely determined says nothing of its profile."""
+        kind = self.rates if index in self.rates else self.amplitudes
+        return (10 * max(abs(values[i]) for i in kind) if index in kind else 0) or np.inf
+
+    def cancel(self, values: Floats) -> bool:
+        """Whether two huge terms of all but equal rate leave a curve that is partly rounding."""
+        return any(
+            abs(values[a] + values[b]) < _CANCELLED * abs(values[a])
+            and abs(values[j] - values[k]) < _CANCELLED**0.5 * abs(values[j])
+            for (a, j), (b, k) in pairwise(zip(self.amplitudes, self.rates, strict=True))
+        )
 
     def sort(self, values: Floats) -> Floats:
         order = np.argsort(-values[self.rates], kind="stable")

@@ -92,8 +92,10 @@ class Walk:
         advance = probe.distance - self.inside.distance
         if advance > 0:
             self.slope = (probe.solution.values - self.inside.solution.values) / advance
-        if advance >= self.inside.distance / 2 > 0 and probe.distance > self.far:
-            self.levelled = probe.height - self.inside.height < _LEVEL
+        if probe.height - self.inside.height >= _LEVEL:
+            self.levelled &= probe.solution.failure is not None
+        elif advance >= self.inside.distance / 2 > 0 and probe.distance > self.far:
+            self.levelled = True
         self.inside = probe
 
     def _at_jump(self) -> bool:

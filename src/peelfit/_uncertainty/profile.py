@@ -65,8 +65,7 @@ def find_ends(
         if step == 0 or _is_exact(centre.values, covariance):
             return End(max(value - step, low)), End(min(value + step, high))
         slope = np.where(np.isfinite(covariance[index]), covariance[index], 0.0) / spread
-        # The error of a parameter that is barely determined says nothing of the profile's scale.
-        step = min(step, 1e3 * abs(value)) if index in ridge.components.rates and value else step
+        step = min(step, ridge.components.longest_step(centre.values, index))
     else:
         step, slope[index] = abs(value) / 2 or 1.0, 1.0
     rise = max(rise, math.ulp(0.0))

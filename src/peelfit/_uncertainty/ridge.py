@@ -28,6 +28,8 @@ class Ridge:
                 problem, self.components.with_spare(self.reduced, self.index, value)
             )
             solution = min(solution, other, key=lambda found: found.loss)
+        if self.components.cancel(solution.values):
+            return replace(solution, failure="the components cancel")
         if solution.loss < self.lowest.loss:
             self.lowest = solution
         return solution
