@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._data import Floats
-from peelfit._errors import import_extra
+from peelfit._errors import FitWarning, import_extra
 from peelfit._record import FrozenMapping
 from peelfit._report.export import FORMAT
+from peelfit._report.rounding import with_error
 
 
 class Status(IntEnum):
@@ -70,6 +71,39 @@ class Fits(NamedTuple):
     status: NDArray[np.uint8]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shared:
+    """What all the curves of a global fit have in common.
+
+    Attributes
+    ----------
+    values, errors
+        From the name of each rate, and of the shift, to a number.
+    covariance
+        Over those, in the same order. It is 0 for one that is fixed.
+    objective, dof
+        Of the joint fit.
+    curves
+        How many took part.
+    converged, warnings
+        As for a single fit.
+    """
+
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+    covariance: Floats
+    objective: float
+    dof: int
+    curves: int
+    converged: bool
+    warnings: tuple[FitWarning, ...]
+
+    def __str__(self) -> str:
+        lines = [f"{name} = {with_error(v, self.errors[name])}" for name, v in self.values.items()]
+        cautions = [f"{warning.code}: {warning.message}" for warning in self.warnings]
+        return "\n".join([f"Shared by {self.curves:,}: {', '.join(lines)}", *cautions])
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BatchResult:
     """The fits of many curves. Each array is read-only, and shaped like y less its time axis.
@@ -88,6 +122,8 @@ class BatchResult:
         Where the amplitudes are stated. None with a response, which has them at the pulse.
     model, statistic
         What was fitted, and how it was scored.
+    shared
+        The rates of a global fit as numbers, with its warnings. Otherwise None.
     """
 
     values: Mapping[str, Floats]
@@ -98,6 +134,7 @@ class BatchResult:
     origin: float | None
     model: str
     statistic: str
+    shared: Shared | None = None
 
     def __post_init__(self) -> None:
         for array in (*self.values.values(), *self.errors.values(), self.objective, self.status):
@@ -146,7 +183,8 @@ class BatchResult:
     def __str__(self) -> str:
         lines = [f"y = {self.model}, {self.statistic}, {self.status.size:,} curves"]
         if self._is_lazy:
-            return f"{lines[0]}, not yet computed"
-        for status, count in self.tally.items():
-            lines.append(f"{count:>12,}  {status.name}: {status.message}")
-        return "\n".join(lines)
+            lines[0] += ", not yet computed"
+        else:
+            for status, count in self.tally.items():
+                lines.append(f"{count:>12,}  {status.name}: {status.message}")
+        return "\n".join(lines if self.shared is None else [*lines, str(self.shared)])
