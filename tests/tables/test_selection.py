@@ -81,6 +81,7 @@ def test_the_points_are_found_and_the_rest_is_accounted_for(text, note):
         ("TIME_MIN", "TIME", "min"),
         ("Zeit in h", "Zeit", "h"),
         ("conc_mg_L", "conc", "mg/L"),
+        ("well A2", "well A2", ""),
         ("y_min", "y_min", ""),
         ("ln(I)", "ln(I)", ""),
         ("channel_A", "channel_A", ""),
@@ -243,7 +244,7 @@ def test_a_group_may_have_no_rows_left():
 def test_one_column_and_a_wide_table():
     events = select_column(table("t (ns)|5|n/a|3"))
     assert (events.values.tolist(), events.unit, events.left_out) == ([5, 3], "ns", 1)
-    wide = select_wide(table("t,A,B,C|0,5,9,|1,,8,|2,3,7,"))
+    wide = select_wide(table("t,A (1),A (2),C|0,5,9,|1,,8,|2,3,7,"))
     np.testing.assert_array_equal(wide.y, [[5, np.nan, 3], [9, 8, 7]])
-    assert wide.names == ("A", "B")
+    assert wide.names == ("A (1)", "A (2)")
     assert says(wide, "for want of numbers: column 4 (C)")

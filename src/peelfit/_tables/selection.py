@@ -267,7 +267,7 @@ def select_wide(
         left_out=left_out,
         x=at,
         y=np.stack([each.values[rows] for each in curves]),
-        names=tuple(each.name for each in curves),
+        names=tuple(each.heading or each.name for each in curves),
         x_name=axis.name,
         x_unit=axis.unit,
     )

@@ -11,7 +11,7 @@ _OTHER = (
     r"°\s?[CF]|[Dd]eg\s?[CF]|K|%|pp[mb]|cp[sm]|dpm|[Cc]ounts?|cts|a\.?\s?u\.?|arb\.?(?: units?)?"
     r"|R[FL]U|OD|dB|[Vv]olts?|Sec(?:ond)?s?|Minutes?|Hours?|Days?"
 )
-_SIMPLE = rf"(?:{_TIME}|{_PREFIXED}|{_OTHER})(?:\^?-?\d|[²³]|⁻¹)?"
+_SIMPLE = rf"(?:{_TIME}|{_PREFIXED}|{_OTHER})(?:(?:\^-?|-)\d|(?<=m)[23]|[²³]|⁻¹)?"
 _UNIT = re.compile(rf"(?:1/)?{_SIMPLE}(?:[/*· ]{_SIMPLE}){{0,3}}|h?h:mm(?::ss)?|mm:ss")
 _TIME_NAME = re.compile(
     r"(?i:time|zeit|temps|tiempo|tempo|elapsed|delay|date|datum)"
