@@ -6,7 +6,7 @@ scheduler can give the block of a worker that is lost to another.
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,7 +24,13 @@ _GLANCE = 2  # seconds between looks at a cluster that is silent
 _MOST_IN_FLIGHT = 64  # blocks
 
 
-def fit_on_cluster(plan: Plan, stack: Stack, scheduler: Any, progress: Progress | None) -> Fits:
+def fit_on_cluster(
+    plan: Plan,
+    stack: Stack,
+    scheduler: Any,
+    progress: Progress | None,
+    fit: Callable[..., Fits] = fit_block,
+) -> Fits:
     """`scheduler` is an address, or a Client, which is left open."""
     with _connected(scheduler) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -32,7 +38,7 @@ def fit_on_cluster(plan: Plan, stack: Stack, scheduler: Any, progress: Progress 
         _check_workers(client)
 
         def fit_there(*block: Any) -> Fits:
-            return _outcome(client, client.submit(fit_block, *block, pure=False))
+            return _outcome(client, client.submit(fit, *block, pure=False))
 
         # Two blocks for each thread there: one travels while the other is fitted.
         in_flight = min(2 * max(sum(client.nthreads().values()), 1), _MOST_IN_FLIGHT)

@@ -1,13 +1,14 @@
 """Dask arrays: each chunk of curves becomes a task, and nothing is read until it is asked for."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peelfit._batch.block import fit_block
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits
 from peelfit._batch.running import fit_stack
@@ -47,7 +48,7 @@ def open_lazy_stack(
     ), shared
 
 
-def fit_lazily(plan: Plan, stack: Stack) -> Fits:
+def fit_lazily(plan: Plan, stack: Stack, fit: Callable[..., Fits] = fit_block) -> Fits:
     """Dask arrays that are chunked as the curves are."""
     import dask.array as da
     from dask.array.overlap import overlap
@@ -66,7 +67,7 @@ def fit_lazily(plan: Plan, stack: Stack) -> Fits:
     packed = da.map_blocks(
         _fit_chunk,
         *arrays.values(),
-        work=partial(_fit_inner, plan, stack.reach, chunks, tuple(arrays)),
+        work=partial(_fit_inner, plan, fit, stack.reach, chunks, tuple(arrays)),
         chunks=(*chunks, (2 * count + 2,)),
         meta=np.empty((0,) * y.ndim),
         token="fit_many",
@@ -98,6 +99,7 @@ def _fit_chunk(*arrays: NDArray[Any], work: Any, block_id: tuple[int, ...]) -> F
 
 def _fit_inner(
     plan: Plan,
+    fit: Callable[..., Fits],
     reach: tuple[int, ...],
     chunks: tuple[tuple[int, ...], ...],
     names: tuple[str, ...],
@@ -113,5 +115,5 @@ def _fit_inner(
     )
     mask = given["mask"][..., 0] if "mask" in given else None
     y, sigma, mask = Stack(given["y"], len(reach), given.get("sigma"), mask, reach).read(inner)
-    fits = fit_stack(plan, Stack(y, len(reach), sigma, mask, (0,) * len(reach)), threads=1)
+    fits = fit_stack(plan, Stack(y, len(reach), sigma, mask, (0,) * len(reach)), 1, fit=fit)
     return np.stack([*fits.values, *fits.errors, fits.objective, fits.status], axis=-1)
