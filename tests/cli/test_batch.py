@@ -139,6 +139,16 @@ def test_a_ptu_file_brings_its_times_and_period(summary):
     assert 1 / content["values"]["k1"] == pytest.approx(0.76, abs=0.05)
 
 
+def test_the_response_is_that_of_the_same_detector(summary):
+    pulse = np.zeros((1, 2, 2, 48), np.uint16)
+    pulse[..., 1] = [50, 900]
+    ptufile.imwrite("irf.ptu", pulse, 12.5e-9, 0.2e-9)
+    ptufile.imwrite("cells.ptu", np.stack([CUBE[:2, :3]] * 2, axis=2), 12.5e-9, 0.2e-9)
+    line = "cells.ptu --sum -n 1 --irf irf.ptu --range 0.4 9 --fix shift=0 --channel 1"
+    assert "channel 1, with 100 photons" in json.dumps(summary(line))
+    assert "channel 2, with 1,800 photons" in json.dumps(summary(f"{line} --irf-block 2"))
+
+
 def test_a_wide_table_keeps_its_names_as_text(run, summary):
     gappy = np.where(np.arange(48) == 5, np.nan, CUBE[5, 7])
     write_table("wells.csv", "time (min),=A1+1,$B$ [b],empty", T, CUBE[1, 0], gappy, 0 * T)
@@ -147,13 +157,28 @@ def test_a_wide_table_keeps_its_names_as_text(run, summary):
     assert "=A1+1" in text
     with Path("fits.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert [row["curve"] for row in rows] == ["'=A1+1", "$B$", "empty"]
+    assert [row["curve"] for row in rows] == ["'=A1+1", "$B$ [b]", "empty"]
     assert [row["status_name"] for row in rows] == ["OK", "OK", "EMPTY"]
     assert (rows[2]["k1"], rows[2]["format"]) == ("", "1")
     curves = summary("wells.csv -n 1")["curves"]
     assert curves[1]["lifetime1"] == pytest.approx(2, rel=0.05) == float(rows[1]["lifetime1"])
     assert curves[2]["k1"] is None
-    assert xr.open_zarr("fits.zarr").curve.values.tolist() == ["=A1+1", "$B$", "empty"]
+    assert xr.open_zarr("fits.zarr").curve.values.tolist() == ["=A1+1", "$B$ [b]", "empty"]
+
+
+def test_a_column_named_as_time_need_not_be_the_first(summary):
+    write_table("late.csv", "left,right,time (s)", *CUBE[1, :2], T)
+    assert summary("late.csv -n 1")["source"]["times"] == T.tolist()
+
+
+def test_shared_rates_are_reported_with_their_errors(run, summary):
+    amplitudes = np.linspace(200, 900, 6 * 8).reshape(6, 8, 1)
+    np.save("cube.npy", np.random.default_rng(2).poisson(amplitudes * np.exp(-T / 1.5) + 5))
+    shared = summary(f"{FIT} --shared")["shared"]
+    assert abs(shared["values"]["k1"] - 1 / 1.5) < 3 * shared["errors"]["k1"] < 0.02
+    assert (shared["curves"], shared["converged"]) == (48, True)
+    assert "Shared by 48 curves" in run(f"{FIT} --shared --plot shared.svg").out
+    assert "a1" in Path("shared.svg").read_text()
 
 
 def test_every_format_holds_the_same_maps(maps):
@@ -283,6 +308,12 @@ def test_the_sum_shows_what_would_spoil_every_fit(curves, code, capsys):
     np.save("cube.npy", curves)
     main(["batch", *FIT.split(), "--json"])
     assert [each["code"] for each in json.loads(capsys.readouterr().out)["warnings"]] == [code]
+
+
+def test_a_pulse_on_no_background_has_no_dead_channels(summary):
+    np.save("cube.npy", np.round(1e4 * np.exp(-((T - 4) ** 2) / 0.3)))
+    content = summary(f"{FIT} --sum --irf-fwhm 0.5 --irf-centre 3.8")
+    assert "dead-channels" not in json.dumps(content["warnings"])
 
 
 def test_with_no_fit_at_all_the_status_is_1(run):

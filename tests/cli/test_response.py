@@ -93,6 +93,14 @@ def test_counts_with_no_times_take_those_of_dt(fitted):
     assert abs(in_channels["shift"]) < 0.1
 
 
+def test_the_response_is_read_with_the_options_that_it_needs(fitted):
+    write("late.csv", "counts,time (ns)", pulse(T, STEP), T)
+    assert_true_values(fitted("decay.csv -n 1 --irf late.csv"))
+    table = Path("decay.csv").read_text()
+    Path("runs.csv").write_text(f"{table}\n{table}")
+    assert_true_values(fitted("runs.csv -n 1 --run 2 --irf runs.csv --irf-column prompt"))
+
+
 def test_earlier_pulses(fitted):
     write("train.csv", "time (ns),counts", T, sum(decay(T + 10 * i) for i in range(5)) + 10)
     result = fitted("train.csv -n 1 --irf bare.csv --period 10")
@@ -119,6 +127,7 @@ def test_the_report_and_the_plot_show_the_response(capsys):
         ("decay.csv --irf absent.npy", "absent.npy: No such file"),
         ("decay.csv --irf long.npy", "has 250 channels and the data have 200"),
         ("decay.csv --irf image.npy", "a response is one curve"),
+        ("decay.csv --irf times.npy", "times.npy has no pulse"),
         ("decay.csv --irf gap.csv", "no number in line 41 of gap.csv"),
         ("decay.csv --irf bare.csv --irf-keep 0 999", "bare.csv: keep must be"),
         ("channels.csv --irf horiba.csv", "give both the same unit"),
@@ -126,7 +135,8 @@ def test_the_report_and_the_plot_show_the_response(capsys):
     ],
 )
 def test_a_fault_is_one_line(line, message, capsys):
-    np.save("long.npy", np.ones(250))
+    np.save("times.npy", T)
+    np.save("long.npy", pulse(STEP * np.arange(250), STEP))
     np.save("image.npy", np.ones((3, 200)))
     rows = Path("bare.csv").read_text().splitlines()
     Path("gap.csv").write_text("\n".join([*rows[:40], "NA", *rows[41:]]))

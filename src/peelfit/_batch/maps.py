@@ -55,13 +55,18 @@ class Maps(Mapping[str, NDArray[Any]]):
             raise KeyError(name)
         with np.errstate(all="ignore"):
             if name == "mean_lifetime":
-                numbers = range(1, self.components + 1)
-                area = sum(self.stored[f"a{i}"] / self.stored[f"k{i}"] for i in numbers)
-                return np.asarray(area / sum(self.stored[f"a{i}"] for i in numbers))
+                return self._mean_lifetime()
             rate = name.replace("lifetime", "k")
             if name.endswith("_error"):
                 return np.asarray(self.stored[rate] / self.stored[rate.removesuffix("_error")] ** 2)
             return np.asarray(1 / self.stored[rate])
+
+    def _mean_lifetime(self) -> Floats:
+        area, amplitude = np.zeros(self.shape), np.zeros(self.shape)
+        for number in range(1, self.components + 1):
+            area += self[f"a{number}"] / self[f"k{number}"]
+            amplitude += self[f"a{number}"]
+        return np.divide(area, amplitude, out=area)
 
 
 def check_map_name(name: str | None, components: int, background: bool, shift: bool) -> None:

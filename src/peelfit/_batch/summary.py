@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peelfit._batch.maps import Maps
-from peelfit._batch.result import BatchResult, Status
+from peelfit._batch.result import BatchResult, Shared, Status
 from peelfit._data import Flags
 from peelfit._errors import FitWarning
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
@@ -35,7 +35,7 @@ class Summary:
     labels: Labels
     names: tuple[str, ...]  # of the curves, if they have any
     warnings: tuple[FitWarning, ...]
-    sigma: float | None
+    errors_scaled: bool  # by the scatter, for want of sigma
     seconds: float
 
     @cached_property
@@ -59,6 +59,8 @@ class Summary:
             Facts(list(self._facts())),
             self._tally(),
         ]
+        if self.result.shared:
+            blocks.append(self._shared(self.result.shared))
         if 0 < len(self.names) <= _MOST_LISTED:
             blocks.append(self._each_curve())
         elif self.spreads:
@@ -66,8 +68,8 @@ class Summary:
         else:
             blocks.append(Paragraph("No curve has a fit that the data determine."))
         advice = [(each.name, each.message) for each in self.result.tally if _needs_advice(each)]
-        cautions = [(warning.code, warning.message) for warning in self.warnings] + advice
-        return [*blocks, *[Cautions(cautions)] * bool(cautions)]
+        cautions = [(warning.code, warning.message) for warning in self.warnings]
+        return [*blocks, *[Facts(advice)] * bool(advice), *[Cautions(cautions)] * bool(cautions)]
 
     def content(self) -> dict[str, Any]:
         result = self.result
@@ -80,6 +82,7 @@ class Summary:
             "maps": list(self.maps),
             "tally": {status.name: count for status, count in result.tally.items()},
             "spread": {name: spread._asdict() for name, spread in self.spreads.items()},
+            "shared": result.shared,
             "notes": self.labels.notes,
             "warnings": self.warnings,
         }
@@ -95,7 +98,7 @@ class Summary:
         }
 
     def view(self, name: str | None, dims: tuple[str, ...], *, voxels: bool) -> MapView:
-        name = name or next(iter(self.maps))
+        name = name or self._headline()
         return MapView(
             title=self.labels.title,
             label=self._label(name).replace("_", " "),
@@ -109,6 +112,13 @@ class Summary:
             voxels=voxels,
         )
 
+    def _headline(self) -> str:
+        """One lifetime that is shared or fixed would make a blank picture."""
+        if self.maps.components > 1:
+            return "mean_lifetime"
+        rate = self.spreads.get("k1")
+        return "a1" if rate and rate.low == rate.high and self.sound.sum() > 1 else "lifetime1"
+
     def _facts(self) -> Iterator[tuple[str, str]]:
         result, unit = self.result, self.labels.x_unit
         yield "Data", counted(result.status.size, "curve")
@@ -119,8 +129,8 @@ class Summary:
             also = ", and so the mean lifetime," * (self.maps.components > 1)
             yield "Origin", f"amplitudes{also} are stated at x = {at} (see --origin)"
         yield "Statistic", f"{result.statistic}, {counted(result.dof, 'degree')} of freedom a curve"
-        scaled = result.statistic == "least-squares" and self.sigma is None
-        kind = "scaled by each curve's scatter" if scaled else "absolute (not rescaled)"
+        scatter = "the scatter of all curves" if result.shared else "each curve's scatter"
+        kind = f"scaled by {scatter}" if self.errors_scaled else "absolute (not rescaled)"
         yield "Errors", f"one standard deviation, {kind}"
         yield "Time", f"{format_number(self.seconds, 2)} s"
 
@@ -132,7 +142,26 @@ class Summary:
         ]
         return Table(("status", "curves", "share"), rows, "<>>")
 
+    def _shared(self, shared: Shared) -> Table:
+        numbers = {name: (value, shared.errors[name]) for name, value in shared.values.items()}
+        lifetimes = {
+            name.replace("k", "lifetime"): (1 / rate, error / rate**2)
+            for name, (rate, error) in numbers.items()
+            if name.startswith("k") and rate
+        }
+        rows = [
+            (self._label(name), with_error(*pair)) for name, pair in (lifetimes | numbers).items()
+        ]
+        quality = f"objective {format_number(shared.objective)} for {shared.dof:,} dof"
+        return Table(
+            ("parameter", "value"),
+            rows,
+            "<±",
+            f"Shared by {counted(shared.curves, 'curve')}: {quality}",
+        )
+
     def _all_curves(self) -> Table:
+        shared = self.result.shared.values if self.result.shared else {}
         rows = [
             (
                 self._label(name),
@@ -140,6 +169,7 @@ class Summary:
                 "" if spread.error is None else format_number(spread.error, 2),
             )
             for name, spread in self.spreads.items()
+            if name.replace("lifetime", "k") not in shared
         ]
         caption = f"Over the {counted(int(self.sound.sum()), 'curve')} with status 0 or 1"
         return Table(("map", "median", "5%", "95%", "median error"), rows, "<>>>>", caption)

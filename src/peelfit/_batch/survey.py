@@ -12,7 +12,7 @@ from peelfit._batch.stack import Box, open_stack
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 
-_PLENTY = 100  # counts, beside which a channel with none is not empty by chance
+_PLENTY = 20  # counts, beside which a channel with none is not empty by chance
 
 
 class Survey(NamedTuple):
@@ -73,15 +73,16 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
     if len(y) < 16 or not np.isfinite(y).all() or y.min() == y.max():
         return
     scaled = y / np.abs(y).max()
-    if np.mean(np.diff(scaled) ** 2) > 1.3 * scaled.var():  # 2 for noise, near 0 for a smooth curve
+    roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()  # 2 for noise, near 0 if smooth
+    if roughness > 1.3:
         yield FitWarning(
             "no-decay", "The summed curve shows no trend. Check that time runs along this axis."
         )
         return
     first, last = np.flatnonzero(y)[[0, -1]]
-    dead_start = first > 0 and y[first : first + 3].max() > _PLENTY and y[first] < y.max() / 10
-    dead_end = last < len(y) - 1 and y[max(last - 2, 0) : last + 1].max() > _PLENTY
-    if survey.counts and (dead_end or (dead_start and y[-1] < y.max() / 2)):
+    dead_start = first > 0 and _is_level(y[first : first + 8]) and y[first] < y.max() / 2
+    dead_end = last < len(y) - 1 and _is_level(y[max(last - 7, 0) : last + 1])
+    if survey.counts and (dead_start or dead_end):
         yield FitWarning(
             "dead-channels",
             f"The detector recorded nothing outside {t[first]:.4g} to {t[last]:.4g}, but those "
@@ -94,3 +95,9 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
             f"The summed curve rises until {t[peak]:.4g}. If that is the pulse, give --irf or "
             "--irf-fwhm, or start --range after it.",
         )
+
+
+def _is_level(counts: Floats) -> bool:
+    """Well filled, and not the foot of a pulse or the last of a decay, which do reach zero."""
+    usual = np.median(counts)
+    return bool(usual > _PLENTY and counts.max() < 3 * usual)

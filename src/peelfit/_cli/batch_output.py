@@ -1,5 +1,6 @@
 """What `peelfit batch` prints, draws and saves."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -32,7 +33,8 @@ class Wanted:
     report: Path | None = None
 
     def check(self, inputs: list[str | None]) -> None:
-        files = [name for name in inputs if name and Path(name[:255]).exists()]
+        # A list of times is no file, and may be too long a name for pathlib.
+        files = [name for name in inputs if name and os.path.exists(name)]  # noqa: PTH110
         check_outputs([*self.outputs, self.plot, self.report], files)
         for path in self.outputs:
             check_destination(path, [Path(name) for name in files])
@@ -57,12 +59,12 @@ wanted_options = bundled(
 )
 
 
-def describe_reading(file: str, curves: Curves) -> Iterator[str]:
+def describe_reading(curves: Curves) -> Iterator[str]:
     recording, times = curves.recording, curves.times
     if not recording.names:  # a table has said all this in its own words
         sides = " x ".join(map(str, recording.y.shape))
         dims = f" ({', '.join(recording.dims)})" if recording.dims else ""
-        yield f"Read {file}: {sides}{dims} of {recording.y.dtype.name}."
+        yield f"Read {curves.source}: {sides}{dims} of {recording.y.dtype.name}."
     yield from recording.notes
     if not recording.names:
         yield f"Time is axis {curves.axis}, {curves.reason}."
@@ -71,9 +73,9 @@ def describe_reading(file: str, curves: Curves) -> Iterator[str]:
         yield f"--range keeps {_span(curves.t, times.unit)}."
 
 
-def present_maps(file: str, curves: Curves, summary: Summary, wanted: Wanted) -> Status:
+def present_maps(curves: Curves, summary: Summary, wanted: Wanted) -> Status:
     """The maps are saved first, since they are what took the time."""
-    content = {"source": _source(file, curves), **summary.content()}
+    content = {"source": _source(curves), **summary.content()}
     for path in wanted.outputs:
         write_maps(path, _atlas(curves, summary, content))
         tell(f"Wrote {path}")
@@ -105,9 +107,9 @@ def _span(t: Any, unit: str) -> str:
     )
 
 
-def _source(file: str, curves: Curves) -> dict[str, Any]:
+def _source(curves: Curves) -> dict[str, Any]:
     return {
-        "file": file,
+        "file": curves.source,
         "shape": curves.recording.y.shape,
         **asdict(curves.recording.part),
         "axis": curves.axis,

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 import numpy as np
-from numpy.typing import NDArray
 
 from peelfit._cli.options import bundled
 from peelfit._cli.reading import Reading, dt_option, range_option, x_option
@@ -52,14 +51,6 @@ class Source:
             unit=self.unit,
             window=self.range,
         )
-
-
-def read_mask(path: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    """An image, a volume or a table of numbers. Axes of length 1 do not matter."""
-    mask = read_stack(path, Part()).y if is_stack(path) else read_matrix(path)
-    if mask.squeeze().shape != tuple(size for size in shape if size > 1):
-        raise InputError(f"the mask {path} has the shape {mask.shape}, but the maps have {shape}")
-    return mask.reshape(shape)
 
 
 def _refuse(options: dict[str, Any], what: str) -> None:

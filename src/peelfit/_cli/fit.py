@@ -1,7 +1,7 @@
 """`peelfit fit`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,7 +68,8 @@ def command(
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
     notes: tuple[str, ...] = ()
     if instrument.given:
-        settings["irf"], notes = instrument.build(_whole_record(table, columns, choice))
+        record = Record(*_whole_axis(table, columns, choice), file, asdict(reading))
+        settings["irf"], notes = instrument.build(record)
     run = partial(_fit_curve, choice=choice, matrix=matrix, settings=settings)
     label = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)
     if columns.by is None:
@@ -92,7 +93,7 @@ def _select_curves(table: Table, columns: Columns, choice: ModelChoice) -> list[
     return curves
 
 
-def _whole_record(table: Table, columns: Columns, choice: ModelChoice) -> Record:
+def _whole_axis(table: Table, columns: Columns, choice: ModelChoice) -> tuple[Floats, str]:
     """A response with no times of its own lines up with every row, whichever are fitted."""
     if not isinstance(choice.model, Exponentials):
         raise InputError("a response is convolved with exponentials only: leave out --model")
@@ -102,7 +103,7 @@ def _whole_record(table: Table, columns: Columns, choice: ModelChoice) -> Record
         step = (x[-1] - x[0]) / (rows[-1] - rows[0])
         x = x[0] + step * (np.arange(curve.total_rows) - rows[0])
         x[rows] = curve.x
-    return Record(x, curve.x_unit)
+    return x, curve.x_unit
 
 
 def _fit_curve(

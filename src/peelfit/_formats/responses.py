@@ -1,14 +1,19 @@
 """Reading a measured instrument response, and giving it times on the data's own axis."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
-from peelfit._formats.stacks.recording import Part
-from peelfit._tables import AmbiguityError, read, select
+from peelfit._formats.stacks.recording import Part, Recording
+from peelfit._formats.stacks.wide import time_column
+from peelfit._tables import AmbiguityError, Curve, Table, read, select
 
 _SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3}
 _SECONDS |= {"s": 1.0, "psec": 1e-12, "nsec": 1e-9, "usec": 1e-6, "msec": 1e-3, "sec": 1.0}
@@ -16,13 +21,16 @@ _NUMBERED = "channel"  # the unit of times that only count the rows
 _PLAUSIBLE = (1 / 300, 30)  # the width of a response's channel, in the data's
 
 
-class Record(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Record:
     """The channels of the data before any are left out, and where the data come from."""
 
     t: Floats
     unit: str
+    file: str
+    table_options: Mapping[str, Any] = field(default_factory=dict)  # of `read`
     period: float | None = None
-    part: Part = Part()
+    part: Part = field(default_factory=Part)
 
 
 class Measured(NamedTuple):
@@ -38,31 +46,32 @@ def read_response(path: str, column: str | None, block: str | None, data: Record
     if is_stack(path):
         if column is not None:
             raise InputError(f"--irf-column is for a table, and {path} is none")
-        measured = _from_stack(path, block, data.part)
+        measured = _from_stack(path, _open(path, block, data))
     else:
         if block is not None:
             raise InputError(f"{path} is a table, with no blocks: choose with --irf-column")
-        measured = _from_table(path, column)
+        measured = _from_table(path, column, data)
+    if len(measured.counts) > 2 and (np.diff(measured.counts) > 0).all():
+        raise InputError(f"{path} has no pulse: the numbers taken for its counts only go up")
     if measured.t is None:
         return _on_channels(path, measured, data)
     return _in_unit(path, measured, measured.t, data)
 
 
-def _from_stack(path: str, block: str | None, data: Part) -> Measured:
-    """Each detector has its own response, so an instrument's file is read as the data's was."""
-    ending = path.lower().rpartition(".")[2]
-    same_block = data.block if ending == "sdt" and (data.block or "").isdigit() else None
-    part = Part(block=block or same_block)
-    if ending == "ptu":
-        if block is not None and not block.isdigit():
+def _open(path: str, block: str | None, data: Record) -> Recording:
+    """Each detector has its own response, so a file like the data's is read as that was."""
+    ending = Path(path).suffix.lower()
+    if block is not None and ending == ".ptu":
+        if not block.isdecimal():
             raise InputError(f"for {path}, --irf-block is the number of a detector channel")
-        part = Part(channel=data.channel if block is None else int(block))
-    try:
-        recording = read_stack(path, part)
-    except InputError:
-        if block is not None or part == Part():
-            raise
-        recording = read_stack(path, Part())  # it was recorded apart, under another number
+        return read_stack(path, Part(channel=int(block)))
+    if block is None and ending in (".sdt", ".ptu") and ending == Path(data.file).suffix.lower():
+        with suppress(InputError):  # it may have been recorded apart, under another number
+            return read_stack(path, replace(data.part, frame=None))
+    return read_stack(path, Part(block=block))
+
+
+def _from_stack(path: str, recording: Recording) -> Measured:
     y, notes = recording.y, recording.notes
     axis = recording.axis % y.ndim if recording.marked else int(np.argmax(y.shape))
     if y.size > y.shape[axis]:
@@ -75,14 +84,23 @@ def _from_stack(path: str, block: str | None, data: Part) -> Measured:
     return Measured(np.asarray(counts), t, unit, recording.period, notes)
 
 
-def _from_table(path: str, column: str | None) -> Measured:
-    table = read(path)
+def _select(table: Table, column: str | None) -> tuple[Curve, bool]:
+    """The response's curve, and whether the table has times or channel numbers for it."""
     try:
-        curve, timed = select(table, y=column)[0], True
+        return select(table, x=time_column(table), y=column)[0], True
     except AmbiguityError as error:
         if error.option != "dt":
-            raise InputError(f"{error} (in the response, which takes no such option)") from None
-        curve, timed = select(table, y=column, dt=1.0)[0], False
+            raise
+        return select(table, y=column, dt=1.0)[0], False
+
+
+def _from_table(path: str, column: str | None, data: Record) -> Measured:
+    table = read(path, **(data.table_options if path == data.file else {}))
+    try:
+        curve, timed = _select(table, column)
+    except AmbiguityError as error:  # what settles it for the data settles it here
+        table = read(path, **{error.option: data.table_options.get(error.option)})
+        curve, timed = _select(table, column)
     numbered = not curve.x_unit and (np.diff(curve.x) == 1).all()
     # Where only its place says when a row is, the first must be there too.
     rows = np.append(-1, curve.rows) if numbered else curve.rows

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _FEW = 300  # points that can each have an error bar
 _MANY = 2000  # points above which dots are stored as pixels, and residuals get a running mean
 _DENSE_COLOUR = "#8f99a6"
+_PULSE_COLOUR = "#a78bd0"
 _MEANS = 80
 
 
@@ -41,7 +42,7 @@ def draw_fit(
         _draw_terms(top, line, record, labels)
     if series.response is not None and len(series.response[0]):
         x, y = series.response
-        top.plot(x, _near_view(top, y), color=GUIDE_COLOUR, linewidth=1, label="Response (scaled)")
+        top.plot(x, _near_view(top, y), color=_PULSE_COLOUR, linewidth=1, label="Response (scaled)")
     _draw_residuals(bottom, points, series.counts)
     top.set_ylabel(literal(series.y_label, 48))
     top.tick_params(which="both", labelbottom=False)

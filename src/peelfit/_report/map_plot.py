@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _UNFITTED, _DOUBTFUL = (0.0, 0.0, 0.0, 1.0), (0.55, 0.55, 0.55, 1.0)
 _MOST_PLANES = 16
+_MOST_PIXELS = 1500  # along a side of an image: more than a figure can show
 _MOST_NAMES = 30  # on an axis
 _MOST_POINTS = 2000  # that have error bars
 
@@ -86,17 +87,19 @@ def _draw_images(
     intensity, values, sound, fitted = (
         _mosaic(each, view) for each in (view.intensity, view.values, view.sound, view.fitted)
     )
+    planes, height, width = _planes(view.sound, view).shape
+    extent = (-0.5, width - 0.5, height - 0.5, -0.5) if planes == 1 else None
     lit = intensity[np.isfinite(intensity) & (intensity != 0)]
-    low, high = (min(lit.min(), 0), np.percentile(lit, 99.5)) if len(lit) else (0, 1)
+    low, high = (min(lit.min(), 0), max(np.percentile(lit, 99.5), 0)) if len(lit) else (0, 1)
     greys = colormaps["gray"].with_extremes(bad="black")
-    image = bright.imshow(intensity, greys, PowerNorm(0.7, low, high), interpolation="antialiased")
+    image = bright.imshow(intensity, greys, PowerNorm(0.7, low, high), extent=extent)
     bright.figure.colorbar(image, cax=bright.inset_axes((1.02, 0, 0.035, 1)), ticks=MaxNLocator(5))
 
     good = (sound == 1) & np.isfinite(values)
     colours = _colours()((np.where(good, values, 0) - limits[0]) / (limits[1] - limits[0]))
     colours[~good] = _UNFITTED
     colours[~good & (fitted == 1)] = _DOUBTFUL
-    coloured.imshow(colours, interpolation="antialiased")
+    coloured.imshow(colours, extent=extent)
     counts = {
         _DOUBTFUL: ("in doubt", np.count_nonzero(view.fitted & ~view.sound)),
         _UNFITTED: ("not fitted", np.count_nonzero(~view.fitted)),
@@ -126,6 +129,12 @@ def _mosaic(array: NDArray[Any], view: MapView) -> Floats:
     ]
     count, height, width = planes.shape
     columns = min(max(round(math.sqrt(count * height / width)), 1), count)
+    down, across = (
+        math.ceil(side / _MOST_PIXELS)
+        for side in (math.ceil(count / columns) * height, columns * width)
+    )
+    planes = planes[:, ::down, ::across]
+    height, width = planes.shape[1:]
     tiles = np.full((math.ceil(count / columns) * columns, height, width), np.nan)
     tiles[:count] = planes
     return tiles.reshape(-1, columns, height, width).swapaxes(1, 2).reshape(-1, columns * width)

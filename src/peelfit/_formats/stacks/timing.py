@@ -15,6 +15,7 @@ from peelfit._formats.stacks.recording import Recording, Times, even_times, unpa
 class Curves:
     """A recording that is ready to fit."""
 
+    source: str
     recording: Recording
     axis: int  # of time in the recording
     reason: str  # for that axis
@@ -65,7 +66,14 @@ def settle_times(
     period = recording.period if times.unit == "ns" else None
     t, y = _cut(times.values, np.moveaxis(recording.y, along, -1), window)
     return Curves(
-        recording=recording, axis=along, reason=reason, times=times, period=period, t=t, y=y
+        source=source,
+        recording=recording,
+        axis=along,
+        reason=reason,
+        times=times,
+        period=period,
+        t=t,
+        y=y,
     )
 
 
