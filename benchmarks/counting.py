@@ -91,7 +91,7 @@ def show_error_rates(samples):
         codes = [each.code for each in warnings if each.code in LOW_COUNTS]
         rates = error_rates(case, samples, 0, random)
         if codes:
-            rates += error_rates(case, samples, max(samples // 4, 1000), random)
+            rates += error_rates(case, samples, max(samples // 5, 1000), random)
         cells = "".join(f"{rate:8.2%}" for rate in rates)
         label = f"{case.rows:4}  {case.method:6}  {case.level:10}  {case.ratio:5}"
         print(f"{label}   {cells:32}  {', '.join(codes) or 'none'}", flush=True)

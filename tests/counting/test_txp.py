@@ -69,6 +69,10 @@ def test_encodings_and_line_ends(path, twin, encoding, line_end):
         [(MODPAR, "ModPar= 1 0 0 1 1"), ("nchs=1\nnEGr=1\n", ""), ("ModelType=PosLin", "Lin")],
         [("X2 = 1.\nX3 = 1.\n", "")],
         [("X3 = 1.\n", "")],
+        [
+            (MASS, "m #50.0 # # # # #"),
+            ("@Sonstige:", " #-999. #-999. # # #-999. #-999. #\n@Sonstige:"),
+        ],
         [("\n 1\n", "\n 2\n"), ("#3000. ", "#50 "), ("#30000. ", "#500 ")],
         [("#0.4 ", "#0,4 "), ("kbeta=1.645", "kbeta=1,645"), ("#7200.0", "#7.2D+03")],
         [(EPS, "eps #0.4 #1 #EPS*0.05 #77 #-999.0 #1")],

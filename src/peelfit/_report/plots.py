@@ -12,7 +12,7 @@ from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.likelihood_plot import draw_profiles
 from peelfit._report.scales import Scales, choose_scales
 from peelfit._report.series import fit_series
-from peelfit._report.style import figure_format, literal, new_figure, plot_style, save_figure
+from peelfit._report.style import literal, new_figure, plot_style, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,15 +26,17 @@ _RESIDUALS, _CURVE = (0.6, 0.85), (1.6, 2.4)  # bottom and height
 
 
 def plot_fit(record: FitRecord, path: str | os.PathLike[str] | None = None) -> "Figure":
+    return deliver(fit_figure(record), path)
+
+
+def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
     """Save the figure, or else hand it to pyplot, so that `plt.show()` and notebooks show it."""
     if path is not None:
-        figure_format(path)
-        figure = fit_figure(record)
         save_figure(figure, path)
         return figure
     from matplotlib import pyplot
 
-    return pyplot.figure(fit_figure(record))
+    return pyplot.figure(figure)
 
 
 def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = True) -> "Figure":

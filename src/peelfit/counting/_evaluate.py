@@ -27,7 +27,8 @@ from peelfit.counting._results import Contribution, Output
 from peelfit.counting._simulation import Simulation
 
 _TRIALS = range(100, 10_000_001)
-_FEWEST_FOR_TEST = 5  # counts that a row must expect before chi-square follows its law
+_ROUNDING = 1e-12  # all that is left of an input that cancels
+_FEWEST_FOR_TEST = 5  # counts that most rows must have before chi-square follows its law
 
 
 def evaluate(
@@ -119,7 +120,7 @@ def _check_simulation(trials: Any, seed: Any) -> None:
 
 
 def _p_value(result: Fit, dof: int) -> float | None:
-    if not dof or np.median(result.system.counts.gross) < _FEWEST_FOR_TEST:
+    if not dof or np.mean(result.system.counts.gross < _FEWEST_FOR_TEST) > 0.5:
         return None
     return chi_square_probability(result.objective, dof)
 
@@ -155,7 +156,7 @@ def _budget(project: Definition, result: Propagated) -> Iterator[Contribution]:
         yield Contribution(name, None, None, "", None, math.sqrt(part), part / total)
     slopes, parts = result.by_input.tolist(), result.from_inputs.tolist()
     for each, slope, part in zip(project.inputs.uncertain, slopes, parts, strict=True):
-        if slope:
+        if abs(slope) * each.u > _ROUNDING * result.u:
             yield Contribution(
                 each.name, each.value, each.u, each.unit, slope, abs(slope) * each.u, part / total
             )

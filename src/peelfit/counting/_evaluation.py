@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from peelfit._report.html import to_fragment
 from peelfit._report.text import to_text
 from peelfit.counting._json import evaluation_json
-from peelfit.counting._plot import plot_counts
+from peelfit.counting._plot import counts_figure
 from peelfit.counting._r_export import export_r
 from peelfit.counting._record import record_page
 from peelfit.counting._report import report_blocks
@@ -45,7 +45,9 @@ class Evaluation(Findings):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the net rates, the fit and the limits. Save them if given a path."""
-        return plot_counts(self, path)
+        from peelfit._report.plots import deliver
+
+        return deliver(counts_figure(self), path)
 
     def export_r(self, folder: str | os.PathLike[str]) -> None:
         """Write the four files that R's ``MASS::lm.gls`` reads.

@@ -81,7 +81,7 @@ class Inputs:
         root = (directions * np.sqrt(np.maximum(sizes, 0))) @ directions.T
         return np.where(np.abs(root) < 1e-14, 0.0, root)
 
-    def draw(self, random: np.random.Generator, trials: int) -> dict[str, Any]:
+    def draw(self, random: "np.random.Generator", trials: int) -> dict[str, Any]:
         """Values for a formula, with a column of `trials` draws for each uncertain input."""
         normals = self.root @ random.standard_normal((len(self.names), trials))
         pairs = zip(self.uncertain, normals[..., np.newaxis], strict=True)

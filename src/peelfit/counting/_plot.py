@@ -1,6 +1,5 @@
 """The plot of an evaluation: the net rates with their fit, then each output beside its limits."""
 
-import os
 import textwrap
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -14,11 +13,9 @@ from peelfit._report.style import (
     FIT_COLOUR,
     GUIDE_COLOUR,
     SERIES_COLOURS,
-    figure_format,
     literal,
     new_figure,
     plot_style,
-    save_figure,
 )
 from peelfit.counting._rates import Rates, net_rates
 from peelfit.counting._report import title
@@ -31,17 +28,6 @@ if TYPE_CHECKING:
 _MOST_PANELS = 4  # channels side by side
 _VISIBLE_SHIFT = 0.3  # of an error bar
 _TIME_UNITS = {"a": 365.25 * 86400, "d": 86400, "h": 3600, "min": 60, "s": 1}
-
-
-def plot_counts(findings: Findings, path: str | os.PathLike[str] | None) -> "Figure":
-    """Save the figure, or else hand it to pyplot, so that `plt.show()` and notebooks show it."""
-    if path is None:
-        from matplotlib import pyplot
-
-        return pyplot.figure(counts_figure(findings))
-    figure_format(path)
-    save_figure(figure := counts_figure(findings), path)
-    return figure
 
 
 def counts_figure(findings: Findings, *, titled: bool = True) -> "Figure":

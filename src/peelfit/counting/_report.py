@@ -192,15 +192,10 @@ def _budget_table(output: Output, small_share: float) -> Table:
         rows.append(
             (f"{len(small)} others", "", "", "", f"{sum(each.share for each in small):z.1%}")
         )
+    header = f"Budget of {output.name}", "Value", "Sensitivity", "Contribution", "Share"
     if all(line.value is None for line in output.budget):
-        return Table(
-            ("Source of uncertainty", "Contribution", "Share"),
-            [(r[0], *r[3:]) for r in rows],
-            "<>>",
-        )
-    return Table(
-        ("Source of uncertainty", "Value", "Sensitivity", "Contribution", "Share"), rows, "<<>>>"
-    )
+        return Table((header[0], *header[3:]), [(row[0], *row[3:]) for row in rows], "<>>")
+    return Table(header, rows, "<<>>>")
 
 
 def _budget_row(line: Contribution) -> tuple[str, ...]:

@@ -83,7 +83,7 @@ class Simulation:
         scope = block.inputs | amplitude_scope(self._project, amplitudes[:, np.newaxis])
         return measurand.formula.evaluate(scope)[:, 0]
 
-    def _random(self) -> np.random.Generator:
+    def _random(self) -> "np.random.Generator":
         return np.random.default_rng([self.seed, 1])
 
     def _blocks(self) -> Iterator[_Block]:

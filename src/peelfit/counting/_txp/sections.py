@@ -114,7 +114,8 @@ def split_sections(text: str) -> Sections:
 
 
 def filled(lines: list[Line]) -> list[Line]:
-    return [line for line in lines if line.text.strip("# \t")]
+    """Less the blank lines, and the rows of a grid whose cells are all empty."""
+    return [line for line in lines if any(c and fortran_number(c) != _EMPTY for c in line.cells)]
 
 
 def section(sections: Sections, name: str) -> list[Line]:

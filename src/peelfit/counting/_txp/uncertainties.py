@@ -48,26 +48,28 @@ class Uncertainties:
             raise line.unsupported(f"an uncertainty formula for {name}, which has an equation,")
 
     def _spread(self, name: str, line: Line, value: float) -> dict[str, Any]:
-        code = line.whole(line.cell(2), f"the distribution of {name}")
+        code = line.whole(line.cell(2) or "0", f"the distribution of {name}")
         if code == _COUNT:
             return self._count(name, line, value)
+        u = line.optional(4, f"the uncertainty of {name}")
+        half_width = line.optional(5, f"the half-width of {name}")
+        if code < _COUNT and not (line.cell(3) or u or half_width):
+            return {}
         if code not in _DISTRIBUTIONS:
             label = _OTHER_DISTRIBUTIONS.get(code, "unknown")
             raise line.unsupported(f"distribution {code} ({label}) of {name}")
         if line.cell(6) not in ("1", "2"):
             raise line.fault(f"the uncertainty of {name} is marked neither absolute nor relative")
         relative = line.cell(6) == "2"
-        u = line.optional(4, f"the uncertainty of {name}")
-        half_width = line.optional(5, f"the half-width of {name}")
         shape = {} if code == 1 else {"distribution": _DISTRIBUTIONS[code]}
-        if shape and half_width is not None:
+        if shape and half_width:
             return {"half_width": _amount(half_width, relative), **shape}
         if line.cell(3):
             formula = self._symbols.translate(Line(line.number, line.cell(3)))
             return {"u": f"abs({name})*({formula})" if relative else formula, **shape}
-        if half_width and not u:
+        if not u:
             raise line.unsupported(f"a half-width for {name}, whose distribution is normal,")
-        return {"u": _amount(u, relative), **shape} if u else {}
+        return {"u": _amount(u, relative), **shape}
 
     def _count(self, name: str, line: Line, count: float) -> dict[str, Any]:
         if self._added is None:
