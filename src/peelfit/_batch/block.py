@@ -1,6 +1,7 @@
 """Fitting one block of curves that is in memory."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,11 @@ def fit_block(
     whole = len(slots) == len(outcome.values)
     values, errors = (array if whole else array[slots] for array in outcome[:2])
     fits = Fits(values, errors, outcome.objective, status)
-    hard = _is_hard(outcome) | _sort_components(plan, fits)
-    for index in np.flatnonzero((hard | gapped) & (status < Status.MASKED.value)):
-        own_sigma = plan.sigma if sigma is None else sigma[index]
-        found = search_fully(plan, y[index], own_sigma)
-        if (
-            not outcome.loss[index] < found.loss - 0.01 * found.variance
-            or status[index] == Status.OK
-        ):
+    misplaced = _sort_components(plan, fits) | gapped
+    for index in np.flatnonzero((_is_hard(outcome) | misplaced) & (status < Status.MASKED.value)):
+        found = search_fully(plan, y[index], plan.sigma if sigma is None else sigma[index])
+        stands = outcome.loss[index] < found.loss - 0.01 * found.variance
+        if misplaced[index] or not stands or not np.isfinite(values[:, index]).all():
             values[:, index], errors[:, index], fits.objective[index], status[index] = found.fit
     unfitted = np.flatnonzero(status >= Status.MASKED.value)
     values[:, unfitted] = errors[:, unfitted] = fits.objective[unfitted] = math.nan
@@ -71,7 +69,7 @@ def _select(plan: Plan, y: NDArray[Any], mask: Flags | None) -> tuple[NDArray[np
     if isinstance(y, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(y)
         status[hidden.all(axis=1)] = Status.MASKED
-        gapped = hidden.any(axis=1)
+        gapped[:] = hidden.any(axis=1)
     if mask is not None:
         status[~mask.ravel()] = Status.MASKED
     return status, gapped
@@ -91,10 +89,12 @@ def _run_kernel(
     if sigma is None:
         sigma = np.ones((1, y.shape[1])) if plan.sigma is None else plan.sigma[np.newaxis]
     sources, components = (_source(y), _source(sigma)), (0,) * plan.curve.n
+    points, bins, scratch = _make_room(plan)
     for starts in layout.tries:
         if len(chosen):
-            room = _make_room(plan, len(starts.rates))
-            fit_curves(*sources, chosen, layout.task, components, starts, *room, outcome)
+            fit_curves(
+                *sources, chosen, layout.task, components, starts, points, bins, scratch, outcome
+            )
             chosen = chosen[findings[chosen] & _DOUBTS.value != 0]
     return outcome
 
@@ -108,20 +108,24 @@ def _source(curves: NDArray[Any]) -> Source:
     memory = curves.ravel(order="K").view(np.uint8)
     memory.flags.writeable = False  # or Numba would compile once for each kind
     by_curve, by_point = (stride // curves.itemsize for stride in curves.strides)
-    return Source(memory, DTYPES.index(curves.dtype), by_curve * (len(curves) > 1), by_point)
+    return Source(
+        memory, DTYPES.index(curves.dtype), curves.itemsize, by_curve * (len(curves) > 1), by_point
+    )
 
 
-def _make_room(plan: Plan, rates: int) -> tuple[Points, Points, Scratch]:
+def _make_room(plan: Plan) -> tuple[Points, Points, Scratch]:
     layout, size = plan.layout, len(plan.t)
     bins = len(layout.task.edges) - 1
+    rates = max((len(starts.rates) for starts in layout.tries), default=0)
     weighted = plan.statistic in ("least-squares", "neyman")
     moved = _lanes(size if layout.excitation else 0)
-    scratch = Scratch(_lanes(bins), _lanes((rates + 2) ** 2 + bins), moved)
-    return (
-        Points(layout.runs, _lanes(size), _lanes(size) if weighted else None, layout.excitation),
-        Points(layout.bin_runs, _lanes(bins), scratch.bin_weights if weighted else None, None),
-        scratch,
-    )
+    scratch = Scratch(_lanes((rates + 2) ** 2 + bins), moved)
+    openings, pulls = _lanes(3 * plan.curve.n * max(len(layout.runs), bins)), _lanes(size)
+    weights = _lanes(size) if weighted else None
+    points = Points(layout.runs, _lanes(size), openings, pulls, weights, layout.excitation)
+    summed = layout.excitation and layout.excitation._replace(edges=layout.task.edges)
+    binned = Points(layout.bin_runs, _lanes(bins), openings, pulls, _lanes(bins), summed)
+    return points, binned, scratch
 
 
 def _lanes(rows: int) -> Floats:
@@ -136,21 +140,26 @@ def _is_hard(outcome: Outcome) -> Flags:
 
     A curve that is undetermined but well fitted is not hard: no other minimum could stand out.
     """
-    findings = outcome.findings
-    failed = findings & (Finding.UNFINISHED | Finding.UNDETERMINED | Finding.AT_BOUND).value != 0
-    structured = findings & Finding.STRUCTURED.value != 0
-    stalled = (
-        findings & (Finding.UNFINISHED | Finding.UNDETERMINED).value == Finding.UNFINISHED.value
+    unfinished, undetermined, bounded, structured = (
+        outcome.findings & finding.value != 0
+        for finding in (
+            Finding.UNFINISHED,
+            Finding.UNDETERMINED,
+            Finding.AT_BOUND,
+            Finding.STRUCTURED,
+        )
     )
-    overflowed = ~np.isfinite(outcome.loss + outcome.values.sum(axis=0))
-    return (failed & structured) | stalled | overflowed
+    overflowed = ~np.isfinite(outcome.values).all(axis=0) | ~np.isfinite(outcome.loss)
+    return np.where(undetermined, structured, unfinished | (bounded & structured)) | overflowed
 
 
 def _sort_components(plan: Plan, fits: Fits) -> Flags:
     """Put the fitted rates fastest first. Gives the curves where bounds stand in the way."""
     lower, upper = plan.parameters.lower, plan.parameters.upper
     rates = np.array([k for k in range(1, 2 * plan.curve.n, 2) if lower[k] < upper[k]], np.intp)
-    crossed = (fits.values[rates[:-1]] < fits.values[rates[1:]]).any(axis=0)
+    crossed = np.zeros(len(fits.status), bool)
+    for fast, slow in pairwise(rates):
+        crossed |= fits.values[fast] < fits.values[slow]
     if len({(*lower[k - 1 : k + 1], *upper[k - 1 : k + 1]) for k in rates}) > 1:
         return crossed
     curves = np.flatnonzero(crossed)

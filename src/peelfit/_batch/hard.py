@@ -33,7 +33,7 @@ def search_fully(plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None) -> Fou
     try:
         data = prepare_data(plan.t, y, sigma)
         statistic = choose_statistic(plan.statistic, data)
-        result = fit_exponentials(data, statistic, plan.model, plan.settings, None)
+        result = fit_exponentials(data, statistic, plan.model, plan.settings, None, plan.irf)
     except InputError:
         return _unfitted(Status.INVALID)
     values, errors = (np.array(list(named.values())) for named in (result.values, result.errors))

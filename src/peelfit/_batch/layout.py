@@ -1,6 +1,7 @@
 """The tables that the kernel works from: runs of even points, bins, and decays to start from."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
@@ -13,11 +14,28 @@ from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters
 from peelfit._statistics.base import Statistic
 
-_AGE_PER_WIDTH = 3.5  # a bin is at most this many times narrower than it is late
+_AGE_PER_WIDTH = 2.9  # a bin is at most this many times narrower than it is late
 _WIDEST_BIN = 1 / 7.5  # of the span
-_RATE_RATIO = 2.4  # between neighbours in the table of starts
 _MOST_RATES = 14
-_SLOWEST, _FASTEST = 0.005, 15.0  # times the span and the first gap
+_SLOWEST, _FASTEST = 0.005, 15.0  # times the span and the first gap: well out of sight
+
+
+class _Table(NamedTuple):
+    """Rates to start from, in equal ratios."""
+
+    slowest: float  # times the span
+    fastest: float  # times the first gap
+    ratio: float
+    handicap: float
+    align: bool
+
+
+# The usual curve first. Then one with amplitudes of one sign, and last any at all.
+_TABLES = (
+    _Table(1.5, 0.3, 1.8, 1.5, True),
+    _Table(1.0, 0.6, 2.0, 100.0, False),
+    _Table(0.4, 1.5, 1.7, 1.0, True),
+)
 
 
 class Layout(NamedTuple):
@@ -41,17 +59,17 @@ def lay_out(
     slots[2 * n :] += not curve.background
     lower, upper = np.zeros((2, 2 * n + 1 + isinstance(curve, ConvolvedCurve)))
     lower[slots], upper[slots] = parameters.lower, parameters.upper
-    gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
     if isinstance(curve, ConvolvedCurve):
-        zero, lead = t[0], 0.0
-        shift = float(np.clip(0.0, lower[-1], upper[-1]))
-        excitation, edges = _excite(curve.response, t, shift)
+        zero, lead, shift = t[0], 0.0, float(np.clip(0.0, lower[-1], upper[-1]))
+        excitation = _excite(curve.response, t, shift)
+        start_edges, edges = _bins_around_rise(t, excitation)
     else:
         # Amplitudes at the first point depend least on the rates, but a bound is about the origin.
         bounds = np.abs([lower[: 2 * n : 2], upper[: 2 * n : 2]])
         zero = curve.origin if ((bounds > 0) & (bounds < math.inf)).any() else t[0]
-        shift, excitation, edges = 0.0, None, _widening_bins(t, 0)
-        lead = float(zero - curve.origin)
+        lead, shift, excitation = float(zero - curve.origin), 0.0, None
+        start_edges = edges = _widening_bins(t, 0)
+    gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
     task = Task(
         lower=tuple(lower.tolist()),
         upper=tuple(upper.tolist()),
@@ -60,10 +78,9 @@ def lay_out(
         span=span,
         first_gap=gap,
         order=order,
+        in_order=bool((np.diff(order) == 1).all()),
         edges=edges,
-        binned_steps=excitation is None
-        and 3 * len(edges) <= len(t)
-        and len(edges) > 2 * len(lower),
+        binned_steps=2 * len(lower) < len(edges) <= len(t) / 3,
         lead=lead,
         counts=statistic.name != "least-squares",
         neyman=statistic.name == "neyman",
@@ -71,16 +88,23 @@ def lay_out(
         absolute=statistic.absolute,
         dof=len(t) - int(np.count_nonzero(parameters.free)),
     )
-    tries = []
-    if isinstance(curve, ExponentialCurve) or curve.response.steps_per_channel:
-        for offset, handicap in ((0.0, 1.5), (0.5, 100.0), (0.25, 1.0)):
-            rates, choices = _combinations(task, n, offset)
-            if len(choices):
-                shapes = np.add.reduceat(_decays(curve, t, zero, rates, shift), edges[:-1], axis=1)
-                align = excitation is not None and bool(lower[-1] < upper[-1]) and offset != 0.5
-                tries.append(Starts(rates, shapes / np.diff(edges), choices, handicap, align))
+    tries = _tries(task, curve, t - zero if excitation is None else t, shift, start_edges)
     runs, bin_runs = _runs(t, zero, np.arange(len(t) + 1)), _runs(t, zero, edges)
     return Layout(task, runs, bin_runs, excitation, tuple(tries), slots)
+
+
+def _tries(
+    task: Task, curve: ExponentialCurve | ConvolvedCurve, t: Floats, shift: float, edges: Indices
+) -> Iterator[Starts]:
+    convolved = isinstance(curve, ConvolvedCurve)
+    if isinstance(curve, ConvolvedCurve) and not curve.response.steps_per_channel:
+        return
+    for table in _TABLES:
+        rates, choices = rate_choices(task, curve.n, table)
+        if len(choices):
+            sums = np.add.reduceat(_decays(curve, t, rates, shift), edges[:-1], axis=1)
+            align = convolved and table.align and task.lower[-1] < task.upper[-1]
+            yield Starts(rates, edges, sums / np.diff(edges), choices, table.handicap, align)
 
 
 def _widening_bins(t: Floats, first: int) -> Indices:
@@ -110,47 +134,51 @@ def _runs(t: Floats, zero: float, edges: Indices) -> Floats:
     even = np.abs(t - t[0] - step * np.arange(len(t))).max() <= 1e-13 * np.abs(t).max()
     firsts = np.flatnonzero(np.diff(widths, prepend=0)) if even else np.arange(len(widths))
     counts = np.diff(firsts, append=len(widths))
-    columns = counts, centres[firsts], step * widths[firsts], spreads[firsts], widths[firsts]
+    columns = counts, centres[firsts], step * widths[firsts], spreads[firsts]
     return np.column_stack(columns)
 
 
-def _excite(response: PreparedResponse, t: Floats, shift: float) -> tuple[Excitation, Indices]:
-    """The response for the kernel, and bins of which one holds the whole rise."""
+def _excite(response: PreparedResponse, t: Floats, shift: float) -> Excitation:
     pulses = response.pulses(t)
-    pulses = pulses._replace(
-        train=np.pad(pulses.train, 1), offset=pulses.offset + 1, age=pulses.age - 1
-    )
-    arrived = np.append(0, np.cumsum(pulses.train != 0))
+    train = np.pad(pulses.train, 1)
+    pulses = pulses._replace(train=train, offset=pulses.offset + 1, age=pulses.age - 1)
     steps = max(response.steps_per_channel, 1)
     width = math.ceil(np.count_nonzero(response.single >= response.single.max() / 2) / steps)
     arrival = response.arrival + shift
-    if response.period:
-        arrival = (
-            t[0] + (arrival - t[0] + response.period / 8) % response.period - response.period / 8
-        )
-    edge = min(int(np.searchsorted(t, arrival)), len(t) - 1)
-    foot, top = max(edge - 2 * width - 1, 0), min(edge + width + 1, len(t) - 1)
-    edges = np.unique([0, foot // 2, foot, *_widening_bins(t, top)])
-    return Excitation(pulses, arrived, steps, min(width + 2, len(t) // 2), edge), edges
+    if response.period:  # the first pulse that is not long gone
+        early = t[0] - response.period / 8
+        arrival = early + (arrival - early) % response.period
+    rise = min(int(np.searchsorted(t, arrival)), len(t) - 1)
+    arrived, rows = np.append(0, np.cumsum(train != 0)), np.arange(len(t) + 1)
+    return Excitation(pulses, arrived, steps, rows, min(width + 2, len(t) // 2), rise)
+
+
+def _bins_around_rise(t: Floats, excitation: Excitation) -> tuple[Indices, Indices]:
+    """Bins for the start, with the rise in one to forgive a wrong shift, and finer ones."""
+    rise, width = excitation.rise, excitation.rise_width
+    foot, top = max(rise - 3 * width // 2, 0), min(rise + width - 1, len(t) - 1)
+    coarse = np.unique([0, foot // 2, foot, *_widening_bins(t, top)])
+    return coarse, np.union1d(coarse, np.arange(foot, top, width // 8 + 1))
 
 
 def _decays(
-    curve: ExponentialCurve | ConvolvedCurve, t: Floats, zero: float, rates: Floats, shift: float
+    curve: ExponentialCurve | ConvolvedCurve, t: Floats, rates: Floats, shift: float
 ) -> Floats:
     """A row for each rate."""
     if isinstance(curve, ExponentialCurve):
-        return np.exp(np.clip(-np.outer(rates, t - zero), -300, 300))
+        return np.exp(np.clip(-np.outer(rates, t), -300, 300))
     single = ConvolvedCurve(1, False, curve.response)
     return np.array([single.evaluate(t, np.array([1.0, rate, shift])) for rate in rates])
 
 
-def _combinations(task: Task, n: int, offset: float) -> tuple[Floats, Indices]:
-    """A table of rates, moved by `offset` of its spacing, and the allowed choices from it."""
-    slow, fast = 0.8 / task.span, 0.6 / task.first_gap
-    size = min(max(math.ceil(math.log(fast / slow, _RATE_RATIO)) + 1, n + 3), _MOST_RATES)
-    table = slow * max(fast / slow, 10) ** ((np.arange(size) - offset) / (size - 1))
+def rate_choices(task: Task, n: int, table: _Table = _TABLES[0]) -> tuple[Floats, Indices]:
+    """Rates, and the choices from them that the bounds allow."""
+    slow = table.slowest / task.span
+    fast = max(table.fastest / task.first_gap, 10 * slow)
+    size = min(max(math.ceil(math.log(fast / slow, table.ratio)) + 1, n + 3), _MOST_RATES)
+    grid = np.geomspace(slow, fast, size)
     ranges = [(task.lower[2 * i + 1], task.upper[2 * i + 1]) for i in range(n)]
-    options = [_rates_within(table, low, high, n) for low, high in ranges]
+    options = [_rates_within(grid, low, high, n) for low, high in ranges]
     loose = [i for i, (low, high) in enumerate(ranges) if low < high]
     rates = np.unique(np.concatenate(options))
     if len(loose) == n and len(set(ranges)) == 1:

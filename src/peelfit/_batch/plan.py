@@ -1,6 +1,5 @@
 """Everything about a fit of many curves that does not depend on y, checked and prepared once."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
 from peelfit._fitting.checks import require_enough_points
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
-from peelfit._models.exponentials import ExponentialCurve, Exponentials, time_names
+from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
 from peelfit._models.response import Response
 from peelfit._parameters import Bounds, Parameters, Settings, finite_number, resolve_parameters
 from peelfit._statistics import choose_statistic
@@ -80,7 +79,9 @@ def make_plan(
     model = Exponentials(
         n, background=background, origin=origin, positive=model.positive, growth=model.growth
     )
-    limits = _limits(model, n, statistic) | (response.limits if response else {})
+    counts, growth = statistic != "least-squares", model.growth and response is None
+    limits = model_limits(n, background, counts, model.positive, growth=growth)
+    limits |= response.limits if response else {}
     parameters = resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(n))
     require_enough_points(data, scoring, parameters, len(np.unique(data.axis)))
     if threshold is not None:
@@ -118,10 +119,3 @@ def _curve(
     if model.origin is not None:
         raise InputError("with a response, amplitudes are stated at the pulse: leave out origin")
     return ConvolvedCurve(n, background, response)
-
-
-def _limits(model: Exponentials, n: int, statistic: str) -> dict[str, tuple[float, float]]:
-    floored = ["c"] * bool(model.background and statistic != "least-squares")
-    floored += [f"a{i + 1}" for i in range(n * model.positive)]
-    floored += [f"k{i + 1}" for i in range(n * (not model.growth))]
-    return dict.fromkeys(floored, (0.0, math.inf))

@@ -18,7 +18,14 @@ from peelfit._kernels.lanes import (
 
 _LN2 = math.log(2)
 _EXP = tuple(1 / math.factorial(power) for power in range(14))
-_ATANH = tuple(2 / power for power in range(1, 17, 2))
+# (2 atanh(s) / s - 2) / s**2 in powers of s**2, interpolated at Chebyshev's points on [0, 0.0295]
+_ATANH = (
+    0.6666666666737506,
+    0.399999987973668,
+    0.2857175453106277,
+    0.22191401093591442,
+    0.19362649197190593,
+)
 _SINGULAR = 1e-13  # a pivot this far below its diagonal is rounding noise
 
 
@@ -37,14 +44,13 @@ def exp(x: Lanes) -> Lanes:
 
 @inlined
 def log(x: Lanes) -> Lanes:
-    """To 2e-14, and to rounding near 1. It is finite at 0."""
+    """To 5e-14, and to rounding near 1. It is finite at 0."""
     scaled = mantissa(x)
     ratio = (scaled - 1.0) / (scaled + 1.0)
     square = ratio * ratio
-    series = _ATANH[7] * square + _ATANH[6]
-    for power in range(5, -1, -1):
-        series = series * square + _ATANH[power]
-    return exponent(x) * _LN2 + ratio * series
+    fourth = square * square
+    series = (_ATANH[4] * square + _ATANH[3]) * fourth + (_ATANH[2] * square + _ATANH[1])
+    return exponent(x) * _LN2 + ratio * (series * fourth + (_ATANH[0] * square + 2.0))
 
 
 @inlined

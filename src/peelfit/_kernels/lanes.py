@@ -9,16 +9,19 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import models, register_model, type_callable
 
 from peelfit._kernels.compiling import Function, kernel
 from peelfit._kernels.many_layout import WIDTH
 
-# Only Numba can check these, so for other readers they are names and no more.
+# Numba checks these types when it compiles. In Python they are only names.
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic
+lower_builtin: Callable[..., Callable[[Any], Any]] = extending.lower_builtin
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -154,16 +157,21 @@ exponent = _instruction(LANES, lambda builder, x: builder.sitofp(_doublings(buil
 least = intrinsic(lambda _, x, y: (LANES(x, y), _emitter(_extreme("<"))))
 most = intrinsic(lambda _, x, y: (LANES(x, y), _emitter(_extreme(">"))))
 where = intrinsic(
-    lambda _, mask, x, y: (LANES(mask, x, y), _emitter(lambda builder, *all: builder.select(*all)))
+    lambda _, mask, x, y: (
+        LANES(mask, x, y),
+        _emitter(lambda builder, *three: builder.select(*three)),
+    )
 )
 
 
 @intrinsic
 def lane(_: Any, values: Any, index: Any) -> Any:
     """One curve's number."""
-    return types.float64(LANES, types.intp), lambda _, builder, __, pair: builder.extract_element(
-        *pair
-    )
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return types.float64(LANES, types.intp), emit
 
 
 @intrinsic

@@ -109,7 +109,7 @@ def state_at_origin(task: Task, values: Vector, covariance: Matrix, errors: Vect
             variance = covariance[a, a] + lever * (
                 2.0 * covariance[k, a] + lever * covariance[k, k]
             )
-            values[a] *= growth
+            values[a] *= where(abs(values[k] * task.lead) < 690.0, growth, math.inf)
             errors[a] = where(variance < math.inf, growth * sqrt(most(variance, 0.0)), math.inf)
 
 

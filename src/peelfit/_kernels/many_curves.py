@@ -7,7 +7,16 @@ import numpy as np
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
 from peelfit._kernels.lane_algebra import copy_where
-from peelfit._kernels.lane_memory import Vector, gather, load, matrix_like, store, vector_like
+from peelfit._kernels.lane_memory import (
+    Vector,
+    gather,
+    gather_tile,
+    load,
+    matrix_like,
+    prefetch,
+    store,
+    vector_like,
+)
 from peelfit._kernels.lanes import (
     Lanes,
     Mask,
@@ -30,6 +39,7 @@ from peelfit._kernels.many_checks import (
 from peelfit._kernels.many_descent import (
     Estimate,
     Goal,
+    approach,
     correct,
     descend,
     descend_between_knots,
@@ -51,7 +61,7 @@ from peelfit._kernels.many_starts import choose_start, fill_bins, find_delay, un
 from peelfit._kernels.many_sweeps import sweep
 
 _TOLERANCE = 1e-3  # the gain left for the last step, which is taken without another pass
-_BINNED_TOLERANCE = 0.02
+_BINNED_TOLERANCE = 0.2
 _STEPS, _BINNED_STEPS = 30, 25
 _NOT_FINITE, _NEGATIVE, _EMPTY, _FLAT, _UNFINISHED, _UNDETERMINED, _STRUCTURED, _AT_BOUND = map(
     float, Finding
@@ -82,14 +92,15 @@ def fit_curves(
     )
     for first in range(0, len(chosen), WIDTH):
         curves = gather(chosen, np.intp, least(lane_numbers() + first, len(chosen) - 1), 0)
-        _read(y, curves, task.order, points.y)
+        _read(y, curves, task, points.y)
+        _fetch_ahead(y, chosen[first + WIDTH : first + 2 * WIDTH], len(task.order))
         findings, mean = _screen(points.y, task.counts)
         findings = _weigh(sigma, curves, task, points.y, points.weights, findings)
         active = findings == 0.0
         loss = objective = spread(math.nan)
         if any_lane(active):
             _start(task, components, starts, points, points.excitation, bins, scratch, estimate)
-            goal = _goal(task, bins.y, scratch.bin_weights)
+            goal = _goal(task, bins)
             loss = _minimize(task, points, points.excitation, bins, estimate, goal, active)
             loss, objective, noticed = _conclude(
                 task, points, estimate, goal, loss, mean, active, errors
@@ -99,31 +110,44 @@ def fit_curves(
 
 
 @kernel
-def _read(source: Source, curves: Lanes, order: Indices, target: Floats) -> None:
+def _read(source: Source, curves: Lanes, task: Task, target: Floats) -> None:
     """Interleave eight curves. One loop a type, in the order of DTYPES."""
     if source.dtype == 0:
-        _read_as(np.float64, source, curves, order, target)
+        _read_as(np.float64, source, curves, task, target)
     elif source.dtype == 1:
-        _read_as(np.float32, source, curves, order, target)
+        _read_as(np.float32, source, curves, task, target)
     elif source.dtype == 2:
-        _read_as(np.uint8, source, curves, order, target)
+        _read_as(np.uint8, source, curves, task, target)
     elif source.dtype == 3:
-        _read_as(np.uint16, source, curves, order, target)
+        _read_as(np.uint16, source, curves, task, target)
     elif source.dtype == 4:
-        _read_as(np.uint32, source, curves, order, target)
+        _read_as(np.uint32, source, curves, task, target)
     elif source.dtype == 5:
-        _read_as(np.int16, source, curves, order, target)
+        _read_as(np.int16, source, curves, task, target)
     elif source.dtype == 6:
-        _read_as(np.int32, source, curves, order, target)
+        _read_as(np.int32, source, curves, task, target)
     else:
-        _read_as(np.int64, source, curves, order, target)
+        _read_as(np.int64, source, curves, task, target)
 
 
 @inlined
-def _read_as(dtype: type, source: Source, curves: Lanes, order: Indices, target: Floats) -> None:
-    firsts = curves * source.curve_stride
-    for row in range(len(order)):
+def _read_as(dtype: type, source: Source, curves: Lanes, task: Task, target: Floats) -> None:
+    firsts, order = curves * source.curve_stride, task.order
+    tiled = len(order) // WIDTH * WIDTH if task.in_order and source.point_stride == 1 else 0
+    for row in range(0, tiled, WIDTH):
+        gather_tile(source.memory, dtype, firsts, row, target)
+    for row in range(tiled, len(order)):
         store(target, row, gather(source.memory, dtype, firsts, order[row] * source.point_stride))
+
+
+@inlined
+def _fetch_ahead(source: Source, curves: Indices, points: int) -> None:
+    """Eight short streams at once are more than the processor's own prefetching follows."""
+    if source.point_stride == 1:
+        for curve in curves:
+            first = curve * source.curve_stride * source.itemsize
+            for byte in range(first, first + min(points * source.itemsize, 2048), 64):
+                prefetch(source.memory, byte)
 
 
 @kernel
@@ -148,7 +172,7 @@ def _weigh(
             for row in range(len(y)):
                 store(weights, row, 1.0 / where(load(y, row) > 0.0, load(y, row), 1.0))
         else:
-            _read(sigma, curves, task.order, weights)
+            _read(sigma, curves, task, weights)
             for row in range(len(y)):
                 deviation = load(weights, row)
                 findings = where(deviation > 0.0, findings, _NEGATIVE)
@@ -180,21 +204,18 @@ def _start(
         delay = find_delay(y, excitation)
         undo_delay(y, delay, scratch.moved)
         y, values[2 * n + 1] = scratch.moved, delay * (excitation.steps * excitation.pulses.step)
-    fill_bins(y, points.weights, task.edges, bins.y, scratch.bin_weights)
-    choose_start(bins.y, scratch.bin_weights, starts, components, estimate, scratch.sums)
-    if task.counts:
-        # Every expected count must be positive, also where the bins' weights cared little.
-        lowest = load(bins.y, 0)
-        for index in range(len(bins.y)):
-            lowest = least(lowest, load(bins.y, index))
-        values[2 * n] = most(values[2 * n], 0.3 * lowest + 0.1 / len(y))
+    means, weights = bins.y[: len(starts.edges) - 1], bins.weights
+    fill_bins(y, points.weights, starts.edges, means, weights)
+    choose_start(means, weights, starts, components, estimate, scratch.sums)
+    if excitation is not None:  # its steps need finer bins, where the points really lie
+        fill_bins(points.y, points.weights, task.edges, bins.y, weights)
     for i in range(len(values)):
         values[i] = least(most(values[i], lower[i]), upper[i])
 
 
 @inlined
-def _goal(task: Task, means: Floats, weights: Floats) -> Goal:
-    squares = spread(0.0)
+def _goal(task: Task, bins: Points) -> Goal:
+    squares, means, weights = spread(0.0), bins.y, bins.weights
     for index in range(len(means)):
         squares += load(weights, index) * load(means, index) * load(means, index)
     rounding = 1e-12 if task.counts and not task.neyman else 1e-24
@@ -217,17 +238,41 @@ def _minimize(
     goal: Goal,
     active: Mask,
 ) -> Lanes:
-    if excitation is not None:
-        last = len(task.lower) - 1
-        if task.lower[last] < task.upper[last]:
-            return descend_between_knots(points, excitation.pulses, estimate, goal, active)
-    trial = vector_like(task.lower)
+    variance = spread(0.0)
     if task.binned_steps:
-        dof = max(len(bins.y) - len(trial), 1.0)
+        dof = max(len(bins.y) - len(task.lower), 1.0)
         rough = Goal(_BINNED_TOLERANCE, _BINNED_STEPS, dof, goal.floor, math.inf)
-        loss = descend(bins, estimate, rough, active, trial)
-        correct(points, estimate, most(loss / dof, 1.0 if task.absolute else 0.0), active)
-    return descend(points, estimate, goal, active, trial)
+        loss = approach(bins, estimate, rough, active)
+        variance = most(loss / dof, 1.0 if task.absolute else 0.0)
+    mixed = _lift(task, points, bins.y, estimate, active)
+    if excitation is not None and task.lower[-1] < task.upper[-1]:
+        return descend_between_knots(points, excitation.pulses, estimate, goal, active)
+    if task.binned_steps:
+        correct(points, estimate, variance, active & ~mixed)
+    return descend(points, estimate, goal, active)
+
+
+@inlined
+def _lift(task: Task, points: Points, means: Floats, estimate: Estimate, active: Mask) -> Mask:
+    """Raise the background until every count is possible, for which least squares did not care.
+
+    Gives the lanes with a negative amplitude, where an unchecked step could undo that.
+    """
+    values, c = estimate.values, (len(task.lower) - 1) // 2 * 2
+    mixed = active & ~active
+    if task.counts and not task.neyman:
+        lowest = load(means, 0)
+        for index in range(len(means)):
+            lowest = least(lowest, load(means, index))
+        margin = 0.05 * lowest + 1e-3
+        level = where(values[c] < 1e-3, margin, values[c])
+        for a in range(0, c, 2):
+            mixed |= active & (values[a] < 0.0)
+        if any_lane(mixed):
+            dip = sweep(points, values, vector_like(values), matrix_like(values))[1]
+            level = where(mixed & (dip < 0.0), values[c] - 1.5 * dip + margin, level)
+        values[c] = least(level, estimate.upper[c])
+    return mixed
 
 
 @kernel

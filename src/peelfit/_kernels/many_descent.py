@@ -96,10 +96,10 @@ def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
 
 
 @kernel
-def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask, trial: Vector) -> Lanes:
-    """Move the `active` lanes to a minimum, and give the loss. `trial` is the step not taken."""
+def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask) -> Lanes:
+    """Move the `active` lanes to a minimum, and give the loss."""
     values = estimate.values
-    gradient, curvature = vector_like(values), matrix_like(values)
+    trial, gradient, curvature = vector_like(values), vector_like(values), matrix_like(values)
     loss, damping = sweep(points, values, estimate.gradient, estimate.curvature)[0], spread(0.0)
     active &= loss < math.inf
     for _ in range(goal.steps):
@@ -121,19 +121,53 @@ def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask, trial:
     return loss
 
 
+@inlined
+def approach(points: Points, estimate: Estimate, goal: Goal, active: Mask) -> Lanes:
+    """Descend, then take a last small step unchecked: whatever follows begins with a pass."""
+    loss, trial = descend(points, estimate, goal, active), vector_like(estimate.values)
+    gain = propose(estimate, spread(0.0), trial)
+    copy_where(active & (gain <= enough(goal, loss)), trial, estimate.values)
+    return loss
+
+
 @kernel
 def correct(points: Points, estimate: Estimate, variance: Lanes, active: Mask) -> None:
     """Carry a minimum on the bins over to the points, by cheap passes that keep its curvature."""
-    trial, limit = vector_like(estimate.values), 30.0 * variance
-    for _ in range(3):
-        sweep(points, estimate.values, estimate.gradient, None)
+    values, gradient = estimate.values, estimate.gradient
+    trial, step, change = vector_like(values), vector_like(values), vector_like(values)
+    limit = 30.0 * variance
+    for visit in range(3):
+        copy(gradient, change)
+        sweep(points, values, gradient, None)
+        if visit:
+            for i in range(len(values)):
+                change[i] -= gradient[i]
+            _learn(estimate.curvature, step, change)
         gain = propose(estimate, spread(0.0), trial)
         active &= gain < limit
-        copy_where(active, trial, estimate.values)
-        active &= gain > 0.03 * variance
+        for i in range(len(values)):
+            step[i] = trial[i] - values[i]
+        copy_where(active, trial, values)
+        active &= gain > 0.02 * variance
         limit = 0.5 * gain
         if not any_lane(active):
             break
+
+
+@inlined
+def _learn(curvature: Matrix, step: Vector, change: Vector) -> None:
+    """The BFGS update: make the curvature explain how the gradient changed over a step."""
+    expected = vector_like(step)
+    multiply(curvature, step, expected)
+    assumed = seen = spread(0.0)
+    for i in range(len(step)):
+        assumed += step[i] * expected[i]
+        seen += step[i] * change[i]
+    credible = seen > 0.2 * assumed
+    added, removed = where(credible, 1.0 / seen, 0.0), where(credible, 1.0 / assumed, 0.0)
+    for i in range(len(step)):
+        for j in range(i + 1):
+            curvature[i, j] += added * change[i] * change[j] - removed * expected[i] * expected[j]
 
 
 @kernel
@@ -147,7 +181,6 @@ def descend_between_knots(
     """
     values, last = estimate.values, len(estimate.values) - 1
     lowest, highest = estimate.lower[last], estimate.upper[last]
-    trial = vector_like(values)
     other = Estimate(
         vector_like(values),
         vector_like(values),
@@ -157,18 +190,18 @@ def descend_between_knots(
     )
     copy(estimate.lower, other.lower)
     copy(estimate.upper, other.upper)
-    rough = Goal(2.0, goal.steps, goal.dof, goal.floor, math.inf)
-    descend(points, estimate, rough, active, trial)
+    rough = Goal(4.0, goal.steps, goal.dof, goal.floor, math.inf)
+    approach(points, estimate, rough, active)
     cell = floor(values[last] / pulses.step - pulses.offset)
     loss, heading = spread(math.inf), spread(0.0)
-    for _ in range(12):
+    for _ in range(40):
         copy(values, other.values)
         below = (cell + heading + pulses.offset + _INSIDE) * pulses.step
         above = below + (1 - 2 * _INSIDE) * pulses.step
         other.lower[last] = least(most(below, lowest), highest)
         other.upper[last] = least(most(above, lowest), highest)
         other.values[last] = least(most(values[last], other.lower[last]), other.upper[last])
-        reached = descend(points, other, goal, active, trial)
+        reached = descend(points, other, goal, active)
         active &= reached < loss
         loss, cell = where(active, reached, loss), where(active, cell + heading, cell)
         _adopt(active, other, estimate)
@@ -179,7 +212,7 @@ def descend_between_knots(
         heading = onward
         if not any_lane(active):
             break
-    return loss
+    return where(active, math.inf, loss)
 
 
 @inlined

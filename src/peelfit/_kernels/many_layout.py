@@ -5,7 +5,7 @@ holds c at 0. An array "of lanes" has one column for each of the curves in hand.
 """
 
 from enum import IntFlag
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,9 @@ from peelfit._kernels.pulses import Pulses
 WIDTH = 8  # curves fitted side by side
 # Read in place. Any other type is converted to the first, a block at a time.
 DTYPES = ("f8", "f4", "u1", "u2", "u4", "i2", "i4", "i8")
-# The columns of `runs`. A run is a stretch of evenly spaced rows, each the mean of MERGED points
+# The columns of `runs`. A run is a stretch of evenly spaced rows, each the mean of points
 # whose times have the variance SPREAD.
-COUNT, FIRST, STEP, SPREAD, MERGED = range(5)
+COUNT, FIRST, STEP, SPREAD = range(4)
 
 
 class Finding(IntFlag):
@@ -39,6 +39,7 @@ class Source(NamedTuple):
 
     memory: NDArray[np.uint8]
     dtype: int  # an index into DTYPES
+    itemsize: int
     curve_stride: int
     point_stride: int
 
@@ -47,14 +48,17 @@ class Excitation(NamedTuple):
     pulses: Pulses  # with a zero at each end of the train
     arrived: Indices  # how many weights of the train are not zero, before each index
     steps: int  # to a channel
-    edge_width: int  # rows over which a curve rises
-    edge: int  # the row at which it does so with no shift
+    edges: Indices  # of the bins that are summed, in rows
+    rise_width: int  # rows over which a curve rises
+    rise: int  # the row at which it does so with no shift
 
 
 class Points(NamedTuple):
     runs: Floats
     y: Floats  # of lanes
-    weights: Floats | None  # of lanes; None for the Poisson likelihood
+    openings: Floats  # of lanes: room for three numbers a run and component
+    pulls: Floats  # of lanes: room for the weighted residuals
+    weights: Any  # of lanes, or None for the Poisson likelihood
     excitation: Excitation | None
 
 
@@ -62,7 +66,8 @@ class Starts(NamedTuple):
     """Tabulated decays, and the combinations of them to choose a start from."""
 
     rates: Floats
-    shapes: Floats  # a row for each rate, over the bins
+    edges: Indices  # of the bins
+    shapes: Floats  # a row for each rate, over those bins
     combinations: Indices  # a row each: the index of every component's rate
     handicap: float  # against amplitudes of mixed sign, in variances
     align: bool  # whether to start the shift from the curve's rise
@@ -71,11 +76,12 @@ class Starts(NamedTuple):
 class Task(NamedTuple):
     lower: tuple[float, ...]  # the user's bounds and the model's
     upper: tuple[float, ...]
-    slowest: float  # the rates between which this kernel looks
+    slowest: float  # the rates between which the kernel looks
     fastest: float
     span: float  # of the times
     first_gap: float
     order: Indices  # of the points, by time
+    in_order: bool  # whether they are so already
     edges: Indices  # of the bins, in rows
     binned_steps: bool  # whether the first steps are taken on the bins
     lead: float  # from the origin to the time at which the kernel states amplitudes
@@ -99,6 +105,5 @@ class Outcome(NamedTuple):
 class Scratch(NamedTuple):
     """Arrays of lanes."""
 
-    bin_weights: Floats
     sums: Floats
     moved: Floats

@@ -16,7 +16,7 @@ from peelfit._kernels.many_layout import WIDTH, Excitation, Starts
 @kernel
 def find_delay(y: Floats, excitation: Excitation) -> Lanes:
     """By how many rows the steepest rise is late. The record is taken to be cyclic."""
-    size, width = len(y), excitation.edge_width
+    size, width = len(y), excitation.rise_width
     rise = spread(0.0)
     for j in range(width):
         rise += load(y, j) - load(y, size - 1 - j)
@@ -27,7 +27,7 @@ def find_delay(y: Floats, excitation: Excitation) -> Lanes:
         rise += load(y, ahead) - 2.0 * load(y, j) + load(y, behind)
         place = where(rise > steepest, j + 1, place)
         steepest = most(steepest, rise)
-    delay = place - excitation.edge
+    delay = place - excitation.rise
     return delay - where(delay > size / 2, size, where(delay < -size / 2, -size, 0.0))
 
 
