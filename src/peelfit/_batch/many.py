@@ -1,17 +1,20 @@
 """`fit_many`: one model, fitted to every curve of an image or a stack."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peelfit._batch.block import fit_block
 from peelfit._batch.cluster import fit_on_cluster
 from peelfit._batch.labelled import Arrays, strip_labels
 from peelfit._batch.lazy import fit_lazily, is_lazy, open_lazy_stack
 from peelfit._batch.plan import Plan, make_plan
 from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.running import Progress, count_threads, fit_stack
+from peelfit._batch.shared.fitting import fit_globally
 from peelfit._batch.stack import Stack, open_stack
 from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
@@ -28,6 +31,7 @@ def fit_many(
     statistic: str = "least-squares",
     sigma: Any = None,
     irf: Response | ArrayLike | None = None,
+    shared: bool = False,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     mask: ArrayLike | None = None,
@@ -57,6 +61,9 @@ def fit_many(
         The axis of `y` along which time runs, or the name of a DataArray's dimension.
     statistic, irf, fixed, bounds
         As in `fit`. They hold for every curve.
+    shared
+        Fit one set of rates, and one shift, to all the curves together: a global fit. They and
+        its warnings are in the result's `shared`. A Dask array is read at once to find them.
     sigma
         Standard deviations: one number, one for each time, or an array shaped like `y`.
     mask
@@ -83,6 +90,13 @@ def fit_many(
     """
     threads = count_threads(threads)
     (t, y, along, sigma, mask), frame = strip_labels(Arrays(t, y, axis, sigma, mask))
+    if not isinstance(shared, bool | np.bool_):
+        raise InputError(f"shared must be True, for all the rates, or False, not {shared!r:.40}")
+    if is_lazy(y) and scheduler is not None:
+        raise InputError(
+            "a Dask array is fitted where it is computed: leave out scheduler, and call "
+            "compute() while a Client is open"
+        )
     opening = open_lazy_stack if is_lazy(y) else open_stack
     stack, shared_sigma = opening(y, np.size(t), along, sigma, mask, binning)
     plan = make_plan(
@@ -95,20 +109,24 @@ def fit_many(
         bounds=bounds,
         threshold=threshold,
     )
-    result = plan.result(_fit_all(plan, stack, threads, scheduler, progress))
+    last_pass = partial(_fit_all, plan, stack, threads, scheduler)
+    if shared:
+        result = fit_globally(plan, stack, threads, progress, last_pass)
+    else:
+        result = plan.result(last_pass(progress, fit_block))
     return result if frame is None else frame.label(result)
 
 
 def _fit_all(
-    plan: Plan, stack: Stack, threads: int, scheduler: Any, progress: Progress | None
+    plan: Plan,
+    stack: Stack,
+    threads: int,
+    scheduler: Any,
+    progress: Progress | None,
+    fit: Callable[..., Fits],
 ) -> Fits:
     if is_lazy(stack.y):
-        if scheduler is not None:
-            raise InputError(
-                "a Dask array is fitted where it is computed: leave out scheduler, and call "
-                "compute() while a Client is open"
-            )
-        return fit_lazily(plan, stack)
+        return fit_lazily(plan, stack, fit)
     if scheduler is not None:
-        return fit_on_cluster(plan, stack, scheduler, progress)
-    return fit_stack(plan, stack, threads, progress)
+        return fit_on_cluster(plan, stack, scheduler, progress, fit)
+    return fit_stack(plan, stack, threads, progress, fit)

@@ -1,0 +1,1 @@
+"""Global fits: rates that all curves share, and amplitudes for each."""

@@ -1,0 +1,87 @@
+"""The last pass of a global fit: each curve's amplitudes, with the shared values held."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peelfit._batch.plan import Plan
+from peelfit._batch.result import Fits, Status
+from peelfit._batch.shared.curves import own_places, profile, screen, shared_places, tabulate
+from peelfit._batch.shared.passes import has_no_background
+from peelfit._batch.shared.verdict import Verdict
+from peelfit._data import Flags, Floats
+from peelfit._kernels.shared_layout import (
+    IMPOSSIBLE,
+    LOSS,
+    ON_WALL,
+    PEARSON,
+    UNFINISHED,
+    Basis,
+    Profiles,
+)
+
+
+def fit_amplitudes(
+    verdict: Verdict,
+    plan: Plan,
+    y: NDArray[Any],
+    sigma: NDArray[Any] | None = None,
+    mask: Flags | None = None,
+) -> Fits:
+    """With the verdict bound, this takes the place of `fit_block`."""
+    curves, count = screen(plan, y, sigma, mask), len(plan.names)
+    numbers, status = np.full((2 * count + 1, len(curves.y)), math.nan), curves.status
+    if len(chosen := curves.chosen):
+        basis = tabulate(plan, np.array([*verdict.shared.values.values()]))
+        found = profile(curves, basis)
+        values, errors = _state(verdict, plan, basis, found)
+        objective = found.scalars[PEARSON if plan.statistic == "pearson" else LOSS]
+        numbers[:, chosen] = np.vstack([values, errors, objective])
+        status[chosen] = np.maximum(_statuses(plan, found, values), verdict.status.value)
+        numbers[:, status >= Status.MASKED.value] = math.nan
+    numbers = numbers.reshape(len(numbers), *y.shape[:-1])
+    return Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], status.reshape(y.shape[:-1]))
+
+
+def _state(verdict: Verdict, plan: Plan, basis: Basis, found: Profiles) -> tuple[Floats, Floats]:
+    """Values and errors at the origin. An amplitude inherits the errors of what it follows."""
+    shared, n, lead = verdict.shared, plan.curve.n, plan.layout.task.lead
+    common, own = shared_places(plan), own_places(plan)
+    values, errors = np.empty((2, len(plan.names), len(found.scalars[LOSS])))
+    values[common] = np.array([*shared.values.values()])[:, np.newaxis]
+    errors[common] = np.array([*shared.errors.values()])[:, np.newaxis]
+    amplitudes, responses = found.amplitudes, found.responses[: len(common)]
+    if basis.poisson and basis.lower[-1] == 0:
+        amplitudes[-1, has_no_background(amplitudes, basis)] = 0.0
+    for i in range(n):
+        responses[i, i] += lead * amplitudes[i]
+    with np.errstate(all="ignore"):
+        variances = found.variances * verdict.variance
+        for (i, j), covariance in np.ndenumerate(shared.covariance):
+            variances += covariance * responses[i] * responses[j]
+        growth = np.exp(np.append(values[common[:n], 0] * lead, 0.0))[:, np.newaxis]
+        deviations = np.where(np.isnan(variances), math.inf, np.sqrt(np.abs(variances)) * growth)
+        values[own], errors[own] = (amplitudes * growth)[: len(own)], deviations[: len(own)]
+    errors[~plan.parameters.free] = 0.0
+    return values, errors
+
+
+def _statuses(plan: Plan, found: Profiles, values: Floats) -> NDArray[np.uint8]:
+    """A background of zero under counts is a result like any other."""
+    lower, upper, status = (
+        plan.parameters.lower,
+        plan.parameters.upper,
+        np.zeros(values.shape[1], np.uint8),
+    )
+    status[found.scalars[ON_WALL] > 0] = Status.AT_BOUND
+    for place in own_places(plan):
+        if lower[place] < upper[place]:
+            natural = plan.names[place] == "c" and lower[place] == 0 and plan.layout.task.counts
+            status[(values[place] <= lower[place]) & (not natural)] = Status.AT_BOUND
+            status[values[place] >= upper[place]] = Status.AT_BOUND
+    status[np.isinf(found.variances).any(axis=0)] = Status.UNDETERMINED
+    status[found.scalars[UNFINISHED] > 0] = Status.NOT_CONVERGED
+    status[(found.scalars[IMPOSSIBLE] > 0) | ~np.isfinite(values).all(axis=0)] = Status.INVALID
+    return status

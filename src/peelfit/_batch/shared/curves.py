@@ -1,0 +1,127 @@
+"""A block of curves, screened and weighted, and its profile at given shared values."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peelfit._batch.block import _lanes
+from peelfit._batch.plan import Plan
+from peelfit._batch.result import Status
+from peelfit._data import Flags, Floats, Indices
+from peelfit._kernels.many_layout import WIDTH
+from peelfit._kernels.shared_layout import IMPOSSIBLE, Basis, Profiles, Room
+from peelfit._models.convolved import ConvolvedCurve
+
+_LARGEST = 1e140  # beyond this, sums of squares overflow
+
+
+class Curves(NamedTuple):
+    y: Floats  # a row each
+    weights: Floats  # a row each, or one for all; 0 at a masked point
+    status: NDArray[np.uint8]
+
+    @property
+    def chosen(self) -> Indices:
+        return np.flatnonzero(self.status == Status.OK.value)
+
+
+def shared_places(plan: Plan) -> Indices:
+    """Where the rates and the shift are among the model's parameters."""
+    return np.flatnonzero([name[0] == "k" or name == "shift" for name in plan.names])
+
+
+def own_places(plan: Plan) -> Indices:
+    return np.delete(np.arange(len(plan.names)), shared_places(plan))
+
+
+def count_own(plan: Plan) -> int:
+    """The free parameters of each curve."""
+    return int(np.count_nonzero(plan.parameters.free[own_places(plan)]))
+
+
+def is_poisson(plan: Plan) -> bool:
+    """Reweighting by the fitted counts ends at the minimum of the deviance."""
+    return plan.statistic in ("poisson", "pearson")
+
+
+def screen(plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, mask: Flags | None) -> Curves:
+    """Which curves take part. That never depends on the shared values."""
+    y = y.reshape(-1, y.shape[-1])
+    hidden = np.ma.getmaskarray(y) if np.ma.is_masked(y) else None
+    low, high = (np.ma.filled(each, 0).astype(float) for each in (y.min(axis=1), y.max(axis=1)))
+    points = np.require(np.ma.filled(y, 0), np.float64, "CAW")
+    status = np.zeros(len(y), np.uint8)
+    status[low == high] = Status.FLAT
+    status[(low == 0) & (high == 0)] = Status.EMPTY
+    status[low < (-_LARGEST if plan.statistic == "least-squares" else 0)] = Status.INVALID
+    status[high > _LARGEST] = Status.INVALID
+    weights = _weigh(plan, points, sigma, hidden, status)
+    status[~(np.isfinite(low) & np.isfinite(high))] = Status.NOT_FINITE
+    if plan.threshold is not None:
+        with np.errstate(all="ignore"):
+            status[points.sum(axis=1) < plan.threshold] = Status.BELOW_THRESHOLD
+    if hidden is not None:
+        present = np.count_nonzero(~hidden, axis=1)
+        status[present <= count_own(plan)] = Status.INVALID
+        status[present == 0] = Status.MASKED
+    if mask is not None:
+        status[~np.asarray(mask).ravel()] = Status.MASKED
+    return Curves(points, np.require(weights, np.float64, "CAW"), status)
+
+
+def _weigh(
+    plan: Plan,
+    y: Floats,
+    sigma: NDArray[Any] | None,
+    hidden: Flags | None,
+    status: NDArray[np.uint8],
+) -> Floats:
+    """Curves with an unusable sigma get their status."""
+    with np.errstate(all="ignore"):
+        if plan.statistic == "neyman":
+            weights = 1 / np.where(y > 0, y, 1.0)
+        elif sigma is not None:
+            sigma = np.ma.filled(sigma.astype(np.float64), math.nan).reshape(y.shape)
+            sigma = sigma if hidden is None else np.where(hidden, 1.0, sigma)
+            status[sigma.min(axis=1) < 1 / _LARGEST] = Status.INVALID
+            status[sigma.max(axis=1) > _LARGEST] = Status.INVALID
+            status[~np.isfinite(sigma).all(axis=1)] = Status.NOT_FINITE
+            weights = 1 / (sigma * sigma)
+        else:
+            weights = np.ones((1, y.shape[1])) / (1.0 if plan.sigma is None else plan.sigma**2)
+    return weights if hidden is None else np.where(hidden, 0.0, weights)
+
+
+def tabulate(plan: Plan, shared: Floats) -> Basis:
+    """The decays are the same in every curve, so they are worked out once for a whole pass."""
+    n, curve = plan.curve.n, plan.curve
+    columns, by_rate, by_shift = np.zeros((3, len(plan.t), n + 1))
+    columns[:, n] = curve.background
+    if isinstance(curve, ConvolvedCurve):
+        single = ConvolvedCurve(1, False, curve.response)
+        for i in range(n):
+            jacobian = single.jacobian(plan.t, np.array([1.0, shared[i], shared[n]]))
+            columns[:, i], by_rate[:, i], by_shift[:, i] = jacobian.T
+    else:
+        elapsed = (plan.t - (curve.origin + plan.layout.task.lead))[:, np.newaxis]
+        columns[:, :n] = np.exp(np.minimum(-elapsed * shared, 300))
+        by_rate[:, :n] = -elapsed * columns[:, :n]
+    bounds, own = np.zeros((2, n + 1)), own_places(plan)
+    bounds[:, : len(own)] = plan.parameters.lower[own], plan.parameters.upper[own]
+    lower, upper = map(tuple, bounds.tolist())
+    return Basis(columns, by_rate, by_shift, columns.sum(axis=0), lower, upper, is_poisson(plan))
+
+
+def profile(curves: Curves, basis: Basis) -> Profiles:
+    """The best amplitudes of the chosen curves, and their derivatives in the shared values."""
+    from peelfit._kernels.shared_profiles import profile_curves
+
+    chosen, size = curves.chosen, len(basis.lower)
+    vector, matrix, padded = (size,), (size, size), -(-len(chosen) // WIDTH) * WIDTH
+    shapes = (IMPOSSIBLE + 1,), vector, vector, matrix, vector, matrix, matrix
+    out = Profiles(*(np.empty((*shape, padded)) for shape in shapes))
+    room = Room(*(_lanes(len(basis.columns)) for _ in Room._fields))
+    profile_curves(curves.y, curves.weights, chosen, basis, room, out)
+    return Profiles(*(array[..., : len(chosen)] for array in out))

@@ -1,0 +1,39 @@
+"""The steps of a global fit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from peelfit._batch.plan import Plan
+from peelfit._batch.result import BatchResult, Fits
+from peelfit._batch.running import Progress
+from peelfit._batch.shared.amplitudes import fit_amplitudes
+from peelfit._batch.shared.curves import count_own
+from peelfit._batch.shared.passes import Passes
+from peelfit._batch.shared.pools import pool_curves
+from peelfit._batch.shared.search import find_shared
+from peelfit._batch.shared.verdict import Verdict, judge, nothing_to_fit
+from peelfit._batch.stack import Stack
+
+
+def fit_globally(
+    plan: Plan,
+    stack: Stack,
+    threads: int,
+    progress: Progress | None,
+    last_pass: Callable[[Progress, Callable[..., Fits]], Fits],
+) -> BatchResult:
+    """`last_pass` applies a function to every block: in threads, lazily or on a cluster."""
+    passes = Passes(plan, stack, threads, progress)
+    verdict = _settle(passes)
+    fits = last_pass(passes.report_last, partial(fit_amplitudes, verdict))
+    return replace(plan.result(fits), dof=len(plan.t) - count_own(plan), shared=verdict.shared)
+
+
+def _settle(passes: Passes) -> Verdict:
+    pools, stack = pool_curves(passes), passes.stack
+    if not len(pools.curves.y):
+        return nothing_to_fit(passes.plan)
+    sides = (min(2 * far + 1, size) for far, size in zip(stack.reach, stack.shape, strict=True))
+    return judge(passes.plan, find_shared(passes, pools), math.prod(sides))
