@@ -60,6 +60,12 @@ def test_false_positives_allow_for_each_blanks_own_background(single):
     assert chances[scaled > check.decision_threshold / 10**0.5].sum() <= 0.052
 
 
+def test_a_verdict_that_the_simulation_overturns_says_so(single):
+    result = counting.evaluate(single(11, 5, 1, 1), trials=20_000)
+    assert (result.outputs[0].detected, result.outputs[0].monte_carlo.detected) == (True, False)
+    assert "opposite verdict" in " ".join(str(result).split())
+
+
 def test_a_seed_fixes_the_figures_however_the_draws_are_kept(single, monkeypatch):
     project = single(outputs={"a": {"factor": {"value": 3, "u": 0.3}}})
 

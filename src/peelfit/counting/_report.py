@@ -124,6 +124,8 @@ def _verdict(output: Output, risks: Probabilities) -> Iterator[str]:
         yield f"Detected: {result} is above the decision threshold."
     else:
         yield f"Not detected: {result} is not above the decision threshold."
+    if output.monte_carlo and output.monte_carlo.detected != output.detected:
+        yield "The Monte Carlo threshold gives the opposite verdict."
     if output.detection_limit is None:
         yield f"There is no detection limit: {output.no_limit_reason}."
     elif not output.detected:
