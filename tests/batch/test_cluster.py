@@ -95,6 +95,13 @@ def test_a_dask_array_is_fitted_by_the_workers(client, threaded):
     assert sum(tasks_done(client).values()) >= before + 8
 
 
+def test_a_global_fit_makes_its_maps_on_the_workers(client):
+    y = np.random.default_rng(2).poisson(900 * RATES[..., None] * np.exp(-T) + 5)
+    expected = pf.fit_many(T, y, MODEL, statistic="poisson", shared=True)
+    found = pf.fit_many(T, y, MODEL, statistic="poisson", shared=True, scheduler=client)
+    assert_same(found, expected)
+
+
 def test_a_worker_with_another_version_is_refused(client, monkeypatch):
     monkeypatch.setattr(on_cluster, "__version__", "99")
     with pytest.raises(pf.InputError, match=f"has peelfit {pf.__version__}: install 99"):
@@ -147,6 +154,12 @@ def test_a_scheduler_that_does_not_answer_is_one_line(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(pf.InputError, match=f"cannot reach a Dask scheduler at {address}"):
             pf.fit_many(T, CUBE, MODEL, scheduler=address)
+
+
+@pytest.mark.parametrize("address", ["", "nonsense://", "tcp://127.0.0.1", 8786])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(pf.InputError, match="scheduler"):
+        pf.fit_many(T, CUBE, MODEL, scheduler=address)
 
 
 def test_a_missing_distributed_gives_the_line_that_installs_it(monkeypatch):

@@ -381,3 +381,16 @@ def test_the_measured_image_sums_to_what_pytcspc_publishes(summary, shared_data,
     assert lifetimes == pytest.approx([0.33, 2.57], rel=0.03)
     assert content["dof"] == 219
     assert "Data block 2 of 2" in json.dumps(content)
+
+
+def test_a_global_fit_of_the_measured_image_gives_maps(maps, shared_data, tmp_path):
+    for name in ("SDT_c01.sdt", "IRF.sdt"):
+        (tmp_path / name).symlink_to(shared_data / "measured" / "flim" / name)
+    line = "SDT_c01.sdt --irf IRF.sdt -n 2 --statistic poisson --range 0.45 10.98"
+    found = maps(f"{line} --shared --binning 2 --threshold 300")
+    fitted = found["status"] == 0
+    assert fitted.sum() > 1000
+    medians = [np.median(found[f"lifetime{i}"][fitted]) for i in (1, 2)]
+    assert medians == pytest.approx([0.33, 2.57], rel=0.15)  # of the cells, without the dark
+    share = found["a2"] / (found["a1"] + found["a2"])
+    assert np.median(share[fitted]) == pytest.approx(0.155, abs=0.03)

@@ -54,6 +54,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(f"scheduler must be an address or a Client, not {scheduler!r:.40}")
     try:
+        distributed.comm.get_address_host_port(scheduler)  # a Client would hang on a malformed one
         client = distributed.Client(scheduler, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error

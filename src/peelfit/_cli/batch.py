@@ -17,7 +17,7 @@ from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wa
 from peelfit._cli.batch_source import Source, source_options
 from peelfit._cli.model_options import shape_options
 from peelfit._cli.options import bound_option, fix_option, statistic_option
-from peelfit._cli.output import Status
+from peelfit._cli.output import Status, tell
 from peelfit._cli.present import Outputs, present
 from peelfit._cli.progress import showing_progress
 from peelfit._cli.reading import Reading, file_options
@@ -29,6 +29,8 @@ from peelfit._formats.stacks.timing import Curves
 from peelfit._models.exponentials import Exponentials
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import counted
+
+_MANY = 100_000  # curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +116,7 @@ def command(
     job = _Job(curves, model, settings, selection, labels, survey, warnings)
     if summed:
         return _fit_sum(job, wanted)
-    summary = _fit_each(
-        job, threads=threads, scheduler=scheduler, **{"shared": True} if shared else {}
-    )
+    summary = _fit_each(job, shared=shared, threads=threads, scheduler=scheduler)
     return present_maps(curves, summary, wanted)
 
 
@@ -128,6 +128,9 @@ def _refuse_for_sum(**options: Any) -> None:
 
 def _fit_each(job: _Job, **running: Any) -> Summary:
     options, notes = job.settings | job.selection | running, job.labels.notes
+    if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
+        for warning in job.warnings:
+            tell(f"peelfit: warning: {warning}")
     started = time.perf_counter()
     with showing_progress() as progress:
         result = fit_many(job.curves.t, job.curves.y, job.model, progress=progress, **options)
