@@ -72,3 +72,11 @@ def test_the_manual_names_every_option_and_json_key_of_fit(capsys):
     assert [flag for flag in flags if flag not in manual] == []
     main(["fit", str(find_example("peel").paths[0]), "--intervals", "--trace", "--json"])
     assert [key for key in json.loads(capsys.readouterr().out) if f"`{key}`" not in manual] == []
+
+
+def test_the_manual_explains_every_warning():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
+    codes = set(re.findall(r'FitWarning\(\s*"([a-z-]+)"', source))
+    assert len(codes) > 20
+    assert sorted(code for code in codes if f"`{code}`" not in manual) == []
