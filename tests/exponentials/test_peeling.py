@@ -17,6 +17,20 @@ def test_automatic_peeling_gives_peels_coefficients_within_ten_percent(shared_da
     assert pf.peel(x, y, 2).values == pytest.approx(TRUTH, rel=0.1)
 
 
+def test_the_terms_come_fastest_first_like_the_values():
+    peeled = pf.peel(X, Y, 2)
+    fast, slow = peeled.terms
+    assert [*fast[:2], *slow[:2]] == list(peeled.values.values())
+    assert (slow.lifetime, slow.half_life) == pytest.approx((10, 6.93), rel=0.01)
+
+
+def test_noise_that_is_left_over_does_not_move_the_origin():
+    x = np.linspace(10, 60, 3000)
+    for seed in range(10):
+        y = 100 * np.exp(-0.1 * x) + np.random.default_rng(seed).normal(0, 0.3, len(x))
+        assert pf.peel(x, y, 1).values == pytest.approx({"a1": 100, "k1": 0.1}, rel=0.02)
+
+
 @pytest.mark.parametrize(
     "truth",
     [

@@ -101,6 +101,7 @@ def test_amplitudes_are_at_zero_when_the_data_start_near_it():
         (lambda p: p.scale_steps(tilt=0), "stay positive"),
         (lambda p: p.model, "subtract a line first"),
         (lambda _: pf.Peeling([1, 1], [2, 3]), "different values of x"),
+        (lambda _: pf.Peeling(X, 0 * X), "nothing to peel"),
     ],
 )
 def test_refusals_name_their_cause(peeling, step, cause):

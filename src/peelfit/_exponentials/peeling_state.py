@@ -21,6 +21,14 @@ class Term(NamedTuple):
     rate: float
     cutoff: float
 
+    @property
+    def lifetime(self) -> float:
+        return 1 / self.rate if self.rate else math.inf
+
+    @property
+    def half_life(self) -> float:
+        return math.log(2) * self.lifetime
+
 
 @dataclass(frozen=True)
 class PeelingState:

@@ -65,6 +65,8 @@ class Peeling:
         self._samples = Samples.of(self._data, self._statistic)
         if self._samples.x[0] == self._samples.x[-1]:
             raise InputError("peeling needs points at two or more different values of x")
+        if not self._samples.y.any():
+            raise InputError("y is 0 at every point, so there is nothing to peel")
         self._state = self._begun((), None)
 
     @property
@@ -74,8 +76,11 @@ class Peeling:
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        """The lines that have been subtracted, in that order."""
-        return tuple(self._stated(term) for term in self._state.terms)
+        """The subtracted terms, fastest first, like a fit's components.
+
+        Each has an `amplitude` at `origin`, a `rate`, a `lifetime`, a `half_life` and a `cutoff`.
+        """
+        return tuple(sorted(map(self._stated, self._state.terms), key=lambda term: -term.rate))
 
     @property
     def background(self) -> float | None:
@@ -85,8 +90,10 @@ class Peeling:
     @property
     def origin(self) -> float:
         """The x at which amplitudes are stated: 0, or the smallest x, as in a fit."""
-        terms = [term[:2] for term in (*self._state.terms, self._state.line)]
-        return choose_origin(float(self._samples.x[0]), float(self._samples.x[-1]), terms)
+        # Once no points are left, the line lies in mere noise, and must not move the origin.
+        terms = self._state.terms if self._finished else (*self._state.terms, self._state.line)
+        first, last = float(self._samples.x[0]), float(self._samples.x[-1])
+        return choose_origin(first, last, [term[:2] for term in terms])
 
     @property
     def model(self) -> Exponentials:
@@ -99,11 +106,10 @@ class Peeling:
     @property
     def values(self) -> dict[str, float]:
         """The subtracted terms under a fit's names: a1, k1, a2, ..., fastest first, and c."""
-        terms = sorted(self.terms, key=lambda term: -term.rate)
-        numbers = [number for term in terms for number in (term.amplitude, term.rate)]
+        numbers = [number for term in self.terms for number in (term.amplitude, term.rate)]
         if self.background is not None:
             numbers.append(self.background)
-        names = parameter_names(len(terms), self.background is not None)
+        names = parameter_names(len(self.terms), self.background is not None)
         return dict(zip(names, numbers, strict=True))
 
     @property
@@ -202,6 +208,11 @@ class Peeling:
         origin = f", origin={self.origin:.15g}" if self.origin else ""
         return f"<Peeling: {values or 'no term yet'}{origin}>"
 
+    @property
+    def _finished(self) -> bool:
+        """Whether the cut-offs have left no points for another line."""
+        return not self._samples.before(self._state.terms)
+
     def _peeled_automatically(self, n: int, background: bool) -> Self:
         places, needed = len(np.unique(self._samples.x)), 2 * n + background
         if places < needed:
@@ -280,7 +291,8 @@ def peel(
     Returns
     -------
     Peeling
-        With `n` terms subtracted. Its `values` are the estimates.
+        With `n` terms subtracted. Its `values` are the estimates under a fit's names, its `terms`
+        are the same, fastest first, and `predict` gives their sum.
 
     Examples
     --------
@@ -289,6 +301,8 @@ def peel(
     >>> peeled = peel(x, np.exp(-x) + np.exp(-0.1 * x), 2)
     >>> {name: round(value, 2) for name, value in peeled.values.items()}
     {'a1': 1.0, 'k1': 1.0, 'a2': 1.0, 'k2': 0.1}
+    >>> [round(term.lifetime, 1) for term in peeled.terms]
+    [1.0, 10.0]
     """
     model = Exponentials(n, background=background)
     if model.n is None:
