@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from peelfit._workbench.server import WorkbenchServer
 
+PATIENCE_MS = 300_000  # a first fit may have to compile, on a busy machine
+
 # With these the browser needs no graphics card, and does not call home.
 _FLAGS = [
     "--disable-gpu",
@@ -46,5 +48,5 @@ def running_server(first=None):
 
 
 def settle(page):
-    """Wait until the page has done all that it was asked. A first fit may have to compile."""
-    page.wait_for_selector("body[aria-busy=false]", timeout=180_000)
+    """Wait until the page has done all that it was asked."""
+    page.wait_for_selector("body[aria-busy=false]", timeout=PATIENCE_MS)

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from benchmarks.chromium import find_chromium, running_chromium, running_server, settle
+from benchmarks.chromium import PATIENCE_MS, find_chromium, running_chromium, running_server, settle
 
 
 def _require(present, reason):
@@ -21,26 +21,37 @@ def server():
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One for all the tests: in a new tab, Plotly takes several times as long to load."""
     _require(find_spec("playwright"), "playwright is not installed")
     _require(find_chromium(), "chromium is not on PATH")
-    with running_chromium() as running:
-        yield running
+    with running_chromium() as browser:
+        context = browser.new_context(viewport={"width": 1280, "height": 720})
+        context.set_default_timeout(PATIENCE_MS)
+        yield context.new_page()
 
 
 @pytest.fixture
-def page(browser, server):
+def page(tab, server):
     """The page, newly opened. It must log no error, and fetch nothing from elsewhere."""
-    context = browser.new_context(viewport={"width": 1280, "height": 720})
-    faults = []
-    context.on("weberror", lambda error: faults.append(error.error))
-    context.on("request", lambda r: r.url.startswith(server.url) or faults.append(r.url))
-    context.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    opened = context.new_page()
-    opened.goto(server.url)
-    settle(opened)
-    yield opened
-    context.close()
+    context, faults = tab.context, []
+    watchers = {
+        "weberror": lambda error: faults.append(error.error),
+        "request": lambda sent: sent.url.startswith(server.url) or faults.append(sent.url),
+        "console": lambda line: "Security Policy" in line.text and faults.append(line.text),
+    }
+    for event, watcher in watchers.items():
+        context.on(event, watcher)
+    tab.goto(server.url)
+    settle(tab)
+    yield tab
+    tab.mouse.up()
+    settle(tab)
+    tab.evaluate("sessionStorage.clear()")
+    for event, watcher in watchers.items():
+        context.remove_listener(event, watcher)
+    for other in context.pages[1:]:
+        other.close()
     assert not faults
 
 

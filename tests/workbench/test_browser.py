@@ -18,6 +18,14 @@ def press(page, *keys):
         settle(page)
 
 
+def tab_to(page, selector):
+    for _ in range(80):
+        page.keyboard.press("Tab")
+        if page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
+            return
+    pytest.fail(f"the Tab key does not reach {selector}")
+
+
 def click(page, *selectors):
     for selector in selectors:
         page.click(selector)
@@ -84,7 +92,7 @@ def test_peel_by_dragging_refine_download_reload_and_reopen(peeling, server):
     drag(page, ".handle >> nth=0", point(page, 7))
     drag(page, ".flag", point(page, 5))
     assert line(page) == pytest.approx((1, 0.1), rel=0.03)
-    assert page.inner_text("#cutoff").startswith("at 5,")
+    assert page.inner_text("#cutoff").startswith("at 5 ")
     click(page, "[data-step=subtract]")
     drag(page, ".handle >> nth=0", point(page, 0))
     drag(page, ".handle >> nth=1", point(page, 2))
@@ -117,26 +125,24 @@ def test_peel_by_dragging_refine_download_reload_and_reopen(peeling, server):
 
 
 def test_peel_by_keyboard_alone(page):
-    while page.evaluate("document.activeElement.dataset.example") != "peel":
-        press(page, "Tab")
+    tab_to(page, "[data-example=peel]")
     press(page, "Enter", "Enter")
     amplitude, rate = line(page)
     press(page, "+", "ArrowUp", "-", "ArrowDown", "d", "s", "a", "w")
     assert line(page)[0] > amplitude
     assert line(page)[1] > rate
     press(page, "ArrowRight", "ArrowRight", "ArrowLeft", "f", "n", "z")
-    assert (terms(page), page.inner_text("#cutoff")) == ([], "at 7, 4 points in the tail")
+    assert (terms(page), page.inner_text("#cutoff")) == ([], "at 7 · 4 points in the tail")
     press(page, "y", "f", "n", "3", "r")
     assert column(page, "interactive", "before") == pytest.approx(TRUTH, rel=0.1)
     assert column(page, "interactive", "after") == pytest.approx(TRUTH, rel=1e-3)
 
-    while page.evaluate("document.activeElement.id") != "typed-a1":
-        press(page, "Tab")
+    tab_to(page, "#typed-a1")
     for text in ("0.9", "0.8", "1.1", "0.11"):  # faster than the server answers
         page.keyboard.type(text)
         page.keyboard.press("Tab")
-    while page.evaluate("document.activeElement.id") != "refine-typed-default":
-        press(page, "Tab")
+    settle(page)
+    tab_to(page, "#refine-typed-default")
     press(page, "Enter")
     assert column(page, "typed", "after") == pytest.approx(TRUTH, rel=1e-3)
 
@@ -224,6 +230,8 @@ def test_a_slow_answer_need_not_be_waited_for(peeling):
     peeling.route("**/api/peel", lambda route: held.append(route), times=1)
     peeling.keyboard.press("w")
     peeling.wait_for_selector("#stop")
+    while not held:  # Playwright may hear of the request only after the page has offered to stop
+        peeling.wait_for_timeout(20)
     press(peeling, "Escape")
     held.pop().abort()
     assert "Stopped waiting" in peeling.inner_text("#notice")
@@ -240,6 +248,24 @@ def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling
     assert terms(peeling) == []
     click(peeling, "#notice-action")
     assert terms(peeling) == before
+
+
+def test_a_warnings_advice_is_one_click_away(page):
+    upload(page, "counts.csv", b"0,1012\n1,590\n2,377\n3,219\n4,141\n5,77\n6,53\n7,28\n")
+    press(page, "2", "n", "4")
+    click(page, ".caution button:has-text('Poisson')")
+    assert page.inner_text("#status").endswith("poisson")
+    assert "looks-like-counts" not in page.inner_text("#findings")
+    press(page, "2")
+    assert len(terms(page)) == 1
+
+
+def test_the_scores_stay_in_view_with_many_terms(peeling):
+    press(peeling, "3")
+    click(peeling, *["#add-term"] * 7)
+    assert peeling.is_visible("#typed-k9")
+    for selector in ("#cell-score-0-no-guesses", "#compare-plot"):
+        assert centre(peeling, selector)[1] < 690
 
 
 def test_a_range_is_picked_by_dragging_across_the_preview(page):

@@ -35,6 +35,11 @@ def test_the_data_view_says_what_was_read_and_left_out(client):
     assert [column["role"] for column in view["preview"]["columns"]] == ["x", "y"]
 
 
+def test_the_preview_marks_the_chosen_one_of_columns_that_share_a_name(client):
+    client.open("t,T,T\n0,9,3\n1,5,2\n2,3,1\n")
+    assert [each["role"] for each in client.ask("data")["preview"]["columns"]] == ["x", "y", None]
+
+
 @pytest.mark.parametrize(
     ("content", "option", "value"),
     [
@@ -178,6 +183,36 @@ def test_the_result_can_show_another_candidate(client):
     assert client.ask("result")["headline"] == "2 components and no background"
     assert client.ask("result", shown="1+c")["headline"] == "1 component and a background"
     assert "c" in [row[0] for row in client.ask("intervals")["intervals"]["rows"]]
+
+
+def test_growth_can_be_forbidden_as_its_warning_advises(client):
+    client.open(as_csv(X, np.exp(0.2 * X) + 0.01 * (-1) ** X))
+    client.peel("subtract")
+    warnings = {each["code"]: each for each in client.ask("result")["warnings"]}
+    client.work["options"] |= warnings["growing-component"]["remedy"]["options"]
+    for shown in ("no-guesses", "1", "automatic"):
+        view = client.ask("result", shown=shown)
+        assert "no growth" in view["about"]["status"]
+        rates = [row[1] for row in view["parameters"]["rows"] if row[0].startswith("k")]
+        assert {rate.lstrip("(")[0].isdigit() for rate in rates} == {True}
+    assert b"growth=False" in client.ask("download", kind="py")
+
+
+def test_amplitudes_can_be_kept_positive(client):
+    client.open(as_csv(X, np.exp(-0.1 * X) - 0.5 * np.exp(-X)), amplitudes="positive")
+    assert client.peel("subtract", "subtract")["terms"]["rows"][1][1].startswith("-")
+    for method in ("hooke-jeeves", "default"):
+        columns = client.columns("refine-all", method)
+        for name in ("interactive", "no-guesses"):
+            assert min(numbers(columns[name]["after"]).values()) >= 0
+
+
+def test_the_comparison_says_that_the_line_in_hand_is_left_out(client):
+    client.open(as_csv(X, Y))
+    client.peel("subtract")
+    assert "subtract" in client.columns()["interactive"]["problem"]
+    client.peel("subtract")
+    assert not client.columns()["interactive"]["problem"]
 
 
 def test_awkward_curves_go_through_every_view(client, shared_data):

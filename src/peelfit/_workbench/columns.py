@@ -62,12 +62,13 @@ class Estimate:
             values[f"a{i}"] *= float(np.exp(values[f"k{i}"] * (self.origin - origin)))
         return values
 
-    def recipe(self, method: str = "default") -> Recipe:
-        model = Exponentials(self.curve.n, background=self.curve.background, origin=self.origin)
-        return Recipe(model, tuple(self.values.items()), method=method)
-
-
-NO_GUESSES = Recipe(Exponentials())
+    def recipe(self, subject: Subject, method: str = "default") -> Recipe:
+        n, background = self.curve.n, self.curve.background
+        model = replace(subject.any_model, n=n, background=background, origin=self.origin)
+        # A peeling is free in its signs, but a fit must start where the user allows it to be.
+        unsigned = {"a": model.positive, "k": not model.growth, "c": False}
+        start = ((name, abs(v) if unsigned[name[0]] else v) for name, v in self.values.items())
+        return Recipe(model, tuple(start), method=method)
 
 
 @lru_cache(maxsize=64)
@@ -86,6 +87,10 @@ def fitted(subject: Subject, recipe: Recipe) -> Result:
         )
 
 
+def fit_without_guesses(subject: Subject) -> Result:
+    return fitted(subject, Recipe(subject.any_model))
+
+
 def column_name(column: str) -> str:
     title, subtitle = COLUMN_TITLES[column]
     if column.endswith("-amplitudes"):
@@ -98,7 +103,7 @@ def column_name(column: str) -> str:
 def column_estimate(subject: Subject, work: SetWork, column: str) -> Estimate:
     """A column before any refinement. The error says why, if it has no values."""
     if column == "no-guesses":
-        return Estimate.of(fitted(subject, NO_GUESSES))
+        return Estimate.of(fit_without_guesses(subject))
     if column == "typed":
         return Estimate(typed_values(work.typed), common_origin(subject))
     if column.endswith("-amplitudes"):
@@ -110,14 +115,14 @@ def column_estimate(subject: Subject, work: SetWork, column: str) -> Estimate:
             raise InputError("Peel a term first.")
         return Estimate.of(peeling)
     # The automatic peeling has the user's model, so that the two can be compared.
-    model = peeling.model if peeling.terms else Estimate.of(fitted(subject, NO_GUESSES)).curve
+    model = peeling.model if peeling.terms else Estimate.of(fit_without_guesses(subject)).curve
     return Estimate.of(peeling._peeled_automatically(model.n or 1, bool(model.background)))
 
 
 def common_origin(subject: Subject) -> float:
     """Where the table states every column's amplitudes."""
     try:
-        return fitted(subject, NO_GUESSES).origin or 0.0
+        return fit_without_guesses(subject).origin or 0.0
     except InputError:
         return subject.fresh.origin
 
@@ -126,11 +131,11 @@ def shown_recipe(subject: Subject, work: SetWork) -> Recipe:
     """The fit that the result view is about. Only a fit has errors, so a column is refined."""
     if work.shown not in COLUMNS:
         n, plus, _ = work.shown.partition("+")
-        return Recipe(Exponentials(int(n), background=bool(plus)))
+        return Recipe(replace(subject.any_model, n=int(n), background=bool(plus)))
     method = work.refined.get(work.shown, "default")
     if work.shown == "no-guesses" and method == "default":
-        return NO_GUESSES
-    return column_estimate(subject, work, work.shown).recipe(method)
+        return Recipe(subject.any_model)
+    return column_estimate(subject, work, work.shown).recipe(subject, method)
 
 
 def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
@@ -146,4 +151,4 @@ def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
 
 def _with_best_amplitudes(subject: Subject, estimate: Estimate) -> Estimate:
     rates = tuple((name, value) for name, value in estimate.values.items() if name[0] == "k")
-    return Estimate.of(fitted(subject, replace(estimate.recipe(), start=(), fixed=rates)))
+    return Estimate.of(fitted(subject, replace(estimate.recipe(subject), start=(), fixed=rates)))

@@ -1,6 +1,7 @@
 """The files that the result view offers."""
 
 import textwrap
+from dataclasses import asdict
 from typing import Any
 
 from peelfit._data import Floats
@@ -88,10 +89,9 @@ def _script(subject: Subject, recipe: Recipe) -> str:
 
 
 def _model(model: Exponentials) -> str:
-    if model.n is None:
-        return "Exponentials()"
-    origin = "" if model.origin is None else f", origin={model.origin!r}"
-    return f"Exponentials({model.n}, background={model.background}{origin})"
+    defaults = asdict(Exponentials())
+    given = (f"{key}={value!r}" for key, value in asdict(model).items() if value != defaults[key])
+    return f"Exponentials({', '.join(given)})"
 
 
 def _array(variable: str, name: str | None, values: Floats) -> str:

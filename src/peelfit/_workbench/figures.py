@@ -52,8 +52,8 @@ def log_points(name: str, x: Floats, y: Floats, y_axis: Json) -> list[Json]:
     size = np.maximum(np.abs(y), floor)
     kinds: list[tuple[str, Mark, str, np.ndarray, str]] = [
         (name, "dot", "data", y >= floor, ""),
-        ("Negative, drawn at their size", "hollow", "negative", y <= -floor, "-%{y:.6~g}"),
-        ("Zero, or below the axis", "cross", "negative", np.abs(y) < floor, "below the axis"),
+        ("Negative, at their size", "hollow", "negative", y <= -floor, "-%{y:.6~g}"),
+        ("Zero or off the axis", "cross", "negative", np.abs(y) < floor, "below the axis"),
     ]
     return [
         series(label, mark, colour, x[rows], size[rows], hover)
@@ -69,6 +69,7 @@ def point_figure(
     if log is None:
         positive = y[y > 0]
         falls = len(positive) > 0 and positive.max() / 5 > positive.min()
+        falls = falls and y[x.argmax()] < positive.max() / 2
         log = bool(falls and np.mean(y < 0) < 0.1)
     y_axis = axis(y_title, np.abs(y) if log else y, log=log)
     points = log_points("Data", x, y, y_axis) if log else [series("Data", "dot", "data", x, y)]
@@ -84,8 +85,8 @@ def part_lines(x: Floats, parts: dict[str, Floats], y_axis: Json) -> list[Json]:
     """The parts of a sum. A negative one is drawn at its size, unless the axis goes below zero."""
     lines = []
     for index, (name, part) in enumerate(parts.items() if len(parts) > 1 else ()):
-        if part[0] < 0 and (y_axis["log"] or y_axis["range"][0] > part.min() / 4):
-            name, part = f"{name}, with its sign flipped", -part
+        if part[0] < 0 and (y_axis["log"] or y_axis["range"][0] > -y_axis["range"][1] / 4):
+            name, part = f"{name}, sign flipped", -part
         lines.append(series(name, "dashes", f"series-{index % _COLOURS}", x, part))
     return lines
 

@@ -33,8 +33,9 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",  # the token is in the address
     "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
 }
+# Plotly's script is megabytes long, and within a run, which the address names, it cannot change.
+_KEEP = "private, max-age=86400, immutable"
 
 
 class WorkbenchServer(ThreadingHTTPServer):
@@ -99,7 +100,8 @@ class _Handler(BaseHTTPRequestHandler):
         except _RefusedError as error:
             self._send(error.status, "text/plain; charset=utf-8", f"peelfit: {error}\n".encode())
         else:
-            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], asset.read_bytes())
+            caching = _KEEP if asset == self.server.assets["plotly.js"] else "no-store"
+            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], asset.read_bytes(), caching)
 
     def do_POST(self) -> None:
         try:
@@ -170,8 +172,15 @@ class _Handler(BaseHTTPRequestHandler):
     def _fail(self, status: HTTPStatus, reason: str) -> None:
         self._send(status, "application/json", json.dumps({"error": reason}).encode())
 
-    def _send(self, status: HTTPStatus, media_type: str, content: bytes) -> None:
-        headers = {**_HEADERS, "Content-Type": media_type, "Content-Length": str(len(content))}
+    def _send(
+        self, status: HTTPStatus, media_type: str, content: bytes, caching: str = "no-store"
+    ) -> None:
+        headers = {
+            **_HEADERS,
+            "Cache-Control": caching,
+            "Content-Type": media_type,
+            "Content-Length": str(len(content)),
+        }
         if status != HTTPStatus.OK:
             headers["Connection"] = "close"  # its body may be unread
         self.send_response(status)

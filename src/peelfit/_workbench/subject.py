@@ -12,6 +12,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._models.exponentials import Exponentials
 from peelfit._parameters import finite_number
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import counted
@@ -26,11 +27,12 @@ _Options = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """One curve of a file, and the statistic that scores it."""
+    """One curve of a file, the statistic that scores it, and the terms that its fits may have."""
 
     curves: tuple[Curve, ...]
     index: int
     statistic: str
+    any_model: Exponentials  # with the number of terms and the background left open
     name: str
     grouping: str  # what tells the curves apart: a column's name, or "run"
 
@@ -67,11 +69,17 @@ class Subject:
     @cached_property
     def about(self) -> Json:
         """What the page's frame shows."""
-        weighted = "" if self.curve.sigma is None else f", weighted by {self.curve.sigma_name}"
+        fitting = [self.statistic]
+        if self.curve.sigma is not None:
+            fitting.append(f"weighted by {self.curve.sigma_name}")
+        if self.any_model.positive:
+            fitting.append("positive amplitudes")
+        if not self.any_model.growth:
+            fitting.append("no growth")
         return {
             "name": self.name,
             "stem": "-".join(filter(None, [PurePath(self.name).stem, self.curve.group])),
-            "status": f"{self.labels.title}  ·  {self.summary}  ·  {self.statistic}{weighted}",
+            "status": " · ".join([self.labels.title, self.summary, ", ".join(fitting)]),
             "sets": [self._set_name(each) for each in self.curves if each.group is not None],
             "set": self.index,
         }
@@ -145,6 +153,16 @@ def _subjects(table: Table, name: str, pairs: _Options) -> tuple[Subject, ...]:
         )
     )
     statistic = options.get("statistic", "least-squares")
+    model = Exponentials(
+        positive=_is_set(options, "amplitudes", "positive"),
+        growth=not _is_set(options, "growth", "forbidden"),
+    )
     by, columns = options.get("by", ""), table.runs[0] if table._chosen is None else table
     grouping = columns.column(by).name if by in columns else "run"
-    return tuple(Subject(curves, i, statistic, name, grouping) for i in range(len(curves)))
+    return tuple(Subject(curves, i, statistic, model, name, grouping) for i in range(len(curves)))
+
+
+def _is_set(options: Mapping[str, str], name: str, value: str) -> bool:
+    if options.get(name, value) != value:
+        raise InputError(f"the option {name} can only be {value!r}, not {options[name]!r:.40}")
+    return name in options

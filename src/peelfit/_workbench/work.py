@@ -16,7 +16,8 @@ FORMAT = 1
 KIND = "peelfit-workbench"
 UNDO_STEPS = 100
 READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
-OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "low", "high", "dt", "statistic")
+FITTING_OPTIONS = ("statistic", "amplitudes", "growth")
+OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "low", "high", "dt", *FITTING_OPTIONS)
 COLUMNS = (
     "interactive",
     "automatic",

@@ -93,14 +93,16 @@ def _column(subject: Subject, work: SetWork, column: str) -> _Column:
         before = column_estimate(subject, work, column)
     except InputError as error:
         return _Column(column, problem=str(error))
+    unfinished = column == "interactive" and not subject.peeling(work)._finished
+    remark = "Your last line counts once you subtract it." if unfinished else ""
     if column not in work.refined:
-        return _Column(column, (before,))
+        return _Column(column, (before,), remark)
     try:
-        after = fitted(subject, before.recipe(work.refined[column]))
+        after = fitted(subject, before.recipe(subject, work.refined[column]))
     except InputError as error:
         return _Column(column, (before,), f"Not refined: {error}")
     return _Column(
-        column, (before, Estimate.of(after)), "" if after.converged else "Did not converge."
+        column, (before, Estimate.of(after)), remark if after.converged else "Did not converge."
     )
 
 

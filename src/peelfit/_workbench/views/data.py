@@ -72,8 +72,11 @@ def _curve_parts(table: Table, subject: Subject, view: Json, log: bool | None) -
     for role, name in (("x", labels.x), ("y", labels.y)):
         if role not in numbers:
             choices[role] = [("", f"Automatic: {name}"), *choices[role][1:]]
-            if table.names.count(name) == 1:
-                numbers[role] = str(table.names.index(name) + 1)
+            # Of columns that share a name, the default is the first that has no other role.
+            taken = [numbers.get(each) for each in _ROLES]
+            named = [str(each.number) for each in table.columns if each.name == name]
+            if free := [number for number in named if number not in taken]:
+                numbers[role] = free[0]
     titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
     return {
         "about": subject.about,

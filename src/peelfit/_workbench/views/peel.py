@@ -78,7 +78,7 @@ def peel_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, 
     peeling = subject.peeling(work)
     state, labels = peeling._state, subject.labels
     drawn = repr((state.terms, state.background))
-    finished = _is_finished(peeling)
+    finished = peeling._finished
     draw = outcome_figure if finished else remaining_figure
     fields = {"amplitude": peeling.line.amplitude, "rate": state.line.rate}
     return work, {
@@ -98,10 +98,6 @@ def peel_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, 
     }
 
 
-def _is_finished(peeling: Peeling) -> bool:
-    return not peeling._samples.before(peeling._state.terms)
-
-
 def _take_step(subject: Subject, work: SetWork, action: Any, value: Any) -> SetWork:
     before = subject.peeling(work)
     if not work.history:
@@ -111,7 +107,7 @@ def _take_step(subject: Subject, work: SetWork, action: Any, value: Any) -> SetW
     elif action in list(_RESTARTS):
         work = work.after(_RESTARTS[action](before, value)._state)
     elif action in list(_STEPS):
-        if _is_finished(before):
+        if before._finished:
             raise InputError(f"No points are left to peel. {_FOR_MORE}")
         work = work.after(_STEPS[action](before, value)._state)
     elif action is not None:
@@ -132,19 +128,19 @@ def _texts(peeling: Peeling, labels: Labels, finished: bool) -> dict[str, str]:
     factor = format_number(math.exp(min(state.lift_step, 700)), 4 if state.lift_step > 5e-3 else 8)
     title, hint = (
         f"{ORDINALS[number - 1]} term: lay the line along the tail",
-        "Drag the line or its handles.",
+        "Drag the line or its handles. If the tail is level, take off a background.",
     )
     if finished:
         title, hint = f"Peeled into {counted(number - 1, 'term')}", _FOR_MORE
     elif number > 1:
-        hint = "If the points bend upwards on the left, a faster term remains."
+        hint = "A bend upwards on the left is a faster term."
     if peeling.origin:
-        hint += f" Amplitudes are at x = {peeling.origin:.15g}."
+        hint = f"Amplitudes are at x = {peeling.origin:.15g}. {hint}"
     of_line = {
-        "half-life": f"{_half_life(state.line.rate)} {labels.x_unit}",
+        "half-life": f"{format_number(state.line.half_life, 4)} {labels.x_unit}",
         "tilt-step": f"step {format_number(state.tilt_step, 2)}",
         "lift-step": f"step ×{factor}",  # noqa: RUF001
-        "cutoff": f"at {cutoff}, {tail} in the tail",
+        "cutoff": f"at {cutoff} · {tail} in the tail",
     }
     return {
         "peel-title": title,
@@ -162,19 +158,11 @@ def _spoken(peeling: Peeling) -> str:
 
 
 def _term_table(peeling: Peeling) -> Json:
+    as_peeled = map(peeling._stated, peeling._state.terms)
     rows = [
-        [
-            ordinal,
-            format_number(term.amplitude, 4),
-            format_number(term.rate, 4),
-            _half_life(term.rate),
-        ]
-        for ordinal, term in zip(ORDINALS, peeling.terms, strict=False)
+        [ordinal, *(format_number(each, 4) for each in (term.amplitude, term.rate, term.half_life))]
+        for ordinal, term in zip(ORDINALS, as_peeled, strict=False)
     ]
     if peeling.background is not None:
         rows.insert(0, ["Background", format_number(peeling.background, 4), "", ""])
     return {"header": ["Peeled", "Amplitude", "Rate", "Half-life"], "rows": rows}
-
-
-def _half_life(rate: float) -> str:
-    return format_number(math.log(2) / rate if rate else math.inf, 4)

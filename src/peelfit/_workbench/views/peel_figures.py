@@ -60,7 +60,6 @@ def ruler_marks(peeling: Peeling) -> Json:
         "tilt": [line(tilt=sign * state.tilt_step) for sign in (1, -1)],
         "lift": [line(lift=sign * state.lift_step) for sign in (1, -1)],
         "cutoff": state.line.cutoff,
-        "negative": state.line.amplitude < 0,
     }
 
 

@@ -11,19 +11,28 @@ from peelfit._report.blocks import Table
 from peelfit._report.facts import fit_facts
 from peelfit._report.intervals import Intervals, find_intervals
 from peelfit._report.rounding import counted
+from peelfit._report.scales import choose_scales
 from peelfit._report.series import BAND_LEVEL, fit_series
 from peelfit._result import Result
 from peelfit._workbench import figures
 from peelfit._workbench.columns import (
     METHOD_NAMES,
-    NO_GUESSES,
     column_estimate,
     column_name,
+    fit_without_guesses,
     fitted,
     shown_recipe,
 )
 from peelfit._workbench.subject import Subject
 from peelfit._workbench.work import CANDIDATES, COLUMNS, Json, SetWork
+
+# Advice that one of the data view's fields can follow: a button's label, and the option to set.
+_USE_POISSON = {"label": "Use the Poisson statistic", "options": {"statistic": "poisson"}}
+_REMEDIES = {
+    "growing-component": {"label": "Forbid growth", "options": {"growth": "forbidden"}},
+    "looks-like-counts": _USE_POISSON,
+    "low-counts": _USE_POISSON,
+}
 
 
 def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, Json]:
@@ -83,7 +92,7 @@ def _choices(subject: Subject, work: SetWork) -> dict[str, str]:
 
 def _candidates(subject: Subject, shown: Result) -> Json | None:
     try:
-        result = fitted(subject, NO_GUESSES)
+        result = fit_without_guesses(subject)
     except InputError:
         return None
     model = (len(shown.components), "c" in shown.values)
@@ -100,6 +109,8 @@ def _figures(subject: Subject, result: Result, log: bool | None) -> Json:
     series = fit_series(result, subject.labels)
     points, line = series.points, series.line
     figure = figures.point_figure(series.x_label, series.y_label, points.x, points.y, log=log)
+    if choose_scales(series, result).log_x and points.x.min() > 0:
+        figure["x"] = figures.axis(series.x_label, points.x, log=True)
     floor = 10.0 ** (figure["y"]["range"][0] - 1) if figure["y"]["log"] else -np.inf
     curves = [figures.series("Fit", "line", "fit", line.x, line.y)]
     if np.isfinite(line.low).all() and np.isfinite(line.high).all():
@@ -122,4 +133,12 @@ def _table(table: Table) -> Json:
 
 
 def _warnings(warnings: tuple[FitWarning, ...]) -> list[Json]:
-    return [{"code": each.code, "message": each.message} for each in warnings]
+    """One entry for each code, so that many warnings do not bury the values."""
+    return [
+        {
+            "code": code,
+            "message": " ".join(each.message for each in warnings if each.code == code),
+            "remedy": _REMEDIES.get(code),
+        }
+        for code in dict.fromkeys(each.code for each in warnings)
+    ]

@@ -61,11 +61,12 @@ export function paintCloud(canvas, plot, series, radius) {
   const image = new ImageData(width, height);
   const { left, right, top, bottom } = plot.box;
   const [toAcross, toDown] = plot.scales();
+  const [alongX, alongY] = ["x", "y"].map((axis) => (plot.figure[axis].log ? Math.log10 : Number));
   for (const { x, y, mark, colour } of series) {
     const stamp = makeStamp(mark, colour, radius, width);
     for (let index = 0; index < x.length; index += 1) {
-      const across = toAcross(x[index]);
-      const down = toDown(plot.figure.y.log ? Math.log10(y[index]) : y[index]);
+      const across = toAcross(alongX(x[index]));
+      const down = toDown(alongY(y[index]));
       if (!(across >= left && across <= right && down >= top && down <= bottom)) continue;
       const row = Math.floor(down * devicePixelRatio);
       press(image.data, 4 * (row * width + Math.floor(across * devicePixelRatio)), stamp);

@@ -54,7 +54,10 @@ function showColumns({ columns, names, scores }) {
   if (grid.dataset.shape !== shape) {
     const focused = document.activeElement.id;
     grid.dataset.shape = shape;
-    fill(grid, element("table", {}, rows.map((row) => emptyRow(row, columns))));
+    const [head, ...body] = rows.map((row) => emptyRow(row, columns));
+    const foot = body.splice(names.length); // it stays in view while many terms scroll
+    const parts = Object.entries({ thead: head, tbody: body, tfoot: foot });
+    fill(grid, element("table", {}, parts.map(([tag, part]) => element(tag, {}, part))));
     queueMicrotask(() => byId(focused)?.focus());
   }
   for (const row of rows) {

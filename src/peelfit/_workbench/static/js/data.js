@@ -10,8 +10,10 @@ const form = byId("options");
 const plot = new Plot(byId("data-plot"), "The chosen points");
 // These belong to one table, and mean nothing in another sheet.
 const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by"];
+// A change to these leaves the points as they are, so their peelings still stand.
+const SAME_POINTS = ["statistic", "amplitudes", "growth"];
 // A change to these leaves the file divided into the same sets.
-const SAME_SETS = ["x", "y", "sigma", "low", "dt", "high", "statistic"];
+const SAME_SETS = ["x", "y", "sigma", "low", "dt", "high", ...SAME_POINTS];
 
 export async function show(log = null) {
   const reply = await ask("data", { work: tab.draft ?? tab.work, log });
@@ -43,20 +45,21 @@ function showOptions({ choices, values, wanted }) {
 
 function showPreview({ about, summary, preview, notes }) {
   byId("data-name").textContent = about.name;
-  byId("data-summary").textContent = summary ?? "";
+  byId("data-summary").textContent = byId("data-summary").title = summary ?? "";
   fill(byId("data-notes"), listItems(notes));
   const heading = ({ name, role }) =>
     element("span", {}, role && element("b", { class: "badge" }, role), name);
   const header = ["Line", ...(preview?.columns ?? []).map(heading)];
   fill(byId("data-table"), preview && table({ header, rows: preview.rows }));
+  const lastChosen = [...byId("data-table").querySelectorAll("th:has(.badge)")].at(-1);
+  lastChosen?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 function choose(changes) {
   const work = tab.draft ?? tab.work;
   const options = { ...work.options, ...changes };
   if ("sheet" in changes) for (const each of OF_ONE_SHEET) delete options[each];
-  // Under another statistic the points are the same, so their peelings still stand.
-  const sets = "statistic" in changes ? work.sets : {};
+  const sets = SAME_POINTS.some((name) => name in changes) ? work.sets : {};
   const set = SAME_SETS.some((name) => name in changes) ? work.set : 0;
   remember({ draft: { ...work, options, set, sets } });
   return show();

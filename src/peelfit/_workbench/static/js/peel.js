@@ -43,6 +43,7 @@ async function render(reply) {
 function showLine({ marks, texts, fields }) {
   ruler.show(marks);
   for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
+  byId("peel-hint").title = texts["peel-hint"];
   for (const [id, value] of Object.entries(fields)) byId(id).value = value;
   byId("background").checked = fields["background-level"] !== "";
   byId("background-level").hidden = !byId("background").checked;

@@ -117,6 +117,7 @@ export class Plot extends EventTarget {
   }
 
   #layout() {
+    const lengths = { x: this.size[0] / 2, y: this.size[1] }; // labels side by side need more room
     const axis = (name) => ({
       type: this.figure[name].log ? "log" : "linear",
       range: [...this.ranges[name]],
@@ -125,7 +126,7 @@ export class Plot extends EventTarget {
       showline: true,
       zeroline: name === "y",
       zerolinecolor: token("muted"),
-      ...(this.figure[name].log ? logTicks : linearTicks)(this.ranges[name], this.size[1]),
+      ...(this.figure[name].log ? logTicks : linearTicks)(this.ranges[name], lengths[name]),
       ticks: "outside",
       ticklen: 4,
       tickcolor: token("edge"),
@@ -155,7 +156,7 @@ function logTicks([low, high], pixels) {
   const decades = high - low;
   const roomy = pixels / decades > 90;
   const dtick = roomy ? "D2" : Math.ceil((30 * decades) / pixels);
-  return { tickformat: ".6~g", ...(decades > 1 && { dtick }) };
+  return { tickformat: ",.6~g", ...(decades > 1 && { dtick }) };
 }
 
 function trace({ x, y, mark, colour, hover }, size) {

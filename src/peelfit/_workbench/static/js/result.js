@@ -9,6 +9,7 @@ import { inTurn, inView, step, tab } from "./tab.js";
 const plot = new Plot(byId("result-plot"), "The data, the fit and its components");
 const residuals = new Plot(byId("residual-plot"), "The residuals");
 let latest = null;
+let profiling = new AbortController();
 
 export async function show(message = {}) {
   const reply = (latest = await step("result", message));
@@ -27,17 +28,25 @@ const choose = (shown) => inView("result", () => show({ shown }));
 const part = (title, ...content) =>
   element("section", {}, element("h3", { class: "eyebrow" }, title), ...content);
 
-const caution = ({ code, message }) =>
-  element("p", { class: "caution" }, element("b", {}, code), " ", message);
+const caution = ({ code, message, remedy }) =>
+  element("p", { class: "caution" }, element("b", {}, code), " ", message, remedy && offer(remedy));
+
+/** A button that fits again under other options. They are kept only if that succeeds. */
+function offer({ label, options }) {
+  const changed = () => ({ ...tab.work, options: { ...tab.work.options, ...options } });
+  const onclick = () => inView("result", () => show({ work: changed() }));
+  return element("button", { class: "link", onclick }, label);
+}
 
 function showFindings({ headline, quality, warnings, parameters, components, candidates, facts }) {
   const fact = ([label, text]) => [label && element("dt", {}, label), element("dd", {}, text)];
   const waiting = element("p", { class: "muted" }, "Working them out…");
+  const values = element("div", { class: "values" }, table(parameters));
   fill(
     byId("findings"),
     element("header", {}, element("h2", {}, headline), element("p", { class: "muted" }, quality)),
     warnings.map(caution),
-    part("Values and standard errors", table(parameters), table(components)),
+    part("Values and standard errors", values, table(components)),
     candidates && part("Candidates: the lowest score is chosen", candidateTable(candidates)),
     part("Intervals from the profile likelihood", element("div", { id: "intervals" }, waiting)),
     part("About this fit", element("dl", {}, facts.flatMap(fact))),
@@ -63,8 +72,10 @@ function candidateTable({ header, rows, align, ids, shown }) {
 /** Profiles can take a while, so they are fetched out of turn and the page stays usable. */
 async function showIntervals({ work }) {
   const target = byId("intervals");
+  profiling.abort(); // a browser has few connections, and slow profiles must not take them all
+  profiling = new AbortController();
   try {
-    const { intervals, warnings } = await ask("intervals", { work });
+    const { intervals, warnings } = await ask("intervals", { work }, profiling.signal);
     fill(target, table(intervals), warnings.map(caution));
   } catch (error) {
     fill(target, caution({ code: "No intervals", message: error.message }));

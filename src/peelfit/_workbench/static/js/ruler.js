@@ -33,7 +33,7 @@ export class Ruler {
     Object.assign(this, { plot, onLine, onCutoff });
     this.tail = shape("rect", "tail");
     this.steps = { tilt: shape("path", "tilt"), lift: shape("path", "lift") };
-    this.line = shape("g", "line", shape("path", "reach"), shape("path", "ink"));
+    this.line = shape("g", "line", ...["reach", "halo", "ink"].map((name) => shape("path", name)));
     this.handles = [shape("circle", "handle"), shape("circle", "handle")];
     this.cutoff = shape("g", "cutoff", shape("path", "reach"), shape("path", "ink"));
     this.flag = shape("g", "flag", shape("rect", ""), shape("text", "", "‹ cut-off ›"));
@@ -55,7 +55,7 @@ export class Ruler {
     this.#draggable(this.cutoff, (from, dx) => this.#drawCutoff(from.cut + dx));
   }
 
-  /** Draw the server's {line, tilt, lift, cutoff, negative}. Lines are pairs of points. */
+  /** Draw the server's {line, tilt, lift, cutoff}. Lines are pairs of points. */
   show(marks) {
     this.marks = marks;
     this.root.toggleAttribute("hidden", !marks);
@@ -66,7 +66,6 @@ export class Ruler {
     for (const [name, path] of Object.entries(this.steps)) {
       place(path, { d: marks[name].map((line) => this.#path(inPixels(line))).join("") });
     }
-    this.root.classList.toggle("negative", marks.negative);
   }
 
   /** Handles stay where they were dropped while that is in view: one may be pinned to a point. */

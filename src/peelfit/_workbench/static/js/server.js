@@ -13,10 +13,10 @@ export function stopWaiting() {
   patience = new AbortController();
 }
 
-async function post(route, body) {
+async function post(route, body, signal = patience.signal) {
   let response;
   try {
-    response = await fetch(`api/${route}`, { method: "POST", body, signal: patience.signal });
+    response = await fetch(`api/${route}`, { method: "POST", body, signal });
   } catch (error) {
     if (error.name === "AbortError") throw new Error("Stopped waiting. The work is as it was.");
     throw new Error("The server has stopped. Save your work, and open it in a new run.");
@@ -30,18 +30,19 @@ export async function upload(name, blob) {
   return (await post(`upload?name=${encodeURIComponent(name)}`, blob)).json();
 }
 
-export async function request(route, message = {}) {
+/** A request with a `signal` of its own ends by that, and not by `stopWaiting`. */
+export async function request(route, message = {}, signal = undefined) {
   try {
-    return await post(route, JSON.stringify(message));
+    return await post(route, JSON.stringify(message), signal);
   } catch (error) {
     const copy = files.get(message.work?.file.sha256);
     if (error.status !== FILE_FORGOTTEN || !copy) throw error;
     await upload(message.work.file.name, copy);
-    return post(route, JSON.stringify(message));
+    return post(route, JSON.stringify(message), signal);
   }
 }
 
-export const ask = async (route, message) => (await request(route, message)).json();
+export const ask = async (...question) => (await request(...question)).json();
 
 /** The bytes of the file that `work` is about. */
 export async function fileOf(work) {
