@@ -65,3 +65,30 @@ def test_counts_get_a_hint_and_the_statistic_stays():
     assert pf.fit(T, counts, ONE).statistic == "least-squares"
     assert "low-counts" in codes(pf.fit(T, counts, ONE, statistic="neyman"))
     assert "not-counts" in codes(pf.fit(T, counts / 7, ONE, statistic="poisson"))
+
+
+def test_a_rate_that_hangs_on_a_faint_second_point_is_out_of_range():
+    y = np.exp(-T) + (T == 0) + 0.02 * (T[1] == T)  # two sigma: no rate is too high for it
+    result = pf.fit(T, y, TWO, sigma=0.01)
+    assert result.errors["k1"] < result.values["k1"] / 5
+    assert "rate-out-of-range" in codes(result)
+
+
+def test_growth_beyond_what_can_be_fitted_is_out_of_range():
+    assert "rate-out-of-range" in codes(pf.fit(T, np.exp(30 * T), ONE))
+
+
+def test_a_growing_term_is_judged_where_it_is_large():
+    result = pf.fit(T, 0.15 * np.exp(3 * (T - 10)) + NOISE, ONE)
+    assert result.errors["a1"] > result.values["a1"]
+    assert codes(result) == {"growing-component"}
+
+
+def test_each_doubt_is_told_once_and_names_its_components():
+    result = pf.fit(T, np.exp(0.1 * T) + np.exp(T - 9) + NOISE, TWO)
+    (warning,) = result.warnings
+    assert warning.message.startswith("Components 1 and 2 are growing")
+
+
+def test_no_counts_at_all_do_not_pin_the_amplitude():
+    assert pf.fit(T, 0 * T, ONE, statistic="poisson").errors["a1"] > 0.1 / len(T)

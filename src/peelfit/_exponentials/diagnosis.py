@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._exponentials.engine import STEEPEST_GROWTH
 from peelfit._exponentials.summary import Component
 from peelfit._models.exponentials import count_components
 from peelfit._parameters import Parameters
@@ -14,6 +15,7 @@ from peelfit._parameters import Parameters
 _LN2 = math.log(2)
 _SIGNIFICANT = 2.0  # standard deviations
 _TOO_FAST = math.log(100)  # 99% is gone by the second point
+_FAINT = 1 / 3  # relative error of what is left there
 _TOO_SLOW = 0.1  # a tenth is gone by the last
 
 
@@ -32,7 +34,8 @@ class Terms:
         listed, free = values.tolist(), parameters.free.tolist()
         n = count_components(parameters.names)
         self.rates = listed[1 : 2 * n : 2]
-        self.amplitudes = listed[: 2 * len(self.rates) : 2]
+        self.amplitudes = listed[: 2 * n : 2]
+        self.order = sorted(range(n), key=self.rates.__getitem__, reverse=True)  # fastest first
         self.free = free
         self._place = list(accumulate(free, initial=0))
         self._covariance = covariance.tolist()
@@ -91,68 +94,111 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
 
 def count_unresolved(terms: Terms, sampling: Sampling) -> int:
     """How many rates the data leave open, cannot see, or cannot tell from the next."""
-    errors = [terms.error((2 * j + 1, 1.0)) for j in range(len(terms.rates))]
-    vague = sum(error > abs(rate) for error, rate in zip(errors, terms.rates, strict=True))
-    codes = [warning.code for warning in check_components(terms, sampling)]
-    return max(vague, codes.count("rates-unresolved"), codes.count("rate-out-of-range"))
+    every = range(len(terms.rates))
+    vague = sum(terms.error((2 * j + 1, 1.0)) > abs(terms.rates[j]) for j in every)
+    unseen = sum(_too_fast(terms, j, sampling) or _too_slow(terms, j, sampling) for j in every)
+    return max(vague, unseen, len(_merged_pairs(terms)))
 
 
 def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:
-    warnings = list(_check_pairs(terms))
-    for j in range(len(terms.rates)):
-        warnings += _check_component(terms, j, sampling)
+    """One warning of each kind, which names every component that it is about."""
+    warnings = list(_check_order(terms))
+    for code, applies, message in _CHECKS:
+        if found := [j + 1 for j in range(len(terms.rates)) if applies(terms, j, sampling)]:
+            subject = f"Components {_join(found)} are" if found[1:] else f"Component {found[0]} is"
+            warnings.append(FitWarning(code, f"{subject} {message}"))
     return warnings
 
 
-def _check_pairs(terms: Terms) -> Iterator[FitWarning]:
-    order = sorted(range(len(terms.rates)), key=terms.rates.__getitem__, reverse=True)
-    if order != sorted(order):
+def _check_order(terms: Terms) -> Iterator[FitWarning]:
+    if terms.order != sorted(terms.order):
         yield FitWarning(
             "component-order",
             "The components are not in order of speed, since what you fixed or bounded keeps "
-            f"its name. From fastest to slowest they are {', '.join(str(j + 1) for j in order)}.",
+            f"its name. From fastest to slowest they are {_join([j + 1 for j in terms.order])}.",
         )
-    for place in range(1, len(order)):
-        fast, slow = order[place - 1], order[place]
+    if pairs := _merged_pairs(terms):
+        first, *others = (f"k{fast + 1} and k{slow + 1}" for fast, slow in pairs)
+        yield FitWarning(
+            "rates-unresolved",
+            f"The rates {', nor can '.join([f'{first} cannot be told apart', *others])}. "
+            "Use fewer components, fix a rate, or measure with less noise.",
+        )
+
+
+def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
+    pairs = []
+    for fast, slow in pairwise(terms.order):
         error = terms.error((2 * fast + 1, 1.0), (2 * slow + 1, -1.0))
         gap = terms.rates[fast] - terms.rates[slow]
         # The curve depends on the square of a small gap, which halves its true significance.
         close = gap < abs(terms.rates[fast] + terms.rates[slow]) / 2
         if gap <= _SIGNIFICANT * error * (2 if close else 1):
-            yield FitWarning(
-                "rates-unresolved",
-                f"The rates k{fast + 1} and k{slow + 1} cannot be told apart. Use one component "
-                "fewer, fix one of them, or measure with less noise.",
-            )
+            pairs.append((fast, slow))
+    return pairs
 
 
-def _check_component(terms: Terms, j: int, sampling: Sampling) -> Iterator[FitWarning]:
-    amplitude, rate, name = terms.amplitudes[j], terms.rates[j], f"Component {j + 1}"
-    # Judged at the first point: at a distant origin the rate's error would swamp it.
-    error = terms.error((2 * j, 1.0), (2 * j + 1, -sampling.lead * amplitude))
-    if terms.free[2 * j] and abs(amplitude) <= _SIGNIFICANT * error:
-        yield FitWarning(
-            "insignificant-component",
-            f"{name} is not significant: its amplitude is within two standard errors of zero, "
-            "so its rate means little. Try one component fewer.",
-        )
-    if not terms.free[2 * j + 1]:
-        return
-    if rate < 0:
-        yield FitWarning(
-            "growing-component",
-            f"{name} grows, since no decay fits as well: its rate and lifetime are negative. "
-            "If that cannot be, forbid growth or check the model.",
-        )
-    if rate * sampling.first_gap > _TOO_FAST:
-        yield FitWarning(
-            "rate-out-of-range",
-            f"{name} is too fast for the sampling: it is gone by the second point. "
-            "Sample earlier and more finely, or check the first point.",
-        )
-    elif abs(rate) * sampling.span < _TOO_SLOW:
-        yield FitWarning(
-            "rate-out-of-range",
-            f"{name} is too slow for the range measured: it changes by under 10%. "
-            "Measure for longer, or treat it as a background.",
-        )
+def _insignificant(terms: Terms, j: int, sampling: Sampling) -> bool:
+    """Judged at the point where it is largest: elsewhere the rate's error would swamp it."""
+    amplitude = terms.amplitudes[j]
+    peak = sampling.lead + sampling.span * (terms.rates[j] < 0)
+    error = terms.error((2 * j, 1.0), (2 * j + 1, -peak * amplitude))
+    return terms.free[2 * j] and abs(amplitude) <= _SIGNIFICANT * error
+
+
+def _grows(terms: Terms, j: int, sampling: Sampling) -> bool:
+    return terms.free[2 * j + 1] and terms.rates[j] < 0
+
+
+def _too_fast(terms: Terms, j: int, sampling: Sampling) -> bool:
+    """Where the second point barely shows it, any higher rate fits nearly as well."""
+    fall = terms.rates[j] * sampling.first_gap
+    faint = fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > _FAINT
+    return terms.free[2 * j + 1] and (fall > _TOO_FAST or faint)
+
+
+def _too_steep(terms: Terms, j: int, sampling: Sampling) -> bool:
+    at_limit = math.isclose(terms.rates[j] * sampling.span, STEEPEST_GROWTH)
+    return terms.free[2 * j + 1] and at_limit
+
+
+def _too_slow(terms: Terms, j: int, sampling: Sampling) -> bool:
+    return terms.free[2 * j + 1] and abs(terms.rates[j]) * sampling.span < _TOO_SLOW
+
+
+def _join(numbers: list[int]) -> str:
+    return f"{', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
+
+
+_CHECKS = (
+    (
+        "insignificant-component",
+        _insignificant,
+        "not significant: with an amplitude within two standard errors of zero, a rate means "
+        "little. Try fewer components.",
+    ),
+    (
+        "growing-component",
+        _grows,
+        "growing, with a negative rate and lifetime, since no decay fits as well. "
+        "If that cannot be, forbid growth or check the model.",
+    ),
+    (
+        "rate-out-of-range",
+        _too_fast,
+        "too fast for the sampling: next to nothing is left at the second point, so the true "
+        "rate may be far higher. Sample earlier and more finely, or check the first point.",
+    ),
+    (
+        "rate-out-of-range",
+        _too_steep,
+        f"at the steepest growth that can be fitted, {-STEEPEST_GROWTH:g} e-foldings over the "
+        "range, so the true growth may be steeper. Check the last point, or fit a shorter range.",
+    ),
+    (
+        "rate-out-of-range",
+        _too_slow,
+        "too slow for the range measured, changing by under 10%. "
+        "Measure for longer, or use a background instead.",
+    ),
+)

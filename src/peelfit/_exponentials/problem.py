@@ -65,7 +65,8 @@ class ExponentialProblem(CurveProblem):
         units = [unit * loose for unit, loose in zip(units, free, strict=True)]
         # An empty tail would pin a background at zero with no error at all. One count in the
         # whole curve is the least that can be told.
-        floor = 1 / self.engine.size if self.curve.background and free[-1] else 1e-280
+        pinned = (self.curve.background and free[-1]) or not any(minimum.amplitudes)
+        floor = 1 / self.engine.size if pinned else 1e-280
         return self.engine.appraise(minimum, offset, units, floor * self.engine.counts)
 
     def _off_the_wall(self, values: Floats) -> Floats:

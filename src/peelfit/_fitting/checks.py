@@ -22,6 +22,7 @@ _RUNS_ALARM = 0.005
 _FIT_ALARM = 0.001
 _ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
 _FEW_COUNTS = 5  # below this, counts are too discrete for the usual tests
+_ALL_WHOLE = 2.0**52  # every floating-point number from here on is whole
 
 
 class Goodness(NamedTuple):
@@ -90,7 +91,7 @@ def check_data(problem: CurveProblem) -> Iterator[FitWarning]:
     if data.kept is not None:
         masked = len(data.kept) - len(data.y)
         yield FitWarning("masked-rows", f"Masked rows were left out: {masked} of {len(data.kept)}.")
-    if not statistic.absolute and _whole(data.y) and data.y.min() >= 0:
+    if not statistic.absolute and _looks_like_counts(data.y):
         yield FitWarning(
             "looks-like-counts",
             "y holds only whole numbers, none negative. If they are counts, choose the "
@@ -108,6 +109,10 @@ def check_data(problem: CurveProblem) -> Iterator[FitWarning]:
             f"y holds fractions, but the {statistic.name} statistic takes it for raw counts. "
             "If y was scaled or corrected, the errors are wrong: fit raw counts, or give sigma.",
         )
+
+
+def _looks_like_counts(y: Floats) -> bool:
+    return _whole(y) and y.min() >= 0 and 0 < y.max() < _ALL_WHOLE
 
 
 def _whole(y: Floats) -> bool:
