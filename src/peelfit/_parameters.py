@@ -105,6 +105,8 @@ def resolve_parameters(
     parameters = Parameters(names, lower, upper, start, (), reciprocals or {})
     if not (settings.start or settings.fixed or settings.bounds or settings.constraints):
         return parameters
+    for option, chosen in vars(settings).items():
+        _refuse_twins(parameters, option, chosen or {})
     for name, given in (settings.bounds or {}).items():
         _set_bounds(parameters, name, given)
     for option, chosen in (("start", settings.start), ("fixed", settings.fixed)):
@@ -127,6 +129,14 @@ def finite_number(value: Any, what: str) -> float:
 @cache
 def _blank_table(count: int) -> Floats:
     return np.repeat([[-math.inf], [math.inf], [math.nan]], count, axis=1)
+
+
+def _refuse_twins(parameters: Parameters, option: str, chosen: Mapping[str, Any]) -> None:
+    first_names: dict[int, str] = {}
+    for name in chosen:
+        first = first_names.setdefault(parameters.locate(name, option)[0], name)
+        if first != name:
+            raise InputError(f"{option} names {first} and {name}, which are one parameter")
 
 
 def _set_bounds(parameters: Parameters, name: str, given: Any) -> None:

@@ -136,3 +136,9 @@ def test_pearson_is_the_fixed_point_of_reweighting():
 def test_bad_settings(settings, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit(T, Y, TWO, sigma=SIGMA, **settings)
+
+
+@pytest.mark.parametrize("option", ["start", "fixed"])
+def test_two_names_for_one_parameter_are_refused(option):
+    with pytest.raises(pf.InputError, match="k1 and lifetime1, which are one parameter"):
+        pf.fit([0, 1, 2, 3], [8, 4, 2, 1], **{option: {"k1": 2, "lifetime1": 3}})
