@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtr
 
 import peelfit as pf
 from benchmarks.search import scipy_from
-from benchmarks.simulated_curves import simulate
+from benchmarks.simulated_curves import Curve, simulate
 
 T = np.linspace(0, 20, 120)
 CLEAN = 5 * np.exp(-2 * T) + 2 * np.exp(-0.3 * T) + 0.5
@@ -162,3 +163,37 @@ def test_counts_keep_the_curve_and_the_background_from_going_below_zero():
         assert result.values["c"] >= 0
         assert result.errors["c"] > 1e-3
         assert result.predict(T).min() > 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_curve_of_sparse_counts(seed):
+    rng = np.random.default_rng(seed)
+    t, truth = rng.uniform(0, 5, 5000), np.array([3.0, 4.0, 3.0, 1.0, 0.07])
+    curve = Curve(t, t, None, 2, True, truth)
+    curve.y = rng.poisson(curve.model(truth))
+    result = pf.fit(t, curve.y, TWO, statistic="poisson")
+    assert result.objective <= scipy_from(curve, truth) + 0.01
+
+
+def test_where_no_model_makes_sense_the_simplest_is_chosen():
+    result = pf.fit(T, np.exp(T / 2), pf.Exponentials(growth=False))
+    assert len(result.components) == 1
+    assert "residual-structure" in codes(result)
+
+
+def test_a_noisy_first_count_is_no_component(shared_data):
+    table = pf.read(shared_data / "measured/counts/bevington_silver.csv")
+    assert list(pf.fit(table["time"], table["counts"]).values) == ["a1", "k1", "a2", "k2", "c"]
+
+
+def test_the_shift_of_an_unsuitable_model_does_not_mislead_the_next():
+    t = np.arange(80) * 0.1
+    pulse = pf.Response(fwhm=0.5, centre=1)
+    sigma, late = 0.5 / np.sqrt(8 * np.log(2)), t - 1.3
+
+    def decay(k):
+        return np.exp((k * sigma) ** 2 / 2 - k * late) * ndtr(late / sigma - k * sigma)
+
+    y = np.random.default_rng(0).normal(10 - 5 * decay(2) - 2 * decay(0.3), 0.01)
+    expected = {"a1": -5, "k1": 2, "a2": -2, "k2": 0.3, "c": 10, "shift": 0.3}
+    assert dict(pf.fit(t, y, irf=pulse).values) == pytest.approx(expected, rel=0.05)

@@ -46,7 +46,8 @@ class ResponseSolver(Solver):
         self.response = response = _lay_on_rows(irf, data)
         t = data.axis[data.order]
         self._pulses = response.pulses(t)
-        self._guesses = [response.guess_shift(t, data.y[data.order]), 0.0]
+        self._guess = response.guess_shift(t, data.y[data.order])
+        self._leader = Solution(np.zeros(1), math.inf)  # the best of all models, for its shift
 
     def parameters(self, n: int, background: bool) -> Parameters:
         limits = model_limits(n, background, self.counts, self.model.positive, growth=False)
@@ -59,8 +60,8 @@ class ResponseSolver(Solver):
 
     def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
         curve = ConvolvedCurve(n, background, self.response)
-        problem = CurveProblem(parameters, self.data, curve, self.statistic)
-        shifts = np.array([*self._guesses, parameters.start[-1]])
+        problem = CurveProblem(parameters, self.data, curve, self.statistic, searched=True)
+        shifts = np.array([self._leader.values[-1], self._guess, parameters.start[-1]])
         shifts = shifts[~np.isnan(shifts)].clip(parameters.lower[-1], parameters.upper[-1])
         waiting, tried, best = shifts.tolist(), list[float](), None
         while waiting and len(tried) < len(shifts) + _MOST_ROUNDS:
@@ -79,7 +80,8 @@ class ResponseSolver(Solver):
             return Solved(problem, best)
         if parameters.free[-1]:
             best = self._across_knots(problem, best)
-            self._guesses = [float(best.values[-1])]
+        if best.loss < self._leader.loss:
+            self._leader = best
         pulls = self.statistic.residuals(problem.expected(best.values))[self.data.order]
         structure = math.sqrt(len(pulls)) * float(pulls[1:] @ pulls[:-1]) / (best.loss or 1.0)
         return Solved(problem, in_order(best, parameters), structure=structure)

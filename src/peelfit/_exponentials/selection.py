@@ -60,7 +60,7 @@ def choose_model(
             break
     # A false component would settle where the noise is greatest, so that is the noise to beat.
     excess = min(trials, key=lambda trial: trial.loss).noise_excess
-    scores = _scores(trials, evidence, _penalty(evidence) * excess, _handicaps(trials))
+    scores = _scores(trials, evidence, _penalty(evidence) * excess, _handicaps(trials, evidence))
     chosen = trials[scores.index(0)]
     candidates = tuple(
         Candidate(
@@ -82,15 +82,17 @@ def _meaningless(trial: Trial[Fit]) -> bool:
     return trial.unresolved > 0 and trial.structured
 
 
-def _handicaps(trials: Sequence[Trial[Fit]]) -> list[float]:
-    """Doubtful fits must win by a margin, and meaningless ones are out if any is sound."""
+def _handicaps(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
+    """Doubtful fits must win by a margin. Meaningless ones are out, bar the simplest at need."""
     sound = any(not trial.unresolved and trial.loss < math.inf for trial in trials)
-    return [
-        math.inf
-        if sound and _meaningless(trial)
-        else _GROWS * trial.grows + _UNRESOLVED * trial.unresolved
-        for trial in trials
-    ]
+    fewest = min((trial.n for trial in trials if trial.loss < math.inf), default=0)
+    handicaps = []
+    for trial in trials:
+        # With no errors given, an unresolved term is likelier still to be a few noisy points.
+        doubts = trial.unresolved + (trial.unresolved > 0 and not evidence.absolute)
+        out = _meaningless(trial) and (sound or trial.n > fewest)
+        handicaps.append(math.inf if out else _GROWS * trial.grows + _UNRESOLVED * doubts)
+    return handicaps
 
 
 def _penalty(evidence: Evidence) -> float:

@@ -122,7 +122,13 @@ class Solver:
             origin = self._origin(minimum)
             stated = curve if origin == curve.origin else replace(curve, origin=origin)
             problem = ExponentialProblem(
-                parameters, self.data, stated, self.statistic, self.engine, self.scale
+                parameters,
+                self.data,
+                stated,
+                self.statistic,
+                self.engine,
+                self.scale,
+                searched=True,
             )
             solution = problem.solution(minimum)
             lead = self.scale.first - origin
@@ -148,10 +154,8 @@ def _finish_uncompiled(problem: ExponentialProblem, near: Solution, limits: Limi
     """Under a full covariance or constraints, the general solver takes the last steps."""
     lower = problem.parameters.lower.copy()
     lower[1::2] = np.where(np.array(limits.lowest_rate[:-1]) < 0, lower[1::2], lower[1::2].clip(0))
-    solution = replace(problem, parameters=replace(problem.parameters, lower=lower)).minimize(
-        near.values
-    )
-    return in_order(solution, problem.parameters)
+    narrowed = replace(problem, parameters=replace(problem.parameters, lower=lower))
+    return in_order(narrowed.minimize(near.values), problem.parameters)
 
 
 def in_order(solution: Solution, parameters: Parameters) -> Solution:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from peelfit._data import Floats
 from peelfit._exponentials.engine import Engine
 
 _LONG = 1500  # points
 _GEOMETRIC_BINS, _EVEN_BINS = 500, 300
+_POOLED = 30  # counts from which a variance is estimated
 
 
 def thin(engine: Engine) -> Engine:
@@ -25,5 +27,14 @@ def thin(engine: Engine) -> Engine:
     u = np.add.reduceat(weights * engine.u, starts) / total
     y = np.add.reduceat(weights * engine.y, starts) / total
     if engine.counts:
-        total = total**2 / np.maximum(y * total, 1)
+        total = total / _local_means(y * total, total)
     return Engine(u, y, np.sqrt(total), False)
+
+
+def _local_means(counts: Floats, points: Floats) -> Floats:
+    """The count a point around each bin. A sparse bin's own count would bias its weight."""
+    counted, passed = np.append(0, counts.cumsum()), np.append(0, points.cumsum())
+    middles, bins = counted[:-1] + counts / 2, np.arange(len(counts))
+    first = (counted.searchsorted(middles - _POOLED / 2, "right") - 1).clip(0, bins)
+    stop = counted.searchsorted(middles + _POOLED / 2).clip(bins + 1, len(counts))
+    return np.maximum(counted[stop] - counted[first], 1) / (passed[stop] - passed[first])
