@@ -77,8 +77,8 @@ def test_poor_starts(start):
 @pytest.mark.parametrize(
     ("y", "formula", "options"),
     [
-        (Y, DECAY, {"start": {"k": 1e4}}),
-        (Y, "a*exp(-(x - m)^2) + c", {"start": {"a": 1, "m": 100}, "fixed": {"c": 0}}),
+        (Y, DECAY, {"start": {"k": 1e30}}),
+        (Y, "a*exp(-(x + 50 - m)^2)", {"start": {"a": 1, "m": 100}}),
         (X + X**2 / 100, "a*(1 - exp(-k*x))", {"start": {"k": 1}, "bounds": {"k": (0, None)}}),
         (5 - X / 10, DECAY, {"start": {"k": 0.1}}),
         ((X > 5.1) + NOISE, "1/(1 + exp(-s*(x - m)))", {"start": {"s": 1, "m": 4}}),
@@ -91,6 +91,34 @@ def test_a_failed_fit_never_says_converged(y, formula, options):
     result = pf.fit(X, y, formula, **options)
     assert not result.converged
     assert result.warnings[0].code == "not-converged"
+
+
+@pytest.mark.parametrize(
+    ("unit", "start"),
+    [(1, (1, 1, 1, 1)), (1, (0, 0, 0, 0)), (1e3, (1, 1, 1, 0.1)), (1e6, (1, 1, 1, 1))],
+    ids=["equal", "zeros", "wrong unit", "equal in the wrong unit"],
+)
+def test_a_sum_of_exponentials_from_a_careless_start(unit, start):
+    y = 5 * np.exp(-2 * X) + 2 * np.exp(-0.3 * X)
+    start = dict(zip("akbq", start, strict=True))
+    result = pf.fit(X * unit, y, "a*exp(-k*x) + b*exp(-q*x)", start=start)
+    assert result.converged
+    assert sorted(result.values[rate] * unit for rate in "kq") == pytest.approx([0.3, 2])
+
+
+def test_a_narrow_valley_is_followed_to_its_end():
+    result = pf.fit(X, 1e4 * np.expm1(-1e-4 * X), DECAY, start={"k": 1})
+    assert result.converged
+    assert result.values["k"] == pytest.approx(1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_spare_component_converges_under_cov_as_under_sigma(seed):
+    y = Y + np.random.default_rng(seed).normal(0, 0.02, len(X))
+    model = pf.Exponentials(2, background=True, positive=True)
+    result = pf.fit(X, y, model, cov=0.02**2 * np.eye(len(X)))
+    assert result.converged
+    assert result.objective == pytest.approx(pf.fit(X, y, model, sigma=0.02).objective, abs=1e-3)
 
 
 def test_an_amplitude_on_its_bound_of_zero_is_a_minimum():

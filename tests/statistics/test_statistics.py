@@ -121,10 +121,30 @@ def test_a_constraint_serves_as_the_start():
     np.testing.assert_allclose(list(result.values.values()), peer.x, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("model", "name"), [(decay, "k"), (pf.Exponentials(1), "k1")])
-def test_a_constraint_needs_errors_to_be_weighed_against(model, name):
-    with pytest.raises(pf.InputError, match="give sigma or cov"):
-        pf.fit(X, COUNTS, model, constraints={name: (0.5, 0.005)})
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+@pytest.mark.parametrize(
+    ("model", "name"), [("a*exp(-k*x) + c", "k"), (pf.Exponentials(1, background=True), "k1")]
+)
+def test_without_errors_a_constraint_is_weighed_against_the_scatter(model, name, unit):
+    y = decay(X, 40, 0.5, 1) + np.random.default_rng(0).normal(0, 1, len(X))
+    result = pf.fit(X, y * unit, model, constraints={name: (0.51, 0.02)})
+
+    def loss(v):  # -2 ln L, at the best value of the unknown noise
+        return result.dof * np.log(np.sum((y - decay(X, *v)) ** 2)) + ((v[1] - 0.51) / 0.02) ** 2
+
+    peer = optimize.minimize(loss, [40, 0.5, 1], method="Nelder-Mead", tol=1e-9)
+    assert result.values[name] == pytest.approx(peer.x[1], rel=1e-4)
+    known = pf.fit(X, y, model, sigma=np.std(y - decay(X, *peer.x), ddof=2), start={name: 1})
+    assert result.errors[name] == pytest.approx(1 / np.hypot(1 / known.errors[name], 50), rel=0.05)
+    assert result.errors_scaled
+    assert "constraints weighed against the scatter" in str(result)
+
+
+@pytest.mark.parametrize("sigma", [None, 1])
+def test_a_constraint_that_the_data_contradict_is_pointed_out(sigma):
+    y = np.random.default_rng(0).normal(0, 1, 2000)
+    result = pf.fit(np.arange(2000), y, "c", sigma=sigma, constraints={"c": (0.5, 0.1)})
+    assert [warning.code for warning in result.warnings] == ["constraint-conflict"]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -10,6 +10,7 @@ from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.models import Model, pose_model
+from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.response import Response
@@ -75,11 +76,17 @@ def fit(
     data = prepare_data(x, y, sigma, cov)
     scoring = choose_statistic(statistic, data)
     settings = Settings(start, fixed, bounds, constraints)
-    if model is None or isinstance(model, Exponentials):
-        return fit_exponentials(data, scoring, model or Exponentials(), settings, method, irf)
-    if irf is not None:
-        raise InputError("an instrument response can be used only with Exponentials")
-    return _fit_model(data, scoring, model, settings, method)
+
+    def fit_under(scoring: Statistic) -> Result:
+        if model is None or isinstance(model, Exponentials):
+            return fit_exponentials(data, scoring, model or Exponentials(), settings, method, irf)
+        if irf is not None:
+            raise InputError("an instrument response can be used only with Exponentials")
+        return _fit_model(data, scoring, model, settings, method)
+
+    if constraints and not scoring.absolute:
+        return fit_estimating_scatter(fit_under, scoring)
+    return fit_under(scoring)
 
 
 def _fit_model(

@@ -8,9 +8,11 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._fitting.starts.rescaled import minimize_rescaling
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
+from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
 from peelfit._solvers.malik import Malik, malik
@@ -45,6 +47,8 @@ def solve(
     `best` is a minimum that is already known. A search that ends well above it has failed.
     """
     if method is None:
+        if isinstance(problem, SeparableProblem):
+            return minimize_rescaling(problem, start)
         return problem.minimize(start)
     settings, noise = _settings(method), _noise(problem)
     match settings:

@@ -82,7 +82,7 @@ def _pose_formula(data: Data, statistic: Statistic, text: str, settings: Setting
 def _pose_linear(data: Data, statistic: Statistic, model: Linear, settings: Settings) -> _Posed:
     curve = LinearCurve.over(model, data)
     parameters = resolve_parameters(curve.names, settings)
-    problem = SeparableProblem(parameters, data, curve, statistic, parameters.free)
+    problem = SeparableProblem(parameters, data, curve, statistic, parameters.free, searched=True)
     return problem, complete_start(
         problem, np.where(parameters.free, parameters.start, parameters.lower)
     )

@@ -20,6 +20,7 @@ from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import error_matrix
 
 _HALF_ULP = 2.0**-53
+_CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fits
 
 
 def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
@@ -132,6 +133,14 @@ def _check_solution(
                 "at-bound",
                 f"{name} is at its bound, {nearest:g}, so its error is only a guide. "
                 "Widen the bound, fix the parameter, or quote its profile interval.",
+            )
+    for constraint in parameters.constraints:
+        if (pull := abs(constraint.residual(solution.values))) > _CONFLICT:
+            yield FitWarning(
+                "constraint-conflict",
+                f"The data pull {parameters.names[constraint.index]} {pull:.1f} sigma away from "
+                "its constraint, so the result is a compromise between values that disagree. "
+                "Check the constraint, its unit and the model.",
             )
     if lost := [name for name, error in errors.items() if error == math.inf]:
         yield FitWarning(

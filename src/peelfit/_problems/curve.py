@@ -1,19 +1,20 @@
 """A curve scored against points."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from peelfit._data import Data, Flags, Floats
-from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
-from peelfit._solvers.least_squares import least_squares
+from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Cushioned, Poisson
 
+_WORK = 20_000_000  # points times steps: a hopeless fit of a long curve must end too
+_FEWEST_STEPS = 100
 _VANISHED = 1e-4  # expected counts
 _CUSHIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
@@ -23,18 +24,20 @@ class CurveProblem(Problem):
     data: Data
     curve: Curve
     statistic: Statistic
-
-    def __post_init__(self) -> None:
-        if self.parameters.constraints and not self.statistic.absolute:
-            raise InputError(
-                "a constraint is weighed against the errors of the points, and these have none: "
-                "give sigma or cov, choose a statistic for counts, or fix the parameter instead"
-            )
+    # Whether no other start could do better, so that a parameter with no effect is no failure.
+    searched: bool = field(default=False, kw_only=True)
 
     @property
     def dof(self) -> int:
         measurements = len(self.data.y) + len(self.parameters.constraints)
         return measurements - int(np.count_nonzero(self.parameters.free))
+
+    @property
+    def max_steps(self) -> int:
+        return min(MAX_STEPS, max(_WORK // len(self.data.y), _FEWEST_STEPS))
+
+    def penalty(self, values: Floats) -> float:
+        return super().penalty(values) * self.statistic.scatter**2
 
     def expected(self, values: Floats) -> Floats:
         return self.curve.evaluate(self.data.x, values)
@@ -57,12 +60,17 @@ class CurveProblem(Problem):
         return self._constrained(values, *self.statistic.steer(self.expected(values), jacobian))
 
     def minimize(self, start: Floats) -> Solution:
-        solution = least_squares(self.loss, self.steer, start, self.parameters)
+        solution = self.descend(start, self.max_steps)
         if solution.failure and solution.loss < math.inf and self._vanished(solution.values).any():
             along = self._minimize_along_zero(start)
             if along.loss <= solution.loss + _VANISHED:
                 return along
         return solution
+
+    def descend(self, start: Floats, steps: int) -> Solution:
+        return least_squares(
+            self.loss, self.steer, start, self.parameters, steps, plateaus=self.searched
+        )
 
     def touches_zero(self, values: Floats) -> bool:
         """Whether the error matrix rests on empty bins in which the curve is pressed to zero."""
@@ -85,17 +93,17 @@ class CurveProblem(Problem):
         steps jam against it, so approach it from inside, behind a barrier that melts away."""
         for cushion in _CUSHIONS:
             statistic = Cushioned("poisson", "deviance", True, self.data.y, cushion)
-            inner = replace(self, statistic=statistic)
-            solution = least_squares(inner.loss, inner.steer, start, self.parameters)
+            solution = replace(self, statistic=statistic).descend(start, self.max_steps)
             start = solution.values
         return replace(solution, loss=self.loss(start))
 
     def _constrained(
         self, values: Floats, residuals: Floats, jacobian: Floats
     ) -> tuple[Floats, Floats]:
+        scatter = self.statistic.scatter
         for constraint in self.parameters.constraints:
             row = np.zeros(len(values))
-            row[constraint.index] = constraint.slope(values)
-            residuals = np.append(residuals, constraint.residual(values))
+            row[constraint.index] = constraint.slope(values) * scatter
+            residuals = np.append(residuals, constraint.residual(values) * scatter)
             jacobian = np.vstack([jacobian, row])
         return residuals, jacobian[:, self.parameters.free]

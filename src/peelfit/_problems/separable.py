@@ -11,9 +11,11 @@ from peelfit._data import Data, Flags, Floats
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
+from peelfit._solvers.verdict import RAN_AWAY
 from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
 
+_PLAIN_STEPS = 50
 _LIFTS = (0.0, 0.01, 0.1, 1.0, 10.0)  # of the mean count
 
 
@@ -22,16 +24,23 @@ class SeparableProblem(CurveProblem):
     linear: Flags
 
     def minimize(self, start: Floats) -> Solution:
-        """If the plain descent fails, try again with the linear parameters solved at each step."""
-        solution = super().minimize(start)
-        free = self.parameters.free
-        if solution.failure is None or not (self.linear & free).any():
-            return solution
-        second = super().minimize(self.feasible(self.with_fixed_weights().project(start)))
-        if second.failure is None and self._rank(second.values) < self._rank(start):
-            second = replace(second, failure=solution.failure)  # it only ran away faster
-        tie = 1e-9 * solution.loss if second.failure is None else 0.0
-        return second if second.loss < solution.loss + tie else solution
+        """If a plain descent is slow or fails, solve for the linear parameters at each step.
+
+        That costs more a step, but follows a narrow valley in tens of steps, not hundreds.
+        """
+        if not (self.linear & self.parameters.free).any():
+            return super().minimize(start)
+        solution = self.descend(start, _PLAIN_STEPS)
+        for origin in (solution.values, start):
+            if solution.failure is None:
+                break
+            projected = self.feasible(self.with_fixed_weights().project(origin, self.max_steps))
+            second = super().minimize(projected if self.loss(projected) < math.inf else origin)
+            if second.failure is None and self._rank(second.values) < self._rank(start):
+                second = replace(second, failure=RAN_AWAY)
+            tie = 1e-9 * solution.loss if second.failure is None else 0.0
+            solution = second if second.loss < solution.loss + tie else solution
+        return solution
 
     def with_fixed_weights(self, lift: float = 0.0) -> Self:
         """For counts, a least-squares stand-in that allows any curve. It aims `lift` higher."""

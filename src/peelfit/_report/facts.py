@@ -78,7 +78,8 @@ def _weighting(record: FitRecord) -> tuple[str, str]:
     if not isinstance(problem, CurveProblem):
         return _STATISTICS.get(name, name), "from the curvature of the likelihood"
     if record.errors_scaled:
-        return f"{name}, equal weights", "scaled by the scatter (residual sum / dof)"
+        weighed = ", constraints weighed against the scatter" * bool(problem.parameters.constraints)
+        return f"{name}, equal weights{weighed}", "scaled by the scatter (residual sum / dof)"
     if name in _STATISTICS:
         return _STATISTICS[name], "absolute (from the counts, not rescaled)"
     given = "sigma" if problem.data.cov is None else "covariance"

@@ -1,12 +1,14 @@
 """What a solver hands back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from peelfit._data import Floats
+
+Loss: TypeAlias = Callable[[Floats], float]
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,13 @@
 """Derivatives of a loss by differences, with steps that suit parameters of any scale."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._parameters import Parameters
-
-Loss: TypeAlias = Callable[[Floats], float]
+from peelfit._solvers.base import Loss
 
 _SHARES = (0.05, 0.005)  # of a standard error: the steps to try for a second difference
 _AGREEMENT = 0.02  # between the curvatures over a step and over half of it

@@ -6,31 +6,49 @@ from functools import partial
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._errors import InputError
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Solution
-from peelfit._solvers.trust_region import Descent, Linearize, Loss, Point
-from peelfit._solvers.verdict import arrived, explain_failure, rises
+from peelfit._solvers.base import Loss, Solution
+from peelfit._solvers.trust_region import Descent, Linearize, Point
+from peelfit._solvers.verdict import arrived, explain_failure, is_walled, rises
 
 MAX_STEPS = 1000
 
+_NUDGE = 0.3  # of the residuals: how far each parameter moves the curve on leaving a saddle
+
 
 def least_squares(
-    loss: Loss, linearize: Linearize, start: Floats, parameters: Parameters, steps: int = MAX_STEPS
+    loss: Loss,
+    linearize: Linearize,
+    start: Floats,
+    parameters: Parameters,
+    steps: int = MAX_STEPS,
+    *,
+    plateaus: bool = False,
 ) -> Solution:
     """Minimise `loss` within the bounds.
 
     `linearize` gives residuals r and a Jacobian J over the free parameters, such that the
     gradient of the loss is -2 J'r and its curvature is about 2 J'J. That is Gauss-Newton for
     a sum of squares, and Fisher scoring for a likelihood. An infinite loss rejects a step.
+
+    An end at which a parameter has lost its effect is a failure, since a better start may lead
+    much lower. Where the caller has ruled that out, `plateaus` accepts it.
     """
     with np.errstate(all="ignore"):
         descent = Descent(loss, linearize, parameters)
-        solution, stalled = _solve(descent, start, steps)
-        return (stalled and _solve_on_corner(descent, stalled)) or solution
+        solution, end = _solve(descent, start, steps)
+        if end is None or descent.exhausted:
+            return solution
+        if plateaus and not is_walled(descent, end):
+            solution = Solution(end.values, end.loss)
+        if not arrived(end):
+            return _solve_on_corner(descent, end) or solution
+        return solution if plateaus else _solve_off_saddle(descent, end, steps) or solution
 
 
 def _solve(descent: Descent, start: Floats, steps: int) -> tuple[Solution, Point | None]:
-    """The solution, and its point if the descent stalled there."""
+    """The solution, and the point at which the descent ended if there was one."""
     parameters = descent.parameters
     values = np.clip(start, parameters.lower, parameters.upper)
     loss = descent.loss(values)
@@ -45,8 +63,7 @@ def _solve(descent: Descent, start: Floats, steps: int) -> tuple[Solution, Point
         failure = f"the model has no finite derivatives at {where}; try another start"
         return Solution(values, loss, failure), None
     end = descent.run(point, steps)
-    stalled = not arrived(end) and not descent.exhausted
-    return Solution(end.values, end.loss, explain_failure(descent, end)), end if stalled else None
+    return Solution(end.values, end.loss, explain_failure(descent, end)), end
 
 
 def _off_the_bounds(descent: Descent, values: Floats) -> Point | None:
@@ -56,6 +73,25 @@ def _off_the_bounds(descent: Descent, values: Floats) -> Point | None:
     inside = np.clip(values, lower + margin, upper - margin)
     loss = descent.loss(inside)
     return descent.survey(inside, loss) if math.isfinite(loss) else None
+
+
+def _solve_off_saddle(descent: Descent, end: Point, steps: int) -> Solution | None:
+    """A lower fit beside an end at which parameters have the same effect, if there is one.
+
+    Two terms with equal starts get equal steps for ever, and stop on the ridge between the two
+    ways of naming them. First derivatives cannot see that, so part them and descend again.
+    """
+    direction = end.model.idle_direction()
+    if not direction.any():
+        return None
+    start = end.values.copy()
+    start[descent.free] += _NUDGE * math.sqrt(end.loss) * direction
+    try:
+        again = Descent(descent.loss, descent.linearize, descent.parameters)
+        solution, _ = _solve(again, start, steps)
+    except InputError:  # a probe beyond a function's range is no fault of the fit
+        return None
+    return solution if solution.loss < end.loss - max(end.variance, 1e3 * end.blur) else None
 
 
 def _solve_on_corner(descent: Descent, end: Point) -> Solution | None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Findings, Solution
+from peelfit._solvers.base import Findings, Loss, Solution
 from peelfit._solvers.malik_errors import Survey
 from peelfit._solvers.steps import checked_count, checked_fraction, checked_steps, first_steps
-from peelfit._solvers.walk import EXHAUSTED, Loss, Noise, Walk
+from peelfit._solvers.walk import EXHAUSTED, Noise, Walk
 
 STOP = 0.001  # in ln L
 _FAILURES = 3

@@ -9,8 +9,8 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Solution
-from peelfit._solvers.differences import Loss, natural_steps, over_free
+from peelfit._solvers.base import Loss, Solution
+from peelfit._solvers.differences import natural_steps, over_free
 
 if TYPE_CHECKING:
     from iminuit import Minuit

@@ -7,8 +7,8 @@ import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Solution
-from peelfit._solvers.differences import Derivatives, Loss
+from peelfit._solvers.base import Loss, Solution
+from peelfit._solvers.differences import Derivatives
 
 STALLED = "no step lowers the objective, although it is not level: try another start, or bounds."
 

@@ -51,6 +51,17 @@ class Quadratic:
         step[used] = (pulls / singular) @ directions / self.sizes[used]
         return step, float(pulls @ pulls), len(singular)
 
+    def idle_direction(self) -> Floats:
+        """A move whose effects cancel, each of them 1 at most. All zeros if there is none."""
+        direction = np.zeros(len(self.movable))
+        used, rank = self.movable & (self.sizes > 0), self.newton[2]
+        if rank < np.count_nonzero(used):
+            idle = np.linalg.svd(self.root[:, used] / self.sizes[used])[2][rank:]
+            # Irregular shares, so that no symmetry survives.
+            mixture = (np.sin(np.arange(1, idle.shape[1] + 1) ** 2) @ idle.T) @ idle
+            direction[used] = mixture / np.abs(mixture).max() / self.sizes[used]
+        return direction
+
     def gain(self, step: Floats) -> float:
         change = self.root @ step
         return float(change @ (2 * self.target - change))

@@ -9,9 +9,9 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Findings, Solution
+from peelfit._solvers.base import Findings, Loss, Solution
 from peelfit._solvers.steps import checked_fraction, first_steps
-from peelfit._solvers.walk import EXHAUSTED, Loss, Noise, Walk
+from peelfit._solvers.walk import EXHAUSTED, Noise, Walk
 
 _GROWTH = 1.2
 _LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0

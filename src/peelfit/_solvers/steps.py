@@ -28,9 +28,9 @@ def checked_fraction(value: Any, what: str) -> float:
     return number
 
 
-def checked_count(value: Any, what: str) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
-        raise InputError(f"{what} must be a whole number, 1 or more, not {value!r:.40}")
+def checked_count(value: Any, what: str, least: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r:.40}")
     return int(value)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
+from peelfit._solvers.base import Loss
 from peelfit._solvers.quadratic import Quadratic
 
-Loss: TypeAlias = Callable[[Floats], float]
 Linearize: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 _EPSILON = float(np.finfo(float).eps)

@@ -12,26 +12,40 @@ _NEAR = 1e-2  # a descent that stalls this many standard errors from the minimum
 _FLAT = 1e-2  # the share of the expected rise in the loss below which a parameter has no effect
 _REMEDY = "try another start, bounds or a simpler model"
 
+RAN_AWAY = f"it found no minimum, as when parameters run away together; {_REMEDY}"
+
 
 def arrived(end: Point) -> bool:
     return end.remaining <= max(_NEAR**2 * end.variance, (1e3 * end.rounding) ** 2)
 
 
+def is_walled(descent: Descent, end: Point) -> bool:
+    """Whether the way down is barred by values, close by, at which the loss is not finite."""
+    if descent.wall is None or arrived(end):
+        return False
+    gaps = np.abs(descent.wall - end.values)[descent.free]
+    # A parameter on a plateau is close to any value, if measured by its effect alone.
+    leapt = (
+        (gaps > np.abs(end.position) / 2)
+        & (end.position != 0)
+        & (end.model.sizes * gaps < 1e3 * end.rounding)
+    )
+    return bool(end.model.sizes @ gaps < _NEAR * math.sqrt(end.variance) and not leapt.any())
+
+
 def explain_failure(descent: Descent, end: Point) -> str | None:
-    if descent.wall is not None and not arrived(end):
-        gap = end.model.sizes @ np.abs(descent.wall - end.values)[descent.free]
-        if gap < _NEAR * math.sqrt(end.variance):
-            return (
-                "it ran into values where the model is not finite or not valid, at "
-                f"{descent.parameters.describe(descent.wall)}; mend the model, or set a bound"
-            )
+    if descent.wall is not None and is_walled(descent, end):
+        return (
+            "it ran into values where the model is not finite or not valid, at "
+            f"{descent.parameters.describe(descent.wall)}; mend the model, or set a bound"
+        )
     if idle := _without_effect(descent, end):
         return f"it ended where the curve does not depend on {', '.join(idle)}; {_REMEDY}"
     if arrived(end) and not _merged(descent, end):
         return None
     if descent.exhausted:
         return f"it was still creeping on when its steps ran out; {_REMEDY}"
-    return f"it found no minimum, as when parameters run away together; {_REMEDY}"
+    return RAN_AWAY
 
 
 def rises(descent: Descent, values: Floats, level: float, index: int, reach: float) -> list[float]:

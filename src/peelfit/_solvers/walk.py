@@ -2,18 +2,14 @@
 
 import math
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Step
-
-Loss: TypeAlias = Callable[[Floats], float]
+from peelfit._solvers.base import Loss, Step
 
 MAX_EVALUATIONS = 200_000
 EXHAUSTED = (

@@ -1,7 +1,7 @@
 """What a fit asks of a statistic."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from peelfit._data import Floats
 
@@ -14,6 +14,8 @@ class Statistic(ABC):
     objective_name: str  # for reports
     absolute: bool  # False where the noise is estimated from the residuals
     y: Floats
+    # That estimate, by which constraints are weighed. Known errors need none.
+    scatter: float = field(default=1.0, kw_only=True)
 
     @abstractmethod
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
