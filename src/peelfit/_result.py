@@ -3,15 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, as_predictors
-from peelfit._errors import FitWarning, InputError
+from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
+from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
 from peelfit._uncertainty.profile import profile_interval
 
@@ -88,7 +88,7 @@ class Result(FitRecord):
         """
         from peelfit._uncertainty.contour import profile_contour
 
-        found = profile_contour(self, first, second, level, _count(points, "points", 4))
+        found = profile_contour(self, first, second, level, checked_count(points, "points", 4))
         _warn(found.warnings)
         return found.points
 
@@ -129,8 +129,8 @@ class Result(FitRecord):
         """
         from peelfit._uncertainty.bootstrap import run_bootstrap
 
-        random = np.random.default_rng(_count(seed, "seed", 0))
-        return run_bootstrap(self, _count(samples, "samples", 2), random)
+        random = np.random.default_rng(checked_count(seed, "seed", 0))
+        return run_bootstrap(self, checked_count(samples, "samples", 2), random)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the data, the fit with its band, and the residuals. Save to `path` if given."""
@@ -171,9 +171,3 @@ class Result(FitRecord):
 def _warn(found: Iterable[FitWarning]) -> None:
     for warning in found:
         warnings.warn(f"[{warning.code}] {warning.message}", RuntimeWarning, stacklevel=3)
-
-
-def _count(given: object, name: str, least: int) -> int:
-    if not isinstance(given, Integral) or int(given) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {given!r:.40}")
-    return int(given)

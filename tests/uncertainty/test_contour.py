@@ -51,7 +51,7 @@ def test_an_open_region_is_announced():
 
 @pytest.mark.parametrize(
     ("names", "points", "message"),
-    [(("a", "a"), 9, "different"), (("a", "c"), 9, "c is fixed"), (("a", "b"), 2, "at least 4")],
+    [(("a", "a"), 9, "different"), (("a", "c"), 9, "c is fixed"), (("a", "b"), 2, "4 or more")],
 )
 def test_bad_requests(names, points, message):
     with pytest.raises(pf.InputError, match=message):

@@ -169,3 +169,19 @@ def test_exact_data_and_fixed_parameters_have_no_width():
 def test_bad_requests(arguments, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit(T, two_decays(), TWO).interval(*arguments)
+
+
+def test_the_interval_of_a_rate_holds_a_second_valley():
+    y = two_decays(5, 1, 0.03, 0.2) + np.random.default_rng(5).normal(0, 0.02, len(T))
+    result = pf.fit(T, y, TWO, sigma=0.02)
+
+    def rise(fast):
+        def loss(slow):
+            return np.linalg.lstsq(np.exp(-np.outer(T, [fast, slow])) / 0.02, y / 0.02)[1][0]
+
+        return min(map(loss, np.linspace(-1, 1, 4001))) - result.objective
+
+    high = result.interval("k1")[1]
+    assert result.values["k1"] < 1.005 < 6 < high
+    assert rise(1.005) > 1 > rise(6)
+    assert rise(high) == pytest.approx(1, abs=0.03)

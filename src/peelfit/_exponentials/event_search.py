@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._models.exponentials import ExponentialCurve, time_names
+from peelfit._exponentials.solving import in_order
+from peelfit._models.exponentials import ExponentialCurve, model_limits, time_names
 from peelfit._parameters import Parameters, Settings, resolve_parameters
 from peelfit._problems.exponential_events import (
     ExponentialEvents,
@@ -32,8 +32,7 @@ _TIE = 0.005  # between fits this close, one that has converged and is in order 
 def event_parameters(
     curve: ExponentialCurve, settings: Settings, *, positive: bool, growing: bool
 ) -> Parameters:
-    floored = ("c", *["a"] * positive, *["k"] * (not growing))
-    limits = {name: (0.0, math.inf) for name in curve.names if name.startswith(floored)}
+    limits = model_limits(curve.n, curve.background, True, positive, growth=growing)
     return resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(curve.n))
 
 
@@ -61,7 +60,8 @@ class EventSearch:
         """The best fit with no negative rate, fastest component first."""
         if (n, background) not in self.found:
             problem = self._free_problem(n, background, growing=False)
-            self.found[n, background] = _sorted(self.best(problem, self.starts(n, background)), n)
+            best = self.best(problem, self.starts(n, background))
+            self.found[n, background] = in_order(best, problem.parameters)
         return self.found[n, background]
 
     def growing(self, n: int, background: bool) -> Solution:
@@ -71,7 +71,7 @@ class EventSearch:
         share = _NEW_SHARE if n > 1 else 1.0
         starts = [self._adding(rest, n - 1, -pace / self.span, share) for pace in (1, 10)]
         problem = self._free_problem(n, background, growing=True)
-        return _sorted(self.best(problem, [decays, *starts]), n)
+        return in_order(self.best(problem, [decays, *starts]), problem.parameters)
 
     def starts(self, n: int, background: bool) -> Iterator[Floats]:
         if n == 1 and not background:
@@ -173,10 +173,3 @@ def _group(events: Floats, low: float) -> tuple[Floats, Floats]:
     firsts = np.union1d(elapsed.searchsorted(marks), by_count)
     counts = np.diff(firsts, append=len(events)).astype(float)
     return low + np.add.reduceat(elapsed, firsts) / counts, counts
-
-
-def _sorted(solution: Solution, n: int) -> Solution:
-    values = solution.values.copy()
-    pairs = values[: 2 * n].reshape(n, 2)
-    pairs[:] = pairs[np.argsort(-pairs[:, 1], kind="stable")]
-    return replace(solution, values=values)

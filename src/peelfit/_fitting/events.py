@@ -16,6 +16,7 @@ from peelfit._models.base import Curve
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.formula.curve import FormulaCurve
 from peelfit._models.function import FunctionCurve, UserFunction
+from peelfit._models.ready_made import named_model
 from peelfit._parameters import Bounds, Settings, resolve_parameters
 from peelfit._problems.density import Density, DensityEvents
 from peelfit._result import Result
@@ -143,7 +144,7 @@ def _pose_density(
     events: Floats, window: tuple[float, float], model: Any, settings: Settings
 ) -> tuple[DensityEvents, Floats]:
     shape: Curve
-    if isinstance(model, str):
+    if isinstance(model, str) and not named_model(model):
         shape, defaults = FormulaCurve.read(model, events), {}
         parameters = resolve_parameters(shape.names, settings)
     elif callable(model) and not isinstance(model, type):

@@ -82,10 +82,7 @@ def maximize(
     if not terms.size:
         raise function.fault("returned no terms", first)
     problem = FunctionLikelihood(parameters, function, terms.shape)
-    name = getattr(log_likelihood, "__name__", "f").replace("<lambda>", "f")
-    return summarize_maximum(
-        climb(problem, first, method), method, model=f"{name}({', '.join(function.names)})"
-    )
+    return summarize_maximum(climb(problem, first, method), method, model=function.written())
 
 
 def require_start(parameters: Parameters, defaults: Mapping[str, float]) -> Floats:

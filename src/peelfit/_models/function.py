@@ -54,9 +54,10 @@ class UserFunction:
         defaults = {a.name: float(a.default) for a in arguments if _is_number(a.default)}
         return cls(function, tuple(names), positional, defaults)
 
-    @property
-    def title(self) -> str:
-        return _title(self.function)
+    def written(self, *leading: str) -> str:
+        """The call, as a report shows it."""
+        name = getattr(self.function, "__name__", "f").replace("<lambda>", "f")
+        return f"{name}({', '.join((*leading, *self.names))})"
 
     def __call__(self, values: Floats, *leading: Any) -> Floats:
         """The result as floats of any shape. After an overflow, it is a single infinity."""
@@ -67,7 +68,8 @@ class UserFunction:
         except (OverflowError, FloatingPointError):
             return np.array(math.inf)
         except Exception as error:
-            raise self.fault(f"raised {type(error).__name__} ({error})", values) from error
+            what = f"raised {type(error).__name__} ({error})"
+            raise self.fault(what, values, _remedy(error)) from error
         try:
             array = np.asarray(result)
         except ValueError:
@@ -79,7 +81,7 @@ class UserFunction:
 
     def fault(self, what: str, values: Floats, remedy: str = "") -> InputError:
         where = ", ".join(f"{n} = {v:.8g}" for n, v in zip(self.names, values, strict=True))
-        return InputError(f"{self.title} {what} at {where}" + (f": {remedy}" if remedy else ""))
+        return InputError(f"{_title(self.function)} {what} at {where}" + (remedy and f": {remedy}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +98,7 @@ class FunctionCurve:
 
     @property
     def description(self) -> str:
-        name = getattr(self.function.function, "__name__", "f").replace("<lambda>", "f")
-        return f"{name}({', '.join(('x', *self.names))})"
+        return self.function.written("x")
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
         # The function always gets flat copies: it may index them, or change them in place.
@@ -138,6 +139,15 @@ def _is_parameter(argument: inspect.Parameter) -> bool:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _remedy(error: Exception) -> str:
+    """For the two faults that come of using the math module."""
+    if isinstance(error, TypeError) and "Python scalars" in str(error):
+        return "x is an array, so use NumPy's functions, such as np.exp, and not math's"
+    if isinstance(error, ValueError) and "math domain" in str(error):
+        return "set bounds that keep the search away from such values"
+    return ""
 
 
 def _masked(result: Any) -> bool:

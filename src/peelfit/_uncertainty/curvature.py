@@ -1,12 +1,12 @@
 """The error matrix from the second derivatives of -2 ln L."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._solvers.differences import Derivatives
+from peelfit._uncertainty.matrix import mark_undetermined, undetermined
 
 _INVOLVED = 1e-3  # a parameter's share of a direction in which the data say nothing
 
@@ -34,7 +34,7 @@ def invert_curvature(found: Derivatives, pinned: Flags) -> Curvature:
 def _invert(hessian: Floats, resolution: float) -> Curvature:
     """Directions with no upward curvature give infinite variances, as in `error_matrix`."""
     if not np.isfinite(hessian).all():
-        return Curvature(np.where(np.eye(len(hessian)), math.inf, math.nan), True)
+        return Curvature(undetermined(len(hessian)), True)
     sizes = np.sqrt(np.abs(hessian.diagonal()))
     sizes[sizes == 0] = 1.0
     curvatures, directions = np.linalg.eigh(hessian / sizes / sizes[:, np.newaxis])
@@ -42,7 +42,5 @@ def _invert(hessian: Floats, resolution: float) -> Curvature:
     with np.errstate(all="ignore"):
         factor = directions[:, curved] * np.sqrt(2 / curvatures[curved]) / sizes[:, np.newaxis]
         covariance = factor @ factor.T
-    lost = np.flatnonzero(np.abs(directions[:, ~curved]).max(axis=1, initial=0) > _INVOLVED)
-    covariance[lost, :] = covariance[:, lost] = math.nan
-    covariance[lost, lost] = math.inf
+    mark_undetermined(covariance, np.abs(directions[:, ~curved]).max(axis=1, initial=0) > _INVOLVED)
     return Curvature(covariance, bool((curvatures < -max(resolution, 1e-6)).any()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from peelfit._data import Floats
+from peelfit._data import Flags, Floats
 
 _SINGULAR = 1e-13  # relative singular values below this are rounding noise
 _INVOLVED = 1e-6  # a parameter's share of a direction in which the data say nothing
@@ -19,7 +19,7 @@ def error_matrix(root: Floats, scale: float = 1.0) -> Floats:
         root = np.vstack([root, np.zeros((count - len(root), count))])
     sizes = np.abs(root).max(axis=0, initial=0.0)
     if not count or not np.isfinite(sizes).all():
-        return np.where(np.eye(count, dtype=bool), np.inf, np.nan)
+        return undetermined(count)
     sizes[sizes == 0] = 1.0
     _, singular, directions = np.linalg.svd(root / sizes, full_matrices=False)
     rank = np.count_nonzero(singular > _SINGULAR * singular[0])
@@ -27,7 +27,15 @@ def error_matrix(root: Floats, scale: float = 1.0) -> Floats:
         factor = directions[:rank] / singular[:rank, np.newaxis] * (scale**0.5 / sizes)
         covariance = factor.T @ factor
     if rank < count:
-        lost = np.flatnonzero(np.abs(directions[rank:]).max(axis=0) > _INVOLVED)
-        covariance[lost, :] = covariance[:, lost] = np.nan
-        covariance[lost, lost] = np.inf
+        mark_undetermined(covariance, np.abs(directions[rank:]).max(axis=0) > _INVOLVED)
     return covariance
+
+
+def undetermined(count: int) -> Floats:
+    """The error matrix of parameters about which nothing is known."""
+    return np.where(np.eye(count, dtype=bool), np.inf, np.nan)
+
+
+def mark_undetermined(covariance: Floats, lost: Flags) -> None:
+    covariance[lost, :] = covariance[:, lost] = np.nan
+    covariance[lost, lost] = np.inf

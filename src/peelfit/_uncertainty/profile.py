@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from peelfit._uncertainty.crossing import End, Walk
 from peelfit._uncertainty.levels import ONE_SIGMA, interval_factor, noise_variance
 from peelfit._uncertainty.ridge import Ridge
 
+_VALLEYS = (1000, 100, 30, 12, 6, 3, 1.7)  # where to look, in multiples of an end, furthest first
 _LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
 _GROWTH = 9.0  # a fit of exponentials passes over a growing term that gains less, on purpose
 _ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
@@ -32,6 +34,12 @@ def profile_interval(fit: Fit, name: str, level: float = ONE_SIGMA) -> Interval:
     factor = interval_factor(fit, level)
     ridge = start_ridge(fit, index, factor)
     ends = find_ends(ridge, fit._solution, full_covariance(fit), factor, noise_variance(fit))
+    if ridge.reduced is not None and index in ridge.components.rates:
+        rise = factor**2 * noise_variance(fit)
+        ends = (
+            _past_other_valleys(ridge, fit._solution, rise, ends[0], -1),
+            _past_other_valleys(ridge, fit._solution, rise, ends[1], 1),
+        )
     low, high = ends[0].value, ends[1].value
     if numerator is not None:
         low, high = _reciprocal(low, high, fit._solution.values[index], numerator)
@@ -71,6 +79,20 @@ def find_ends(
     rise = max(rise, math.ulp(0.0))
     below, above = (Walk(ridge, centre, way * slope, rise, step).find_end() for way in (-1, 1))
     return below, above
+
+
+def _past_other_valleys(ridge: Ridge, best: Solution, rise: float, end: End, way: int) -> End:
+    """A weak component may fit as well at quite another rate. The interval must hold that too."""
+    index, parameters = ridge.index, ridge.problem.parameters
+    if not 0 < end.value < math.inf:
+        return end
+    for rate in (end.value * factor**way for factor in _VALLEYS):
+        if parameters.lower[index] < rate < parameters.upper[index]:
+            found = ridge.at(rate, best.values)
+            if found.failure is None and found.loss < best.loss + rise:
+                slope = way * np.eye(len(best.values))[index]
+                return Walk(ridge, replace(found, loss=best.loss), slope, rise, rate / 2).find_end()
+    return end
 
 
 def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:
