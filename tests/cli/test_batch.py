@@ -316,6 +316,14 @@ def test_a_pulse_on_no_background_has_no_dead_channels(summary):
     assert "dead-channels" not in json.dumps(content["warnings"])
 
 
+def test_a_response_far_from_the_rise_is_pointed_out(summary):
+    assert main(["example", "cells"]) == 0
+    line = "simulated_cells.npy --dt 0.2 -n 2 --statistic poisson --threshold 2300 --irf-fwhm 0.35"
+    for centre, codes in [(1.4, []), (-1, ["response-misplaced"])]:
+        content = summary(f"{line} --irf-centre {centre} --period 12.8")
+        assert [each["code"] for each in content["warnings"]] == codes
+
+
 def test_with_no_fit_at_all_the_status_is_1(run):
     assert "No curve has a fit" in run(f"{FIT} --threshold 1e9 --plot none.png", status=1).out
 
@@ -387,10 +395,10 @@ def test_a_global_fit_of_the_measured_image_gives_maps(maps, shared_data, tmp_pa
     for name in ("SDT_c01.sdt", "IRF.sdt"):
         (tmp_path / name).symlink_to(shared_data / "measured" / "flim" / name)
     line = "SDT_c01.sdt --irf IRF.sdt -n 2 --statistic poisson --range 0.45 10.98"
-    found = maps(f"{line} --shared --binning 2 --threshold 300")
+    found = maps(f"{line} --shared --binning 3 --threshold 300")  # all cells, not just bright spots
     fitted = found["status"] == 0
-    assert fitted.sum() > 1000
+    assert fitted.sum() > 10_000
     medians = [np.median(found[f"lifetime{i}"][fitted]) for i in (1, 2)]
-    assert medians == pytest.approx([0.33, 2.57], rel=0.15)  # of the cells, without the dark
+    assert medians == pytest.approx([0.33, 2.57], rel=0.05)
     share = found["a2"] / (found["a1"] + found["a2"])
     assert np.median(share[fitted]) == pytest.approx(0.155, abs=0.03)

@@ -11,6 +11,8 @@ from peelfit._batch.running import block_size, count_threads, in_threads
 from peelfit._batch.stack import Box, open_stack
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._models.convolved import prepare_response
+from peelfit._models.response import Response
 
 _PLENTY = 20  # counts, beside which a channel with none is not empty by chance
 
@@ -94,6 +96,19 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
             "rising-edge",
             f"The summed curve rises until {t[peak]:.4g}. If that is the pulse, give --irf or "
             "--irf-fwhm, or start --range after it.",
+        )
+
+
+def check_placement(t: Floats, survey: Survey, irf: Response) -> Iterator[FitWarning]:
+    """The search for each curve's shift begins at 0, and may not reach a pulse that is far off."""
+    order, response = np.argsort(t), prepare_response(irf, t)
+    shift = response.guess_shift(t[order], survey.curve[order])
+    width = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
+    if abs(shift) > 3 * width:
+        yield FitWarning(
+            "response-misplaced",
+            f"The summed curve rises about {shift:+.3g} from the response, which can cost fits. "
+            "Find the shift with --sum and hold it with --fix shift=V, or set --irf-centre.",
         )
 
 

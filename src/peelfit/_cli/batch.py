@@ -11,7 +11,7 @@ import click
 from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
-from peelfit._batch.survey import Survey, check_sum, survey_stack
+from peelfit._batch.survey import Survey, check_placement, check_sum, survey_stack
 from peelfit._cli.batch_choice import Choice, choice_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
 from peelfit._cli.batch_source import Source, source_options
@@ -46,6 +46,19 @@ class _Job:
     warnings: tuple[FitWarning, ...]
 
 
+def _reworded(command: click.Command) -> click.Command:
+    """These options are those of `peelfit fit`, but here nothing is chosen from the data."""
+    texts = {
+        "n": "The number of components, 1 to 4. Only --sum can choose it.",
+        "background": "Whether there is a constant, c. There is, if this is left out.",
+    }
+    for option in command.params:
+        if isinstance(option, click.Option) and option.name in texts:
+            option.help = texts[option.name]
+    return command
+
+
+@_reworded
 @click.command("batch")
 @click.argument("file")
 @source_options
@@ -78,9 +91,8 @@ def command(
 ) -> Status:
     """Fit 1 to 4 exponentials to every curve of an image, a volume or a wide table.
 
-    FILE is .npy, TIFF, .sdt, .ptu, NIfTI, Zarr, or a table with a column for each curve. Give -n.
-    A background is fitted unless --no-background is given. Begin with --sum, which fits the sum
-    of all curves and can choose the number of components.
+    FILE is .npy, TIFF, .sdt, .ptu, NIfTI, Zarr, or a table with a column for each curve. Begin
+    with --sum, which fits the sum of all curves and can choose the number of components.
 
     \b
     peelfit batch cells.sdt --irf irf.sdt --statistic poisson --sum
@@ -128,8 +140,11 @@ def _refuse_for_sum(**options: Any) -> None:
 
 def _fit_each(job: _Job, **running: Any) -> Summary:
     options, notes = job.settings | job.selection | running, job.labels.notes
+    warnings, held = job.warnings, {**(options["fixed"] or {}), **(options["bounds"] or {})}
+    if options["irf"] and not options["shared"] and "shift" not in held:
+        warnings += tuple(check_placement(job.curves.t, job.survey, options["irf"]))
     if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
-        for warning in job.warnings:
+        for warning in warnings:
             tell(f"peelfit: warning: {warning}")
     started = time.perf_counter()
     with showing_progress() as progress:
@@ -142,7 +157,7 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
         maps=Maps.of(result, job.survey.intensity),
         labels=replace(job.labels, notes=notes),
         names=job.curves.recording.names,
-        warnings=job.warnings + (result.shared.warnings if result.shared else ()),
+        warnings=warnings + (result.shared.warnings if result.shared else ()),
         errors_scaled=unweighted,
         seconds=time.perf_counter() - started,
     )
