@@ -66,7 +66,7 @@ def test_encodings_and_line_ends(path, twin, encoding, line_end):
 @pytest.mark.parametrize(
     "changes",
     [
-        [(MODPAR, "ModPar= 1 0 0 1 1"), ("nchs=1\nnEGr=1\n", ""), ("ModelType=PosLin", "Lin")],
+        [(MODPAR, "ModPar= 1 0 0 1 1 0 0"), ("nchs=1\nnEGr=1\n", ""), ("ModelType=PosLin", "Lin")],
         [("X2 = 1.\nX3 = 1.\n", "")],
         [("X3 = 1.\n", "")],
         [
@@ -76,7 +76,7 @@ def test_encodings_and_line_ends(path, twin, encoding, line_end):
         [("\n 1\n", "\n 2\n"), ("#3000. ", "#50 "), ("#30000. ", "#500 ")],
         [("#0.4 ", "#0,4 "), ("kbeta=1.645", "kbeta=1,645"), ("#7200.0", "#7.2D+03")],
         [(EPS, "eps #0.4 #1 #EPS*0.05 #77 #-999.0 #1")],
-        [(EPS, "eps #0.4 #1 #0.1/2 #77 #-999.0 #2")],
+        [("=PosLin", "=PosLin\n0.9500\n=1\n=2\n00 #3 #\nkalpha=3.000")],
         [(EPS, f"eps #0.4 #2 # #-999 #{0.02 * 3**0.5} #1")],
         [(EPS, f"eps #0.4 #3 # #-999 #{0.05 * 6**0.5} #2")],
         [("2 # # 0.25", "1 #0.25*0.02*0.03 # 99")],
@@ -104,9 +104,31 @@ def test_with_covariances_off_nothing_is_shared(path, twin):
     assert_same(edited(path, (MODPAR, "ModPar= 1 3 3 1 0 0 0")), twin)
 
 
-def test_the_rule_of_n_plus_x(path, twin):
-    twin["inputs"]["m"] = {"value": 51, "u": 51**0.5}
-    assert_same(edited(path, (MASS, MASS.replace("#1 #", "#4 #"))), twin)
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (MODPAR, "ModPar= 1 0 0 1 1", "Line 41: ModPar has 5 of its 7 entries"),
+        (EPS, "eps #0.4 #1 #0.1/2 #77 #-999.0 #2", "the relative uncertainty of eps"),
+        ("kilo_Trigger", "min_Trigger", "min_Trigger is taken as 1"),
+    ],
+)
+def test_a_reading_that_no_published_project_confirms_is_pointed_out(path, twin, old, new, words):
+    assert_same(edited(path, (old, new)), twin)
+    (warning,) = counting.evaluate(path).warnings
+    assert warning.code == "assumed-reading"
+    assert words in warning.message
+
+
+def test_a_correlated_blank_is_not_split_by_row(path):
+    changes = (MODPAR, "ModPar= 1 3 3 1 0 0 0"), ("4 # 5 #", "4 # 8 #")
+    with pytest.raises(InputError, match="an uncertain blank in formulas or correlations"):
+        counting.load(edited(path, *changes))
+
+
+def test_a_file_that_was_cut_short_is_not_evaluated_in_part(path):
+    path.write_text(TEXT[: TEXT.index("14400 #")], encoding="utf-8")
+    with pytest.raises(InputError, match="cut short"):
+        counting.load(path)
 
 
 def test_a_missing_k_is_pointed_out(path):
@@ -137,7 +159,12 @@ def test_a_placeholder_output_is_left_out_with_a_warning(shared_data):
         (MODPAR, "ModPar= 1 3 3 0 1 0 0", "an unweighted fit"),
         (MODPAR, "ModPar= 1 3 3 1 1 7 0", "method number 7"),
         (MODPAR, "ModPar= 1 3 3 1 1 0 1", "3 formulas"),
-        (EPS, EPS.replace("#1 #", "#5 #"), "distribution 5 (log-normal) of eps"),
+        (EPS, EPS.replace("#1 #", "#5 #"), "distribution 5 of eps"),
+        (MASS, MASS.replace("#1 #", "#4 #"), "distribution 4 (the N+x rule) of m"),
+        (EPS, "eps #0.4 #2 #0.02 #-999 #0.1 #1", "a formula for u beside the half-width of eps"),
+        ("eps #u", "eps #p", "an uncertainty for eps, which is of type p"),
+        ("=PosLin", "=PosLin\nkalpha=2", "kalpha is set differently in line 51"),
+        ("14400 #", "-999.0 #", "line 48: start is missing"),
         ("4 # 5 #", "3 # 5 #", "a covariance of Rn"),
         ("a = Rn /", "a = (Rn + Fitp2) /", "the omitted Fitp2"),
         ("nchs=1", "nchs=4", "4 equal channels"),

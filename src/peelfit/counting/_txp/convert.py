@@ -25,6 +25,7 @@ _LIMITS = {
     "1-gamma": "coverage_probability",
     "coverf": "coverage_factor",
 }
+_SWITCHES = ("modeltype", "gum_restricted", "coverin", "nwgtyp", "binpoi")
 _LONGEST_TITLE = 100
 _LINFIT = re.compile(r"linfit\s*\(\s*1\.?0*\s*,([^()]*)\)", re.IGNORECASE)
 
@@ -32,18 +33,14 @@ _LINFIT = re.compile(r"linfit\s*\(\s*1\.?0*\s*,([^()]*)\)", re.IGNORECASE)
 def convert_txp(text: str) -> tuple[dict[str, Any], list[FitWarning]]:
     sections = split_sections(text)
     require_linear_fit(sections["formeltext"])
-    other = settings(sections.get("sonstige", []))
+    if "sonstige" not in sections:  # the last section, so rows of counts may be lost too
+        raise InputError("the section @Sonstige is missing: the file may have been cut short")
+    other = settings(sections["sonstige"], (*_LIMITS, *_SWITCHES))
     _refuse_settings(other)
-    converter = _Converter(sections, other.get("gamdistadd"))
-    title, _, notes = (
-        "\n".join(line.text for line in sections.get("titeltext", [])).strip().partition("\n")
-    )
-    if len(title) > _LONGEST_TITLE:  # the text opens with a description instead
-        title, notes = "", f"{title}\n{notes}"
+    converter = _Converter(sections)
     head = {
         "format": FORMAT,
-        "title": title,
-        "notes": notes.strip(),
+        **_title_and_notes(sections.get("titeltext", [])),
         "method": converter.curve.options.method,
         "limits": {
             key: other[old].required(0, old) for old, key in _LIMITS.items() if old in other
@@ -51,6 +48,14 @@ def convert_txp(text: str) -> tuple[dict[str, Any], list[FitWarning]]:
     }
     document = {key: content for key, content in (head | converter.tables()).items() if content}
     return document, [*converter.warnings, *_notices(converter.curve, other)]
+
+
+def _title_and_notes(lines: list[Line]) -> dict[str, str]:
+    text = "\n".join(line.text for line in lines).strip()
+    title, _, notes = text.partition("\n")
+    if len(title) > _LONGEST_TITLE:  # the text opens with a description instead
+        return {"notes": text}
+    return {"title": title, "notes": notes.strip()}
 
 
 def _refuse_settings(other: Mapping[str, Line]) -> None:
@@ -67,6 +72,7 @@ def _refuse_settings(other: Mapping[str, Line]) -> None:
 
 
 def _notices(curve: Curve, other: Mapping[str, Line]) -> Iterator[FitWarning]:
+    yield from curve.options.warnings
     if missing := [key for key in ("kalpha", "kbeta") if key not in other]:
         message = (
             f"The file has no {' or '.join(missing)}, so 1.645 is used. Check that it applies."
@@ -83,16 +89,16 @@ def _notices(curve: Curve, other: Mapping[str, Line]) -> Iterator[FitWarning]:
 class _Converter:
     """Carries over the outputs, and whatever they and the fit depend on."""
 
-    def __init__(self, sections: Sections, added: Line | None) -> None:
+    def __init__(self, sections: Sections) -> None:
         self._symbols = Symbols(sections)
-        sizes = settings(section(sections, "Symbole-GRID"))
+        sizes = settings(section(sections, "Symbole-GRID"), ("nchs", "negr"))
         channels, self._output_count = (
             sizes[key].whole(sizes[key].text, key) if key in sizes else 1
             for key in ("nchs", "negr")
         )
         self.curve = read_curve(sections, channels)
         self._components = read_components(sections, self._symbols, self.curve)
-        self._uncertainties = Uncertainties(sections, self._symbols, added)
+        self._uncertainties = Uncertainties(sections, self._symbols)
         self._equations: dict[str, Line] = {}
         for name, line in read_equations(sections["formeltext"]):
             if self._equations.setdefault(self._symbols.spelling(name, line), line) is not line:
@@ -100,7 +106,11 @@ class _Converter:
         self._modes = dict(zip(AMPLITUDES, self.curve.options.modes, strict=True))
         self._formulas: dict[str, str] = {}
         self._inputs: dict[str, dict[str, Any]] = {}
-        self.warnings: list[FitWarning] = []
+        self._left_out: list[FitWarning] = []
+
+    @property
+    def warnings(self) -> list[FitWarning]:
+        return [*self._left_out, *self._uncertainties.warnings]
 
     def tables(self) -> dict[str, Any]:
         outputs, blank = self._outputs(), self._blank_symbol()
@@ -108,9 +118,12 @@ class _Converter:
             formula = entry["formula"]
             texts = formula.values() if isinstance(formula, dict) else formula
             self._include([texts] if isinstance(texts, str) else texts)
-        counts = {"blank": self._blank(blank)} | self.curve.counts()
+        used_elsewhere = blank in self._inputs
+        self._include([blank])
         correlations = list(self._uncertainties.correlations(self._inputs, self._formulas))
         self._include(e[k] for e in correlations for k in e if isinstance(e[k], str))
+        used_elsewhere |= any(blank in each["between"] for each in correlations)
+        counts = {"blank": self._blank(blank, used_elsewhere)} | self.curve.counts()
         formulas = {
             name: self._formulas[name] for name in self._equations if name in self._formulas
         }
@@ -133,7 +146,7 @@ class _Converter:
             fitted = [each for each in used if self._modes[each] == "fit"]
             if not fitted:
                 message = f"{name} is left out, since it depends on no fitted amplitude."
-                self.warnings.append(FitWarning("output-left-out", message))
+                self._left_out.append(FitWarning("output-left-out", message))
                 continue
             line = self._equations[name]
             if omitted := [each for each in used if self._modes[each] == "omit"]:
@@ -169,17 +182,18 @@ class _Converter:
             f"Linfit with {call[1].split(',')[0].strip()[:40]} for the blank Rbl"
         )
 
-    def _blank(self, name: str) -> Any:
+    def _blank(self, name: str, used_elsewhere: bool) -> Any:
         """With the covariances turned off, each row has an uncertain blank of its own."""
-        used_elsewhere = name in self._inputs
-        self._include([name])
         parts = [self._inputs[each] for each in self._reach([name]) if each in self._inputs]
-        uncertain = any(part.keys() & {"u", "half_width", "distribution"} for part in parts)
+        uncertain = any("u" in part or "half_width" in part for part in parts)
         if self.curve.options.covariances or not uncertain:
             return name
-        if used_elsewhere or name not in self._inputs or name in str(self._inputs[name].get("u")):
+        in_formulas = any(name in str(each.get("u")) for each in self._inputs.values())
+        if used_elsewhere or in_formulas or name not in self._inputs:
             line = self._symbols.by_name[name].line
-            raise line.unsupported("an uncertain blank in formulas, with the covariances off,")
+            raise line.unsupported(
+                "an uncertain blank in formulas or correlations, with the covariances off,"
+            )
         entry = self._inputs.pop(name)
         return [{key: entry[key] for key in entry if key != "note"} for _ in self.curve.rows]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from peelfit._errors import InputError
+from peelfit._errors import FitWarning, InputError
 from peelfit._tables import parse_date
 from peelfit.counting._fields import naming
 from peelfit.counting._txp.equations import AMPLITUDES, Symbols, read_equations
@@ -24,6 +24,7 @@ class Options:
     covariances: bool
     method: str
     formulas_per_row: bool
+    warnings: tuple[FitWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,8 @@ class Curve:
 def read_curve(sections: Sections, channels: int) -> Curve:
     first, *lines = section(sections, "Abkling-Grid")
     options = _read_options(first)
-    heads, rows = (
-        [each for each in lines if "#" not in each.text],
-        [each for each in lines if "#" in each.text],
-    )
+    heads = [line for line in lines if "#" not in line.text]
+    rows = [line for line in lines if "#" in line.text]
     if len(heads) not in (1, 2) or heads != lines[: len(heads)]:
         raise first.fault("ModPar must be followed by time zero, the unit of time, and the rows")
     if heads[-1].text not in _TIME_UNITS:
@@ -87,7 +86,7 @@ def _read_options(line: Line) -> Options:
     numbers = [line.whole(word, "an entry of ModPar") for word in rest.split()]
     if len(numbers) < 5 or any(numbers[7:]):
         raise line.unsupported(f"ModPar with {len(numbers)} entries")
-    *states, weighted, covariances, method, per_row = [*numbers, 0, 0][:7]  # older files have fewer
+    *states, weighted, covariances, method, per_row = [*numbers, 0, 0][:7]
     if not weighted:
         raise line.unsupported("an unweighted fit")
     if method not in _METHODS:
@@ -99,16 +98,13 @@ def _read_options(line: Line) -> Options:
         raise line.fault("no component is fitted")
     if not covariances and "fixed" in modes:
         raise line.unsupported("a fixed component with the covariances turned off")
-    return Options(modes, bool(covariances), _METHODS[method], bool(per_row))
+    reading = f"ModPar has {len(numbers)} of its 7 entries, and the rest are taken as 0"
+    warnings = (line.assumed(reading),) if len(numbers) < 7 else ()
+    return Options(modes, bool(covariances), _METHODS[method], bool(per_row), warnings)
 
 
 def _read_row(line: Line, unit: float, zero: datetime | None) -> list[Any]:
-    start: float | datetime | None = fortran_number(line.cell(0))
-    if start is None:
-        start = _date(line, line.cell(0))
-        if zero is None:
-            raise line.fault("the start is a date, but the time of separation is blank")
-    row = [start]
+    row: list[Any] = [_start(line, zero)]
     for name, index in zip(_COLUMNS[1:], (1, 2, 5, 6), strict=True):
         number, is_time = line.required(index, name), name.endswith("time")
         if number < 0 or (is_time and not number):
@@ -116,6 +112,15 @@ def _read_row(line: Line, unit: float, zero: datetime | None) -> list[Any]:
             raise line.fault(f"{name} is {number:g}: {rule}")
         row.append(number * unit if is_time else number)
     return row
+
+
+def _start(line: Line, zero: datetime | None) -> float | datetime:
+    if not line.cell(0) or fortran_number(line.cell(0)) is not None:
+        return line.required(0, "start")
+    start = _date(line, line.cell(0))
+    if zero is None:
+        raise line.fault("the start is a date, but the time of separation is blank")
+    return start
 
 
 def _date(line: Line, text: str) -> datetime:

@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from peelfit._errors import InputError
+from peelfit._errors import FitWarning, InputError
 
 _HEADING = re.compile(r"@([A-Za-z][\w\- ]*):(.*)")
 _EMPTY = -999.0
@@ -41,6 +42,13 @@ class Line:
 
     def unsupported(self, feature: str) -> InputError:
         return self.fault(f"{feature} is not supported, so the project is not evaluated")
+
+    def assumed(self, reading: str) -> FitWarning:
+        return FitWarning(
+            "assumed-reading",
+            f"Line {self.number}: {reading}. No published project confirms this reading, so "
+            "compare the result with UncertRadio's.",
+        )
 
     def cell(self, index: int) -> str:
         cells = self.cells
@@ -125,11 +133,13 @@ def section(sections: Sections, name: str) -> list[Line]:
     return lines
 
 
-def settings(lines: list[Line]) -> dict[str, Line]:
-    """The lines of the form key=value, by lower-case key, each holding only its value."""
-    pairs = ((line, *line.text.partition("=")) for line in lines if "#" not in line.text)
-    return {
-        key.strip().lower(): Line(line.number, value.strip())
-        for line, key, sign, value in pairs
-        if sign
-    }
+def settings(lines: list[Line], keys: Collection[str]) -> dict[str, Line]:
+    """The value of each line key=value, for these lower-case keys. Stray text is passed over."""
+    found: dict[str, Line] = {}
+    for line in lines:
+        key, sign, value = (part.strip() for part in line.text.partition("="))
+        if sign and key.lower() in keys:
+            first = found.setdefault(key.lower(), Line(line.number, value))
+            if first.text != value:
+                raise line.fault(f"{key} is set differently in line {first.number}")
+    return found

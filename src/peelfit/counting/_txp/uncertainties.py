@@ -6,18 +6,18 @@ The file also caches results, which may be stale. None of them is read.
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from peelfit._errors import FitWarning
 from peelfit.counting._txp.equations import AMPLITUDES, Symbol, Symbols
 from peelfit.counting._txp.sections import Line, Sections, filled, section
 
 _DISTRIBUTIONS = {1: "normal", 2: "rectangular", 3: "triangular"}
-_COUNT = 4  # the (N+x) rule
-_OTHER_DISTRIBUTIONS = {5: "log-normal", 6: "gamma", 7: "binomial and Poisson", 8: "beta", 9: "t"}
-_TRIGGERS = ("kilo_trigger", "min_trigger")  # stored as 0, and 1 in every evaluation
+_COUNT = 4  # the N+x rule
 
 
 class Uncertainties:
-    def __init__(self, sections: Sections, symbols: Symbols, added: Line | None) -> None:
-        self._sections, self._symbols, self._added = sections, symbols, added
+    def __init__(self, sections: Sections, symbols: Symbols) -> None:
+        self._sections, self._symbols = sections, symbols
+        self.warnings: list[FitWarning] = []
         self._lines: dict[str, Line] = {}
         for line in section(sections, "Unc-Grid"):
             name = symbols.spelling(line.cell(0), line)
@@ -27,7 +27,9 @@ class Uncertainties:
     def input(self, symbol: Symbol) -> dict[str, Any]:
         """One entry of [inputs]."""
         name = symbol.name
-        if name.lower() in _TRIGGERS:
+        if name.lower() == "min_trigger":
+            self.warnings.append(symbol.line.assumed(f"{name} is taken as 1, like kilo_Trigger"))
+        if name.lower() in ("kilo_trigger", "min_trigger"):  # whatever value is stored
             return {"value": 1}
         if symbol.kind not in ("u", "p"):
             kinds = {"a": "without an equation", "m": "as a mean of data", "t": "as a trigger"}
@@ -36,9 +38,9 @@ class Uncertainties:
         if name not in self._lines:
             raise symbol.line.fault(f"{name} has no row in @Unc-Grid")
         line = self._lines[name]
-        entry = {"value": line.required(1, f"the value of {name}")}
-        if symbol.kind == "u":
-            entry |= self._spread(name, line, entry["value"])
+        entry = {"value": line.required(1, f"the value of {name}"), **self._spread(name, line)}
+        if symbol.kind == "p" and len(entry) > 1:
+            raise line.unsupported(f"an uncertainty for {name}, which is of type p,")
         labels = {"unit": symbol.unit, "note": symbol.meaning}
         return entry | {key: text for key, text in labels.items() if text}
 
@@ -47,35 +49,37 @@ class Uncertainties:
         if line and line.cell(3):
             raise line.unsupported(f"an uncertainty formula for {name}, which has an equation,")
 
-    def _spread(self, name: str, line: Line, value: float) -> dict[str, Any]:
-        code = line.whole(line.cell(2) or "0", f"the distribution of {name}")
-        if code == _COUNT:
-            return self._count(name, line, value)
+    def _spread(self, name: str, line: Line) -> dict[str, Any]:
+        code = line.whole(line.cell(2) or "1", f"the distribution of {name}") or 1
+        if code not in _DISTRIBUTIONS:
+            label = " (the N+x rule)" if code == _COUNT else ""
+            raise line.unsupported(f"distribution {code}{label} of {name}")
+        formula = line.cell(3)
         u = line.optional(4, f"the uncertainty of {name}")
         half_width = line.optional(5, f"the half-width of {name}")
-        if code < _COUNT and not (line.cell(3) or u or half_width):
+        if not (formula or u or half_width):
             return {}
-        if code not in _DISTRIBUTIONS:
-            label = _OTHER_DISTRIBUTIONS.get(code, "unknown")
-            raise line.unsupported(f"distribution {code} ({label}) of {name}")
         if line.cell(6) not in ("1", "2"):
             raise line.fault(f"the uncertainty of {name} is marked neither absolute nor relative")
         relative = line.cell(6) == "2"
         shape = {} if code == 1 else {"distribution": _DISTRIBUTIONS[code]}
         if shape and half_width:
+            if formula:
+                raise line.unsupported(f"a formula for u beside the half-width of {name}")
             return {"half_width": _amount(half_width, relative), **shape}
-        if line.cell(3):
-            formula = self._symbols.translate(Line(line.number, line.cell(3)))
-            return {"u": f"abs({name})*({formula})" if relative else formula, **shape}
+        if formula:
+            return {"u": self._formula_for_u(name, line, relative), **shape}
         if not u:
             raise line.unsupported(f"a half-width for {name}, whose distribution is normal,")
         return {"u": _amount(u, relative), **shape}
 
-    def _count(self, name: str, line: Line, count: float) -> dict[str, Any]:
-        if self._added is None:
-            raise line.unsupported(f"the (N+x) rule for {name} without GamDistAdd")
-        added = self._added.required(0, "GamDistAdd")
-        return {"value": count + added or 1, "distribution": "poisson"}
+    def _formula_for_u(self, name: str, line: Line, relative: bool) -> str:
+        formula = self._symbols.translate(Line(line.number, line.cell(3)))
+        if not relative:
+            return formula
+        reading = f"the formula is taken as the relative uncertainty of {name}, as it is marked"
+        self.warnings.append(line.assumed(reading))
+        return f"abs({name})*({formula})"
 
     def correlations(
         self, inputs: Collection[str], derived: Collection[str]
