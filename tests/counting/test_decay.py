@@ -57,6 +57,21 @@ def test_a_very_long_half_life_loses_nothing():
     assert 1 - mean == pytest.approx(3.6e-10, rel=1e-5)
 
 
+@pytest.mark.parametrize("text", ["(1 - exp(-L*tm))/(L*tm)", "(decayed - 1)/(-L*tm)"])
+@pytest.mark.parametrize("rate", [1e-4, 1e-18])
+def test_decay_that_is_written_out_loses_nothing_either(curve, text, rate):
+    def evaluate(formula):
+        tables = {
+            "inputs": {"L": {"value": rate, "u": "5 %"}},
+            "formulas": {"decayed": "exp(-L*tm)"},
+            "components": {"A": {"formula": formula}},
+        }
+        result = counting.evaluate(curve(**tables))
+        return result.values["A"], result.errors["A"]
+
+    assert evaluate(text) == pytest.approx(evaluate("fd(0, tm, L)"), rel=1e-9)
+
+
 def test_daughters_are_the_published_ingrowth_formula(published):
     reference, path = published("sr89_sr90_3channel_correlated_wls")
     project = dict(counting.load(path)._definition.document)

@@ -1,15 +1,24 @@
 """A project's formulas, which may use each other by name."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
+
 from peelfit._errors import InputError
-from peelfit._models.formula import Expression, parse_formula
+from peelfit._models.formula import Expression, Operation, parse_formula
 from peelfit._models.formula.expression import Call, Node
+from peelfit._models.formula.operations import FUNCTIONS, SUBTRACT
 from peelfit.counting._decay import DECAY_FUNCTIONS
 from peelfit.counting._fields import naming, suggest
 
 ROW_SYMBOLS = ("t", "tm")  # the start and the length of a count, in seconds
+
+# Of (a, b, x): a - b, where one of the two is 1 and the other is exp(x). The slopes are those of
+# the subtraction, and x serves only to give the value without cancellation.
+_SLOPES = (lambda *_: 1.0, lambda *_: -1.0, lambda *_: 0.0)
+_ONE_LESS_EXP = Operation(lambda _a, _b, x: -np.expm1(x), _SLOPES)
+_EXP_LESS_ONE = Operation(lambda _a, _b, x: np.expm1(x), _SLOPES)
 
 
 def parse(text: str, place: str) -> Expression:
@@ -67,7 +76,8 @@ class Formulas:
     def _substitute(self, expression: Expression) -> Expression:
         nodes: dict[Node, int] = {}
         self._append(expression, nodes)
-        return Expression(expression.text, tuple(nodes))
+        steps = tuple(nodes)
+        return Expression(expression.text, tuple(_keep_digits(step, steps) for step in steps))
 
     def _append(self, expression: Expression, nodes: dict[Node, int]) -> int:
         """Add the steps that `nodes` lacks, and return the place of the result."""
@@ -80,3 +90,14 @@ class Formulas:
                 node = Call(node.operation, tuple(places[i] for i in node.arguments))
             places.append(nodes.setdefault(node, len(nodes)))
         return places[-1]
+
+
+def _keep_digits(node: Node, nodes: Sequence[Node]) -> Node:
+    """Labs write the decay during a count as 1 - exp(-L*tm), which a long half-life rounds to 0."""
+    if not isinstance(node, Call) or node.operation is not SUBTRACT:
+        return node
+    a, b = (nodes[place] for place in node.arguments)
+    for one, power, operation in ((a, b, _ONE_LESS_EXP), (b, a, _EXP_LESS_ONE)):
+        if one == 1 and isinstance(power, Call) and power.operation is FUNCTIONS["exp"]:
+            return Call(operation, (*node.arguments, *power.arguments))
+    return node
