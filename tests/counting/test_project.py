@@ -71,6 +71,7 @@ def from_file(curve, tmp_path, heading, row, **keys):
     [
         ("start_h,count_time_s,gross_counts", "{n},3000,{gross}", {}),
         ("Start (h);Counting time [min];Counts", "{n},0;50,0;{gross}", {}),
+        ("Start h,Count time min,Gross counts", "{n},50,{gross}", {}),
         ("start\tgross\tnote", "{n}\t{gross}\tok", {"time_unit": "h", "count_time": "3000 s"}),
         (
             "t_h,N",
@@ -113,11 +114,28 @@ def test_files_of_counts(curve, tmp_path, heading, row, keys):
         ("start,count_time,N", "{n},60,{gross}", "counts has no gross_counts"),
         ("begin,count_time,gross", "{n},60,{gross}", "counts has no start"),
         ("start,count_time,gross,background", "{n},60,{gross},1", "has that column too"),
+        ("start,time,count_time,gross", "2024-02-01,{h}:00,60,{gross}", "Join the two"),
+        ("start,count_time,gross", "45352.{n},3000,{gross}", "look like spreadsheet dates"),
     ],
 )
 def test_bad_files_of_counts(curve, tmp_path, heading, row, words):
     with pytest.raises(InputError, match=re.escape(words)):
         counting.load(from_file(curve, tmp_path, heading, row))
+
+
+@pytest.mark.parametrize(
+    ("start", "kind"), [("4535{n}.5", "spreadsheet dates"), ("1709{n}00000", "Unix times")]
+)
+def test_dates_as_plain_numbers_are_not_taken_for_times(curve, tmp_path, start, kind):
+    keys = {"time_zero": date(2024, 2, 1), "time_unit": "h", "count_time": "10 min"}
+    with pytest.raises(InputError, match=f"start in line 2 of counts.csv .* look like {kind}"):
+        counting.load(from_file(curve, tmp_path, "start,gross", start + ",{gross}", **keys))
+    counting.load(from_file(curve, tmp_path, "start (s),gross", start + ",{gross}", **keys))
+
+
+def test_seconds_that_happen_to_be_as_large_as_spreadsheet_dates(curve, tmp_path):
+    keys = {"time_zero": date(2024, 2, 1), "count_time": 900}
+    counting.load(from_file(curve, tmp_path, "start,gross", "4{n}400,{gross}", **keys))
 
 
 @pytest.mark.parametrize("cell", ["n/a", "", "<5"])

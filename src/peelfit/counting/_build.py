@@ -71,6 +71,7 @@ def build_definition(
             Component(d.name, d.symbol, d.mode, rate(f"components.{d.name}", d.parts), d.half_lives)
             for d in drafts
         ),
+        fractions=tuple(rate(place, parts) for place, parts in drafter.fractions.items()),
         measurands=tuple(
             _measurand(name, *each, formulas, fitted) for name, each in outputs.items()
         ),

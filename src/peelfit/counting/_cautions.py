@@ -12,6 +12,7 @@ from peelfit.counting._methods import Fit
 from peelfit.counting._project import Definition
 from peelfit.counting._propagation import propagate
 from peelfit.counting._results import MonteCarlo, Output
+from peelfit.counting._units import unit_cautions
 
 _POOR_FIT = 0.01
 _OVERLAP = 0.9  # starts closer than this share of a count are more than rounding
@@ -25,6 +26,7 @@ _CHECK = "Run the Monte Carlo check (--monte-carlo)"
 
 def project_cautions(project: Definition, fit: Fit, p_value: float | None) -> Iterator[FitWarning]:
     yield from project.warnings
+    yield from unit_cautions(project)
     if not fit.converged:
         message = (
             f"The {project.method} fit did not converge. Do not report it: try another method."

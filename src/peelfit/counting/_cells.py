@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from peelfit._errors import InputError
 from peelfit._tables import Column, Table, read, read_bytes
-from peelfit.counting._fields import Fields, as_list, is_time_unit, naming, suggest
+from peelfit.counting._fields import Fields, as_list, naming, suggest
 from peelfit.counting._project import Source
 
 MOST_ROWS = 5000
@@ -95,7 +95,7 @@ def _from_file(fields: Fields, folder: Path, date_order: str | None) -> Cells:
         cells = Cells(_check_size(len(table), name), sources=[Source.of(path, content)])
     chosen = _choose_columns(table, Fields(fields.get("columns", {}), "counts.columns", COLUMNS))
     for key, column in chosen.items():
-        unit = column.unit or _split_unit(column.name)[1]
+        unit = column.unit
         if key.endswith("counts") and unit.lower() not in _COUNT_UNITS:
             raise InputError(f"{name}: {column.heading!r} must hold counts, not {unit}")
         if unit and column.kind == "number":
@@ -103,8 +103,11 @@ def _from_file(fields: Fields, folder: Path, date_order: str | None) -> Cells:
         places = (f"{key} in line {line} of {name}" for line in table.lines)
         cells.columns[key] = list(map(Cell, _contents(key, column), places))
     used = {column.number for column in chosen.values()}
-    if unused := [column.heading for column in table.columns if column.number not in used]:
-        cells.notes.append(f"Columns not used: {', '.join(unused)}.")
+    unused = [column for column in table.columns if column.number not in used]
+    if "start" in chosen:
+        _require_time_of_day(chosen["start"], unused, name)
+    if unused:
+        cells.notes.append(f"Columns not used: {', '.join(each.heading for each in unused)}.")
     cells.notes += table.notes
     return cells
 
@@ -116,7 +119,7 @@ def _choose_columns(table: Table, named: Fields) -> dict[str, Column]:
             with naming(named.at(key)):
                 chosen[key] = table.column(str(named[key]))
             continue
-        found = [each for each in table.columns if _split_unit(each.name)[0] in (key, *headings)]
+        found = [each for each in table.columns if _as_key(each.name) in (key, *headings)]
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: both {found[0].heading!r} and {found[1].heading!r} could be "
@@ -127,11 +130,19 @@ def _choose_columns(table: Table, named: Fields) -> dict[str, Column]:
     return chosen
 
 
-def _split_unit(name: str) -> tuple[str, str]:
-    """'Count time min' is ('count_time', 'min')."""
-    words = re.findall(r"[^\W_]+", name.lower())
-    unit = words.pop() if len(words) > 1 and is_time_unit(words[-1]) else ""
-    return "_".join(words), unit
+def _as_key(name: str) -> str:
+    """'Count time' is count_time."""
+    return "_".join(re.findall(r"[^\W_]+", name.lower()))
+
+
+def _require_time_of_day(start: Column, unused: list[Column], name: str) -> None:
+    """Dates alone would be read as midnight, and their times in the next column passed over."""
+    clocks = [column for column in unused if column.kind == "clock"]
+    if clocks and start.kind == "date" and not any(":" in cell for cell in start.cells):
+        raise InputError(
+            f"{name}: {start.heading!r} holds dates without a time of day, and "
+            f"{clocks[0].heading!r} holds times. Join the two in one column"
+        )
 
 
 def _contents(key: str, column: Column) -> list[Any]:

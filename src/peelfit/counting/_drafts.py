@@ -50,6 +50,7 @@ class Drafter:
         self._counts = counts
         self.places: dict[str, str] = {}  # where each symbol is defined
         self.inputs: dict[str, Fields] = {}
+        self.fractions: dict[str, list[Part]] = {}  # efficiencies and branchings, by place
 
     def claim(self, symbol: str, place: str) -> None:
         if not is_symbol(symbol):
@@ -99,7 +100,7 @@ class Drafter:
                 for n, each in enumerate(given, 1)
             ]
         if not isinstance(given, Mapping) or "" in counts.channels or given.keys() & INPUT_KEYS:
-            return [Part("", np.arange(len(counts)), self.quantity(given, place, symbol))]
+            return self._all_rows(self.quantity(given, place, symbol))
         fields = Fields(given, place, counts.channels)
         return [
             Part(
@@ -160,17 +161,27 @@ class Drafter:
             rates.append(rate)
             half_lives.append(half_life)
             if "branching" in member:
-                place = member.at("branching")
-                branchings += self.quantity(member["branching"], place, f"{prefix}_branching") + "*"
+                branchings += self._branching(member, prefix) + "*"
             activity = f"{branchings}fd{n + 1 if n else ''}(t, tm, {', '.join(rates)})"
-            term = [Part("", np.arange(len(self._counts)), activity)]
+            term = self._all_rows(activity)
             if "efficiency" in member:
                 term = _join(self._efficiency(member, prefix), "*", term)
             total = _join(total, " + ", term) if total else term
         return total, ", then ".join(half_lives)
 
     def _efficiency(self, fields: Fields, symbol: str) -> list[Part]:
-        return self.by_row(fields["efficiency"], fields.at("efficiency"), f"{symbol}_efficiency")
+        place = fields.at("efficiency")
+        self.fractions[place] = self.by_row(fields["efficiency"], place, f"{symbol}_efficiency")
+        return self.fractions[place]
+
+    def _branching(self, fields: Fields, symbol: str) -> str:
+        place = fields.at("branching")
+        text = self.quantity(fields["branching"], place, f"{symbol}_branching")
+        self.fractions[place] = self._all_rows(text)
+        return text
+
+    def _all_rows(self, text: str) -> list[Part]:
+        return [Part("", np.arange(len(self._counts)), text)]
 
     def _decay_constant(self, member: Fields, symbol: str) -> tuple[str, str]:
         """As a formula in 1/s, and the half-life in words."""

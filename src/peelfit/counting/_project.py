@@ -33,7 +33,7 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class RowFormula:
-    """A count rate for each row, from formulas that may differ by channel or by row."""
+    """A number for each row, from formulas that may differ by channel or by row."""
 
     place: str
     counts: Counts
@@ -119,6 +119,7 @@ class Definition:
     formulas: Mapping[str, str]
     blank: RowFormula
     components: tuple[Component, ...]
+    fractions: tuple[RowFormula, ...]  # the efficiencies and branchings within the components
     measurands: tuple[Measurand, ...]
     unused: tuple[str, ...]  # inputs that nothing depends on
     probabilities: Probabilities

@@ -22,6 +22,13 @@ _LAYOUT = ("columns", "rows", "time_unit", "date_order")
 _FLAG = re.compile(r"--(date-order|decimal|delimiter|encoding|sheet)\b(?: (dmy|mdy|ymd|[.,]))?")
 _MOST_COUNTS = 1e15
 _TIMES = (1e-9, 1e15)  # in seconds
+# Dates that a file may hold as plain numbers: the day that they count from, and their steps a day.
+_DATE_NUMBERS = {
+    "spreadsheet dates": (date(1899, 12, 30), 1),
+    "Unix times": (date(1970, 1, 1), 86400),
+}
+_LATEST_COUNT = 1000  # days after time zero
+_LIKELY_YEARS = (date(1990, 1, 1), date(2070, 1, 1))
 
 
 class CountsRead(NamedTuple):
@@ -66,6 +73,8 @@ def _read_counts(given: Any, folder: Path) -> CountsRead:
         reader.time_zero(),
         tuple(cells.notes),
     )
+    if "file" in fields and "start" in cells.columns and "start" not in cells.units:
+        _refuse_date_numbers(cells.columns["start"], counts)
     inline = _inline(fields, cells, counts) if "file" in fields else given
     return CountsRead(counts, "start" in cells.columns, cells.sources, inline)
 
@@ -149,6 +158,28 @@ class _Reader:
         if abs(seconds) > _TIMES[1]:
             raise InputError(f"{cell.place} is {seconds:g} s: the limit is {_TIMES[1]:g} s")
         return seconds
+
+
+def _refuse_date_numbers(starts: list[Cell], counts: Counts) -> None:
+    """Such numbers are dates if they follow time zero, or if as times the counts would pile up."""
+    if not all(isinstance(cell.content, float) for cell in starts):
+        return
+    numbers = np.array([cell.content for cell in starts])
+    if counts.time_zero:
+        first = counts.time_zero.date().toordinal() - 1
+        last = first + _LATEST_COUNT
+    elif 0 < np.ptp(counts.start) < counts.time.min():
+        first, last = (each.toordinal() for each in _LIKELY_YEARS)
+    else:
+        return
+    for kind, (epoch, steps) in _DATE_NUMBERS.items():
+        days = epoch.toordinal() + numbers / steps
+        if first <= days.min() and days.max() <= last:
+            raise InputError(
+                f"{starts[0].place} is {numbers[0]:.10g}: the starts look like {kind}. Save them "
+                "as dates, such as 2024-03-01 08:00. If they are times since time zero, put their "
+                "unit in the heading, as in start (s)"
+            )
 
 
 def _share_backgrounds(
