@@ -206,7 +206,9 @@ def test_a_ptu_file_says_which_channel_and_frames_were_taken(tmp_path):
     np.testing.assert_array_equal(curves.y, 5 * CUBE)
     assert (curves.t[1], curves.period) == pytest.approx((0.25, 12.5))
     assert curves.recording.part == Part(channel=3)
-    assert curves.recording.notes[1] == "Its 2 frames are added up."
+    assert curves.recording.notes[1] == (
+        "Its 2 frames are added up. The record ends at the latest photon, 34 bins early."
+    )
     np.testing.assert_array_equal(curves_of(path, Part(channel=2)).y, 2 * CUBE)
     np.testing.assert_array_equal(curves_of(path, Part(frame=2)).y, 3 * CUBE)
     for part, message in [(Part(channel=1), "choose from 2, 3"), (Part(frame=3), "from 1 to 2")]:

@@ -62,7 +62,7 @@ def command(
     """
     check_outputs([outputs.plot, outputs.report], [file, cov, instrument.irf])
     if [file, cov, instrument.irf].count("-") > 1:
-        raise InputError("standard input can hold one of the data, the covariance and the response")
+        raise InputError("standard input can hold the data or another input, but not both")
     table = reading.read(file)
     curves = _select_curves(table, columns, choice)
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
