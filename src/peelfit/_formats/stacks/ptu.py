@@ -41,7 +41,8 @@ def read_ptu(path: str, part: Part) -> Recording:
         else:
             y = _decode(path, file, records, index, part.frame, int(totals[index].max()))
             frames = _describe_frames(file.shape[0], part.frame, y, photons[channel])
-        if (empty := min(file.number_bins_in_period, file.number_bins_max) - y.shape[-1]) > 0:
+        in_period = round(file.global_resolution / file.tcspc_resolution)
+        if (empty := min(in_period, file.number_bins_max) - y.shape[-1]) > 0:
             frames += f" The record ends at the latest photon, {empty:,} bins early."
         step = file.tcspc_resolution * NANOSECONDS
         return Recording(
