@@ -126,14 +126,14 @@ def _texts(peeling: Peeling, labels: Labels, finished: bool) -> dict[str, str]:
     tail = counted(int(np.count_nonzero(peeling._shown().x >= state.line.cutoff)), "point")
     cutoff = format_number(state.line.cutoff, 12 if peeling.origin else 5)
     factor = format_number(math.exp(min(state.lift_step, 700)), 4 if state.lift_step > 5e-3 else 8)
-    title, hint = (
-        f"{ORDINALS[number - 1]} term: lay the line along the tail",
-        "Drag the line or its handles. If the tail is level, take off a background.",
-    )
+    title = f"{ORDINALS[number - 1]} term: lay the line along the tail"
+    hint = "Drag the line or its handles."
     if finished:
         title, hint = f"Peeled into {counted(number - 1, 'term')}", _FOR_MORE
     elif number > 1:
         hint = "A bend upwards on the left is a faster term."
+    elif state.background is None:
+        hint += " If the tail is level, take off a background."
     if peeling.origin:
         hint = f"Amplitudes are at x = {peeling.origin:.15g}. {hint}"
     of_line = {

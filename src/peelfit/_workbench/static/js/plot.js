@@ -104,7 +104,7 @@ export class Plot extends EventTarget {
     await Plotly.react(this.graph, [...traces, { ...BLANK }], this.#layout(), CONFIG);
     if (first) this.#listen();
     const coloured = painted.map((each) => ({ ...each, colour: token(each.colour) }));
-    paintCloud(this.canvas, this, coloured, count > 3000 ? 1.4 : 2.1);
+    paintCloud(this.canvas, this, coloured, (count > 3000 ? 1.4 : 2.1) * this.magnification);
     this.dispatchEvent(new Event("drawn"));
   }
 
@@ -156,7 +156,7 @@ function logTicks([low, high], pixels) {
   const decades = high - low;
   const roomy = pixels / decades > 90;
   const dtick = roomy ? "D2" : Math.ceil((30 * decades) / pixels);
-  return { tickformat: ",.6~g", ...(decades > 1 && { dtick }) };
+  return { tickformat: ".6~g", ...(decades > 1 && { dtick }) };
 }
 
 function trace({ x, y, mark, colour, hover }, size) {

@@ -33,7 +33,7 @@ export class Ruler {
     Object.assign(this, { plot, onLine, onCutoff });
     this.tail = shape("rect", "tail");
     this.steps = { tilt: shape("path", "tilt"), lift: shape("path", "lift") };
-    this.line = shape("g", "line", ...["reach", "halo", "ink"].map((name) => shape("path", name)));
+    this.line = shape("g", "line", shape("path", "reach"), shape("path", "ink"));
     this.handles = [shape("circle", "handle"), shape("circle", "handle")];
     this.cutoff = shape("g", "cutoff", shape("path", "reach"), shape("path", "ink"));
     this.flag = shape("g", "flag", shape("rect", ""), shape("text", "", "‹ cut-off ›"));
