@@ -64,10 +64,8 @@ class Arrow(NamedTuple):
 
 
 @entry_kernel
-def profile_curves(
-    y: Floats, weights: Floats, chosen: Indices, basis: Basis, room: Room, out: Profiles
-) -> None:
-    """Fill `out` for the `chosen` rows of `y`. `weights` has as many rows, or one for all."""
+def profile_curves(y: Floats, weights: Floats, basis: Basis, room: Room, out: Profiles) -> None:
+    """Fill `out` for the rows of `y`. `weights` has as many rows, or one for all."""
     amplitudes = vector_like(basis.lower)
     arrow = Arrow(
         vector_like(amplitudes),
@@ -77,9 +75,8 @@ def profile_curves(
         matrix_like(amplitudes),
     )
     points = y.shape[1]
-    for group in range((len(chosen) + WIDTH - 1) // WIDTH):
-        places = least(lane_numbers() + group * WIDTH, len(chosen) - 1)
-        firsts = gather(chosen, np.intp, places, 0) * points
+    for group in range((len(y) + WIDTH - 1) // WIDTH):
+        firsts = least(lane_numbers() + group * WIDTH, len(y) - 1) * points
         for row in range(points):
             store(room.y, row, gather(y, np.float64, firsts, row))
             if len(weights) > 1:

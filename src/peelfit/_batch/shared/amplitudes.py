@@ -22,6 +22,8 @@ from peelfit._kernels.shared_layout import (
     Profiles,
 )
 
+_SIGNIFICANT = 2.0  # standard errors, which at least one amplitude of a curve must reach
+
 
 def fit_amplitudes(
     verdict: Verdict,
@@ -31,15 +33,17 @@ def fit_amplitudes(
     mask: Flags | None = None,
 ) -> Fits:
     """With the verdict bound, this takes the place of `fit_block`."""
-    curves, count = screen(plan, y, sigma, mask), len(plan.names)
-    numbers, status = np.full((2 * count + 1, len(curves.y)), math.nan), curves.status
-    if len(chosen := curves.chosen):
+    (curves, status), count = screen(plan, y, sigma, mask), len(plan.names)
+    numbers = np.full((2 * count + 1, len(status)), math.nan)
+    if len(chosen := np.flatnonzero(status == Status.OK.value)):
         basis = tabulate(plan, np.array([*verdict.shared.values.values()]))
         found = profile(curves, basis)
         values, errors = _state(verdict, plan, basis, found)
         objective = found.scalars[PEARSON if plan.statistic == "pearson" else LOSS]
         numbers[:, chosen] = np.vstack([values, errors, objective])
-        status[chosen] = np.maximum(_statuses(plan, found, values), verdict.status.value)
+        status[chosen] = np.maximum(
+            _statuses(plan, found, values, verdict.variance), verdict.status.value
+        )
         numbers[:, status >= Status.MASKED.value] = math.nan
     numbers = numbers.reshape(len(numbers), *y.shape[:-1])
     return Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], status.reshape(y.shape[:-1]))
@@ -68,7 +72,7 @@ def _state(verdict: Verdict, plan: Plan, basis: Basis, found: Profiles) -> tuple
     return values, errors
 
 
-def _statuses(plan: Plan, found: Profiles, values: Floats) -> NDArray[np.uint8]:
+def _statuses(plan: Plan, found: Profiles, values: Floats, variance: float) -> NDArray[np.uint8]:
     """A background of zero under counts is a result like any other."""
     lower, upper, status = (
         plan.parameters.lower,
@@ -81,7 +85,9 @@ def _statuses(plan: Plan, found: Profiles, values: Floats) -> NDArray[np.uint8]:
             natural = plan.names[place] == "c" and lower[place] == 0 and plan.layout.task.counts
             status[(values[place] <= lower[place]) & (not natural)] = Status.AT_BOUND
             status[values[place] >= upper[place]] = Status.AT_BOUND
-    status[np.isinf(found.variances).any(axis=0)] = Status.UNDETERMINED
+    with np.errstate(all="ignore"):
+        faint = found.amplitudes**2 < _SIGNIFICANT**2 * variance * found.variances
+    status[faint[:-1].all(axis=0) | np.isinf(found.variances).any(axis=0)] = Status.UNDETERMINED
     status[found.scalars[UNFINISHED] > 0] = Status.NOT_CONVERGED
     status[(found.scalars[IMPOSSIBLE] > 0) | ~np.isfinite(values).all(axis=0)] = Status.INVALID
     return status

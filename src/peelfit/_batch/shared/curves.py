@@ -20,11 +20,6 @@ _LARGEST = 1e140  # beyond this, sums of squares overflow
 class Curves(NamedTuple):
     y: Floats  # a row each
     weights: Floats  # a row each, or one for all; 0 at a masked point
-    status: NDArray[np.uint8]
-
-    @property
-    def chosen(self) -> Indices:
-        return np.flatnonzero(self.status == Status.OK.value)
 
 
 def shared_places(plan: Plan) -> Indices:
@@ -46,52 +41,55 @@ def is_poisson(plan: Plan) -> bool:
     return plan.statistic in ("poisson", "pearson")
 
 
-def screen(plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, mask: Flags | None) -> Curves:
-    """Which curves take part. That never depends on the shared values."""
+def screen(
+    plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, mask: Flags | None
+) -> tuple[Curves, NDArray[np.uint8]]:
+    """The curves that take part, whatever the shared values, and the status of all."""
     y = y.reshape(-1, y.shape[-1])
     hidden = np.ma.getmaskarray(y) if np.ma.is_masked(y) else None
-    low, high = (np.ma.filled(each, 0).astype(float) for each in (y.min(axis=1), y.max(axis=1)))
-    points = np.require(np.ma.filled(y, 0), np.float64, "CAW")
-    status = np.zeros(len(y), np.uint8)
-    status[low == high] = Status.FLAT
-    status[(low == 0) & (high == 0)] = Status.EMPTY
-    status[low < (-_LARGEST if plan.statistic == "least-squares" else 0)] = Status.INVALID
-    status[high > _LARGEST] = Status.INVALID
-    weights = _weigh(plan, points, sigma, hidden, status)
-    status[~(np.isfinite(low) & np.isfinite(high))] = Status.NOT_FINITE
+    status = _judge_points(plan, y)
+    if sigma is not None:
+        sigma = np.ma.filled(sigma.astype(np.float64), math.nan).reshape(y.shape)
+        sigma = sigma if hidden is None else np.where(hidden, 1.0, sigma)
+        status[(sigma.min(axis=1) < 1 / _LARGEST) | (sigma.max(axis=1) > _LARGEST)] = Status.INVALID
+        status[~np.isfinite(sigma).all(axis=1)] = Status.NOT_FINITE
+    y = np.ma.filled(y, 0)
     if plan.threshold is not None:
         with np.errstate(all="ignore"):
-            status[points.sum(axis=1) < plan.threshold] = Status.BELOW_THRESHOLD
+            status[y.sum(axis=1, dtype=np.float64) < plan.threshold] = Status.BELOW_THRESHOLD
     if hidden is not None:
         present = np.count_nonzero(~hidden, axis=1)
         status[present <= count_own(plan)] = Status.INVALID
         status[present == 0] = Status.MASKED
     if mask is not None:
         status[~np.asarray(mask).ravel()] = Status.MASKED
-    return Curves(points, np.require(weights, np.float64, "CAW"), status)
+    chosen = status == Status.OK.value
+    y = y[chosen].astype(np.float64, copy=False)
+    weights = _weigh(plan, y, plan.sigma if sigma is None else sigma[chosen])
+    return as_curves(y, weights if hidden is None else weights * ~hidden[chosen]), status
 
 
-def _weigh(
-    plan: Plan,
-    y: Floats,
-    sigma: NDArray[Any] | None,
-    hidden: Flags | None,
-    status: NDArray[np.uint8],
-) -> Floats:
-    """Curves with an unusable sigma get their status."""
-    with np.errstate(all="ignore"):
-        if plan.statistic == "neyman":
-            weights = 1 / np.where(y > 0, y, 1.0)
-        elif sigma is not None:
-            sigma = np.ma.filled(sigma.astype(np.float64), math.nan).reshape(y.shape)
-            sigma = sigma if hidden is None else np.where(hidden, 1.0, sigma)
-            status[sigma.min(axis=1) < 1 / _LARGEST] = Status.INVALID
-            status[sigma.max(axis=1) > _LARGEST] = Status.INVALID
-            status[~np.isfinite(sigma).all(axis=1)] = Status.NOT_FINITE
-            weights = 1 / (sigma * sigma)
-        else:
-            weights = np.ones((1, y.shape[1])) / (1.0 if plan.sigma is None else plan.sigma**2)
-    return weights if hidden is None else np.where(hidden, 0.0, weights)
+def as_curves(y: Floats, weights: Floats) -> Curves:
+    """Laid out as the kernel was compiled for."""
+    return Curves(*(np.require(array, requirements=["C", "W"]) for array in (y, weights)))
+
+
+def _judge_points(plan: Plan, y: NDArray[Any]) -> NDArray[np.uint8]:
+    low, high = (np.ma.filled(each, 0).astype(float) for each in (y.min(axis=1), y.max(axis=1)))
+    status = np.zeros(len(y), np.uint8)
+    status[low == high] = Status.FLAT
+    status[(low == 0) & (high == 0)] = Status.EMPTY
+    status[(low < (0 if plan.layout.task.counts else -_LARGEST)) | (high > _LARGEST)] = (
+        Status.INVALID
+    )
+    status[~(np.isfinite(low) & np.isfinite(high))] = Status.NOT_FINITE
+    return status
+
+
+def _weigh(plan: Plan, y: Floats, sigma: Floats | None) -> Floats:
+    if plan.statistic == "neyman":
+        return 1 / np.where(y > 0, y, 1.0)
+    return np.ones((1, y.shape[1])) / (1.0 if sigma is None else sigma * sigma)
 
 
 def tabulate(plan: Plan, shared: Floats) -> Basis:
@@ -115,13 +113,13 @@ def tabulate(plan: Plan, shared: Floats) -> Basis:
 
 
 def profile(curves: Curves, basis: Basis) -> Profiles:
-    """The best amplitudes of the chosen curves, and their derivatives in the shared values."""
+    """The best amplitudes of the curves, and their derivatives in the shared values."""
     from peelfit._kernels.shared_profiles import profile_curves
 
-    chosen, size = curves.chosen, len(basis.lower)
-    vector, matrix, padded = (size,), (size, size), -(-len(chosen) // WIDTH) * WIDTH
+    count, size = len(curves.y), len(basis.lower)
+    vector, matrix, padded = (size,), (size, size), -(-count // WIDTH) * WIDTH
     shapes = (IMPOSSIBLE + 1,), vector, vector, matrix, vector, matrix, matrix
     out = Profiles(*(np.empty((*shape, padded)) for shape in shapes))
     room = Room(*(_lanes(len(basis.columns)) for _ in Room._fields))
-    profile_curves(curves.y, curves.weights, chosen, basis, room, out)
-    return Profiles(*(array[..., : len(chosen)] for array in out))
+    profile_curves(curves.y, curves.weights, basis, room, out)
+    return Profiles(*(array[..., :count] for array in out))

@@ -102,7 +102,8 @@ class Descent:
             far = not (shift - knot) ** 2 < 4 * spread * self.variance(found.totals)
             if far or not found.converged or onward == -heading or not lower[-1] < knot < upper[-1]:
                 return finished
-            below, above, heading = *np.add((below, above), onward * response.step), onward
+            below, above = below + onward * response.step, above + onward * response.step
+            heading = onward
         return best._replace(converged=False)
 
     def _last_step(self, best: Estimate, lower: Floats, upper: Floats) -> Estimate:
@@ -115,25 +116,20 @@ class Descent:
         return Estimate(trial, best.totals._replace(loss=max(best.loss - gain, 0.0)), True)
 
     def _propose(self, best: Estimate, lower: Floats, upper: Floats) -> tuple[Floats, float]:
-        """Where a step leads, and the gain that it promises. It is damped until it is short."""
+        """Where a step leads, and the gain that it promises."""
         values, score, n = best.values, best.totals.score, self.plan.curve.n
-        free = np.where(score > 0, upper, lower) != values
+        leap = self.plan.layout.task.span / 20
+        ends = np.array([values - leap, values + leap])
+        ends[:, :n] = np.sort([values[:n] / _LEAP, values[:n] * _LEAP], axis=0)
+        low, high = ends.clip(lower, upper)
+        free = np.not_equal(np.where(score > 0, high, low), values)
         matrix = best.totals.curvature
         if not is_definite(matrix, free):
             matrix = best.totals.information
         if not np.isfinite(matrix).all() or not np.isfinite(score).all():
             return values, 0.0
-        scale = np.append(np.abs(values[:n]), [self.plan.layout.task.span / 20] * (len(values) - n))
-        stiffest = (np.diag(matrix) * scale**2)[free].max(initial=0.0)
-        for damping in (0.0, *np.logspace(-10, 6, 33)):
-            damped = matrix + np.diag(damping * stiffest / np.where(free, scale, 1) ** 2)
-            step = _step_within(damped, score, free, lower - values, upper - values)
-            growth = np.sign(values[:n]) * step[:n] / np.where(free, scale, 1)[:n]
-            short = (growth < _LEAP - 1).all() and (growth > 1 / _LEAP - 1).all()
-            if short and (np.abs(step) <= scale)[n:].all():
-                break
-        trial = np.where(step == lower - values, lower, values + step)
-        trial = np.where(step == upper - values, upper, trial)
+        trial = _step_within(matrix, score, free, values, low, high)
+        step = trial - values
         return trial, float(step @ (2 * score - matrix @ step))
 
 
@@ -170,19 +166,25 @@ def invert(matrix: Floats, free: Flags) -> Floats:
     return inverse
 
 
-def _step_within(matrix: Floats, score: Floats, free: Flags, low: Floats, high: Floats) -> Floats:
+def _step_within(
+    matrix: Floats, score: Floats, free: Flags, values: Floats, low: Floats, high: Floats
+) -> Floats:
     """The first value to meet a bound stops there, and the others are solved for again."""
-    step, free = np.zeros(len(score)), free & (np.diag(matrix) > 0)
+    trial, free = values.copy(), free & (np.diag(matrix) > 0)
     while free.any():
-        inverse = invert(matrix, free)
-        if not np.isfinite(inverse).all():
-            return np.full(len(score), math.nan)
-        further = inverse @ (score - matrix @ step)
-        bound = np.where(further > 0, high, low)
-        reaches = np.divide(bound - step, further, out=np.ones(len(step)), where=further != 0)
+        # A little damping lets a step be taken where the curves determine only some directions.
+        for damping in (0.0, 1e-8, 1e-4, 1.0):
+            inverse = invert(matrix + damping * np.diag(np.diag(matrix)), free)
+            if np.isfinite(inverse).all():
+                break
+        else:
+            break
+        step = inverse @ (score - matrix @ (trial - values))
+        bound = np.where(step > 0, high, low)
+        reaches = np.divide(bound - trial, step, out=np.ones(len(step)), where=step != 0)
         first = reaches.argmin()
         if reaches[first] >= 1:
-            return step + further
-        step += reaches[first] * further
-        step[first], free[first] = bound[first], False
-    return step
+            return (trial + step).clip(low, high)
+        trial += reaches[first] * step
+        trial[first], free[first] = bound[first], False
+    return trial.clip(low, high)

@@ -11,7 +11,7 @@ from peelfit._batch.running import Progress
 from peelfit._batch.shared.amplitudes import fit_amplitudes
 from peelfit._batch.shared.curves import count_own
 from peelfit._batch.shared.passes import Passes
-from peelfit._batch.shared.pools import pool_curves
+from peelfit._batch.shared.pools import shrink_stack
 from peelfit._batch.shared.search import find_shared
 from peelfit._batch.shared.verdict import Verdict, judge, nothing_to_fit
 from peelfit._batch.stack import Stack
@@ -32,8 +32,8 @@ def fit_globally(
 
 
 def _settle(passes: Passes) -> Verdict:
-    pools, stack = pool_curves(passes), passes.stack
-    if not len(pools.curves.y):
+    miniature, stack = shrink_stack(passes), passes.stack
+    if not len(miniature.means.y):
         return nothing_to_fit(passes.plan)
     sides = (min(2 * far + 1, size) for far, size in zip(stack.reach, stack.shape, strict=True))
-    return judge(passes.plan, find_shared(passes, pools), math.prod(sides))
+    return judge(passes.plan, find_shared(passes, miniature), math.prod(sides))

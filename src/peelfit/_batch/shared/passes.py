@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial, reduce
 from itertools import accumulate, pairwise, product
 from typing import NamedTuple, TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from peelfit._batch.lazy import is_lazy
 from peelfit._batch.plan import Plan
+from peelfit._batch.result import Status
 from peelfit._batch.running import Progress, in_threads
 from peelfit._batch.shared.curves import Curves, profile, screen, shared_places, tabulate
 from peelfit._batch.stack import Box, Stack
@@ -20,7 +22,14 @@ Part = TypeVar("Part")
 
 # Whatever the threads, the blocks are the same and are added in order, and so are the sums.
 _POINTS_A_BLOCK = 1 << 19
+_MOST_KEPT = 1 << 26  # bytes of chosen curves that are not read and binned again for each pass
 _SHARE_OF_THE_REST = 0.25  # of the progress that each pass stands for
+
+
+class Block(NamedTuple):
+    curves: Curves
+    numbers: Indices
+    size: int  # with the curves that are left out
 
 
 class Totals(NamedTuple):
@@ -38,12 +47,11 @@ class Totals(NamedTuple):
     at_zero: int  # curves whose expectation or background is held up by zero
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator, arg-type]
+        return Totals(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
 
 
 def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
     found, size = profile(curves, basis), len(shared_places(plan))
-    weights = curves.weights[curves.chosen] if len(curves.weights) > 1 else curves.weights
     count, score = len(found.scalars[LOSS]), found.score[:size]
     floored = found.scalars[ON_WALL] > 0
     if basis.poisson and basis.lower[-1] == 0 < basis.upper[-1]:
@@ -51,7 +59,7 @@ def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
     with np.errstate(all="ignore"):
         return Totals(
             curves=count,
-            points=int(np.count_nonzero(weights)) * (1 if len(curves.weights) > 1 else count),
+            points=int(np.count_nonzero(curves.weights)) * count // max(len(curves.weights), 1),
             loss=float(found.scalars[LOSS].sum()),
             pearson=float(found.scalars[PEARSON].sum()),
             score=score.sum(axis=-1),
@@ -70,41 +78,51 @@ def has_no_background(amplitudes: Floats, basis: Basis) -> Flags:
 
 
 class Passes:
-    """Reads a stack as often as the search needs it."""
+    """Reads a stack as often as the search needs it, or once if the chosen curves are few."""
 
     def __init__(self, plan: Plan, stack: Stack, threads: int, progress: Progress | None) -> None:
         self.plan, self.stack, self.threads = plan, stack, threads
         self._progress, self._count = progress, 0
+        self._kept: list[Block] | None = None
 
     def evaluate(self, shared: Floats) -> Totals:
         basis = tabulate(self.plan, shared)
-        parts = self.visit(lambda curves, _: add_up(self.plan, curves, basis))
-        totals = next(parts)
-        for part in parts:
-            totals = totals.plus(part)
-        return totals
+        return reduce(Totals.plus, self.visit(lambda curves, _: add_up(self.plan, curves, basis)))
 
     def visit(self, work: Callable[[Curves, Indices], Part]) -> Iterator[Part]:
-        """`work` gets each block, and the numbers of its curves."""
+        """`work` gets the chosen curves of each block, and their numbers in the stack."""
+
+        def work_on(read: Callable[[], Block]) -> tuple[Block, Part]:
+            block = read()
+            return block, work(block.curves, block.numbers)
+
         done, total = 0, math.prod(self.stack.shape)
-        numbers = np.cumprod([1, *self.stack.shape[:0:-1]])[::-1]
-        for piece, corner in self._pieces():
-
-            def work_on(box: Box, piece: Stack = piece, corner: Box = corner) -> tuple[Part, int]:
-                places = np.zeros(1, np.intp)
-                for part, whole, step in zip(box, corner, numbers, strict=False):
-                    along = (whole.start + np.arange(part.start, part.stop)) * step
-                    places = np.add.outer(places, along).ravel()
-                found = work(screen(self.plan, *piece.read(box)), places)
-                piece.release()
-                return found, len(places)
-
-            boxes = piece.boxes(max(_POINTS_A_BLOCK // len(self.plan.t), 8))
-            for found, finished in in_threads(work_on, boxes, self.threads):
-                done += finished
-                self._report(done, total, _SHARE_OF_THE_REST)
-                yield found
+        kept, room = list[Block](), 0 if self._count else _MOST_KEPT
+        for block, part in in_threads(work_on, self._readers(), self.threads):
+            room -= block.curves.y.nbytes + block.curves.weights.nbytes
+            kept = [*kept, block] if room > 0 else []
+            done += block.size
+            self._report(done, total, _SHARE_OF_THE_REST)
+            yield part
+        self._kept = kept or self._kept
         self._count += 1
+
+    def _readers(self) -> Iterator[Callable[[], Block]]:
+        if self._kept is not None:
+            yield from (partial(Block, *block) for block in self._kept)
+            return
+        for piece, corner in self._pieces():
+            for box in piece.boxes(max(_POINTS_A_BLOCK // len(self.plan.t), 8)):
+                yield partial(self._read, piece, corner, box)
+
+    def _read(self, piece: Stack, corner: Box, box: Box) -> Block:
+        numbers = np.zeros(1, np.intp)
+        for part, whole, size in zip(box, corner, self.stack.shape, strict=True):
+            along = whole.start + np.arange(part.start, part.stop)
+            numbers = np.add.outer(numbers * size, along).ravel()
+        curves, status = screen(self.plan, *piece.read(box))
+        piece.release()
+        return Block(curves, numbers[status == Status.OK.value], len(status))
 
     def report_last(self, done: int, total: int) -> None:
         self._report(done, total, 1.0)

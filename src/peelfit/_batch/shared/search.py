@@ -2,24 +2,25 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._batch.layout import rate_choices
 from peelfit._batch.plan import Plan
-from peelfit._batch.shared.curves import shared_places, tabulate
-from peelfit._batch.shared.descent import Descent, Estimate, is_definite, search_limits
+from peelfit._batch.shared.curves import Curves, is_poisson, shared_places, tabulate
+from peelfit._batch.shared.descent import Descent, Estimate, invert, is_definite, search_limits
 from peelfit._batch.shared.passes import Passes, Totals, add_up
-from peelfit._batch.shared.pools import Pools
+from peelfit._batch.shared.pools import Miniature
 from peelfit._data import Floats
 from peelfit._models.convolved import ConvolvedCurve
 
-_TRIES = 4  # descents on the pools, from the best of the tabulated starts
+_TRIES = 2  # descents on the pools for each component, from the best of the tabulated starts
 _MOST_TABULATED = 120
 _RIVAL = 25.0  # variances: a minimum of the pools this near to the best may be the stack's best
 _MOST_RIVALS = 3
+_VAGUE = 0.3  # the relative error of a rate that may be in the wrong place
+_SMALLEST_SAMPLE = 200  # curves
 _GROWTH = 9.0  # variances by which a growing term must beat the best decay
 
 
@@ -28,61 +29,71 @@ class Search(NamedTuple):
     summed: Estimate | None  # the nearest minimum of the sum of the curves
 
 
-def find_shared(passes: Passes, pools: Pools) -> Search:
-    plan, curves = passes.plan, pools.curves
-    squares = float(np.mean(curves.y**2 * curves.weights))
-    floor = 1e-12 * float(curves.y.mean()) if pools.poisson else 1e-22 * squares
-    rehearsal = Descent(plan, partial(_evaluate_pools, plan, pools), floor)
-    starts = _best_starts(rehearsal, pools)
+def find_shared(passes: Passes, miniature: Miniature) -> Search:
+    plan, means = passes.plan, miniature.means
+    counts = plan.layout.task.counts
+    rounding = 1e-12 * means.y if counts else 1e-22 * means.y**2 * means.weights
+    descent = Descent(plan, passes.evaluate, float(rounding.mean()))
+    rehearsal = _on_curves(descent, means, poisson=counts)
+    starts = _best_starts(rehearsal, means)
     rivals = _rivals(rehearsal, [rehearsal.minimize(start, rough=True) for start in starts])
-    rivals[0] = rehearsal.minimize(rivals[0].values)
-    descent = Descent(plan, passes.evaluate, floor)
-    best = min((descent.minimize(rival.values) for rival in rivals), key=_loss)
+    pooled = rehearsal.minimize(_reseat(rehearsal, rivals[0]).values)
+    first = _allow_for_bias(descent, miniature.sample, pooled.values)
+    best = min(map(descent.minimize, [first, *(rival.values for rival in rivals[1:])]), key=_loss)
     if not _is_sound(plan, best):
         # Averaging can hide what tells two components apart, and a merged pair stays merged.
-        best = min(best, *map(descent.minimize, starts[:2]), key=_loss)
-    growing = _growing(rehearsal, rivals[0])
-    if growing is not None:
+        best = min(best, descent.minimize(starts[-1]), key=_loss)
+    if (growing := _growing(rehearsal, pooled)) is not None:
         grown = descent.minimize(growing.values)
         best = grown if _deserves_growth(descent, grown, best) else best
     best = _fastest_first(best, descent)
-    return Search(best, _fit_sum(rehearsal, pools, best))
-
-
-def _fit_sum(rehearsal: Descent, pools: Pools, best: Estimate) -> Estimate | None:
-    if pools.whole < 2:
-        return None
-    evaluate = partial(_evaluate_pools, rehearsal.plan, pools.merged())
-    return replace(rehearsal, evaluate=evaluate).minimize(best.values)
+    if miniature.total is None:
+        return Search(best, None)
+    return Search(best, _on_curves(descent, miniature.total, poisson=counts).minimize(best.values))
 
 
 def _loss(estimate: Estimate) -> float:
     return estimate.loss
 
 
-def _evaluate_pools(plan: Plan, pools: Pools, shared: Floats) -> Totals:
-    return add_up(plan, pools.curves, tabulate(plan, shared)._replace(poisson=pools.poisson))
+def _on_curves(descent: Descent, curves: Curves, *, poisson: bool) -> Descent:
+    """The same descent, on curves that are in memory."""
+
+    def evaluate(shared: Floats) -> Totals:
+        return add_up(
+            descent.plan, curves, tabulate(descent.plan, shared)._replace(poisson=poisson)
+        )
+
+    return replace(descent, evaluate=evaluate)
 
 
-def _best_starts(rehearsal: Descent, pools: Pools) -> list[Floats]:
+def _allow_for_bias(descent: Descent, sample: Curves, start: Floats) -> Floats:
+    """Faint curves have their minimum far from the pools'. A sample gets there at less cost."""
+    if len(sample.y) < _SMALLEST_SAMPLE:
+        return start
+    sampled = _on_curves(descent, sample, poisson=is_poisson(descent.plan))
+    found = sampled.minimize(start, rough=True)
+    gain = sampled.evaluate(start).loss - found.loss
+    return found.values if gain > _RIVAL * sampled.variance(found.totals) else start
+
+
+def _best_starts(rehearsal: Descent, means: Curves) -> list[Floats]:
     """The best of a table of rates, at the best of the likely shifts."""
     plan = rehearsal.plan
-    table = _tabulated_rates(plan)
+    table, most = _tabulated_rates(plan), _TRIES * plan.curve.n
 
     def rank(starts: list[Floats]) -> list[Floats]:
         starts = [start.clip(*search_limits(plan, start)) for start in starts]
         return sorted(starts, key=lambda start: Estimate(start, rehearsal.evaluate(start)).loss)
 
     if not isinstance(plan.curve, ConvolvedCurve):
-        return rank(list(table))[:_TRIES]
+        return rank(list(table))[:most]
     order, middle = np.argsort(plan.t), table[len(table) // 2]
-    typical = np.average(np.abs(pools.curves.y), axis=0, weights=pools.curves.weights + 1e-300)
+    typical = np.average(np.abs(means.y), axis=0, weights=means.weights + 1e-300)
     shifts = (plan.curve.response.guess_shift(plan.t[order], typical[order]), 0.0)
     tries = [rehearsal.minimize(np.append(middle, shift), rough=True) for shift in shifts]
-    shift = min(tries, key=_loss).values[-1]
-    return [min(tries, key=_loss).values, *rank([np.append(rates, shift) for rates in table])][
-        :_TRIES
-    ]
+    aligned = min(tries, key=_loss).values
+    return [aligned, *rank([np.append(rates, aligned[-1]) for rates in table])[:most]]
 
 
 def _tabulated_rates(plan: Plan) -> Floats:
@@ -107,6 +118,22 @@ def _rivals(rehearsal: Descent, minima: list[Estimate]) -> list[Estimate]:
     return kept[:_MOST_RIVALS]
 
 
+def _reseat(rehearsal: Descent, best: Estimate) -> Estimate:
+    """A component that has merged with another or run away is tried again in each gap."""
+    plan, n = rehearsal.plan, rehearsal.plan.curve.n
+    free = plan.parameters.free[shared_places(plan)]
+    variances = np.diag(invert(best.totals.information, free)) * rehearsal.variance(best.totals)
+    slow, fast = 0.3 / plan.layout.task.span, 2 / plan.layout.task.first_gap
+    tries = [best]
+    for i in np.flatnonzero(~(variances <= (_VAGUE * best.values) ** 2)[:n]):
+        edges = np.unique([slow, *np.delete(best.values[:n], i).clip(slow, fast), fast])
+        for rate in np.sqrt(edges[:-1] * edges[1:]):
+            start = best.values.copy()
+            start[i] = rate
+            tries.append(rehearsal.minimize(start, rough=True))
+    return min(tries, key=_loss)
+
+
 def _is_sound(plan: Plan, estimate: Estimate) -> bool:
     free = plan.parameters.free[shared_places(plan)]
     return estimate.converged and is_definite(estimate.totals.information, free)
@@ -123,7 +150,7 @@ def _growing(rehearsal: Descent, decaying: Estimate) -> Estimate | None:
     ):
         start = decaying.values.copy()
         start[i] = -1 / plan.layout.task.span
-        tries.append(rehearsal.minimize(start))
+        tries.append(rehearsal.minimize(start, rough=True))
     best = min(tries, key=_loss, default=None)
     return best if best is not None and _deserves_growth(rehearsal, best, decaying) else None
 
