@@ -28,6 +28,11 @@ FORMS = {
         lambda t, y: f"A,{plain(t, y)}",
         {"delimiter": ",", "usecols": (1, 2)},
     ),
+    "a few <LOQ cells": (
+        "t,y",
+        lambda t, y: f"{t:.4f},<LOQ" if t % 50 == 25 else plain(t, y),
+        {"delimiter": ","},
+    ),
     "decimal commas": (
         "t;y",
         lambda t, y: f"{t:.4f};{y:.6g}".replace(".", ","),
@@ -61,10 +66,15 @@ def measure(path, rows, header, row, options):
     write(path, header, row, rows // 10)
     tenth = best_time(lambda: ours(path))
     write(path, header, row, rows)
-    if not np.array_equal(ours(path), np.loadtxt(path, skiprows=1, **options)):
+    clean = path.with_name(
+        "clean.txt"
+    )  # loadtxt is given the file without the rows it would refuse
+    with path.open() as lines:
+        clean.write_text("".join(line for line in lines if "<" not in line))
+    if not np.array_equal(ours(path), np.loadtxt(clean, skiprows=1, **options)):
         raise SystemExit("the two readers disagree")
     whole = best_time(lambda: ours(path))
-    return whole, best_time(lambda: np.loadtxt(path, skiprows=1, **options)), whole / tenth
+    return whole, best_time(lambda: np.loadtxt(clean, skiprows=1, **options)), whole / tenth
 
 
 def main():

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -82,6 +83,38 @@ def test_long_files_are_read_as_short_ones_are(row, y):
     (curve,) = select(pf.read("\n".join(lines).encode()), by=1)
     assert (curve.group, set(curve.y)) == ("A", {y})
     np.testing.assert_array_equal(np.floor(curve.x), np.arange(2000))
+
+
+BREAKS = [*DAMAGE, "", " ", "\n" * 150, "# paused", "t{0}y", "Run 2", "7{0}nan", "7{0}2D1", "7 # 8"]
+
+
+def outcome(data):
+    try:
+        curves = select(pf.read(data), by="run")
+    except pf.InputError as error:
+        return str(error)
+    return [(each.x.tolist(), each.y.tolist(), each.lines.tolist(), each.notes) for each in curves]
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from([(",", "."), (";", ","), (" ", "."), ("\t", ",")]),
+    st.dictionaries(st.integers(490, 900), st.sampled_from(BREAKS), max_size=6),
+    st.booleans(),
+)
+def test_the_fast_path_reads_as_the_slow_one_does(dialect, breaks, restarts):
+    delimiter, mark = dialect
+    lines, x = [f"t{delimiter}y"], 0
+    for row in range(950):
+        if row in breaks:
+            lines.append(breaks[row].format(delimiter))
+            x = 0 if restarts else x
+        x += 1
+        lines.append(f"{x}{delimiter}{row % 7}{mark}5")
+    data = "\n".join(lines).encode()
+    with mock.patch("peelfit._tables.splitting.read_bulk", return_value=None):
+        slow = outcome(data)
+    assert outcome(data) == slow
 
 
 PIECES = [

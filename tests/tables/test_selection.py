@@ -56,6 +56,15 @@ def says(selected, words):
         ("y x|5 0|4 1|3 2", "x is x (column 2)"),
         (",t,y|0,0,5|1,1,4|2,2,3", "Column 1 is passed over"),
         ('"t" "y"|"1" 0 5|"2" 1 4|"3" 2 3', "Column 1 is passed over"),
+        (",t,y|7,0,5|3,1,4|12,2,3", "Column 1 is passed over"),
+        ("t y|1 0 5|2 1 4|3 2 3", "Column 1 is passed over"),
+        ("  t y|0 0 5|1 1 4|2 2 3", "Column 1 is passed over"),
+        ("No.,Time,y|1,0,5|2,1,4|3,2,3", "Column 1 is passed over"),
+        ("0,1|0.0,5.0|1.0,4.0|2.0,3.0", "lines 2-4"),
+        ("t,y,z|0,5,1|1,4,2|2,3,1" + "|3,not detected,2" * 9, "9 rows with no number for y"),
+        ("t,a,b|0,<LOQ,5|1,<LOQ,4|2,<LOQ,3", "Column 2 (a) is passed over: '<LOQ'"),
+        ("at,t,y|1 May 9:00,0,5|1 May 9:01,1,4|1 May 9:02,2,3", "Column 1 (at) is passed over"),
+        ("t,y|0,5|1,4|2,3||1,4,mean", "line 6, below the table"),
         ("time,400,410|0,5,6|1,4,5|2,3,4", "also numbers in column 3 (410)"),
         ("t,y,dy|0,5,1|1,4,1|2,3,1", "give --sigma dy"),
         ("0 5 .3|1 4 .2|2 3 .2", "give --sigma 3"),
@@ -103,7 +112,9 @@ def test_units_in_rows_and_comments(header):
     ("text", "y"),
     [
         ("15,775|30,479|45,380", [775, 479, 380]),
-        ("t;y|0;1.234|1;1.100", [1.234, 1.1]),
+        ("t,y|0,1.234|1,1.100", [1.234, 1.1]),
+        ("t;y|0;1.234|1;987,5", [1234, 987.5]),
+        ("t y|0 1.5-100|1 2.5D-99", [1.5e-100, 2.5e-99]),
         ("t;y|0;1,5-|1;2", [-1.5, 2]),
         ("t;y|0;1,234|1;0,987", [1.234, 0.987]),
         ("t;y|0,5;1,234|1;1,100", [1.234, 1.1]),
@@ -117,6 +128,12 @@ def test_units_in_rows_and_comments(header):
 )
 def test_the_file_settles_its_own_marks(text, y):
     assert curve(text).y.tolist() == y
+
+
+@pytest.mark.parametrize("cells", ["12.345|1;1.200", "1.234|1;0,5", "1,234|1;0.5", "1,234|1;1.234"])
+def test_a_mark_that_nothing_settles_asks(cells):
+    with pytest.raises(AmbiguityError, match="line 2 of f can be read two ways"):
+        curve(f"t;y|0;{cells}")
 
 
 @pytest.mark.parametrize(("mark", "other"), [",.", ".,"])
@@ -163,6 +180,54 @@ def test_doubtful_times():
     assert curve("t (mm:ss),y|0:00,5|1:30,4").x.tolist() == [0, 90]
 
 
+def test_a_short_year_may_come_first():
+    text = "24-03-01,5|24-03-02,4"
+    with pytest.raises(AmbiguityError, match="the day or the year first"):
+        curve(text)
+    assert curve(text, {"date_order": "ymd"}).x.tolist() == [0, 1]
+    assert curve("12/01/24,5|13/01/24,4").x.tolist() == [0, 1]
+    assert says(curve("20240131,5|20240201,4"), "plain numbers")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("X,Y,Real|1,0,5|2,0,4|3,0,3", r"y would be column 2 \(Y\).* column 3 \(Real\)"),
+        ("id,t,y|1,0,5|1,1,4|1,2,3", r"x would be column 1 \(id\) of f, which is constant"),
+        ("0,1,2,3,4,5|9,7,5,4,3,2", "along the rows"),
+        ("0,12,345|1,5,432|2,1,200|3,987", "line 1 .* thousands mark"),
+        ("t y|0 12 345|1 5 432|2 987|3 500", "line 2 .* thousands mark"),
+        ("t (h),y|30 min,5|1,4|2,3", "mixes h and min"),
+    ],
+)
+def test_a_reading_that_would_be_wrong_is_refused(text, message):
+    with pytest.raises(pf.InputError, match=message):
+        curve(text)
+
+
+def test_a_last_row_is_a_total_only_if_it_stands_apart():
+    by_chance = curve("0,1|1,2|2,2|3,4|4,9")
+    assert (len(by_chance.y), says(by_chance, "If it is a total")) == (5, True)
+    assert len(curve("1|0|1|1|0|3", dt=1).y) == 6
+    summed = curve("0,90|1,30|2,10|3,3|4,1|10,134")
+    assert (summed.y.tolist(), summed.left_out) == ([90, 30, 10, 3, 1], 1)
+    assert len(curve("9|9|8|8|7|7|6|54", dt=1).y) == 7
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#curves|1|#ns/channel|0.004|#counts|9|7|5|4",
+        "Live time|300|Real time|305||9|7|5|4",
+        "300||counts|9|7|5|4",
+        "counts|9|7|5|4||25",
+        "Gain|3|counts||9||7||5||4",
+    ],
+)
+def test_lone_numbers_around_a_single_column_are_not_bins(text):
+    assert curve(text, dt=1).y.tolist() == [9, 7, 5, 4]
+
+
 def test_one_date():
     assert parse_date("01.02.2024 08:30") == datetime(2024, 2, 1, 8, 30)
     assert parse_date("01/02/24", order="mdy") == datetime(2024, 1, 2)
@@ -191,13 +256,14 @@ def test_a_single_column_needs_a_bin_width_and_keeps_its_gaps():
     with pytest.raises(AmbiguityError, match="--dt"):
         curve("counts|9|8")
     assert curve("counts|9|NA|7", dt=2).x.tolist() == [0, 4]
+    assert curve('counts|9|""|7', dt=2).x.tolist() == [0, 4]
     assert curve("signal|10,5|8,25|6,1", dt=1).y.tolist() == [10.5, 8.25, 6.1]
     assert curve("1,9|2,8|3,7", dt=2).x.tolist() == [0, 2, 4]
     with pytest.raises(pf.InputError, match="leave out --dt"):
         curve("t,y|0.5,9|1.5,8", dt=2)
 
 
-@pytest.mark.parametrize("gap", ["t,y|", "||", "# second|", "Run 2|t,y|"])
+@pytest.mark.parametrize("gap", ["t,y|", "||", "# second|", "Run 2|t,y|", "Sample B|"])
 def test_stacked_runs_are_never_merged_unasked(gap):
     text = f"t,y|0,5|1,4|2,3|{gap}0,9|1,8|2,7"
     with pytest.raises(AmbiguityError, match=r"2 runs .* --run N"):

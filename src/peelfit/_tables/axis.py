@@ -56,9 +56,10 @@ def make_axis(column: Column | None, run: Run, dt: float | None, source: str) ->
         if width is None:
             rest = [_holds(each) for each in run.columns if each.kind in ("text", "empty")]
             aside = f" ({listed(rest, 3)})" if rest else ""
+            remedy = "write plain numbers, or dates such as 2024-03-01 08:30; for counts in bins, "
             raise AmbiguityError(
                 f"{source} has one column of numbers{aside}, and no x: "
-                "give the width of a bin with --dt",
+                f"{remedy if rest else ''}give the width of a bin with --dt",
                 "dt",
             )
         return _from_rows(width, run)
@@ -69,7 +70,12 @@ def make_axis(column: Column | None, run: Run, dt: float | None, source: str) ->
     if column.kind in ("date", "clock"):
         return _from_times(column, run)
     gaps = ((column, column.missing),)
-    return Axis(column.name, column.unit, column.values.take, (column,), (column.note,), gaps)
+    notes = [column.note]
+    if re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?", column._cell(0)):
+        notes.append(
+            f"x is read as plain numbers. If {column.label} holds dates, write 2024-03-01."
+        )
+    return Axis(column.name, column.unit, column.values.take, (column,), tuple(notes), gaps)
 
 
 def _holds(column: Column) -> str:
@@ -120,8 +126,9 @@ def _from_times(column: Column, run: Run) -> Axis:
     clock = next((each for each in (column, *near) if each.kind == "clock"), None)
     if date is None:
         return _from_clock(column)
-    readings = [(each - np.datetime64(0, "us")).astype(np.int64) for each in date.date_readings]
-    missing = np.isnat(date.date_readings[0])
+    moments = list(date.date_readings.values())
+    readings = [each.astype(np.int64) for each in moments]
+    missing = np.isnat(moments[0])
     whole_days = not (readings[0][~missing] % int(_DAY * 1e6)).any()
     if clock and not whole_days:
         if clock is column:
@@ -141,7 +148,7 @@ def _from_times(column: Column, run: Run) -> Axis:
             if len(ticks):
                 results[-1][here] = (ticks - ticks.min()) / (1e6 * _DAY if in_days else 1e6)
         # Within one day, the order of day and month makes no difference.
-        if not np.array_equal(results[0], results[-1], equal_nan=True):
+        if not all(np.array_equal(results[0], each, equal_nan=True) for each in results[1:]):
             raise date.date_order_error()
         return results[0]
 

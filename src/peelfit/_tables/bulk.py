@@ -1,9 +1,10 @@
 """The fast path: thousands of like lines at a time, through NumPy's parser."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from peelfit._data import Floats
 
-_SWAP_MARKS = str.maketrans(",.", ".,")
+MARGIN = 8  # rows on each side of a break that show which way x is going, read one by one
+_FEWEST = 20
+_TO_NUMPY = {".": str.maketrans("dD", "ee"), ",": str.maketrans("dD,.", "ee.,")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,33 +32,70 @@ class Bulk:
             return [""] * len(self.lines)
         return [cell.strip() for cell in self._cells[:, index].tolist()]
 
+    def cell(self, row: int, index: int) -> str:
+        return str(self._cells[row, index]).strip() if index < self.width else ""
+
     @cached_property
     def _cells(self) -> NDArray[Any]:
         return _load(self.lines, self.delimiter, np.dtype(object), dimensions=2)
 
 
 def read_bulk(
-    lines: list[str], delimiter: str | None, mark: str, width: int, numeric: Sequence[int]
+    lines: list[str],
+    delimiter: str | None,
+    decimal: str | None,
+    cells: list[str],
+    numeric: list[int],
 ) -> Bulk | None:
-    """The lines as a whole, or None if they need to be looked at one by one."""
-    plain = lines if mark == "." else "\n".join(lines).translate(_SWAP_MARKS).split("\n")
-    # Gaps in the other columns do not change what a line is, so the first alone may do.
-    for wanted in (set(numeric), {numeric[0]}):
+    """As many of the lines as are like the row above them, which has these `cells`."""
+    commas = any("," in line for line in lines[:20])
+    mark = "." if delimiter == "," else decimal or ("," if commas else ".")
+    plain = _respelt(lines, mark, fortran=any("d" in cells[i].lower() for i in numeric))
+    width = len(cells)
+    # Where gaps are dense, one column is enough to show that the lines are data.
+    for wanted in dict.fromkeys([tuple(numeric), (numeric[0],)]):
         fields = np.dtype([(str(i), "f8" if i in wanted else "U1") for i in range(width)])
-        try:
-            parsed = _load(plain, delimiter, fields, dimensions=1)
-        except ValueError:
+        parsed = _load_until_fault(plain, delimiter, fields)
+        if parsed is None:
             continue
-        if len(parsed) != len(lines) or (len(wanted) < width and _has_comment(lines)):
+        taken = lines[: len(parsed)]
+        if len(wanted) < width and _has_comment(taken):
             return None
         while width - 1 not in wanted and (parsed[str(width - 1)] == "").all():
             width -= 1
-        return Bulk(lines, delimiter, mark, {i: parsed[str(i)] for i in wanted}, width)
+        return Bulk(taken, delimiter, mark, {i: parsed[str(i)] for i in wanted}, width)
+    return None
+
+
+def _respelt(lines: list[str], mark: str, *, fortran: bool) -> list[str]:
+    """The lines with their numbers as NumPy reads them."""
+    if mark == "." and not fortran:
+        return lines
+    return "\n".join(lines).translate(_TO_NUMPY[mark]).split("\n")
+
+
+def _load_until_fault(
+    lines: list[str], delimiter: str | None, fields: np.dtype[Any]
+) -> NDArray[Any] | None:
+    """The lines up to a little before the first that differs, unless they are too few."""
+    for _ in range(3):
+        if len(lines) < _FEWEST or not lines[0].strip():
+            break
+        unread = iter(lines)
+        try:
+            parsed = _load(unread, delimiter, fields, dimensions=1)
+        except ValueError:
+            fault = len(lines) - length_hint(unread) - 1
+        else:
+            if len(parsed) == len(lines):
+                return parsed
+            fault = next((i for i, line in enumerate(lines) if not line.strip()), 0)
+        lines = lines[: max(fault - MARGIN, 0)]
     return None
 
 
 def _load(
-    lines: list[str], delimiter: str | None, dtype: np.dtype[Any], dimensions: Any
+    lines: Iterable[str], delimiter: str | None, dtype: np.dtype[Any], dimensions: Any
 ) -> NDArray[Any]:
     return np.loadtxt(
         lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=dimensions

@@ -91,6 +91,9 @@ class Column:
         counts = Counter(row.kind(self._index) for row in self._grid.sample)
         if not counts.keys() & _KINDS.keys():
             counts = Counter(map(kind_of, set(self.cells)))
+        if counts[TEXT] and counts[NUMBER]:  # among measurements, "not detected" counts only once
+            distinct = Counter(map(kind_of, {row.cell(self._index) for row in self._grid.sample}))
+            counts = distinct if distinct[NUMBER] > 2 else counts
         counts[TEXT] -= counts[TEXT] // 2  # words are found among numbers more than the reverse
         commonest = max(_KINDS, key=counts.__getitem__)
         return _KINDS[commonest] if counts[commonest] else "empty"
@@ -99,6 +102,9 @@ class Column:
     def cells(self) -> tuple[str, ...]:
         """The text of each cell, as the file spells it."""
         return tuple(map(str, self._grid.cells(self._index)))
+
+    def _cell(self, row: int) -> str:
+        return self._grid.cell(row, self._index)
 
     @property
     def values(self) -> Floats:
@@ -117,33 +123,36 @@ class Column:
 
     @cached_property
     def dates(self) -> NDArray[np.datetime64]:
-        readings = self.date_readings
-        if len(readings) > 1:
+        first, *others = self.date_readings.values()
+        if others:
             raise self.date_order_error()
-        return readings[0]
+        return first
 
     @cached_property
-    def date_readings(self) -> list[NDArray[np.datetime64]]:
-        """The dates: twice over if the file does not show whether day or month comes first."""
+    def date_readings(self) -> dict[str, NDArray[np.datetime64]]:
+        """The dates in each order of day, month and year that the file leaves open."""
+        if (iso := dates.read_iso_dates(self.cells)) is not None:
+            return {"ymd": _frozen(iso)}
         given = self._notation.date_order
         orders = [given] if given else dates.possible_orders(self.cells)
         if len(orders) > 1:
-            orders = dates.possible_orders([*self.cells, *self._notation.cells])
-        readings: list[NDArray[np.datetime64]] = []
+            settled = dates.possible_orders([*self.cells, *self._notation.cells])
+            orders = [order for order in orders if order in settled] or orders
+        readings: dict[str, NDArray[np.datetime64]] = {}
         for order in orders:
             read = np.array([dates.read_date(cell, order) for cell in self.cells], "datetime64[us]")
-            if not (readings and np.array_equal(read, readings[0], equal_nan=True)):
-                readings.append(_frozen(read))
+            if not any(np.array_equal(read, other, equal_nan=True) for other in readings.values()):
+                readings[order] = _frozen(read)
         return readings
 
     def date_order_error(self) -> InputError:
-        first, second = self.date_readings
+        orders = list(self.date_readings)
+        first, second, *_ = self.date_readings.values()
         row = int(np.argmax(first.view(np.int64) != second.view(np.int64)))
+        parts = " or the ".join({"d": "day", "m": "month", "y": "year"}[each[0]] for each in orders)
+        remedy = " or ".join(f"--date-order {order}" for order in orders)
         return AmbiguityError(
-            f"{self._cite(row)} could have the day or the month first: "
-            "give --date-order dmy or --date-order mdy",
-            "date_order",
-            ("dmy", "mdy"),
+            f"{self._cite(row)} could have the {parts} first: give {remedy}", "date_order", orders
         )
 
     def _cite(self, row: int) -> str:
@@ -184,16 +193,9 @@ class Column:
             mark = self._settle(evidence)
         if mark is None:
             raise self._decimal_error()
-        if len(evidence.units - {""}) > 1:
-            first, second = sorted(evidence.units - {""})[:2]
-            raise InputError(
-                f"{self.label} of {self._notation.source} mixes {first} and {second}: "
-                "write all its cells in one unit"
-            )
+        self._require_one_unit(evidence)
         others = [] if self._notation.decimal else [each for each in numbers.MARKS if each != mark]
-        read = numbers.parse_plain(cells, mark) or [
-            numbers.parse_number(cell, [mark, *others]) for cell in cells
-        ]
+        read = numbers.parse_cells(cells, [mark, *others])
         values = np.empty(len(self._grid.lines))
         one_by_one = np.ones(len(values), dtype=bool)
         for start, _, part in parts:
@@ -220,9 +222,21 @@ class Column:
         notation = self._notation
         if notation.decimal:
             return notation.decimal
-        if len(evidence.decimal) == 1:  # the usual case, which needs no look at other columns
-            return min(evidence.decimal)
+        if len(evidence.decimal) == 1 and evidence.doubtful <= evidence.decimal:
+            return min(evidence.decimal)  # the usual case, which needs no look at other columns
         return numbers.settle_mark(evidence, notation.evidence, notation.delimiter)
+
+    def _require_one_unit(self, evidence: Evidence) -> None:
+        """A bare number is in the unit of the header, or else in that of the other cells."""
+        units, stated = evidence.units - {""}, self.title.unit
+        if "" in evidence.units and stated and not stated.startswith((*units,)):
+            units |= {stated}
+        if len(units) > 1:
+            first, second = sorted(units)[:2]
+            raise InputError(
+                f"{self.label} of {self._notation.source} mixes {first} and {second}: "
+                "write all its cells in one unit"
+            )
 
     def _decimal_error(self) -> InputError:
         row = next(i for i, cell in enumerate(self.cells) if Evidence.of([cell]).doubtful)

@@ -1,10 +1,14 @@
 """Dates and clock times."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
+import numpy as np
+from numpy.typing import NDArray
+
 from peelfit._errors import InputError
+from peelfit._tables.numbers import shape
 from peelfit._tables.wording import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -33,13 +37,20 @@ _DATE = re.compile(
     r"(?P<day>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?(?:{_MONTH})\.?,?[- /]?(?:\d{{4}}|\d\d)"
     rf"|(?:{_MONTH})\.?[- /]\d\d?(?:st|nd|rd|th)?,?[- /]\d{{4}})"
-    rf"(?:(?:T|_|:|,? ){_TIME} ?(?:Z|UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?",
+    rf"(?:(?:T|_|:|,? ){_TIME} ?(?P<utc>Z|UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?)?)?",
     re.I,
 )
+_ISO_SHAPE = re.compile(r"1111-11-11(?:[T ]11:11(?::11(?:\.1{1,6})?)?)?|")
 
 
 def is_date(text: str) -> bool:
     return _match_date(text) is not None
+
+
+def has_zone(text: str) -> bool:
+    """Whether a date ends with its time zone, in which case it is read as UTC."""
+    match = _match_date(text)
+    return match is not None and bool(match["utc"] or match["offset"])
 
 
 def is_clock(text: str) -> bool:
@@ -66,14 +77,30 @@ def parse_date(text: str, *, order: str | None = None) -> datetime:
 
 
 def possible_orders(cells: Iterable[str]) -> list[str]:
-    """The orders of day and month that make dates of the most cells."""
+    """The orders of day, month and year that make dates of the most cells."""
     days = {match["day"] for cell in cells if (match := _match_date(cell))}
-    if all("." in day for day in days):  # nobody puts the month first between points
-        return ["dmy"]
-    valid = {
-        order: sum(read_date(day, order) is not None for day in days) for order in DATE_ORDERS[:2]
+    read = {
+        order: [*filter(None, (read_date(day, order) for day in days))] for order in DATE_ORDERS
     }
-    return [order for order, count in valid.items() if count == max(valid.values())]
+    # Nobody puts the month first between points.
+    orders = ["dmy"] if all("." in day for day in days) else ["dmy", "mdy"]
+    most = max(len(read[order]) for order in orders)
+    orders = [order for order in orders if len(read[order]) == most]
+    # 24-03-01 and 24-03-02 are more likely a day apart than a year.
+    spans = {order: max(dates) - min(dates) for order, dates in read.items() if dates}
+    if 0 < most <= len(read["ymd"]) and all(spans["ymd"] < spans[order] for order in orders):
+        orders.append("ymd")
+    return orders
+
+
+def read_iso_dates(cells: Sequence[str]) -> NDArray[np.datetime64] | None:
+    """All the cells at once, if each is a plain date such as 2024-03-01 08:30:00."""
+    if not all(map(_ISO_SHAPE.fullmatch, set(shape("\n".join(cells)).split("\n")))):
+        return None
+    try:
+        return np.array(cells, "datetime64[us]")
+    except ValueError:
+        return None
 
 
 def read_date(text: str, order: str) -> datetime | None:

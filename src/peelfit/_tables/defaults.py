@@ -1,23 +1,19 @@
-"""The columns to use when the user names none, and what to say of the rest."""
+"""The columns to use when the user names none."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables.axis import is_channel, is_counter
+from peelfit._tables.axis import is_counter
 from peelfit._tables.column import Column
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
-from peelfit._tables.wording import listed
+from peelfit._tables.wording import counted, listed
 
-_ERROR_NAME = re.compile(
-    r"sigma|err|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
-    r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|(?-i:^u(?:$|\())",
-    re.I,
-)
+_INDEX_NAME = re.compile(r"(?i)#|n[or]\.?|index|row|record|point")
 
 
 def numeric_columns(run: Run) -> list[Column]:
@@ -43,13 +39,20 @@ def _is_setting(column: Column, run: Run) -> bool:
 
 
 def _is_saved_index(first: Column, second: Column) -> bool:
-    """pandas and R save their row numbers first, under no name."""
-    unnamed = first.number == 1 and first.heading in ("", "Unnamed: 0") and bool(second.heading)
-    return unnamed and is_counter(first) and (is_time_name(second.name) or not _falls(second))
+    """pandas and R save their row numbers first, under no name; loggers call them "No."."""
+    if first.number > 1 or not second.heading:
+        return False
+    is_time = is_time_name(second.name)
+    if first.heading not in ("", "Unnamed: 0"):
+        return is_time and _INDEX_NAME.fullmatch(first.heading) is not None
+    if is_counter(first):
+        return is_time or not _falls(second)
+    # After sorting or filtering, row numbers are any whole numbers.
+    return is_time and not _falls(second) and not (finite_values(first) % 1).any()
 
 
-def _finite(column: Column) -> Floats:
-    """For hints only, which must not stumble on a column that is not used."""
+def finite_values(column: Column) -> Floats:
+    """For guesses and hints, which must not stumble on a column that is not used."""
     try:
         return column.values[np.isfinite(column.values)]
     except InputError:
@@ -57,7 +60,7 @@ def _finite(column: Column) -> Floats:
 
 
 def _falls(column: Column) -> bool:
-    values = _finite(column)
+    values = finite_values(column)
     return bool((values[1:] < values[:-1]).sum() > len(values) / 3)
 
 
@@ -81,7 +84,7 @@ def _comes_before(numeric: Column, times: Column) -> bool:
         return is_time_name(numeric.name) or (
             numeric.number < times.number and not is_counter(numeric)
         )
-    steps = np.diff(_finite(numeric)[:100])
+    steps = np.diff(finite_values(numeric)[:100])
     return numeric.number < times.number or bool(len(steps) and np.allclose(steps, steps[0]))
 
 
@@ -94,61 +97,24 @@ def default_y(run: Run, x: Column | None, taken: Sequence[Column]) -> Column | N
     return next(iter(after or free), None)
 
 
-def hints(
-    run: Run, x: Column | None, y: Column, used: Sequence[Column], guessed: str, weighted: bool
-) -> Iterator[str]:
-    """Sentences on what the user may have meant instead. `guessed` has "x", "y" or both."""
-    others = [column for column in numeric_columns(run) if column not in used]
-    errors = None if weighted else _error_column(others[:20], y)
-    if errors:
-        others.remove(errors)
-        flag = errors.name if errors.name.isidentifier() else errors.number
-        yield (
-            f"{errors.label.replace('c', 'C', 1)} looks like errors, and is not used. "
-            f"To weight the fit by it, give --sigma {flag}."
+def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> None:
+    """Refuse default columns that cannot be the curve, where the file holds others."""
+    numeric, rows = numeric_columns(run), len(run.grid.lines)
+    if x and rows <= 3 and len(numeric) > 5 and not y.heading:
+        raise InputError(
+            f"{source} has {counted(rows, 'row')} of {len(numeric)} numbers, so its curve seems to "
+            "run along the rows: save it transposed, with x and y as columns"
         )
-    if "x" in guessed and x and others and _is_row_counter(x):
-        yield (
-            f"x is {x.label}, which only counts the rows. "
-            f"If {y.label} is the time, give -x {y.number} -y {others[0].number}."
-        )
-    elif guessed == "xy" and x and is_time_name(y.name) and not is_time_name(x.name):
-        signal = next((column for column in others if column.number > y.number), x)
-        yield (
-            f"y is {y.label}, which sounds like the time. "
-            f"If it is, give -x {y.number} -y {signal.number}."
-        )
-    elif guessed and others:
-        labels = listed([column.label for column in others], 5)
-        yield f"There are also numbers in {labels}: choose columns with -x and -y."
-    first = run.columns[0]
-    if guessed and first.kind == "number" and first not in (*used, *numeric_columns(run)):
-        yield "Column 1 is passed over: it has no name, and only counts the rows."
+    others = [each for each in numeric if each is not x and each is not y]
     for axis, column in (("x", x), ("y", y)):
-        if axis in guessed and column and others and _is_constant(column):
-            yield f"{axis} is {column.label}, which does not vary."
+        if column and others and _is_constant(column):
+            raise InputError(
+                f"{axis} would be {column.label} of {source}, which is constant, at "
+                f"{finite_values(column)[0]:g}. Choose the columns with -x and -y: there are also "
+                f"numbers in {listed([each.label for each in others], 5)}"
+            )
 
 
 def _is_constant(column: Column) -> bool:
-    values = _finite(column)
+    values = finite_values(column)
     return len(values) > 1 and bool((values == values[0]).all())
-
-
-def _is_row_counter(column: Column) -> bool:
-    if is_time_name(column.name) or column.unit or is_channel(column):
-        return False
-    return is_counter(column) and _finite(column)[0] in (0, 1)
-
-
-def _error_column(others: Sequence[Column], y: Column) -> Column | None:
-    for column in sorted(others, key=lambda column: column.number < y.number):
-        about_y = column.name.lower() in (
-            f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ", "u_")
-        )
-        if _ERROR_NAME.search(column.name) or about_y:
-            return column
-    if len(others) == 1 and not others[0].heading and others[0].number == y.number + 1:
-        errors, signal = _finite(others[0]), _finite(y)
-        if len(errors) and len(signal) and 0 < errors.min() <= errors.max() < abs(signal).max() / 3:
-            return others[0]
-    return None

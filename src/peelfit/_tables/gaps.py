@@ -1,6 +1,5 @@
 """Cells that hold no usable number: which are refused, and what is said of the rest."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +17,7 @@ def require_numbers(table: Table, key: Key) -> Column:
     column = table.column(key)
     if column.kind in ("text", "empty") and column.missing.all():
         row = next((row for row, cell in enumerate(column.cells) if cell), None)
-        holds = "it is empty"
+        holds = "it is empty" + (", or its formulas have no saved values" if table.sheets else "")
         if row is not None:
             holds = f"line {table.lines[row]} has {quoted(column.cells[row])}"
         raise InputError(f"{column.label} of {table.name} holds no numbers: {holds}")
@@ -29,17 +28,41 @@ def require_finite(table: Table, column: Column, rows: Indices) -> None:
     """NaN and infinity are the results of a fault, unlike a cell that was left empty."""
     for row in rows[~np.isfinite(column.values[rows])][:1]:
         raise InputError(
-            f"{column.name} is {quoted(column.cells[row])} in line {table.lines[row]} of "
+            f"{column.name} is {quoted(column._cell(row))} in line {table.lines[row]} of "
             f"{table.name}, which is not a finite number: correct the cell, or empty it to leave "
             "the row out"
         )
 
 
-def ends_with_total(y: Floats) -> bool:
-    """Whether the last value is the sum of the others, and too large to be one of them."""
-    if len(y) < 4 or not abs(y[-1]) / 2.2 > np.abs(y[:-1]).max():
+def check_total(table: Table, x: Floats | None, y: Column, rows: Indices) -> tuple[bool, list[str]]:
+    """Whether the last row is a total with no label, and what to say of it.
+
+    Data can add up by chance, so the row must also stand apart: below a blank line, or with the
+    total of x beside it, or, where the file has no x, towering over every other.
+    """
+    values = y.values[rows]
+    if not _ends_with_sum(values):
+        return False, []
+    earlier, before, line = table.lines[rows[-3:]]
+    below_blank = line - before > rows[-1] - rows[-2] and before == earlier + 1
+    if x is None:
+        unlike = abs(values[-1]) / 5 > np.abs(values[:-1]).max()
+    else:
+        unlike = len(x) > 5 and _ends_with_sum(x)
+    if below_blank or unlike:
+        return True, [f"Left out line {line}: it is the total of {y.name}."]
+    return False, [
+        f"In line {line}, {y.name} is the sum of the values above it, and is fitted with them. "
+        "If it is a total, leave it out with --range."
+    ]
+
+
+def _ends_with_sum(values: Floats) -> bool:
+    """Whether the last value is the sum of the others, and a leap from the one before it."""
+    if len(values) < 4 or not abs(values[-1]) / 2.2 > abs(values[-2]):
         return False
-    return bool(abs((y[:-1] / y[-1]).sum() - 1) < 1e-5)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(abs((values[:-1] / values[-1]).sum() - 1) < 1e-5)
 
 
 def describe_gaps(table: Table, rows: Indices, gaps: Sequence[tuple[Column, Flags]]) -> list[str]:
@@ -57,7 +80,7 @@ def describe_gaps(table: Table, rows: Indices, gaps: Sequence[tuple[Column, Flag
     for column, missing in gaps:
         here, rows = rows[missing[rows]], rows[~missing[rows]]
         if len(here):
-            found = Counter(column.cells[row] for row in here)
+            found = dict.fromkeys(map(column._cell, here[:1000].tolist()))
             cells = listed([quoted(cell) if cell else "empty" for cell in found], 4)
             notes.append(
                 f"Left out {counted(len(here), 'row')} with no number for {column.name} "

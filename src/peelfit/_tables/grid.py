@@ -1,9 +1,11 @@
 """The cells of a run, set in their columns."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -36,8 +38,14 @@ class Grid:
         return self.rows[:: 1 + len(self.rows) // most]
 
     @cached_property
-    def has_bulk(self) -> bool:
-        return any(row.bulk for row in self.rows)
+    def _starts(self) -> list[int]:
+        return list(accumulate((row.size for row in self.rows), initial=0))
+
+    def cell(self, position: int, index: int) -> str:
+        """One cell, without the cost of spelling out a long column."""
+        place = bisect_right(self._starts, position) - 1
+        row, within = self.rows[place], position - self._starts[place]
+        return row.bulk.cell(within - 1, index) if row.bulk and within else row.cell(index)
 
     def cells(self, index: int) -> list[str]:
         cells = []

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from peelfit._tables.rows import EMPTY, MARKER, TEXT, VALUES, Row, fill_forward, kind_of
@@ -42,6 +42,7 @@ class Shape:
     valued: tuple[int, ...]  # the columns that hold numbers or times
     width: int
     spaced: bool  # set out with spaces, so that a cell's place shows only by counting
+    numbered: bool = field(compare=False)  # whether each row starts with its number
 
 
 def is_rule(row: Row) -> bool:
@@ -111,8 +112,8 @@ def _fit(row: Row, shape: Shape) -> list[str] | None:
 
 
 def _has_row_names(row: Row, shape: Shape) -> bool:
-    """R quotes every name, and gives none to its column of row names."""
-    return shape.width > 2 and row.text.count('"') == 2 * len(row.cells)
+    """R gives no name to its column of row names, and as a rule quotes the others."""
+    return shape.width > 2 and (shape.numbered or row.text.count('"') == 2 * len(row.cells))
 
 
 def _cuts(row: Row, shape: Shape) -> Iterator[list[str]]:

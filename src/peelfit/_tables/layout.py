@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
 
+from peelfit._tables.bulk import MARGIN
 from peelfit._tables.headers import Header, Shape, find_header, is_rule
 from peelfit._tables.numbers import parse_number
 from peelfit._tables.rows import EMPTY, MARKER, NUMBER, TEXT, VALUES, Row, count_values
@@ -16,10 +17,11 @@ _SUMMARY = re.compile(
     r"|std\.? ?dev|sd|min(?:imum)?|max(?:imum)?)\W*",
     re.I,
 )
-_RUN_TITLE = re.compile(r"\W*(?:run|trial|scan|sweep|series|sample|measurement|messung)\W*\d", re.I)
+_RUN_TITLE = re.compile(
+    r"\W*(?i:run|trial|scan|sweep|series|sample|measurement|messung)(?:\W*\d| [A-Z]\W*$)"
+)
 _SECTION = re.compile(r"\$\w+:|\[\w[\w ]{3,}\]")
 _SETTINGS_BESIDE = re.compile(r"^T.E+(?=[NDC]{2})|(?<=[NDC]E)E*T.{0,2}$")
-_NEARBY = 8  # rows on each side of a break that show which way x is going
 
 
 @dataclass(eq=False)
@@ -97,7 +99,7 @@ class _Finder:
             if blocks and row.line == last.line + last.size:
                 blocks[-1].rows.append(row)
             else:
-                ahead = [self.rows[i] for i in self.data[place : place + _NEARBY]]
+                ahead = [self.rows[i] for i in self.data[place : place + MARGIN]]
                 self._cross(blocks, self.rows[previous + 1 : index], ahead)
             previous = index
         if blocks:
@@ -115,7 +117,11 @@ class _Finder:
         """Take the first row `ahead`, which follows blank lines or the rows `between`."""
         shape = self._shape(ahead)
         header = find_header(between, shape) if between else None
-        if blocks and self._goes_on(blocks[-1], between, header, ahead):
+        if (
+            blocks
+            and not self._ends_preamble(blocks, header, ahead)
+            and self._goes_on(blocks[-1], between, header, ahead)
+        ):
             block = blocks[-1]
             if header and block.header and header.names == block.header.names:
                 block.repeats.append(header.rows[0].line)
@@ -135,12 +141,27 @@ class _Finder:
     def _shape(self, rows: list[Row]) -> Shape:
         widths = Counter(len(row.cells) for row in rows)
         width = max(widths, key=lambda each: (widths[each], each))
-        return Shape(self.valued, max(width, self.valued[-1] + 1), self.spaced)
+        width = max(width, self.valued[-1] + 1)
+        numbered = len(self.valued) == width and self._are_numbered(rows)
+        return Shape(self.valued, width, self.spaced, numbered)
+
+    def _are_numbered(self, rows: list[Row]) -> bool:
+        """Whether rows start with their number and then x, as R saves and pandas prints them."""
+        first = 0 if self.spaced and rows[0].cell(0) == "0" else 1
+        counted = all(row.cell(0) == str(number) for number, row in enumerate(rows, first))
+        return counted and self._direction(rows, 1) == 1
+
+    def _ends_preamble(self, blocks: list[Block], header: Header | None, ahead: list[Row]) -> bool:
+        """Above a single column, a lone number is a setting if a name follows or others precede."""
+        if self.pattern != NUMBER or len(blocks[-1].rows) > 1:
+            return False
+        unbroken = len(ahead) > 1 and ahead[1].line == ahead[0].line + 1
+        return header is not None or (len(blocks) > 1 and unbroken)
 
     def _goes_on(
         self, block: Block, between: list[Row], header: Header | None, ahead: list[Row]
     ) -> bool:
-        behind = block.rows[-_NEARBY:]
+        behind = block.rows[-MARGIN:]
         if any(_SECTION.fullmatch(row.text.strip()) for row in between):
             return False
         if any(_RUN_TITLE.match(row.text) for row in between):
@@ -160,7 +181,7 @@ class _Finder:
             return False
         first, last = header.rows[0], block.rows[-1]
         if any(is_time_name(heading.name) or heading.unit for heading in header.headings):
-            return not first.comment or self._direction([*block.rows[-_NEARBY:], ahead[0]]) == 0
+            return not first.comment or self._direction([*block.rows[-MARGIN:], ahead[0]]) == 0
         if first.comment:
             return False
         set_apart = first.line > last.line + last.size
@@ -171,7 +192,7 @@ class _Finder:
             set_apart
             or (block.header is None and len(block.rows) < 3)
             or self._shape(ahead).width != block.shape.width
-        ) and self._direction([*block.rows[-_NEARBY:], *ahead]) == 0
+        ) and self._direction([*block.rows[-MARGIN:], *ahead]) == 0
 
     def _times(self, rows: list[Row], index: int) -> list[float]:
         numbers = (parse_number(row.cell(index)) for row in rows)
@@ -189,7 +210,7 @@ class _Finder:
         return steps.pop() if len(steps) == 1 else 0
 
     def _starts_again(self, block: Block, ahead: list[Row]) -> bool:
-        behind = block.rows[-_NEARBY:]
+        behind = block.rows[-MARGIN:]
         index = self._time_column(behind)
         before = self._times(block.rows[:2], index)[:1] + self._times(behind[-2:], index)[-1:]
         after = self._times(ahead[:1], index)
@@ -198,7 +219,7 @@ class _Finder:
         first, last = before
         direction = 1 if last > first else -1
         return (
-            direction * after[0] < direction * (first + last) / 2
+            direction * after[0] <= direction * (first + last) / 2
             and self._direction(behind, index) == direction
             and self._direction(ahead[:3], index) != -direction
         )
@@ -230,10 +251,20 @@ class _Finder:
     def _promote_first_row(self, block: Block) -> None:
         """Numbers over every column but the first, as in ",400,410", are a header."""
         first, rest = block.rows[0], block.rows[1:]
-        if block.header is None and rest and first.kind(0) == EMPTY != rest[0].kind(0):
+        if block.header or not rest:
+            return
+        if first.kind(0) == EMPTY != rest[0].kind(0):
             block.header = find_header([first], block.shape)
-            if block.header:
-                block.rows = rest
+        elif _numbers_the_columns(first, rest[0]):
+            block.header = Header((), (first,))
+        if block.header:
+            block.rows = rest
+
+
+def _numbers_the_columns(first: Row, second: Row) -> bool:
+    """pandas heads an array with 0,1. A point at x = 0 would be spelt as the next one is."""
+    numbering = [str(index) for index in range(len(second.cells))]
+    return len(numbering) > 1 and first.cells == numbering and second.cells[0] == "0.0"
 
 
 def _content(rows: list[Row]) -> list[Row]:
@@ -250,7 +281,8 @@ def _drop_strays(blocks: list[Block]) -> list[Block]:
 
     def is_run(block: Block) -> bool:
         names = [each.header.names if each.header else None for each in (block, main)]
-        alike = names[0] == names[1] and (block.header is not None or block.size >= 3)
+        fewest = 3 if block.header is None else 2 if block.header is main.header else 1
+        alike = names[0] == names[1] and block.size >= fewest
         return block is main or alike or block.size >= enough
 
     return [block for block in blocks if is_run(block)]

@@ -15,6 +15,7 @@ _PLAIN_SIGNS = str.maketrans(
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _POWER_OF_TEN = re.compile(r" ?[x*] ?10(?:\^([-+]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))$")
+_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+]\d{3})")  # Fortran drops the E of 1.0E-100
 _BASE_OF_POWER = re.compile(r"11(?=[\^⁺⁻⁰¹²³⁴-⁹])")
 _SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?!\d)")
 _SUFFIX = re.compile(r"(?<=\d) ?(%|[pnuµm]?s|sec|min|h|hrs?|days?|[mµ]?V|[mµ]A|°C|cps|cpm)$")
@@ -27,6 +28,7 @@ _FORMS = {
     for mark, group in (MARKS, MARKS[::-1])
 }
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ","), ",": str.maketrans("dD,", "ee.", ".")}
+_SIGN_OF_THOUSANDS = re.compile(r"[-+]?(?:111(?:$|[.,](?!111$))|1{1,3}[.,]111[.,])")  # in a shape
 _LONGEST = 400  # enough for any double written out in full
 _DIGITS_TO_ONES = str.maketrans("023456789", "1" * 9)
 
@@ -54,6 +56,8 @@ def split_unit(cell: str) -> tuple[str, str]:
         text = spaced[0].replace(" ", "") + text[spaced.end() :]
     if power := _POWER_OF_TEN.search(text):
         text = f"{text[: power.start()]}e{power[1] or power[2].translate(_SUPERSCRIPTS)}"
+    if bare := _BARE_EXPONENT.fullmatch(text):
+        text = f"{bare[1]}e{bare[2]}"
     return text, unit
 
 
@@ -74,16 +78,18 @@ def parse_number(cell: str, marks: Sequence[str] = MARKS) -> float | None:
     return None
 
 
-def parse_plain(cells: Sequence[str], mark: str) -> Sequence[float | None] | None:
-    """All the cells at once, if each is a number with nothing to tidy."""
-    text = "\n".join(cells)
-    if re.search(rf"[^-+0-9eEdD\n{mark}]", text):
-        return None
-    try:
-        numbers = [float(cell) for cell in text.translate(_TO_PYTHON[mark]).split("\n")]
-    except ValueError:
-        return None
-    return numbers if len(numbers) == len(cells) else None
+def parse_cells(cells: Sequence[str], marks: Sequence[str]) -> list[float | None]:
+    """`parse_number` for each cell, and quicker for those that have nothing to tidy."""
+    signs = f"-+0-9eEdD{marks[0]}"
+    text = re.sub(rf"(?m)^[{signs}]*+[^{signs}\n].*", "", "\n".join(cells))
+    plain = text.translate(_TO_PYTHON[marks[0]]).split("\n")
+    numbers: list[float | None] = []
+    for cell, spelling in zip(cells, plain, strict=True):
+        try:
+            numbers.append(float(spelling))
+        except ValueError:
+            numbers.append(parse_number(cell, marks))
+    return numbers
 
 
 @lru_cache(maxsize=4096)
@@ -99,7 +105,7 @@ class Evidence:
 
     decimal: frozenset[str]  # the marks that some cell proves to be decimal
     doubtful: frozenset[str]  # the marks in cells such as 1,234
-    hundreds: bool  # whether there are cells such as 987, as there are beside grouped thousands
+    thousands: bool  # whether cells such as 987 or 1,234.5 make grouped thousands likely
     units: frozenset[str]  # written in the cells; "" for a bare number
 
     @classmethod
@@ -107,29 +113,30 @@ class Evidence:
         text = "\n".join(cell for cell in cells if not isinstance(cell, Stored))
         # A leading zero is part of the shape: 0,125 cannot be a hundred and twenty-five.
         text = shape(re.sub(r"(?m)^([^\w.,\n]?)0", "\\1\0", text)).replace("\0", "0")
-        decimal, doubtful, units, hundreds = set(), set(), set(), False
+        decimal, doubtful, units, thousands = set(), set(), set(), False
         for cell in set(text.split("\n")):
             if marks := possible_marks(cell):
                 number, unit = split_unit(cell)
                 units.add(unit)
-                hundreds |= number.lstrip("+-") == "111"
+                thousands |= _SIGN_OF_THOUSANDS.match(number) is not None
                 if len(marks) == 1:
                     decimal.add(marks)
                 else:
                     doubtful.update(set(number) & set(MARKS))
-        return cls(frozenset(decimal), frozenset(doubtful), hundreds, frozenset(units))
+        return cls(frozenset(decimal), frozenset(doubtful), thousands, frozenset(units))
 
 
 def settle_mark(own: Evidence, whole_file: Evidence, delimiter: str | None) -> str | None:
     """A column's decimal mark, or None if only the user can tell."""
-    if len(own.decimal) == 1:
-        return min(own.decimal)
+    if len(own.decimal) == 1:  # beside 0,5 alone, 1.234 is as likely a slip as a thousand
+        return min(own.decimal) if own.doubtful <= own.decimal or own.thousands else None
     if own.decimal:
         return None if own.doubtful else "."
     if len(whole_file.decimal) == 1:
         return min(whole_file.decimal)
     if "," in own.doubtful:  # "1,234" beside 987 in a comma-separated file is a spreadsheet's count
-        return "." if delimiter == "," and own.hundreds and "." not in own.doubtful else None
-    if own.doubtful and own.hundreds and delimiter != ",":
+        return "." if delimiter == "," and own.thousands and "." not in own.doubtful else None
+    # Semicolons are what spreadsheets write where points group thousands.
+    if own.doubtful and (delimiter == ";" or (own.thousands and delimiter != ",")):
         return None
     return "."

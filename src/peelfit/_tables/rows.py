@@ -14,7 +14,7 @@ EMPTY, NUMBER, DATE, CLOCK, MARKER, TEXT = "ENDCMT"
 VALUES = NUMBER + DATE + CLOCK
 
 _MARKER = re.compile(
-    r"[<>≤≥][^<>]*|#[A-ZÀ-Ü/1]+[!?]|#N/?[AVD]|[-\u2013\u2014.?*#_=]+"
+    r"[<>≤≥][^<>]*|#[A-ZÀ-Ü/1]+[!?]|#N/?[AVD]|[-\u2013\u2014.?*#_=]+|\"\""
     r"|n[./]? ?[adsrq]\.?|b[dlq]l?[oq]?[dlq]"
     r"|l?lo[dq]|null|none|nil|missing|err(?:or)?|over(?:flow|load|range)?|ovf|ovrflw",
     re.I,

@@ -11,7 +11,7 @@ from peelfit._tables.grid import Grid
 from peelfit._tables.headers import Heading, is_rule
 from peelfit._tables.layout import Block
 from peelfit._tables.preamble import BinWidth, find_bin_width, find_scope_units
-from peelfit._tables.rows import Row, count_values
+from peelfit._tables.rows import NUMBER, Row, count_values
 from peelfit._tables.wording import counted, line_list, line_span, quoted
 
 
@@ -34,6 +34,7 @@ def make_runs(rows: list[Row], blocks: list[Block], notation: Notation) -> list[
     runs: list[Run] = []
     start = 0
     for block, grid in zip(blocks, notation.grids, strict=True):
+        _refuse_cut_thousands(block, notation)
         first = bisect_left(numbers, grid.rows[0].line)
         end = bisect_left(numbers, grid.rows[-1].line) + 1
         above, below = rows[start:first], rows[end:] if block is blocks[-1] else []
@@ -74,6 +75,24 @@ def _unnamed(columns: tuple[Column, ...], grid: Grid, notation: Notation) -> tup
             "commas are inside numbers, save it with semicolons; if not, name every column"
         )
     return (f"The header {mismatch}: the names are given to the first.",)
+
+
+def _refuse_cut_thousands(block: Block, notation: Notation) -> None:
+    """Rows such as 0,12,345 among rows such as 3,987 have a number cut at its thousands mark."""
+    if notation.delimiter not in (",", " ") or block.size > 100_000:
+        return
+    rows = [row for row in block.rows if set(row.kinds) == {NUMBER} and row.text[-1] != ","]
+    fewest = min((len(row.cells) for row in rows), default=0)
+    longer = [row for row in rows if len(row.cells) > fewest > 1]
+    if len(longer) < 2 or (block.header and len(block.header.headings) > fewest):
+        return
+    cut = re.compile(rf"[ ,][1-9]\d{{0,2}}{notation.delimiter}\d{{3}}(?!\d)")
+    if all(cut.search(row.text) for row in longer):
+        raise InputError(
+            f"line {longer[0].line} of {notation.source}, {quoted(longer[0].text)}, has more cells "
+            "than other rows. If a number is cut at its thousands mark, save the file without "
+            "such marks; if not, name every column"
+        )
 
 
 def _notes(

@@ -10,8 +10,9 @@ from peelfit._errors import InputError
 from peelfit._tables import defaults
 from peelfit._tables.axis import Axis, is_channel, is_counter, make_axis
 from peelfit._tables.column import Column
-from peelfit._tables.gaps import describe_gaps, ends_with_total, require_finite, require_numbers
+from peelfit._tables.gaps import check_total, describe_gaps, require_finite, require_numbers
 from peelfit._tables.groups import find_groups
+from peelfit._tables.hints import hints
 from peelfit._tables.lookup import Key, folded
 from peelfit._tables.selected import Curve, Series, Wide
 from peelfit._tables.table import Table
@@ -75,16 +76,17 @@ class _Request:
             *axis.notes,
             *(column.note for column in needed),
             *unlabelled,
-            *defaults.hints(table._run, x, y, used, guessed, sigma is not None),
+            *hints(table._run, x, y, used, guessed, sigma is not None),
         ]
         curves = []
         for group, members in groups.items():
             rows, at, left_out, notes = _usable(table, axis, members, gaps, self.range)
             for column in needed:
                 require_finite(table, column, rows)
-            if ends_with_total(y.values[rows]):
-                notes.append(f"Left out line {table.lines[rows[-1]]}: it is the total of {y.name}.")
-                rows, at = rows[:-1], at[:-1]
+            is_total, remarks = check_total(table, at if x else None, y, rows)
+            notes += remarks
+            if is_total:
+                rows, at, left_out = rows[:-1], at[:-1], left_out + 1
             if not len(rows) and by is None:
                 raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
             if not extra:
@@ -121,6 +123,8 @@ class _Request:
         if y is None:
             kinds = listed([f"{each.label} is {each.kind}" for each in table.columns])
             raise InputError(f"{table.name} has no column of numbers left for y: {kinds}")
+        if self.y is None:
+            defaults.require_sound_guess(table._run, x if self.x is None else None, y, table.name)
         if x is y:
             raise InputError(f"x and y are both {y.label} of {table.name}")
         return x, y

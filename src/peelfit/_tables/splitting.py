@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from peelfit._errors import InputError
 from peelfit._tables import limits
-from peelfit._tables.bulk import Bulk, read_bulk
+from peelfit._tables.bulk import MARGIN, Bulk, read_bulk
 from peelfit._tables.rows import NUMBER, TEXT, Row, kind_of, make_row
 from peelfit._tables.units import is_time_name
 
@@ -66,6 +67,8 @@ def unquote_lines(lines: list[str]) -> list[str]:
 
 
 def split_row(line: int, text: str, delimiter: str | None) -> Row:
+    if text == '""':  # an empty cell in a single column, which must keep its place
+        return make_row(line, [text], text)
     comment = _COMMENT.match(text)
     if comment and not (delimiter == ";" and comment[0].endswith(";")):
         text = text[comment.end() :]
@@ -79,12 +82,27 @@ def split_row(line: int, text: str, delimiter: str | None) -> Row:
     return make_row(line, split_cells(text, delimiter), text)
 
 
+@dataclass
+class _Pace:
+    """When to try the fast path next, and how far: work beyond a faulty line is in vain."""
+
+    resume: int = _HEAD  # in cells from the top
+    reach: int = _STRETCH
+    pause: int = MARGIN  # in rows
+
+    def adapt(self, row: Row, cells_above: int) -> None:
+        width = len(row.cells)
+        self.reach = min(max(4 * row.size * width, self.reach // 2), _STRETCH)
+        self.pause = MARGIN + 1 if row.bulk else min(2 * self.pause, 1000)
+        self.resume = cells_above + (row.size + self.pause) * width
+
+
 def split_rows(
     lines: list[str], delimiter: str | None, decimal: str | None, name: str
 ) -> list[Row]:
     """Every line that is not blank. Long stretches of data hang on the row before them."""
     rows: list[Row] = []
-    index, next_bulk, cells = 0, _HEAD, 0
+    index, cells, pace = 0, 0, _Pace()
     while index < len(lines):
         if not lines[index]:
             index += 1
@@ -97,12 +115,11 @@ def split_rows(
         if not row.cells:
             continue
         rows.append(row)
-        if cells >= next_bulk and taken == 1 and _is_more_of_the_same(rows[-3:]):
+        if cells >= pace.resume and taken == 1 and _is_more_of_the_same(rows[-3:]):
             width = len(row.cells)
-            length = max(_STRETCH // width, 100)
-            stretch = lines[index : min(index + length, len(lines) - 3 - _TAIL // width)]
-            row.bulk = _read_stretch(row, stretch, delimiter, decimal)
-            next_bulk = cells + (length + 2) * width
+            end = min(index + max(pace.reach // width, 100), len(lines) - MARGIN - _TAIL // width)
+            row.bulk = _read_stretch(row, lines[index:end], delimiter, decimal)
+            pace.adapt(row, cells)
             index += row.size - 1
         cells += len(row.cells) * row.size
         check_extent(len(row.cells), cells, name)
@@ -141,14 +158,10 @@ def _is_more_of_the_same(rows: list[Row]) -> bool:
 def _read_stretch(
     row: Row, lines: list[str], delimiter: str | None, decimal: str | None
 ) -> Bulk | None:
-    """The lines after `row` at one go, if they are like it to the last."""
-    if not lines:
-        return None
-    last = split_row(0, lines[-1], delimiter)
-    first_number = row.kinds.index(NUMBER)
-    if not last.kinds.startswith(row.kinds[: first_number + 1]):
-        return None
-    commas = any("," in line for line in lines[:20])
-    mark = "." if delimiter == "," else decimal or ("," if commas else ".")
+    """The lines after `row` at one go, as far as they are like it."""
     numeric = [index for index, kind in enumerate(row.kinds) if kind == NUMBER]
-    return read_bulk(lines, delimiter, mark, len(split_cells(row.text, delimiter)), numeric)
+    bulk = read_bulk(lines, delimiter, decimal, split_cells(row.text, delimiter), numeric)
+    if bulk is None:
+        return None
+    last = split_row(0, bulk.lines[-1], delimiter)
+    return bulk if last.kinds.startswith(row.kinds[: numeric[0] + 1]) else None

@@ -1,0 +1,97 @@
+"""Sentences on the columns that a fit does not use, which the user may have meant."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from peelfit._tables.axis import is_channel, is_counter
+from peelfit._tables.column import Column
+from peelfit._tables.defaults import finite_values, numeric_columns
+from peelfit._tables.runs import Run
+from peelfit._tables.units import is_time_name
+from peelfit._tables.wording import listed, quoted
+
+_ERROR_NAME = re.compile(
+    r"sigma|err|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
+    r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|(?-i:^u(?:$|\())",
+    re.I,
+)
+
+
+def hints(
+    run: Run, x: Column | None, y: Column, used: Sequence[Column], guessed: str, weighted: bool
+) -> Iterator[str]:
+    """`guessed` has "x", "y", both or neither: the columns that the user did not name."""
+    others = [column for column in numeric_columns(run) if column not in used]
+    errors = None if weighted else _error_column(others[:20], y)
+    if errors:
+        others.remove(errors)
+        flag = errors.name if errors.name.isidentifier() else errors.number
+        yield (
+            f"{_capital(errors.label)} looks like errors, and is not used. "
+            f"To weight the fit by it, give --sigma {flag}."
+        )
+    if guessed:
+        yield from _other_choices(x, y, others, guessed)
+        yield from _passed_over(run, [each for each in run.columns[: y.number] if each not in used])
+
+
+def _other_choices(
+    x: Column | None, y: Column, others: Sequence[Column], guessed: str
+) -> Iterator[str]:
+    if "x" in guessed and x and others and _is_row_counter(x):
+        yield (
+            f"x is {x.label}, which only counts the rows. "
+            f"If {y.label} is the time, give -x {y.number} -y {others[0].number}."
+        )
+    elif guessed == "xy" and x and is_time_name(y.name) and not is_time_name(x.name):
+        signal = next((column for column in others if column.number > y.number), x)
+        groups = f", and --by {x.number} for a fit to each group" if _repeats(x) else ""
+        yield (
+            f"y is {y.label}, which sounds like the time. "
+            f"If it is, give -x {y.number} -y {signal.number}{groups}."
+        )
+    elif others:
+        labels = listed([column.label for column in others], 5)
+        yield f"There are also numbers in {labels}: choose columns with -x and -y."
+
+
+def _passed_over(run: Run, columns: Sequence[Column]) -> Iterator[str]:
+    """Columns to the left of y that look like measurements or times."""
+    for column in columns[:5]:
+        if column.kind in ("text", "empty"):
+            cell = next(filter(None, map(column._cell, range(min(len(run.grid.lines), 20)))), "")
+            if cell and (column.kind == "empty" or re.search(r"^\W?\d|\d:\d\d", cell)):
+                yield f"{_capital(column.label)} is passed over: {quoted(cell)} is not a number."
+        elif column.number == 1 and column.kind == "number" and column not in numeric_columns(run):
+            yield "Column 1 is passed over: it only numbers the rows."
+
+
+def _capital(label: str) -> str:
+    return label[0].upper() + label[1:]
+
+
+def _repeats(column: Column) -> bool:
+    values = finite_values(column)
+    return 2 * len(np.unique(values)) <= len(values)
+
+
+def _is_row_counter(column: Column) -> bool:
+    if is_time_name(column.name) or column.unit or is_channel(column):
+        return False
+    return is_counter(column) and finite_values(column)[0] in (0, 1)
+
+
+def _error_column(others: Sequence[Column], y: Column) -> Column | None:
+    for column in sorted(others, key=lambda column: column.number < y.number):
+        about_y = column.name.lower() in (
+            f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ", "u_")
+        )
+        if _ERROR_NAME.search(column.name) or about_y:
+            return column
+    if len(others) == 1 and not others[0].heading and others[0].number == y.number + 1:
+        errors, signal = finite_values(others[0]), finite_values(y)
+        if len(errors) and len(signal) and 0 < errors.min() <= errors.max() < abs(signal).max() / 3:
+            return others[0]
+    return None
