@@ -93,6 +93,11 @@ def from_file(curve, tmp_path, heading, row, **keys):
             "2024-02-01T{h:02}:00:00+02:00,3000,{gross}",
             {"time_zero": "2024-02-01T06:00:00Z"},
         ),
+        (
+            "start,count_time,gross",
+            "2024-02-01 {h:02}:00 UTC+02:00,3000,{gross}",
+            {"time_zero": "2024-02-01 06:00 GMT"},
+        ),
     ],
 )
 def test_files_of_counts(curve, tmp_path, heading, row, keys):
@@ -148,12 +153,34 @@ def test_a_row_without_a_number_is_refused_and_not_dropped(curve, tmp_path, cell
         counting.load(project)
 
 
+@pytest.mark.parametrize(
+    ("backgrounds", "keys", "warned"),
+    [
+        ([990, 990, 990, 1010, 1010, 1010], {}, True),
+        ([990, 990, 990, 1010, 1010, 1010], {"shared_background": True}, False),
+        ([990, 990, 990, 1010, 1010, 1010], {"shared_background": False}, False),
+        ([990, 990, 1003, 1010, 975, 1020], {}, False),
+        ([990] * 6, {}, False),
+    ],
+)
+def test_backgrounds_that_repeat_but_are_not_shared(curve, backgrounds, keys, warned):
+    project = curve()
+    counts = project["counts"]
+    del counts["background_counts"]
+    rows = [[*row, each] for row, each in zip(counts["rows"], backgrounds, strict=True)]
+    counts |= {"columns": [*counts["columns"], "background_counts"], "rows": rows, **keys}
+    codes = {warning.code for warning in counting.evaluate(project).warnings}
+    assert ("repeated-background" in codes) == warned
+
+
 def test_a_file_is_sought_beside_its_project(tmp_path):
     (tmp_path / "c.csv").write_text("gross,count_time,background,background_time,who\n9,1,4,2,me\n")
     (tmp_path / "p.toml").write_text('format = 1\n[counts]\nfile = "c.csv"', encoding="utf-16")
     result = counting.evaluate(tmp_path / "p.toml")
     assert result.outputs[0].value == pytest.approx(7)
     assert "Columns not used: who" in str(result)
+    with pytest.raises(InputError, match="is a table, not a project"):
+        counting.load(tmp_path / "c.csv")
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from peelfit.counting._units import unit_cautions
 
 _POOR_FIT = 0.01
 _OVERLAP = 0.9  # starts closer than this share of a count are more than rounding
+_RARELY_EQUAL = 20  # two counts this large are the same by chance 6% of the time
 _FEW_COUNTS = 100  # below it, a stated 5% of false positives is more than about 6%
 _LARGE_BIAS = 0.25  # of the uncertainty at zero
 _LARGE_CALIBRATION = 0.25  # relative uncertainty
@@ -45,6 +46,13 @@ def project_cautions(project: Definition, fit: Fit, p_value: float | None) -> It
             f"The background is 0 in {counted(empty, 'count')}. Uncertainties and limits take "
             "each as 1 count, since it is not known to be exactly 0. Count the background longer.",
         )
+    if _repeats_backgrounds(project):
+        yield FitWarning(
+            "repeated-background",
+            "Several rows in turn have the same background, but each is taken as a count of its "
+            "own. If they subtract one count, the uncertainties are too small: set "
+            "counts.shared_background to true, or else to false.",
+        )
     if project.unused:
         yield FitWarning(
             "unused-input",
@@ -57,6 +65,19 @@ def project_cautions(project: Definition, fit: Fit, p_value: float | None) -> It
             f"Row {row} starts before the count ahead of it in its channel has ended. Check the "
             "units of the starts and counting times. Counts on other detectors need a channel.",
         )
+
+
+def _repeats_backgrounds(project: Definition) -> bool:
+    """Whether half of a channel's separate backgrounds equal the one before: hardly chance."""
+    if "shared_background" in project.document["counts"]:
+        return False
+    counts = project.counts
+    for rows in counts.channels.values():
+        own = counts.background[np.unique(counts.background_of_row[rows])]
+        repeats = (np.diff(own) == 0) & (own[1:] >= _RARELY_EQUAL)
+        if 2 * repeats.sum() >= len(own):
+            return True
+    return False
 
 
 def _first_overlap(project: Definition) -> int | None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from peelfit._errors import InputError
 from peelfit._tables import Column, Table, read, read_bytes
+from peelfit._tables.dates import has_zone
 from peelfit.counting._fields import Fields, as_list, naming, suggest
 from peelfit.counting._project import Source
 
@@ -119,7 +120,7 @@ def _choose_columns(table: Table, named: Fields) -> dict[str, Column]:
             with naming(named.at(key)):
                 chosen[key] = table.column(str(named[key]))
             continue
-        found = [each for each in table.columns if _as_key(each.name) in (key, *headings)]
+        found = [each for each in table.columns if _column_key(each.name) in (key, *headings)]
         if len(found) > 1:
             raise InputError(
                 f"{table.name}: both {found[0].heading!r} and {found[1].heading!r} could be "
@@ -130,7 +131,7 @@ def _choose_columns(table: Table, named: Fields) -> dict[str, Column]:
     return chosen
 
 
-def _as_key(name: str) -> str:
+def _column_key(name: str) -> str:
     """'Count time' is count_time."""
     return "_".join(re.findall(r"[^\W_]+", name.lower()))
 
@@ -156,8 +157,3 @@ def _contents(key: str, column: Column) -> list[Any]:
         elif has_zone(cell):
             found[row] = found[row].replace(tzinfo=UTC)
     return found
-
-
-def has_zone(text: str) -> bool:
-    """Whether a date ends with its time zone, in which case the reader gives it in UTC."""
-    return bool(re.search(r":\d\d(\.\d+)?\s*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)\s*$", text, re.I))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from peelfit._errors import FitWarning
+from peelfit._errors import FitWarning, InputError
 from peelfit._tables import decode_text, read_bytes
 from peelfit.counting._build import build_definition
 from peelfit.counting._fields import naming
@@ -13,6 +13,8 @@ from peelfit.counting._project import Project, Source
 from peelfit.counting._toml import read_toml
 from peelfit.counting._txp.convert import convert_txp
 from peelfit.counting._txp.sections import looks_like_txp
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Project:
@@ -39,7 +41,13 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Project:
     if isinstance(source, Mapping):
         return Project(build_definition(_plain(source), Path(), [], []))
     content, name = read_bytes(source)
-    path, text = Path(source), decode_text(content, name=name)
+    path = Path(source)
+    if path.suffix.lower() in _TABLES:
+        raise InputError(
+            f"{name} is a table, not a project: name it as counts.file in a TOML project that "
+            "also gives the nuclides. `peelfit example y90` writes one to start from"
+        )
+    text = decode_text(content, name=name)
     warnings: list[FitWarning] = []
     with naming(name):
         if looks_like_txp(text, path.suffix):

@@ -11,8 +11,8 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._errors import InputError
-from peelfit._tables import parse_date
-from peelfit.counting._cells import COLUMNS, FILE_KEYS, Cell, Cells, gather_cells, has_zone
+from peelfit._tables.dates import DATE_ORDERS, has_zone, parse_date
+from peelfit.counting._cells import COLUMNS, FILE_KEYS, Cell, Cells, gather_cells
 from peelfit.counting._counts import Counts
 from peelfit.counting._fields import Fields, as_number, naming, seconds_in, split_measure
 from peelfit.counting._project import Source
@@ -52,7 +52,7 @@ def _as_key(flag: re.Match[str]) -> str:
 
 def _read_counts(given: Any, folder: Path) -> CountsRead:
     fields = Fields(given, "counts", (*COLUMNS, *FILE_KEYS, *_LAYOUT, *_SETTINGS))
-    order = fields.choice("date_order", ("dmy", "mdy", "ymd")) if "date_order" in fields else None
+    order = fields.choice("date_order", DATE_ORDERS) if "date_order" in fields else None
     cells = gather_cells(fields, folder, order)
     for key in ("gross_counts", "count_time", "background_counts", "background_time"):
         if key not in cells.columns:
