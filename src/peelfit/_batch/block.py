@@ -13,7 +13,8 @@ from peelfit._batch.result import Fits, Status
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many_layout import DTYPES, WIDTH, Finding, Outcome, Points, Scratch, Source
 
-_DOUBTS = Finding.UNFINISHED | Finding.UNDETERMINED | Finding.STRUCTURED | Finding.AT_BOUND
+_VAGUE = 0.5  # relative error of a rate
+_DOUBTS = ~(Finding.NOT_FINITE | Finding.NEGATIVE | Finding.EMPTY | Finding.FLAT)
 # The first finding that applies gives the status.
 _VERDICTS = {
     Finding.NOT_FINITE: Status.NOT_FINITE,
@@ -25,7 +26,7 @@ _VERDICTS = {
     Finding.AT_BOUND: Status.AT_BOUND,
 }
 _STATUSES = np.array(
-    [next((_VERDICTS[one] for one in _VERDICTS if one.value & bits), 0) for bits in range(256)],
+    [next((_VERDICTS[one] for one in _VERDICTS if one.value & bits), 0) for bits in range(512)],
     dtype=np.uint8,
 )
 
@@ -54,6 +55,7 @@ def fit_block(
         stands = outcome.loss[index] < found.loss - 0.01 * found.variance
         if misplaced[index] or not stands or not np.isfinite(values[:, index]).all():
             values[:, index], errors[:, index], fits.objective[index], status[index] = found.fit
+    _flag_vague_rates(plan, fits)
     unfitted = np.flatnonzero(status >= Status.MASKED.value)
     values[:, unfitted] = errors[:, unfitted] = fits.objective[unfitted] = math.nan
     return Fits(*(array.reshape((*array.shape[:-1], *shape)) for array in fits))
@@ -83,7 +85,7 @@ def _run_kernel(
 
     layout, count = plan.layout, len(y)
     values, errors = np.zeros((2, len(layout.task.lower), count))
-    findings = np.zeros(count, np.uint8)
+    findings = np.zeros(count, np.uint16)
     findings[chosen] = Finding.UNFINISHED
     outcome = Outcome(values, errors, np.empty(count), np.full(count, math.nan), findings)
     if sigma is None:
@@ -151,6 +153,13 @@ def _is_hard(outcome: Outcome) -> Flags:
     )
     overflowed = ~np.isfinite(outcome.values).all(axis=0) | ~np.isfinite(outcome.loss)
     return np.where(undetermined, structured, unfinished | (bounded & structured)) | overflowed
+
+
+def _flag_vague_rates(plan: Plan, fits: Fits) -> None:
+    """With so large an error, a quite different minimum is often about as low."""
+    for k in range(1, 2 * plan.curve.n, 2):
+        vague = fits.errors[k] > _VAGUE * np.abs(fits.values[k])
+        fits.status[vague & (fits.status < Status.UNDETERMINED.value)] = Status.UNDETERMINED
 
 
 def _sort_components(plan: Plan, fits: Fits) -> Flags:

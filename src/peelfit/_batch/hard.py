@@ -49,10 +49,8 @@ def _unfitted(status: Status) -> Found:
 def _status(plan: Plan, result: Result) -> Status:
     """The kernel's rules, as far as `fit` has not applied them."""
     codes = {warning.code for warning in result.warnings}
-    values, errors = result.values, result.errors
-    fitted = [i for i in range(1, plan.curve.n + 1) if f"k{i}" in result.free]
-    vague = any(errors[f"k{i}"] >= abs(values[f"k{i}"]) for i in fitted)
-    if codes & _UNDETERMINED or vague or (fitted and "insignificant-component" in codes):
+    values, fitted = result.values, any(name.startswith("k") for name in result.free)
+    if codes & _UNDETERMINED or (fitted and "insignificant-component" in codes):
         return Status.UNDETERMINED
     if not result.converged:
         return Status.NOT_CONVERGED

@@ -140,8 +140,8 @@ class BatchResult:
         for array in (*self.values.values(), *self.errors.values(), self.objective, self.status):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
-        object.__setattr__(self, "values", FrozenMapping(self.values))
-        object.__setattr__(self, "errors", FrozenMapping(self.errors))
+        for name in ("values", "errors"):
+            object.__setattr__(self, name, FrozenMapping(getattr(self, name)))
 
     @property
     def tally(self) -> dict[Status, int]:

@@ -72,7 +72,7 @@ def fit_stack(
     def fit_box(box: Box) -> int:
         found = fit(plan, *stack.read(box))
         for whole, part in zip(fits, found, strict=True):
-            whole[(..., *box)] = part
+            np.asarray(whole)[(..., *box)] = part
         stack.release()
         release_pages(numbers)
         return found.status.size

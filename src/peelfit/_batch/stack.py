@@ -59,7 +59,7 @@ class Stack:
             )
             mask = None if self.mask is None else self.mask[wide]
             y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner)
-        return y, sigma, None if self.mask is None else self.mask[(*box, ...)]
+        return y, sigma, None if self.mask is None else np.asarray(self.mask[box])
 
     def release(self) -> None:
         release_pages(self.y)

@@ -9,11 +9,13 @@ from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, most, spread,
 from peelfit._kernels.many_layout import Points, Task
 from peelfit._kernels.many_sweeps import sweep
 
-# These three are the rules by which `fit` warns.
+# These four are the rules by which `fit` warns.
 _SIGNIFICANT = 2.0  # standard errors
 _TOO_FAST = math.log(100)  # times the first gap
+_FAINT = 1 / 3  # relative error of what is left after that gap
 _TOO_SLOW = 0.1  # times the span
 
+_CLEAR = 2.5  # standard errors of a rate
 _BEYOND_DOUBT = 7.0  # standard errors of an amplitude that noise alone does not reach
 
 
@@ -45,11 +47,24 @@ def is_undetermined(task: Task, values: Vector, covariance: Matrix) -> Mask:
         if task.lower[k] < task.upper[k]:
             sound &= _stands_out(values[a], covariance[a, a], _SIGNIFICANT)
             sound &= _stands_out(values[k], covariance[k, k], 1.0)
-            sound &= (values[k] * task.span > _TOO_SLOW) & (values[k] * task.first_gap < _TOO_FAST)
+            fall = values[k] * task.first_gap
+            sound &= (values[k] * task.span > _TOO_SLOW) & (fall < _TOO_FAST)
+            sound &= (fall <= 1.0) | (covariance[k, k] <= (_FAINT / task.first_gap) ** 2)
         for j in range(1, k, 2):
             variance = covariance[k, k] + covariance[j, j] - 2.0 * covariance[k, j]
-            sound &= _stands_out(values[k] - values[j], variance, _SIGNIFICANT)
+            # The curve depends on the square of a small gap, which halves its true significance.
+            gap = abs(values[k] - values[j])
+            gap = where(gap < 0.5 * abs(values[k] + values[j]), 0.5 * gap, gap)
+            sound &= _stands_out(gap, variance, _SIGNIFICANT)
     return ~sound
+
+
+@inlined
+def is_marginal(values: Vector, covariance: Matrix) -> Mask:
+    clear = _stands_out(values[1], covariance[1, 1], _CLEAR)
+    for k in range(3, len(values) - 1, 2):
+        clear &= _stands_out(values[k], covariance[k, k], _CLEAR)
+    return ~clear
 
 
 @inlined

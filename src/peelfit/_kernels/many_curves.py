@@ -10,11 +10,8 @@ from peelfit._kernels.lane_algebra import copy_where
 from peelfit._kernels.lane_memory import (
     Vector,
     gather,
-    gather_tile,
     load,
     matrix_like,
-    prefetch,
-    store,
     vector_like,
 )
 from peelfit._kernels.lanes import (
@@ -32,6 +29,7 @@ from peelfit._kernels.lanes import (
 from peelfit._kernels.many_checks import (
     fill_covariance,
     is_at_bound,
+    is_marginal,
     is_only_noise,
     is_undetermined,
     state_at_origin,
@@ -44,6 +42,7 @@ from peelfit._kernels.many_descent import (
     descend,
     descend_between_knots,
     enough,
+    is_positive,
     propose,
 )
 from peelfit._kernels.many_layout import (
@@ -57,15 +56,17 @@ from peelfit._kernels.many_layout import (
     Starts,
     Task,
 )
+from peelfit._kernels.many_reading import fetch_ahead, read, screen, weigh
 from peelfit._kernels.many_starts import choose_start, fill_bins, find_delay, undo_delay
 from peelfit._kernels.many_sweeps import sweep
 
 _TOLERANCE = 1e-3  # the gain left for the last step, which is taken without another pass
 _BINNED_TOLERANCE = 0.2
-_STEPS, _BINNED_STEPS = 30, 25
-_NOT_FINITE, _NEGATIVE, _EMPTY, _FLAT, _UNFINISHED, _UNDETERMINED, _STRUCTURED, _AT_BOUND = map(
-    float, Finding
-)
+_FEWEST_COUNTS = 200  # in fewer, two neighbours by chance look like structure
+_STEPS, _BINNED_STEPS = 60, 25
+_FLAT, _UNFINISHED = float(Finding.FLAT), float(Finding.UNFINISHED)
+_UNDETERMINED, _STRUCTURED = float(Finding.UNDETERMINED), float(Finding.STRUCTURED)
+_AT_BOUND, _MARGINAL = float(Finding.AT_BOUND), float(Finding.MARGINAL)
 
 
 @entry_kernel
@@ -92,10 +93,10 @@ def fit_curves(
     )
     for first in range(0, len(chosen), WIDTH):
         curves = gather(chosen, np.intp, least(lane_numbers() + first, len(chosen) - 1), 0)
-        _read(y, curves, task, points.y)
-        _fetch_ahead(y, chosen[first + WIDTH : first + 2 * WIDTH], len(task.order))
-        findings, mean = _screen(points.y, task.counts)
-        findings = _weigh(sigma, curves, task, points.y, points.weights, findings)
+        read(y, curves, task, points.y)
+        fetch_ahead(y, chosen[first + WIDTH : first + 2 * WIDTH], len(task.order))
+        findings, mean = screen(points.y, task.counts)
+        findings = weigh(sigma, curves, task, points.y, points.weights, findings)
         active = findings == 0.0
         loss = objective = spread(math.nan)
         if any_lane(active):
@@ -107,78 +108,6 @@ def fit_curves(
             )
             findings = where(active, noticed, findings)
         _write(chosen[first : first + WIDTH], values, errors, objective, loss, findings, outcome)
-
-
-@kernel
-def _read(source: Source, curves: Lanes, task: Task, target: Floats) -> None:
-    """Interleave eight curves. One loop a type, in the order of DTYPES."""
-    if source.dtype == 0:
-        _read_as(np.float64, source, curves, task, target)
-    elif source.dtype == 1:
-        _read_as(np.float32, source, curves, task, target)
-    elif source.dtype == 2:
-        _read_as(np.uint8, source, curves, task, target)
-    elif source.dtype == 3:
-        _read_as(np.uint16, source, curves, task, target)
-    elif source.dtype == 4:
-        _read_as(np.uint32, source, curves, task, target)
-    elif source.dtype == 5:
-        _read_as(np.int16, source, curves, task, target)
-    elif source.dtype == 6:
-        _read_as(np.int32, source, curves, task, target)
-    else:
-        _read_as(np.int64, source, curves, task, target)
-
-
-@inlined
-def _read_as(dtype: type, source: Source, curves: Lanes, task: Task, target: Floats) -> None:
-    firsts, order = curves * source.curve_stride, task.order
-    tiled = len(order) // WIDTH * WIDTH if task.in_order and source.point_stride == 1 else 0
-    for row in range(0, tiled, WIDTH):
-        gather_tile(source.memory, dtype, firsts, row, target)
-    for row in range(tiled, len(order)):
-        store(target, row, gather(source.memory, dtype, firsts, order[row] * source.point_stride))
-
-
-@inlined
-def _fetch_ahead(source: Source, curves: Indices, points: int) -> None:
-    """Eight short streams at once are more than the processor's own prefetching follows."""
-    if source.point_stride == 1:
-        for curve in curves:
-            first = curve * source.curve_stride * source.itemsize
-            for byte in range(first, first + min(points * source.itemsize, 2048), 64):
-                prefetch(source.memory, byte)
-
-
-@kernel
-def _screen(y: Floats, counts: bool) -> tuple[Lanes, Lanes]:
-    """What rules a curve out, if anything, and its mean."""
-    total, low, high = spread(0.0), spread(math.inf), spread(-math.inf)
-    for row in range(len(y)):
-        value = load(y, row)
-        total, low, high = total + value, least(low, value), most(high, value)
-    findings = where(low == high, where(low == 0.0, _EMPTY, _FLAT), 0.0)
-    if counts:
-        findings = where(low < 0.0, _NEGATIVE, findings)
-    return where(abs(total) < math.inf, findings, _NOT_FINITE), total / len(y)
-
-
-@kernel
-def _weigh(
-    sigma: Source, curves: Lanes, task: Task, y: Floats, weights: Floats | None, findings: Lanes
-) -> Lanes:
-    if weights is not None:
-        if task.neyman:
-            for row in range(len(y)):
-                store(weights, row, 1.0 / where(load(y, row) > 0.0, load(y, row), 1.0))
-        else:
-            _read(sigma, curves, task, weights)
-            for row in range(len(y)):
-                deviation = load(weights, row)
-                findings = where(deviation > 0.0, findings, _NEGATIVE)
-                findings = where(abs(deviation) < math.inf, findings, _NOT_FINITE)
-                store(weights, row, 1.0 / (deviation * deviation))
-    return findings
 
 
 @kernel
@@ -293,8 +222,7 @@ def _conclude(
     finished = (abs(gain) <= 5.0 * enough(goal, loss)) & (loss < math.inf)
     safe = finished & (gain > 0.0) & (gain <= enough(goal, loss))
     if task.counts:
-        for i in range((len(values) - 1) // 2):
-            safe &= trial[2 * i] >= 0.0  # or an expected count could pass through zero unseen
+        safe &= is_positive(trial)
     copy_where(safe, trial, values)
     objective = loss = most(where(safe, loss - gain, loss), 0.0)
     variance = spread(1.0) if task.absolute else loss / task.dof
@@ -306,8 +234,11 @@ def _conclude(
     if task.pearson or any_lane(doubtful):
         squares, serial, _ = sweep(points, values, trial, None)
         structured = ~(serial <= squares * min(3 / math.sqrt(len(points.y)), 0.25))
+        if task.counts:
+            structured &= mean * len(points.y) >= _FEWEST_COUNTS
         findings += where(doubtful & structured, _STRUCTURED, 0.0)
         objective = squares if task.pearson else objective
+    findings += where(is_marginal(values, covariance), _MARGINAL, 0.0)
     noise = is_only_noise(points, task, values, covariance, mean, loss, active)
     state_at_origin(task, values, covariance, errors)
     return loss, objective, where(noise, _FLAT, findings)

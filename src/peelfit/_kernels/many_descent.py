@@ -51,6 +51,15 @@ def enough(goal: Goal, loss: Lanes) -> Lanes:
     return goal.tolerance * most(least(loss * (1 / goal.dof), goal.ceiling), goal.floor)
 
 
+@inlined
+def is_positive(values: Vector) -> Mask:
+    """With no negative amplitude, an unchecked step cannot take an expected count below zero."""
+    positive = values[0] >= 0.0
+    for a in range(2, len(values) - 2, 2):
+        positive &= values[a] >= 0.0
+    return positive
+
+
 @kernel
 def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
     """Fill in where a step leads, and give the gain that it promises.
@@ -102,14 +111,21 @@ def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask) -> Lan
     trial, gradient, curvature = vector_like(values), vector_like(values), matrix_like(values)
     loss, damping = sweep(points, values, estimate.gradient, estimate.curvature)[0], spread(0.0)
     active &= loss < math.inf
+    reach, c = spread(1.0), (len(values) - 1) // 2 * 2
     for _ in range(goal.steps):
         gain = propose(estimate, damping, trial)
         # A damped step promises less than is left, and a blocked one may promise a loss.
         active &= abs(gain) > enough(goal, loss) * where(damping > 0.0, 0.05, 1.0)
         if not any_lane(active):
             break
+        for i in range(len(values)):
+            trial[i] = where(reach < 1.0, values[i] + reach * (trial[i] - values[i]), trial[i])
+        gain *= reach * (2.0 - reach)
         reached = sweep(points, trial, gradient, curvature)[0]
-        better = active & (reached < loss)
+        # The sum of the weights shows a step that ends so near a count of zero that it would stick.
+        walled = ~is_positive(trial) & (curvature[c, c] > 2.2 * estimate.curvature[c, c])
+        walled |= reached == math.inf
+        better = active & (reached < loss) & ~walled
         quality = where(better, (loss - reached) / gain, 0.0)
         copy_where(better, trial, values)
         copy_where(better, gradient, estimate.gradient)
@@ -117,7 +133,10 @@ def descend(points: Points, estimate: Estimate, goal: Goal, active: Mask) -> Lan
         loss = where(better, reached, loss)
         eased = where(damping > 0.1 * _FIRST_DAMPING, 0.15 * damping, 0.0)
         raised = most(where(better, 3.0, 10.0) * damping, where(better, 1.0, 30.0) * _FIRST_DAMPING)
-        damping = where(quality > 0.6, eased, where(quality > 0.25, damping, raised))
+        # Where an expected count went below zero, damping would jam the fit against that wall.
+        # A shorter step in the same direction slides along it.
+        damping = where(quality > 0.6, eased, where(walled | (quality > 0.25), damping, raised))
+        reach = where(walled, 0.5 * reach, least(1.1 * reach, 1.0))
     return loss
 
 
@@ -126,7 +145,7 @@ def approach(points: Points, estimate: Estimate, goal: Goal, active: Mask) -> La
     """Descend, then take a last small step unchecked: whatever follows begins with a pass."""
     loss, trial = descend(points, estimate, goal, active), vector_like(estimate.values)
     gain = propose(estimate, spread(0.0), trial)
-    copy_where(active & (gain <= enough(goal, loss)), trial, estimate.values)
+    copy_where(active & (gain <= enough(goal, loss)) & is_positive(trial), trial, estimate.values)
     return loss
 
 
@@ -145,6 +164,8 @@ def correct(points: Points, estimate: Estimate, variance: Lanes, active: Mask) -
             _learn(estimate.curvature, step, change)
         gain = propose(estimate, spread(0.0), trial)
         active &= gain < limit
+        for a in range(0, len(values) - 2, 2):
+            active &= trial[a] * values[a] >= 0.0  # or an expected count could turn negative
         for i in range(len(values)):
             step[i] = trial[i] - values[i]
         copy_where(active, trial, values)

@@ -32,6 +32,7 @@ class Finding(IntFlag):
     UNDETERMINED = 32
     STRUCTURED = 64  # neighbouring residuals go together
     AT_BOUND = 128
+    MARGINAL = 256  # barely determined, so that another minimum may be as low
 
 
 class Source(NamedTuple):
@@ -99,7 +100,7 @@ class Outcome(NamedTuple):
     errors: Floats
     objective: Floats
     loss: Floats  # what was minimised, by which a second try is judged
-    findings: NDArray[np.uint8]
+    findings: NDArray[np.uint16]
 
 
 class Scratch(NamedTuple):

@@ -179,8 +179,8 @@ def _gaussian(
     reach = math.ceil(7 * sigma / step)
     if reach > _LONGEST_TRAIN:
         raise InputError(f"the fwhm {fwhm:g} dwarfs the channels: give it in the unit of t")
-    # Being flat within a step widens the pulse, which a narrower Gaussian makes up for.
-    variance = max((sigma / step) ** 2 - 1 / 12, 1e-3)
+    # A narrower Gaussian makes up for flat steps, and for half the most that interpolation adds.
+    variance = max((sigma / step) ** 2 - 1 / 12 - 1 / 8, 1e-3)
     pulse = np.exp(-0.5 * np.arange(-reach, reach + 1) ** 2 / variance)
     return pulse / pulse.sum(), centre - reach * step + (channel - step) / 2, step
 

@@ -151,7 +151,7 @@ def _quiet_channels(counts: Floats, peak: int, width: int) -> Floats:
 
 def _clear_of_noise(excess: Floats, peak: int, width: int, noise: float) -> tuple[int, int]:
     """The stretch around the peak over which a running mean stays above the noise."""
-    if noise <= 1e-9 * excess[peak]:
+    if noise <= 1e-9 * abs(excess[peak]):
         return 0, len(excess)
     span = min(2 * max(width, 2) + 1, len(excess))
     smooth = np.convolve(excess, np.ones(span) / span, mode="same")

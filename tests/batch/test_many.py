@@ -1,0 +1,286 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import xlogy
+
+import peelfit as pf
+from peelfit._batch.block import fit_block
+from peelfit._batch.plan import make_plan
+
+T = np.arange(256) * 12.5 / 256
+TWO = pf.Exponentials(2, background=True)
+
+
+def simulate(count, photons=13_000, t=T):
+    """Counts, and their expected values."""
+    rng = np.random.default_rng(photons)
+    fast, slow, share, c = rng.uniform((0.3, 2, 0.5, 0.003), (0.6, 3.5, 0.85, 0.012), (count, 4)).T
+    shape = share * np.exp(-t[:, None] / fast) + (1 - share) * np.exp(-t[:, None] / slow) + c
+    expected = (shape * photons / shape.sum(axis=0)).T
+    return rng.poisson(expected), expected
+
+
+def deviance(y, expected):
+    return 2 * (expected - y + xlogy(y, y / expected)).sum(axis=-1)
+
+
+def fitted(result):
+    a1, k1, a2, k2, c = (values[:, None] for values in result.values.values())
+    return a1 * np.exp(-k1 * T) + a2 * np.exp(-k2 * T) + c
+
+
+def numbers(result):
+    return np.stack([*result.values.values(), *result.errors.values(), result.objective])
+
+
+def assert_like_fit(t, y, model, **options):
+    many = pf.fit_many(t, y, model, **options)
+    sigma = options.pop("sigma", None)
+    for i, curve in enumerate(y):
+        one = pf.fit(t, curve, model, sigma=sigma[i] if np.ndim(sigma) == 2 else sigma, **options)
+        assert list(many.values) == list(one.values)
+        assert many.origin == one.origin
+        assert many.objective[i] == pytest.approx(one.objective, rel=1e-4)
+        for name, value in one.values.items():
+            assert abs(many.values[name][i] - value) <= 0.02 * one.errors[name]
+            assert many.errors[name][i] == pytest.approx(one.errors[name], rel=0.02)
+    return many
+
+
+@pytest.mark.parametrize(("photons", "share"), [(13_000, 0.999), (500, 0.99)])
+def test_the_deviance_is_at_or_below_the_truths(photons, share):
+    y, expected = simulate(2000, photons)
+    result = pf.fit_many(T, y, TWO, statistic="poisson")
+    found = deviance(y, fitted(result))
+    assert np.mean(found <= deviance(y, expected)) >= share
+    assert result.objective == pytest.approx(found, abs=0.005)
+
+
+def test_the_errors_describe_the_scatter():
+    expected = 900 * np.exp(-2.2 * T) + 300 * np.exp(-0.4 * T) + 6
+    y = np.random.default_rng(0).poisson(expected, (3000, len(T)))
+    result = pf.fit_many(T, y, TWO, statistic="poisson")
+    assert not result.status.any()
+    for name, truth in zip(result.values, (900, 2.2, 300, 0.4, 6), strict=True):
+        pulls = (result.values[name] - truth) / result.errors[name]
+        assert abs(pulls.mean()) < 0.1
+        assert pulls.std() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("statistic", ["least-squares", "neyman", "pearson", "poisson"])
+def test_each_statistic_means_what_it_does_in_fit(statistic):
+    assert not assert_like_fit(T, simulate(10)[0], TWO, statistic=statistic).status.any()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fixed": {"k2": 0.4}},
+        {"fixed": {"lifetime1": 0.45, "lifetime2": 2.7}},
+        {"fixed": {"k1": 0.4}},
+        {"fixed": {"c": 4, "a2": 150}},
+        {"bounds": {"k1": (1.0, 2.1)}},
+        {"bounds": {"c": (6, None)}},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("first", [0.0, 0.3])
+def test_fixed_values_and_bounds(options, first):
+    assert_like_fit(T + first, simulate(6)[0], TWO, statistic="poisson", **options)
+
+
+def test_a_bound_that_is_reached_shows_in_the_status():
+    y = simulate(4)[0]
+    result = pf.fit_many(T, y, TWO, statistic="poisson", bounds={"k1": (None, 1.2)})
+    assert (result.status == pf.Status.AT_BOUND).all()
+    assert (result.values["k1"] == 1.2).all()
+
+
+@pytest.mark.parametrize("shape", [(), (len(T),), (5, len(T))])
+def test_sigma(shape):
+    y, _ = simulate(5)
+    assert_like_fit(T, y, TWO, sigma=np.random.default_rng(1).uniform(5, 12, shape))
+
+
+@pytest.mark.parametrize(
+    "t",
+    [
+        np.random.default_rng(2).uniform(0, 12, 200),
+        np.geomspace(0.01, 15, 24),
+        np.repeat(T[::4], 2)[::-1],
+    ],
+    ids=["random", "logarithmic", "repeated"],
+)
+def test_uneven_and_unsorted_times(t):
+    assert_like_fit(t, simulate(5, 200_000, t)[0], TWO, statistic="poisson")
+
+
+@pytest.mark.parametrize(("unit", "first", "height"), [(1e-9, 0, 1e-12), (3600, 1.7e9, -1e15)])
+def test_units_signs_and_a_distant_origin(unit, first, height):
+    assert_like_fit(first + unit * T, height * simulate(4)[0], TWO)
+
+
+def test_no_background():
+    y = np.random.default_rng(3).poisson(500 * np.exp(-3 * T) + 80 * np.exp(-0.8 * T), (5, len(T)))
+    assert_like_fit(T, y, pf.Exponentials(2, background=False), statistic="poisson")
+
+
+def test_four_components_of_mixed_sign():
+    t = np.geomspace(1e-3, 40, 300)
+    truth = {"a1": -3, "k1": 90, "a2": 5, "k2": 11, "a3": 2, "k3": 1.5, "a4": 1, "k4": 0.2, "c": 1}
+    clean = 1 + sum(truth[f"a{i}"] * np.exp(-truth[f"k{i}"] * t) for i in range(1, 5))
+    y = np.random.default_rng(4).normal(clean, 0.005, (40, len(t)))
+    result = pf.fit_many(t, y, pf.Exponentials(4))
+    assert not result.status.any()
+    for name, value in truth.items():
+        assert (abs(result.values[name] - value) < 4.5 * result.errors[name]).all()
+
+
+@given(st.floats(1.5, 8), st.floats(0.1, 0.6), st.floats(-3, 3).filter(lambda a: abs(a) > 0.1))
+def test_exact_curves_are_recovered_exactly(fast, slow, amplitude):
+    y = amplitude * np.exp(-fast * T) + np.exp(-slow * T) + 0.2
+    values = pf.fit_many(T, y, TWO).values
+    assert list(values.values()) == pytest.approx([amplitude, fast, 1, slow, 0.2], rel=1e-7)
+
+
+def test_bad_curves_get_their_status_and_no_numbers():
+    y = simulate(9)[0].astype(float)
+    y[1], y[2], y[3] = 0, 7, np.random.default_rng(5).poisson(20, len(T))
+    y[4, 9], y[5, 9], y[6, 9] = np.nan, np.inf, -1
+    result = pf.fit_many(T, y, TWO, statistic="poisson", mask=np.arange(9) != 7)
+    names = ["OK", "EMPTY", "FLAT", "FLAT", "NOT_FINITE", "NOT_FINITE", "INVALID", "MASKED", "OK"]
+    assert [pf.Status(status).name for status in result.status] == names
+    assert np.isnan(numbers(result)[:, 1:8]).all()
+    assert np.isfinite(numbers(result)[:, [0, 8]]).all()
+    assert result.tally[pf.Status.FLAT] == 2
+    assert pf.Status.EMPTY.message in str(result)
+
+
+def test_a_bad_sigma_spoils_only_its_own_curve():
+    y, sigma = simulate(3)[0], np.full((3, len(T)), 8.0)
+    sigma[0, 4], sigma[1, 4] = 0, np.nan
+    status = pf.fit_many(T, y, TWO, sigma=sigma).status
+    assert status.tolist() == [pf.Status.INVALID, pf.Status.NOT_FINITE, pf.Status.OK]
+
+
+@pytest.mark.parametrize("level", [0.01, 0.1, 30])
+def test_noise_does_not_pose_as_a_fit(level):
+    y = np.random.default_rng(6).poisson(level, (300, len(T)))
+    assert np.mean(pf.fit_many(T, y, TWO, statistic="poisson").status == 0) < 0.005
+
+
+def test_a_component_too_many_is_undetermined():
+    y = np.random.default_rng(7).poisson(500 * np.exp(-0.5 * T) + 5, (200, len(T)))
+    result = pf.fit_many(T, y, TWO, statistic="poisson")
+    assert np.mean(result.status == pf.Status.UNDETERMINED) > 0.93
+    assert (result.values["k1"] >= result.values["k2"]).all()
+
+
+@pytest.mark.parametrize("t", [T, T[::12]], ids=["fine", "coarse"])
+def test_a_curve_is_ok_only_where_fit_doubts_no_component(t):
+    y = simulate(60, 1000, t)[0]
+    status = pf.fit_many(t, y, TWO, statistic="poisson").status
+    doubts = {"rates-unresolved", "insignificant-component", "rate-out-of-range", "undetermined"}
+    assert set(status) == {pf.Status.OK, pf.Status.UNDETERMINED}
+    for curve in y[status == pf.Status.OK]:
+        warnings = pf.fit(t, curve, TWO, statistic="poisson").warnings
+        assert not doubts & {warning.code for warning in warnings}
+
+
+def test_sparse_counts_with_fixed_rates_reach_minima_where_the_curve_touches_zero():
+    y, options = simulate(40, 8)[0], {"statistic": "poisson", "fixed": {"k1": 2.2, "k2": 0.4}}
+    y = y[y.any(axis=1)]
+    result = pf.fit_many(T, y, TWO, **options)
+    assert (result.values["a1"] < 0).any()
+    alone = [pf.fit(T, curve, TWO, **options).objective for curve in y]
+    assert result.objective == pytest.approx(alone, abs=0.01)
+
+
+def test_growth_is_left_to_the_full_search():
+    y = np.random.default_rng(8).normal(np.exp(0.3 * T) + 20 * np.exp(-2 * T), 0.1, (3, len(T)))
+    assert (assert_like_fit(T, y, TWO).status == pf.Status.GROWING).all()
+
+
+def test_masked_points_are_left_out():
+    y = np.ma.MaskedArray(simulate(3)[0], mask=False)
+    y[0, 40], y[2] = 10**6, np.ma.masked
+    y[0, 40] = np.ma.masked
+    assert_like_fit(T, y[:2], TWO, statistic="poisson")
+    assert pf.fit_many(T, y, TWO, statistic="poisson").status.tolist() == [0, 0, pf.Status.MASKED]
+
+
+def test_threshold():
+    y = simulate(20)[0]
+    least = np.sort(y.sum(axis=1))[8]
+    status = pf.fit_many(T, y, TWO, statistic="poisson", threshold=least).status
+    assert ((status == pf.Status.BELOW_THRESHOLD) == (y.sum(axis=1) < least)).all()
+
+
+def test_no_bit_depends_on_threads_blocks_or_neighbours():
+    y = np.concatenate([simulate(300)[0], simulate(300, 500)[0], simulate(100, 40)[0]])
+    whole = numbers(pf.fit_many(T, y, TWO, statistic="poisson", threads=1))
+    order = np.random.default_rng(9).permutation(len(y))
+    shuffled = numbers(pf.fit_many(T, y[order], TWO, statistic="poisson", threads=3))
+    np.testing.assert_array_equal(shuffled, whole[:, order])
+    plan = pickle.loads(pickle.dumps(make_plan(T, TWO, statistic="poisson")))
+    np.testing.assert_array_equal(fit_block(plan, y[301:304]).values, whole[:5, 301:304])
+
+
+def test_the_result_is_immutable_and_pickles():
+    result = pf.fit_many(T, simulate(2)[0], TWO, statistic="poisson")
+    with pytest.raises(ValueError, match="read-only"):
+        result.values["k1"][0] = 1
+    with pytest.raises(TypeError):
+        result.values["k1"] = None
+    np.testing.assert_array_equal(numbers(pickle.loads(pickle.dumps(result))), numbers(result))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"model": pf.Exponentials()}, "number of components"),
+        ({"model": pf.Exponentials(5)}, "1 to 4"),
+        ({"model": "a*x"}, "Exponentials"),
+        ({"t": np.ones(len(T))}, "constant"),
+        ({"t": T[:4], "y": np.ones((2, 4))}, "too few points"),
+        ({"y": np.ones((len(T), 3))}, "time is axis 0"),
+        ({"y": np.ones((2, len(T)), complex)}, "complex"),
+        ({"axis": 2}, "axis"),
+        ({"mask": [True]}, "mask has the shape"),
+        ({"sigma": [1, 2, 3]}, "sigma has the shape"),
+        ({"sigma": 1, "statistic": "poisson"}, "leave out sigma"),
+        ({"fixed": {"k3": 1}}, "k3"),
+        ({"binning": -1}, "binning"),
+        ({"threads": 0}, "threads"),
+        ({"threshold": np.nan}, "threshold"),
+    ],
+)
+def test_bad_options_are_refused(change, message):
+    with pytest.raises(pf.InputError, match=message):
+        pf.fit_many(**{"t": T, "y": np.ones((2, len(T))), "model": TWO, **change})
+
+
+@pytest.mark.parametrize(
+    ("steps", "shift", "period"), [(1, 0, None), (1, 0.4, 12.5), (8, -0.1, 12.5)]
+)
+def test_a_response_means_what_it_does_in_fit(steps, shift, period):
+    fine = np.arange(len(T) * steps) * T[1] / steps
+    pulse, moved = (np.exp(-0.5 * ((fine - 1 - delay) / 0.09) ** 2) for delay in (0, shift))
+    light = np.convolve(moved / moved.sum(), 900 * np.exp(-2.5 * fine) + 250 * np.exp(-0.5 * fine))
+    expected = light[: len(fine)].reshape(-1, steps).mean(axis=1) + 5
+    y = np.random.default_rng(10).poisson(expected, (19, len(T)))
+    options = {"statistic": "poisson", "irf": pf.Response(pulse, period=period)}
+    assert not assert_like_fit(T, y[:3], TWO, **options).status.any()
+    assert_like_fit(
+        T[10:],
+        y[:2, 10:],
+        TWO,
+        statistic="poisson",
+        irf=pf.Response(pulse, t=fine),
+        fixed={"shift": shift},
+    )
+    whole, part = (numbers(pf.fit_many(T, some, TWO, **options)) for some in (y, y[5:]))
+    np.testing.assert_array_equal(part, whole[:, 5:])
