@@ -133,3 +133,13 @@ def test_an_overflow_is_only_a_rejected_step():
 def test_a_faulty_function_is_reported_with_the_values(function, message):
     with pytest.raises(pf.InputError, match=message):
         pf.maximize(function, start={"a": 1})
+
+
+@pytest.mark.parametrize("method", [None, "malik"])
+def test_a_start_on_a_plateau_is_not_taken_for_the_maximum(method):
+    def survivors(k):
+        return -0.5 * ((np.exp(-1000 * k) - 0.3) / 0.01) ** 2
+
+    result = pf.maximize(survivors, start={"k": 1}, method=method)
+    assert result.converged
+    assert result.values["k"] == pytest.approx(-np.log(0.3) / 1000, rel=2e-3)

@@ -131,3 +131,8 @@ def test_a_wall_of_nan_is_no_minimum():
     assert not result.converged
     assert "not finite" in result.warnings[0].message
     assert "k = 0.8" in result.warnings[0].message or "k = 0.79" in result.warnings[0].message
+
+
+def test_the_math_module_on_an_array_is_explained():
+    with pytest.raises(pf.InputError, match="use NumPy's functions"):
+        pf.fit([1, 2, 3], [3, 2, 1], lambda x, k: math.exp(-k * x), start={"k": 1})

@@ -144,3 +144,19 @@ def test_a_start_on_a_bound_where_the_slope_is_infinite():
 def test_a_residual_sum_out_of_range_is_refused(unit):
     with pytest.raises(pf.InputError, match="change its unit"):
         pf.fit(X, Y * unit, DECAY, start={"k": 1})
+
+
+def test_a_parameter_that_runs_to_the_largest_number_has_not_converged():
+    start = {"a": 1e308, "k": 0.5}
+    result = pf.fit(X, Y - 1, "a*1e-308*exp(-k*x)", start=start)  # a would have to be 3e308
+    assert not result.converged
+
+
+def test_counts_pressed_against_zero_converge_under_a_constraint_as_without():
+    t = np.linspace(0, 10, 40)
+    counts = np.random.default_rng(22).poisson(30 * np.exp(-t))
+    model = pf.Exponentials(2, background=True)
+    free = pf.fit(t, counts, model, statistic="poisson")
+    result = pf.fit(t, counts, model, statistic="poisson", constraints={"c": (0, 1e4)})
+    assert result.converged
+    assert result.objective == pytest.approx(free.objective, abs=1e-3)

@@ -11,6 +11,7 @@ from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.event_checks import Agreement, check_distribution
 from peelfit._fitting.methods import Method, method_name, solve
 from peelfit._fitting.starts.given import known_start
+from peelfit._fitting.starts.rescaled import off_plateau
 from peelfit._fitting.summary import build_result
 from peelfit._models.function import UserFunction
 from peelfit._parameters import Bounds, Parameters, Settings, resolve_parameters
@@ -99,8 +100,18 @@ def climb(problem: LikelihoodProblem, start: Floats, method: Method) -> Maximum:
             f"{problem.why_impossible(start)}, with {problem.parameters.describe(start)}: "
             "give a start at which the data are possible"
         )
+    maximum = examine(problem, _search(problem, start, method))
+    idle = np.flatnonzero(problem.parameters.free)[maximum.covariance.diagonal() == math.inf]
+    if maximum.solution.failure or not len(idle):
+        return maximum
+    # A likelihood that is flat here may only have been started on the wrong scale.
+    better = off_plateau(problem, start, maximum.solution, idle.tolist())
+    return maximum if better is None else examine(problem, _search(problem, better, method))
+
+
+def _search(problem: LikelihoodProblem, start: Floats, method: Method) -> Solution:
     solution = solve(problem, start, method)
-    return examine(problem, problem.refine(solution) if method is None else solution)
+    return problem.refine(solution) if method is None else solution
 
 
 def examine(problem: LikelihoodProblem, solution: Solution) -> Maximum:

@@ -91,11 +91,14 @@ class CurveProblem(Problem):
     def _minimize_along_zero(self, start: Floats) -> Solution:
         """No count can be expected below zero. That wall is no bound on any one parameter, and
         steps jam against it, so approach it from inside, behind a barrier that melts away."""
+        arrived = False
         for cushion in _CUSHIONS:
             statistic = Cushioned("poisson", "deviance", True, self.data.y, cushion)
             solution = replace(self, statistic=statistic).descend(start, self.max_steps)
             start = solution.values
-        return replace(solution, loss=self.loss(start))
+            # Behind the thinnest barriers rounding may jam the steps, with nothing left to gain.
+            arrived |= cushion < _VANISHED and solution.failure is None
+        return Solution(start, self.loss(start), None if arrived else solution.failure)
 
     def _constrained(
         self, values: Floats, residuals: Floats, jacobian: Floats

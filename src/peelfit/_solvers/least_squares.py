@@ -10,10 +10,11 @@ from peelfit._errors import InputError
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.trust_region import Descent, Linearize, Point
-from peelfit._solvers.verdict import arrived, explain_failure, is_walled, rises
+from peelfit._solvers.verdict import RAN_AWAY, arrived, explain_failure, is_walled, rises
 
 MAX_STEPS = 1000
 
+_OVERFLOWING = 1e300  # out here it is the range of numbers that has stopped a parameter
 _NUDGE = 0.3  # of the residuals: how far each parameter moves the curve on leaving a saddle
 
 
@@ -40,6 +41,8 @@ def least_squares(
         solution, end = _solve(descent, start, steps)
         if end is None or descent.exhausted:
             return solution
+        if np.abs(end.position).max() > _OVERFLOWING:
+            return Solution(end.values, end.loss, RAN_AWAY)
         if plateaus and not is_walled(descent, end):
             solution = Solution(end.values, end.loss)
         if not arrived(end):

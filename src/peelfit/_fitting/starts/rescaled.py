@@ -7,6 +7,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._problems.base import Problem
 from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 
@@ -33,9 +34,24 @@ def minimize_rescaling(problem: SeparableProblem, start: Floats) -> Solution:
     return solution
 
 
-def _trials(start: Floats, end: Floats, nonlinear: list[int]) -> Iterator[Floats]:
-    """Rescale the starts of the nonlinear parameters together, and then one by one."""
-    groups = [nonlinear] + [[index] for index in nonlinear if len(nonlinear) > 1]
+def off_plateau(problem: Problem, start: Floats, end: Solution, idle: list[int]) -> Floats | None:
+    """A clearly better point than `end`, with other powers of ten for the `idle` parameters."""
+    limits = problem.parameters
+
+    def loss(trial: Floats) -> float:
+        try:
+            return problem.loss(trial)
+        except InputError:
+            return math.inf
+
+    trials = (trial.clip(limits.lower, limits.upper) for trial in _trials(start, end.values, idle))
+    best = min(trials, key=loss)
+    return best if loss(best) < end.loss - 1 else None
+
+
+def _trials(start: Floats, end: Floats, chosen: list[int]) -> Iterator[Floats]:
+    """Rescale the starts of the chosen parameters together, and then one by one."""
+    groups = [chosen] + [[index] for index in chosen if len(chosen) > 1]
     for group in groups:
         for factor in _FACTORS:
             trial = end.copy()
