@@ -67,6 +67,7 @@ def measure(fit: Callable[[], float]) -> tuple[float, float, float]:
 
 
 def show_scaling(most: int) -> None:
+    print("Our memory is the maps, some blocks, and the curves themselves if 64 MB holds them.")
     print("Two rates, 256 bins, 13,000 photons a curve, one thread. SciPy starts from the truth.")
     print(
         f"{'curves':>8}  {'fit':<22}{'s':>9}{'us/curve':>10}{'MB':>8}{'time ratio':>12}  objective"
@@ -111,8 +112,8 @@ def show_bias(curves: int) -> None:
             found = zip(shared.values.values(), shared.errors.values(), RATES, strict=True)
             cells = "".join(f"{v / k - 1:+9.1%} ±{e / k:5.1%}" for v, e, k in found)
             codes = [warning.code for warning in shared.warnings]
-            mark = "*" if "shared-bias" in codes else "undetermined" * ("undetermined" in codes)
-            print(f"{photons:>8}  {name:<30}{cells} {mark}")
+            cells = f"{'undetermined':>32}" if "undetermined" in codes else cells
+            print(f"{photons:>8}  {name:<30}{cells}{' *' * ('shared-bias' in codes)}")
 
 
 def main() -> None:

@@ -361,6 +361,29 @@ def test_the_measured_image_gives_maps(shared_data):
     assert photons == pytest.approx(tiles[cells].sum(axis=-1), rel=0.03)
 
 
+def test_a_hot_pixel_is_pointed_out():
+    y = image(3000, 200)
+    y[17, 30] = 5000
+    result = fit_counts(y)
+    assert "outlying-curves" in codes(result)
+    assert result.objective.argmax() == 17
+
+
+def test_counts_before_the_pulse_need_a_background():
+    model, irf = pf.Exponentials(2, background=False), pf.Response(fwhm=0.1, centre=3)
+    result = fit_counts(image(3000, 4), model, irf=irf, fixed={"shift": 0})
+    assert "impossible-counts" in codes(result)
+    assert result.tally == {pf.Status.INVALID: 4}
+
+
+@pytest.mark.parametrize("size", [1e-130, 1e130])
+def test_extreme_sizes(size):
+    y = AMPLITUDES @ decays(RATES) + np.random.default_rng(10).normal(0, 1, (6, 4, len(T)))
+    plain, scaled = (pf.fit_many(T, y * f, pf.Exponentials(2), shared=True) for f in (1, size))
+    assert dict(scaled.shared.values) == pytest.approx(dict(plain.shared.values), rel=1e-6)
+    assert scaled.errors["a1"] == pytest.approx(plain.errors["a1"] * size, rel=1e-4, abs=0)
+
+
 def test_shared_is_true_or_false():
     with pytest.raises(pf.InputError, match="shared must be True"):
         pf.fit_many(T, image(100, 2), pf.Exponentials(2), shared=["k1"])

@@ -77,6 +77,7 @@ def as_curves(y: Floats, weights: Floats) -> Curves:
 def _judge_points(plan: Plan, y: NDArray[Any]) -> NDArray[np.uint8]:
     low, high = (np.ma.filled(each, 0).astype(float) for each in (y.min(axis=1), y.max(axis=1)))
     status = np.zeros(len(y), np.uint8)
+    status[np.maximum(-low, high) < 1 / _LARGEST] = Status.INVALID
     status[low == high] = Status.FLAT
     status[(low == 0) & (high == 0)] = Status.EMPTY
     status[(low < (0 if plan.layout.task.counts else -_LARGEST)) | (high > _LARGEST)] = (

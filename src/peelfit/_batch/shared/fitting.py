@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.running import Progress
@@ -36,4 +38,5 @@ def _settle(passes: Passes) -> Verdict:
     if not len(miniature.means.y):
         return nothing_to_fit(passes.plan)
     sides = (min(2 * far + 1, size) for far, size in zip(stack.reach, stack.shape, strict=True))
-    return judge(passes.plan, find_shared(passes, miniature), math.prod(sides))
+    with np.errstate(all="ignore"):  # a trial may overflow, and what is not finite is never kept
+        return judge(passes.plan, find_shared(passes, miniature), math.prod(sides))

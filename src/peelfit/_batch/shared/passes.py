@@ -16,7 +16,7 @@ from peelfit._batch.running import Progress, in_threads
 from peelfit._batch.shared.curves import Curves, profile, screen, shared_places, tabulate
 from peelfit._batch.stack import Box, Stack
 from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.shared_layout import LOSS, ON_WALL, PEARSON, Basis
+from peelfit._kernels.shared_layout import IMPOSSIBLE, LOSS, ON_WALL, PEARSON, Basis
 
 Part = TypeVar("Part")
 
@@ -38,6 +38,7 @@ class Totals(NamedTuple):
     curves: int
     points: int
     loss: float
+    squared_losses: float
     pearson: float
     score: Floats
     curvature: Floats
@@ -45,6 +46,7 @@ class Totals(NamedTuple):
     scatter: Floats  # of the curves' scores
     strengths: Floats  # each amplitude squared, over its variance
     at_zero: int  # curves whose expectation or background is held up by zero
+    impossible: int  # curves with counts where none are expected
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
@@ -61,6 +63,7 @@ def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
             curves=count,
             points=int(np.count_nonzero(curves.weights)) * count // max(len(curves.weights), 1),
             loss=float(found.scalars[LOSS].sum()),
+            squared_losses=float(np.square(found.scalars[LOSS]).sum()),
             pearson=float(found.scalars[PEARSON].sum()),
             score=score.sum(axis=-1),
             curvature=found.curvature[:size, :size].sum(axis=-1),
@@ -68,6 +71,7 @@ def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
             scatter=np.einsum("ic,jc->ij", score, score),
             strengths=(found.amplitudes**2 / found.variances)[:-1].sum(axis=-1),
             at_zero=int(np.count_nonzero(floored)),
+            impossible=int(np.count_nonzero(found.scalars[IMPOSSIBLE])),
         )
 
 

@@ -16,10 +16,11 @@ from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.diagnosis import Sampling, Terms, check_components
 from peelfit._record import FrozenMapping
-from peelfit._report.rounding import with_error
+from peelfit._report.rounding import counted, with_error
 
 _FEWEST_FOR_SCATTER = 20  # curves
 _WIDER = 1.25  # the factor on an error that is worth a warning
+_UNEVEN = 3.0  # the root mean square of the curves' losses, over their mean
 _APART = 4.0  # standard errors
 _SHARP = 0.2  # the relative error up to which the sum of the curves is a fair witness
 _REMEDIES = {
@@ -53,6 +54,7 @@ def judge(plan: Plan, search: Search, overlap: int) -> Verdict:
     errors = np.sqrt(np.diag(covariance))
     warnings = [*_check_minimum(plan, best, errors), *_check_rates(plan, best, covariance)]
     warnings += _check_strengths(plan, totals, variance, overlap)
+    warnings += _check_misfit(totals)
     codes = {warning.code for warning in warnings}
     status = next((_STATUSES[code] for code in _STATUSES if code in codes), Status.OK)
     if status < Status.UNDETERMINED:
@@ -119,7 +121,7 @@ def _covariance(totals: Totals, free: Flags, variance: float, overlap: int) -> t
     scatter = totals.scatter - np.outer(totals.score, totals.score) / totals.curves
     sandwich = bread @ scatter @ bread
     ratios = np.diag(sandwich)[free] / np.diag(plain)[free]
-    if ratios.max() < 1 + 4 * math.sqrt(2 * overlap / totals.curves):
+    if not 1 + 4 * math.sqrt(2 * overlap / totals.curves) < ratios.max() < math.inf:
         return plain * overlap, 1.0
     sandwich[free, free] = np.maximum(sandwich[free, free], plain[free, free])
     return sandwich * overlap, math.sqrt(ratios.max())
@@ -168,6 +170,21 @@ def _check_strengths(
                 f"The amplitudes of component {i + 1} are no larger than their noise, so its rate "
                 "means little. Try one component fewer, a threshold, or binning.",
             )
+
+
+def _check_misfit(totals: Totals) -> Iterator[FitWarning]:
+    if _UNEVEN * totals.loss < math.sqrt(totals.curves * totals.squared_losses) < math.inf:
+        yield FitWarning(
+            "outlying-curves",
+            "A few curves hold most of the misfit, and may pull the shared values. Find them in "
+            "the map of the objective and mask them, or give sigma if they are only noisier.",
+        )
+    if totals.impossible:
+        yield FitWarning(
+            "impossible-counts",
+            f"In {counted(totals.impossible, 'curve')} there are counts where the model expects "
+            "none, which spoils the shared values. Allow a background, or check what is fixed.",
+        )
 
 
 def _check_scatter(widened: float) -> Iterator[FitWarning]:
