@@ -115,8 +115,10 @@ class Engine:
         (reached,) = self._run(estimates, limits, stages, tolerance, 1000)
         if reached.converged or tolerance >= SEARCHING:
             return reached
-        # Creeping along a valley that has no end is no failure once nothing is left to gain.
-        return self.resume(reached, limits, SEARCHING)
+        # Creeping along a valley or a wall is no failure once nothing is left to gain.
+        onward = self.resume(reached, limits, SEARCHING)
+        spent = abs(reached.loss - onward.loss) <= SEARCHING * onward.loss / self.size
+        return onward._replace(converged=onward.converged or spent)
 
     def steer(self, minimum: Minimum) -> None:
         """Let a fitted curve, not the noisy counts, weight the first stage of later descents."""

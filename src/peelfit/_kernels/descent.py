@@ -27,6 +27,7 @@ from peelfit._kernels.workspace import (
 _LONGEST_STEP = 1.5  # about a factor of 4 in a rate
 _REVIEW = 8  # iterations between looks at the pace
 _PATIENCE = 30  # reviews within which, at its present pace, a descent must reach the leader
+_COARSEST_DEVIANCE = 1e-6  # the most that is put down to the rounding of its terms
 
 
 class Task(NamedTuple):
@@ -62,6 +63,9 @@ def descend(
         loss = project(shape, limits, triangle, estimate, scratch)
     if not loss < math.inf:
         return math.inf, False
+    total = 0.0
+    for i in range(task.size * counts):
+        total += points[Y, i]
     damping, caution, rejected, last_gain, reviewed = 1e-3, 1.0, False, math.inf, math.inf
     for iteration in range(task.iterations):
         if iteration % _REVIEW == 0:
@@ -83,7 +87,10 @@ def descend(
             if not length > _LONGEST_STEP:
                 break
             damping = max(4 * damping, 0.1 * gain / variance / length**2)
-        rounding = _rounding(shape, triangle, estimate, loss, counts)
+        rounding = _rounding(shape, triangle, estimate, loss)
+        if counts:
+            # The huge weight of a point that is pressed against zero is no part of the deviance.
+            rounding = min(rounding, _COARSEST_DEVIANCE) + 1e-15 * total
         if not gain > task.tolerance * variance or last_gain <= gain <= rounding:
             return loss, not math.isnan(gain)
         fill_terms(points[U], task.step, pulses, shape, trial[RATES], rows)
@@ -123,14 +130,13 @@ def _accept(shape: Shape, trial: Floats, estimate: Floats, rows: Floats, counted
 
 
 @kernel
-def _rounding(shape: Shape, triangle: Floats, estimate: Floats, loss: float, counts: bool) -> float:
+def _rounding(shape: Shape, triangle: Floats, estimate: Floats, loss: float) -> float:
     """The uncertainty of the loss that comes from rounding the terms, which may cancel."""
-    squares, last = 0.0, shape.terms + shape.n
+    squares = 0.0
     for j in range(shape.terms):
         squares += estimate[AMPLITUDES, j] ** 2 * dot(triangle[j], triangle[j], j + 1)
     error = 2e-15 * math.sqrt(squares)
-    total_counts = dot(triangle[last], triangle[last], last + 1) if counts else 0.0
-    return error * (math.sqrt(abs(loss)) + error) + 1e-15 * total_counts
+    return error * (math.sqrt(abs(loss)) + error)
 
 
 @kernel
