@@ -92,3 +92,10 @@ def test_each_doubt_is_told_once_and_names_its_components():
 
 def test_no_counts_at_all_do_not_pin_the_amplitude():
     assert pf.fit(T, 0 * T, ONE, statistic="poisson").errors["a1"] > 0.1 / len(T)
+
+
+def test_many_small_counts_raise_no_false_alarm():
+    t = np.linspace(0, 10, 50_000)
+    counts = np.random.default_rng(0).poisson(4 * np.exp(-t / 5) + 1)
+    assert not pf.fit(t, counts, pf.Exponentials(1, background=True), statistic="poisson").warnings
+    assert "residual-structure" in codes(pf.fit(t, counts + (t % 2 < 1), ONE, statistic="poisson"))

@@ -22,6 +22,7 @@ _RUNS_ALARM = 0.005
 _FIT_ALARM = 0.001
 _ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
 _FEW_COUNTS = 5  # below this, counts are too discrete for the usual tests
+_MOST_POOLS = 400  # of neighbouring counts, in the runs test
 _ALL_WHOLE = 2.0**52  # every floating-point number from here on is whole
 
 
@@ -140,5 +141,11 @@ def ordered_residuals(problem: CurveProblem, expected: Floats) -> Floats:
     order = problem.data.order
     if isinstance(problem.statistic, Poisson) or problem.statistic.name == "neyman":
         # A nearly empty tail lies below its curve in one long run, however good the fit.
-        order = order[expected[order] >= 1]
+        return _pooled(residuals[order[expected[order] >= 1]])
     return residuals[order]
+
+
+def _pooled(residuals: Floats) -> Floats:
+    """How often a count exceeds its mean depends on that mean, which many points would show."""
+    size = len(residuals) // _MOST_POOLS + 1
+    return residuals if size == 1 else np.add.reduceat(residuals, range(0, len(residuals), size))

@@ -19,7 +19,7 @@ from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import error_matrix
 
-_HALF_ULP = 2.0**-53
+_ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
 _CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fits
 
 
@@ -28,7 +28,7 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     scale = 1.0
     if not problem.statistic.absolute:
         # An exact fit still has the noise of rounding, or any parameter would look determined.
-        rounding = _HALF_ULP**2 / 3 * float(problem.data.y.dot(problem.data.y))
+        rounding = _ARITHMETIC**2 * float(problem.data.y.dot(problem.data.y))
         dof = problem.dof
         scale = max(solution.loss, rounding) / dof if dof > 0 else math.inf
     if scale == math.inf:
