@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import peelfit as pf
@@ -197,3 +198,20 @@ def test_the_shift_of_an_unsuitable_model_does_not_mislead_the_next():
     y = np.random.default_rng(0).normal(10 - 5 * decay(2) - 2 * decay(0.3), 0.01)
     expected = {"a1": -5, "k1": 2, "a2": -2, "k2": 0.3, "c": 10, "shift": 0.3}
     assert dict(pf.fit(t, y, irf=pulse).values) == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_filtered_noise_is_no_component(seed):
+    noise = lfilter([0.01], [1, -0.8], np.random.default_rng(seed).normal(size=len(T)))
+    result = pf.fit(T, CLEAN + noise)
+    assert list(result.values) == ["a1", "k1", "a2", "k2", "c"]
+    assert "residual-structure" in codes(result)
+
+
+def test_a_curve_pressed_against_zero_keeps_the_minimum_that_was_found():
+    t = np.geomspace(0.0098865, 19.476, 63)
+    y = [int(count) for count in "0303021222021000123200051004211102000101".ljust(63, "0")]
+    models = [pf.Exponentials(n, background=False) for n in (1, 2, 3)]
+    results = [pf.fit(t, y, model, statistic="poisson") for model in models]
+    assert all(result.converged for result in results)
+    assert results[0].objective > results[1].objective > results[2].objective

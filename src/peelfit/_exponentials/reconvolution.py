@@ -26,10 +26,13 @@ from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
 
 _MOST_ROUNDS = 4
+_TRIAL_STEPS = 30
 _SAME_SHIFT = 0.02  # of a channel
 
 
 class ResponseSolver(Solver):
+    patience = 1  # each search is dear, and a measured response is never exact
+
     def __init__(
         self,
         data: Data,
@@ -80,6 +83,8 @@ class ResponseSolver(Solver):
             return Solved(problem, best)
         if parameters.free[-1]:
             best = self._across_knots(problem, best)
+        if best.failure is not None:
+            best = problem.minimize(best.values)
         if best.loss < self._leader.loss:
             self._leader = best
         pulls = self.statistic.residuals(problem.expected(best.values))[self.data.order]
@@ -125,6 +130,7 @@ def _lay_on_rows(irf: Response | ArrayLike, data: Data) -> PreparedResponse:
 
 
 def _descend(problem: CurveProblem, start: Floats) -> Solution:
+    """Far enough to compare starts. Only the winner is worth following down a long valley."""
     if problem.loss(start) == math.inf:
         return Solution(start, math.inf)
-    return problem.minimize(start)
+    return problem.descend(start, _TRIAL_STEPS)

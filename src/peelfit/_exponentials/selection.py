@@ -13,8 +13,10 @@ Fit = TypeVar("Fit")
 
 _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
 _GROWS, _UNRESOLVED = 2.0, 8.0  # handicaps
-_PATIENCE = 3  # successive n whose fits are all meaningless
+PATIENCE = 3  # successive n whose fits are all meaningless
 _CLOSE = 2.0
+_STRUCTURED = 4.0  # standard deviations of serial correlation
+_FEWEST_INDEPENDENT = 20  # points that a curve is worth, however smooth its residuals
 
 
 class Trial(NamedTuple, Generic[Fit]):
@@ -26,7 +28,7 @@ class Trial(NamedTuple, Generic[Fit]):
     fit: Fit
     grows: bool = False
     unresolved: int = 0  # rates that the data leave open
-    structured: bool = False  # its residuals are far from noise
+    structure: float = 0.0  # serial correlation of its residuals, in standard deviations
     noise_excess: float = 1.0  # of its noisiest stretch over the mean, where weights are equal
 
 
@@ -41,6 +43,7 @@ def choose_model(
     orders: Sequence[int],
     backgrounds: Sequence[bool],
     evidence: Evidence,
+    patience: int = PATIENCE,
 ) -> Choice[Fit]:
     """Add components while they pay for their parameters.
 
@@ -56,10 +59,9 @@ def choose_model(
         # One component may add little until a second of the other sign joins it.
         promising = min(scores[-len(level) :]) < _penalty(evidence)
         meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
-        if n > trials[scores.index(0)].n + promising or meaningless > _PATIENCE:
+        if n > trials[scores.index(0)].n + promising or meaningless > patience:
             break
-    # A false component would settle where the noise is greatest, so that is the noise to beat.
-    excess = min(trials, key=lambda trial: trial.loss).noise_excess
+    excess = _noise_to_beat(min(trials, key=lambda trial: trial.loss), len(evidence.y))
     scores = _scores(trials, evidence, _penalty(evidence) * excess, _handicaps(trials, evidence))
     chosen = trials[scores.index(0)]
     candidates = tuple(
@@ -77,9 +79,21 @@ def choose_model(
     return Choice(chosen.fit, candidates, _check_runner_up(candidates))
 
 
+def _noise_to_beat(closest: Trial[Fit], points: int) -> float:
+    """By what factor a false component gains more than it would from even, white noise.
+
+    It settles where the noise is greatest, and correlated points count as fewer.
+    """
+    if not closest.structure > _STRUCTURED:
+        return closest.noise_excess
+    correlation = closest.structure / math.sqrt(points)
+    independent = max(points * (1 - correlation) / (1 + correlation), _FEWEST_INDEPENDENT)
+    return max(closest.noise_excess, points / independent)
+
+
 def _meaningless(trial: Trial[Fit]) -> bool:
     """Where no sum of exponentials suits the data, ever more cancelling terms lower the loss."""
-    return trial.unresolved > 0 and trial.structured
+    return trial.loss == math.inf or (trial.unresolved > 0 and trial.structure > _STRUCTURED)
 
 
 def _handicaps(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:

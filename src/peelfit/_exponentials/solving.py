@@ -13,6 +13,7 @@ from peelfit._exponentials.origin import choose_origin, overflows
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import NEARLY_ZERO, Search
+from peelfit._exponentials.selection import PATIENCE
 from peelfit._exponentials.thinning import thin
 from peelfit._exponentials.units import engine_limits, user_terms
 from peelfit._models.exponentials import (
@@ -40,6 +41,8 @@ class Solved(NamedTuple):
 
 class Solver:
     """Solves one curve for any n, sharing the search between them."""
+
+    patience = PATIENCE
 
     def __init__(
         self, data: Data, statistic: Statistic, model: Exponentials, settings: Settings

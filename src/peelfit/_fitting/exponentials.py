@@ -34,8 +34,6 @@ from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Statistic
 from peelfit._uncertainty.goodness import noise_excess
 
-_STRUCTURED = 4.0  # standard deviations of serial correlation
-
 
 def fit_exponentials(
     data: Data,
@@ -104,7 +102,7 @@ def _choose(solver: Solver) -> Choice[Solved]:
             return None
         return _trial(solver, n, background, solver.solve(n, background, parameters))
 
-    return choose_model(attempt, orders, backgrounds, solver.evidence)
+    return choose_model(attempt, orders, backgrounds, solver.evidence, solver.patience)
 
 
 def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[Solved]:
@@ -123,7 +121,7 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         solved,
         grows=min(terms.rates) < 0,
         unresolved=count_unresolved(terms, _sampling(problem, solver)),
-        structured=solved.structure > _STRUCTURED,
+        structure=solved.structure,
         noise_excess=1.0
         if statistic.absolute
         else noise_excess(ordered_residuals(problem, expected)),
