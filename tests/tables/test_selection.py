@@ -59,6 +59,7 @@ def says(selected, words):
         (",t,y|7,0,5|3,1,4|12,2,3", "Column 1 is passed over"),
         ("t y|1 0 5|2 1 4|3 2 3", "Column 1 is passed over"),
         ("  t y|0 0 5|1 1 4|2 2 3", "Column 1 is passed over"),
+        ("Nr.;Zeit;N|;s;|1;0;5|2;1;4|3;2;3", "x is Zeit (s, column 2)"),
         ("No.,Time,y|1,0,5|2,1,4|3,2,3", "Column 1 is passed over"),
         ("0,1|0.0,5.0|1.0,4.0|2.0,3.0", "lines 2-4"),
         ("t,y,z|0,5,1|1,4,2|2,3,1" + "|3,not detected,2" * 9, "9 rows with no number for y"),

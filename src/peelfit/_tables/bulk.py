@@ -104,4 +104,6 @@ def _load(
 
 def _has_comment(lines: list[str]) -> bool:
     text = "\n" + "\n".join(lines)
+    if not any(sign in text for sign in "#%!/"):  # many times quicker than the search
+        return False
     return " # " in text or re.search(r"\n *[#%!/]", text) is not None

@@ -113,7 +113,9 @@ def _fit(row: Row, shape: Shape) -> list[str] | None:
 
 def _has_row_names(row: Row, shape: Shape) -> bool:
     """R gives no name to its column of row names, and as a rule quotes the others."""
-    return shape.width > 2 and (shape.numbered or row.text.count('"') == 2 * len(row.cells))
+    if shape.width < 3 or EMPTY in row.kinds or row.text.endswith((",", ";", "\t")):
+        return False
+    return shape.numbered or row.text.count('"') == 2 * len(row.cells)
 
 
 def _cuts(row: Row, shape: Shape) -> Iterator[list[str]]:
