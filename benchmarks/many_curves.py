@@ -53,9 +53,12 @@ def deviance(y, expected):
         return 2 * (expected - y + xlogy(y, y / expected)).sum(axis=-1)
 
 
-def ours(y, threads=1, **options):
-    result = pf.fit_many(T, y, MODEL, statistic="poisson", threads=threads, **options)
-    return np.stack(list(result.values.values())[:5], axis=-1)
+def fit_all(y, threads=1, **options):
+    return pf.fit_many(T, y, MODEL, statistic="poisson", threads=threads, **options)
+
+
+def ours(y):
+    return np.stack(list(fit_all(y).values.values()), axis=-1)
 
 
 def by_flimlib(y, truth, pulse=None):
@@ -130,9 +133,9 @@ def show(title, rates, reference):
 
 def speed(size, rounds):
     y, truth = simulate(size)
-    ours(y[:8])
+    fit_all(y[:8])
     entries = {
-        "peelfit": lambda: ours(y),
+        "peelfit": lambda: fit_all(y).status,
         "FLIMLib": lambda: by_flimlib(y[: size // 100], truth[: size // 100]),
         "SciPy": lambda: one_by_one(by_scipy, y[:50], truth[:50]),
         "iminuit": lambda: one_by_one(by_iminuit, y[:50], truth[:50]),
@@ -140,19 +143,19 @@ def speed(size, rounds):
     show("One thread", race(entries, rounds), "FLIMLib")
     more = np.tile(y, (10, 1))
     entries = {
-        "one thread": lambda: ours(more),
-        "two threads": lambda: ours(more, threads=2),
-        "one, a tenth of the curves": lambda: ours(y),
+        "one thread": lambda: fit_all(more).status,
+        "two threads": lambda: fit_all(more, threads=2).status,
+        "one, a tenth of the curves": lambda: fit_all(y).status,
     }
-    show(f"Threads and scaling, {len(more):,} curves", race(entries, 3), "one thread")
+    show(f"Threads and scaling, {len(more):,} curves", race(entries, 5), "one thread")
 
 
 def speed_with_response(size, rounds):
     y, truth = simulate(size // 4, curve=seen_through_pulse)
-    ours(y[:8], irf=PULSE)
+    fit_all(y[:8], irf=PULSE)
     entries = {
-        "peelfit, shift fitted": lambda: ours(y, irf=PULSE),
-        "peelfit, shift fixed": lambda: ours(y, irf=PULSE, fixed={"shift": -T[1] / 2}),
+        "peelfit, shift fitted": lambda: fit_all(y, irf=PULSE).status,
+        "peelfit, shift fixed": lambda: fit_all(y, irf=PULSE, fixed={"shift": -T[1] / 2}).status,
         "FLIMLib": lambda: by_flimlib(y[: size // 200], truth[: size // 200], PULSE),
     }
     show("With a response; FLIMLib fits no shift", race(entries, rounds), "FLIMLib")
