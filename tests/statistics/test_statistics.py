@@ -140,6 +140,11 @@ def test_without_errors_a_constraint_is_weighed_against_the_scatter(model, name,
     assert "constraints weighed against the scatter" in str(result)
 
 
+def test_a_constraint_is_no_substitute_for_a_spare_point():
+    with pytest.raises(pf.InputError, match="no scatter"):
+        pf.fit([1, 2], [2, 1], "a*exp(-k*x)", constraints={"k": (0.7, 0.1)})
+
+
 @pytest.mark.parametrize("sigma", [None, 1])
 def test_a_constraint_that_the_data_contradict_is_pointed_out(sigma):
     y = np.random.default_rng(0).normal(0, 1, 2000)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from peelfit._errors import InputError
 from peelfit._result import Result
 from peelfit._statistics.base import Statistic
 
@@ -23,6 +24,11 @@ def fit_estimating_scatter(fit: Callable[[Statistic], Result], statistic: Statis
     scatter = float(np.ptp(statistic.y)) or largest
     for _ in range(_ROUNDS):
         result = fit(replace(statistic, scatter=scatter))
+        if len(statistic.y) <= len(result.free):
+            raise InputError(
+                f"too few points: {len(statistic.y)} leave {len(result.free)} free parameters no "
+                "scatter to weigh a constraint against. Give sigma, or fix the parameter"
+            )
         squares = result.objective - result._problem.penalty(result._solution.values)
         found = max(math.sqrt(max(squares, 0.0) / (result.dof or 1)), _ROUNDING * largest)
         if math.isclose(found, scatter, rel_tol=_SETTLED):
