@@ -184,9 +184,11 @@ def memory(gigabytes):
     copies = round(gigabytes * 2**30 / y.nbytes)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "stack.npy"
-        stack = np.lib.format.open_memmap(path, "w+", y.dtype, (copies, *y.shape))
-        stack[:] = y
-        del stack
+        header = {"descr": y.dtype.str, "fortran_order": False, "shape": (copies, *y.shape)}
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            for _ in range(copies):
+                file.write(y)
         subprocess.run([sys.executable, "-m", __spec__.name, "--stack", path], check=True)
 
 
