@@ -71,8 +71,9 @@ def fit_stack(
 
     def fit_box(box: Box) -> int:
         found = fit(plan, *stack.read(box))
-        for whole, part in zip(fits, found, strict=True):
-            np.asarray(whole)[(..., *box)] = part
+        place = (slice(None), *box)
+        fits.values[place], fits.errors[place] = found.values, found.errors
+        fits.objective[box], fits.status[box] = found.objective, found.status
         stack.release()
         release_pages(numbers)
         return found.status.size
