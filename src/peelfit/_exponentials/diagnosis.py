@@ -14,9 +14,41 @@ from peelfit._parameters import Parameters
 
 _LN2 = math.log(2)
 _SIGNIFICANT = 2.0  # standard deviations
-_TOO_FAST = math.log(100)  # 99% is gone by the second point
+_GONE = math.log(100)  # 99% is gone by the second point
 _FAINT = 1 / 3  # relative error of what is left there
-_TOO_SLOW = 0.1  # a tenth is gone by the last
+_UNCHANGED = 0.1  # a tenth is gone by the last
+
+
+class _Doubt(NamedTuple):
+    code: str
+    message: str  # follows "Component 1 is"
+
+
+_INSIGNIFICANT = _Doubt(
+    "insignificant-component",
+    "not significant: with an amplitude within two standard errors of zero, a rate means little. "
+    "Try fewer components, or measure with less noise.",
+)
+_GROWING = _Doubt(
+    "growing-component",
+    "growing, with a negative rate and lifetime, since no decay fits as well. "
+    "If that cannot be, forbid growth or check the model.",
+)
+_TOO_FAST = _Doubt(
+    "rate-out-of-range",
+    "too fast for the sampling: next to nothing is left at the second point, so the true rate "
+    "may be far higher. Sample earlier and more finely, or check the first point.",
+)
+_TOO_SLOW = _Doubt(
+    "rate-out-of-range",
+    "too slow for the range measured, changing by under 10%. "
+    "Measure for longer, or use a background instead.",
+)
+_TOO_STEEP = _Doubt(
+    "rate-out-of-range",
+    f"at the steepest growth that can be fitted, {-STEEPEST_GROWTH:g} e-foldings over the range, "
+    "so the true growth may be steeper. Check the last point, or fit a shorter range.",
+)
 
 
 class Sampling(NamedTuple):
@@ -96,17 +128,20 @@ def count_unresolved(terms: Terms, sampling: Sampling) -> int:
     """How many rates the data leave open, cannot see, or cannot tell from the next."""
     every = range(len(terms.rates))
     vague = sum(terms.error((2 * j + 1, 1.0)) > abs(terms.rates[j]) for j in every)
-    unseen = sum(_too_fast(terms, j, sampling) or _too_slow(terms, j, sampling) for j in every)
+    unseen = sum(d in (_TOO_FAST, _TOO_SLOW) for j in every for d in _doubts(terms, j, sampling))
     return max(vague, unseen, len(_merged_pairs(terms)))
 
 
 def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:
     """One warning of each kind, which names every component that it is about."""
+    doubted: dict[_Doubt, list[int]] = {}
+    for j in range(len(terms.rates)):
+        for doubt in _doubts(terms, j, sampling):
+            doubted.setdefault(doubt, []).append(j + 1)
     warnings = list(_check_order(terms))
-    for code, applies, message in _CHECKS:
-        if found := [j + 1 for j in range(len(terms.rates)) if applies(terms, j, sampling)]:
-            subject = f"Components {_join(found)} are" if found[1:] else f"Component {found[0]} is"
-            warnings.append(FitWarning(code, f"{subject} {message}"))
+    for doubt, found in doubted.items():
+        subject = f"Components {_join(found)} are" if found[1:] else f"Component {found[0]} is"
+        warnings.append(FitWarning(doubt.code, f"{subject} {doubt.message}"))
     return warnings
 
 
@@ -138,67 +173,26 @@ def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
     return pairs
 
 
-def _insignificant(terms: Terms, j: int, sampling: Sampling) -> bool:
-    """Judged at the point where it is largest: elsewhere the rate's error would swamp it."""
-    amplitude = terms.amplitudes[j]
-    peak = sampling.lead + sampling.span * (terms.rates[j] < 0)
+def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:
+    amplitude, rate = terms.amplitudes[j], terms.rates[j]
+    # Judged at the point where it is largest: elsewhere the rate's error would swamp it.
+    peak = sampling.lead + sampling.span * (rate < 0)
     error = terms.error((2 * j, 1.0), (2 * j + 1, -peak * amplitude))
-    return terms.free[2 * j] and abs(amplitude) <= _SIGNIFICANT * error
-
-
-def _grows(terms: Terms, j: int, sampling: Sampling) -> bool:
-    return terms.free[2 * j + 1] and terms.rates[j] < 0
-
-
-def _too_fast(terms: Terms, j: int, sampling: Sampling) -> bool:
-    """Where the second point barely shows it, any higher rate fits nearly as well."""
-    fall = terms.rates[j] * sampling.first_gap
-    faint = fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > _FAINT
-    return terms.free[2 * j + 1] and (fall > _TOO_FAST or faint)
-
-
-def _too_steep(terms: Terms, j: int, sampling: Sampling) -> bool:
-    at_limit = math.isclose(terms.rates[j] * sampling.span, STEEPEST_GROWTH)
-    return terms.free[2 * j + 1] and at_limit
-
-
-def _too_slow(terms: Terms, j: int, sampling: Sampling) -> bool:
-    return terms.free[2 * j + 1] and abs(terms.rates[j]) * sampling.span < _TOO_SLOW
+    if terms.free[2 * j] and abs(amplitude) <= _SIGNIFICANT * error:
+        yield _INSIGNIFICANT
+    if not terms.free[2 * j + 1]:
+        return
+    if rate < 0:
+        yield _GROWING
+    fall = rate * sampling.first_gap
+    # Where the second point barely shows it, any higher rate fits nearly as well.
+    if fall > _GONE or (fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > _FAINT):
+        yield _TOO_FAST
+    elif abs(rate) * sampling.span < _UNCHANGED:
+        yield _TOO_SLOW
+    elif math.isclose(rate * sampling.span, STEEPEST_GROWTH):
+        yield _TOO_STEEP
 
 
 def _join(numbers: list[int]) -> str:
     return f"{', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
-
-
-_CHECKS = (
-    (
-        "insignificant-component",
-        _insignificant,
-        "not significant: with an amplitude within two standard errors of zero, a rate means "
-        "little. Try fewer components.",
-    ),
-    (
-        "growing-component",
-        _grows,
-        "growing, with a negative rate and lifetime, since no decay fits as well. "
-        "If that cannot be, forbid growth or check the model.",
-    ),
-    (
-        "rate-out-of-range",
-        _too_fast,
-        "too fast for the sampling: next to nothing is left at the second point, so the true "
-        "rate may be far higher. Sample earlier and more finely, or check the first point.",
-    ),
-    (
-        "rate-out-of-range",
-        _too_steep,
-        f"at the steepest growth that can be fitted, {-STEEPEST_GROWTH:g} e-foldings over the "
-        "range, so the true growth may be steeper. Check the last point, or fit a shorter range.",
-    ),
-    (
-        "rate-out-of-range",
-        _too_slow,
-        "too slow for the range measured, changing by under 10%. "
-        "Measure for longer, or use a background instead.",
-    ),
-)

@@ -78,7 +78,7 @@ def check_residuals(
             "Check the model, outliers and the errors before you quote the result."
         )
         warnings.append(FitWarning("poor-fit", message))
-    if problem.touches_zero(values):
+    if isinstance(problem.statistic, Poisson) and problem.touches_zero(values):
         message = (
             "The curve is pressed against zero at an empty bin, where the error matrix is too "
             "small. Quote profile intervals, or use a model that cannot go below zero."
