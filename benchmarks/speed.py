@@ -52,6 +52,13 @@ def short_curves(rounds):
         rounds,
     )
     compare(
+        "  and warnings",
+        lambda y: pf.fit(t, y, MODEL).warnings,
+        lambda y: curve_fit(decay, t, y, TRUTH),
+        noisy,
+        rounds,
+    )
+    compare(
         "with sigma",
         lambda y: pf.fit(t, y, MODEL, sigma=sigma),
         lambda y: curve_fit(decay, t, y, TRUTH, sigma, absolute_sigma=True),

@@ -1,9 +1,9 @@
 """The facts of a finished fit: what reports read, and what `Result` adds its methods to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,14 @@ class FrozenMapping(dict[str, float]):
         return type(self), (dict(self),)
 
 
+class Goodness(NamedTuple):
+    """What the tests of a fit against its data found."""
+
+    p_value: float | None
+    runs_p_value: float | None
+    warnings: Sequence[FitWarning]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitRecord:
     model: str
@@ -44,14 +52,31 @@ class FitRecord:
     points: int | None  # None for a bare likelihood
     dof: int | None
     converged: bool
-    warnings: tuple[FitWarning, ...]
-    p_value: float | None = None  # of the objective, where the errors are known
-    runs_p_value: float | None = None  # of so few runs of one sign among the residuals
     origin: float | None = None
     candidates: tuple[Candidate, ...] = ()
     _problem: Problem
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
+    _cautions: tuple[FitWarning, ...]  # all the warnings but those of `_goodness`
+    _goodness: Goodness | Callable[[], Goodness]  # deferred where it would slow a quick fit
+
+    @cached_property
+    def _examined(self) -> Goodness:
+        return self._goodness() if callable(self._goodness) else self._goodness
+
+    @property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        return (*self._cautions, *self._examined.warnings)
+
+    @property
+    def p_value(self) -> float | None:
+        """The chance of so large an objective, where the errors are known."""
+        return self._examined.p_value
+
+    @property
+    def runs_p_value(self) -> float | None:
+        """The chance of so few runs of one sign among the residuals."""
+        return self._examined.runs_p_value
 
     @cached_property
     def components(self) -> tuple[Component, ...]:

@@ -13,6 +13,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 
 _REFITTING = 1e-10  # a tolerance that is ample for profiles and resamples
+_RESOLVED = 1e-6
 _UNFINISHED = (
     "it was still creeping along a flat valley at the iteration limit. "
     "Use fewer components, or fix a rate"
@@ -48,7 +49,9 @@ class ExponentialProblem(CurveProblem):
         loss, cancelling = minimum.loss * self.scale.loss, min(minimum.amplitudes) < 0
         if self.engine.counts and cancelling:
             values = self._off_the_wall(values)
-        if not self.compiled or self.engine.counts:
+        # Terms that cancel, and a deviance far below the counts, lose digits in the kernel.
+        blurred = self.engine.counts and loss < _RESOLVED * self.engine.y.sum()
+        if cancelling or blurred or not self.compiled:
             loss = self.loss(values)
         return Solution(values, loss, None if minimum.converged else _UNFINISHED)
 

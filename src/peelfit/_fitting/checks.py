@@ -1,7 +1,6 @@
 """Checks of a fitted curve against its data, whatever the model."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from peelfit._data import Data, Floats
 from peelfit._errors import FitWarning, InputError
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
+from peelfit._record import Goodness
 from peelfit._statistics.base import Statistic
 from peelfit._statistics.counts import Poisson
 from peelfit._uncertainty.goodness import (
@@ -24,12 +24,6 @@ _ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and
 _FEW_COUNTS = 5  # below this, counts are too discrete for the usual tests
 _MOST_POOLS = 400  # of neighbouring counts, in the runs test
 _ALL_WHOLE = 2.0**52  # every floating-point number from here on is whole
-
-
-class Goodness(NamedTuple):
-    p_value: float | None
-    runs_p_value: float | None
-    warnings: list[FitWarning]
 
 
 def require_enough_points(
@@ -51,9 +45,8 @@ def require_enough_points(
     return max(min(points - 1, distinct or points) - unknowns, 0)
 
 
-def check_residuals(
-    problem: CurveProblem, values: Floats, expected: Floats, objective: float
-) -> Goodness:
+def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> Goodness:
+    expected = problem.expected(values)
     p_value = _fit_probability(problem, expected, objective)
     residuals = ordered_residuals(problem, expected)
     runs_p_value = runs_probability(residuals)
@@ -84,10 +77,10 @@ def check_residuals(
             "small. Quote profile intervals, or use a model that cannot go below zero."
         )
         warnings.append(FitWarning("at-bound", message))
-    return Goodness(p_value, runs_p_value, warnings)
+    return Goodness(p_value, runs_p_value, [*warnings, *_check_data(problem)])
 
 
-def check_data(problem: CurveProblem) -> Iterator[FitWarning]:
+def _check_data(problem: CurveProblem) -> Iterator[FitWarning]:
     data, statistic = problem.data, problem.statistic
     if data.kept is not None:
         masked = len(data.kept) - len(data.y)

@@ -24,7 +24,7 @@ from peelfit._exponentials.solving import Solved, Solver, in_order
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import ordered_residuals, require_enough_points
 from peelfit._fitting.methods import Method, method_name, solve
-from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._fitting.summary import curve_covariance, reported_objective, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
@@ -109,22 +109,21 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
     problem, solution = solved.problem, solved.solution
     if solution.loss == math.inf or solved.overflowed:
         return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
-    expected, statistic = problem.expected(solution.values), problem.statistic
-    objective = statistic.objective(expected) + problem.penalty(solution.values)
+    excess = 1.0
+    if not problem.statistic.absolute:
+        excess = noise_excess(ordered_residuals(problem, problem.expected(solution.values)))
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
     return Trial(
         n,
         background,
         solution.loss,
-        objective,
+        reported_objective(problem, solution),
         problem.dof,
         solved,
         grows=min(terms.rates) < 0,
         unresolved=count_unresolved(terms, _sampling(problem, solver)),
         structure=solved.structure,
-        noise_excess=1.0
-        if statistic.absolute
-        else noise_excess(ordered_residuals(problem, expected)),
+        noise_excess=excess,
     )
 
 

@@ -18,6 +18,7 @@ from peelfit._parameters import Bounds, Parameters, Settings, resolve_parameters
 from peelfit._problems.events import EventProblem
 from peelfit._problems.function import FunctionLikelihood
 from peelfit._problems.likelihood import LikelihoodProblem
+from peelfit._record import Goodness
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.minuit import CALL_LIMIT
@@ -150,7 +151,7 @@ def summarize_maximum(
         problem,
         maximum.solution,
         maximum.covariance,
-        warnings=[*maximum.warnings, *agreement.warnings, *warnings],
+        warnings=[*maximum.warnings, *warnings],
         statistic="unbinned" if events else "likelihood",
         method=method_name(method),
         errors_scaled=False,
@@ -158,7 +159,7 @@ def summarize_maximum(
         objective_name="-2 ln L",
         points=events,
         dof=None,
-        p_value=agreement.p_value,
+        _goodness=Goodness(agreement.p_value, None, agreement.warnings),
         **facts,
     )
 

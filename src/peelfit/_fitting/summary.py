@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.problem import ExponentialProblem
-from peelfit._fitting.checks import check_data, check_residuals
+from peelfit._fitting.checks import check_residuals
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
+from peelfit._statistics.counts import Pearson
 from peelfit._uncertainty.matrix import error_matrix
 
 _ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
@@ -41,6 +43,14 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     return error_matrix(root) if covariance is None else covariance
 
 
+def reported_objective(problem: CurveProblem, solution: Solution) -> float:
+    """The loss, but for Pearson's statistic, which reports a sum that it does not minimise."""
+    if not isinstance(problem.statistic, Pearson):
+        return float(solution.loss)
+    chi_square = problem.statistic.objective(problem.expected(solution.values))
+    return chi_square + float(problem.penalty(solution.values))
+
+
 def summarize(
     problem: CurveProblem,
     solution: Solution,
@@ -52,24 +62,23 @@ def summarize(
 ) -> Result:
     """The result of a curve fit, with the checks of its residuals."""
     statistic = problem.statistic
-    expected = problem.expected(solution.values)
-    objective = statistic.objective(expected) + problem.penalty(solution.values)
-    goodness = check_residuals(problem, solution.values, expected, objective)
+    objective = reported_objective(problem, solution)
+    examine = partial(check_residuals, problem, solution.values, objective)
     return build_result(
         problem,
         solution,
         covariance,
-        warnings=[*warnings, *goodness.warnings, *check_data(problem)],
+        warnings=warnings,
         model=problem.curve.description,
         statistic=statistic.name,
         method=method,
         errors_scaled=not statistic.absolute,
-        objective=float(objective),
+        objective=objective,
         objective_name=statistic.objective_name,
-        points=len(expected),
+        points=len(problem.data.y),
         dof=problem.dof,
-        p_value=goodness.p_value,
-        runs_p_value=goodness.runs_p_value,
+        # A user's function may not give the same curve later, so it is examined at once.
+        _goodness=examine if isinstance(problem, ExponentialProblem) else examine(),
         **facts,
     )
 
@@ -93,7 +102,7 @@ def build_result(
         free=tuple(compress(parameters.names, parameters.free.tolist())),
         covariance=covariance,
         converged=solution.failure is None,
-        warnings=(*_check_solution(parameters, solution, errors), *warnings),
+        _cautions=(*_check_solution(parameters, solution, errors), *warnings),
         _problem=problem,
         _solution=solution,
         **facts,
