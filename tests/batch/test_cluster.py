@@ -2,9 +2,13 @@
 
 import json
 import logging
+import os
+import signal
 import socket
 import sys
+import time
 
+import dask
 import dask.array as da
 import distributed
 import numpy as np
@@ -20,6 +24,7 @@ MODEL = pf.Exponentials(1, background=True)
 RATES = np.linspace(0.5, 2, 40 * 30).reshape(40, 30)
 CUBE = np.random.default_rng(1).poisson(900 * np.exp(-RATES[..., None] * T) + 5).astype(np.uint16)
 OPTIONS = {"statistic": "poisson", "binning": 1, "mask": RATES > 0.6}
+PATIENCE = 300  # seconds: only a fault takes so long, however busy the machine is
 
 
 def start_cluster(workers):
@@ -27,6 +32,7 @@ def start_cluster(workers):
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
+        memory_limit=0,  # or workers pause when other programs take the memory
         host="127.0.0.1",
         scheduler_port=0,
         dashboard_address=None,
@@ -42,16 +48,19 @@ def threaded():
 
 @pytest.fixture(scope="module")
 def cluster(threaded):  # the threads go first, so that the workers find the kernel compiled
-    with start_cluster(2) as started:
+    waiting = {"distributed.comm.timeouts.connect": PATIENCE}
+    with dask.config.set(waiting), start_cluster(2) as started:
         yield started
 
 
 @pytest.fixture
 def client(cluster, monkeypatch):
     monkeypatch.setattr(running, "_MOST_CURVES", 30)  # forty blocks
+    monkeypatch.setattr(on_cluster, "_CONNECTING", PATIENCE)
     with distributed.Client(cluster, set_as_default=False) as connected:
-        connected.wait_for_workers(2, timeout=60)
+        connected.wait_for_workers(2, timeout=PATIENCE)
         yield connected
+        connected.wait_for_workers(2, timeout=PATIENCE)  # one that was ended is being replaced
 
 
 def assert_same(found, expected):
@@ -67,12 +76,20 @@ def tasks_done(client):
     return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
 def end_a_worker(cluster, client):
     """Without warning, as a crash would. It is one that this test's own cluster started."""
-    process = next(iter(cluster.workers.values())).process.process
-    client.sync(process.kill)
-    client.sync(process.join, 30)
-    assert process.exitcode not in (None, 0)
+    nanny = next(iter(cluster.workers.values()))
+    address = nanny.worker_address
+    assert address in client.nthreads()
+    os.kill(nanny.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    wait_until(lambda: address not in client.nthreads())
 
 
 def test_both_workers_share_the_command(cluster, client, threaded, tmp_path, monkeypatch, capsys):
@@ -125,15 +142,15 @@ def test_a_dask_array_outlives_a_worker_too(cluster, client, threaded):
     gate = distributed.Event(client=client)
 
     def hold_back_half(chunk, block_id):
-        assert block_id[0] < 2 or distributed.Event(name).wait(60)
+        assert block_id[0] < 2 or distributed.Event(name).wait(PATIENCE)
         return chunk
 
     name = gate.name
     y = da.from_array(CUBE, (10, 30, 48)).map_blocks(hold_back_half, meta=CUBE[:0])
     lazy = pf.fit_many(T, y, MODEL, **OPTIONS)
     futures = client.compute([lazy.values["k1"], lazy.status])
-    while not any(client.call_stack().values()):
-        assert not futures[0].done()
+    wait_until(lambda: any(client.call_stack().values()))
+    assert not futures[0].done()
     end_a_worker(cluster, client)
     gate.set()
     rates, status = client.gather(futures)

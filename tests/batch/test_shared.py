@@ -329,15 +329,6 @@ def test_a_sample_only_shortens_the_way(monkeypatch):
     assert sampled.objective == pytest.approx(direct.objective, abs=0.01)
 
 
-def test_a_cluster_gives_the_same_maps():
-    distributed = pytest.importorskip("distributed")
-    y = image(2000, 40)
-    options = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with distributed.Client(**options, protocol="tcp", set_as_default=False) as client:
-        there = fit_counts(y, scheduler=client)
-    np.testing.assert_array_equal(there.errors["a1"], fit_counts(y).errors["a1"])
-
-
 def test_the_measured_image_gives_maps(shared_data):
     """pyTCSPC publishes 0.33 and 2.57 ns for its sum, and 15.5% for the slow amplitude."""
     sdtfile = pytest.importorskip("sdtfile")
