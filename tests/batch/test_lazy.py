@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 import peelfit as pf
 
 T = np.arange(48) * 0.2
-MODEL = pf.Exponentials(1, background=True)
-RATES = np.linspace(0.5, 2, 7 * 9).reshape(7, 9)
-CUBE = np.random.default_rng(1).poisson(900 * np.exp(-RATES[..., None] * T) + 5).astype(np.uint16)
+MODEL = pf.Exponentials(2, background=True)  # as in test_many.py, so that no more is compiled
+RATES = np.linspace(2, 4, 7 * 9).reshape(7, 9)
+EXPECTED = 9000 * np.exp(-RATES[..., None] * T) + 3000 * np.exp(-0.4 * T) + 50
+CUBE = np.random.default_rng(1).poisson(EXPECTED).astype(np.uint16)
 MASK = np.random.default_rng(2).random((7, 9)) < 0.8
 
 
@@ -119,7 +120,7 @@ def test_a_lazy_dataset_is_written_to_zarr(image, tmp_path):
     maps.to_zarr(tmp_path / "maps.zarr", consolidated=False)
     stored = xr.open_zarr(tmp_path / "maps.zarr", consolidated=False)
     np.testing.assert_array_equal(stored.k1, pf.fit_many(T, CUBE, MODEL).values["k1"])
-    assert (stored.format, stored.dof, stored.x.values.tolist()) == (1, 45, [*range(100, 109)])
+    assert (stored.format, stored.dof, stored.x.values.tolist()) == (1, 43, [*range(100, 109)])
 
 
 def test_faults_in_names_are_explained(image):
