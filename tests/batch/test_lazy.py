@@ -107,6 +107,12 @@ def test_the_maps_keep_the_coordinates(image, lazy):
     assert (abs(rates - rates.radius) < 4 * result.errors["k1"]).all()
 
 
+def test_plain_or_lazy_times_find_their_dimension(image):
+    expected = pf.fit_many(T, CUBE, MODEL)
+    assert_same(pf.fit_many(T, image, MODEL), expected)
+    assert_same(pf.fit_many(da.from_array(T), CUBE, MODEL), expected)
+
+
 def test_a_mask_is_matched_by_name(image):
     mask = xr.DataArray(MASK.T, dims=("x", "y"))
     result = pf.fit_many(T, image, MODEL, axis="delay", mask=mask)

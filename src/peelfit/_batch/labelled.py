@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from peelfit._batch.lazy import is_lazy
 from peelfit._batch.result import BatchResult
 from peelfit._errors import InputError
 
@@ -46,16 +47,20 @@ class Frame:
 def strip_labels(given: Arrays) -> tuple[Arrays, Frame | None]:
     """Plain or Dask arrays, and the frame that `y` had if it had one."""
     t, y, axis, sigma, mask = given
+    if is_lazy(t):
+        t = t.compute()
     if _is(y, "Dataset"):
         raise InputError(f"y is a Dataset: choose one of its variables, {_listed(y.data_vars)}")
     if not _is(y, "DataArray"):
         if isinstance(t, str) or isinstance(axis, str):
             raise InputError("t and axis can be names only where y is an xarray.DataArray")
-        return given, None
+        return given._replace(t=t), None
     if isinstance(t, str):
         if t not in y.coords:
             raise InputError(f"y has no coordinate {t!r}. It has: {_listed(y.coords) or 'none'}")
         t = y.coords[t]
+    elif axis == -1 and not _is(t, "DataArray"):
+        t = _as_coordinate(t, y)
     time = _time_dimension(t, y, axis)
     others = tuple(dim for dim in y.dims if dim != time)
     if _is(sigma, "DataArray"):
@@ -75,6 +80,14 @@ def _is(array: Any, kind: str) -> bool:
 
 def _listed(names: Any) -> str:
     return ", ".join(map(str, names))
+
+
+def _as_coordinate(t: Any, y: Any) -> Any:
+    """Plain times that are the coordinate of one dimension, and of no other, say where time is."""
+    same = [dim for dim in y.dims if dim in y.coords and np.array_equal(y.coords[dim], t)]
+    # Pixel numbers may equal channel numbers by chance, so they cannot outvote the last axis.
+    ambiguous = np.shape(t) == y.shape[-1:] and np.array_equal(t, np.arange(y.shape[-1]))
+    return y.coords[same[0]] if len(same) == 1 and not ambiguous else t
 
 
 def _time_dimension(t: Any, y: Any, axis: int | str) -> Hashable:
