@@ -20,8 +20,9 @@ T = np.arange(48) * 0.2
 LIFETIMES = np.linspace(0.6, 2, 6 * 8).reshape(6, 8)
 CUBE = np.random.default_rng(1).poisson(900 * np.exp(-T / LIFETIMES[..., None]) + 5).astype("u2")
 CUBE[0, 0] = 0
-FIT = "cube.npy --dt 0.2 -n 1 --statistic poisson"
-ONE = pf.Exponentials(1, background=True)
+ONE = "-n 1 --statistic poisson"  # each other kind of fit would be compiled for itself
+FIT = f"cube.npy --dt 0.2 {ONE}"
+MODEL = pf.Exponentials(1, background=True)
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +72,7 @@ def test_the_maps_hold_the_true_lifetimes(maps):
 
 
 def test_the_report_says_what_was_read_and_how_it_went(run):
-    captured = run("cube.npy --dt 0.2 --unit ns -n 1 --range 1 9")
+    captured = run(f"{FIT} --unit ns --range 1 9")
     text = " ".join(captured.out.split())
     for statement in [
         "Read cube.npy: 6 x 8 x 48 of uint16",
@@ -81,7 +82,6 @@ def test_the_report_says_what_was_read_and_how_it_went(run):
         "0 OK 47",
         "7 EMPTY 1",
         "lifetime1 (ns)",
-        "give --statistic poisson",
     ]:
         assert statement in text
     assert "not saved" in captured.err
@@ -122,14 +122,14 @@ def test_times_come_from_a_list_or_a_file(times, summary):
     np.save("t.npy", T)
     write_table("column.csv", "delay (ms)", T)
     Path("row.txt").write_text(" ".join(map(str, T)))
-    source = summary(f"cube.npy --times {times} -n 1")["source"]
+    source = summary(f"cube.npy --times {times} {ONE}")["source"]
     assert (source["axis"], source["times"]) == (1, T.tolist())
 
 
 def test_binning_keeps_channels_apart(summary):
     stack = np.moveaxis(np.stack([CUBE, CUBE]), -1, 0)
     tifffile.imwrite("two.tif", stack, imagej=True, metadata={"axes": "TCYX", "finterval": 0.2})
-    assert "the 1 x 3 x 3 around" in " ".join(summary("two.tif -n 1 --binning 1")["notes"])
+    assert "the 1 x 3 x 3 around" in " ".join(summary(f"two.tif {ONE} --binning 1")["notes"])
 
 
 def test_a_ptu_file_brings_its_times_and_period(summary):
@@ -152,7 +152,7 @@ def test_the_response_is_that_of_the_same_detector(summary):
 def test_a_wide_table_keeps_its_names_as_text(run, summary):
     gappy = np.where(np.arange(48) == 5, np.nan, CUBE[5, 7])
     write_table("wells.csv", "time (min),=A1+1,$B$ [b],empty", T, CUBE[1, 0], gappy, 0 * T)
-    text = run("wells.csv -n 1 -o fits.csv -o fits.zarr --plot wells.png --report wells.html").out
+    text = run(f"wells.csv {ONE} -o fits.csv -o fits.zarr --plot w.png --report w.html").out
     assert "lifetime1 (min)" in text
     assert "=A1+1" in text
     with Path("fits.csv").open(encoding="utf-8") as file:
@@ -160,7 +160,7 @@ def test_a_wide_table_keeps_its_names_as_text(run, summary):
     assert [row["curve"] for row in rows] == ["'=A1+1", "$B$ [b]", "empty"]
     assert [row["status_name"] for row in rows] == ["OK", "OK", "EMPTY"]
     assert (rows[2]["k1"], rows[2]["format"]) == ("", "1")
-    curves = summary("wells.csv -n 1")["curves"]
+    curves = summary(f"wells.csv {ONE}")["curves"]
     assert curves[1]["lifetime1"] == pytest.approx(2, rel=0.05) == float(rows[1]["lifetime1"])
     assert curves[2]["k1"] is None
     assert xr.open_zarr("fits.zarr").curve.values.tolist() == ["=A1+1", "$B$ [b]", "empty"]
@@ -168,7 +168,7 @@ def test_a_wide_table_keeps_its_names_as_text(run, summary):
 
 def test_a_column_named_as_time_need_not_be_the_first(summary):
     write_table("late.csv", "left,right,time (s)", *CUBE[1, :2], T)
-    assert summary("late.csv -n 1")["source"]["times"] == T.tolist()
+    assert summary(f"late.csv {ONE}")["source"]["times"] == T.tolist()
 
 
 def test_shared_rates_are_reported_with_their_errors(run, summary):
@@ -222,7 +222,8 @@ def test_nifti_keeps_both_transforms(run):
     image.set_sform(oblique, "mni")
     image.header.set_xyzt_units("mm")
     nibabel.save(image, "echoes.nii.gz")
-    run("echoes.nii.gz --dt 0.2 -n 1 -o t2.nii.gz --plot t2.png")
+    told = run(f"echoes.nii.gz --dt 0.2 {ONE} -o t2.nii.gz --plot t2.png").err
+    assert "in order: lifetime1, lifetime1_error, a1," in told
     saved = nibabel.load("t2.nii.gz")
     np.testing.assert_allclose(saved.affine, oblique, rtol=1e-6)
     np.testing.assert_allclose(saved.get_qform(), np.diag([-1.5, 2, 3, 1]), atol=1e-6)
@@ -231,11 +232,48 @@ def test_nifti_keeps_both_transforms(run):
     np.testing.assert_allclose(saved.dataobj[1, :, :, 0], LIFETIMES[3:], rtol=0.1)
 
 
+def save_volume(name, voxels, affine):
+    image = nibabel.Nifti1Image(voxels, affine)
+    image.header.set_xyzt_units("mm", "sec")
+    nibabel.save(image, name)
+
+
+def test_times_from_a_nifti_header_are_doubted(summary):
+    save_volume("echoes.nii", CUBE.reshape(2, 3, 8, 48), np.eye(4))
+    for times, codes in [("", ["assumed-times"]), ("--dt 0.2", [])]:
+        assert [each["code"] for each in summary(f"echoes.nii {ONE} {times}")["warnings"]] == codes
+
+
+def test_a_mask_that_lies_the_other_way_round_is_refused(run):
+    save_volume("echoes.nii", CUBE.reshape(2, 3, 8, 48), np.diag([2, 2, 3, 1]))
+    for name, width in [("same.nii", 2), ("flipped.nii", -2)]:
+        save_volume(name, np.ones((2, 3, 8), np.uint8), np.diag([width, 2, 3, 1]))
+    run(f"echoes.nii {ONE} --mask same.nii")
+    assert "other directions" in run(f"echoes.nii {ONE} --mask flipped.nii", status=2).err
+
+
+def test_whole_numbers_get_a_hint_unless_they_are_voxels(run):
+    save_volume("echoes.nii", CUBE.reshape(2, 3, 8, 48), np.eye(4))
+    for name, hinted in [("cube.npy", True), ("echoes.nii", False)]:
+        notes = json.loads(run(f"{name} --dt 0.2 -n 1 --shared --json").out)["notes"]
+        assert any("--statistic poisson" in note for note in notes) == hinted
+
+
+@pytest.mark.parametrize(
+    ("remedy", "warned"),
+    [("", True), ("--binning 1", False), ("--threshold 50", False), ("--fix lifetime1=1", False)],
+)
+def test_curves_that_are_too_faint_are_pointed_out(remedy, warned, summary):
+    faint = np.random.default_rng(3).poisson(np.exp(-T), CUBE.shape)
+    np.save("cube.npy", np.where(LIFETIMES[..., None] > 1.8, CUBE, faint))
+    assert ("faint-curves" in json.dumps(summary(f"{FIT} {remedy}")["warnings"])) == warned
+
+
 def test_zarr_keeps_its_coordinates(run):
     image = xr.DataArray(CUBE, {"y": np.arange(6) / 2, "x": list("abcdefgh"), "delay": T})
     image = image.assign_coords(x=image.x.astype(object))
     image.to_dataset(name="counts").to_zarr("in.zarr", consolidated=False)
-    run("in.zarr -n 1 -o out.zarr -o out.npz")
+    run(f"in.zarr {ONE} -o out.zarr -o out.npz")
     saved = xr.open_zarr("out.zarr")
     assert float(saved.lifetime1.sel(y=2.5, x="h")) == pytest.approx(2, rel=0.05)
 
@@ -291,7 +329,7 @@ def test_the_sum_leaves_out_what_it_says(summary):
     np.savetxt("mask.txt", LIFETIMES > 1.5, fmt="%d")
     chosen = (LIFETIMES > 1.5) & (cube.sum(axis=-1) >= 8000)
     content = summary(f"{FIT} --sum --background --mask mask.txt --threshold 8000")
-    expected = pf.fit(T, cube[chosen].sum(axis=0), ONE, statistic="poisson")
+    expected = pf.fit(T, cube[chosen].sum(axis=0), MODEL, statistic="poisson")
     assert content["values"] == pytest.approx(dict(expected.values))
     assert f"The sum is of {chosen.sum()} curves. Left out 1 with a gap" in json.dumps(content)
 

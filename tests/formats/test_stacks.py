@@ -232,7 +232,7 @@ def test_nifti_is_scaled_and_timed_by_its_header(tmp_path):
     curves = curves_of(tmp_path / "echoes.nii")
     np.testing.assert_array_equal(curves.y[:, :, 0], CUBE / 2 + 3)
     assert (curves.t[:2].tolist(), curves.times.unit) == ([2, 2.1], "ms")
-    assert "repetition time" in curves.times.origin
+    assert [warning.code for warning in curves.times.warnings] == ["assumed-times"]
 
 
 def test_tiff_metadata_give_the_times(tmp_path):

@@ -13,6 +13,7 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._models.convolved import prepare_response
 from peelfit._models.response import Response
+from peelfit._report.rounding import counted
 
 _PLENTY = 20  # counts, beside which a channel with none is not empty by chance
 
@@ -96,6 +97,25 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
             "rising-edge",
             f"The summed curve rises until {t[peak]:.4g}. If that is the pulse, give --irf or "
             "--irf-fwhm, or start --range after it.",
+        )
+
+
+def check_counts(
+    survey: Survey, rates: int, *, mask: Any, threshold: float | None, binning: Any
+) -> Iterator[FitWarning]:
+    """Each free rate needs about ten times more counts, and hopeless curves take the longest."""
+    if not survey.counts or rates < 1:
+        return
+    sums, _ = open_stack(survey.intensity[..., np.newaxis], 1, -1, None, mask, binning)
+    binned, _, wanted = sums.read(tuple(slice(0, size) for size in sums.shape))
+    totals = binned.ravel() if wanted is None else binned.ravel()[wanted.ravel()]
+    totals = totals[(totals > 0) & (totals >= (threshold or 0))]
+    if len(totals) and (usual := np.median(totals, overwrite_input=True)) < 10**rates:
+        yield FitWarning(
+            "faint-curves",
+            f"Half of the curves to be fitted have at most {counted(math.ceil(usual), 'count')}, "
+            f"too few for {counted(rates, 'lifetime')}. Add neighbours with --binning, skip the "
+            "dark with --threshold, or fit one set of lifetimes with --shared.",
         )
 
 

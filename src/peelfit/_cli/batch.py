@@ -11,7 +11,7 @@ import click
 from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
-from peelfit._batch.survey import Survey, check_placement, check_sum, survey_stack
+from peelfit._batch.survey import Survey, check_counts, check_placement, check_sum, survey_stack
 from peelfit._cli.batch_choice import Choice, choice_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
 from peelfit._cli.batch_source import Source, source_options
@@ -124,7 +124,7 @@ def command(
     survey = survey_stack(
         curves.y, selection["mask"], choice.threshold if summed else None, threads
     )
-    warnings = tuple(check_sum(curves.t, survey, has_response=instrument.given))
+    warnings = (*times.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
     job = _Job(curves, model, settings, selection, labels, survey, warnings)
     if summed:
         return _fit_sum(job, wanted)
@@ -143,6 +143,8 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
     warnings, held = job.warnings, {**(options["fixed"] or {}), **(options["bounds"] or {})}
     if options["irf"] and not options["shared"] and "shift" not in held:
         warnings += tuple(check_placement(job.curves.t, job.survey, options["irf"]))
+    if not options["shared"]:
+        warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selection))
     if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
         for warning in warnings:
             tell(f"peelfit: warning: {warning}")
@@ -150,7 +152,8 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
     with showing_progress() as progress:
         result = fit_many(job.curves.t, job.curves.y, job.model, progress=progress, **options)
     unweighted = options["statistic"] == "least-squares" and options["sigma"] is None
-    if unweighted and job.survey.counts:
+    voxels = job.curves.recording.geometry is not None  # MRI stores any signal as whole numbers
+    if unweighted and job.survey.counts and not voxels:
         notes += ("The data are whole numbers. If they are counts, give --statistic poisson.",)
     return Summary(
         result=result,
@@ -161,6 +164,11 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
         errors_scaled=unweighted,
         seconds=time.perf_counter() - started,
     )
+
+
+def _free_rates(job: _Job) -> int:
+    fixed = job.settings["fixed"] or {}
+    return (job.model.n or 0) - sum(name.startswith(("k", "lifetime", "half")) for name in fixed)
 
 
 def _fit_sum(job: _Job, wanted: Wanted) -> Status:
@@ -174,7 +182,7 @@ def _fit_sum(job: _Job, wanted: Wanted) -> Status:
         settings = settings | {"sigma": settings["sigma"] * math.sqrt(survey.summed)}
     record = fit(job.curves.t, survey.curve, job.model, **settings)
     return present(
-        replace(record, warnings=(*job.warnings, *record.warnings)),
+        replace(record, _cautions=(*job.warnings, *record._cautions)),
         replace(job.labels, notes=(*job.labels.notes, note)),
         Outputs(as_json=wanted.as_json, plot=wanted.plot, report=wanted.report),
     )

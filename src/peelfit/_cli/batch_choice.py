@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from peelfit._cli.options import bundled
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
-from peelfit._formats.stacks.recording import Part
+from peelfit._formats.stacks.nifti import are_mirrored
+from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._formats.stacks.timing import Curves
 from peelfit._tables import read_matrix
 
@@ -27,7 +28,7 @@ class Choice:
 
     def select(self, curves: Curves) -> tuple[dict[str, Any], tuple[str, ...]]:
         """The arguments for `fit_many`, and sentences that say what they do."""
-        mask = None if self.mask is None else _read_mask(self.mask, curves.y.shape[:-1])
+        mask = None if self.mask is None else _read_mask(self.mask, curves)
         reach = self._reach(curves)
         arguments = {"mask": mask, "threshold": self.threshold, "binning": reach or 0}
         return arguments, tuple(self._describe(reach))
@@ -52,11 +53,17 @@ class Choice:
             yield f"Curves that sum to less than {self.threshold:g} are left out."
 
 
-def _read_mask(path: str, shape: tuple[int, ...]) -> NDArray[Any]:
+def _read_mask(path: str, curves: Curves) -> NDArray[Any]:
     """An image, a volume or a table of numbers. Axes of length 1 do not matter."""
-    mask = read_stack(path, Part()).y if is_stack(path) else read_matrix(path)
+    stored = read_stack(path, Part()) if is_stack(path) else Recording(y=read_matrix(path))
+    mask, shape = stored.y, curves.y.shape[:-1]
     if mask.squeeze().shape != tuple(size for size in shape if size > 1):
         raise InputError(f"the mask {path} has the shape {mask.shape}, but the maps have {shape}")
+    if are_mirrored(stored.geometry, curves.recording.geometry):
+        raise InputError(
+            f"the axes of the mask {path} point in other directions than those of "
+            f"{curves.source}: resample the mask to the data's grid"
+        )
     return mask.reshape(shape)
 
 

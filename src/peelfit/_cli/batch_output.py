@@ -79,6 +79,8 @@ def present_maps(curves: Curves, summary: Summary, wanted: Wanted) -> Status:
     for path in wanted.outputs:
         write_maps(path, _atlas(curves, summary, content))
         tell(f"Wrote {path}")
+        if path.name.lower().endswith((".nii", ".nii.gz")):  # viewers show only their numbers
+            tell(f"Its volumes are, in order: {', '.join(summary.maps)}")
     if wanted.plot or wanted.report:
         view = summary.view(wanted.show, curves.dims, voxels=curves.recording.geometry is not None)
         figure = map_figure(view)

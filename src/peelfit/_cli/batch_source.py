@@ -75,7 +75,7 @@ def _read_times(text: str) -> Times:
     if len(table) == 1:
         return Times(read_matrix(text).ravel(), "", text)
     column = select_column(table)
-    return Times(column.values, column.unit, f"the column {column.name} of {text}")
+    return Times(column.values, column.unit, f"{text} ({column.name})")
 
 
 source_options = bundled(

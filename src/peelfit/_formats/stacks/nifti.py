@@ -5,11 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._errors import import_extra
+from peelfit._errors import FitWarning, import_extra
 from peelfit._formats.stacks.recording import Part, Recording, Times, even_times, reading, unpack
 
 _UNITS = {"sec": "s", "msec": "ms", "usec": "us"}
-_STEP_NOTE = "the header's time step (in MRI often the repetition time: if so, give --times)"
+_DOUBT = FitWarning(
+    "assumed-times",
+    "The times are from the header's step, which in MRI is usually the repetition time. If it is, "
+    "every lifetime is wrong: give the echo or inversion times with --times.",
+)
 
 
 def read_nifti(path: str, _: Part) -> Recording:
@@ -27,6 +31,14 @@ def read_nifti(path: str, _: Part) -> Recording:
             notes=tuple(warnings),
             geometry=image.header,
         )
+
+
+def are_mirrored(*headers: Any) -> bool:
+    """Whether volumes that all say how they lie are flipped or turned against one another."""
+    if not all(each is not None and (each["qform_code"] or each["sform_code"]) for each in headers):
+        return False
+    nibabel = import_extra("nibabel", "imaging")
+    return len({nibabel.aff2axcodes(each.get_best_affine()) for each in headers}) > 1
 
 
 def _voxels(path: str, stored: Any, nibabel: Any) -> NDArray[Any]:
@@ -54,4 +66,5 @@ def _times(header: Any) -> dict[int, Times]:
         return {}
     # Through text, so that a step stored as the 32-bit 0.1 stays 0.1.
     first, count = float(str(header["toffset"])), header.get_data_shape()[3]
-    return {3: even_times(count, float(str(step)), unit, _STEP_NOTE, first)}
+    times = even_times(count, float(str(step)), unit, "the header's time step", first)
+    return {3: times._replace(warnings=(_DOUBT,))}

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from peelfit._batch.paging import allocate, release_pages
 from peelfit._data import Floats
-from peelfit._errors import InputError, MissingExtraError
+from peelfit._errors import FitWarning, InputError, MissingExtraError
 
 NANOSECONDS = 1e9  # in a second
 
@@ -20,6 +20,7 @@ class Times(NamedTuple):
     values: Floats
     unit: str
     origin: str  # where they come from, to follow "from"
+    warnings: tuple[FitWarning, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

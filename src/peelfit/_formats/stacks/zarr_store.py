@@ -38,6 +38,7 @@ def read_zarr(path: str, part: Part) -> Recording:
         marks = [
             i for name in _TIME_NAMES for i, dim in enumerate(dims) if re.fullmatch(name, dim, re.I)
         ]
+        others = [*arrays.keys() - {block, *(folder + dim for dim in labels)}]
         pieces = ((box, _decoded(array, box)) for box in _boxes(array.shape, array.chunks))
         return Recording(
             y=unpack(array.shape, np.float64 if _is_packed(array) else array.dtype, pieces),
@@ -52,7 +53,7 @@ def read_zarr(path: str, part: Part) -> Recording:
                 if values.dtype.kind in "fiu"
             },
             part=Part(block=block),
-            notes=tuple(_notes(array, block, [*arrays.keys() - {block}], part.block is None)),
+            notes=tuple(_notes(array, block, others, part.block is None)),
             coords=coords,
         )
 
