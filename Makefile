@@ -18,7 +18,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 
 # Installs a built wheel into a new environment outside the checkout, and uses it there.
-wheel: $(VENV)/.core
+wheel: $(BIN)/python
 	$(BIN)/python .ci/check_install.py
 
 $(BIN)/python:
