@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import xlogy
 
 import peelfit as pf
+from peelfit._batch import block
 from peelfit._batch.block import fit_block
+from peelfit._batch.hard import search_fully
 from peelfit._batch.plan import make_plan
 
 T = np.arange(256) * 12.5 / 256
@@ -197,6 +199,34 @@ def test_sparse_counts_with_fixed_rates_reach_minima_where_the_curve_touches_zer
     assert (result.values["a1"] < 0).any()
     alone = [pf.fit(T, curve, TWO, **options).objective for curve in y]
     assert result.objective == pytest.approx(alone, abs=0.01)
+    cancelling = np.minimum(result.values["a1"], result.values["a2"]) < 0
+    touching = cancelling & (fitted(result).min(axis=1) < 1e-6)
+    assert touching.any()
+    assert (result.status[touching] >= pf.Status.AT_BOUND).all()
+
+
+def test_dark_curves_with_fixed_rates_seldom_need_the_full_search(monkeypatch):
+    searched = []
+    monkeypatch.setattr(block, "search_fully", lambda *a: searched.append(a) or search_fully(*a))
+    y = np.random.default_rng(11).poisson(0.04, (200, len(T)))
+    y = y[y.any(axis=1)]
+    result = pf.fit_many(T, y, TWO, statistic="poisson", fixed={"k1": 2.2, "k2": 0.4})
+    assert len(searched) < 10
+    assert result.objective == pytest.approx(deviance(y, fitted(result).clip(1e-300)), abs=0.005)
+
+
+def test_an_empty_tail_leaves_the_background_an_error():
+    y = np.random.default_rng(12).poisson(900 * np.exp(-8 * T) + 300 * np.exp(-2 * T), (5, len(T)))
+    result = pf.fit_many(T, y, TWO, statistic="poisson")
+    alone = [pf.fit(T, curve, TWO, statistic="poisson").errors["c"] for curve in y]
+    assert result.errors["c"] == pytest.approx(alone, rel=0.1)
+
+
+def test_noise_about_zero_is_flat_with_no_background_too():
+    y = np.random.default_rng(13).normal(0, 20, (200, 32))
+    status = pf.fit_many(T[:32], y, pf.Exponentials(2, background=False)).status
+    assert np.mean(status == pf.Status.FLAT) > 0.9
+    assert status.all()
 
 
 def test_growth_is_left_to_the_full_search():
@@ -284,3 +314,28 @@ def test_a_response_means_what_it_does_in_fit(steps, shift, period):
     )
     whole, part = (numbers(pf.fit_many(T, some, TWO, **options)) for some in (y, y[5:]))
     np.testing.assert_array_equal(part, whole[:, 5:])
+
+
+@pytest.mark.parametrize(
+    ("rise", "centre", "period"), [(7, 0, None), (1, 8, None), (3, -5, None), (7, 0, 12.5)]
+)
+def test_a_response_far_from_the_rise_costs_no_fit(rise, centre, period):
+    pulse = np.exp(-0.5 * ((T - rise) / 0.09) ** 2)
+    light = np.convolve(pulse / pulse.sum(), 900 * np.exp(-3 * T) + 250 * np.exp(-0.8 * T))
+    expected = light[: len(T)] + (np.append(light[len(T) :], 0) if period else 0) + 5
+    y = np.random.default_rng(14).poisson(expected, (4, 6, len(T)))
+    irf = pf.Response(fwhm=0.212, centre=centre, period=period)
+    result = pf.fit_many(T, y, TWO, statistic="poisson", irf=irf)
+    assert not result.status.any()
+    assert (abs(result.values["k2"] - 0.8) < 4 * result.errors["k2"]).all()
+
+
+def test_faint_curves_with_a_response_end():
+    y = np.random.default_rng(15).poisson(0.02, (40, len(T)))
+    irf = pf.Response(fwhm=0.2, centre=1)
+    assert pf.fit_many(T, y, TWO, statistic="poisson", irf=irf).status.all()
+
+
+def test_a_period_does_not_bound_the_shift_of_a_later_fit():
+    make_plan(T, TWO, irf=pf.Response(fwhm=0.2, period=12.5))
+    assert make_plan(T, TWO, irf=pf.Response(fwhm=0.2)).parameters.upper[-1] == np.inf

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._batch.hard import search_fully
+from peelfit._batch.launch import retry_cushioned, run_kernel
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
-from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.many_layout import DTYPES, WIDTH, Finding, Outcome, Points, Scratch, Source
+from peelfit._data import Flags
+from peelfit._kernels.many_layout import Finding, Outcome
 
 _VAGUE = 0.5  # relative error of a rate
-_DOUBTS = ~(Finding.NOT_FINITE | Finding.NEGATIVE | Finding.EMPTY | Finding.FLAT)
+# Of these, a curve that has only jammed against a count of zero shows the first alone.
+_JAM_SIGNS = (Finding.UNFINISHED | Finding.UNDETERMINED | Finding.STRUCTURED).value
 # The first finding that applies gives the status.
 _VERDICTS = {
     Finding.NOT_FINITE: Status.NOT_FINITE,
@@ -43,7 +45,10 @@ def fit_block(
     sigma = None if sigma is None else sigma.reshape(-1, size)
     status, gapped = _select(plan, y, mask)
     chosen = np.flatnonzero((status == Status.OK.value) & ~gapped)
-    outcome = _run_kernel(plan, np.asarray(y), sigma, chosen)
+    outcome = run_kernel(plan, np.asarray(y), sigma, chosen)
+    if plan.statistic in ("poisson", "pearson"):
+        jammed = outcome.findings & _JAM_SIGNS == Finding.UNFINISHED.value
+        retry_cushioned(plan, np.asarray(y), np.flatnonzero(jammed), outcome)
     status[chosen] = _STATUSES[outcome.findings[chosen]]
     slots = plan.layout.slots
     whole = len(slots) == len(outcome.values)
@@ -75,66 +80,6 @@ def _select(plan: Plan, y: NDArray[Any], mask: Flags | None) -> tuple[NDArray[np
     if mask is not None:
         status[~mask.ravel()] = Status.MASKED
     return status, gapped
-
-
-def _run_kernel(
-    plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, chosen: Indices
-) -> Outcome:
-    """A first try for every chosen curve, and further ones from other starts where in doubt."""
-    from peelfit._kernels.many_curves import fit_curves
-
-    layout, count = plan.layout, len(y)
-    values, errors = np.zeros((2, len(layout.task.lower), count))
-    findings = np.zeros(count, np.uint16)
-    findings[chosen] = Finding.UNFINISHED
-    outcome = Outcome(values, errors, np.empty(count), np.full(count, math.nan), findings)
-    if sigma is None:
-        sigma = np.ones((1, y.shape[1])) if plan.sigma is None else plan.sigma[np.newaxis]
-    sources, components = (_source(y), _source(sigma)), (0,) * plan.curve.n
-    points, bins, scratch = _make_room(plan)
-    for starts in layout.tries:
-        if len(chosen):
-            fit_curves(
-                *sources, chosen, layout.task, components, starts, points, bins, scratch, outcome
-            )
-            chosen = chosen[findings[chosen] & _DOUBTS.value != 0]
-    return outcome
-
-
-def _source(curves: NDArray[Any]) -> Source:
-    """The kernel reads a contiguous array in place, whichever axis runs fastest."""
-    if curves.dtype not in DTYPES:
-        curves = curves.astype(np.float64)
-    if not curves.flags.aligned or not (curves.flags.c_contiguous or curves.flags.f_contiguous):
-        curves = curves.copy(order="K")
-    memory = curves.ravel(order="K").view(np.uint8)
-    memory.flags.writeable = False  # or Numba would compile once for each kind
-    by_curve, by_point = (stride // curves.itemsize for stride in curves.strides)
-    return Source(
-        memory, DTYPES.index(curves.dtype), curves.itemsize, by_curve * (len(curves) > 1), by_point
-    )
-
-
-def _make_room(plan: Plan) -> tuple[Points, Points, Scratch]:
-    layout, size = plan.layout, len(plan.t)
-    bins = len(layout.task.edges) - 1
-    rates = max((len(starts.rates) for starts in layout.tries), default=0)
-    weighted = plan.statistic in ("least-squares", "neyman")
-    moved = _lanes(size if layout.excitation else 0)
-    scratch = Scratch(_lanes((rates + 2) ** 2 + bins), moved)
-    openings, pulls = _lanes(3 * plan.curve.n * max(len(layout.runs), bins)), _lanes(size)
-    weights = _lanes(size) if weighted else None
-    points = Points(layout.runs, _lanes(size), openings, pulls, weights, layout.excitation)
-    summed = layout.excitation and layout.excitation._replace(edges=layout.task.edges)
-    binned = Points(layout.bin_runs, _lanes(bins), openings, pulls, _lanes(bins), summed)
-    return points, binned, scratch
-
-
-def _lanes(rows: int) -> Floats:
-    """Each row fills one line of the cache."""
-    memory = np.empty((rows + 1) * WIDTH)
-    first = -memory.ctypes.data % (8 * WIDTH) // 8
-    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 def _is_hard(outcome: Outcome) -> Flags:

@@ -11,6 +11,7 @@ from peelfit._batch.result import Status
 from peelfit._data import Floats, prepare_data
 from peelfit._errors import InputError
 from peelfit._fitting.exponentials import fit_exponentials
+from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 from peelfit._statistics import choose_statistic
 
@@ -56,6 +57,10 @@ def _status(plan: Plan, result: Result) -> Status:
         return Status.NOT_CONVERGED
     if "growing-component" in codes:
         return Status.GROWING
+    if isinstance(problem := result._problem, CurveProblem) and problem.touches_zero(
+        result._solution.values
+    ):
+        return Status.AT_BOUND
     for name, low, high in zip(
         plan.names, plan.parameters.lower, plan.parameters.upper, strict=True
     ):

@@ -52,7 +52,9 @@ def lay_out(
     curve: ExponentialCurve | ConvolvedCurve,
     parameters: Parameters,
     statistic: Statistic,
+    shift: float,
 ) -> Layout:
+    """The bins and starts suit curves whose response is moved by about `shift`."""
     order = np.argsort(t, kind="stable")
     t, n = t[order], curve.n
     slots = np.arange(len(parameters.names))
@@ -60,14 +62,14 @@ def lay_out(
     lower, upper = np.zeros((2, 2 * n + 1 + isinstance(curve, ConvolvedCurve)))
     lower[slots], upper[slots] = parameters.lower, parameters.upper
     if isinstance(curve, ConvolvedCurve):
-        zero, lead, shift = t[0], 0.0, float(np.clip(0.0, lower[-1], upper[-1]))
-        excitation = _excite(curve.response, t, shift)
+        zero, lead, shift = t[0], 0.0, float(np.clip(shift, lower[-1], upper[-1]))
+        excitation = _excite(curve.response, t, shift, (lower[-1], upper[-1]))
         start_edges, edges = _bins_around_rise(t, excitation)
     else:
         # Amplitudes at the first point depend least on the rates, but a bound is about the origin.
         bounds = np.abs([lower[: 2 * n : 2], upper[: 2 * n : 2]])
         zero = curve.origin if ((bounds > 0) & (bounds < math.inf)).any() else t[0]
-        lead, shift, excitation = float(zero - curve.origin), 0.0, None
+        lead, excitation = float(zero - curve.origin), None
         start_edges = edges = _widening_bins(t, 0)
     gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
     task = Task(
@@ -138,7 +140,9 @@ def _runs(t: Floats, zero: float, edges: Indices) -> Floats:
     return np.column_stack(columns)
 
 
-def _excite(response: PreparedResponse, t: Floats, shift: float) -> Excitation:
+def _excite(
+    response: PreparedResponse, t: Floats, shift: float, bounds: tuple[float, float]
+) -> Excitation:
     pulses = response.pulses(t)
     train = np.pad(pulses.train, 1)
     pulses = pulses._replace(train=train, offset=pulses.offset + 1, age=pulses.age - 1)
@@ -150,7 +154,11 @@ def _excite(response: PreparedResponse, t: Floats, shift: float) -> Excitation:
         arrival = early + (arrival - early) % response.period
     rise = min(int(np.searchsorted(t, arrival)), len(t) - 1)
     arrived, rows = np.append(0, np.cumsum(train != 0)), np.arange(len(t) + 1)
-    return Excitation(pulses, arrived, steps, rows, min(width + 2, len(t) // 2), rise)
+    # The recursion walks from the pulse to the rows, so a runaway shift would all but hang it.
+    reach = np.abs(t[[0, -1]] - response.arrival).max() + (t[-1] - t[0]) / 4
+    earliest, latest = np.clip([-reach, reach], *bounds).tolist()
+    width = min(width + 2, len(t) // 2)
+    return Excitation(pulses, arrived, steps, rows, width, shift, rise, earliest, latest)
 
 
 def _bins_around_rise(t: Floats, excitation: Excitation) -> tuple[Indices, Indices]:

@@ -44,7 +44,7 @@ def fit_many(
     """Fit ``a1*exp(-k1*t) + ... + c`` to each of many curves, with no starting values.
 
     A curve that cannot be fitted gets a `Status` that says why, and never stops the run.
-    The results do not depend on the threads, nor on which curves are fitted together.
+    The results do not depend on the threads, nor on how the curves are divided into blocks.
 
     Parameters
     ----------
@@ -108,6 +108,7 @@ def fit_many(
         fixed=fixed,
         bounds=bounds,
         threshold=threshold,
+        sample=None if irf is None or is_lazy(y) else stack.sum_sample(),
     )
     last_pass = partial(_fit_all, plan, stack, threads, scheduler)
     if shared:

@@ -19,6 +19,9 @@ from peelfit._parameters import Bounds, Parameters, Settings, finite_number, res
 from peelfit._statistics import choose_statistic
 
 MAX_COMPONENTS = 4
+_FAR = 3  # widths of the response
+_CLEAR_RISE = 4  # standard deviations of the step between neighbouring points
+_CLEAR_COUNTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +66,12 @@ def make_plan(
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     threshold: float | None = None,
+    sample: Floats | None = None,
 ) -> Plan:
-    """`sigma` is a number or one for each point. Give 1 where each curve will bring its own."""
+    """`sigma` is a number or one for each point. Give 1 where each curve will bring its own.
+
+    `sample` is a sum of some curves, which shows where they rise.
+    """
     n = _check_model(model)
     if np.ma.is_masked(t):
         raise InputError("t has masked points: leave them out of t and y")
@@ -81,15 +88,34 @@ def make_plan(
     )
     counts, growth = statistic != "least-squares", model.growth and response is None
     limits = model_limits(n, background, counts, model.positive, growth=growth)
-    limits |= response.limits if response else {}
+    limits = limits | (response.limits if response else {})  # not in place: the first is cached
     parameters = resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(n))
     require_enough_points(data, scoring, parameters, len(np.unique(data.axis)))
     if threshold is not None:
         threshold = finite_number(threshold, "threshold")
-    layout = lay_out(data.axis, curve, parameters, scoring)
+    shift = (
+        0.0 if response is None or sample is None else _far_shift(response, data, sample, counts)
+    )
+    layout = lay_out(data.axis, curve, parameters, scoring, shift)
     return Plan(
         data.axis, model, curve, irf, statistic, data.sigma, settings, parameters, threshold, layout
     )
+
+
+def _far_shift(response: PreparedResponse, data: Data, sample: Floats, counts: bool) -> float:
+    """0 unless the sample clearly rises far from the response.
+
+    Each curve finds a small shift by itself, so that its result owes nothing to the others.
+    """
+    y = sample[data.order]
+    if not np.isfinite(y).all() or y.min() == y.max() or (counts and y.max() < _CLEAR_COUNTS):
+        return 0.0
+    y = y / np.abs(y).max()
+    if np.abs(y - np.median(y)).max() < _CLEAR_RISE * np.diff(y).std():
+        return 0.0
+    shift = response.guess_shift(data.axis[data.order], y)
+    width = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
+    return shift if abs(shift) > _FAR * width else 0.0
 
 
 def _check_model(model: Exponentials) -> int:

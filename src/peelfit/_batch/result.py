@@ -44,7 +44,9 @@ class Status(IntEnum):
 
 _MESSAGES = {
     Status.OK: "The fit converged and the data determine it.",
-    Status.AT_BOUND: "A parameter is at a bound, so its error is only a guide. Widen the bound.",
+    Status.AT_BOUND: (
+        "A parameter is at a bound, or an expected count at zero, so the errors are only a guide."
+    ),
     Status.GROWING: "A component grows, since no decay fits as well. Check the model or the range.",
     Status.UNDETERMINED: (
         "The data do not determine every component. Use fewer, fix a rate, or bin neighbours."

@@ -18,6 +18,8 @@ from peelfit._errors import InputError
 Box: TypeAlias = tuple[slice, ...]  # over the axes other than time
 Block: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None, Flags | None]  # y, sigma, mask
 
+_SAMPLE_ROWS, _SAMPLE_ROW = 16, 64
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -60,6 +62,24 @@ class Stack:
             mask = None if self.mask is None else self.mask[wide]
             y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner)
         return y, sigma, None if self.mask is None else np.asarray(self.mask[box])
+
+    def sum_sample(self) -> NDArray[np.float64]:
+        """The sum of some short rows of curves, spread evenly over those that the mask leaves."""
+        total, count = np.zeros(self.y.shape[self.axis]), math.prod(self.shape)
+        wanted = range(count) if self.mask is None else np.flatnonzero(self.mask)
+        # Steps of the golden ratio fall in step with no side of an image.
+        places = np.unique((np.arange(_SAMPLE_ROWS) * 0.618034 % 1 * len(wanted)).astype(int))
+        for place in places[: len(wanted)]:
+            corner = np.unravel_index(wanted[place], self.shape)
+            sides = (*(1 for _ in corner[1:]), _SAMPLE_ROW)
+            box = tuple(
+                slice(first, first + side) for first, side in zip(corner, sides, strict=False)
+            )
+            curves = np.ma.filled(self._slice(self.y, box).astype(np.float64), math.nan)
+            curves = curves.reshape(-1, len(total))
+            with np.errstate(all="ignore"):
+                total += curves[np.isfinite(curves).all(axis=1)].sum(axis=0)
+        return total
 
     def release(self) -> None:
         release_pages(self.y)

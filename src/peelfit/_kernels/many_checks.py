@@ -3,9 +3,9 @@
 import math
 
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_algebra import copy, exp, factorize, invert
-from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
-from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, most, spread, sqrt, where
+from peelfit._kernels.lane_algebra import copy, copy_matrix_where, exp, factorize, invert
+from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, vector_like
+from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, sqrt, where
 from peelfit._kernels.many_layout import Points, Task
 from peelfit._kernels.many_sweeps import sweep
 
@@ -17,6 +17,22 @@ _TOO_SLOW = 0.1  # times the span
 
 _CLEAR = 2.5  # standard errors of a rate
 _BEYOND_DOUBT = 7.0  # standard errors of an amplitude that noise alone does not reach
+_TREND = 5.0  # standard errors of the correlation between neighbouring residuals
+_FEWEST_COUNTS = 200
+_TOUCHING = 0.02  # counts, and the share of a negative term
+
+
+@kernel
+def unpin_background(points: Points, values: Vector, curvature: Matrix, active: Mask) -> None:
+    """An empty tail would pin a background at zero with no error at all.
+
+    As in `fit`, the information is then taken as if the background held one count in all.
+    """
+    lifted, gradient, softer = vector_like(values), vector_like(values), matrix_like(values)
+    copy(values, lifted)
+    lifted[(len(values) - 1) // 2 * 2] = 1 / len(points.y)
+    sweep(points, lifted, gradient, softer)
+    copy_matrix_where(active, softer, curvature)
 
 
 @kernel
@@ -80,36 +96,78 @@ def is_at_bound(task: Task, values: Vector) -> Mask:
 
 
 @kernel
-def is_only_noise(
-    points: Points,
-    task: Task,
-    values: Vector,
-    covariance: Matrix,
-    mean: Lanes,
-    loss: Lanes,
-    active: Mask,
-) -> Mask:
-    """Whether a constant fits about as well, so that rates would be made of noise.
+def touches_zero(points: Points, values: Vector, active: Mask) -> Mask:
+    """Whether terms cancel to an expected count of nearly zero, which shrinks the errors.
 
-    The threshold is near the 0.1% point of chi-square for the parameters that the decays add.
+    Then the curve goes below zero both if its negative terms grow a little and if it is lowered.
+    """
+    moved, gradient, curvature = vector_like(values), vector_like(values), matrix_like(values)
+    c = (len(values) - 1) // 2 * 2
+    copy(values, moved)
+    for a in range(0, c, 2):
+        moved[a] += _TOUCHING * least(values[a], 0.0)
+    active &= sweep(points, moved, gradient, curvature)[1] < 0.0
+    copy(values, moved)
+    moved[c] -= _TOUCHING
+    return active & (sweep(points, moved, gradient, curvature)[1] < 0.0)
+
+
+@inlined
+def has_enough_counts(task: Task, mean: Lanes) -> Mask:
+    """Among few counts, two that are neighbours by chance look like structure."""
+    return mean * len(task.order) >= (_FEWEST_COUNTS if task.counts else -math.inf)
+
+
+@inlined
+def is_weak(values: Vector, covariance: Matrix) -> Mask:
+    """Whether noise could have made every amplitude."""
+    weak = ~_stands_out(values[0], covariance[0, 0], _BEYOND_DOUBT)
+    for a in range(2, len(values) - 2, 2):
+        weak &= ~_stands_out(values[a], covariance[a, a], _BEYOND_DOUBT)
+    return weak
+
+
+@inlined
+def are_level(bins: Points, variance: Lanes) -> Mask:
+    """Whether the bins scatter about their mean no more than noise may make them."""
+    total = first = second = spread(0.0)
+    for index in range(len(bins.y)):
+        weight, height = load(bins.weights, index), load(bins.y, index) - load(bins.y, 0)
+        total, first = total + weight, first + weight * height
+        second += weight * height * height
+    size = len(bins.y)
+    return second - first * first / total < (size + 4 * math.sqrt(2 * size)) * variance
+
+
+@kernel
+def is_only_noise(
+    points: Points, task: Task, values: Vector, mean: Lanes, loss: Lanes, active: Mask, share: float
+) -> Mask:
+    """Whether the background alone fits about as well, so that rates would be made of noise.
+
+    The threshold is a `share` of about the 0.1% point of chi-square for what the decays add.
     """
     n = (len(values) - 1) // 2
     added = free_rates = 0
     for i in range(n):
-        active &= ~_stands_out(values[2 * i], covariance[2 * i, 2 * i], _BEYOND_DOUBT)
         free_rates += task.lower[2 * i + 1] < task.upper[2 * i + 1]
         added += task.lower[2 * i] < task.upper[2 * i]
-    if not (free_rates and task.lower[2 * n] < task.upper[2 * n] and any_lane(active)):
+    if not (free_rates and any_lane(active)):
         return active & ~active
     constant, gradient, curvature = vector_like(values), vector_like(values), matrix_like(values)
     copy(values, constant)
     for i in range(n):
         constant[2 * i] = 0.0
-    constant[2 * n] = mean
+    constant[2 * n] = least(most(mean, task.lower[2 * n]), task.upper[2 * n])
     level = sweep(points, constant, gradient, curvature)[0]
-    level -= gradient[2 * n] * gradient[2 * n] / curvature[2 * n, 2 * n]
+    if task.lower[2 * n] < task.upper[2 * n]:
+        level -= gradient[2 * n] * gradient[2 * n] / curvature[2 * n, 2 * n]
     variance = spread(1.0) if task.absolute else loss / task.dof
-    return active & (abs(level - loss) < (10.0 + 2.2 * (added + free_rates)) * variance)
+    # A fit that missed the signal is no better than a constant either, but leaves a trend.
+    squares, serial, _ = sweep(points, constant, gradient, None)
+    trend = serial > squares * (_TREND / math.sqrt(len(points.y)))
+    active &= ~(trend & has_enough_counts(task, mean))
+    return active & (abs(level - loss) < share * (10.0 + 2.2 * (added + free_rates)) * variance)
 
 
 @inlined

@@ -18,6 +18,7 @@ from peelfit._kernels.lanes import (
     Lanes,
     Mask,
     any_lane,
+    floor,
     inlined,
     lane,
     lane_numbers,
@@ -27,12 +28,17 @@ from peelfit._kernels.lanes import (
     where,
 )
 from peelfit._kernels.many_checks import (
+    are_level,
     fill_covariance,
+    has_enough_counts,
     is_at_bound,
     is_marginal,
     is_only_noise,
     is_undetermined,
+    is_weak,
     state_at_origin,
+    touches_zero,
+    unpin_background,
 )
 from peelfit._kernels.many_descent import (
     Estimate,
@@ -57,12 +63,12 @@ from peelfit._kernels.many_layout import (
     Task,
 )
 from peelfit._kernels.many_reading import fetch_ahead, read, screen, weigh
-from peelfit._kernels.many_starts import choose_start, fill_bins, find_delay, undo_delay
+from peelfit._kernels.many_starts import choose_start, fill_bins, find_rise, undo_delay
 from peelfit._kernels.many_sweeps import sweep
 
 _TOLERANCE = 1e-3  # the gain left for the last step, which is taken without another pass
 _BINNED_TOLERANCE = 0.2
-_FEWEST_COUNTS = 200  # in fewer, two neighbours by chance look like structure
+_CLEARLY_FLAT = 0.7  # of the threshold, since a fit on the bins leaves something to gain
 _STEPS, _BINNED_STEPS = 60, 25
 _FLAT, _UNFINISHED = float(Finding.FLAT), float(Finding.UNFINISHED)
 _UNDETERMINED, _STRUCTURED = float(Finding.UNDETERMINED), float(Finding.STRUCTURED)
@@ -102,7 +108,10 @@ def fit_curves(
         if any_lane(active):
             _start(task, components, starts, points, points.excitation, bins, scratch, estimate)
             goal = _goal(task, bins)
-            loss = _minimize(task, points, points.excitation, bins, estimate, goal, active)
+            loss, flat = _minimize(
+                task, points, points.excitation, bins, estimate, goal, mean, active
+            )
+            findings, active = where(flat, _FLAT, findings), active & ~flat
             loss, objective, noticed = _conclude(
                 task, points, estimate, goal, loss, mean, active, errors
             )
@@ -129,10 +138,14 @@ def _start(
         k = 2 * i + 1
         lower[k] = min(max(task.slowest, task.lower[k]), task.upper[k])
         upper[k] = max(min(task.fastest, task.upper[k]), task.lower[k])
-    if excitation is not None and starts.align:
-        delay = find_delay(y, excitation)
-        undo_delay(y, delay, scratch.moved)
-        y, values[2 * n + 1] = scratch.moved, delay * (excitation.steps * excitation.pulses.step)
+    if excitation is not None:
+        last = 2 * n + 1
+        values[last] = excitation.shift
+        lower[last], upper[last] = excitation.earliest, excitation.latest
+        if starts.align:
+            delay = find_rise(y, excitation.rise_width) - excitation.rise
+            undo_delay(y, delay, scratch.moved)
+            y, values[last] = scratch.moved, _delayed(excitation, delay)
     means, weights = bins.y[: len(starts.edges) - 1], bins.weights
     fill_bins(y, points.weights, starts.edges, means, weights)
     choose_start(means, weights, starts, components, estimate, scratch.sums)
@@ -140,6 +153,16 @@ def _start(
         fill_bins(points.y, points.weights, task.edges, bins.y, weights)
     for i in range(len(values)):
         values[i] = least(most(values[i], lower[i]), upper[i])
+
+
+@inlined
+def _delayed(excitation: Excitation, rows: Lanes) -> Lanes:
+    """The shift that is so many rows later, or the same one within half a period."""
+    later = excitation.shift + rows * (excitation.steps * excitation.pulses.step)
+    period = excitation.pulses.period * excitation.pulses.step
+    if period > 0:
+        later -= period * floor(later / period + 0.5)
+    return later
 
 
 @inlined
@@ -165,20 +188,27 @@ def _minimize(
     bins: Points,
     estimate: Estimate,
     goal: Goal,
+    mean: Lanes,
     active: Mask,
-) -> Lanes:
-    variance = spread(0.0)
+) -> tuple[Lanes, Mask]:
+    """The loss, and the curves given up as noise, whose minima would take the longest to reach."""
+    variance, flat, values = spread(0.0), active & ~active, estimate.values
     if task.binned_steps:
         dof = max(len(bins.y) - len(task.lower), 1.0)
         rough = Goal(_BINNED_TOLERANCE, _BINNED_STEPS, dof, goal.floor, math.inf)
         loss = approach(bins, estimate, rough, active)
         variance = most(loss / dof, 1.0 if task.absolute else 0.0)
+        flat = active & are_level(bins, variance)
     mixed = _lift(task, points, bins.y, estimate, active)
+    if any_lane(flat):
+        loss = sweep(points, values, vector_like(values), matrix_like(values))[0]
+        flat = is_only_noise(points, task, values, mean, loss, flat, _CLEARLY_FLAT)
+        active &= ~flat
     if excitation is not None and task.lower[-1] < task.upper[-1]:
-        return descend_between_knots(points, excitation.pulses, estimate, goal, active)
+        return descend_between_knots(points, excitation.pulses, estimate, goal, active), flat
     if task.binned_steps:
         correct(points, estimate, variance, active & ~mixed)
-    return descend(points, estimate, goal, active)
+    return descend(points, estimate, goal, active), flat
 
 
 @inlined
@@ -226,20 +256,28 @@ def _conclude(
     copy_where(safe, trial, values)
     objective = loss = most(where(safe, loss - gain, loss), 0.0)
     variance = spread(1.0) if task.absolute else loss / task.dof
+    c, likelihood = (len(values) - 1) // 2 * 2, task.counts and not task.neyman
+    pinned = active & (values[c] < 1 / len(points.y))
+    if likelihood and task.lower[c] < task.upper[c] and any_lane(pinned):
+        unpin_background(points, values, estimate.curvature, pinned)
     fill_covariance(task, estimate.curvature, variance, covariance)
     undetermined = is_undetermined(task, values, covariance)
     findings = where(finished, 0.0, _UNFINISHED) + where(undetermined, _UNDETERMINED, 0.0)
-    findings += where(is_at_bound(task, values), _AT_BOUND, 0.0)
+    bounded = is_at_bound(task, values)
+    findings += where(bounded, _AT_BOUND, 0.0)
     doubtful = active & ((findings > 0.0) | (loss > 2.0 * task.dof * variance))
     if task.pearson or any_lane(doubtful):
         squares, serial, _ = sweep(points, values, trial, None)
         structured = ~(serial <= squares * min(3 / math.sqrt(len(points.y)), 0.25))
-        if task.counts:
-            structured &= mean * len(points.y) >= _FEWEST_COUNTS
+        structured &= has_enough_counts(task, mean)
         findings += where(doubtful & structured, _STRUCTURED, 0.0)
         objective = squares if task.pearson else objective
+    mixed = active & ~is_positive(values) & ~bounded
+    if likelihood and any_lane(mixed):
+        findings += where(touches_zero(points, values, mixed), _AT_BOUND, 0.0)
     findings += where(is_marginal(values, covariance), _MARGINAL, 0.0)
-    noise = is_only_noise(points, task, values, covariance, mean, loss, active)
+    weak = active & is_weak(values, covariance)
+    noise = is_only_noise(points, task, values, mean, loss, weak, 1.0)
     state_at_origin(task, values, covariance, errors)
     return loss, objective, where(noise, _FLAT, findings)
 

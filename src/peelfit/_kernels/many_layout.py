@@ -51,7 +51,10 @@ class Excitation(NamedTuple):
     steps: int  # to a channel
     edges: Indices  # of the bins that are summed, in rows
     rise_width: int  # rows over which a curve rises
-    rise: int  # the row at which it does so with no shift
+    shift: float  # at which the starts are tabulated
+    rise: int  # the row at which a curve rises with that shift
+    earliest: float  # the shifts between which the kernel looks
+    latest: float
 
 
 class Points(NamedTuple):

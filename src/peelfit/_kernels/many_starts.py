@@ -10,13 +10,13 @@ from peelfit._kernels.lane_algebra import copy_where, factorize, solve
 from peelfit._kernels.lane_memory import gather, load, matrix_like, store, vector_like
 from peelfit._kernels.lanes import Lanes, inlined, lane_numbers, least, most, spread, where
 from peelfit._kernels.many_descent import Estimate
-from peelfit._kernels.many_layout import WIDTH, Excitation, Starts
+from peelfit._kernels.many_layout import WIDTH, Starts
 
 
 @kernel
-def find_delay(y: Floats, excitation: Excitation) -> Lanes:
-    """By how many rows the steepest rise is late. The record is taken to be cyclic."""
-    size, width = len(y), excitation.rise_width
+def find_rise(y: Floats, width: int) -> Lanes:
+    """The row of the steepest rise. The record is taken to be cyclic, so it may be just before."""
+    size = len(y)
     rise = spread(0.0)
     for j in range(width):
         rise += load(y, j) - load(y, size - 1 - j)
@@ -27,8 +27,7 @@ def find_delay(y: Floats, excitation: Excitation) -> Lanes:
         rise += load(y, ahead) - 2.0 * load(y, j) + load(y, behind)
         place = where(rise > steepest, j + 1, place)
         steepest = most(steepest, rise)
-    delay = place - excitation.rise
-    return delay - where(delay > size / 2, size, where(delay < -size / 2, -size, 0.0))
+    return where(place > size - width, place - size, place)
 
 
 @kernel

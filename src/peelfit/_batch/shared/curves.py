@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.block import _lanes
+from peelfit._batch.launch import empty_lanes
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Status
 from peelfit._data import Flags, Floats, Indices
@@ -121,6 +121,6 @@ def profile(curves: Curves, basis: Basis) -> Profiles:
     vector, matrix, padded = (size,), (size, size), -(-count // WIDTH) * WIDTH
     shapes = (IMPOSSIBLE + 1,), vector, vector, matrix, vector, matrix, matrix
     out = Profiles(*(np.empty((*shape, padded)) for shape in shapes))
-    room = Room(*(_lanes(len(basis.columns)) for _ in Room._fields))
+    room = Room(*(empty_lanes(len(basis.columns)) for _ in Room._fields))
     profile_curves(curves.y, curves.weights, basis, room, out)
     return Profiles(*(array[..., :count] for array in out))
