@@ -354,12 +354,14 @@ def test_a_pulse_on_no_background_has_no_dead_channels(summary):
     assert "dead-channels" not in json.dumps(content["warnings"])
 
 
-def test_a_response_far_from_the_rise_is_pointed_out(summary):
+def test_a_response_far_from_the_rise_costs_no_fit(summary):
     assert main(["example", "cells"]) == 0
-    line = "simulated_cells.npy --dt 0.2 -n 2 --statistic poisson --threshold 2300 --irf-fwhm 0.35"
-    for centre, codes in [(1.4, []), (-1, ["response-misplaced"])]:
-        content = summary(f"{line} --irf-centre {centre} --period 12.8")
-        assert [each["code"] for each in content["warnings"]] == codes
+    line = "simulated_cells.npy --dt 0.2 -n 2 --statistic poisson --irf-fwhm 0.35"
+    line += " --binning 1 --threshold 15000"
+    near, far = (summary(f"{line} --irf-centre {centre} --period 12.8") for centre in (1.4, -1))
+    assert far["tally"]["OK"] >= 0.99 * near["tally"]["OK"] > 0
+    shifts = [each["spread"]["shift"]["median"] for each in (near, far)]
+    assert shifts[1] - shifts[0] == pytest.approx(2.4, abs=0.01)
 
 
 def test_with_no_fit_at_all_the_status_is_1(run):

@@ -11,8 +11,6 @@ from peelfit._batch.running import block_size, count_threads, in_threads
 from peelfit._batch.stack import Box, open_stack
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
-from peelfit._models.convolved import prepare_response
-from peelfit._models.response import Response
 from peelfit._report.rounding import counted
 
 _PLENTY = 20  # counts, beside which a channel with none is not empty by chance
@@ -116,19 +114,6 @@ def check_counts(
             f"Half of the curves to be fitted have at most {counted(math.ceil(usual), 'count')}, "
             f"too few for {counted(rates, 'lifetime')}. Add neighbours with --binning, skip the "
             "dark with --threshold, or fit one set of lifetimes with --shared.",
-        )
-
-
-def check_placement(t: Floats, survey: Survey, irf: Response) -> Iterator[FitWarning]:
-    """The search for each curve's shift begins at 0, and may not reach a pulse that is far off."""
-    order, response = np.argsort(t), prepare_response(irf, t)
-    shift = response.guess_shift(t[order], survey.curve[order])
-    width = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
-    if abs(shift) > 3 * width:
-        yield FitWarning(
-            "response-misplaced",
-            f"The summed curve rises about {shift:+.3g} from the response, which can cost fits. "
-            "Find the shift with --sum and hold it with --fix shift=V, or set --irf-centre.",
         )
 
 

@@ -11,7 +11,7 @@ import click
 from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
-from peelfit._batch.survey import Survey, check_counts, check_placement, check_sum, survey_stack
+from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
 from peelfit._cli.batch_choice import Choice, choice_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
 from peelfit._cli.batch_source import Source, source_options
@@ -140,9 +140,7 @@ def _refuse_for_sum(**options: Any) -> None:
 
 def _fit_each(job: _Job, **running: Any) -> Summary:
     options, notes = job.settings | job.selection | running, job.labels.notes
-    warnings, held = job.warnings, {**(options["fixed"] or {}), **(options["bounds"] or {})}
-    if options["irf"] and not options["shared"] and "shift" not in held:
-        warnings += tuple(check_placement(job.curves.t, job.survey, options["irf"]))
+    warnings = job.warnings
     if not options["shared"]:
         warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selection))
     if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
