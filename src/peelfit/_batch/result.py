@@ -55,7 +55,10 @@ _MESSAGES = {
     Status.MASKED: "The mask leaves this curve out.",
     Status.BELOW_THRESHOLD: "The sum of the curve is below the threshold.",
     Status.EMPTY: "Every point is zero.",
-    Status.FLAT: "The curve is constant to within its noise. Bin neighbours, or set a threshold.",
+    Status.FLAT: (
+        "A constant fits as well: the curve is noise, or has a shape that the model lacks. "
+        "Bin neighbours, or check the model."
+    ),
     Status.NOT_FINITE: "A point or its sigma is NaN or infinite. Mask such points.",
     Status.INVALID: (
         "A count is negative, a sigma is not positive, too few points are unmasked, "
