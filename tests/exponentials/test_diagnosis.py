@@ -59,6 +59,11 @@ def test_a_component_seen_at_one_point_has_a_huge_error():
     assert result.errors["k1"] > 100 * result.values["k1"]
 
 
+def test_a_rate_too_fast_to_see_is_not_said_to_be_at_zero():
+    y = np.exp(-T) + (T == 0) - 0.1 * (T == T[1]) + NOISE
+    assert "at-bound" not in codes(pf.fit(T, y, pf.Exponentials(2, background=False, growth=False)))
+
+
 def test_counts_get_a_hint_and_the_statistic_stays():
     counts = np.random.default_rng(1).poisson(30 * np.exp(-T))
     assert "looks-like-counts" in codes(pf.fit(T, counts, ONE))

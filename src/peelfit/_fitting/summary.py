@@ -102,7 +102,7 @@ def build_result(
         free=tuple(compress(parameters.names, parameters.free.tolist())),
         covariance=covariance,
         converged=solution.failure is None,
-        _cautions=(*_check_solution(parameters, solution, errors), *warnings),
+        _cautions=(*_check_solution(problem, solution, errors), *warnings),
         _problem=problem,
         _solution=solution,
         **facts,
@@ -119,9 +119,17 @@ def parameter_errors(parameters: Parameters, covariance: Floats) -> dict[str, fl
     return errors
 
 
+def _largest_zero(problem: Problem, name: str) -> float:
+    """A rate far too fast to see has a huge error too, but is nowhere near a bound of 0."""
+    if isinstance(problem, CurveProblem) and (name, 1.0) in problem.parameters.reciprocals.values():
+        return 10 / float(np.ptp(problem.data.axis))
+    return math.inf
+
+
 def _check_solution(
-    parameters: Parameters, solution: Solution, errors: dict[str, float]
+    problem: Problem, solution: Solution, errors: dict[str, float]
 ) -> Iterator[FitWarning]:
+    parameters = problem.parameters
     if solution.failure is not None:
         yield FitWarning("not-converged", f"The fit did not converge: {solution.failure}")
     rows = zip(
@@ -136,7 +144,7 @@ def _check_solution(
             continue
         nearest = low if value - low <= high - value else high
         # Some solvers approach a bound without touching it.
-        reach = 1e-4 * min(errors[name], high - low, abs(nearest) or math.inf)
+        reach = 1e-4 * min(errors[name], high - low, abs(nearest) or _largest_zero(problem, name))
         if abs(value - nearest) <= (reach if reach < math.inf else 0):
             yield FitWarning(
                 "at-bound",
