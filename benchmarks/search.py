@@ -62,15 +62,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--curves", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0, help="of the first curve")
-    parser.add_argument("--no-peers", action="store_true", help="skip SciPy's other starts")
+    parser.add_argument(
+        "--peer-curves", type=int, default=200, help="how many also get SciPy's slow other starts"
+    )
     options = parser.parse_args()
     seeds = range(options.seed, options.seed + options.curves)
-    rows = [assess(simulate(seed), not options.no_peers) for seed in seeds]
-    column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    print(f"{len(rows)} curves. Within {CLOSE} of, or below, SciPy started at the truth:")
-    for key in column:
+    rows = [assess(simulate(seed), i < options.peer_curves) for i, seed in enumerate(seeds)]
+    column = {key: np.array([row[key] for row in rows if key in row]) for key in rows[0]}
+    print(f"Within {CLOSE} of, or below, SciPy started at the truth:")
+    for key, hits in column.items():
         if key.startswith(("peelfit", "SciPy")):
-            print(f"  {key:24}{column[key].mean():8.2%}")
+            print(f"  {key:24}{hits.mean():8.2%} of {len(hits)} curves")
     missed = [seed for seed, hit in zip(seeds, column["peelfit, no start"], strict=True) if not hit]
     print(f"  seeds that peelfit missed: {missed}")
     print("Choosing n and the background:")

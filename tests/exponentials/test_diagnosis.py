@@ -60,7 +60,7 @@ def test_a_component_seen_at_one_point_has_a_huge_error():
 
 
 def test_a_rate_too_fast_to_see_is_not_said_to_be_at_zero():
-    y = np.exp(-T) + (T == 0) - 0.1 * (T == T[1]) + NOISE
+    y = np.exp(-T) + (T == 0) - 0.1 * (T[1] == T) + NOISE
     assert "at-bound" not in codes(pf.fit(T, y, pf.Exponentials(2, background=False, growth=False)))
 
 
