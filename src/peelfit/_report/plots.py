@@ -4,7 +4,7 @@ import math
 import os
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from peelfit._record import FitRecord
 from peelfit._report.drawing import draw_fit
@@ -36,7 +36,9 @@ def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
         return figure
     from matplotlib import pyplot
 
-    return pyplot.figure(figure)
+    # Before Matplotlib 3.11, pyplot takes over only a figure that it believes it has made.
+    made: Any = lambda *_, **__: figure  # noqa: E731
+    return pyplot.figure(FigureClass=made)
 
 
 def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = True) -> "Figure":
