@@ -80,7 +80,14 @@ class Search:
         limits = self.limits(n, background, False)
         parent = self._found.get((n - 1, background, False)) or self._rough(n - 1, background)
         minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
-        if self._settles(minima, parent):
+        settled = self._settles(minima, parent)
+        if not settled and parent.rates and minima[0].structure < _WHITE:
+            # With mixed signs one descent often strays, so seek a second witness further out.
+            minima = sorted(
+                minima + self.engine.descend(starts.distant_additions(parent.rates), limits)
+            )
+            settled = self._settles(minima, parent)
+        if settled:
             self._settled.add((n, background))
             return minima[0]
         if n > 1 and (n - 1, background, False) not in self._found:

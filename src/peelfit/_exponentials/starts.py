@@ -25,6 +25,11 @@ def additions(rates: Sequence[float]) -> Starts:
     return [[*rates, new] for new in (4 * known[-1] + 1, known[0] / 4, *between)]
 
 
+def distant_additions(rates: Sequence[float]) -> Starts:
+    """One more component, far slower or far faster than all."""
+    return [[*rates, min(rates) / 20], [*rates, 20 * max(rates) + 1]]
+
+
 def splits(rates: Sequence[float]) -> Starts:
     """One more component, by parting one in two."""
     return [
