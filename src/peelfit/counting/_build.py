@@ -1,5 +1,6 @@
 """From the tables of a project to its checked definition."""
 
+import copyreg
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -201,3 +202,12 @@ def _read_probabilities(fields: Fields) -> Probabilities:
     coverage = fields.within("coverage_probability", 0, 1 - 1e-12, 0.95)
     factor = fields.within("coverage_factor", 0, math.inf, 1.0)
     return Probabilities(alpha, beta, k_alpha, k_beta, coverage, factor)
+
+
+def _reduce(definition: Definition) -> tuple[Any, ...]:
+    """Formulas hold functions, which do not pickle. Another process parses them anew."""
+    arguments = definition.document, Path(), definition.sources, definition.warnings
+    return build_definition, arguments, {"method": definition.method, "counts": definition.counts}
+
+
+copyreg.pickle(Definition, _reduce)

@@ -134,13 +134,6 @@ class Definition:
     def is_single_count(self) -> bool:
         return not self.document.get("components")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Formulas hold functions, which do not pickle. Another process parses them anew."""
-        from peelfit.counting._build import build_definition
-
-        arguments = self.document, Path(), self.sources, self.warnings
-        return build_definition, arguments, {"method": self.method, "counts": self.counts}
-
 
 @dataclass(frozen=True, eq=False)
 class Project:
