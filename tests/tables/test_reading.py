@@ -207,7 +207,7 @@ def test_every_kind_of_source(tmp_path, monkeypatch):
         (3, {}, "give a path"),
         (b"", {}, "is empty"),
         (b"t,y\n", {}, "no rows of numbers: line 1"),
-        (gzip.compress(b"1,2"), {}, "compressed"),
+        (gzip.compress(b"1,2", mtime=0), {}, "compressed"),
         (bytes(range(256)) * 9, {}, "binary"),
         (b"PK\x03\x04 cut short", {}, "not a workbook"),
         (b"1,2\n\xb5", {"encoding": "utf-8"}, r"not text in utf-8 \(byte 5\)"),
