@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peelfit._report.rounding import (
-    counted,
     format_number,
     format_probability,
     round_to_error,
     with_error,
 )
+from peelfit._wording import counted
 
 
 @pytest.mark.parametrize(

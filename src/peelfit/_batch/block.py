@@ -69,10 +69,7 @@ def fit_block(
 def _select(plan: Plan, y: NDArray[Any], mask: Flags | None) -> tuple[NDArray[np.uint8], Flags]:
     """The status of the curves that are left out, and which of the others have masked points."""
     status, gapped = np.zeros(len(y), np.uint8), np.zeros(len(y), bool)
-    if plan.threshold is not None:
-        with np.errstate(all="ignore"):
-            totals = np.asarray(y.sum(axis=1, dtype=np.float64))
-        status[totals < plan.threshold] = Status.BELOW_THRESHOLD
+    status[plan.too_faint(y)] = Status.BELOW_THRESHOLD
     if isinstance(y, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(y)
         status[hidden.all(axis=1)] = Status.MASKED

@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from peelfit._batch.layout import Layout, lay_out
 from peelfit._batch.result import BatchResult, Fits
-from peelfit._data import Data, Floats, prepare_data
+from peelfit._data import Data, Flags, Floats, prepare_data
 from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
 from peelfit._fitting.checks import require_enough_points
-from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
+from peelfit._models.convolved import (
+    ConvolvedCurve,
+    PreparedResponse,
+    prepare_response,
+    refuse_origin,
+)
 from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
 from peelfit._models.response import Response
 from peelfit._parameters import Bounds, Parameters, Settings, finite_number, resolve_parameters
@@ -42,6 +48,13 @@ class Plan:
     @property
     def names(self) -> tuple[str, ...]:
         return self.parameters.names
+
+    def too_faint(self, y: NDArray[Any]) -> Flags:
+        """Which curves, one a row, add up to less than the threshold."""
+        if self.threshold is None:
+            return np.zeros(len(y), bool)
+        with np.errstate(all="ignore"):
+            return np.asarray(y.sum(axis=1, dtype=np.float64)) < self.threshold
 
     def result(self, fits: Fits) -> BatchResult:
         return BatchResult(
@@ -142,6 +155,5 @@ def _curve(
     if response is None:
         origin = choose_origin(first, last) if model.origin is None else model.origin
         return ExponentialCurve(n, background, origin)
-    if model.origin is not None:
-        raise InputError("with a response, amplitudes are stated at the pulse: leave out origin")
+    refuse_origin(model)
     return ConvolvedCurve(n, background, response)

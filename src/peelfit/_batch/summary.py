@@ -15,7 +15,8 @@ from peelfit._errors import FitWarning
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.map_plot import MapView
-from peelfit._report.rounding import counted, format_number, with_error
+from peelfit._report.rounding import format_number, with_error
+from peelfit._wording import counted
 
 _MOST_LISTED = 100  # curves of a table that are printed one by one
 _PERCENTILES = (50, 5, 95)

@@ -11,7 +11,7 @@ from peelfit._batch.running import block_size, count_threads, in_threads
 from peelfit._batch.stack import Box, open_stack
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
-from peelfit._report.rounding import counted
+from peelfit._wording import counted
 
 _PLENTY = 20  # counts, beside which a channel with none is not empty by chance
 

@@ -28,7 +28,7 @@ from peelfit._formats.responses import Record
 from peelfit._formats.stacks.timing import Curves
 from peelfit._models.exponentials import Exponentials
 from peelfit._report.labels import Labels
-from peelfit._report.rounding import counted
+from peelfit._wording import counted
 
 _MANY = 100_000  # curves
 

@@ -18,8 +18,9 @@ from peelfit._formats.stacks.timing import Curves
 from peelfit._report.export import to_json
 from peelfit._report.html import to_page
 from peelfit._report.map_plot import map_figure
-from peelfit._report.rounding import counted, format_number
+from peelfit._report.rounding import format_number
 from peelfit._report.style import picture, save_figure
+from peelfit._wording import counted
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from peelfit._cli.options import bundled
 from peelfit._errors import InputError
 from peelfit._formats.responses import Record, read_response
 from peelfit._models.response import Response
-from peelfit._report.rounding import counted, format_number
+from peelfit._report.rounding import format_number
+from peelfit._wording import counted
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats
-from peelfit._errors import InputError
 from peelfit._exponentials.ordering import fastest_first
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
 from peelfit._exponentials.solving import Solved, Solver, in_order
 from peelfit._exponentials.units import engine_limits, to_user
-from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
+from peelfit._models.convolved import (
+    ConvolvedCurve,
+    PreparedResponse,
+    prepare_response,
+    refuse_origin,
+)
 from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
 from peelfit._models.response import Response
 from peelfit._parameters import Parameters, Settings, resolve_parameters
@@ -41,10 +45,7 @@ class ResponseSolver(Solver):
         settings: Settings,
         irf: Response | ArrayLike,
     ) -> None:
-        if model.origin is not None:
-            raise InputError(
-                "with a response, amplitudes are stated at the pulse: leave out origin"
-            )
+        refuse_origin(model)
         super().__init__(data, statistic, model, settings)
         self.response = response = _lay_on_rows(irf, data)
         t = data.axis[data.order]

@@ -19,7 +19,7 @@ from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._statistics.counts import Pearson
-from peelfit._uncertainty.matrix import error_matrix
+from peelfit._uncertainty.matrix import error_matrix, undetermined
 
 _ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
 _CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fits
@@ -34,7 +34,7 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
         dof = problem.dof
         scale = max(solution.loss, rounding) / dof if dof > 0 else math.inf
     if scale == math.inf:
-        return np.where(np.eye(int(problem.parameters.free.sum())), math.inf, math.nan)
+        return undetermined(int(problem.parameters.free.sum()))
     if solution.covariance is not None:
         return solution.covariance * scale
     if not (isinstance(problem, ExponentialProblem) and problem.compiled):

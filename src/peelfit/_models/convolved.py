@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
-from peelfit._models.exponentials import parameter_names
+from peelfit._models.exponentials import Exponentials, parameter_names
 from peelfit._models.response import Response, clean_pulse
 
 _OFF_GRID = 0.2  # of a channel: times in files are often rounded
@@ -74,6 +74,11 @@ class PreparedResponse:
         train = _repeat(self.single, period, range(first, last + 1), begin)
         age = begin - (first - 1) * period - length
         return Pulses(train, self.single, positions, offset - begin, self.step, period, age)
+
+
+def refuse_origin(model: Exponentials) -> None:
+    if model.origin is not None:
+        raise InputError("with a response, amplitudes are stated at the pulse: leave out origin")
 
 
 def prepare_response(irf: Response | ArrayLike, t: Floats) -> PreparedResponse:

@@ -9,7 +9,8 @@ from peelfit._record import FitRecord
 from peelfit._report.blocks import Facts
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.listing import findings_facts
-from peelfit._report.rounding import counted, format_number, format_probability
+from peelfit._report.rounding import format_number, format_probability
+from peelfit._wording import counted
 
 _STATISTICS = {
     "neyman": "neyman (least squares, with the observed counts as variances)",

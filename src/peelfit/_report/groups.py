@@ -12,7 +12,6 @@ from peelfit._report.fit_json import failure_content, fit_content
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.page import page_blocks
-from peelfit._report.rounding import counted
 from peelfit._report.tables import (
     capitalized,
     describe_derived,
@@ -20,6 +19,7 @@ from peelfit._report.tables import (
     parameter_units,
     without_empty_columns,
 )
+from peelfit._wording import counted
 
 
 @dataclass(frozen=True)

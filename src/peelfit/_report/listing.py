@@ -8,8 +8,9 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._record import FitRecord
 from peelfit._report.blocks import Block, Heading, Listing, Paragraph
-from peelfit._report.rounding import counted, format_number
+from peelfit._report.rounding import format_number
 from peelfit._solvers.base import Findings, Step
+from peelfit._wording import counted
 
 _MARGIN = 12
 _COLUMN = 16

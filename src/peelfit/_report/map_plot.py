@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._data import Flags, Floats
-from peelfit._report.rounding import counted, format_number
+from peelfit._report.rounding import format_number
 from peelfit._report.style import DATA_COLOUR, GUIDE_COLOUR, literal, new_figure, plot_style
+from peelfit._wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

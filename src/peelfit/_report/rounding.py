@@ -66,11 +66,6 @@ def format_probability(probability: float) -> str:
     return "p < 1e-12" if probability < 1e-12 else f"p = {format_number(probability, 2)}"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """'1 point', '12,000 points'."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def _last_place(error: float) -> int:
     return Decimal(f"{error:.{_ERROR_DIGITS - 1}e}").adjusted() - (_ERROR_DIGITS - 1)
 

@@ -11,7 +11,8 @@ from peelfit._tables.axis import is_counter
 from peelfit._tables.column import Column
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
-from peelfit._tables.wording import counted, listed
+from peelfit._tables.wording import listed
+from peelfit._wording import counted
 
 _INDEX_NAME = re.compile(r"(?i)#|n[or]\.?|index|row|record|point")
 

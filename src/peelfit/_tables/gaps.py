@@ -9,7 +9,8 @@ from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key
 from peelfit._tables.table import Table
-from peelfit._tables.wording import counted, line_list, listed, quoted
+from peelfit._tables.wording import line_list, listed, quoted
+from peelfit._wording import counted
 
 
 def require_numbers(table: Table, key: Key) -> Column:

@@ -10,7 +10,8 @@ from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.rows import fill_forward
 from peelfit._tables.table import Table
-from peelfit._tables.wording import counted, line_list
+from peelfit._tables.wording import line_list
+from peelfit._wording import counted
 
 
 def find_groups(table: Table, by: Column | None) -> tuple[dict[str | None, Indices], list[str]]:

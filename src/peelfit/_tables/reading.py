@@ -19,8 +19,9 @@ from peelfit._tables.runs import Run, make_runs, side_by_side
 from peelfit._tables.source import Source, decode, is_guess, read_bytes
 from peelfit._tables.splitting import check_extent, split_rows, unquote_lines
 from peelfit._tables.table import Origin, Table
-from peelfit._tables.wording import counted, listed, quoted
+from peelfit._tables.wording import listed, quoted
 from peelfit._tables.workbooks import Workbook, is_workbook
+from peelfit._wording import counted
 
 
 def read(

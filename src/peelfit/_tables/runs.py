@@ -12,7 +12,8 @@ from peelfit._tables.headers import Heading, is_rule
 from peelfit._tables.layout import Block
 from peelfit._tables.preamble import BinWidth, find_bin_width, find_scope_units
 from peelfit._tables.rows import NUMBER, Row, count_values
-from peelfit._tables.wording import counted, line_list, line_span, quoted
+from peelfit._tables.wording import line_list, line_span, quoted
+from peelfit._wording import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ from peelfit._tables.hints import hints
 from peelfit._tables.lookup import Key, folded
 from peelfit._tables.selected import Curve, Series, Wide
 from peelfit._tables.table import Table
-from peelfit._tables.wording import counted, line_list, listed, quoted
+from peelfit._tables.wording import line_list, listed, quoted
+from peelfit._wording import counted
 
 Range = tuple[float, float]
 

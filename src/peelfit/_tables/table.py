@@ -12,7 +12,8 @@ from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key, find_column, matching
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
-from peelfit._tables.wording import counted, line_list, listed
+from peelfit._tables.wording import line_list, listed
+from peelfit._wording import counted
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def quoted(text: str) -> str:
     """A user's text, short enough for a message and with no control characters."""
     text = " ".join(text.split())

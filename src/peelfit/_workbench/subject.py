@@ -15,9 +15,9 @@ from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._models.exponentials import Exponentials
 from peelfit._parameters import finite_number
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.rounding import counted
 from peelfit._report.tables import capitalized
 from peelfit._tables import Curve, Table, read, select
+from peelfit._wording import counted
 from peelfit._workbench.decks import as_stacked_runs
 from peelfit._workbench.wording import for_page
 from peelfit._workbench.work import READING_OPTIONS, Json, SetWork, Work

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from peelfit._errors import FitWarning
-from peelfit._report.rounding import counted, format_number, format_probability
+from peelfit._report.rounding import format_number, format_probability
+from peelfit._wording import counted
 from peelfit.counting._limits import Hypothesis
 from peelfit.counting._methods import Fit
 from peelfit.counting._project import Definition

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
-from peelfit._report.rounding import counted, format_number, format_probability, with_error
+from peelfit._report.rounding import format_number, format_probability, with_error
+from peelfit._wording import counted
 from peelfit.counting._project import METHODS, Definition, Probabilities
 from peelfit.counting._results import Contribution, Findings, MonteCarlo, Output
 

@@ -54,9 +54,7 @@ def screen(
         status[(sigma.min(axis=1) < 1 / _LARGEST) | (sigma.max(axis=1) > _LARGEST)] = Status.INVALID
         status[~np.isfinite(sigma).all(axis=1)] = Status.NOT_FINITE
     y = np.ma.filled(y, 0)
-    if plan.threshold is not None:
-        with np.errstate(all="ignore"):
-            status[y.sum(axis=1, dtype=np.float64) < plan.threshold] = Status.BELOW_THRESHOLD
+    status[plan.too_faint(y)] = Status.BELOW_THRESHOLD
     if hidden is not None:
         present = np.count_nonzero(~hidden, axis=1)
         status[present <= count_own(plan)] = Status.INVALID

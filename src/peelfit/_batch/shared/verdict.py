@@ -16,7 +16,8 @@ from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.diagnosis import Sampling, Terms, check_components
 from peelfit._record import FrozenMapping
-from peelfit._report.rounding import counted, with_error
+from peelfit._report.rounding import with_error
+from peelfit._wording import counted
 
 _FEWEST_FOR_SCATTER = 20  # curves
 _WIDER = 1.25  # the factor on an error that is worth a warning

@@ -10,7 +10,8 @@ import numpy as np
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._report.labels import Labels
-from peelfit._report.rounding import counted, format_number
+from peelfit._report.rounding import format_number
+from peelfit._wording import counted
 from peelfit._workbench.subject import Subject, typed_number
 from peelfit._workbench.views.peel_figures import (
     ORDINALS,

@@ -7,7 +7,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.rounding import counted
+from peelfit._wording import counted
 from peelfit._workbench import figures
 from peelfit._workbench.work import Json
 

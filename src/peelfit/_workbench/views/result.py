@@ -10,10 +10,10 @@ from peelfit._report import tables
 from peelfit._report.blocks import Table
 from peelfit._report.facts import fit_facts
 from peelfit._report.intervals import Intervals, find_intervals
-from peelfit._report.rounding import counted
 from peelfit._report.scales import choose_scales
 from peelfit._report.series import BAND_LEVEL, fit_series
 from peelfit._result import Result
+from peelfit._wording import counted
 from peelfit._workbench import figures
 from peelfit._workbench.columns import (
     METHOD_NAMES,
