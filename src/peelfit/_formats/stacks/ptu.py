@@ -1,5 +1,6 @@
 """PicoQuant's .ptu files of T3 photon records, which ptufile sorts into histograms."""
 
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,12 @@ _PIECE = 1 << 26  # bins that are decoded in one pass over the records
 
 def read_ptu(path: str, part: Part) -> Recording:
     ptufile = import_extra("ptufile", "imaging")
-    with reading(path, _KIND, "ptufile") as warnings, ptufile.PtuFile(path) as file:
+    # Since ptufile 2026.6.6 it is the file that is mapped, and no longer its records.
+    maps_file = "memmap" in signature(ptufile.PtuFile).parameters
+    opening = {"memmap": True} if maps_file else {}
+    with reading(path, _KIND, "ptufile") as warnings, ptufile.PtuFile(path, **opening) as file:
+        records = file.read_records(copy=False) if maps_file else file.read_records(memmap=True)
         _check(path, file)
-        records = file.read_records(memmap=True)
         totals = file.decode_histogram(records=records, dtype=np.uint64)
         first = file.active_channels[0] + 1  # the decoder leaves out empty channels before it
         photons = {
