@@ -14,7 +14,7 @@ from peelfit._report import blocks
 from peelfit._tables import Table
 from peelfit._tables.delimiters import NAMES
 from peelfit._tables.table import column_title
-from peelfit._tables.wording import line_span, listed
+from peelfit._tables.wording import listed
 
 _MOST_COLUMNS, _FIRST_POINTS = 60, 3
 
@@ -73,7 +73,9 @@ def _report(content: dict[str, Any]) -> Iterator[blocks.Block]:
 
 def _facts(content: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "File", content["file"]
-    if content["sheet"] is None:
+    if content["sheet"] is None and content["delimiter"] is None:
+        yield "Format", content["layout"]
+    elif content["sheet"] is None:
         delimiter = NAMES.get(content["delimiter"].strip(" ") or None, content["delimiter"])
         yield "Format", f"text in {content['encoding']}, {delimiter}-separated"
     else:
@@ -82,7 +84,8 @@ def _facts(content: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for number, run in enumerate(runs[:_MOST_COLUMNS], start=1):
         label = f"Run {number}" if len(runs) > 1 else "Rows"
         shown = ", shown below" if len(runs) > 1 and number == content["run"] else ""
-        yield label, f"{run['rows']:,} in {line_span(run['first_line'], run['last_line'])}{shown}"
+        title = f" ({run['title']})" if run["title"] else ""
+        yield label, f"{run['rows']:,} in {run['span']}{title}{shown}"
 
 
 def _points(curve: dict[str, Any]) -> str:

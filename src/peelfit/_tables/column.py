@@ -156,8 +156,7 @@ class Column:
         )
 
     def _cite(self, row: int) -> str:
-        line = self._grid.lines[row]
-        return f"{quoted(self.cells[row])} in line {line} of {self._notation.source}"
+        return f"{quoted(self.cells[row])} in {self._grid.cite(row)} of {self._notation.source}"
 
     @cached_property
     def _parsed(self) -> _Parsed:
@@ -259,6 +258,33 @@ class Column:
                 f"If they are decimal, give --decimal {other}"
             )
         return ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComputedColumn(Column):
+    """Numbers that a format has decoded or worked out, and which the file does not spell."""
+
+    _numbers: Floats
+
+    @cached_property
+    def kind(self) -> str:
+        return "empty" if self.missing.all() else "number"
+
+    @property
+    def unit(self) -> str:
+        return self.title.unit
+
+    @cached_property
+    def cells(self) -> tuple[str, ...]:
+        return tuple(map(self._cell, range(len(self._numbers))))
+
+    def _cell(self, row: int) -> str:
+        return "" if self.missing[row] else f"{self.values[row]:.15g}"
+
+    @cached_property
+    def _parsed(self) -> _Parsed:
+        values = np.array(self._numbers, dtype=np.float64)
+        return _Parsed(_frozen(values), _frozen(np.isnan(values)))
 
 
 def _frozen(array: Array) -> Array:

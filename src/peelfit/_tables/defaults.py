@@ -67,6 +67,8 @@ def _falls(column: Column) -> bool:
 
 def default_x(run: Run, taken: Sequence[Column], *, needs_y: bool) -> Column | None:
     """The first numeric column, or the dates before it. None if only y is there."""
+    if run.time and run.time not in taken:
+        return run.time
     free = [column for column in numeric_columns(run) if column not in taken]
     names = [column.name.lower() for column in free[:2]]
     if len(names) == 2 and names[0] == "y" and re.fullmatch(r"x1?|t|time", names[1]):
@@ -91,6 +93,8 @@ def _comes_before(numeric: Column, times: Column) -> bool:
 
 def default_y(run: Run, x: Column | None, taken: Sequence[Column]) -> Column | None:
     """The first numeric column after x, or else the first before it."""
+    if signals := [each for each in run.signals if each not in taken and each is not x]:
+        return signals[0]
     free = [column for column in numeric_columns(run) if column not in taken and column is not x]
     if x and free and free[0].name.lower() == "y":
         return free[0]

@@ -20,7 +20,7 @@ def require_numbers(table: Table, key: Key) -> Column:
         row = next((row for row, cell in enumerate(column.cells) if cell), None)
         holds = "it is empty" + (", or its formulas have no saved values" if table.sheets else "")
         if row is not None:
-            holds = f"line {table.lines[row]} has {quoted(column.cells[row])}"
+            holds = f"{table._run.grid.cite(row)} has {quoted(column.cells[row])}"
         raise InputError(f"{column.label} of {table.name} holds no numbers: {holds}")
     return column
 
@@ -29,7 +29,7 @@ def require_finite(table: Table, column: Column, rows: Indices) -> None:
     """NaN and infinity are the results of a fault, unlike a cell that was left empty."""
     for row in rows[~np.isfinite(column.values[rows])][:1]:
         raise InputError(
-            f"{column.name} is {quoted(column._cell(row))} in line {table.lines[row]} of "
+            f"{column.name} is {quoted(column._cell(row))} in {table._run.grid.cite(row)} of "
             f"{table.name}, which is not a finite number: correct the cell, or empty it to leave "
             "the row out"
         )
@@ -85,6 +85,6 @@ def describe_gaps(table: Table, rows: Indices, gaps: Sequence[tuple[Column, Flag
             cells = listed([quoted(cell) if cell else "empty" for cell in found], 4)
             notes.append(
                 f"Left out {counted(len(here), 'row')} with no number for {column.name} "
-                f"({cells}): {line_list(table.lines[here])}."
+                f"({cells}): {table._run.grid.cite(here)}."
             )
     return notes

@@ -8,11 +8,13 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from peelfit._data import Indices
 from peelfit._tables.layout import Block
 from peelfit._tables.rows import TEXT, VALUES, Row, count_values, kinds_of
 from peelfit._tables.splitting import words
+from peelfit._tables.wording import line_list
 
 _SAMPLE_CELLS = 20_000
 
@@ -22,9 +24,14 @@ class Grid:
     rows: list[Row]
     width: int
     misfits: dict[int, str]  # the text of each line whose cells cannot be placed, by its number
+    places: Indices | None = None  # of the rows, where a format has counted them itself
+    noun: str = "line"  # what `lines` counts: "point" where a row is no line of the file
 
     @cached_property
     def lines(self) -> Indices:
+        if self.places is not None:
+            self.places.flags.writeable = False
+            return self.places
         sizes = np.array([row.size for row in self.rows], dtype=np.intp)
         offsets = np.array([row.line for row in self.rows], dtype=np.intp) - sizes.cumsum() + sizes
         lines = np.repeat(offsets, sizes) + np.arange(sizes.sum())
@@ -40,6 +47,10 @@ class Grid:
     @cached_property
     def _starts(self) -> list[int]:
         return list(accumulate((row.size for row in self.rows), initial=0))
+
+    def cite(self, rows: ArrayLike) -> str:
+        """Where these rows are in the file, such as "lines 3 and 7-9"."""
+        return line_list(self.lines[np.asarray(rows)], self.noun)
 
     def cell(self, position: int, index: int) -> str:
         """One cell, without the cost of spelling out a long column."""

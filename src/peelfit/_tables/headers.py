@@ -159,7 +159,7 @@ def _combine(stack: list[tuple[Row, list[str]]], shape: Shape) -> Header:
     overs = fill_forward(grid[name_row - 1]) if name_row else [""] * width
     headings = []
     for text, unit, over in zip(grid[name_row], units, overs, strict=True):
-        headings.append(_heading(text, bare_unit(unit), over))
+        headings.append(make_heading(text, bare_unit(unit), over))
     first = name_row - 1 if name_row and _is_upper_row(headings) else name_row
     return Header(tuple(headings), tuple(row for row, _ in stack[first:]))
 
@@ -180,7 +180,7 @@ def _is_upper_row(headings: list[Heading]) -> bool:
     return max(Counter(heading.text for heading in headings).values()) > 1
 
 
-def _heading(text: str, unit: str, over: str) -> Heading:
+def make_heading(text: str, unit: str = "", over: str = "") -> Heading:
     text = " ".join(text.translate(_NARROW_BRACKETS).split())
     if len(text) > 2 and text[0] == text[-1] == "'":
         text = text[1:-1]

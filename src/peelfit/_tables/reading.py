@@ -1,24 +1,25 @@
 """Reading a file, step by step."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables import delimiters
-from peelfit._tables.column import Notation
+from peelfit._tables import formats
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
-from peelfit._tables.grid import make_grid
-from peelfit._tables.layout import Block, find_blocks
+from peelfit._tables.file import Dialect, File, Sheet
+from peelfit._tables.formats.base import Format
+from peelfit._tables.layout import Block
 from peelfit._tables.lookup import folded
 from peelfit._tables.numbers import MARKS
 from peelfit._tables.rows import Row
-from peelfit._tables.runs import Run, make_runs, side_by_side
-from peelfit._tables.source import Source, decode, is_guess, read_bytes
-from peelfit._tables.splitting import check_extent, split_rows, unquote_lines
-from peelfit._tables.table import Origin, Table
+from peelfit._tables.runs import Run, side_by_side
+from peelfit._tables.source import Source, read_bytes
+from peelfit._tables.table import Table
 from peelfit._tables.wording import listed, quoted
 from peelfit._tables.workbooks import Workbook, is_workbook
 from peelfit._wording import counted
@@ -84,25 +85,14 @@ def read(
     _check_choice("decimal", decimal, MARKS)
     _check_choice("date_order", date_order, DATE_ORDERS)
     _check_choice("clock", clock, CLOCKS)
-    data, name = read_bytes(source, name)
-    if is_workbook(data):
-        origin, rows, blocks = _read_workbook(data, name, sheet)
-    elif sheet is not None:
-        raise InputError(f"{name} is a text file, so it has no sheet {quoted(str(sheet))}")
-    else:
-        origin, rows, blocks = _read_text(data, name, encoding, delimiter, decimal)
-    if not blocks:
-        raise _no_table(name, rows)
-    if run == "all":
-        blocks, run = [_joined(blocks, name)], None
-    grids = [make_grid(block) for block in blocks]
-    for grid in grids:
-        check_extent(grid.width, grid.width * len(grid.lines), name)
-    notation = Notation(name, grids, origin.delimiter, decimal, date_order, clock)
-    stacked = make_runs(rows, blocks, notation)
-    whole = stacked[0] if len(stacked) == 1 else None
-    runs = (side_by_side(whole) if whole else []) or stacked
-    return Table(origin, tuple(runs), whole if run is None else _find_run(runs, run, name))
+    file = File(*read_bytes(source, name), Dialect(encoding, delimiter, decimal, date_order, clock))
+    if sheet is not None and not is_workbook(file.data):
+        raise InputError(f"{file.name} is a text file, so it has no sheet {quoted(str(sheet))}")
+    if table := _read_known(file, formats.BY_SIGNATURE, run):
+        return table
+    if is_workbook(file.data):
+        return _read_workbook(file, sheet, run)
+    return _read_known(file, formats.BY_CELLS, run) or _read_plain(file, run)
 
 
 def _check_choice(option: str, given: str | None, choices: tuple[str, ...]) -> None:
@@ -110,40 +100,61 @@ def _check_choice(option: str, given: str | None, choices: tuple[str, ...]) -> N
         raise InputError(f"{option} is {given!r}: it must be {' or '.join(map(repr, choices))}")
 
 
-def _read_text(
-    data: bytes, name: str, encoding: str | None, delimiter: str | None, decimal: str | None
-) -> tuple[Origin, list[Row], list[Block]]:
-    text, used = decode(data, name, encoding)
-    lines = unquote_lines(text.split("\n"))
-    if delimiter is None:
-        delimiter = delimiters.find_delimiter(lines, decimal)
-    else:
-        delimiter = delimiters.named_delimiter(delimiter)
-    rows = split_rows(lines, delimiter, decimal, name)
-    notes = []
-    if encoding is None and is_guess(used):
-        notes.append(f"The text is read as {used}. If names look wrong, give --encoding.")
-    origin = Origin(name, used, delimiter or " ", notes=tuple(notes))
-    return origin, rows, find_blocks(rows, spaced=delimiter is None)
+def _read_known(file: File, known: Sequence[Format], run: str | int | None) -> Table | None:
+    """The file as the first format that recognises it reads it."""
+    for form in known:
+        if form.recognises(file) and (runs := form.read(file)):
+            origin = replace(file.origin, layout=form.name)
+            if run == "all" and len(runs) > 1:
+                return None if known is formats.BY_CELLS else _refuse_joining(file, form)
+            if run not in (None, "all"):
+                return Table(origin, tuple(runs), _find_run(runs, str(run), file.name))
+            if len(runs) == 1 or form.first_run_is_default:
+                return Table(origin, tuple(runs), runs[0], len(runs) > 1)
+            return Table(origin, tuple(runs), None)
+    return None
 
 
-def _read_workbook(
-    data: bytes, name: str, sheet: str | int | None
-) -> tuple[Origin, list[Row], list[Block]]:
-    book = Workbook(data, name)
-    found: list[tuple[Origin, list[Row], list[Block]]] = []
-    for title in book.sheets if sheet is None else [book.find_sheet(sheet)]:
-        rows = book.rows(title)
-        blocks = find_blocks(rows, spaced=False)
-        origin = Origin(name, sheet=title, sheets=book.sheets)
-        if sheet is None and len(book.sheets) > 1:
-            others = listed([quoted(other) for other in book.sheets if other != title])
-            origin = replace(origin, notes=(f"There are other sheets ({others}): see --sheet.",))
-        if any(block.size > 2 and len(block.shape.valued) > 1 for block in blocks):
-            return origin, rows, blocks
-        found.append((origin, rows, blocks))  # a cover sheet, unless there is nothing better
-    empty: tuple[Origin, list[Row], list[Block]] = (Origin(name), [], [])
-    return max(found, key=lambda each: sum(block.size for block in each[2]), default=empty)
+def _refuse_joining(file: File, form: Format) -> NoReturn:
+    raise InputError(
+        f"{file.name} is {form.name}, whose runs cannot be joined: fit each with --by run"
+    )
+
+
+def _read_plain(file: File, run: str | int | None) -> Table:
+    blocks = file.blocks
+    if not blocks:
+        raise _no_table(file.name, file.rows)
+    if run == "all":
+        blocks, run = [_joined(blocks, file.name)], None
+    stacked = file.runs(blocks)
+    whole = stacked[0] if len(stacked) == 1 else None
+    runs = (side_by_side(whole) if whole else []) or stacked
+    chosen = whole if run is None else _find_run(runs, run, file.name)
+    return Table(file.origin, tuple(runs), chosen)
+
+
+def _read_workbook(file: File, wanted: str | int | None, run: str | int | None) -> Table:
+    book = Workbook(file.data, file.name)
+    titles = book.sheets if wanted is None else [book.find_sheet(wanted)]
+    table = _read_first_table([Sheet(file, book, title) for title in titles], file.name, run)
+    if wanted is not None or len(titles) == 1:
+        return table
+    others = listed([quoted(title) for title in titles if title != table._origin.sheet])
+    notes = (f"There are other sheets ({others}): see --sheet.",)
+    return replace(table, _origin=replace(table._origin, notes=notes))
+
+
+def _read_first_table(sheets: list[Sheet], name: str, run: str | int | None) -> Table:
+    """A cover sheet is passed over, unless there is nothing better."""
+    if not sheets:
+        raise _no_table(name, [])
+    for sheet in sheets:
+        if table := _read_known(sheet, formats.BY_CELLS, run):
+            return table
+        if any(block.size > 2 and len(block.shape.valued) > 1 for block in sheet.blocks):
+            return _read_plain(sheet, run)
+    return _read_plain(max(sheets, key=lambda each: sum(block.size for block in each.blocks)), run)
 
 
 def _no_table(name: str, rows: list[Row]) -> InputError:

@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -23,13 +24,15 @@ class Run:
     bin_width: BinWidth | None
     notes: tuple[str, ...]
     title: str = ""
+    time: Column | None = None  # x, where the format says which it is
+    signals: tuple[Column, ...] = ()  # likewise the curves, with the default first
 
     @property
     def span(self) -> str:
-        return line_span(self.grid.lines[0], self.grid.lines[-1])
+        return line_span(self.grid.lines[0], self.grid.lines[-1], self.grid.noun)
 
 
-def make_runs(rows: list[Row], blocks: list[Block], notation: Notation) -> list[Run]:
+def make_runs(rows: list[Row], blocks: Sequence[Block], notation: Notation) -> list[Run]:
     """One run a block, each with the lines above it; the last also has those below."""
     numbers = [row.line for row in rows]
     runs: list[Run] = []

@@ -16,6 +16,7 @@ class Selected:
     lines: Indices
     notes: tuple[str, ...]
     left_out: int  # rows with no number in a cell that was needed
+    noun: str = "line"  # what `lines` counts
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -23,7 +24,8 @@ class Selected:
         try:
             yield
         except RowError as error:
-            raise InputError(error.at(f"line {self.lines[error.index]} of {self.source}")) from None
+            place = f"{self.noun} {self.lines[error.index]} of {self.source}"
+            raise InputError(error.at(place)) from None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -39,7 +39,8 @@ def select(
         return request.curves(table, None)
     runs = table.runs
     if isinstance(by, str) and folded(by) == "run" and by not in runs[0]:
-        chosen = [(n, run) for n, run in enumerate(runs, 1) if table._chosen is run._chosen]
+        asked = None if table._by_default else table._chosen
+        chosen = [(n, run) for n, run in enumerate(runs, 1) if asked is run._chosen]
         return [
             replace(request.curves(run, None)[0], group=str(number))
             for number, run in chosen or enumerate(runs, 1)
@@ -95,6 +96,7 @@ class _Request:
             curve = Curve(
                 source=table.name,
                 lines=table.lines[rows],
+                noun=table._run.grid.noun,
                 notes=_sentences([*shared, *notes]),
                 left_out=left_out,
                 x=at,
@@ -233,6 +235,7 @@ def select_column(table: Table, column: Key | None = None) -> Series:
     return Series(
         source=table.name,
         lines=table.lines[rows],
+        noun=table._run.grid.noun,
         notes=_sentences([read, *table.notes, *axis.notes, *notes]),
         left_out=left_out,
         values=values,
@@ -268,6 +271,7 @@ def select_wide(
     return Wide(
         source=table.name,
         lines=table.lines[rows],
+        noun=table._run.grid.noun,
         notes=_sentences([read, *table.notes, *axis.notes, *marks, *notes]),
         left_out=left_out,
         x=at,

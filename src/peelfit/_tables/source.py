@@ -22,6 +22,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 _ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 _LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029")
+_HEAD_BYTES = 16_384
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\f"
 
 
@@ -102,27 +103,37 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     return text, encoding
 
 
+def decode_head(data: bytes) -> str:
+    """The start of a file as text, whatever it holds: enough to tell its format by."""
+    head = data[:_HEAD_BYTES]
+    return _tidy(head.decode(_unicode_form(head) or "utf-8", errors="replace"))
+
+
 def is_guess(encoding: str) -> bool:
     """Whether bytes alone cannot prove this encoding."""
     return not encoding.startswith("utf")
 
 
 def _detect_encoding(data: bytes) -> str:
+    if encoding := _unicode_form(data):
+        return encoding
+    return "utf-8" if data.isascii() or _decodes(data, "utf-8") else _guess_code_page(data)
+
+
+def _unicode_form(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, wide encodings show in the zero bytes that pad digits and separators.
     head = data[:4096]
     padded = tuple(head[offset::4].count(0) > len(head) / 8 for offset in range(4))
-    wide = {
+    wide: dict[tuple[bool, ...], str] = {
         (False, True, False, True): "utf-16-le",
         (True, False, True, False): "utf-16-be",
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
     }
-    if padded in wide:
-        return wide[padded]
-    return "utf-8" if data.isascii() or _decodes(data, "utf-8") else _guess_code_page(data)
+    return wide.get(padded)
 
 
 def _guess_code_page(data: bytes) -> str:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from peelfit._errors import InputError
 from peelfit._tables import limits
 from peelfit._tables.bulk import MARGIN, Bulk, read_bulk
@@ -23,6 +25,7 @@ _ONE_CELL = re.compile(r'"(?:[^"]|"")*+"')
 _MOST_LINES_IN_A_CELL = 20
 # In cells. The ends of a file are where titles and totals are, so they are read line by line.
 _HEAD, _TAIL, _STRETCH = 1000, 60, 20_000
+_PIECE = 1 << 22  # characters whose cells are counted at one go
 
 
 def split_cells(text: str, delimiter: str | None) -> list[str]:
@@ -133,6 +136,20 @@ def check_extent(columns: int, cells: int, name: str) -> None:
         raise InputError(f"{name} has more cells than the limit of {limits.MAX_CELLS:,}")
 
 
+def check_extent_ahead(text: str, name: str) -> None:
+    """Refuse a text that is plainly past the limit on cells, before memory is spent on it."""
+    if len(text) < 2 * limits.MAX_CELLS:  # a cell and its delimiter take two characters
+        return
+    cells = 0
+    for start in range(0, len(text), _PIECE):
+        piece = np.frombuffer(text[start : start + _PIECE + 1].encode(errors="replace"), np.uint8)
+        # Commas part cells only where nothing else does: elsewhere they may be decimal marks.
+        sign = next((each for each in b"\t;|," if each in piece[:100_000]), ord(" "))
+        parts = (piece == sign) | (piece == ord("\n"))
+        cells += int(np.count_nonzero(parts[1:] & ~parts[:-1]))
+        check_extent(0, cells, name)
+
+
 def _whole_record(lines: list[str], index: int, delimiter: str | None) -> tuple[str, int]:
     """A line, with those after it if a quoted cell goes on there, and how many were taken."""
     text = lines[index]
@@ -161,7 +178,7 @@ def _read_stretch(
     """The lines after `row` at one go, as far as they are like it."""
     numeric = [index for index, kind in enumerate(row.kinds) if kind == NUMBER]
     bulk = read_bulk(lines, delimiter, decimal, split_cells(row.text, delimiter), numeric)
-    if bulk is None:
+    if bulk is None or bulk.lines[-1].count('"') % 2:  # a quoted cell may go on below
         return None
     last = split_row(0, bulk.lines[-1], delimiter)
     return bulk if last.kinds.startswith(row.kinds[: numeric[0] + 1]) else None

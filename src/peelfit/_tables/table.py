@@ -12,7 +12,7 @@ from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key, find_column, matching
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
-from peelfit._tables.wording import line_list, listed
+from peelfit._tables.wording import listed, quoted
 from peelfit._wording import counted
 
 
@@ -26,6 +26,7 @@ class Origin:
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    layout: str | None = None  # the name of its format, if it has a known one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +53,7 @@ class Table:
     _origin: Origin
     _runs: tuple[Run, ...]
     _chosen: Run | None  # None while the user has yet to choose among stacked runs
+    _by_default: bool = False  # whether the run is only the first, and not the user's choice
 
     @property
     def name(self) -> str:
@@ -66,7 +68,7 @@ class Table:
     @property
     def runs(self) -> tuple["Table", ...]:
         """Each run in the file, as a table."""
-        return tuple(replace(self, _chosen=run) for run in self._runs)
+        return tuple(replace(self, _chosen=run, _by_default=False) for run in self._runs)
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -92,8 +94,12 @@ class Table:
     def notes(self) -> tuple[str, ...]:
         """Sentences on the choices made in reading, and on the lines that are not in the table."""
         notes = list(self._origin.notes)
+        if self._origin.layout:
+            notes.insert(0, f"The file is read as {self._origin.layout}.")
         if self._chosen is None:
             return (*notes, f"There are {self._run_list()}: choose one with --run.")
+        if self._by_default:
+            notes.append(f"This is the first of {self._run_list()}: --run picks another.")
         if len(self._runs) > 1 and self._chosen not in self._runs:
             titles = listed([run.title for run in self._runs])
             notes.append(f"There are runs side by side ({titles}): --run N picks one.")
@@ -128,6 +134,7 @@ class Table:
         return {
             "format": 1,
             "file": self.name,
+            "layout": self._origin.layout,
             "encoding": self._origin.encoding,
             "delimiter": self._origin.delimiter,
             "sheet": self._origin.sheet,
@@ -158,7 +165,8 @@ class Table:
         return self._chosen
 
     def _run_list(self) -> str:
-        return f"{len(self._runs)} runs ({listed([run.span for run in self._runs], 5)})"
+        names = [quoted(run.title) if run.title else run.span for run in self._runs]
+        return f"{len(self._runs)} runs ({listed(names, 5)})"
 
     def _extent(self, run: Run) -> str:
         """Such as "59 rows and 2 columns in lines 2-60 of silver.csv"."""
@@ -177,7 +185,8 @@ def column_title(described: dict[str, Any]) -> str:
 
 def _describe_run(run: Run) -> dict[str, Any]:
     lines = run.grid.lines
-    return {"rows": len(lines), "first_line": int(lines[0]), "last_line": int(lines[-1])}
+    extent = {"rows": len(lines), "first_line": int(lines[0]), "last_line": int(lines[-1])}
+    return extent | {"title": run.title, "span": run.span}
 
 
 def _describe_column(column: Column, run: Run) -> dict[str, Any]:
@@ -204,7 +213,7 @@ def _summarise(column: Column, run: Run) -> tuple[str, int]:
             parts.append("times from {} to {}".format(*(column.cells[end] for end in ends)))
     gaps, not_finite = column.missing, ~column.missing & ~np.isfinite(column.values)
     if gaps.any():
-        parts.append(f"none in {line_list(run.grid.lines[gaps])}")
+        parts.append(f"none in {run.grid.cite(gaps)}")
     if not_finite.any():
-        parts.append(f"NaN or infinite in {line_list(run.grid.lines[not_finite])}")
+        parts.append(f"NaN or infinite in {run.grid.cite(not_finite)}")
     return "; ".join(parts), int(gaps.sum())

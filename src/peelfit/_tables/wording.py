@@ -19,7 +19,7 @@ def listed(items: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def line_list(lines: ArrayLike) -> str:
+def line_list(lines: ArrayLike, noun: str = "line") -> str:
     """Such as "lines 3, 7-9 and 12"."""
     numbers = np.unique(lines)
     firsts = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
@@ -30,8 +30,8 @@ def line_list(lines: ArrayLike) -> str:
     ]
     if len(firsts) > 8:
         spans.append(f"{len(numbers) - firsts[8]:,} more")
-    return ("line " if len(numbers) == 1 else "lines ") + listed(spans, 9)
+    return (f"{noun} " if len(numbers) == 1 else f"{noun}s ") + listed(spans, 9)
 
 
-def line_span(first: int, last: int) -> str:
-    return f"line {first}" if first == last else f"lines {first}-{last}"
+def line_span(first: int, last: int, noun: str = "line") -> str:
+    return f"{noun} {first}" if first == last else f"{noun}s {first}-{last}"

@@ -10,15 +10,16 @@ from typing import Any
 
 from peelfit._errors import InputError
 from peelfit._tables import limits
+from peelfit._tables.archives import ZIP, unpack
 from peelfit._tables.numbers import Stored
 from peelfit._tables.rows import Row, make_row
 from peelfit._tables.wording import listed, quoted
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_COMPOUND = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _COMPOUND))
+    return data.startswith((ZIP, _COMPOUND))
 
 
 class Workbook:
@@ -29,7 +30,7 @@ class Workbook:
 
         self._name = name
         with self._guarded():
-            stream = _unpacked(data, name) if data.startswith(_ZIP) else io.BytesIO(data)
+            stream = _unpacked(data, name) if data.startswith(ZIP) else io.BytesIO(data)
             self._book = CalamineWorkbook.from_filelike(stream)
             self.sheets = tuple(self._book.sheet_names)
 
@@ -87,18 +88,8 @@ def _as_text(value: Any) -> str:
 def _unpacked(data: bytes, name: str) -> io.BytesIO:
     """The archive again, uncompressed, so that the parser sees only what has been measured."""
     copy = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
-        members = {member.filename: member for member in packed.infolist()}
-        if sum(member.file_size for member in members.values()) > limits.MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{name} unpacks to more than the limit of "
-                f"{limits.MAX_UNPACKED_BYTES // limits.MEGABYTE} MB"
-            )
-        if not members.keys() & {"xl/workbook.xml", "content.xml"}:
-            raise InputError(f"{name} is an archive, but not an .xlsx or .ods workbook")
-        for path, member in members.items():
-            with packed.open(member) as stream:
-                content = stream.read(member.file_size)
+    with zipfile.ZipFile(copy, "w") as plain:
+        for path, content in unpack(data, name):
             cells = _ods_extent(content) if path == "content.xml" else _xlsx_extent(content)
             if cells > limits.MAX_SHEET_CELLS:
                 raise InputError(
@@ -106,6 +97,8 @@ def _unpacked(data: bytes, name: str) -> io.BytesIO:
                     f"{limits.MAX_SHEET_CELLS:,} cells: delete stray cells far from the data"
                 )
             plain.writestr(path, content)
+        if not {*plain.namelist()} & {"xl/workbook.xml", "content.xml"}:
+            raise InputError(f"{name} is an archive, but not an .xlsx or .ods workbook")
     copy.seek(0)
     return copy
 

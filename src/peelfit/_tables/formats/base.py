@@ -1,0 +1,113 @@
+"""What a format is, and the pieces from which it makes its runs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._tables.column import Column, ComputedColumn
+from peelfit._tables.file import File
+from peelfit._tables.grid import Grid
+from peelfit._tables.headers import Header, Heading, Shape, make_heading
+from peelfit._tables.layout import Block
+from peelfit._tables.rows import Row, make_row
+from peelfit._tables.runs import Run
+from peelfit._tables.splitting import check_extent
+
+
+@dataclass(frozen=True)
+class Format:
+    """A layout that some program writes.
+
+    `recognises` is asked of every file, so it is quick and raises nothing. `read` raises only
+    InputError. It may return no runs, and the file is then read as any other table.
+    """
+
+    name: str  # completes "The file is read as ..."
+    recognises: Callable[[File], bool]
+    read: Callable[[File], list[Run]]
+    # Where runs are different quantities and not repeats, the first is the default, as a sheet is.
+    first_run_is_default: bool = False
+
+
+class Field(NamedTuple):
+    """A column to be: numbers with NaN for gaps, or cells to be read as those of any table."""
+
+    name: str
+    unit: str
+    content: Floats | Sequence[str]
+
+
+def make_run(
+    file: File,
+    fields: Sequence[Field],
+    *,
+    lines: ArrayLike | None = None,
+    title: str = "",
+    notes: Sequence[str] = (),
+    timed: bool = True,
+) -> Run:
+    """A run whose x is the first field, if `timed`. Short fields end in gaps.
+
+    `lines` gives the line of the file for each row. Without it, messages count points instead.
+    """
+    length = max((len(field.content) for field in fields), default=0)
+    if not length:
+        raise InputError(f"{file.name} holds no data" + (f" in {title!r:.50}" if title else ""))
+    check_extent(len(fields), len(fields) * length, file.name)
+    places = np.arange(1, length + 1) if lines is None else np.array(lines, dtype=np.intp)
+    spelt = [field.content for field in fields if not isinstance(field.content, np.ndarray)]
+    rows = [
+        make_row(int(place), [cells[row] if row < len(cells) else "" for cells in spelt], "")
+        for row, place in enumerate(places if spelt else ())
+    ]
+    grid = Grid(rows, max(len(spelt), 1), {}, places, "point" if lines is None else "line")
+    notation = file.notation([grid])
+    columns: list[Column] = []
+    index = 0
+    for number, (name, unit, content) in enumerate(fields, start=1):
+        heading = Heading(name, name, unit)
+        if isinstance(content, np.ndarray):
+            values = np.append(content, np.full(length - len(content), np.nan))
+            columns.append(ComputedColumn(number, heading, 0, grid, notation, values))
+        else:
+            columns.append(Column(number, heading, index, grid, notation))
+            index += 1
+    return Run(tuple(columns), grid, None, tuple(notes), title, columns[0] if timed else None)
+
+
+def block_under(header: Row, rows: list[Row], headings: Sequence[Heading] | None = None) -> Block:
+    """Rows of data that keep the file's own columns, for `File.runs`."""
+    if headings is None:
+        headings = [make_heading(cell) for cell in header.cells]
+    shape = Shape((0,), len(headings), spaced=False, numbered=False)
+    return Block(rows, shape, Header(tuple(headings), (header,)))
+
+
+def with_time(run: Run, times: Floats, unit: str, note: str) -> Run:
+    """The run with times for x. They come last, so that its columns keep their numbers."""
+    last = run.columns[-1]
+    heading = Heading("time", "time", unit)
+    time = ComputedColumn(last.number + 1, heading, 0, run.grid, last._notation, times)
+    return replace(run, columns=(*run.columns, time), time=time, notes=(*run.notes, note))
+
+
+def with_sample_numbers(run: Run) -> Run:
+    """The run of a file that has no times."""
+    note = "The file has no times, so x counts the samples from 0. --dt gives their spacing."
+    return with_time(run, np.arange(len(run.grid.lines), dtype=np.float64), "", note)
+
+
+def evenly_spaced(start: float, step: float, counts: ArrayLike, file: File) -> Floats:
+    """The times of samples, from a start and an increment in a header."""
+    if not (np.isfinite(start) and np.isfinite(step) and step > 0):
+        raise InputError(
+            f"the header of {file.name} gives a start of {start:g} and an increment of {step:g}, "
+            "which make no times"
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        return start + step * np.asarray(counts, dtype=np.float64)
