@@ -9,14 +9,11 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.engine import STEEPEST_GROWTH
 from peelfit._exponentials.summary import Component
+from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
 from peelfit._models.exponentials import count_components
 from peelfit._parameters import Parameters
 
 _LN2 = math.log(2)
-_SIGNIFICANT = 2.0  # standard deviations
-_GONE = math.log(100)  # 99% is gone by the second point
-_FAINT = 1 / 3  # relative error of what is left there
-_UNCHANGED = 0.1  # a tenth is gone by the last
 
 
 class _Doubt(NamedTuple):
@@ -168,7 +165,7 @@ def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
         gap = terms.rates[fast] - terms.rates[slow]
         # The curve depends on the square of a small gap, which halves its true significance.
         close = gap < abs(terms.rates[fast] + terms.rates[slow]) / 2
-        if gap <= _SIGNIFICANT * error * (2 if close else 1):
+        if gap <= SIGNIFICANT * error * (2 if close else 1):
             pairs.append((fast, slow))
     return pairs
 
@@ -178,7 +175,7 @@ def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:
     # Judged at the point where it is largest: elsewhere the rate's error would swamp it.
     peak = sampling.lead + sampling.span * (rate < 0)
     error = terms.error((2 * j, 1.0), (2 * j + 1, -peak * amplitude))
-    if terms.free[2 * j] and abs(amplitude) <= _SIGNIFICANT * error:
+    if terms.free[2 * j] and abs(amplitude) <= SIGNIFICANT * error:
         yield _INSIGNIFICANT
     if not terms.free[2 * j + 1]:
         return
@@ -186,9 +183,9 @@ def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:
         yield _GROWING
     fall = rate * sampling.first_gap
     # Where the second point barely shows it, any higher rate fits nearly as well.
-    if fall > _GONE or (fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > _FAINT):
+    if fall > TOO_FAST or (fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > BARELY_SEEN):
         yield _TOO_FAST
-    elif abs(rate) * sampling.span < _UNCHANGED:
+    elif abs(rate) * sampling.span < TOO_SLOW:
         yield _TOO_SLOW
     elif math.isclose(rate * sampling.span, STEEPEST_GROWTH):
         yield _TOO_STEEP

@@ -8,12 +8,7 @@ from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, vect
 from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, sqrt, where
 from peelfit._kernels.many_layout import Points, Task
 from peelfit._kernels.many_sweeps import sweep
-
-# These four are the rules by which `fit` warns.
-_SIGNIFICANT = 2.0  # standard errors
-_TOO_FAST = math.log(100)  # times the first gap
-_FAINT = 1 / 3  # relative error of what is left after that gap
-_TOO_SLOW = 0.1  # times the span
+from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
 
 _CLEAR = 2.5  # standard errors of a rate
 _BEYOND_DOUBT = 7.0  # standard errors of an amplitude that noise alone does not reach
@@ -61,17 +56,17 @@ def is_undetermined(task: Task, values: Vector, covariance: Matrix) -> Mask:
     for i in range(n):
         a, k = 2 * i, 2 * i + 1
         if task.lower[k] < task.upper[k]:
-            sound &= _stands_out(values[a], covariance[a, a], _SIGNIFICANT)
+            sound &= _stands_out(values[a], covariance[a, a], SIGNIFICANT)
             sound &= _stands_out(values[k], covariance[k, k], 1.0)
             fall = values[k] * task.first_gap
-            sound &= (values[k] * task.span > _TOO_SLOW) & (fall < _TOO_FAST)
-            sound &= (fall <= 1.0) | (covariance[k, k] <= (_FAINT / task.first_gap) ** 2)
+            sound &= (values[k] * task.span > TOO_SLOW) & (fall < TOO_FAST)
+            sound &= (fall <= 1.0) | (covariance[k, k] <= (BARELY_SEEN / task.first_gap) ** 2)
         for j in range(1, k, 2):
             variance = covariance[k, k] + covariance[j, j] - 2.0 * covariance[k, j]
             # The curve depends on the square of a small gap, which halves its true significance.
             gap = abs(values[k] - values[j])
             gap = where(gap < 0.5 * abs(values[k] + values[j]), 0.5 * gap, gap)
-            sound &= _stands_out(gap, variance, _SIGNIFICANT)
+            sound &= _stands_out(gap, variance, SIGNIFICANT)
     return ~sound
 
 

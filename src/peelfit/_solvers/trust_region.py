@@ -19,6 +19,8 @@ _EPSILON = float(np.finfo(float).eps)
 _FINISHED = 1e-10  # the distance left to the minimum, in standard errors
 _SETTLED = 1e-5  # variances gained in 20 steps
 _HOPELESS = 1e-2  # the share of the remaining loss gained in 60 steps
+# Gain ratios at which a step is taken, the region shrinks and it grows: those of MINPACK.
+_ACCEPTED_STEP, _POOR_STEP, _GOOD_STEP = 1e-4, 0.25, 0.75
 _SECANTS = 6
 _TURN = 0.5  # the most that a step may bend, as a share of its length
 _MEMORY = 0.8  # of a parameter's scale from step to step
@@ -103,7 +105,7 @@ class Descent:
 
     def _advance(self, point: Point) -> Point | None:
         """Shrink the region until a step is good."""
-        # A scale falls only slowly, or a parameter that is losing its effect would bolt.
+        # A scale falls only slowly, or a parameter that is losing its effect would run away.
         self.scales = np.maximum(point.model.sizes, _MEMORY * self.scales)
         for _ in range(100):
             model = point.model.corrected(self.secants) if self.secants else point.model
@@ -112,21 +114,23 @@ class Descent:
                 return None
             loss, promised = self.loss(values), model.gain(step)
             if (
-                _quality(point, loss, promised) < 0.75
+                _gain_ratio(point, loss, promised) < _GOOD_STEP
                 and promised > point.blur
                 and not self.secants
             ):
                 values, loss = self._bend(point, step, values, loss)
             if not math.isfinite(loss):
                 self.wall = values
-            quality = _quality(point, loss, promised)
-            following = self.survey(values, loss) if quality > 1e-4 else None
+            gain_ratio = _gain_ratio(point, loss, promised)
+            following = self.survey(values, loss) if gain_ratio > _ACCEPTED_STEP else None
             length = min(float(np.linalg.norm(step * self.scales)), self.radius)
-            if following and not (_bolted(point, following) or self._vaulted(point, following)):
-                self._adapt(quality, length)
+            if following and not (
+                _reached_plateau(point, following) or self._crossed_pole(point, following)
+            ):
+                self._adapt(gain_ratio, length)
                 self._remember(point, following)
                 return following
-            self.radius, self.secants = length * (0.4 if quality > -1 else 0.25), []
+            self.radius, self.secants = length * (0.4 if gain_ratio > -1 else 0.25), []
             if not self.radius > point.rounding / 4:
                 break
         return None
@@ -165,7 +169,7 @@ class Descent:
         low, high = position <= self.lower, position >= self.upper
         return Quadratic.from_jacobian(residuals, jacobian, low, high)
 
-    def _vaulted(self, point: Point, following: Point) -> bool:
+    def _crossed_pole(self, point: Point, following: Point) -> bool:
         """Whether a step has jumped over a pole at zero, as to the mirror image of a width."""
         path = following.values - point.values
         for index in np.flatnonzero(np.sign(point.values) * np.sign(following.values) < 0):
@@ -175,10 +179,10 @@ class Descent:
                 return True
         return False
 
-    def _adapt(self, quality: float, length: float) -> None:
-        if quality < 0.25:
+    def _adapt(self, gain_ratio: float, length: float) -> None:
+        if gain_ratio < _POOR_STEP:
             self.radius = length / 2
-        elif quality > 0.75:
+        elif gain_ratio > _GOOD_STEP:
             self.radius = max(self.radius, 2.5 * length)
 
     def _remember(self, point: Point, following: Point) -> None:
@@ -193,15 +197,15 @@ class Descent:
             self.secants = [*self.secants[1 - _SECANTS :], (step, fall)]
 
 
-def _quality(point: Point, loss: float, promised: float) -> float:
-    """The share of its promise that a step has kept."""
+def _gain_ratio(point: Point, loss: float, promised: float) -> float:
+    """The fall in the loss, over the fall that the local model predicted."""
     gained = point.loss - loss
     if promised > point.blur:
         return gained / promised
     return 1.0 if gained >= -point.blur else -math.inf
 
 
-def _bolted(point: Point, following: Point) -> bool:
+def _reached_plateau(point: Point, following: Point) -> bool:
     """Whether a step has thrown a parameter out onto a plateau, from which none returns."""
     faded = following.model.sizes < 1e-4 * point.model.sizes
     if not faded.any():
