@@ -1,11 +1,6 @@
-"""Kernels are vectorised, and compiled once wherever the package is installed."""
+"""Kernels are vectorised."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -13,16 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import peelfit
 from peelfit._kernels import compiling, decays, elementary, scoring, triangles
 
 ROW, MATRIX = numba.float64[::1], numba.float64[:, ::1]
-RUN_A_SMALL_KERNEL = """
-import numpy as np, peelfit as pf
-from peelfit._models.convolved import ConvolvedCurve, prepare_response
-t = np.arange(9.0)
-ConvolvedCurve(1, False, prepare_response(pf.Response(fwhm=1), t)).evaluate(t, np.ones(3))
-"""
 
 
 def callable_copy(kernel):
@@ -57,27 +45,3 @@ def test_inner_loops_are_vectorised(kernel, signature):
     copy = callable_copy(kernel)
     copy.compile(signature)
     assert re.search(r"fmul [a-z ]*<\d+ x double>", copy.inspect_llvm(signature))
-
-
-def test_the_cache_works_where_the_package_cannot_be_written(tmp_path):
-    package = tmp_path / "site" / "peelfit"
-    shutil.copytree(
-        Path(peelfit.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (package / "_kernels" / "__pycache__").touch()  # stops even root from making the folder
-    environment = os.environ | {
-        "PYTHONPATH": str(package.parent),
-        "XDG_CACHE_HOME": str(tmp_path / "cache"),
-        "NUMBA_CACHE_DIR": "",
-    }
-
-    def notices():
-        command = [sys.executable, "-c", RUN_A_SMALL_KERNEL]
-        run = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-        return run.stderr.splitlines()
-
-    assert notices() == ["peelfit: compiling the engine; this happens once."]
-    assert notices() == []
-    for cached in (tmp_path / "cache").rglob("*.nbc"):
-        cached.write_bytes(b"damaged")
-    assert len(notices()) == 1

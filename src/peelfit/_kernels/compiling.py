@@ -1,17 +1,17 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import re
+import gc
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+from peelfit._kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,84 +27,70 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    compiler = numba.njit(no_cpython_wrapper=True, pipeline_class=_InnerCompiler, **_OPTIONS)
+    return cast(Function, compiler(function))
 
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    folder = _cache_folder(Path(function.__code__.co_filename).stem)
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        dispatcher = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
-    _load_lightly(getattr(dispatcher, "_cache", None))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    module = function.__module__.removeprefix("peelfit._kernels.")
+    dispatcher._cache = KernelCache(module, function.__name__)
     return cast(Function, dispatcher)
 
 
-def _load_lightly(disk_cache: Any) -> None:
-    """Before it reads its cache, Numba imports all that it could compile, SciPy included.
+class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into an entry, and optimised there.
 
-    Finished kernels need none of that, and it would be a third of a short command's time.
+    Numba would optimise it and make machine code of it, and do so again inside each caller.
     """
-    if not hasattr(disk_cache, "_load_overload"):
-        return
 
-    def load_overload(signature: Any, context: Any) -> Any:
-        try:
-            return disk_cache._load_overload(signature, context)
-        except Exception:  # a damaged cache is only a miss
-            disk_cache.flush()
-            return None
+    _final_module: Any
 
-    disk_cache.load_overload = load_overload
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
 
-
-@cache
-def _fingerprint(module: str) -> str:
-    """Numba checks only an entry's own file, so this covers the kernels that it imports."""
-    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from peelfit\._kernels\.(\w+) import", source, re.MULTILINE)
-    return hashlib.sha256("".join([source, *map(_fingerprint, imported)]).encode()).hexdigest()
+    def _optimize_final_module(self) -> None:
+        code = self._shared_module = self._final_module
+        for function in code.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        # All that Numba then asks of the machine code is the place of the function's environment.
+        places = [str(place) for place in code.global_variables if "NumbaEnv" in place.name]
+        self._final_module = llvm.parse_assembly("\n".join(places))
+        self._final_module.triple, self._final_module.data_layout = code.triple, code.data_layout
 
 
-@cache
-def _cache_folder(module: str) -> str | None:
-    digest = _fingerprint(module)[:16]
-    for root in _cache_roots():
-        folder = root / f"peelfit-{digest}"
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            # Cached code is executed, so it must be nobody else's.
-            if not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid():
-                return str(folder)
-        except OSError:
-            continue
-    return None
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
 
 
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
-    yield Path(__file__).parent / "__pycache__"
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    yield Path(user_cache or os.path.expanduser("~/.cache"))  # noqa: PTH111 - never raises
-    yield Path(tempfile.gettempdir())
+class _CompileWatcher(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow. Numba sends no such event when the cache answers.
 
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow. Numba sends no such event when its cache answers."""
+    It also pauses the garbage collector, which would scan Numba's objects again and again.
+    """
 
     said = False
+    paused_by: Any = None
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("peelfit."):
+        dispatcher = started.data["dispatcher"]
+        if not isinstance(dispatcher._cache, KernelCache):
+            return
+        if not self.said:
             self.said = True
             print("peelfit: compiling the engine; this happens once.", file=sys.stderr, flush=True)
+        if gc.isenabled():
+            self.paused_by = dispatcher
+            gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"] is self.paused_by:
+            self.paused_by = None
+            gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CompileWatcher())
