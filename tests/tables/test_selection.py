@@ -194,7 +194,7 @@ def test_a_short_year_may_come_first():
     ("text", "message"),
     [
         ("X,Y,Real|1,0,5|2,0,4|3,0,3", r"y would be column 2 \(Y\).* column 3 \(Real\)"),
-        ("id,t,y|1,0,5|1,1,4|1,2,3", r"x would be column 1 \(id\) of f, which is constant"),
+        ("id,v,y|1,0,5|1,1,4|1,2,3", r"x would be column 1 \(id\) of f, which is constant"),
         ("0,1,2,3,4,5|9,7,5,4,3,2", "along the rows"),
         ("0,12,345|1,5,432|2,1,200|3,987", "line 1 .* thousands mark"),
         ("t y|0 12 345|1 5 432|2 987|3 500", "line 2 .* thousands mark"),

@@ -27,11 +27,11 @@ _MOST_COLUMNS, _FIRST_POINTS = 60, 3
 def command(file: str, columns: Columns, reading: Reading, as_json: bool) -> None:
     """Show what is read from FILE, and what a fit would use, without fitting."""
     table = reading.read(file)
-    content = table.to_dict() | _selection(table, columns)
+    content = table._described(None if as_json else _MOST_COLUMNS) | _selection(table, columns)
     if as_json:
         click.echo(json.dumps(content, indent=2, allow_nan=False))
     else:
-        show(_report(content))
+        show(_report(content, len((table._chosen or table._runs[0]).columns)))
 
 
 def _selection(table: Table, columns: Columns) -> dict[str, Any]:
@@ -59,11 +59,11 @@ def _selection(table: Table, columns: Columns) -> dict[str, Any]:
     return {"curves": described, "problem": None, "notes": list(notes)}
 
 
-def _report(content: dict[str, Any]) -> Iterator[blocks.Block]:
+def _report(content: dict[str, Any], width: int) -> Iterator[blocks.Block]:
     yield blocks.Facts(list(_facts(content)))
-    rows = [(column_title(each), each["summary"]) for each in content["columns"][:_MOST_COLUMNS]]
+    rows = [(column_title(each), each["summary"]) for each in content["columns"]]
     yield blocks.Facts(rows)
-    if more := len(content["columns"]) - len(rows):
+    if more := width - len(rows):
         yield blocks.Paragraph(f"There are {more:,} more columns: --json lists them all.")
     facts = [("To fit", _points(curve)) for curve in content["curves"][:_MOST_COLUMNS]]
     if content["problem"]:

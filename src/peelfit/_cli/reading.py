@@ -1,12 +1,12 @@
 """The options that say how to read a file and which of its columns to fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 import click
 
 from peelfit._cli.options import bundled
-from peelfit._tables import Curve, Table, read, select
+from peelfit._tables import Curve, Limits, Table, read, select
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
 from peelfit._tables.numbers import MARKS
 
@@ -38,8 +38,14 @@ class Columns:
     range: tuple[float, float] | None = None
     dt: float | None = None
 
-    def select(self, table: Table, extra: Sequence[str] = ()) -> list[Curve]:
-        return select(table, **asdict(self), extra=extra)
+    def select(
+        self,
+        table: Table,
+        extra: Sequence[str] = (),
+        carry: Mapping[str, str] | None = None,
+        limits: Limits | None = None,
+    ) -> list[Curve]:
+        return select(table, **asdict(self), extra=extra, carry=carry, limits=limits)
 
 
 x_option = click.option(
@@ -57,7 +63,9 @@ column_options = bundled(
     x_option,
     click.option("-y", "y", metavar="COL", help="The column of the signal."),
     click.option("--sigma", metavar="COL", help="The column of the standard errors of y."),
-    click.option("--by", metavar="COL", help="Take each group of rows apart; 'run' for each run."),
+    click.option(
+        "--by", metavar="COL", help="Take each group of rows apart; or run, well, column."
+    ),
     range_option,
     dt_option,
 )

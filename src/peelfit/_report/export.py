@@ -5,10 +5,14 @@ import dataclasses
 import io
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from peelfit._report.text import printable
+
 FORMAT = 1
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -51,6 +55,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         text = value.replace("\r\n", "\n").replace("\r", "\n")
+        text = _CONTROL_CODES.sub(lambda code: printable(code[0]), text)
         # A leading apostrophe makes a spreadsheet show the text instead of running it.
         return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
     return None if value != value else value

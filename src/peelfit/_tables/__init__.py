@@ -1,5 +1,6 @@
 """The one reader of tables: bytes, then rows of cells, then runs of columns, then curves."""
 
+from peelfit._tables.censoring import Limits
 from peelfit._tables.column import Column
 from peelfit._tables.dates import parse_date
 from peelfit._tables.questions import AmbiguityError
@@ -13,6 +14,7 @@ __all__ = [
     "AmbiguityError",
     "Column",
     "Curve",
+    "Limits",
     "Series",
     "Table",
     "Wide",

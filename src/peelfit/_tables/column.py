@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -50,6 +50,7 @@ class _Parsed:
     values: Floats
     missing: Flags
     note: str = ""
+    marks: tuple[str, ...] = numbers.MARKS  # the decimal marks to try, in order
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,6 +156,18 @@ class Column:
             f"{self._cite(row)} could have the {parts} first: give {remedy}", "date_order", orders
         )
 
+    def _with_values(self, values: Floats) -> "Column":
+        """This column with some of its gaps filled. Messages still quote the file's cells."""
+        filled = replace(self)
+        missing = self.missing & np.isnan(values)
+        parsed = replace(self._parsed, values=_frozen(values), missing=_frozen(missing))
+        vars(filled).update(kind="number", _parsed=parsed)
+        return filled
+
+    def _number(self, text: str) -> float | None:
+        """A number that is written as this column's are."""
+        return numbers.parse_number(text, self._parsed.marks)
+
     def _cite(self, row: int) -> str:
         return f"{quoted(self.cells[row])} in {self._grid.cite(row)} of {self._notation.source}"
 
@@ -194,7 +207,8 @@ class Column:
             raise self._decimal_error()
         self._require_one_unit(evidence)
         others = [] if self._notation.decimal else [each for each in numbers.MARKS if each != mark]
-        read = numbers.parse_cells(cells, [mark, *others])
+        marks = (mark, *others)
+        read = numbers.parse_cells(cells, marks)
         values = np.empty(len(self._grid.lines))
         one_by_one = np.ones(len(values), dtype=bool)
         for start, _, part in parts:
@@ -203,7 +217,7 @@ class Column:
         values[one_by_one] = np.array(read, np.float64)
         missing = np.zeros(len(values), dtype=bool)
         missing[one_by_one] = [number is None for number in read]
-        return _Parsed(_frozen(values), _frozen(missing), note=self._mark_note(evidence, mark))
+        return _Parsed(_frozen(values), _frozen(missing), self._mark_note(evidence, mark), marks)
 
     def _gather(self, trusted: tuple[str, ...]) -> tuple[list[str], list[tuple[int, str, Floats]]]:
         """The cells yet to be read, and the stretches that have been: start, mark and numbers."""

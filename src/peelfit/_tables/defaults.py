@@ -5,24 +5,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables.axis import is_counter
+from peelfit._tables import meaning
+from peelfit._tables.axis import is_channel, is_counter
 from peelfit._tables.column import Column
+from peelfit._tables.meaning import finite_values
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
+from peelfit._tables.wells import well_place
 from peelfit._tables.wording import listed
 from peelfit._wording import counted
 
-_INDEX_NAME = re.compile(r"(?i)#|n[or]\.?|index|row|record|point")
+_SAVED_INDEX = re.compile(r"|Unnamed: \d+(?:\.\d+)*|level_0|\.{3}\d+")
+_MOST_STUDIED = 50  # columns whose values are looked at for a guess
 
 
 def numeric_columns(run: Run) -> list[Column]:
-    """The columns of numbers, less settings printed beside the data and a saved row index."""
+    """The columns of numbers, less settings printed beside the data and saved row indexes."""
     columns = [each for each in run.columns if each.kind == "number" and not _is_setting(each, run)]
-    if len(columns) > 2 and _is_saved_index(columns[0], columns[1]):
-        del columns[0]
-    return columns
+    first = 0
+    while len(columns) > first + 1 and columns[first].number == first + 1:
+        following = run.columns[first + 1]
+        is_dated = following.kind in ("date", "clock")
+        if columns[first] is run.time or (len(columns) == first + 2 and not is_dated):
+            break
+        if not _is_saved_index(columns[first], following if is_dated else columns[first + 1]):
+            break
+        first += 1
+    return columns[first:]
 
 
 def _is_setting(column: Column, run: Run) -> bool:
@@ -41,23 +51,16 @@ def _is_setting(column: Column, run: Run) -> bool:
 
 def _is_saved_index(first: Column, second: Column) -> bool:
     """pandas and R save their row numbers first, under no name; loggers call them "No."."""
-    if first.number > 1 or not second.heading:
+    if not second.heading:
         return False
-    is_time = is_time_name(second.name)
-    if first.heading not in ("", "Unnamed: 0"):
-        return is_time and _INDEX_NAME.fullmatch(first.heading) is not None
+    is_time = is_time_name(second.name) or second.kind != "number"
+    if not _SAVED_INDEX.fullmatch(first.heading):
+        return is_time and meaning.is_index(first)
     if is_counter(first):
         return is_time or not _falls(second)
     # After sorting or filtering, row numbers are any whole numbers.
+    is_time |= _SAVED_INDEX.fullmatch(second.heading) is not None
     return is_time and not _falls(second) and not (finite_values(first) % 1).any()
-
-
-def finite_values(column: Column) -> Floats:
-    """For guesses and hints, which must not stumble on a column that is not used."""
-    try:
-        return column.values[np.isfinite(column.values)]
-    except InputError:
-        return np.empty(0)
 
 
 def _falls(column: Column) -> bool:
@@ -65,26 +68,81 @@ def _falls(column: Column) -> bool:
     return bool((values[1:] < values[:-1]).sum() > len(values) / 3)
 
 
-def default_x(run: Run, taken: Sequence[Column], *, needs_y: bool) -> Column | None:
-    """The first numeric column, or the dates before it. None if only y is there."""
+def default_x(run: Run, taken: Sequence[Column], source: str, *, needs_y: bool) -> Column | None:
+    """The time, or else the first numeric column. None if only y is there."""
     if run.time and run.time not in taken:
         return run.time
     free = [column for column in numeric_columns(run) if column not in taken]
     names = [column.name.lower() for column in free[:2]]
     if len(names) == 2 and names[0] == "y" and re.fullmatch(r"x1?|t|time", names[1]):
         return free[1]
-    enough = len(free) > needs_y
+    numeric = _likeliest_time(free, source, needs_y) if len(free) > needs_y else None
     times = [each for each in run.columns if each.kind in ("date", "clock") and each not in taken]
     for column in times:
-        if len(set(column.cells)) > 1 and not (enough and _comes_before(free[0], column)):
+        if len(set(column.cells)) > 1 and not (numeric and _comes_before(numeric, column)):
             return column
-    return free[0] if enough else None
+    return numeric
+
+
+def own_time(run: Run, y: Column) -> Column | None:
+    """Some instruments give each signal its own times, in the column before it."""
+    before = run.columns[y.number - 2] if y.number > 2 else None
+    if before is None or before.kind != "number" or not meaning.may_be_time(before):
+        return None
+    first = next(each for each in run.columns if each.kind == "number")
+    stems = {re.split(r"[\W\d_]", each.name)[0] for each in (first, before)}
+    return (
+        before if len(stems) == 1 and meaning.rises(before) and meaning.is_the_time(first) else None
+    )
+
+
+def _likeliest_time(free: list[Column], source: str, needs_y: bool) -> Column:
+    """The first column, unless names or values show a later one to be the time."""
+    first, *others = free
+    counts = meaning.is_index(first) or is_channel(first)
+    if meaning.is_the_time(first) or not others:
+        return first
+    is_timely = meaning.may_be_time(first) and first.name != "T"  # T may be a temperature
+    if first.name.lower() == "x" or (is_timely and meaning.rises(first)):
+        return first
+    if counts and needs_y and len(others) == 1:
+        return first
+    named = [each for each in others if meaning.may_be_time(each)][:_MOST_STUDIED]
+    for column in sorted(named, key=lambda each: not meaning.is_the_time(each)):
+        is_x = _is_better_x(column, first, counts)
+        if is_x is None:
+            raise InputError(
+                f"x could be {first.label} or {column.label} of {source}: name the columns, as in "
+                f"-x {column.number} -y {first.number} or -x {first.number} -y {column.number}"
+            )
+        if is_x:
+            return column
+    is_ramp = meaning.is_even(others[0]) and meaning.direction(others[0]) > 0
+    return others[0] if is_ramp and (counts or not meaning.rises(first)) else first
+
+
+def _is_better_x(time: Column, first: Column, first_counts: bool) -> bool | None:
+    """Whether a column that sounds like a time is x, and not a measured one. None if unclear."""
+    if meaning.is_constant(time):
+        return False
+    in_order = meaning.rises(time) or meaning.is_even(time)
+    if meaning.is_the_time(time):
+        if in_order or first_counts or meaning.direction(first) < 1:
+            return True
+        return False if meaning.is_even(first) else None
+    if not in_order:
+        return False
+    if first_counts or meaning.is_label(first) or meaning.is_constant(first):
+        return True
+    if meaning.is_even(first):
+        return False
+    return meaning.is_even(time) or (False if meaning.rises(first) else None)
 
 
 def _comes_before(numeric: Column, times: Column) -> bool:
     """Whether a numeric column is a better x than a column of dates or clock times."""
     if numeric.heading:
-        return is_time_name(numeric.name) or (
+        return meaning.may_be_time(numeric) or (
             numeric.number < times.number and not is_counter(numeric)
         )
     steps = np.diff(finite_values(numeric)[:100])
@@ -92,34 +150,73 @@ def _comes_before(numeric: Column, times: Column) -> bool:
 
 
 def default_y(run: Run, x: Column | None, taken: Sequence[Column]) -> Column | None:
-    """The first numeric column after x, or else the first before it."""
-    if signals := [each for each in run.signals if each not in taken and each is not x]:
-        return signals[0]
-    free = [column for column in numeric_columns(run) if column not in taken and column is not x]
+    """The first signal after x, or else the first before it."""
+    if stated := [each for each in run.signals if each not in taken and each is not x]:
+        return stated[0]
+    free = [column for column in numeric_columns(run) if column not in (*taken, x, run.time)]
     if x and free and free[0].name.lower() == "y":
         return free[0]
-    after = [column for column in free if x is None or column.number > x.number]
-    return next(iter(after or free), None)
+    free.sort(key=lambda column: x is not None and column.number < x.number)
+    return next((each for each in free if _is_signal(each, run)), next(iter(free), None))
+
+
+def signal_columns(run: Run, x: Sequence[Column]) -> list[Column]:
+    """Every column that may be a curve over x."""
+    if run.signals:
+        return [column for column in run.signals if column not in x]
+    free = [column for column in numeric_columns(run) if column not in x and column is not run.time]
+    return [column for column in free if _is_signal(column, run)] or free
+
+
+def well_columns(run: Run) -> list[Column]:
+    """The columns that are named as wells, with numbers in them or not."""
+    return [column for column in run.columns if well_place(column.heading)]
+
+
+def _is_signal(column: Column, run: Run) -> bool:
+    if not column.heading:
+        return column.number > 2 or not meaning.is_index(column)
+    if meaning.is_index(column) or meaning.is_label(column):
+        return False
+    if meaning.is_the_time(column) and meaning.rises(column):
+        return False
+    if not meaning.is_temperature_name(column.name):
+        return True
+    # A plate's temperature stands before its wells, or between the cycle and the samples.
+    before_well = any(well_place(each.heading) for each in run.columns[column.number :][:1])
+    is_cycled = meaning.is_index_name(run.columns[0].name) or len(run.columns) > 5
+    return not (before_well or is_cycled) or not meaning.is_held_temperature(column)
 
 
 def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> None:
     """Refuse default columns that cannot be the curve, where the file holds others."""
+    if run.signals:
+        return
     numeric, rows = numeric_columns(run), len(run.grid.lines)
     if x and rows <= 3 and len(numeric) > 5 and not y.heading:
         raise InputError(
             f"{source} has {counted(rows, 'row')} of {len(numeric)} numbers, so its curve seems to "
             "run along the rows: save it transposed, with x and y as columns"
         )
-    others = [each for each in numeric if each is not x and each is not y]
+    others = [each for each in numeric if each not in (x, y, run.time)]
     for axis, column in (("x", x), ("y", y)):
-        if column and others and _is_constant(column):
+        if column and others and meaning.is_constant(column):
             raise InputError(
                 f"{axis} would be {column.label} of {source}, which is constant, at "
                 f"{finite_values(column)[0]:g}. Choose the columns with -x and -y: there are also "
                 f"numbers in {listed([each.label for each in others], 5)}"
             )
-
-
-def _is_constant(column: Column) -> bool:
-    values = finite_values(column)
-    return len(values) > 1 and bool((values == values[0]).all())
+    if y.heading and meaning.is_index(y):
+        raise InputError(
+            f"y would be {y.label} of {source}, which only numbers the rows: "
+            "choose the columns with -x and -y"
+        )
+    if (
+        others
+        and meaning.is_held_temperature(y)
+        and not meaning.is_temperature_name(others[0].name)
+    ):
+        raise InputError(
+            f"y would be {y.label} of {source}, which stays within two degrees. Name the signal "
+            f"with -y: there are also numbers in {listed([each.label for each in others], 5)}"
+        )

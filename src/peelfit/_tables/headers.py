@@ -106,9 +106,16 @@ def _fit(row: Row, shape: Shape) -> list[str] | None:
         is_one_unit = bare_unit(cells[0]) != cells[0] and is_unit(bare_unit(cells[0]))
         if (len(row.cells) >= enough or is_one_unit) and filled and not row.cells[0].endswith(":"):
             return cells
-        if not row.comment:
+        # Horiba parts its names by spaces and its numbers by tabs.
+        if not row.comment and not (len(row.cells) == 1 and _starts_with_x(row.text)):
             return None
     return next((cells for cells in _cuts(row, shape) if len(cells) == shape.width), None)
+
+
+def _starts_with_x(text: str) -> bool:
+    first, *others = text.split() or [""]
+    is_setting = re.search("[:=]", text) or any(kind_of(word) in VALUES for word in others)
+    return not is_setting and (is_time_name(first) or first.lower().startswith("chan"))
 
 
 def _has_row_names(row: Row, shape: Shape) -> bool:

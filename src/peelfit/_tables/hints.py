@@ -7,13 +7,15 @@ import numpy as np
 
 from peelfit._tables.axis import is_channel, is_counter
 from peelfit._tables.column import Column
-from peelfit._tables.defaults import finite_values, numeric_columns
+from peelfit._tables.defaults import numeric_columns, well_columns
+from peelfit._tables.meaning import finite_values
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
+from peelfit._tables.wells import plate_places
 from peelfit._tables.wording import listed, quoted
 
 _ERROR_NAME = re.compile(
-    r"sigma|err|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
+    r"sigma|(?<![a-z])[dsxy]?err|error|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
     r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|(?-i:^u(?:$|\())",
     re.I,
 )
@@ -23,7 +25,13 @@ def hints(
     run: Run, x: Column | None, y: Column, used: Sequence[Column], guessed: str, weighted: bool
 ) -> Iterator[str]:
     """`guessed` has "x", "y", both or neither: the columns that the user did not name."""
-    others = [column for column in numeric_columns(run) if column not in used]
+    others = [column for column in run.signals or numeric_columns(run) if column not in used]
+    wells = [column for column in well_columns(run) if column.kind == "number"]
+    if y in wells and len(wells) > 1 and (run.signals or plate_places([w.heading for w in wells])):
+        if "y" in guessed:
+            first = f"{y.name} is the first of {len(wells)} wells"
+            yield f"{first}: --by well fits each, -y picks one."
+        return
     errors = None if weighted else _error_column(others[:20], y)
     if errors:
         others.remove(errors)
@@ -33,7 +41,8 @@ def hints(
             f"To weight the fit by it, give --sigma {flag}."
         )
     if guessed:
-        yield from _other_choices(x, y, others, guessed)
+        yield from _other_choices(None if run.time else x, y, others, guessed)
+    if guessed and not run.time:
         yield from _passed_over(run, [each for each in run.columns[: y.number] if each not in used])
 
 

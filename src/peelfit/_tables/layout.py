@@ -7,6 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from peelfit._tables.bulk import MARGIN
+from peelfit._tables.column_numbers import numbers_the_columns
 from peelfit._tables.headers import Header, Shape, find_header, is_rule
 from peelfit._tables.numbers import parse_number
 from peelfit._tables.rows import EMPTY, MARKER, NUMBER, TEXT, VALUES, Row, count_values
@@ -255,16 +256,10 @@ class _Finder:
             return
         if first.kind(0) == EMPTY != rest[0].kind(0):
             block.header = find_header([first], block.shape)
-        elif _numbers_the_columns(first, rest[0]):
+        elif numbers_the_columns(first, rest):
             block.header = Header((), (first,))
         if block.header:
             block.rows = rest
-
-
-def _numbers_the_columns(first: Row, second: Row) -> bool:
-    """pandas heads an array with 0,1. A point at x = 0 would be spelt as the next one is."""
-    numbering = [str(index) for index in range(len(second.cells))]
-    return len(numbering) > 1 and first.cells == numbering and second.cells[0] == "0.0"
 
 
 def _content(rows: list[Row]) -> list[Row]:

@@ -16,7 +16,8 @@ VALUES = NUMBER + DATE + CLOCK
 _MARKER = re.compile(
     r"[<>≤≥][^<>]*|#[A-ZÀ-Ü/1]+[!?]|#N/?[AVD]|[-\u2013\u2014.?*#_=]+|\"\""
     r"|n[./]? ?[adsrq]\.?|b[dlq]l?[oq]?[dlq]"
-    r"|l?lo[dq]|null|none|nil|missing|err(?:or)?|over(?:flow|load|range)?|ovf|ovrflw",
+    r"|l?lo[dq]|null|none|nil|missing|err(?:or)?|over(?:flow|load|range)?|ovf|ovrflw"
+    r"|#sat|(?:range|path)\?|missed|invalid|masked|bl?lo[dq]|uloq|alq|aql",
     re.I,
 )
 _JOINT = "\x1f"

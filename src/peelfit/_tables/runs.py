@@ -106,6 +106,11 @@ def _notes(
     above = [row for row in above if row not in header and not is_rule(row)]
     below = [row for row in below if not is_rule(row)]
     notes = []
+    if block.header and not block.header.headings:
+        notes.append(
+            f"Line {header[0].line} ({quoted(header[0].text)}) is taken for the numbers of the "
+            "columns, as pandas writes them. If it is a point, put names above it."
+        )
     if above:
         notes.append(f"Not read as data: {_describe(above, above[-1], 'above', 'ending with')}.")
     if comments:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from peelfit._data import Floats, Indices
 from peelfit._errors import InputError, RowError
+from peelfit._tables.censoring import Sides
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,6 +18,8 @@ class Selected:
     notes: tuple[str, ...]
     left_out: int  # rows with no number in a cell that was needed
     noun: str = "line"  # what `lines` counts
+    censored: Sides | None = None  # -1 below the limit that the value holds, +1 above, 0 measured
+    carried: Mapping[str, Floats] = field(default_factory=dict)  # more columns, by their roles
 
     @contextmanager
     def locating(self) -> Iterator[None]:

@@ -1,8 +1,9 @@
 """What `read` returns."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
 from peelfit._tables.wording import listed, quoted
 from peelfit._wording import counted
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -128,8 +132,48 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """The table as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Numbers are floats with NaN for gaps, dates are datetimes, clock times are seconds,
+            and text is text. ``frame.attrs["units"]`` holds the unit of each column. A name that
+            is repeated gets its column's number, as in "U (3)".
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> pf.read(b"Subject,Time (h),Conc\\nA,1,8.5\\nA,2,<LOQ\\n").to_frame()
+          Subject  Time  Conc
+        0       A   1.0   8.5
+        1       A   2.0   NaN
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        counts = Counter(self.names)
+        named = {
+            each.name if counts[each.name] == 1 else f"{each.name} ({each.number})": each
+            for each in self.columns
+        }
+        frame = pandas.DataFrame({name: _content(column) for name, column in named.items()})
+        frame.attrs["units"] = {name: column.unit for name, column in named.items()}
+        return frame
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        """pandas and NumPy ask for this first, and would otherwise take only the names."""
+        raise TypeError(
+            "a table is not an array: use table.to_frame() for pandas, or table[name] for a column"
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """What was read, as `peelfit inspect --json` prints it."""
+        return self._described(None)
+
+    def _described(self, most_columns: int | None) -> dict[str, Any]:
         shown = self._chosen or self._runs[0]
         return {
             "format": 1,
@@ -142,14 +186,14 @@ class Table:
             "run": self._runs.index(shown) + 1 if shown in self._runs else None,
             "runs": [_describe_run(run) for run in self._runs],
             "rows": len(shown.grid.lines),
-            "columns": [_describe_column(column, shown) for column in shown.columns],
+            "columns": [_describe_column(column, shown) for column in shown.columns[:most_columns]],
             "notes": [*self.notes, *(() if self._chosen else shown.notes)],
         }
 
     def __repr__(self) -> str:
         shown = self._chosen or self._runs[0]
         lines = [f"{self._extent(shown)}."]
-        for column in self.to_dict()["columns"][:50]:
+        for column in self._described(50)["columns"]:
             lines.append(f"  {column_title(column)}: {column['summary']}")
         return "\n".join([*lines, *self.notes])
 
@@ -175,6 +219,12 @@ class Table:
             which.append(f"run {self._runs.index(run) + 1} of {len(self._runs)}")
         size = f"{counted(len(run.grid.lines), 'row')} and {counted(len(run.columns), 'column')}"
         return ", ".join([f"{size} in {run.span} of {self.name}", *which])
+
+
+def _content(column: Column) -> Any:
+    if column.kind == "text":
+        return [cell or None for cell in column.cells]
+    return column.dates if column.kind == "date" else column.values
 
 
 def column_title(described: dict[str, Any]) -> str:

@@ -28,6 +28,10 @@ def is_time_name(name: str) -> bool:
     return _TIME_NAME.search(name) is not None
 
 
+def is_time_unit(text: str) -> bool:
+    return re.fullmatch(_TIME, text if len(text) < 3 else text.lower()) is not None
+
+
 def bare_unit(cell: str) -> str:
     """A cell from a row of units, without its brackets."""
     unit = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell

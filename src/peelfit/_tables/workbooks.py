@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from peelfit._errors import InputError
@@ -16,6 +16,7 @@ from peelfit._tables.rows import Row, make_row
 from peelfit._tables.wording import listed, quoted
 
 _COMPOUND = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # Excel's two calendars
 
 
 def is_workbook(data: bytes) -> bool:
@@ -48,6 +49,7 @@ class Workbook:
     def rows(self, sheet: str) -> list[Row]:
         with self._guarded():
             grid = self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        _restore_durations(grid)
         rows = []
         for line, values in enumerate(grid, start=1):
             cells = [_as_text(value) for value in values]
@@ -71,6 +73,25 @@ class Workbook:
             ) from error
 
 
+def _restore_durations(grid: list[list[Any]]) -> None:
+    """Past 24 h, a cell formatted as h:mm comes as a date in the first year of the calendar."""
+    timed = {
+        i for row in grid for i, value in enumerate(row) if isinstance(value, time | timedelta)
+    }
+    for row in grid if timed else ():
+        for index, value in enumerate(row):
+            # A row of times has its clock times beside it, and a column has them above or below.
+            is_early = isinstance(value, date) and value.year in _DAY_ZERO
+            if is_early and (index in timed or isinstance(row[index - 1], time | timedelta)):
+                row[index] = _since_day_zero(value)
+
+
+def _since_day_zero(value: date) -> timedelta:
+    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+    leap_day = timedelta(days=value.year == 1900 and value.month > 2)  # Excel counts 29 February
+    return moment - _DAY_ZERO[value.year] + leap_day
+
+
 def _as_text(value: Any) -> str:
     if isinstance(value, str):
         return " ".join(value.split())
@@ -79,7 +100,7 @@ def _as_text(value: Any) -> str:
     if isinstance(value, int | float):
         return Stored(repr(value).removesuffix(".0"))
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 6), 60)
         sign = "-" if value < timedelta(0) else ""
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return value.isoformat(" ") if isinstance(value, datetime) else value.isoformat()

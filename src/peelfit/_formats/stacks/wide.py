@@ -9,6 +9,8 @@ from peelfit._tables.units import is_time_name
 
 def time_column(table: Table) -> int | None:
     """The number of the one column that is named as time and ascends, wherever it stands."""
+    if table._run.time:  # the file's format says which it is
+        return None
     numbers = [
         column.number
         for column in table.columns
