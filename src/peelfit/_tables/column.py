@@ -35,6 +35,7 @@ class Notation:
     decimal: str | None
     date_order: str | None
     clock: str | None
+    not_finite_is_gap: bool
 
     @cached_property
     def cells(self) -> list[str]:
@@ -217,6 +218,9 @@ class Column:
         values[one_by_one] = np.array(read, np.float64)
         missing = np.zeros(len(values), dtype=bool)
         missing[one_by_one] = [number is None for number in read]
+        if self._notation.not_finite_is_gap:
+            missing = ~np.isfinite(values)
+            values[missing] = np.nan
         return _Parsed(_frozen(values), _frozen(missing), self._mark_note(evidence, mark), marks)
 
     def _gather(self, trusted: tuple[str, ...]) -> tuple[list[str], list[tuple[int, str, Floats]]]:

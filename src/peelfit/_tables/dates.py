@@ -31,7 +31,9 @@ _TIME = (
     r"(?P<first>\d{1,4}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,:](?P<fraction>\d+))?"
     r"\s?(?:(?P<half>[ap])\.?m\.?)?"
 )
-_CLOCK = re.compile(rf"(?P<sign>-)?(?:(?P<days>\d{{1,5}}) days?,? )?{_TIME}", re.I | re.A)
+_CLOCK = re.compile(
+    rf"(?P<sign>-)?(?:(?P<days>\d{{1,5}})(?: days?,? |\.(?=\d\d:\d\d:)))?{_TIME}", re.I | re.A
+)
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<day>\d{4}(?P<a>[-/.])\d\d?(?P=a)\d\d?|\d\d?(?P<b>[-/.])\d\d?(?P=b)(?:\d{4}|\d\d)"

@@ -188,6 +188,13 @@ def _is_signal(column: Column, run: Run) -> bool:
     return not (before_well or is_cycled) or not meaning.is_held_temperature(column)
 
 
+def _has_well_a_row(run: Run, x: Column) -> bool:
+    labels = [each for each in run.columns[: x.number][:3] if each.kind == "text"]
+    return any(
+        len({*map(well_place, each.cells)} - {None}) > 0.9 * len(each.cells) for each in labels
+    )
+
+
 def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> None:
     """Refuse default columns that cannot be the curve, where the file holds others."""
     if run.signals:
@@ -197,6 +204,11 @@ def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> N
         raise InputError(
             f"{source} has {counted(rows, 'row')} of {len(numeric)} numbers, so its curve seems to "
             "run along the rows: save it transposed, with x and y as columns"
+        )
+    if x and len(numeric) > 5 and not meaning.may_be_time(x) and _has_well_a_row(run, x):
+        raise InputError(
+            f"{source} has a row for each well, so its curves seem to run along the rows, but no "
+            "times were found: put them in a row labelled Time, above the wells"
         )
     others = [each for each in numeric if each not in (x, y, run.time)]
     for axis, column in (("x", x), ("y", y)):

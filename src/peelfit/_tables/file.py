@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from peelfit._tables import delimiters
+from peelfit._errors import InputError
+from peelfit._tables import delimiters, limits
 from peelfit._tables.archives import ZIP
 from peelfit._tables.column import Notation
 from peelfit._tables.grid import Grid, make_grid
@@ -41,6 +42,7 @@ class File:
 
     def __init__(self, data: bytes, name: str, dialect: Dialect) -> None:
         self.data, self.name, self.dialect = data, name, dialect
+        self.not_finite_is_gap = False
 
     @cached_property
     def head(self) -> str:
@@ -80,6 +82,10 @@ class File:
     @cached_property
     def every_row(self) -> list[Row]:
         """`rows` with a row for each line, which is many times slower on a long file."""
+        if sum(len(row.cells) * row.size for row in self.rows) > limits.MAX_PLATE_CELLS:
+            raise InputError(
+                f"{self.name} has more cells than the limit for plates, {limits.MAX_PLATE_CELLS:,}"
+            )
         rows = []
         for row in self.rows:
             rows.append(Row(row.line, row.cells, row.kinds, row.text, row.comment))
@@ -102,7 +108,15 @@ class File:
     def notation(self, grids: list[Grid]) -> Notation:
         said = self.dialect
         delimiter = self.origin.delimiter
-        return Notation(self.name, grids, delimiter, said.decimal, said.date_order, said.clock)
+        return Notation(
+            self.name,
+            grids,
+            delimiter,
+            said.decimal,
+            said.date_order,
+            said.clock,
+            self.not_finite_is_gap,
+        )
 
     @property
     def origin(self) -> Origin:

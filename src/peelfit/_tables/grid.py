@@ -76,7 +76,7 @@ def make_grid(block: Block) -> Grid:
     for row in block.rows:
         widths[len(row.cells)] += row.size
     usual = max(widths, key=lambda width: (widths[width], width))
-    if block.header:
+    if block.header and block.header.rows:
         named = len(block.header.rows[-1].cells)
         usual = _width_under_header(widths, usual, named, block)
     model = next((row for row in block.rows if len(row.cells) == usual), None)

@@ -27,7 +27,8 @@ def hints(
     """`guessed` has "x", "y", both or neither: the columns that the user did not name."""
     others = [column for column in run.signals or numeric_columns(run) if column not in used]
     wells = [column for column in well_columns(run) if column.kind == "number"]
-    if y in wells and len(wells) > 1 and (run.signals or plate_places([w.heading for w in wells])):
+    is_stated = run.signals and wells and wells[0].heading < "Q"  # U1 and U2 are voltages
+    if y in wells and len(wells) > 1 and (is_stated or plate_places([w.heading for w in wells])):
         if "y" in guessed:
             first = f"{y.name} is the first of {len(wells)} wells"
             yield f"{first}: --by well fits each, -y picks one."

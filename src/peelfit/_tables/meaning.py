@@ -14,7 +14,7 @@ _THE_TIME = re.compile(
     r"(?i:(?:(?:elapsed|rel(?:ative)?|abs(?:olute)?|nominal|actual|run|sampl(?:e|ing)|echo|delay"
     r"|inversion|meas(?:\.|urement)?|mess|avg\.?|kinetic)[ _.]?)?"
     r"(?:time(?:stamp|point)?s?|zeit|temps|tiempo|tempo|tijd)(?:[\W_\d].*)?"
-    r"|elapsed|delay|seconds?|minutes|hours?|days?)|t"
+    r"|elapsed|delay|x_value|seconds?|minutes|hours?|days?)|t"
 )
 _INDEX = re.compile(
     r"(?i)#|n[or]?\.?|i|idx|index|level_\d|unnamed: \d+(?:\.\d+)*|\.{3}\d+"

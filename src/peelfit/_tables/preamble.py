@@ -34,11 +34,3 @@ def find_bin_width(rows: Iterable[Row]) -> BinWidth | None:
             if width and math.isfinite(width):
                 found = BinWidth(width, unit if is_unit(unit) else "", row.line)
     return found
-
-
-def find_scope_units(rows: Iterable[Row]) -> tuple[str, str] | None:
-    """The units of x and y, which a Tektronix oscilloscope prints beside its data."""
-    settings = {row.cell(0): row.cell(1) for row in rows}
-    if "Horizontal Units" in settings and "Vertical Units" in settings:
-        return settings["Horizontal Units"], settings["Vertical Units"]
-    return None

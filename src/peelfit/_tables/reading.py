@@ -1,9 +1,9 @@
 """Reading a file, step by step."""
 
+import copy
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from peelfit._tables import formats
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
 from peelfit._tables.file import Dialect, File, Sheet
 from peelfit._tables.formats.base import Format
+from peelfit._tables.formats.unread import name_unread
 from peelfit._tables.layout import Block
 from peelfit._tables.lookup import folded
 from peelfit._tables.numbers import MARKS
@@ -88,11 +89,16 @@ def read(
     file = File(*read_bytes(source, name), Dialect(encoding, delimiter, decimal, date_order, clock))
     if sheet is not None and not is_workbook(file.data):
         raise InputError(f"{file.name} is a text file, so it has no sheet {quoted(str(sheet))}")
-    if table := _read_known(file, formats.BY_SIGNATURE, run):
-        return table
-    if is_workbook(file.data):
-        return _read_workbook(file, sheet, run)
-    return _read_known(file, formats.BY_CELLS, run) or _read_plain(file, run)
+    try:
+        if table := _read_known(file, formats.BY_SIGNATURE, run):
+            return table
+        if is_workbook(file.data):
+            return _read_workbook(file, sheet, run)
+        return _read_known(file, formats.BY_CELLS, run) or _read_plain(file, run)
+    except InputError as error:
+        if refusal := name_unread(file):
+            raise InputError(refusal) from error
+        raise
 
 
 def _check_choice(option: str, given: str | None, choices: tuple[str, ...]) -> None:
@@ -103,22 +109,23 @@ def _check_choice(option: str, given: str | None, choices: tuple[str, ...]) -> N
 def _read_known(file: File, known: Sequence[Format], run: str | int | None) -> Table | None:
     """The file as the first format that recognises it reads it."""
     for form in known:
-        if form.recognises(file) and (runs := form.read(file)):
-            origin = replace(file.origin, layout=form.name)
+        if not form.recognises(file):
+            continue
+        own = copy.copy(file)  # a format may settle the dialect, and then pass the file on
+        own.not_finite_is_gap = form.not_finite_is_gap
+        if runs := form.read(own):
+            origin = replace(own.origin, layout=form.name)
             if run == "all" and len(runs) > 1:
-                return None if known is formats.BY_CELLS else _refuse_joining(file, form)
+                raise InputError(
+                    f"{file.name} is read as {form.name}, whose runs cannot be joined: "
+                    "fit each with --by run"
+                )
             if run not in (None, "all"):
                 return Table(origin, tuple(runs), _find_run(runs, str(run), file.name))
             if len(runs) == 1 or form.first_run_is_default:
                 return Table(origin, tuple(runs), runs[0], len(runs) > 1)
             return Table(origin, tuple(runs), None)
     return None
-
-
-def _refuse_joining(file: File, form: Format) -> NoReturn:
-    raise InputError(
-        f"{file.name} is {form.name}, whose runs cannot be joined: fit each with --by run"
-    )
 
 
 def _read_plain(file: File, run: str | int | None) -> Table:

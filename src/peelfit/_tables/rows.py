@@ -56,6 +56,9 @@ def kinds_of(cells: list[str]) -> str:
     joined = _JOINT.join(cells)
     if len(joined) < 400 and joined.count(_JOINT) == len(cells) - 1:
         return _kinds_of_shapes(shape(joined))
+    shapes = shape(joined).split(_JOINT)
+    if len(shapes) == len(cells) and max(map(len, shapes)) < 400:
+        return "".join(map(_kind_of_shape, shapes))
     return "".join(map(kind_of, cells))
 
 

@@ -11,7 +11,7 @@ from peelfit._tables.column import Column, Notation
 from peelfit._tables.grid import Grid
 from peelfit._tables.headers import Heading, is_rule
 from peelfit._tables.layout import Block
-from peelfit._tables.preamble import BinWidth, find_bin_width, find_scope_units
+from peelfit._tables.preamble import BinWidth, find_bin_width
 from peelfit._tables.rows import NUMBER, Row, count_values
 from peelfit._tables.wording import line_list, line_span, quoted
 from peelfit._wording import counted
@@ -56,9 +56,6 @@ def _columns(block: Block, grid: Grid, notation: Notation) -> tuple[Column, ...]
     while len(headings) > grid.width and not headings[-1].text:
         headings.pop()
     headings += [Heading()] * (grid.width - len(headings))
-    if block.header is None and (units := find_scope_units(grid.rows[:30])):
-        for index, unit in zip(block.shape.valued[-2:], units, strict=False):
-            headings[index : index + 1] = [Heading(unit=unit)]
     return tuple(
         Column(index + 1, heading, index, grid, notation) for index, heading in enumerate(headings)
     )
@@ -106,7 +103,7 @@ def _notes(
     above = [row for row in above if row not in header and not is_rule(row)]
     below = [row for row in below if not is_rule(row)]
     notes = []
-    if block.header and not block.header.headings:
+    if header and block.header and not block.header.headings:
         notes.append(
             f"Line {header[0].line} ({quoted(header[0].text)}) is taken for the numbers of the "
             "columns, as pandas writes them. If it is a point, put names above it."

@@ -1,12 +1,38 @@
 """Files that instruments and programs write. A format is one file, and one entry here."""
 
-from peelfit._tables.formats import arrays
+from peelfit._tables.formats import (
+    arrays,
+    cassy,
+    fiji,
+    jcamp,
+    labview,
+    oscilloscopes,
+    prism,
+    prodata,
+    rigol,
+)
 from peelfit._tables.formats.base import Format
+from peelfit._tables.formats.plates import columns, grids, magellan, rows, softmax
 
 # Known by `File.data`, `File.head` or `File.members`, before the file is taken for a table.
 BY_SIGNATURE: tuple[Format, ...] = (
     arrays.NPY,
     arrays.NPZ,
+    cassy.LAB,
+    cassy.LABX,
+    jcamp.FORMAT,
+    labview.FORMAT,
+    prism.FORMAT,
 )
 # Known by `File.rows`, in a text file or in any sheet of a workbook.
-BY_CELLS: tuple[Format, ...] = ()
+BY_CELLS: tuple[Format, ...] = (
+    rigol.FORMAT,
+    oscilloscopes.FORMAT,
+    fiji.FORMAT,
+    prodata.FORMAT,
+    columns.FORMAT,
+    softmax.FORMAT,
+    magellan.FORMAT,
+    rows.FORMAT,
+    grids.FORMAT,
+)

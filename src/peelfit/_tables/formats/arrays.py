@@ -33,13 +33,13 @@ def _read_npz(file: File) -> list[Run]:
         path.removesuffix(".npy"): _load(content, file.name)
         for path, content in unpack(file.data, file.name)
     }
-    lengths = {name: max(each.shape) for name, each in arrays.items() if each.ndim in (1, 2)}
-    if not lengths:
+    shapes = {name: each.shape for name, each in arrays.items() if each.ndim in (1, 2)}
+    if not shapes:
         raise InputError(f"{file.name} holds no array of one or two dimensions")
-    counts = Counter(lengths.values())
-    length = max(counts, key=lambda each: (counts[each] > 1 and each > 2, each))
-    # Beside a list of times, a stack of curves may be longer in its other direction.
-    used = [name for name in lengths if length in arrays[name].shape]
+    # The points run along a side that several arrays share, or else along the longest.
+    counts = Counter(side for shape in shapes.values() for side in set(shape))
+    length = max(counts, key=lambda side: (counts[side] > 1 and side > 3, side))
+    used = [name for name, shape in shapes.items() if length in shape]
     fields = [each for name in used for each in _fields(name, arrays[name], file.name, length)]
     others = listed([quoted(name) for name in arrays if name not in used])
     notes = [f"Not read, for having another shape: {others}."] if others else []

@@ -12,8 +12,9 @@ from peelfit._errors import InputError
 from peelfit._tables.column import Column, ComputedColumn
 from peelfit._tables.file import File
 from peelfit._tables.grid import Grid
-from peelfit._tables.headers import Header, Heading, Shape, make_heading
+from peelfit._tables.headers import Header, Heading, Shape
 from peelfit._tables.layout import Block
+from peelfit._tables.numbers import Stored, parse_number
 from peelfit._tables.rows import Row, make_row
 from peelfit._tables.runs import Run
 from peelfit._tables.splitting import check_extent
@@ -32,6 +33,7 @@ class Format:
     read: Callable[[File], list[Run]]
     # Where runs are different quantities and not repeats, the first is the default, as a sheet is.
     first_run_is_default: bool = False
+    not_finite_is_gap: bool = False  # the instrument writes NaN or inf for a clipped reading
 
 
 class Field(NamedTuple):
@@ -80,12 +82,23 @@ def make_run(
     return Run(tuple(columns), grid, None, tuple(notes), title, columns[0] if timed else None)
 
 
-def block_under(header: Row, rows: list[Row], headings: Sequence[Heading] | None = None) -> Block:
+def block_under(header: Sequence[Row], rows: list[Row], headings: Sequence[Heading]) -> Block:
     """Rows of data that keep the file's own columns, for `File.runs`."""
-    if headings is None:
-        headings = [make_heading(cell) for cell in header.cells]
     shape = Shape((0,), len(headings), spaced=False, numbered=False)
-    return Block(rows, shape, Header(tuple(headings), (header,)))
+    return Block(rows, shape, Header(tuple(headings), tuple(header)))
+
+
+def with_signals(run: Run, signals: Sequence[int], *, time: int | None = None) -> Run:
+    """The run with its curves, and perhaps its x, stated by their indexes from 0."""
+    x = run.time if time is None else run.columns[time]
+    return replace(run, time=x, signals=tuple(run.columns[index] for index in signals))
+
+
+def setting(cell: str, file: File) -> float:
+    """A number in a header, with or without a unit after it. NaN if there is none."""
+    mark = file.dialect.decimal or ("." if file.origin.delimiter == "," or "." in cell else ",")
+    number = parse_number(cell if isinstance(cell, Stored) else cell.strip(), [mark])
+    return np.nan if number is None else number
 
 
 def with_time(run: Run, times: Floats, unit: str, note: str) -> Run:
@@ -102,12 +115,18 @@ def with_sample_numbers(run: Run) -> Run:
     return with_time(run, np.arange(len(run.grid.lines), dtype=np.float64), "", note)
 
 
+def with_even_time(run: Run, start: float, step: float, counts: ArrayLike, file: File) -> Run:
+    """The run of an instrument that gives a start and an increment, in seconds."""
+    note = f"The times are from the header: they start at {start:g} s, in steps of {step:g} s."
+    return with_time(run, evenly_spaced(start, step, counts, file), "s", note)
+
+
 def evenly_spaced(start: float, step: float, counts: ArrayLike, file: File) -> Floats:
     """The times of samples, from a start and an increment in a header."""
     if not (np.isfinite(start) and np.isfinite(step) and step > 0):
         raise InputError(
-            f"the header of {file.name} gives a start of {start:g} and an increment of {step:g}, "
-            "which make no times"
+            f"{file.name} has no times, and its header gives no start and positive increment "
+            f"(they read as {start:g} and {step:g})"
         )
     with np.errstate(over="ignore", invalid="ignore"):
         return start + step * np.asarray(counts, dtype=np.float64)

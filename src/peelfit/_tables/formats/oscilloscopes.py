@@ -1,0 +1,83 @@
+"""Oscilloscopes that list their settings: Tektronix, Siglent, GW Instek, Owon and the like."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from peelfit._tables import meaning
+from peelfit._tables.column import Column
+from peelfit._tables.file import File
+from peelfit._tables.formats.base import Format, block_under, setting, with_even_time
+from peelfit._tables.formats.durations import in_seconds
+from peelfit._tables.headers import Heading
+from peelfit._tables.rows import NUMBER, Row
+from peelfit._tables.runs import Run
+
+_INTERVALS = ("sample interval", "sampling period", "time interval")
+_OTHER_SETTINGS = {"record length", "memory length", "vertical units", "voltage per adc value"}
+_HEAD_ROWS = 40
+# Beside its settings, Tektronix has the time in column 4 and the signal in 5, and so on each six.
+_TIME, _SIGNAL, _PERIOD = 3, 4, 6
+
+
+def _settings(file: File) -> dict[str, Row]:
+    return {row.cell(0).rstrip(": \t").lower(): row for row in file.rows[:_HEAD_ROWS]}
+
+
+def _recognises(file: File) -> bool:
+    settings = _settings(file).keys()
+    return bool(settings & _INTERVALS and settings & _OTHER_SETTINGS)
+
+
+def _read(file: File) -> list[Run]:
+    settings = _settings(file)
+    interval = next(settings[name] for name in _INTERVALS if name in settings)
+    if interval.kind(_TIME) == interval.kind(_SIGNAL) == NUMBER != interval.kind(_TIME - 1):
+        return _read_beside(file, settings)
+    runs = file.runs([block for block in file.blocks if block.rows[0].line > interval.line])
+    return [_timed(run, interval, settings, file) for run in runs]
+
+
+def _unit(settings: dict[str, Row], axis: str, index: int = 1) -> str:
+    row = settings.get(f"{axis} units")
+    unit = row.cell(index) if row else ""
+    return "s" if axis == "horizontal" and unit in ("", "S") else unit
+
+
+def _read_beside(file: File, settings: dict[str, Row]) -> list[Run]:
+    first = next(iter(settings.values()))
+    if first.kind(_TIME) != NUMBER:  # the columns have names, as any table's do
+        return []
+    headings = [Heading()] * len(first.cells)
+    for start in range(0, len(headings) - _SIGNAL, _PERIOD):
+        headings[start + _TIME] = Heading(unit=_unit(settings, "horizontal", start + 1))
+        headings[start + _SIGNAL] = Heading(unit=_unit(settings, "vertical", start + 1))
+    (run,) = file.runs([block_under([], file.rows, headings)])
+    return [replace(run, time=run.columns[_TIME], signals=run.columns[_SIGNAL::_PERIOD])]
+
+
+def _timed(run: Run, interval: Row, settings: dict[str, Row], file: File) -> Run:
+    first = run.columns[0]
+    is_numbered = meaning.is_index(first) and len(run.columns) > 1
+    is_ramp = meaning.rises(first) and meaning.is_even(first) and len(run.columns) > 1
+    if not is_numbered and (meaning.may_be_time(first) or is_ramp):
+        columns = tuple(_with_unit(column, first, settings) for column in run.columns)
+        return replace(run, columns=columns, time=columns[0])
+    cell = interval.cell(1).rpartition(":")[2]  # Siglent writes CH1:2e-7
+    step = in_seconds(cell) or setting(cell, file)
+    counts = first.values - first.values[0] if is_numbered else np.arange(len(run.grid.lines))
+    signals = tuple(each for each in run.columns[is_numbered:] if each.kind == "number")
+    return with_even_time(replace(run, signals=signals), 0, step, counts, file)
+
+
+def _with_unit(column: Column, time: Column, settings: dict[str, Row]) -> Column:
+    if column.title.unit:
+        return column
+    is_time = column is time or meaning.is_the_time(column)
+    unit = (
+        _unit(settings, "horizontal") if is_time else _unit(settings, "vertical", column.number - 1)
+    )
+    return replace(column, title=replace(column.title, unit=unit))
+
+
+FORMAT = Format("an oscilloscope's export", _recognises, _read, not_finite_is_gap=True)
