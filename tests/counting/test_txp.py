@@ -105,18 +105,30 @@ def test_with_covariances_off_nothing_is_shared(path, twin):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        (MODPAR, "ModPar= 1 0 0 1 1", "Line 41: ModPar has 5 of its 7 entries"),
-        (EPS, "eps #0.4 #1 #0.1/2 #77 #-999.0 #2", "the relative uncertainty of eps"),
-        ("kilo_Trigger", "min_Trigger", "min_Trigger is taken as 1"),
-    ],
+    "change", [(EPS, "eps #0.4 #1 #0.1/2 #77 #-999.0 #2"), ("kilo_Trigger", "min_Trigger")]
 )
-def test_a_reading_that_no_published_project_confirms_is_pointed_out(path, twin, old, new, words):
-    assert_same(edited(path, (old, new)), twin)
-    (warning,) = counting.evaluate(path).warnings
-    assert warning.code == "assumed-reading"
-    assert words in warning.message
+def test_relative_formulas_and_min_trigger_need_no_warning(path, twin, change):
+    assert_same(edited(path, change), twin)
+    assert counting.evaluate(path).warnings == ()
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_blank_counts_only_as_an_argument_of_linfit(path, twin, listed):
+    unlisted = [("Rbl #u #1/s # #\n", ""), ("Rbl #0.001 #1 # #0.002 #-999.0 #1 #0.0 #\n", "")]
+    del twin["counts"]["blank"]
+    assert_same(edited(path, ("(1, Rbl, ", "(1, "), *unlisted * (not listed)), twin)
+
+
+def test_a_blank_under_another_name_is_not_dropped(path):
+    with pytest.raises(InputError, match="Linfit with Rnull for the blank"):
+        counting.load(edited(path, ("Rbl", "Rnull")))
+
+
+def test_the_projects_that_were_misread(shared_data):
+    result = counting.evaluate(shared_data / "faults/unused_blank.txp")
+    assert result.outputs[0].decision_threshold == pytest.approx(0.538, abs=5e-4)
+    with pytest.raises(InputError, match=r"an unweighted fit, .* ModPar has 6 of 7"):
+        counting.load(shared_data / "faults/short_modpar.txp")
 
 
 def test_a_correlated_blank_is_not_split_by_row(path):

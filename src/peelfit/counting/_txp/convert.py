@@ -72,7 +72,6 @@ def _refuse_settings(other: Mapping[str, Line]) -> None:
 
 
 def _notices(curve: Curve, other: Mapping[str, Line]) -> Iterator[FitWarning]:
-    yield from curve.options.warnings
     if missing := [key for key in ("kalpha", "kbeta") if key not in other]:
         message = (
             f"The file has no {' or '.join(missing)}, so 1.645 is used. Check that it applies."
@@ -84,6 +83,14 @@ def _notices(curve: Curve, other: Mapping[str, Line]) -> Iterator[FitWarning]:
             "PMLE here is the joint likelihood of gross counts, background and blank, so its "
             "figures differ from UncertRadio's, which leave out the blank's uncertainty.",
         )
+
+
+def _formulas_of(entries: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """An entry has one formula, or one for each row or channel."""
+    for entry in entries:
+        formula = entry["formula"]
+        texts = formula.values() if isinstance(formula, dict) else formula
+        yield from [texts] if isinstance(texts, str) else texts
 
 
 class _Converter:
@@ -106,24 +113,18 @@ class _Converter:
         self._modes = dict(zip(AMPLITUDES, self.curve.options.modes, strict=True))
         self._formulas: dict[str, str] = {}
         self._inputs: dict[str, dict[str, Any]] = {}
-        self._left_out: list[FitWarning] = []
-
-    @property
-    def warnings(self) -> list[FitWarning]:
-        return [*self._left_out, *self._uncertainties.warnings]
+        self.warnings: list[FitWarning] = []
 
     def tables(self) -> dict[str, Any]:
         outputs, blank = self._outputs(), self._blank_symbol()
-        for entry in [*outputs.values(), *self._components.values()]:
-            formula = entry["formula"]
-            texts = formula.values() if isinstance(formula, dict) else formula
-            self._include([texts] if isinstance(texts, str) else texts)
+        self._include(_formulas_of([*outputs.values(), *self._components.values()]))
         used_elsewhere = blank in self._inputs
-        self._include([blank])
+        self._include([blank] if blank else [])
         correlations = list(self._uncertainties.correlations(self._inputs, self._formulas))
         self._include(e[k] for e in correlations for k in e if isinstance(e[k], str))
         used_elsewhere |= any(blank in each["between"] for each in correlations)
-        counts = {"blank": self._blank(blank, used_elsewhere)} | self.curve.counts()
+        counts = {"blank": self._blank(blank, used_elsewhere)} if blank else {}
+        counts |= self.curve.counts()
         formulas = {
             name: self._formulas[name] for name in self._equations if name in self._formulas
         }
@@ -146,7 +147,7 @@ class _Converter:
             fitted = [each for each in used if self._modes[each] == "fit"]
             if not fitted:
                 message = f"{name} is left out, since it depends on no fitted amplitude."
-                self._left_out.append(FitWarning("output-left-out", message))
+                self.warnings.append(FitWarning("output-left-out", message))
                 continue
             line = self._equations[name]
             if omitted := [each for each in used if self._modes[each] == "omit"]:
@@ -170,17 +171,21 @@ class _Converter:
             raise line.unsupported(f"using the value of Linfit, {name}, with several outputs")
         return AMPLITUDES[0]
 
-    def _blank_symbol(self) -> str:
+    def _blank_symbol(self) -> str | None:
+        """UncertRadio subtracts the blank Rbl only where it is an argument of Linfit."""
         first, *others = filter(is_linear_fit, self._equations.values())
         if others:
             raise others[0].unsupported("a second call of Linfit")
         if not (call := _LINFIT.fullmatch(first.text)):
             raise first.unsupported("any form but name = Linfit(1, Rbl, ...)")
-        if "rbl" in self._symbols.by_key:
-            return self._symbols.by_key["rbl"].name
-        raise first.unsupported(
-            f"Linfit with {call[1].split(',')[0].strip()[:40]} for the blank Rbl"
-        )
+        arguments = [each.strip() for each in call[1].split(",")]
+        if "rbl" in map(str.lower, arguments):
+            return self._symbols.spelling("Rbl", first)
+        in_fit = self._reach(_formulas_of(self._components.values())) | set(ROW_SYMBOLS)
+        if "rbl" in self._symbols.by_key or self._symbols.spelling(arguments[0], first) in in_fit:
+            return None
+        # It stands in the blank's place and has no other use, so it is surely meant as one.
+        raise first.unsupported(f"Linfit with {arguments[0][:40]} for the blank Rbl")
 
     def _blank(self, name: str, used_elsewhere: bool) -> Any:
         """With the covariances turned off, each row has an uncertain blank of its own."""

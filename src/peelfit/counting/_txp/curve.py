@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from peelfit._errors import FitWarning, InputError
+from peelfit._errors import InputError
 from peelfit._tables import parse_date
 from peelfit.counting._fields import naming
 from peelfit.counting._txp.equations import AMPLITUDES, Symbols, read_equations
@@ -24,7 +24,6 @@ class Options:
     covariances: bool
     method: str
     formulas_per_row: bool
-    warnings: tuple[FitWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -84,9 +83,13 @@ def _read_options(line: Line) -> Options:
     if key.strip().lower() != "modpar":
         raise line.fault("@Abkling-Grid must start with ModPar=")
     numbers = [line.whole(word, "an entry of ModPar") for word in rest.split()]
-    if len(numbers) < 5 or any(numbers[7:]):
+    if len(numbers) < 7:
+        raise line.unsupported(
+            f"an unweighted fit, which UncertRadio makes as ModPar has {len(numbers)} of 7 entries,"
+        )
+    if any(numbers[7:]):
         raise line.unsupported(f"ModPar with {len(numbers)} entries")
-    *states, weighted, covariances, method, per_row = [*numbers, 0, 0][:7]
+    *states, weighted, covariances, method, per_row = numbers[:7]
     if not weighted:
         raise line.unsupported("an unweighted fit")
     if method not in _METHODS:
@@ -98,9 +101,7 @@ def _read_options(line: Line) -> Options:
         raise line.fault("no component is fitted")
     if not covariances and "fixed" in modes:
         raise line.unsupported("a fixed component with the covariances turned off")
-    reading = f"ModPar has {len(numbers)} of its 7 entries, and the rest are taken as 0"
-    warnings = (line.assumed(reading),) if len(numbers) < 7 else ()
-    return Options(modes, bool(covariances), _METHODS[method], bool(per_row), warnings)
+    return Options(modes, bool(covariances), _METHODS[method], bool(per_row))
 
 
 def _read_row(line: Line, unit: float, zero: datetime | None) -> list[Any]:

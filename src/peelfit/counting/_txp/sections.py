@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from peelfit._errors import FitWarning, InputError
+from peelfit._errors import InputError
 
 _HEADING = re.compile(r"@([A-Za-z][\w\- ]*):(.*)")
 _EMPTY = -999.0
@@ -42,13 +42,6 @@ class Line:
 
     def unsupported(self, feature: str) -> InputError:
         return self.fault(f"{feature} is not supported, so the project is not evaluated")
-
-    def assumed(self, reading: str) -> FitWarning:
-        return FitWarning(
-            "assumed-reading",
-            f"Line {self.number}: {reading}. No published project confirms this reading, so "
-            "compare the result with UncertRadio's.",
-        )
 
     def cell(self, index: int) -> str:
         cells = self.cells

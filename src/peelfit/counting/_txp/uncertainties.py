@@ -6,7 +6,6 @@ The file also caches results, which may be stale. None of them is read.
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from peelfit._errors import FitWarning
 from peelfit.counting._txp.equations import AMPLITUDES, Symbol, Symbols
 from peelfit.counting._txp.sections import Line, Sections, filled, section
 
@@ -17,7 +16,6 @@ _COUNT = 4  # the N+x rule
 class Uncertainties:
     def __init__(self, sections: Sections, symbols: Symbols) -> None:
         self._sections, self._symbols = sections, symbols
-        self.warnings: list[FitWarning] = []
         self._lines: dict[str, Line] = {}
         for line in section(sections, "Unc-Grid"):
             name = symbols.spelling(line.cell(0), line)
@@ -27,8 +25,6 @@ class Uncertainties:
     def input(self, symbol: Symbol) -> dict[str, Any]:
         """One entry of [inputs]."""
         name = symbol.name
-        if name.lower() == "min_trigger":
-            self.warnings.append(symbol.line.assumed(f"{name} is taken as 1, like kilo_Trigger"))
         if name.lower() in ("kilo_trigger", "min_trigger"):  # whatever value is stored
             return {"value": 1}
         if symbol.kind not in ("u", "p"):
@@ -75,11 +71,7 @@ class Uncertainties:
 
     def _formula_for_u(self, name: str, line: Line, relative: bool) -> str:
         formula = self._symbols.translate(Line(line.number, line.cell(3)))
-        if not relative:
-            return formula
-        reading = f"the formula is taken as the relative uncertainty of {name}, as it is marked"
-        self.warnings.append(line.assumed(reading))
-        return f"abs({name})*({formula})"
+        return f"abs({name})*({formula})" if relative else formula
 
     def correlations(
         self, inputs: Collection[str], derived: Collection[str]
