@@ -10,85 +10,15 @@ import ptufile
 import pytest
 import tifffile
 import xarray as xr
-import zarr
 from hypothesis import given
 from hypothesis import strategies as st
-from sdtfile import sdtfile
 
 from peelfit import InputError
 from peelfit._batch import paging
-from peelfit._formats.stacks import is_stack, ptu, read_stack, zarr_store
+from peelfit._formats.stacks import ptu_scans, read_stack, zarr_store
 from peelfit._formats.stacks.recording import Part, Recording, Times
 from peelfit._formats.stacks.timing import settle_times
-
-CUBE = np.random.default_rng(0).integers(1, 9, (5, 6, 16)).astype(np.uint16)
-PAGES = np.moveaxis(CUBE, -1, 0)
-WHOLE = Part()
-
-
-def write_sdt(path, *blocks, sync=(8e7, 8e7)):
-    """Uncompressed image blocks over 10 ns, laid out with sdtfile's own record types."""
-    info = b"*IDENTIFICATION\r\n  ID : SPC Setup & Data File\r\n*END\r\n"
-    header = np.zeros(1, sdtfile.FILE_HEADER).view(np.recarray)
-    settings = np.zeros(1, sdtfile.record_dtype(sdtfile.MEASURE_INFO, 512)).view(np.recarray)
-    settings.scan_y, settings.scan_x, settings.adc_re = blocks[0].shape
-    settings.tac_r, settings.tac_g = 5e-8, 5
-    settings.StopInfo.min_sync_rate, settings.StopInfo.max_sync_rate = sync
-    header.revision, header.header_valid = 15, 0x5555
-    header.info_offs, header.info_length = header.nbytes, len(info)
-    header.meas_desc_block_offs = header.nbytes + len(info)
-    header.no_of_meas_desc_blocks, header.meas_desc_block_length = 1, settings.nbytes
-    header.no_of_data_blocks = len(blocks)
-    header.data_block_offs = header.nbytes + len(info) + settings.nbytes
-    content = header.tobytes() + info + settings.tobytes()
-    for block in blocks:
-        head = np.zeros(1, sdtfile.BLOCK_HEADER).view(np.recarray)
-        head.block_type, head.block_length = 0x60, block.nbytes
-        head.data_offs = len(content) + head.nbytes
-        head.next_block_offs = len(content) + head.nbytes + block.nbytes
-        content += head.tobytes() + block.tobytes()
-    path.write_bytes(content)
-
-
-def write_pages(path):
-    with tifffile.TiffWriter(path) as file:
-        for page in PAGES:
-            file.write(page)
-
-
-def write_nifti(path, y=CUBE[:, :, np.newaxis]):
-    nibabel.save(nibabel.Nifti1Image(y, np.eye(4)), path)
-
-
-WRITERS = {
-    "plain.npy": lambda path: np.save(path, CUBE),
-    "swapped.npy": lambda path: np.save(path, np.asfortranarray(CUBE.astype(">f4"))),
-    "plain.tif": lambda path: tifffile.imwrite(path, PAGES),
-    "bare.TIF": lambda path: tifffile.imwrite(path, PAGES, metadata=None, byteorder=">"),
-    "packed.tiff": lambda path: tifffile.imwrite(path, PAGES, compression="zlib"),
-    "imagej.tif": lambda path: tifffile.imwrite(path, PAGES, imagej=True),
-    "cells.ome.tif": lambda path: tifffile.imwrite(path, PAGES, metadata={"axes": "TYX"}),
-    "pages.tif": write_pages,
-    "cells.sdt": lambda path: write_sdt(path, CUBE),
-    "cells.ptu": lambda path: ptufile.imwrite(path, CUBE, 12.5e-9, 0.25e-9),
-    "plain.nii": write_nifti,
-    "packed.nii.gz": write_nifti,
-    "array.zarr": lambda path: zarr.create_array(path, data=CUBE, chunks=(2, 4, 5)),
-    "old.zarr": lambda path: zarr.create_array(path, data=CUBE, chunks=(2, 4, 5), zarr_format=2),
-}
-
-
-@pytest.fixture
-def written(tmp_path):
-    def write(name):
-        WRITERS[name](tmp_path / name)
-        return tmp_path / name
-
-    return write
-
-
-def curves_of(path, part=WHOLE, **options):
-    return settle_times(str(path), read_stack(str(path), part), **options)
+from tests.formats.writers import CUBE, PAGES, WHOLE, WRITERS, curves_of, write_sdt
 
 
 @pytest.mark.parametrize("spill", [False, True])
@@ -96,7 +26,7 @@ def curves_of(path, part=WHOLE, **options):
 def test_every_format_gives_the_curves_with_time_last(name, spill, written, monkeypatch):
     if spill:
         monkeypatch.setattr(paging, "_LARGEST_IN_MEMORY", 0)
-        monkeypatch.setattr(ptu, "_PIECE", 200)
+        monkeypatch.setattr(ptu_scans, "_PIECE", 200)
         monkeypatch.setattr(zarr_store, "_PIECE", 100)
     y = curves_of(written(name), dt=1).y
     np.testing.assert_array_equal(y.squeeze(), CUBE)
@@ -174,8 +104,6 @@ def test_what_is_not_a_stack_of_real_numbers_is_refused(array, message, tmp_path
 def test_an_option_that_a_format_lacks_is_refused(written):
     with pytest.raises(InputError, match="no channels to choose from"):
         read_stack(str(written("plain.npy")), Part(channel=1))
-    with pytest.raises(InputError, match=r"numpy\.save"):
-        is_stack("maps.npz")
 
 
 def test_an_sdt_file_gives_its_brightest_block_and_its_clock(tmp_path):

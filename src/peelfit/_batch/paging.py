@@ -1,15 +1,22 @@
 """Keeping the resident memory small while arrays larger than it pass through."""
 
+import errno
 import math
 import mmap
 import os
+import shutil
 import tempfile
-from typing import Any
+from contextlib import suppress
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from peelfit._errors import InputError
+
 _LARGEST_IN_MEMORY = 256 << 20  # bytes
+_MOST_OF_DISK = 0.9  # of its free space: the output and other programs need some too
+_WRITTEN_AT_ONCE = 1 << 24  # bytes
 
 
 def is_in_memory(array: Any) -> bool:
@@ -28,15 +35,42 @@ def allocate(
 ) -> NDArray[Any]:
     """An empty array. A large one that `may_spill` lies in a temporary file that has no name."""
     size = np.dtype(dtype).itemsize * math.prod(shape)
-    if may_spill and size > _LARGEST_IN_MEMORY and hasattr(os, "posix_fallocate"):
-        try:
+    if not may_spill or size <= _LARGEST_IN_MEMORY:
+        return np.empty(shape, dtype)
+    with suppress(OSError):
+        if size <= _MOST_OF_DISK * shutil.disk_usage(tempfile.gettempdir()).free:
             with tempfile.TemporaryFile() as file:
-                # A full disk must show now, and not as a crash when a page is first written.
-                os.posix_fallocate(file.fileno(), 0, size)
+                _reserve(file, size)
                 return np.asarray(np.memmap(file, dtype, "r+", shape=shape))
-        except OSError:
-            pass
+    if size > _physical_memory():
+        raise InputError(
+            f"this needs {size / 1e9:,.1f} GB, and neither the memory nor the temporary folder "
+            "has room for it: set TMPDIR to a folder on a disk that has"
+        )
     return np.empty(shape, dtype)
+
+
+def _reserve(file: IO[bytes], size: int) -> None:
+    """A full disk must show now, and not as a crash when a page is first written."""
+    if hasattr(os, "posix_fallocate"):  # Windows and macOS lack it
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # as on ZFS
+                raise
+        else:
+            return
+    zeros = memoryview(bytes(min(size, _WRITTEN_AT_ONCE)))
+    for start in range(0, size, len(zeros)):
+        file.write(zeros[: size - start])
+    file.flush()
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return math.inf  # Windows refuses at once the memory that it does not have
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:

@@ -34,11 +34,13 @@ def survey_stack(
 
     def add_up(box: Box) -> tuple[Floats, int, int, bool]:
         block, _, wanted = stack.read(box)
-        curves = np.ma.filled(block, math.nan) if np.ma.is_masked(block) else block
+        curves = np.ma.filled(block.astype(float), math.nan) if np.ma.is_masked(block) else block
         curves = curves.reshape(-1, points)
         with np.errstate(all="ignore"):
             totals = curves.sum(axis=1, dtype=np.float64)
-            shown = np.ma.sum(block, axis=-1).filled(math.nan) if np.ma.is_masked(block) else totals
+            shown = totals
+            if np.ma.is_masked(block):
+                shown = np.ma.filled(np.ma.sum(block, axis=-1, dtype=float), math.nan)
             intensity[box] = shown.reshape(block.shape[:-1])
             chosen = np.ones(len(curves), bool) if wanted is None else wanted.ravel()
             if threshold is not None:

@@ -14,7 +14,7 @@ from peelfit._batch.summary import Summary
 from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
 from peelfit._cli.batch_choice import Choice, choice_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
-from peelfit._cli.batch_source import Source, source_options
+from peelfit._cli.batch_source import Source, expand_patterns, source_options
 from peelfit._cli.model_options import shape_options
 from peelfit._cli.options import bound_option, fix_option, statistic_option
 from peelfit._cli.output import Status, tell
@@ -25,7 +25,7 @@ from peelfit._cli.response import Instrument, response_options
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.responses import Record
-from peelfit._formats.stacks.timing import Curves
+from peelfit._formats.stacks.timing import Curves, check_origin
 from peelfit._models.exponentials import Exponentials
 from peelfit._report.labels import Labels
 from peelfit._wording import counted
@@ -60,7 +60,7 @@ def _reworded(command: click.Command) -> click.Command:
 
 @_reworded
 @click.command("batch")
-@click.argument("file")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, callback=expand_patterns)
 @source_options
 @shape_options
 @statistic_option
@@ -76,7 +76,7 @@ def _reworded(command: click.Command) -> click.Command:
 @wanted_options
 @file_options
 def command(
-    file: str,
+    files: list[str],
     source: Source,
     reading: Reading,
     shape: dict[str, Any],
@@ -91,8 +91,9 @@ def command(
 ) -> Status:
     """Fit 1 to 4 exponentials to every curve of an image, a volume or a wide table.
 
-    FILE is .npy, TIFF, .sdt, .ptu, NIfTI, Zarr, or a table with a column for each curve. Begin
-    with --sum, which fits the sum of all curves and can choose the number of components.
+    FILE is .npy, TIFF, .sdt, .ptu, NIfTI, Zarr, or a table with a column for each curve. NIfTI
+    may also come as a file for each echo. Begin with --sum, which fits the sum of all curves and
+    can choose the number of components.
 
     \b
     peelfit batch cells.sdt --irf irf.sdt --statistic poisson --sum
@@ -100,7 +101,7 @@ def command(
     peelfit batch echoes.nii.gz --times 10,20,40,80 -n 1 --no-background -o t2.nii.gz
     """
     model = Exponentials(**shape)
-    wanted.check([file, instrument.irf, choice.mask, source.times])
+    wanted.check([*files, instrument.irf, choice.mask, source.times])
     if summed:
         _refuse_for_sum(
             output=wanted.outputs,
@@ -113,8 +114,8 @@ def command(
         raise InputError("give the number of components with -n. To have it chosen, try --sum")
     else:
         check_map_name(wanted.show, model.n, model.background is not False, instrument.given)
-    curves = source.open(file, reading)
-    times, part = curves.times, curves.recording.part
+    curves = source.open(files, reading)
+    file, times, part = curves.source, curves.times, curves.recording.part
     record = Record(times.values, times.unit, file, asdict(reading), curves.period, part)
     settings["irf"], response_notes = instrument.build(record)
     selection, choice_notes = choice.select(curves)
@@ -124,7 +125,7 @@ def command(
     survey = survey_stack(
         curves.y, selection["mask"], choice.threshold if summed else None, threads
     )
-    warnings = (*times.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
+    warnings = (*curves.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
     job = _Job(curves, model, settings, selection, labels, survey, warnings)
     if summed:
         return _fit_sum(job, wanted)
@@ -143,6 +144,8 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
     warnings = job.warnings
     if not options["shared"]:
         warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selection))
+    if options["irf"] is None:
+        warnings += tuple(check_origin(job.curves, job.model))
     if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
         for warning in warnings:
             tell(f"peelfit: warning: {warning}")

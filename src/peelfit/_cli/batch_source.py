@@ -1,6 +1,9 @@
 """The options of `peelfit batch` that say what to read from a file, and when it was measured."""
 
+import glob
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,7 +13,7 @@ import numpy as np
 from peelfit._cli.options import bundled
 from peelfit._cli.reading import Reading, dt_option, range_option, x_option
 from peelfit._errors import InputError
-from peelfit._formats.stacks import is_stack, read_stack
+from peelfit._formats.stacks import is_stack, read_stack, read_stacks
 from peelfit._formats.stacks.recording import Part, Times
 from peelfit._formats.stacks.timing import Curves, settle_times
 from peelfit._formats.stacks.wide import read_wide
@@ -31,17 +34,19 @@ class Source:
     unit: str | None = None
     range: tuple[float, float] | None = None
 
-    def open(self, file: str, reading: Reading) -> Curves:
+    def open(self, files: Sequence[str], reading: Reading) -> Curves:
+        file = files[0] if len(files) == 1 else _name_of_set(files)
         if self.dt is not None and self.times is not None:
             raise InputError("give either --dt or --times")
-        if not is_stack(file):
+        if len(files) == 1 and not is_stack(file):
             names = ("block", "channel", "frame", "axis", "times")
             _refuse({name: getattr(self, name) for name in names}, f"the table {file}")
             recording = read_wide(reading.read(file), self.x, self.dt)
             return settle_times(file, recording, unit=self.unit, window=self.range)
         _refuse({"x": self.x, **asdict(reading)}, f"{file}, which is no table")
         given = None if self.times is None else _read_times(self.times)
-        recording = read_stack(file, Part(block=self.block, channel=self.channel, frame=self.frame))
+        part = Part(block=self.block, channel=self.channel, frame=self.frame)
+        recording = read_stacks(files, part)
         return settle_times(
             file,
             recording,
@@ -51,6 +56,21 @@ class Source:
             unit=self.unit,
             window=self.range,
         )
+
+
+def expand_patterns(_: click.Context, __: click.Parameter, names: Sequence[str]) -> list[str]:
+    """The shells of Windows leave `e*.nii.gz` to the program."""
+    files = []
+    for name in names:
+        is_pattern = any(sign in name for sign in "*?") and not os.path.lexists(name)
+        files += (sorted(glob.glob(name)) if is_pattern else []) or [name]  # noqa: PTH207
+    return files
+
+
+def _name_of_set(files: Sequence[str]) -> str:
+    """A pattern for the files, such as e*.nii.gz."""
+    patterns = {re.sub(r"\d+(?=\D*$)", "*", name) for name in files}
+    return patterns.pop() if len(patterns) == 1 else f"{files[0]} and {len(files) - 1} more"
 
 
 def _refuse(options: dict[str, Any], what: str) -> None:

@@ -11,12 +11,10 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
-from peelfit._formats.stacks.recording import Part, Recording
+from peelfit._formats.stacks.recording import SECONDS, Part, Recording
 from peelfit._formats.stacks.wide import time_column
 from peelfit._tables import AmbiguityError, Curve, Table, read, select
 
-_SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3}
-_SECONDS |= {"s": 1.0, "psec": 1e-12, "nsec": 1e-9, "usec": 1e-6, "msec": 1e-3, "sec": 1.0}
 _NUMBERED = "channel"  # the unit of times that only count the rows
 _PLAUSIBLE = (1 / 300, 30)  # the width of a response's channel, in the data's
 
@@ -140,8 +138,8 @@ def _in_unit(path: str, measured: Measured, t: Floats, data: Record) -> Measured
         if _step(data.t) == 1 and not data.unit:
             return measured._replace(unit="")  # the data's are channel numbers too
         return _on_channels(path, measured, data)
-    if measured.unit in _SECONDS and data.unit in _SECONDS:
-        factor = _SECONDS[measured.unit] / _SECONDS[data.unit]
+    if measured.unit in SECONDS and data.unit in SECONDS:
+        factor = SECONDS[measured.unit] / SECONDS[data.unit]
         period = measured.period and measured.period * factor
         notes = (f"Its times are turned from {measured.unit} into {data.unit}.",) * (factor != 1)
         return Measured(measured.counts, t * factor, data.unit, period, measured.notes + notes)

@@ -1,13 +1,15 @@
 """Files of many curves. Each is read by its field's library, chosen by the ending of its name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
 from peelfit._errors import InputError
-from peelfit._formats.stacks.nifti import read_nifti
+from peelfit._formats.stacks.echoes import files_in, read_echoes
+from peelfit._formats.stacks.nifti import NIFTI_ENDINGS, read_nifti
 from peelfit._formats.stacks.npy import read_npy
+from peelfit._formats.stacks.phu import read_phu
 from peelfit._formats.stacks.ptu import read_ptu
 from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._formats.stacks.sdt import read_sdt
@@ -22,12 +24,14 @@ class _Format(NamedTuple):
 
 
 _ZARR = _Format((".zarr",), read_zarr, ("block",))
+_ECHOES = _Format((), lambda folder, part: read_stacks(files_in(folder), part))
 _FORMATS = (
     _Format((".npy",), read_npy),
     _Format((".tif", ".tiff", ".btf"), read_tiff, ("block",)),
     _Format((".sdt",), read_sdt, ("block",)),
     _Format((".ptu",), read_ptu, ("channel", "frame")),
-    _Format((".nii", ".nii.gz"), read_nifti),
+    _Format((".phu",), read_phu, ("block",)),
+    _Format(NIFTI_ENDINGS, read_nifti),
     _ZARR,
 )
 
@@ -41,10 +45,29 @@ def read_stack(path: str, part: Part) -> Recording:
     form = _format_of(path)
     assert form is not None
     Path(path).stat()  # a file that is not there is not a damaged one
+    _refuse_parts(path, part, form)
+    return _checked(path, form.read(path, part))
+
+
+def read_stacks(paths: Sequence[str], part: Part) -> Recording:
+    """One file of any kind, or a NIfTI file for each time."""
+    if len(paths) == 1:
+        return read_stack(paths[0], part)
+    for path in paths:
+        if not path.lower().endswith(NIFTI_ENDINGS):
+            raise InputError(f"give one file, or a NIfTI file for each echo: {path} is no NIfTI")
+        Path(path).stat()
+    _refuse_parts(paths[0], part, _ECHOES)
+    return _checked(paths[0], read_echoes(paths))
+
+
+def _refuse_parts(path: str, part: Part, form: _Format) -> None:
     for name, value in asdict(part).items():
         if value is not None and name not in form.parts:
             raise InputError(f"{path} has no {name}s to choose from")
-    recording = form.read(path, part)
+
+
+def _checked(path: str, recording: Recording) -> Recording:
     y = recording.y
     if y.dtype.kind == "c":
         raise InputError(f"{path} holds complex numbers: save their real part or their magnitude")
@@ -57,8 +80,6 @@ def read_stack(path: str, part: Part) -> Recording:
 
 def _format_of(path: str) -> _Format | None:
     name = path.lower()
-    if name.endswith(".npz"):
-        raise InputError(f"{path} is an archive of arrays: save the one to read with numpy.save")
     if path and Path(path).is_dir():
-        return _ZARR
+        return _ECHOES if files_in(path) else _ZARR
     return next((form for form in _FORMATS if name.endswith(form.endings)), None)

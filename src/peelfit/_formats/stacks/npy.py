@@ -3,7 +3,8 @@
 import numpy as np
 
 from peelfit._errors import InputError
-from peelfit._formats.stacks.recording import Part, Recording, reading
+from peelfit._formats.stacks.faults import reading
+from peelfit._formats.stacks.recording import Part, Recording
 
 
 def read_npy(path: str, _: Part) -> Recording:

@@ -1,9 +1,8 @@
 """What every reader of stacks takes and gives, and the means that they share."""
 
-import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,15 @@ from numpy.typing import DTypeLike, NDArray
 
 from peelfit._batch.paging import allocate, release_pages
 from peelfit._data import Floats
-from peelfit._errors import FitWarning, InputError, MissingExtraError
+from peelfit._errors import FitWarning, InputError
 
 NANOSECONDS = 1e9  # in a second
+SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3}
+SECONDS |= {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+SECONDS |= {"psec": 1e-12, "nsec": 1e-9, "usec": 1e-6, "msec": 1e-3, "sec": 1.0}
+_SYMBOLS = {"femtosecond": "fs", "picosecond": "ps", "nanosecond": "ns", "microsecond": "us"}
+_SYMBOLS |= {"millisecond": "ms", "second": "s", "sec": "s", "minute": "min", "hour": "h"}
+_MOST_LISTED = 8  # parts of a file, in a note
 
 
 class Times(NamedTuple):
@@ -36,51 +41,30 @@ class Part:
 class Recording:
     """An array from a file, with what the file says about it."""
 
-    y: NDArray[Any]  # in memory or mapped
+    y: NDArray[Any]  # in memory or mapped, and masked where it has gaps
     axis: int = -1  # along which time runs in files of this kind
     marked: bool = False  # whether the file itself says so
+    spatial: bool = False  # whether the file says instead that this axis is one of space
     dims: tuple[str, ...] = ()  # the names of the axes, if they have any
     times: Mapping[int, Times] = field(default_factory=dict)  # by axis
     period: float | None = None  # between laser pulses, in the unit of the times
+    peak_time: float | None = None  # of all photons together, in the unit of the times
     part: Part = field(default_factory=Part)  # that was read
     notes: tuple[str, ...] = ()
+    warnings: tuple[FitWarning, ...] = ()
     coords: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by the name of an axis
     names: tuple[str, ...] = ()  # of a table's curves
     geometry: Any = None  # a NIfTI header
-
-
-@contextmanager
-def reading(path: str, kind: str, library: str) -> Iterator[list[str]]:
-    """Turn whatever a library raises, or logs as an error, into one line about the file.
-
-    The list that is yielded gains the library's warnings, as sentences.
-    """
-    log, collector = logging.getLogger(library), _Collector()
-    handlers, propagate = log.handlers, log.propagate
-    log.handlers, log.propagate = [collector], False
-    try:
-        yield collector.warnings
-    except (InputError, MissingExtraError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file can trip a parser in any way at all
-        raise damaged(path, kind, [*collector.errors, str(error)][0]) from error
-    finally:
-        log.handlers, log.propagate = handlers, propagate
-    if collector.errors:
-        raise damaged(path, kind, collector.errors[0])
-
-
-def damaged(path: str, kind: str, detail: str) -> InputError:
-    reason = f" ({_one_line(detail)})" if detail else ""
-    return InputError(f"cannot read {path}: it is damaged, cut short or not {kind}{reason}")
 
 
 def unpack(
     shape: Sequence[int], dtype: DTypeLike, pieces: Iterable[tuple[Any, NDArray[Any]]]
 ) -> NDArray[Any]:
     """Gather (index, array) pieces. A large result lies in a temporary file, not in memory."""
+    pieces = iter(pieces)
+    first = list(islice(pieces, 1))  # nothing is reserved for a file that fails at once
     whole = allocate(tuple(map(int, shape)), may_spill=True, dtype=dtype)
-    for index, piece in pieces:
+    for index, piece in chain(first, pieces):
         whole[index] = piece
         release_pages(whole)
     return whole
@@ -97,24 +81,25 @@ def choose(asked: object, sizes: Mapping[str, float], noun: str, path: str) -> s
     return str(asked)
 
 
+def describe_choice(
+    title: str, noun: str, chosen: str, photons: Mapping[str, int], asked: object
+) -> str:
+    """A sentence on the part of a photon file that was read, and on those that were not."""
+    text = f"{title}, with {photons[chosen]:,} photons"
+    others = [f"{noun} {name} has {count:,}" for name, count in photons.items() if name != chosen]
+    if not others:
+        return f"{text}."
+    return f"{text}{', was taken as the brightest' * (asked is None)}; {shortlist(others)}."
+
+
+def shortlist(items: Sequence[str]) -> str:
+    return ", ".join(items[:_MOST_LISTED]) + " and more" * (len(items) > _MOST_LISTED)
+
+
 def even_times(count: int, step: float, unit: str, origin: str, first: float = 0.0) -> Times:
     return Times(first + step * np.arange(count, dtype=np.float64), unit, origin)
 
 
-def _one_line(text: str) -> str:
-    line = " ".join(text.split())
-    return line if len(line) <= 160 else f"{line[:157]}..."
-
-
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.errors: list[str] = []
-        self.warnings: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = _one_line(record.getMessage())
-        if record.levelno >= logging.ERROR:
-            self.errors.append(message)
-        elif len(self.warnings) < 3:
-            self.warnings.append(f"The reader warns: {message}")
+def unit_symbol(name: str) -> str:
+    """`ns` for `nanosecond` or `nanoseconds`. Any other name is left as it is."""
+    return _SYMBOLS.get(name.lower().removesuffix("s"), name)

@@ -1,14 +1,16 @@
 """Settling which axis of a recording is time, what the times are, and which of them to fit."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._errors import InputError
+from peelfit._errors import FitWarning, InputError
 from peelfit._formats.stacks.recording import Recording, Times, even_times, unpack
+from peelfit._models.exponentials import Exponentials
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +25,7 @@ class Curves:
     period: float | None
     t: NDArray[np.float64]  # within the range
     y: NDArray[Any]  # within the range, with time last
+    warnings: tuple[FitWarning, ...]  # about the file and its times
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -65,6 +68,15 @@ def settle_times(
     times = times._replace(unit=unit or times.unit)
     period = recording.period if times.unit == "ns" else None
     t, y = _cut(times.values, np.moveaxis(recording.y, along, -1), window)
+    doubts = []
+    if recording.spatial and axis is None:
+        doubts.append(
+            FitWarning(
+                "assumed-axis",
+                f"The file has no axis of time, so its axis {along} ({recording.dims[along]}), "
+                "which it calls one of space, is fitted as time. If that is right, give --axis.",
+            )
+        )
     return Curves(
         source=source,
         recording=recording,
@@ -74,7 +86,29 @@ def settle_times(
         period=period,
         t=t,
         y=y,
+        warnings=(*recording.warnings, *times.warnings, *doubts),
     )
+
+
+def check_origin(curves: Curves, model: Exponentials) -> Iterator[FitWarning]:
+    """A photon file's times count from the sync, which comes well before the light does."""
+    peak = curves.recording.peak_time
+    own_times = curves.times.origin == getattr(
+        curves.recording.times.get(curves.axis), "origin", ""
+    )
+    if (
+        peak
+        and own_times
+        and model.origin is None
+        and (model.n or 0) > 1
+        and curves.t.min() >= peak
+    ):
+        yield FitWarning(
+            "early-origin",
+            f"The pulse comes at {peak:.3g} ns, but the amplitudes are not stated there, which "
+            "distorts their shares and the mean lifetime. The lifetimes themselves are right. "
+            f"Give --origin {peak:.3g}.",
+        )
 
 
 def _checked_width(dt: float) -> float:
