@@ -17,7 +17,7 @@ FILES = sorted(SOURCE.rglob("*.py"))
 LAYERS = """
 __main__ _cli _workbench _formats counting _batch _fitting _result _report _examples _record
 _uncertainty _exponentials _problems _solvers _models _statistics _tables _kernels
-_parameters _data _files _wording _errors _version
+_parameters _data _files _progress _wording _errors _version
 """.split()  # noqa: SIM905
 
 

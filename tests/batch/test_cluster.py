@@ -125,6 +125,15 @@ def test_a_worker_with_another_version_is_refused(client, monkeypatch):
         pf.fit_many(T, CUBE, MODEL, scheduler=client)
 
 
+@pytest.mark.parametrize("fault", [OSError(28, "No space left"), TimeoutError("No space left")])
+def test_a_fault_on_a_worker_is_not_called_a_lost_connection(client, fault):
+    def fail():
+        raise fault
+
+    with pytest.raises(pf.InputError, match=r"a worker could not fit its block: .*No space left"):
+        on_cluster._outcome(client, client.submit(fail, pure=False))
+
+
 def test_a_worker_that_is_ended_midway_costs_nothing(cluster, client, threaded):
     ended_at = []
 

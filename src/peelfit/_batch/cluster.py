@@ -93,8 +93,12 @@ def _outcome(client: Any, future: Any) -> Fits:
             try:
                 return future.result(timeout=_GLANCE)
             except TimeoutError:
+                if future.status == "error":  # not our wait, but the block itself
+                    raise
                 _await_workers(client)
     except KilledWorker as error:
         raise InputError("several workers died on the same block: see their logs") from error
     except (CancelledError, OSError) as error:
+        if future.status == "error":
+            raise InputError(f"a worker could not fit its block: {error}") from error
         raise InputError("the connection to the Dask scheduler was lost") from error

@@ -7,12 +7,14 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 import click
 
-from peelfit._cli.output import Status, tell
+from peelfit._cli.output import Status, buffer_output, drop_unwritten_output, tell
+from peelfit._cli.progress import watching
 from peelfit._errors import InputError, MissingExtraError
 from peelfit._version import __version__
 
@@ -46,7 +48,7 @@ class _LazyGroup(click.Group):
         try:
             return super().invoke(ctx)
         except BrokenPipeError:  # caught here, since Click would exit with 1, "did not converge"
-            _discard_output()
+            drop_unwritten_output()
             return Status.BROKEN_PIPE
 
 
@@ -64,8 +66,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. With no arguments, it is the program's own."""
     if arguments is None:
         _collect_less_often()
+        buffer_output()
+    waits = _waits_for_user(sys.argv[1:] if arguments is None else arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), nullcontext() if waits else watching():
             warnings.showwarning = _show_warning
             status = _peelfit.main(
                 arguments, "peelfit", standalone_mode=False, windows_expand_args=False
@@ -78,12 +82,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return Status.INTERRUPTED
     except (click.ClickException, InputError, MissingExtraError, OSError, MemoryError) as error:
         tell(f"peelfit: error: {_describe(error)}")
+        drop_unwritten_output()
         return Status.BAD_INPUT
     except Exception:
         traceback.print_exc()
         tell("peelfit: this is a fault in peelfit itself. Please report it, with the lines above.")
         return Status.INTERNAL_FAULT
     return int(status or Status.DONE)
+
+
+def _waits_for_user(words: Sequence[str]) -> bool:
+    """Then there is no progress to show."""
+    typed_in = "-" in words and sys.stdin is not None and sys.stdin.isatty()
+    return typed_in or "workbench" in words[:1]
 
 
 def _collect_less_often() -> None:
@@ -118,8 +129,3 @@ def _unknown_command(name: str) -> str:
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"peelfit: warning: {message}")
-
-
-def _discard_output() -> None:
-    """The reader has gone, as `head` does. Keep Python's last flush from complaining."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

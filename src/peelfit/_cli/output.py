@@ -1,5 +1,6 @@
 """Where output goes: results to standard output or to files, all else to standard error."""
 
+import io
 import os
 import shutil
 import sys
@@ -37,6 +38,29 @@ def tell(message: str) -> None:
     """Print what is not a result. A formula's error keeps its lines, for the caret under it."""
     encoding = getattr(sys.stderr, "encoding", None) or "utf-8"
     click.echo("\n".join(printable(line, encoding) for line in message.split("\n")), err=True)
+
+
+def buffer_output() -> None:
+    """Under PYTHONUNBUFFERED, Python takes a write that is cut short for a whole one.
+
+    A buffer writes on until all is out or there is an error. It is flushed at every line.
+    """
+    stream = sys.stdout
+    if isinstance(getattr(stream, "buffer", None), io.RawIOBase):
+        sys.stdout = open(  # noqa: SIM115
+            stream.fileno(), "w", 1, stream.encoding, stream.errors, closefd=False
+        )
+
+
+def drop_unwritten_output() -> None:
+    """The disk is full, or the reader has gone, as `head` does. Keep Python's last flush from
+    complaining, and from changing the exit status.
+    """
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def check_outputs(

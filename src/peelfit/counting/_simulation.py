@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._progress import report
 from peelfit.counting._counts import Counts, count_variance
 from peelfit.counting._design import Design, Terms, evaluate_terms
 from peelfit.counting._limits import Hypothesis, UnreachableError
@@ -33,6 +34,7 @@ class Simulation:
         self._project, self._design, self.trials, self.seed = project, design, trials, seed
         each = len(project.inputs.names) + design.terms.columns.size + 2 * len(project.counts)
         self._kept = list(self._blocks()) if each * trials <= _KEPT else None
+        self._runs = 0
 
     def propagate(self, fit: Fit) -> Floats:
         """A row of results for each output, from rates drawn as the counts allow.
@@ -49,7 +51,7 @@ class Simulation:
         offset = fit.solution.amplitudes - solve(design.terms, counts.gross, counts.background)
         shapes = _never_empty(counts.gross), _never_empty(counts.background)
         random, parts = self._random(), []
-        for block in self._kept or self._blocks():
+        for block in self._run():
             drawn = [random.standard_gamma(each, (block.trials, len(each))) for each in shapes]
             amplitudes = solve(block.terms, *drawn) + offset
             parts.append([self._results(m, block, amplitudes) for m in self._project.measurands])
@@ -68,7 +70,7 @@ class Simulation:
             raise UnreachableError
         slopes = _variance_slopes(project.counts, hypothesis.propagate(0.0))
         random, parts = self._random(), []
-        for block in self._kept or self._blocks():
+        for block in self._run():
             shapes = ((each, (block.trials, len(each))) for each in (gross, background))
             drawn = [random.poisson(*each).astype(np.float64) for each in shapes]
             step, converged = estimate(
@@ -85,6 +87,16 @@ class Simulation:
 
     def _random(self) -> "np.random.Generator":
         return np.random.default_rng([self.seed, 1])
+
+    def _run(self) -> Iterator[_Block]:
+        """How many runs the search for a detection limit will take is not known beforehand."""
+        self._runs += 1
+        done, noun = 0, f"trials of run {self._runs}"
+        for block in self._kept or self._blocks():
+            report(done, self.trials, noun)
+            yield block
+            done += block.trials
+        report(0, 0, noun)
 
     def _blocks(self) -> Iterator[_Block]:
         random, (subtracted, _) = np.random.default_rng([self.seed, 0]), self._design.all_causes
