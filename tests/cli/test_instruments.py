@@ -90,7 +90,9 @@ def test_one_echo_is_not_fitted_across_its_slices_in_silence(run):
 
 
 def test_the_mean_lifetime_of_a_tail_needs_its_origin_at_the_pulse(run):
-    line = f"batch instruments/hazel_z10.ptu {COUNTS} -n 2 --range 1.35 99 --binning 1 --threshold 500"
+    line = (
+        f"batch instruments/hazel_z10.ptu {COUNTS} -n 2 --range 1.35 99 --binning 1 --threshold 500"
+    )
     (warning,) = (each for each in run(line)["warnings"] if each["code"] == "early-origin")
     assert "--origin 1.16" in warning["message"]
     assert "early-origin" not in codes(run(f"{line} --origin 1.16"))

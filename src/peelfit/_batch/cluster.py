@@ -11,9 +11,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from peelfit._batch.block import fit_block
-from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits
-from peelfit._batch.running import Progress, fit_stack
+from peelfit._batch.running import BlockPlan, Progress, fit_stack
 from peelfit._batch.stack import Stack
 from peelfit._errors import InputError, import_extra
 from peelfit._version import __version__
@@ -25,7 +24,7 @@ _MOST_IN_FLIGHT = 64  # blocks
 
 
 def fit_on_cluster(
-    plan: Plan,
+    plan: BlockPlan,
     stack: Stack,
     scheduler: Any,
     progress: Progress | None,

@@ -32,13 +32,13 @@ class Frame:
     def label(self, result: BatchResult) -> BatchResult:
         return replace(
             result,
-            values={name: self._map(array, name) for name, array in result.values.items()},
-            errors={name: self._map(a, f"{name}_error") for name, a in result.errors.items()},
-            objective=self._map(result.objective, "objective"),
-            status=self._map(result.status, "status"),
+            values={name: self.map(array, name) for name, array in result.values.items()},
+            errors={name: self.map(a, f"{name}_error") for name, a in result.errors.items()},
+            objective=self.map(result.objective, "objective"),
+            status=self.map(result.status, "status"),
         )
 
-    def _map(self, array: Any, name: str) -> Any:
+    def map(self, array: Any, name: str) -> Any:
         from xarray import DataArray
 
         return DataArray(array, dims=self.dims, coords=self.coords, name=name)

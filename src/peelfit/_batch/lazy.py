@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._batch.block import fit_block
-from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits
-from peelfit._batch.running import fit_stack
+from peelfit._batch.running import BlockPlan, fit_stack
 from peelfit._batch.stack import Stack, open_stack
 from peelfit._data import Floats
 
@@ -48,7 +47,7 @@ def open_lazy_stack(
     ), shared
 
 
-def fit_lazily(plan: Plan, stack: Stack, fit: Callable[..., Fits] = fit_block) -> Fits:
+def fit_lazily(plan: BlockPlan, stack: Stack, fit: Callable[..., Fits] = fit_block) -> Fits:
     """Dask arrays that are chunked as the curves are."""
     import dask.array as da
     from dask.array.overlap import overlap
@@ -63,12 +62,12 @@ def fit_lazily(plan: Plan, stack: Stack, fit: Callable[..., Fits] = fit_block) -
     depth = {axis: far for axis, far in enumerate(stack.reach) if far and len(chunks[axis]) > 1}
     if depth:
         arrays = {name: overlap(array, depth, "none") for name, array in arrays.items()}
-    count = len(plan.names)
+    count = plan.sizes[0]
     packed = da.map_blocks(
         _fit_chunk,
         *arrays.values(),
         work=partial(_fit_inner, plan, fit, stack.reach, chunks, tuple(arrays)),
-        chunks=(*chunks, (2 * count + 2,)),
+        chunks=(*chunks, (sum(plan.sizes) + 2,)),
         meta=np.empty((0,) * y.ndim),
         token="fit_many",
     )
@@ -98,7 +97,7 @@ def _fit_chunk(*arrays: NDArray[Any], work: Any, block_id: tuple[int, ...]) -> F
 
 
 def _fit_inner(
-    plan: Plan,
+    plan: BlockPlan,
     fit: Callable[..., Fits],
     reach: tuple[int, ...],
     chunks: tuple[tuple[int, ...], ...],

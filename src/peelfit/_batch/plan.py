@@ -49,6 +49,10 @@ class Plan:
     def names(self) -> tuple[str, ...]:
         return self.parameters.names
 
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.names), len(self.names)
+
     def too_faint(self, y: NDArray[Any]) -> Flags:
         """Which curves, one a row, add up to less than the threshold."""
         if self.threshold is None:

@@ -6,15 +6,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
-from typing import TypeAlias, TypeVar
+from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from peelfit._batch.block import fit_block
 from peelfit._batch.paging import allocate, is_in_memory, release_pages
-from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits
 from peelfit._batch.stack import Box, Stack
+from peelfit._data import Floats
 from peelfit._errors import InputError
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -23,6 +23,17 @@ Done = TypeVar("Done")
 
 _POINTS_A_BLOCK = 1 << 21  # some milliseconds of work, beside which Python's share is small
 _FEWEST_CURVES, _MOST_CURVES = 64, 1 << 15
+
+
+class BlockPlan(Protocol):
+    """What the threads and Dask need to know of a plan, which they hand on to each block's fit."""
+
+    @property
+    def t(self) -> Floats: ...
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """How many values, and how many errors, the fit of one curve gives."""
 
 
 def count_threads(threads: int | None) -> int:
@@ -59,14 +70,14 @@ def in_threads(work: Callable[[Item], Done], items: Iterable[Item], threads: int
 
 
 def fit_stack(
-    plan: Plan,
+    plan: BlockPlan,
     stack: Stack,
     threads: int,
     progress: Progress | None = None,
     fit: Callable[..., Fits] = fit_block,
 ) -> Fits:
-    shape, count = stack.shape, len(plan.names)
-    numbers = allocate((2 * count + 1, *shape), may_spill=not is_in_memory(stack.y))
+    shape, count = stack.shape, plan.sizes[0]
+    numbers = allocate((sum(plan.sizes) + 1, *shape), may_spill=not is_in_memory(stack.y))
     fits = Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], np.empty(shape, np.uint8))
 
     def fit_box(box: Box) -> int:
