@@ -48,12 +48,14 @@ def read_bulk(
     numeric: list[int],
 ) -> Bulk | None:
     """As many of the lines as are like the row above them, which has these `cells`."""
+    if len(lines) < _FEWEST:
+        return None
     commas = any("," in line for line in lines[:20])
     mark = "." if delimiter == "," else decimal or ("," if commas else ".")
     plain = _respelt(lines, mark, fortran=any("d" in cells[i].lower() for i in numeric))
     width = len(cells)
     # Where gaps are dense, one column is enough to show that the lines are data.
-    for wanted in dict.fromkeys([tuple(numeric), (numeric[0],)]):
+    for wanted in dict.fromkeys([frozenset(numeric), frozenset(numeric[:1])]):
         fields = np.dtype([(str(i), "f8" if i in wanted else "U1") for i in range(width)])
         parsed = _load_until_fault(plain, delimiter, fields)
         if parsed is None:

@@ -45,6 +45,11 @@ class Notation:
     def evidence(self) -> Evidence:
         return Evidence.of(self.cells)
 
+    @cached_property
+    def has_plain_points(self) -> bool:
+        """Whether every point in the file is beyond doubt a decimal point."""
+        return self.decimal == "." or (self.decimal is None and self.evidence.decimal == {"."})
+
 
 @dataclass(frozen=True, eq=False)
 class _Parsed:
@@ -90,6 +95,8 @@ class Column:
     @cached_property
     def kind(self) -> str:
         """One of "number", "date", "clock", "text" and "empty"."""
+        if self._index in self._grid.numeric:
+            return "number"
         counts = Counter(row.kind(self._index) for row in self._grid.sample)
         if not counts.keys() & _KINDS.keys():
             counts = Counter(map(kind_of, set(self.cells)))
@@ -197,6 +204,10 @@ class Column:
         return _Parsed(_frozen(seconds), _frozen(np.isnan(seconds)), note=note)
 
     def _parse_numbers(self) -> _Parsed:
+        plain = self._grid.plain_numbers
+        if self._index in plain and self._notation.has_plain_points:
+            values = plain[self._index]
+            return _Parsed(_frozen(values), _frozen(np.zeros(len(values), dtype=bool)))
         cells, parts = self._gather(trusted=numbers.MARKS)
         evidence = Evidence.of(cells)
         mark = self._settle(evidence)

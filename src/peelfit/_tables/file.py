@@ -63,8 +63,8 @@ class File:
     @cached_property
     def lines(self) -> list[str]:
         """The text. Line n of the file is `lines[n - 1]`."""
+        check_extent_ahead(self.data, self.name)
         text, self._encoding = decode(self.data, self.name, self.dialect.encoding)
-        check_extent_ahead(text, self.name)
         return unquote_lines(text.split("\n"))
 
     @cached_property

@@ -10,13 +10,15 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Indices
+from peelfit._data import Floats, Indices
 from peelfit._tables.layout import Block
-from peelfit._tables.rows import TEXT, VALUES, Row, count_values, kinds_of
+from peelfit._tables.numbers import parse_plain
+from peelfit._tables.rows import NUMBER, TEXT, VALUES, Row, count_values, kinds_of
 from peelfit._tables.splitting import words
 from peelfit._tables.wording import line_list
 
 _SAMPLE_CELLS = 20_000
+_WIDE = 200  # columns, from which a pass over the whole table costs less than one for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,24 @@ class Grid:
         """Rows from all over, few enough to study cell by cell."""
         most = max(10, _SAMPLE_CELLS // self.width)
         return self.rows[:: 1 + len(self.rows) // most]
+
+    @cached_property
+    def numeric(self) -> frozenset[int]:
+        """The columns that have a number in every row of the sample."""
+        patterns = {row.kinds for row in self.sample}
+        by_column = zip(*patterns, strict=False)
+        return frozenset(i for i, kinds in enumerate(by_column) if set(kinds) == {NUMBER})
+
+    @cached_property
+    def plain_numbers(self) -> dict[int, Floats]:
+        """The columns of a wide table that hold only finite numbers, read a row at a time."""
+        if self.width < _WIDE or any(row.bulk for row in self.rows):
+            return {}
+        matrix = np.full((len(self.rows), self.width), np.nan)
+        for numbers, row in zip(matrix, self.rows, strict=True):
+            numbers[: len(row.cells)] = parse_plain(row.cells)
+        columns = np.ascontiguousarray(matrix.T)
+        return {i: columns[i] for i in np.flatnonzero(np.isfinite(columns).all(axis=1)).tolist()}
 
     @cached_property
     def _starts(self) -> list[int]:

@@ -80,15 +80,20 @@ def parse_number(cell: str, marks: Sequence[str] = MARKS) -> float | None:
 
 def parse_cells(cells: Sequence[str], marks: Sequence[str]) -> list[float | None]:
     """`parse_number` for each cell, and quicker for those that have nothing to tidy."""
-    signs = f"-+0-9eEdD{marks[0]}"
+    plain = zip(cells, parse_plain(cells, marks[0]), strict=True)
+    return [parse_number(cell, marks) if math.isnan(number) else number for cell, number in plain]
+
+
+def parse_plain(cells: Sequence[str], mark: str = ".") -> list[float]:
+    """The cells that are no more than digits, signs, this mark and an exponent; else NaN."""
+    signs = f"-+0-9eEdD{mark}"
     text = re.sub(rf"(?m)^[{signs}]*+[^{signs}\n].*", "", "\n".join(cells))
-    plain = text.translate(_TO_PYTHON[marks[0]]).split("\n")
-    numbers: list[float | None] = []
-    for cell, spelling in zip(cells, plain, strict=True):
+    numbers = []
+    for spelling in text.translate(_TO_PYTHON[mark]).split("\n") if cells else ():
         try:
             numbers.append(float(spelling))
         except ValueError:
-            numbers.append(parse_number(cell, marks))
+            numbers.append(math.nan)
     return numbers
 
 

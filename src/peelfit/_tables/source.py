@@ -48,19 +48,20 @@ def read_bytes(source: Source, name: str | None = None) -> tuple[bytes, str]:
 
 def _read_path(path: Path, name: str) -> bytes:
     try:
-        _check_size(path.stat().st_size, name)
+        _check_size(size := path.stat().st_size, name)
         with path.open("rb") as stream:
-            return _read_stream(stream, name)
+            return _read_stream(stream, name, size)
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from error
 
 
-def _read_stream(stream: IO[Any], name: str) -> bytes:
+def _read_stream(stream: IO[Any], name: str, expected: int = 0) -> bytes:
+    """A file of known size comes in one piece, which need not be copied."""
     pieces, size = [], 0
     try:
-        while piece := stream.read(1 << 22):
+        while piece := stream.read(max(expected - size, 1 << 22)):
             pieces.append(piece.encode(errors="replace") if isinstance(piece, str) else piece)
             size += len(pieces[-1])
             _check_size(size, name)

@@ -25,7 +25,7 @@ _ONE_CELL = re.compile(r'"(?:[^"]|"")*+"')
 _MOST_LINES_IN_A_CELL = 20
 # In cells. The ends of a file are where titles and totals are, so they are read line by line.
 _HEAD, _TAIL, _STRETCH = 1000, 60, 20_000
-_PIECE = 1 << 22  # characters whose cells are counted at one go
+_PIECE = 1 << 22  # bytes whose cells are counted at one go
 
 
 def split_cells(text: str, delimiter: str | None) -> list[str]:
@@ -136,16 +136,18 @@ def check_extent(columns: int, cells: int, name: str) -> None:
         raise InputError(f"{name} has more cells than the limit of {limits.MAX_CELLS:,}")
 
 
-def check_extent_ahead(text: str, name: str) -> None:
+def check_extent_ahead(data: bytes, name: str) -> None:
     """Refuse a text that is plainly past the limit on cells, before memory is spent on it."""
-    if len(text) < 2 * limits.MAX_CELLS:  # a cell and its delimiter take two characters
+    # A cell and its delimiter take two bytes. Zero bytes show a wide encoding, or no text.
+    if len(data) < 2 * limits.MAX_CELLS or 0 in data[:_PIECE]:
         return
     cells = 0
-    for start in range(0, len(text), _PIECE):
-        piece = np.frombuffer(text[start : start + _PIECE + 1].encode(errors="replace"), np.uint8)
+    for start in range(0, len(data), _PIECE):
+        piece = data[start : start + _PIECE + 1]
         # Commas part cells only where nothing else does: elsewhere they may be decimal marks.
-        sign = next((each for each in b"\t;|," if each in piece[:100_000]), ord(" "))
-        parts = (piece == sign) | (piece == ord("\n"))
+        sign = next((each for each in b"\t;|," if each in piece[len(piece) // 2 :]), ord(" "))
+        codes = np.frombuffer(piece, np.uint8)
+        parts = (codes == sign) | (codes == ord("\n")) | (codes == ord("\r"))
         cells += int(np.count_nonzero(parts[1:] & ~parts[:-1]))
         check_extent(0, cells, name)
 

@@ -24,7 +24,7 @@ _MULTIPLE = re.compile(r"[pnµmkMh](s|V|A|W|T|N|Pa|Hz|F|H|J|m)")
 
 
 def _numbers(cells: list[str]) -> Floats:
-    return np.array(parse_cells(cells, ".,") if cells else [], dtype=np.float64)
+    return np.array(parse_cells(cells, ".,"), dtype=np.float64)
 
 
 def _read_lab(file: File) -> list[Run]:
