@@ -13,7 +13,7 @@ _HOMES = {
     "BatchResult": "_batch.result",
     "Exponentials": "_models.exponentials",
     "FitWarning": "_errors",
-    "GaussianPeaks": "_models.ready_made",
+    "GaussianPeaks": "_models.peaks",
     "HookeJeeves": "_solvers.hooke_jeeves",
     "InputError": "_errors",
     "Linear": "_models.linear",
@@ -23,9 +23,9 @@ _HOMES = {
     "Result": "_result",
     "Shuffle": "_solvers.shuffle",
     "Status": "_batch.result",
-    "StretchedExponential": "_models.ready_made",
+    "StretchedExponential": "_models.stretched",
     "Table": "_tables",
-    "Weibull": "_models.ready_made",
+    "Weibull": "_models.stretched",
     "fit": "_fitting.curves",
     "fit_events": "_fitting.events",
     "fit_many": "_batch.many",
@@ -48,10 +48,10 @@ if _TYPE_CHECKING:
     from peelfit._fitting.likelihood import maximize as maximize
     from peelfit._models.exponentials import Exponentials as Exponentials
     from peelfit._models.linear import Linear as Linear
-    from peelfit._models.ready_made import GaussianPeaks as GaussianPeaks
-    from peelfit._models.ready_made import StretchedExponential as StretchedExponential
-    from peelfit._models.ready_made import Weibull as Weibull
+    from peelfit._models.peaks import GaussianPeaks as GaussianPeaks
     from peelfit._models.response import Response as Response
+    from peelfit._models.stretched import StretchedExponential as StretchedExponential
+    from peelfit._models.stretched import Weibull as Weibull
     from peelfit._result import Result as Result
     from peelfit._solvers.hooke_jeeves import HookeJeeves as HookeJeeves
     from peelfit._solvers.malik import Malik as Malik

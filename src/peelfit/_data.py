@@ -1,7 +1,7 @@
 """Turning what the caller passed into checked arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -16,11 +16,15 @@ Indices: TypeAlias = NDArray[np.intp]
 Predictors: TypeAlias = Floats | Mapping[str, Floats]
 
 MAX_COVARIANCE_ROWS = 10_000  # 800 MB a copy
+_ROW_FIELDS = ("y", "sigma", "series")  # of `Data`, besides x, with one value a row
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Finite columns of one length, in the caller's order, less the masked rows."""
+    """Finite columns of one length, in the caller's order, less the masked rows.
+
+    Several series stand one after another, and `series` says which each row belongs to.
+    """
 
     x: Predictors
     y: Floats
@@ -28,6 +32,8 @@ class Data:
     cov: Floats | None = None
     kept: Flags | None = None  # over the caller's rows; None where none was masked
     every_x: Floats | None = None  # with the masked rows, where there are some and x is known
+    series: Indices | None = None  # an index into `series_names` for each row
+    series_names: tuple[str, ...] = ()
 
     @property
     def axis(self) -> Floats:
@@ -42,6 +48,32 @@ class Data:
     def order(self) -> Indices:
         """The rows by ascending x."""
         return self.axis.argsort(kind="stable")
+
+    @cached_property
+    def order_in_series(self) -> Indices:
+        """The rows series by series, each by ascending x."""
+        return self.order if self.series is None else np.lexsort((self.axis, self.series))
+
+    def split(self) -> dict[str, "Data"]:
+        """Each series by itself."""
+        series = np.asarray(self.series)
+        return {name: self.only(series == i) for i, name in enumerate(self.series_names)}
+
+    def only(self, rows: Flags) -> "Data":
+        """The same data as if the other rows were masked."""
+        if rows.all():
+            return self
+        kept = rows if self.kept is None else self.spread(rows.astype(float)) == 1
+        columns = {name: getattr(self, name) for name in _ROW_FIELDS}
+        x, single = self.x, isinstance(self.x, np.ndarray) or len(self.x) == 1
+        return replace(
+            self,
+            x=x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x},
+            cov=None if self.cov is None else self.cov[np.ix_(rows, rows)],
+            kept=kept,
+            every_x=self.axis if self.kept is None and single else self.every_x,
+            **{name: column[rows] for name, column in columns.items() if column is not None},
+        )
 
     def row(self, index: int) -> int:
         """The caller's index of a kept row."""
@@ -59,18 +91,21 @@ class Data:
         """Refuse the first row that is not `good`."""
         if np.count_nonzero(good) < len(good):
             index = int(good.argmin())
-            raise RowError(f"{name} is {column[index]:g}", self.row(index), remedy)
+            within = "" if self.series is None else f" of {self.series_names[self.series[index]]}"
+            raise RowError(f"{name}{within} is {column[index]:g}", self.row(index), remedy)
 
 
 def prepare_data(
     x: ArrayLike | Mapping[str, ArrayLike],
-    y: ArrayLike,
-    sigma: ArrayLike | None = None,
+    y: ArrayLike | Mapping[str, ArrayLike],
+    sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
     cov: ArrayLike | None = None,
 ) -> Data:
-    """Copy and check the input of a fit."""
+    """Copy and check the input of a fit. A mapping `y` holds several series."""
     if sigma is not None and cov is not None:
         raise InputError("give sigma or cov, not both: cov holds sigma squared on its diagonal")
+    if type(y) is not np.ndarray and isinstance(y, Mapping):
+        return _prepare_series(x, y, cov, sigma=sigma)
     predictors = _named_predictors(x)
     given: list[tuple[str, Any]] = [("y", y), *(predictors or {"x": x}).items()]
     if sigma is not None:
@@ -105,6 +140,46 @@ def prepare_data(
     if data.sigma is not None:
         data.require(data.sigma > 0, "sigma", data.sigma, "every sigma must be positive")
     return data
+
+
+def _prepare_series(x: Any, y: Mapping[str, Any], cov: Any, **columns: Any) -> Data:
+    """x and each column is one for all the series, or a mapping with one for each."""
+    if not y:
+        raise InputError("y holds no series")
+    lengths = [len(_as_column(as_floats(y[name], f"y of {name}"), f"y of {name}")) for name in y]
+
+    def joined(given: Any, what: str) -> Any:
+        if given is None:
+            return None
+        parts = []
+        for name, length in zip(y, lengths, strict=True):
+            if isinstance(given, Mapping) and name not in given:
+                raise InputError(f"{what} has nothing for the series {name}")
+            part = given[name] if isinstance(given, Mapping) else given
+            numbers = as_floats(part, f"{what} of {name}")
+            if numbers.size != length and (numbers.ndim or what == "x"):
+                raise InputError(
+                    f"{what} has {numbers.size} values and the series {name} has {length}: "
+                    "their lengths must be equal"
+                )
+            masked = np.broadcast_to(np.ma.getmask(part), numbers.shape)
+            parts.append(np.ma.array(np.resize(numbers, length), mask=np.resize(masked, length)))
+        return np.ma.concatenate(parts)
+
+    stacked = {name: joined(column, name) for name, column in columns.items()}
+    series, names = np.repeat(np.arange(len(y)), lengths), tuple(map(str, y))
+    try:
+        data = prepare_data(joined(x, "x"), joined(y, "y"), cov=cov, **stacked)
+    except RowError as error:
+        own = series[error.index]
+        place = error.index - sum(lengths[:own])
+        raise RowError(f"in the series {names[own]}, {error.cause}", place, error.remedy) from None
+    kept = slice(None) if data.kept is None else data.kept
+    return replace(data, series=series[kept], series_names=names)
+
+
+def is_whole(y: Floats) -> bool:
+    return float(y[0]).is_integer() and bool((y == np.rint(y)).all())
 
 
 def as_predictors(x: ArrayLike | Mapping[str, ArrayLike]) -> Predictors:

@@ -1,19 +1,33 @@
 """Named parameters, and what the user has said about them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
+from enum import Enum
+from functools import cache, lru_cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from peelfit._data import Flags, Floats
+from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
 
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 # Second names, such as half_life1: the name stands for `numerator / parameter`.
 Reciprocals: TypeAlias = Mapping[str, tuple[str, float]]
+
+
+class Role(Enum):
+    """What a parameter does to its curve."""
+
+    RATE = "rate"  # in 1/x
+    AMPLITUDE = "amplitude"  # the height or the area of one term
+    LEVEL = "level"  # a constant added to the curve
+    POSITION = "position"  # a place along x
+    WIDTH = "width"  # a length along x
+    OTHER = "other"
+
+    __hash__ = object.__hash__  # quicker than by name, for the caches that a fit consults
 
 
 @dataclass(frozen=True)
@@ -44,6 +58,11 @@ class Constraint:
     sigma: float
     numerator: float | None = None
 
+    @property
+    def value(self) -> float:
+        """Of the parameter itself."""
+        return self.numerator / self.mean if self.numerator else self.mean
+
     def residual(self, values: Floats) -> float:
         value = values[self.index]
         expected = value if self.numerator is None else self.numerator / value
@@ -66,10 +85,38 @@ class Parameters:
     start: Floats
     constraints: tuple[Constraint, ...] = ()
     reciprocals: Reciprocals = field(default_factory=dict)
+    roles: tuple[Role, ...] = ()  # none where the model does not know them
+    # The (amplitude, rate) of each term that could swap with the others and leave the curve as is.
+    components: tuple[tuple[int, int], ...] = ()
     free: Flags = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "free", self.lower < self.upper)
+
+    def having(self, *roles: Role) -> Indices:
+        """The places of the parameters that have one of these roles."""
+        return places_of(self.roles, roles)
+
+    @property
+    def rates(self) -> Indices:
+        return places_of(self.roles, (Role.RATE,))
+
+    @property
+    def amplitudes(self) -> Indices:
+        return places_of(self.roles, (Role.AMPLITUDE,))
+
+    @property
+    def heights(self) -> Indices:
+        """The amplitudes and the level: all that scales with y."""
+        return places_of(self.roles, (Role.AMPLITUDE, Role.LEVEL))
+
+    def role_of(self, name: str) -> Role:
+        """That of its parameter, for a second name such as half_life1."""
+        return self.roles[self.locate(name, "a setting")[0]] if self.roles else Role.OTHER
+
+    def named_roles(self, settings: Settings) -> set[Role]:
+        """The roles of the parameters that the user has said something about."""
+        return set(map(self.role_of, settings.names))
 
     def locate(self, name: str, option: str) -> tuple[int, float | None]:
         """The index of a name, and its numerator where the name is a reciprocal."""
@@ -87,6 +134,22 @@ class Parameters:
             lower[index] = upper[index] = value
         return replace(self, lower=lower, upper=upper)
 
+    def renamed(self, rename: Callable[[str], str]) -> Self:
+        """A second name, such as half_life1, changes only where its parameter's does."""
+        reciprocals = {
+            name if rename(target) == target else rename(name): (rename(target), numerator)
+            for name, (target, numerator) in self.reciprocals.items()
+        }
+        return replace(self, names=tuple(map(rename, self.names)), reciprocals=reciprocals)
+
+    def known_start(self, defaults: Mapping[str, float] | None = None) -> Floats:
+        """The user's start, else a constraint's value, else a default. NaN where there is none."""
+        start = np.array([(defaults or {}).get(name, math.nan) for name in self.names])
+        for known in self.constraints:
+            start[known.index] = known.value
+        start = np.where(np.isnan(self.start), start, self.start)
+        return np.where(self.free, np.clip(start, self.lower, self.upper), self.lower)
+
     def describe(self, values: Floats) -> str:
         return ", ".join(f"{n} = {v:.8g}" for n, v in zip(self.names, values, strict=True))
 
@@ -97,12 +160,14 @@ def resolve_parameters(
     *,
     limits: Mapping[str, tuple[float, float]] | None = None,
     reciprocals: Reciprocals | None = None,
+    roles: tuple[Role, ...] = (),
+    components: tuple[tuple[int, int], ...] = (),
 ) -> Parameters:
     """Check the settings against a model's names. The user's word replaces the model's `limits`."""
     lower, upper, start = _blank_table(len(names)).copy()
     for name, pair in (limits or {}).items():
         lower[names.index(name)], upper[names.index(name)] = pair
-    parameters = Parameters(names, lower, upper, start, (), reciprocals or {})
+    parameters = Parameters(names, lower, upper, start, (), reciprocals or {}, roles, components)
     if not (settings.start or settings.fixed or settings.bounds or settings.constraints):
         return parameters
     for option, chosen in vars(settings).items():
@@ -114,6 +179,13 @@ def resolve_parameters(
             _set_value(parameters, option, name, value, settings.bounds or {})
     constraints = (_constraint(parameters, *item) for item in (settings.constraints or {}).items())
     return replace(parameters, constraints=tuple(constraints))
+
+
+@lru_cache(maxsize=512)
+def places_of(roles: tuple[Role, ...], wanted: tuple[Role, ...]) -> Indices:
+    places = np.flatnonzero([role in wanted for role in roles])
+    places.flags.writeable = False
+    return places
 
 
 def finite_number(value: Any, what: str) -> float:

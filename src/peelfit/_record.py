@@ -1,7 +1,7 @@
 """The facts of a finished fit: what reports read, and what `Result` adds its methods to."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
 
@@ -17,8 +17,8 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Findings, Solution, Step
 
 
-class FrozenMapping(dict[str, float]):
-    """Numbers by name. A dict, so that `json` and pandas take it, but a read-only one."""
+class FrozenMapping(dict[str, Any]):
+    """Values by name. A dict, so that `json` and pandas take it, but a read-only one."""
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("a result cannot be changed: copy it with dict(...) first")
@@ -54,6 +54,7 @@ class FitRecord:
     converged: bool
     origin: float | None = None
     candidates: tuple[Candidate, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=FrozenMapping)  # those that were stated
     _problem: Problem
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
@@ -77,6 +78,16 @@ class FitRecord:
     def runs_p_value(self) -> float | None:
         """The chance of so few runs of one sign among the residuals."""
         return self._examined.runs_p_value
+
+    @cached_property
+    def noise(self) -> Mapping[str, float]:
+        """The noise's own parameters, as estimated. Empty where the errors were known."""
+        problem = self._problem
+        if not isinstance(problem, CurveProblem) or problem.noise.absolute:
+            return FrozenMapping()
+        with np.errstate(all="ignore"):
+            expected = problem.expected(self._solution.values)
+            return FrozenMapping(problem.noise.estimates(expected, problem.dof))
 
     @cached_property
     def components(self) -> tuple[Component, ...]:

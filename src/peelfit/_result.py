@@ -35,6 +35,8 @@ class Result(FitRecord):
     objective, dof
         What was minimised (a residual sum, chi-square, deviance or -2 ln L), and the degrees
         of freedom, which a fit without points does not have.
+    noise, options
+        The estimates of the noise's own parameters, and the options that were stated.
     converged, warnings
         Each warning has a stable `code`, and a `message` that says what to do.
     components, candidates
@@ -117,9 +119,9 @@ class Result(FitRecord):
     def bootstrap(self, samples: int = 1000, *, seed: int = 0) -> "Bootstrap":
         """Fit `samples` new sets of data, drawn as this fit says that they would vary.
 
-        Counts are drawn from the Poisson law, and points with `sigma` or `cov` from the normal
-        law. Otherwise the residuals, the events or the likelihood's terms are resampled. The same
-        `seed` gives the same answer.
+        Points are drawn from the law of their noise. Where that is only "constant", the residuals
+        are resampled, as are events and a likelihood's terms. The same `seed` gives the same
+        answer.
 
         Returns
         -------

@@ -152,3 +152,15 @@ def test_bad_input(times, model, window, message):
 def test_settings_that_allow_no_rate():
     with pytest.raises(pf.InputError, match="no allowed parameters"):
         pf.fit_events(MIXED, pf.Exponentials(1, background=False), fixed={"a1": -1})
+
+
+def test_a_doubtful_model_of_events_is_penalised_as_for_curves():
+    times = np.random.default_rng(0).exponential(1.0, 300)
+    result = pf.fit_events(times, window=(0, 12))
+    assert (len(result.components), "c" in result.values) == (1, False)
+    best = min(each.objective for each in result.candidates if each.chosen)
+    doubtful = [each for each in result.candidates if each.remark == "unresolved"]
+    assert doubtful
+    for each in doubtful:
+        added = 2 * (each.n - 1) + each.background
+        assert each.score > each.objective - best + added * np.log(300) + 7.9

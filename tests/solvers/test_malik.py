@@ -7,7 +7,7 @@ import pytest
 from peelfit import InputError, Malik
 from peelfit._parameters import Settings, resolve_parameters
 from peelfit._solvers.malik import malik
-from peelfit._solvers.walk import Noise
+from peelfit._solvers.walk import LossScale
 
 MEAN = np.array([3.0, -20.0, 0.5])
 COVARIANCE = np.array([[4.0, 3.0, -0.02], [3.0, 25.0, 0.1], [-0.02, 0.1, 0.01]])
@@ -21,7 +21,7 @@ def maximize(log_likelihood, start, bounds=None, fixed=None, **settings):
         parameters.start,
         parameters,
         Malik(**settings),
-        Noise(),
+        LossScale(),
     )
 
 

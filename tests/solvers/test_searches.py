@@ -13,7 +13,7 @@ from peelfit._solvers import walk
 from peelfit._solvers.hooke_jeeves import hooke_jeeves
 from peelfit._solvers.malik import malik
 from peelfit._solvers.shuffle import shuffle
-from peelfit._solvers.walk import Noise
+from peelfit._solvers.walk import LossScale
 
 SOLVERS = {Malik: malik, Shuffle: shuffle, HookeJeeves: hooke_jeeves}
 every_method = pytest.mark.parametrize("method", [kind() for kind in SOLVERS], ids=lambda m: m.name)
@@ -22,7 +22,7 @@ every_method = pytest.mark.parametrize("method", [kind() for kind in SOLVERS], i
 def search(method, loss, start, dof=None, **settings):
     parameters = resolve_parameters(tuple(start), Settings(start, **settings))
     solver = SOLVERS[type(method)]
-    return solver(lambda v: loss(*v.tolist()), parameters.start, parameters, method, Noise(dof))
+    return solver(lambda v: loss(*v.tolist()), parameters.start, parameters, method, LossScale(dof))
 
 
 def bowl(a, b):

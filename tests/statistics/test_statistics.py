@@ -4,7 +4,7 @@ from scipy import optimize, special
 
 import peelfit as pf
 from peelfit._data import MAX_COVARIANCE_ROWS
-from peelfit._statistics.gaussian import covariance_root
+from peelfit._statistics.covariance import covariance_root
 
 X = np.linspace(0, 10, 30)
 COUNTS = np.random.default_rng(3).poisson(40 * np.exp(-0.5 * X) + 1).astype(float)

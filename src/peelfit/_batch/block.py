@@ -46,7 +46,7 @@ def fit_block(
     status, gapped = _select(plan, y, mask)
     chosen = np.flatnonzero((status == Status.OK.value) & ~gapped)
     outcome = run_kernel(plan, np.asarray(y), sigma, chosen)
-    if plan.statistic in ("poisson", "pearson"):
+    if plan.poisson:
         jammed = outcome.findings & _JAM_SIGNS == Finding.UNFINISHED.value
         retry_cushioned(plan, np.asarray(y), np.flatnonzero(jammed), outcome)
     status[chosen] = _STATUSES[outcome.findings[chosen]]

@@ -13,7 +13,6 @@ from peelfit._errors import InputError
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
-from peelfit._statistics import choose_statistic
 
 _UNDETERMINED = {"undetermined", "rates-unresolved", "rate-out-of-range"}
 
@@ -32,14 +31,13 @@ def search_fully(plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None) -> Fou
     if points.min() == points.max():
         return _unfitted(Status.FLAT if points[0] else Status.EMPTY)
     try:
-        data = prepare_data(plan.t, y, sigma)
-        statistic = choose_statistic(plan.statistic, data)
-        result = fit_exponentials(data, statistic, plan.model, plan.settings, None, plan.irf)
+        noise = plan.noise.for_data(prepare_data(plan.t, y, sigma))
+        result = fit_exponentials(noise, plan.model, plan.settings, None, plan.irf)
     except InputError:
         return _unfitted(Status.INVALID)
     values, errors = (np.array(list(named.values())) for named in (result.values, result.errors))
     loss = result._solution.loss
-    variance = 1.0 if statistic.absolute else loss / max(result.dof or 1, 1)
+    variance = 1.0 if noise.absolute else loss / max(result.dof or 1, 1)
     return Found((values, errors, result.objective, _status(plan, result)), loss, variance)
 
 
@@ -50,7 +48,7 @@ def _unfitted(status: Status) -> Found:
 def _status(plan: Plan, result: Result) -> Status:
     """The kernel's rules, as far as `fit` has not applied them."""
     codes = {warning.code for warning in result.warnings}
-    values, fitted = result.values, any(name.startswith("k") for name in result.free)
+    values, fitted = result.values, plan.parameters.free[plan.curve.rates].any()
     if codes & _UNDETERMINED or (fitted and "insignificant-component" in codes):
         return Status.UNDETERMINED
     if not result.converged:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._batch.plan import Plan
-from peelfit._data import Floats, Indices
+from peelfit._data import Data, Floats, Indices
 from peelfit._kernels.many_layout import DTYPES, WIDTH, Finding, Outcome, Points, Scratch, Source
-from peelfit._statistics.counts import Pearson, Poisson
 
 _DOUBTS = ~(Finding.NOT_FINITE | Finding.NEGATIVE | Finding.EMPTY | Finding.FLAT)
 _CUSHIONS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve
@@ -44,7 +43,6 @@ def retry_cushioned(plan: Plan, y: NDArray[Any], chosen: Indices, outcome: Outco
 
     A trace of a count in every bin is a logarithmic barrier, which keeps the minimum just clear.
     """
-    scoring = Pearson if plan.layout.task.pearson else Poisson
     chosen = chosen[(y[chosen] == 0).any(axis=1)]
     for cushion in _CUSHIONS:
         if not len(chosen):
@@ -55,7 +53,7 @@ def retry_cushioned(plan: Plan, y: NDArray[Any], chosen: Indices, outcome: Outco
         settled &= np.isfinite(found.values).all(axis=0)
         for i in np.flatnonzero(settled):
             expected = plan.curve.evaluate(plan.t, found.values[plan.layout.slots, i])
-            score = scoring(plan.statistic, "", True, counts[i])
+            score = plan.noise.for_data(Data(plan.t, counts[i]))
             found.loss[i], found.objective[i] = score.loss(expected), score.objective(expected)
             if expected.min() < _TOUCHING * trace:
                 found.findings[i] |= Finding.AT_BOUND.value
@@ -83,7 +81,7 @@ def _make_room(plan: Plan) -> tuple[Points, Points, Scratch]:
     layout, size = plan.layout, len(plan.t)
     bins = len(layout.task.edges) - 1
     rates = max((len(starts.rates) for starts in layout.tries), default=0)
-    weighted = plan.statistic in ("least-squares", "neyman")
+    weighted = not plan.poisson
     moved = empty_lanes(size if layout.excitation else 0)
     scratch = Scratch(empty_lanes((rates + 2) ** 2 + bins), moved)
     openings, pulls = empty_lanes(3 * plan.curve.n * max(len(layout.runs), bins)), empty_lanes(size)

@@ -12,7 +12,7 @@ from peelfit._kernels.many_layout import Excitation, Starts, Task
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters
-from peelfit._statistics.base import Statistic
+from peelfit._statistics.base import Noise
 
 _AGE_PER_WIDTH = 2.9  # a bin is at most this many times narrower than it is late
 _WIDEST_BIN = 1 / 7.5  # of the span
@@ -51,7 +51,7 @@ def lay_out(
     t: Floats,
     curve: ExponentialCurve | ConvolvedCurve,
     parameters: Parameters,
-    statistic: Statistic,
+    noise: Noise,
     shift: float,
 ) -> Layout:
     """The bins and starts suit curves whose response is moved by about `shift`."""
@@ -67,11 +67,12 @@ def lay_out(
         start_edges, edges = _bins_around_rise(t, excitation)
     else:
         # Amplitudes at the first point depend least on the rates, but a bound is about the origin.
-        bounds = np.abs([lower[: 2 * n : 2], upper[: 2 * n : 2]])
+        bounds = np.abs([lower[curve.amplitudes], upper[curve.amplitudes]])
         zero = curve.origin if ((bounds > 0) & (bounds < math.inf)).any() else t[0]
         lead, excitation = float(zero - curve.origin), None
         start_edges = edges = _widening_bins(t, 0)
     gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
+    assert noise.compiled is not None
     task = Task(
         lower=tuple(lower.tolist()),
         upper=tuple(upper.tolist()),
@@ -84,10 +85,10 @@ def lay_out(
         edges=edges,
         binned_steps=2 * len(lower) < len(edges) <= len(t) / 3,
         lead=lead,
-        counts=statistic.name != "least-squares",
-        neyman=statistic.name == "neyman",
-        pearson=statistic.name == "pearson",
-        absolute=statistic.absolute,
+        counts=noise.counts,
+        neyman=noise.compiled.neyman,
+        pearson=noise.compiled.pearson,
+        absolute=noise.absolute,
         dof=len(t) - int(np.count_nonzero(parameters.free)),
     )
     tries = _tries(task, curve, t - zero if excitation is None else t, shift, start_edges)

@@ -11,7 +11,7 @@ from peelfit._batch.paging import release_pages
 from peelfit._batch.result import BatchResult
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._models.exponentials import parameter_names
+from peelfit._models.exponentials import fewest_components, parameter_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Maps(Mapping[str, NDArray[Any]]):
         for name in result.values:
             stored |= {name: result.values[name], f"{name}_error": result.errors[name]}
         stored |= {"objective": result.objective, "status": result.status, "intensity": intensity}
-        return cls(stored, sum(name.startswith("k") for name in result.values))
+        return cls(stored, fewest_components(result.values))
 
     @property
     def shape(self) -> tuple[int, ...]:

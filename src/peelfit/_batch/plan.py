@@ -19,10 +19,11 @@ from peelfit._models.convolved import (
     prepare_response,
     refuse_origin,
 )
-from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
+from peelfit._models.exponentials import ExponentialCurve, Exponentials
 from peelfit._models.response import Response
-from peelfit._parameters import Bounds, Parameters, Settings, finite_number, resolve_parameters
-from peelfit._statistics import choose_statistic
+from peelfit._parameters import Bounds, Parameters, Settings, finite_number
+from peelfit._statistics import choose_noise
+from peelfit._statistics.base import Noise
 
 MAX_COMPONENTS = 4
 _FAR = 3  # widths of the response
@@ -38,7 +39,7 @@ class Plan:
     model: Exponentials  # with nothing left to choose
     curve: ExponentialCurve | ConvolvedCurve
     irf: Response | ArrayLike | None
-    statistic: str
+    noise: Noise  # of a curve of ones: it says how any curve is scored
     sigma: Floats | None  # of each point, where all curves share it
     settings: Settings
     parameters: Parameters
@@ -52,6 +53,11 @@ class Plan:
     @property
     def sizes(self) -> tuple[int, int]:
         return len(self.names), len(self.names)
+
+    @property
+    def poisson(self) -> bool:
+        """Whether the loss is the deviance, and not a weighted sum of squares."""
+        return self.noise.compiled is not None and self.noise.compiled.poisson
 
     def too_faint(self, y: NDArray[Any]) -> Flags:
         """Which curves, one a row, add up to less than the threshold."""
@@ -69,7 +75,7 @@ class Plan:
             dof=self.layout.task.dof,
             origin=self.model.origin,
             model=self.curve.description,
-            statistic=self.statistic,
+            statistic=self.noise.statistic,
         )
 
 
@@ -93,7 +99,7 @@ def make_plan(
     if np.ma.is_masked(t):
         raise InputError("t has masked points: leave them out of t and y")
     data = prepare_data(t, np.ones(np.size(t)), sigma)
-    scoring = choose_statistic(statistic, data)
+    scoring = choose_noise(data, statistic)
     settings = Settings(fixed=fixed, bounds=bounds)
     # Left open, it is fitted: a needless background costs some precision, a missing one the truth.
     background = model.background is None or bool(model.background)
@@ -103,11 +109,11 @@ def make_plan(
     model = Exponentials(
         n, background=background, origin=origin, positive=model.positive, growth=model.growth
     )
-    counts, growth = statistic != "least-squares", model.growth and response is None
-    limits = model_limits(n, background, counts, model.positive, growth=growth)
-    limits = limits | (response.limits if response else {})  # not in place: the first is cached
-    parameters = resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(n))
-    require_enough_points(data, scoring, parameters, len(np.unique(data.axis)))
+    counts, growth = scoring.counts, model.growth and response is None
+    parameters = curve.parameters(
+        settings, nonnegative=scoring.nonnegative, positive=model.positive, growth=growth
+    )
+    require_enough_points(scoring, parameters, len(np.unique(data.axis)))
     if threshold is not None:
         threshold = finite_number(threshold, "threshold")
     shift = (
@@ -115,7 +121,7 @@ def make_plan(
     )
     layout = lay_out(data.axis, curve, parameters, scoring, shift)
     return Plan(
-        data.axis, model, curve, irf, statistic, data.sigma, settings, parameters, threshold, layout
+        data.axis, model, curve, irf, scoring, data.sigma, settings, parameters, threshold, layout
     )
 
 

@@ -12,6 +12,8 @@ from peelfit._batch.maps import Maps
 from peelfit._batch.result import BatchResult, Shared, Status
 from peelfit._data import Flags
 from peelfit._errors import FitWarning
+from peelfit._models.exponentials import role_of
+from peelfit._parameters import Role
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.map_plot import MapView
@@ -148,7 +150,7 @@ class Summary:
         lifetimes = {
             name.replace("k", "lifetime"): (1 / rate, error / rate**2)
             for name, (rate, error) in numbers.items()
-            if name.startswith("k") and rate
+            if role_of(name) is Role.RATE and rate
         }
         rows = [
             (self._label(name), with_error(*pair)) for name, pair in (lifetimes | numbers).items()
@@ -204,7 +206,7 @@ class Summary:
 
     def _label(self, name: str) -> str:
         timed = "lifetime" in name or name.startswith("shift")
-        rate = self.labels.rate_unit if name.startswith("k") else ""
+        rate = self.labels.rate_unit if role_of(name.removesuffix("_error")) is Role.RATE else ""
         return with_unit(name, self.labels.x_unit if timed else rate)
 
 

@@ -26,8 +26,10 @@ from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.responses import Record
 from peelfit._formats.stacks.timing import Curves, check_origin
-from peelfit._models.exponentials import Exponentials
+from peelfit._models.exponentials import Exponentials, role_of
+from peelfit._parameters import Role
 from peelfit._report.labels import Labels
+from peelfit._statistics import STATISTICS
 from peelfit._wording import counted
 
 _MANY = 100_000  # curves
@@ -152,7 +154,7 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
     started = time.perf_counter()
     with showing_progress() as progress:
         result = fit_many(job.curves.t, job.curves.y, job.model, progress=progress, **options)
-    unweighted = options["statistic"] == "least-squares" and options["sigma"] is None
+    unweighted = not STATISTICS[options["statistic"]].counts and options["sigma"] is None
     voxels = job.curves.recording.geometry is not None  # MRI stores any signal as whole numbers
     if unweighted and job.survey.counts and not voxels:
         notes += ("The data are whole numbers. If they are counts, give --statistic poisson.",)
@@ -169,7 +171,7 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
 
 def _free_rates(job: _Job) -> int:
     fixed = job.settings["fixed"] or {}
-    return (job.model.n or 0) - sum(name.startswith(("k", "lifetime", "half")) for name in fixed)
+    return (job.model.n or 0) - sum(role_of(name) is Role.RATE for name in fixed)
 
 
 def _fit_sum(job: _Job, wanted: Wanted) -> Status:

@@ -11,7 +11,7 @@ import numpy as np
 
 from peelfit._cli.methods import method_options
 from peelfit._cli.model_options import ModelChoice, model_options
-from peelfit._cli.options import parameter_options, statistic_option
+from peelfit._cli.options import parameter_options, table_options
 from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, file_options
@@ -21,6 +21,7 @@ from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.responses import Record
 from peelfit._models.exponentials import Exponentials
+from peelfit._options import DATA_OPTIONS
 from peelfit._record import FitRecord
 from peelfit._report.groups import Group
 from peelfit._report.labels import Labels
@@ -31,7 +32,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @click.argument("file")
 @column_options
 @click.option("--cov", metavar="FILE", help="The covariance matrix of y, a row for each point.")
-@statistic_option
+@table_options(*DATA_OPTIONS)
 @model_options
 @response_options
 @parameter_options

@@ -5,11 +5,11 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import click
-
-from peelfit._cli.options import named_option, parse_number, stacked
+from peelfit._cli.options import flag_for, stacked, table_options
 from peelfit._errors import InputError
-from peelfit._fitting.methods import METHODS, Search
+from peelfit._options.kinds import VALUES, Kind, parse_number
+from peelfit._options.option import Option
+from peelfit._solvers.searches import METHODS, Search
 
 
 def _parse_setting(text: str) -> float:
@@ -19,25 +19,23 @@ def _parse_setting(text: str) -> float:
 
 
 _OPTIONS = stacked(
-    click.option(
-        "--method",
-        type=click.Choice(list(METHODS), case_sensitive=False),
-        help="Search as one of the source programs did, not with the default solver.",
+    table_options("method"),
+    flag_for(
+        Option(
+            "tuning",
+            "--tune",
+            Kind("KEY=V", _parse_setting, by_name=True),
+            "A setting of the method. malik: factor, iterations, beta. shuffle: step, tolerance. "
+            "hooke-jeeves: factor, tolerance. Repeatable.",
+        )
     ),
-    named_option(
-        "--tune",
-        "tuning",
-        "KEY=V",
-        _parse_setting,
-        "A setting of the method. malik: factor, iterations, beta. shuffle: step, tolerance. "
-        "hooke-jeeves: factor, tolerance. Repeatable.",
-    ),
-    named_option(
-        "--step",
-        "steps",
-        "NAME=V",
-        parse_number,
-        "A parameter's first step, for malik and hooke-jeeves. Repeatable.",
+    flag_for(
+        Option(
+            "steps",
+            "--step",
+            VALUES,
+            "A parameter's first step, for malik and hooke-jeeves. Repeatable.",
+        )
     ),
 )
 

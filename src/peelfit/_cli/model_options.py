@@ -8,37 +8,14 @@ from typing import Any
 
 import click
 
-from peelfit._cli.options import stacked
+from peelfit._cli.options import stacked, table_options
 from peelfit._errors import InputError
+from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
-from peelfit._models.ready_made import ReadyMade, named_model
+from peelfit._models.ready_made import named_model
+from peelfit._options import MODEL_OPTIONS, OPTIONS, stated
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_FLAGS = {
-    "n": "-n",
-    "background": "--background or --no-background",
-    "origin": "--origin",
-    "positive": "--positive",
-    "growth": "--no-growth",
-}
-
-_SHAPE_OPTIONS = stacked(
-    click.option(
-        "-n",
-        "n",
-        type=int,
-        metavar="N",
-        help="The number of components, 1 to 9. Chosen from the data if left out.",
-    ),
-    click.option(
-        "--background/--no-background",
-        default=None,
-        help="Whether there is a constant, c. Chosen from the data if left out.",
-    ),
-    click.option("--origin", type=float, metavar="X", help="State the amplitudes at this x."),
-    click.option("--positive", is_flag=True, help="Allow no negative amplitude."),
-    click.option("--no-growth", is_flag=True, help="Allow no growing term."),
-)
 _FORMULA_OPTIONS = stacked(
     click.option(
         "--model",
@@ -58,7 +35,7 @@ _FORMULA_OPTIONS = stacked(
 
 @dataclass(frozen=True)
 class ModelChoice:
-    model: Exponentials | ReadyMade | str
+    model: Exponentials | Model | str
     predictors: Mapping[str, str]  # a name in the formula, and its column
 
     @property
@@ -73,21 +50,11 @@ def shape_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The flags of a sum of exponentials. The command gets those given, as the dict `shape`."""
 
     @functools.wraps(command)
-    def with_shape(
-        *,
-        n: int | None,
-        background: bool | None,
-        origin: float | None,
-        positive: bool,
-        no_growth: bool,
-        **options: Any,
-    ) -> Any:
-        form = {"n": n, "background": background, "origin": origin}
-        form |= {"positive": positive or None, "growth": False if no_growth else None}
-        shape = {name: value for name, value in form.items() if value is not None}
+    def with_shape(**options: Any) -> Any:
+        shape = stated({keyword: options.pop(keyword) for keyword in MODEL_OPTIONS})
         return command(shape=shape, **options)
 
-    return _SHAPE_OPTIONS(with_shape)
+    return table_options(*MODEL_OPTIONS)(with_shape)
 
 
 def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -104,20 +71,24 @@ def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return shape_options(_FORMULA_OPTIONS(with_choice))
 
 
-def build_model(text: str | None, shape: dict[str, Any]) -> Exponentials | ReadyMade | str:
+def build_model(text: str | None, shape: dict[str, Any]) -> Exponentials | Model | str:
     if text is None:
         return Exponentials(**shape)
-    ready = named_model(text)
+    ready: Any = named_model(text)
     accepted = [field.name for field in fields(ready)] if ready else []
     for name in shape:
         if name not in accepted:
-            raise InputError(f"{_FLAGS[name]} shapes a sum of exponentials, not this --model")
+            raise InputError(f"{_flag(name)} shapes a sum of exponentials, not this --model")
     if ready is None:
         return text
     for name, value in shape.items():
         if getattr(ready, name) not in (value, getattr(type(ready)(), name)):
-            raise InputError(f"{_FLAGS[name]} contradicts --model {text}: give only one")
+            raise InputError(f"{_flag(name)} contradicts --model {text}: give only one")
     return replace(ready, **shape)
+
+
+def _flag(keyword: str) -> str:
+    return OPTIONS[keyword].flag.replace("/", " or ")
 
 
 def _pair_up(predictors: tuple[str, ...]) -> dict[str, str]:

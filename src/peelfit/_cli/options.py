@@ -1,8 +1,6 @@
 """Options that several commands share."""
 
 import functools
-import math
-import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -10,8 +8,10 @@ from typing import Any, TypeVar
 
 import click
 
+from peelfit._options import OPTIONS
+from peelfit._options.kinds import read_by_name
+from peelfit._options.option import Option
 from peelfit._report.style import figure_format
-from peelfit._statistics import STATISTICS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -45,55 +45,36 @@ def bundled(
     return decorate
 
 
-def named_option(
-    flag: str, argument: str, form: str, parse: Callable[[str], Any], help: str
-) -> Callable[[Command], Command]:
-    """A repeatable `flag NAME=...`. The command gets a dict, or None if it is not used.
-
-    `parse` reads what follows the sign, and raises ValueError if it cannot.
-    """
-
-    def collect(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> Any:
-        parsed = {}
-        # A comma parts settings only before another NAME=, so that "k1=0,5" is refused.
-        for item in (item for text in given for item in re.split(r",(?=\s*[^\W\d]\w*\s*=)", text)):
-            name, sign, text = (part.strip() for part in item.partition("="))
-            if name in parsed:
-                raise click.BadParameter(f"{name} is given twice")
-            if not (name and sign):
-                raise click.BadParameter(f"{item!r} is not of the form {form}")
-            try:
-                parsed[name] = parse(text)
-            except ValueError as error:
-                raise click.BadParameter(f"in {item!r}, {error}") from None
-        return parsed or None
-
-    return click.option(flag, argument, metavar=form, multiple=True, callback=collect, help=help)
+def table_options(*keywords: str) -> Callable[[Command], Command]:
+    """Options of `fit`, from their table. The command gets each under its keyword."""
+    return stacked(*(flag_for(OPTIONS[keyword]) for keyword in keywords))
 
 
-def parse_number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if math.isnan(number):
-        raise ValueError(f"{text!r} is not a number")
-    return number
+def flag_for(option: Option) -> Callable[[Command], Command]:
+    kind = option.kind
 
+    def convert(_: click.Context, __: click.Parameter, given: Any) -> Any:
+        if given in (None, ()):
+            return None
+        try:
+            if kind.by_name:
+                return read_by_name(given, kind)
+            return tuple(map(kind.read, given)) if kind.words > 1 else kind.read(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
 
-def _parse_bounds(text: str) -> tuple[float | None, ...]:
-    ends = text.split(":")
-    if len(ends) != 2:
-        raise ValueError("write the bounds as LO:HI, and leave out a side that is open")
-    return tuple(parse_number(end) if end.strip() else None for end in ends)
-
-
-def _parse_constraint(text: str) -> tuple[float, float]:
-    parts = re.split(r"\+/?-|±", text)
-    if len(parts) != 2:
-        raise ValueError("write the constraint as V+-SIGMA, such as 64.05+-0.13 or 64.05+-1%")
-    value, sigma = parse_number(parts[0]), parse_number(parts[1].removesuffix("%"))
-    return value, sigma * abs(value) / 100 if parts[1].endswith("%") else sigma
+    settings: dict[str, Any]
+    if "/" in option.flag:
+        settings = {"default": None}
+    elif not kind.words:
+        settings = {"is_flag": True, "callback": lambda _, __, on: on != option.default}
+    elif kind.choices:
+        choices = click.Choice(kind.choices, case_sensitive=False)
+        settings = {"type": choices, "default": option.default, "show_default": True}
+    else:
+        settings = {"metavar": kind.form, "callback": convert}
+        settings |= {"multiple": kind.by_name, "nargs": kind.words}
+    return click.option(option.flag, option.keyword, help=option.help, **settings)
 
 
 def _check_picture(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
@@ -109,33 +90,10 @@ def _check_page(_: click.Context, __: click.Parameter, path: Path | None) -> Pat
     return path
 
 
-statistic_option = click.option(
-    "--statistic",
-    type=click.Choice(STATISTICS, case_sensitive=False),
-    default="least-squares",
-    show_default=True,
-    help="How points are weighted. For counts, choose poisson.",
-)
-fix_option = named_option("--fix", "fixed", "NAME=V", parse_number, "Hold a parameter. Repeatable.")
-bound_option = named_option(
-    "--bound",
-    "bounds",
-    "NAME=LO:HI",
-    _parse_bounds,
-    "Keep a parameter within limits; either may be left out. Repeatable.",
-)
-parameter_options = stacked(
-    named_option("--start", "start", "NAME=V", parse_number, "Start a parameter here. Repeatable."),
-    fix_option,
-    bound_option,
-    named_option(
-        "--constrain",
-        "constraints",
-        "NAME=V+-SIGMA",
-        _parse_constraint,
-        "Add outside knowledge of a parameter, such as half_life1=64.05+-1%. Repeatable.",
-    ),
-)
+statistic_option = table_options("statistic")
+fix_option = table_options("fixed")
+bound_option = table_options("bounds")
+parameter_options = table_options("start", "fixed", "bounds", "constraints")
 intervals_option = click.option(
     "--intervals", is_flag=True, help="Add 68% and 95% intervals from the profile likelihood."
 )

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.engine import STEEPEST_GROWTH
+from peelfit._exponentials.ordering import speed_order
 from peelfit._exponentials.summary import Component
 from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
-from peelfit._models.exponentials import count_components
 from peelfit._parameters import Parameters
 
 _LN2 = math.log(2)
@@ -61,13 +61,18 @@ class Terms:
 
     def __init__(self, parameters: Parameters, values: Floats, covariance: Floats) -> None:
         listed, free = values.tolist(), parameters.free.tolist()
-        n = count_components(parameters.names)
-        self.rates = listed[1 : 2 * n : 2]
-        self.amplitudes = listed[: 2 * n : 2]
-        self.order = sorted(range(n), key=self.rates.__getitem__, reverse=True)  # fastest first
+        self.places = parameters.components  # of each component's amplitude and rate
+        self.amplitudes = [listed[a] for a, _ in self.places]
+        self.rates = [listed[k] for _, k in self.places]
+        self.order = speed_order(self.rates)
         self.free = free
         self._place = list(accumulate(free, initial=0))
         self._covariance = covariance.tolist()
+
+    def error_of(self, j: int, by_amplitude: float, by_rate: float) -> float:
+        """Of a function of one component, with these derivatives."""
+        amplitude, rate = self.places[j]
+        return self.error((amplitude, by_amplitude), (rate, by_rate))
 
     def error(self, *gradient: tuple[int, float]) -> float:
         """Of a function with these (parameter index, derivative) pairs."""
@@ -85,13 +90,13 @@ class Terms:
 def list_components(terms: Terms) -> tuple[Component, ...]:
     components = []
     for j, (share, share_error) in enumerate(_shares(terms)):
-        rate, rate_error = terms.rates[j], terms.error((2 * j + 1, 1.0))
+        rate, rate_error = terms.rates[j], terms.error_of(j, 0.0, 1.0)
         lifetime = 1 / rate if rate else math.inf
         lifetime_error = rate_error / abs(rate) * abs(lifetime) if rate else math.inf
         components.append(
             Component(
                 terms.amplitudes[j],
-                terms.error((2 * j, 1.0)),
+                terms.error_of(j, 1.0, 0.0),
                 rate,
                 rate_error,
                 lifetime,
@@ -114,9 +119,9 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
     shares = []
     for j, area in enumerate(areas):
         gradient = []
-        for i, rate in enumerate(rates):
-            by_amplitude = ((i == j) - area / total) / total / rate
-            gradient += [(2 * i, by_amplitude), (2 * i + 1, -by_amplitude * areas[i])]
+        for i, (a, k) in enumerate(terms.places):
+            by_amplitude = ((i == j) - area / total) / total / rates[i]
+            gradient += [(a, by_amplitude), (k, -by_amplitude * areas[i])]
         shares.append((area / total, terms.error(*gradient)))
     return shares
 
@@ -124,7 +129,7 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
 def count_unresolved(terms: Terms, sampling: Sampling) -> int:
     """How many rates the data leave open, cannot see, or cannot tell from the next."""
     every = range(len(terms.rates))
-    vague = sum(terms.error((2 * j + 1, 1.0)) > abs(terms.rates[j]) for j in every)
+    vague = sum(terms.error_of(j, 0.0, 1.0) > abs(terms.rates[j]) for j in every)
     unseen = sum(d in (_TOO_FAST, _TOO_SLOW) for j in every for d in _doubts(terms, j, sampling))
     return max(vague, unseen, len(_merged_pairs(terms)))
 
@@ -161,7 +166,7 @@ def _check_order(terms: Terms) -> Iterator[FitWarning]:
 def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
     pairs = []
     for fast, slow in pairwise(terms.order):
-        error = terms.error((2 * fast + 1, 1.0), (2 * slow + 1, -1.0))
+        error = terms.error((terms.places[fast][1], 1.0), (terms.places[slow][1], -1.0))
         gap = terms.rates[fast] - terms.rates[slow]
         # The curve depends on the square of a small gap, which halves its true significance.
         close = gap < abs(terms.rates[fast] + terms.rates[slow]) / 2
@@ -171,19 +176,19 @@ def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
 
 
 def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:
-    amplitude, rate = terms.amplitudes[j], terms.rates[j]
+    amplitude, rate, (a, k) = terms.amplitudes[j], terms.rates[j], terms.places[j]
     # Judged at the point where it is largest: elsewhere the rate's error would swamp it.
-    peak = sampling.lead + sampling.span * (rate < 0)
-    error = terms.error((2 * j, 1.0), (2 * j + 1, -peak * amplitude))
-    if terms.free[2 * j] and abs(amplitude) <= SIGNIFICANT * error:
+    peak = sampling.lead + (sampling.span if rate < 0 else 0.0)
+    error = terms.error_of(j, 1.0, -peak * amplitude)
+    if terms.free[a] and abs(amplitude) <= SIGNIFICANT * error:
         yield _INSIGNIFICANT
-    if not terms.free[2 * j + 1]:
+    if not terms.free[k]:
         return
     if rate < 0:
         yield _GROWING
     fall = rate * sampling.first_gap
     # Where the second point barely shows it, any higher rate fits nearly as well.
-    if fall > TOO_FAST or (fall > 1 and terms.error((2 * j + 1, sampling.first_gap)) > BARELY_SEEN):
+    if fall > TOO_FAST or (fall > 1 and terms.error((k, sampling.first_gap)) > BARELY_SEEN):
         yield _TOO_FAST
     elif abs(rate) * sampling.span < TOO_SLOW:
         yield _TOO_SLOW

@@ -12,17 +12,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.sizes import LANES
-from peelfit._statistics.base import Statistic
-from peelfit._statistics.counts import Poisson
-from peelfit._statistics.gaussian import Weighted
+from peelfit._statistics.base import Noise
 
 ROUGH, SEARCHING, POLISHING = 3.0, 1e-4, 1e-17  # tolerances, in variances of one point
 STEEPEST_GROWTH = -200.0  # the squares of a steeper term would overflow
-_VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
+VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
 _EVEN = 2e-15  # root mean square
 _WIDEST_SCALE = 1e150
 
@@ -58,7 +56,7 @@ class Scale(NamedTuple):
 class Engine:
     """One curve, sorted, scaled and padded for the kernels."""
 
-    statistic: Statistic | None = None  # that it was loaded from
+    noise: Noise | None = None  # that it was loaded from
     pulses: Pulses | None = None  # an instrument response, with its step in units of u
 
     def __init__(self, u: Floats, y: Floats, weights: Floats | float, counts: bool) -> None:
@@ -73,24 +71,24 @@ class Engine:
         self._step = step if even else 0.0
         self.distinct = size if even else 1 + int(np.count_nonzero(u[1:] != u[:-1]))
         self.first_gap = max(gap or float(u[u.searchsorted(0.0, "right")]), 1e-30)
-        self.fastest = _VANISHED / self.first_gap
+        self.fastest = VANISHED / self.first_gap
 
     @classmethod
-    def load(cls, data: Data, statistic: Statistic) -> tuple[Self, Scale]:
-        """Of a full covariance the engine sees the diagonal, which is enough to find starts."""
-        sigma = statistic.sigma if isinstance(statistic, Weighted) else None
-        if data.cov is not None:
-            sigma = np.sqrt(data.cov.diagonal())
+    def load(cls, noise: Noise) -> tuple[Self, Scale]:
+        """Only a noise that the kernels score exactly. Any other must send its `stand_in`."""
+        if noise.compiled is None:
+            raise TypeError(f"{noise.name} noise has no compiled form")
+        data, sigma = noise.data, noise.compiled.sigma
         x, y = data.axis[data.order], data.y[data.order]
         first, span, height = _extent(x, y)
         u = (x - first) / span
-        if isinstance(statistic, Poisson):
+        if noise.compiled.poisson:
             engine, height, least = cls(u, y, 1 / np.sqrt(np.maximum(y, 1)), True), 1.0, 1.0
         else:
             least = 1.0 if sigma is None else float(sigma.min())
             weights = 1.0 if sigma is None else least / sigma[data.order]
             engine = cls(u, y / height, weights, False)
-        engine.statistic = statistic
+        engine.noise = noise
         return engine, Scale(first, span, height, (height / least) * (height / least))
 
     def descend(

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import permutations
 
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.solving import in_order
-from peelfit._models.exponentials import ExponentialCurve, model_limits, time_names
-from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._exponentials.ordering import in_order
+from peelfit._models.exponentials import ExponentialCurve
+from peelfit._parameters import Parameters, Settings
 from peelfit._problems.exponential_events import (
     ExponentialEvents,
-    carry,
     decay_moments,
     guard_points,
 )
@@ -20,20 +20,13 @@ from peelfit._solvers.base import Solution
 
 _GROUPS = 120  # of each kind: by count, by length and by logarithm
 _RATE_STEP = 4.0
-_SCOUTING_STEPS = 12
+_TRIAL_STEPS = 12
 _FINALISTS = 3
-_BEHIND = 2.0  # a scout this far above the best is not followed
+_BEHIND = 2.0  # a trial this far above the best is not followed
 _FINAL_STEPS = 60
 _NEW_SHARE = 0.1
-_SPIKE = 30.0
+_SPIKE_PENALTY = 30.0  # chance and rounded clocks give a spike up to about this gain
 _TIE = 0.005  # between fits this close, one that has converged and is in order wins
-
-
-def event_parameters(
-    curve: ExponentialCurve, settings: Settings, *, positive: bool, growing: bool
-) -> Parameters:
-    limits = model_limits(curve.n, curve.background, True, positive, growth=growing)
-    return resolve_parameters(curve.names, settings, limits=limits, reciprocals=time_names(curve.n))
 
 
 class EventSearch:
@@ -93,15 +86,15 @@ class EventSearch:
         """The best fit under the user's settings, given the best fit `free` without them."""
         starts = [free]
         # Any of the free components may be the one that a name stands for.
-        for source, target in permutations(range(0, 2 * curve.n, 2), 2):
+        for source, target in permutations(parameters.amplitudes.tolist(), 2):
             rest = np.delete(free, [source, source + 1])
             starts.append(np.insert(rest, target, free[source : source + 2]))
         starts += self.starts(curve.n, curve.background)
         wanted = parameters.start.copy()
         for known in parameters.constraints:
-            wanted[known.index] = known.numerator / known.mean if known.numerator else known.mean
+            wanted[known.index] = known.value
         imposed = [self._impose(start, wanted, curve, parameters) for start in starts]
-        plain = carry(free, curve.origin - self.window[0])
+        plain = curve.carried(free, curve.origin - self.window[0])
         return self.best(self.pose(curve, parameters), [plain, *imposed])
 
     def _impose(
@@ -110,10 +103,12 @@ class EventSearch:
         """Put in the wanted values. A component whose rate changes keeps its events."""
         length, moved = self.window[1] - self.window[0], start.copy()
         allowed = np.where(np.isnan(wanted), start, wanted).clip(parameters.lower, parameters.upper)
-        for k in range(1, 2 * curve.n, 2):
+        for a, k in parameters.components:
             before, after = (decay_moments(float(v[k]), 0.0, length)[0] for v in (start, allowed))
-            moved[k - 1 : k + 1] = start[k - 1] * before / after, allowed[k]
-        return np.where(np.isnan(wanted), carry(moved, curve.origin - self.window[0]), wanted)
+            moved[[a, k]] = start[a] * before / after, allowed[k]
+        return np.where(
+            np.isnan(wanted), curve.carried(moved, curve.origin - self.window[0]), wanted
+        )
 
     def best(self, problem: ExponentialEvents, starts: Iterable[Floats]) -> Solution:
         """A few steps from every start, and then all the way from the most promising."""
@@ -122,37 +117,41 @@ class EventSearch:
         valid = [start for start in clipped if problem.loss(start) < math.inf]
         if not valid:
             return Solution(clipped[0], math.inf)
-        scouts = [problem.descend(start, _SCOUTING_STEPS) for start in valid]
-        scouts.sort(key=self._rank)
+        trials = [problem.descend(start, _TRIAL_STEPS) for start in valid]
+        rank = partial(self._rank, problem.curve)
+        trials.sort(key=rank)
         finalists = (
-            problem.minimize(scout.values, _FINAL_STEPS) if scout.failure else scout
-            for scout in scouts[:_FINALISTS]
-            if self._rank(scout) < self._rank(scouts[0]) + _BEHIND
+            problem.minimize(trial.values, _FINAL_STEPS) if trial.failure else trial
+            for trial in trials[:_FINALISTS]
+            if rank(trial) < rank(trials[0]) + _BEHIND
         )
-        return min(finalists, key=self._rank)
+        return min(finalists, key=rank)
 
-    def handicap(self, values: Floats) -> float:
+    def spike_penalty(self, rates: Floats) -> float:
         """A term that only shapes the very first events, or the gap before them, gains by luck
         or by the clock's rounding. It must gain much more than any other to be believed.
         """
-        return _SPIKE if values[1::2].max() > self.resolvable else 0.0
+        return _SPIKE_PENALTY if rates.max() > self.resolvable else 0.0
 
-    def _rank(self, solution: Solution) -> float:
-        blemishes = bool(solution.failure) + bool((np.diff(solution.values[1::2]) > 0).any())
-        return solution.loss + self.handicap(solution.values) + _TIE * blemishes
+    def _rank(self, curve: ExponentialCurve, solution: Solution) -> float:
+        rates = solution.values[curve.rates]
+        faults = bool(solution.failure) + bool((np.diff(rates) > 0).any())
+        return solution.loss + self.spike_penalty(rates) + _TIE * faults
 
     def _free_problem(self, n: int, background: bool, *, growing: bool) -> ExponentialEvents:
         curve = ExponentialCurve(n, background, self.window[0])
-        parameters = event_parameters(curve, Settings(), positive=self.positive, growing=growing)
+        parameters = curve.parameters(
+            Settings(), nonnegative=True, positive=self.positive, growth=growing
+        )
         # On an event at the very start of the window, a spike would grow without end.
-        parameters.upper[1::2] = 10 * max(self.resolvable, 1 / self.mean)
+        parameters.upper[curve.rates] = 10 * max(self.resolvable, 1 / self.mean)
         return self.pose(curve, parameters)
 
     def _adding(self, rest: Floats, n: int, rate: float, share: float) -> Floats:
         """One more component, which takes `share` of the events from the `n` in `rest`."""
         area = decay_moments(rate, 0.0, self.window[1] - self.window[0])[0]
-        kept = rest.copy()
-        kept[::2] *= 1 - share
+        kept, rates = rest * (1 - share), ExponentialCurve(n, False).rates
+        kept[rates] = rest[rates]
         return np.insert(kept, 2 * n, [share * self.count / area, rate])
 
     def _room_below(self, rest: Floats, n: int, rate: float) -> float:

@@ -1,43 +1,90 @@
-"""Fastest component first, as far as fixed values and bounds allow."""
+"""The one rule for the order of components: fastest first, as far as their settings allow.
+
+A bound is about the component in that place of the order. A rate that is fixed or constrained
+names its component, wherever that falls among the others.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from peelfit._data import Floats, Indices
 from peelfit._exponentials.engine import Limits, Minimum
+from peelfit._parameters import Parameters
+from peelfit._solvers.base import Solution
 
 
-def fastest_first(minimum: Minimum, slots: Sequence[int] | None = None) -> Minimum:
-    """The components in `slots`, or all of them, sorted among those slots."""
-    if minimum.rates == sorted(minimum.rates, reverse=True):
-        return minimum
-    order = list(range(len(minimum.rates)))
+def speed_order(rates: Sequence[float], slots: Sequence[int] | None = None) -> list[int]:
+    """The component that each place gets when those in `slots`, or all, are sorted among them."""
+    order = list(range(len(rates)))
     slots = order[:] if slots is None else slots
-    for slot, source in zip(slots, sorted(slots, key=lambda j: -minimum.rates[j]), strict=True):
+    for slot, source in zip(slots, sorted(slots, key=lambda j: -rates[j]), strict=True):
         order[slot] = source
-    rates = [minimum.rates[j] for j in order]
-    amplitudes = [minimum.amplitudes[j] for j in order] + minimum.amplitudes[-1:]
-    return Minimum(minimum.loss, rates, amplitudes, minimum.converged, minimum.structure)
+    return order
 
 
-def arrange(minimum: Minimum, limits: Limits) -> Minimum | None:
-    """The minimum in order, or None where that would break a bound.
-
-    A fixed rate names its component wherever it falls among the others. Any other bound is
-    about the component in that place of the order.
-    """
-    n = len(minimum.rates)
-    unpinned = [j for j in range(n) if limits.lowest_rate[j] < limits.highest_rate[j]]
-    for arranged in (fastest_first(minimum), fastest_first(minimum, unpinned)):
-        if all(_within(arranged, limits, j) for j in range(n)):
-            return arranged
+def allowed_order(
+    rates: Sequence[float], unnamed: Sequence[int], suits: Callable[[int, int], bool]
+) -> list[int] | None:
+    """All in order, or else the `unnamed` ones. None if a component would not suit its place."""
+    for order in (speed_order(rates), speed_order(rates, unnamed)):
+        if all(suits(source, slot) for slot, source in enumerate(order)):
+            return order
     return None
 
 
-def _within(minimum: Minimum, limits: Limits, j: int) -> bool:
-    rate = minimum.rates[j]
-    amplitude = minimum.amplitudes[j] * math.exp(min(rate * limits.offset, 700))
-    slack = 1e-10 * abs(amplitude)
-    return (
-        limits.lowest_rate[j] <= rate <= limits.highest_rate[j]
-        and limits.lowest_amplitude[j] - slack <= amplitude <= limits.highest_amplitude[j] + slack
-    )
+def parameter_order(parameters: Parameters, values: Floats) -> Indices:
+    """The parameter whose value each name gets. A NaN stands for any within its bounds."""
+    pairs, lower, upper = np.array(parameters.components), parameters.lower, parameters.upper
+    order = np.arange(len(values))
+    if len(pairs) < 2:
+        return order
+    constrained = {known.index for known in parameters.constraints}
+    least, most = np.where(np.isnan(values), [lower, upper], values)
+
+    def suits(source: int, slot: int) -> bool:
+        old, new = pairs[source], pairs[slot]
+        if source == slot or not constrained.isdisjoint([*old, *new]):
+            return source == slot
+        return bool(((lower[new] <= least[old]) & (most[old] <= upper[new])).all())
+
+    named = [not parameters.free[k] or not constrained.isdisjoint((a, k)) for a, k in pairs]
+    unnamed = [j for j in range(len(pairs)) if not named[j]]
+    if components := allowed_order(values[pairs[:, 1]].tolist(), unnamed, suits):
+        order[pairs] = pairs[components]
+    return order
+
+
+def in_order(solution: Solution, parameters: Parameters) -> Solution:
+    return solution.reordered(parameter_order(parameters, solution.values).tolist())
+
+
+def fastest_first(minimum: Minimum) -> Minimum:
+    """An engine's minimum that has no settings to respect."""
+    if minimum.rates == sorted(minimum.rates, reverse=True):
+        return minimum
+    return _reordered(minimum, speed_order(minimum.rates))
+
+
+def arrange(minimum: Minimum, limits: Limits) -> Minimum | None:
+    """An engine's minimum in order, or None where that would break a bound."""
+
+    def suits(source: int, slot: int) -> bool:
+        rate = minimum.rates[source]
+        amplitude = minimum.amplitudes[source] * math.exp(min(rate * limits.offset, 700))
+        slack = 1e-10 * abs(amplitude)
+        least, most = limits.lowest_amplitude[slot], limits.highest_amplitude[slot]
+        within = limits.lowest_rate[slot] <= rate <= limits.highest_rate[slot]
+        return within and least - slack <= amplitude <= most + slack
+
+    n = len(minimum.rates)
+    unnamed = [j for j in range(n) if limits.lowest_rate[j] < limits.highest_rate[j]]
+    order = allowed_order(minimum.rates, unnamed, suits)
+    return None if order is None else _reordered(minimum, order)
+
+
+def _reordered(minimum: Minimum, order: list[int]) -> Minimum:
+    rates = [minimum.rates[j] for j in order]
+    amplitudes = [minimum.amplitudes[j] for j in order] + minimum.amplitudes[-1:]
+    return Minimum(minimum.loss, rates, amplitudes, minimum.converged, minimum.structure)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Floats
 from peelfit._exponentials.peeling import Peeled, peel_automatically
-from peelfit._statistics.base import Statistic
+from peelfit._statistics.base import Noise
 
 _MOST_TERMS_EXPECTED = 4
 _NEGLIGIBLE = 0.01  # a tail begins where the faster terms have fallen to this share of it
@@ -52,17 +52,19 @@ class Samples:
     _likely_terms: dict[float, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Data, statistic: Statistic) -> "Samples":
-        order = data.axis.argsort(kind="stable")
-        # Weights from the counts themselves would favour the low ones, so they are smoothed.
-        window = np.ones(min(1 + 2 * (len(order) // 50), 15))
-        ones = np.ones(len(order))
-        expected = np.empty(len(order))
-        expected[order] = np.convolve(data.y[order], window / len(window), "same")
-        expected[order] /= np.convolve(ones, window / len(window), "same")
-        precisions = statistic.whiten(np.maximum(expected, 0.5), ones)
+    def of(cls, noise: Noise) -> "Samples":
+        data, order = noise.data, noise.data.order
+        precisions = 1 / noise.first_sigma
+        if noise.counts:
+            # Weights from the counts themselves would favour the low ones, so they are smoothed.
+            window = np.ones(min(1 + 2 * (len(order) // 50), 15))
+            ones = np.ones(len(order))
+            expected = np.empty(len(order))
+            expected[order] = np.convolve(data.y[order], window / len(window), "same")
+            expected[order] /= np.convolve(ones, window / len(window), "same")
+            precisions = noise.whiten(np.maximum(expected, 0.5), ones)
         weights = (precisions[order] / precisions.max()) ** 2
-        return cls(data.axis[order], data.y[order], weights, statistic.name != "least-squares")
+        return cls(data.axis[order], data.y[order], weights, noise.counts)
 
     def part(self, rows: slice) -> "Samples":
         return Samples(self.x[rows], self.y[rows], self.weights[rows])

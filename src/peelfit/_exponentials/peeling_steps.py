@@ -21,7 +21,7 @@ from peelfit._exponentials.peeling_state import (
 )
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, parameter_names
 from peelfit._parameters import finite_number
-from peelfit._statistics import choose_statistic
+from peelfit._statistics import choose_noise
 
 _LARGEST = 1e150  # of any term at any point, so that its square is still a number
 _STEP_RANGE = 2.0**40
@@ -39,7 +39,7 @@ class Peeling:
     ----------
     x, y
         The points, in any order.
-    sigma, statistic
+    sigma, statistic, noise
         As in `fit`. They weight the points when the program places a line.
 
     Examples
@@ -59,10 +59,11 @@ class Peeling:
         *,
         sigma: ArrayLike | None = None,
         statistic: str = "least-squares",
+        noise: str = "constant",
     ) -> None:
         self._data = prepare_data(x, y, sigma)
-        self._statistic = choose_statistic(statistic, self._data)
-        self._samples = Samples.of(self._data, self._statistic)
+        self._noise = choose_noise(self._data, statistic, noise)
+        self._samples = Samples.of(self._noise)
         if self._samples.x[0] == self._samples.x[-1]:
             raise InputError("peeling needs points at two or more different values of x")
         if not self._samples.y.any():
@@ -270,6 +271,7 @@ def peel(
     background: bool = False,
     sigma: ArrayLike | None = None,
     statistic: str = "least-squares",
+    noise: str = "constant",
 ) -> Peeling:
     """Estimate ``y = a1*exp(-k1*x) + ... + c`` by automatic peeling.
 
@@ -285,7 +287,7 @@ def peel(
         The number of terms, 1 to 9.
     background
         Whether to take off a constant `c` first.
-    sigma, statistic
+    sigma, statistic, noise
         As in `fit`. They weight the points.
 
     Returns
@@ -307,7 +309,7 @@ def peel(
     model = Exponentials(n, background=background)
     if model.n is None:
         raise InputError("peel needs n, the number of terms: fit can choose it from the data")
-    fresh = Peeling(x, y, sigma=sigma, statistic=statistic)
+    fresh = Peeling(x, y, sigma=sigma, statistic=statistic, noise=noise)
     return fresh._peeled_automatically(model.n, bool(background))
 
 

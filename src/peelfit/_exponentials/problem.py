@@ -29,13 +29,13 @@ class ExponentialProblem(CurveProblem):
     @property
     def compiled(self) -> bool:
         """Whether the engine minimises this very loss, and does not only approximate it."""
-        return self.data.cov is None and not self.parameters.constraints
+        return not self.parameters.constraints
 
     def minimize(self, start: Floats) -> Solution:
         if not self.compiled:
             return super().minimize(start)
-        if self.engine.statistic is not self.statistic:  # other data, as in a bootstrap
-            engine, scale = Engine.load(self.data, self.statistic)
+        if self.engine.noise is not self.noise:  # other data, as in a bootstrap
+            engine, scale = Engine.load(self.noise)
             return replace(self, engine=engine, scale=scale).minimize(start)
         limits = engine_limits(self.parameters, self.curve, self.engine, self.scale, growth=True)
         estimate = to_engine(start, self.curve, self.scale)
@@ -74,8 +74,8 @@ class ExponentialProblem(CurveProblem):
 
     def _off_the_wall(self, values: Floats) -> Floats:
         """Where terms cancel at an empty bin, rounding must not leave the curve below zero."""
-        lift = np.zeros(len(values))
-        lift[::2] = np.abs(values[::2]) * 1e-15
+        lift, heights = np.zeros(len(values)), self.parameters.heights
+        lift[heights] = np.abs(values[heights]) * 1e-15
         for _ in range(12):
             if self.expected(values).min() > 0:
                 break

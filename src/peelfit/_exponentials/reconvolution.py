@@ -6,15 +6,16 @@ shift. The two alternate, since at a wrong shift a false component may stand in 
 
 import math
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats
-from peelfit._exponentials.ordering import fastest_first
+from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
-from peelfit._exponentials.solving import Solved, Solver, in_order
+from peelfit._exponentials.solving import EngineSolver, Solved, serial_correlation
 from peelfit._exponentials.units import engine_limits, to_user
 from peelfit._models.convolved import (
     ConvolvedCurve,
@@ -22,56 +23,48 @@ from peelfit._models.convolved import (
     prepare_response,
     refuse_origin,
 )
-from peelfit._models.exponentials import ExponentialCurve, Exponentials, model_limits, time_names
+from peelfit._models.exponentials import ExponentialCurve, Exponentials
 from peelfit._models.response import Response
-from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._parameters import Parameters, Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
-from peelfit._statistics.base import Statistic
+from peelfit._statistics.base import Noise
 
 _MOST_ROUNDS = 4
 _TRIAL_STEPS = 30
 _SAME_SHIFT = 0.02  # of a channel
 
 
-class ResponseSolver(Solver):
+class ResponseSolver(EngineSolver):
     patience = 1  # each search is dear, and a measured response is never exact
 
     def __init__(
         self,
-        data: Data,
-        statistic: Statistic,
+        noise: Noise,
         model: Exponentials,
         settings: Settings,
         irf: Response | ArrayLike,
     ) -> None:
         refuse_origin(model)
-        super().__init__(data, statistic, model, settings)
+        super().__init__(noise, replace(model, growth=False), settings)
+        data = noise.data
         self.response = response = _lay_on_rows(irf, data)
         t = data.axis[data.order]
         self._pulses = response.pulses(t)
         self._guess = response.guess_shift(t, data.y[data.order])
         self._leader = Solution(np.zeros(1), math.inf)  # the best of all models, for its shift
 
-    def parameters(self, n: int, background: bool) -> Parameters:
-        limits = model_limits(n, background, self.counts, self.model.positive, growth=False)
-        return resolve_parameters(
-            ConvolvedCurve(n, background, self.response).names,
-            self.settings,
-            limits=limits | self.response.limits,
-            reciprocals=time_names(n),
-        )
+    def curve(self, n: int, background: bool) -> ConvolvedCurve:
+        return ConvolvedCurve(n, background, self.response)
 
-    def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
-        curve = ConvolvedCurve(n, background, self.response)
-        problem = CurveProblem(parameters, self.data, curve, self.statistic, searched=True)
+    def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        problem = CurveProblem(parameters, self.curve(n, background), self.noise, searched=True)
         shifts = np.array([self._leader.values[-1], self._guess, parameters.start[-1]])
         shifts = shifts[~np.isnan(shifts)].clip(parameters.lower[-1], parameters.upper[-1])
         waiting, tried, best = shifts.tolist(), list[float](), None
         while waiting and len(tried) < len(shifts) + _MOST_ROUNDS:
             shift = waiting.pop(0)
-            channel = self.engine.first_gap * self.scale.span
-            if any(abs(shift - other) < _SAME_SHIFT * channel for other in tried):
+            if any(abs(shift - other) < _SAME_SHIFT * self.extent.first_gap for other in tried):
                 continue
             tried.append(shift)
             for start in self._starts(n, background, parameters, shift):
@@ -88,8 +81,7 @@ class ResponseSolver(Solver):
             best = problem.minimize(best.values)
         if best.loss < self._leader.loss:
             self._leader = best
-        pulls = self.statistic.residuals(problem.expected(best.values))[self.data.order]
-        structure = math.sqrt(len(pulls)) * float(pulls[1:] @ pulls[:-1]) / (best.loss or 1.0)
+        structure = serial_correlation(problem, best.values)
         return Solved(problem, in_order(best, parameters), structure=structure)
 
     def _starts(
@@ -104,10 +96,10 @@ class ResponseSolver(Solver):
         limits = engine_limits(parameters, plain, engine, scale, growth=False)
         found = []
         for positive in (self.model.positive, True):
-            search = Search(engine, positive=positive, counts=self.counts)
+            search = Search(engine, positive=positive, nonnegative=self.noise.nonnegative)
             minimum = fastest_first(search.best(n, background, False))
             if self.named - {"shift"}:
-                given = parameters.start[1 : 2 * n : 2] * scale.span
+                given = parameters.start[plain.rates] * scale.span
                 minimum = find_within(search, limits, minimum, given)
             found.append(np.append(to_user(minimum, plain, scale, parameters), shift))
             if n == 1 or min(minimum.amplitudes[:n]) >= 0:

@@ -23,10 +23,10 @@ _WHITE, _ENOUGH_FOR_NOISE = 2.0, 50  # standard deviations of serial correlation
 class Search:
     """The minima of one curve, each found once and used as a start for its neighbours."""
 
-    def __init__(self, engine: Engine, *, positive: bool, counts: bool) -> None:
+    def __init__(self, engine: Engine, *, positive: bool, nonnegative: bool) -> None:
         self.engine = engine
         self._lowest_amplitude = 0.0 if positive else -math.inf
-        self._lowest_constant = 0.0 if counts else -math.inf
+        self._lowest_constant = 0.0 if nonnegative else -math.inf
         self._found: dict[tuple[int, bool, bool], Minimum] = {}
         self._settled: set[tuple[int, bool]] = set()
 
@@ -82,7 +82,7 @@ class Search:
         minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
         settled = self._settles(minima, parent)
         if not settled and parent.rates and minima[0].structure < _WHITE:
-            # With mixed signs one descent often strays, so seek a second witness further out.
+            # With mixed signs one descent often strays, so try further out for one that agrees.
             minima = sorted(
                 minima + self.engine.descend(starts.distant_additions(parent.rates), limits)
             )

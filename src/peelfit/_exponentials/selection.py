@@ -12,9 +12,12 @@ from peelfit._exponentials.summary import Candidate
 Fit = TypeVar("Fit")
 
 _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
-_GROWS, _UNRESOLVED = 2.0, 8.0  # handicaps
+# Penalties on doubtful fits, in units of chi-square. With them, benchmarks/search.py finds too
+# many components in 0.3% of its curves.
+_GROWTH_PENALTY = 2.0  # on top of the gain that a growing term needs: it only breaks near-ties
+_UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two more parameters
 PATIENCE = 3  # successive n whose fits are all meaningless
-_CLOSE = 2.0
+_CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
 _STRUCTURED = 4.0  # standard deviations of serial correlation
 _FEWEST_INDEPENDENT = 20  # points that a curve is worth, however smooth its residuals
 
@@ -62,7 +65,9 @@ def choose_model(
         if n > trials[scores.index(0)].n + promising or meaningless > patience:
             break
     excess = _noise_to_beat(min(trials, key=lambda trial: trial.loss), len(evidence.y))
-    scores = _scores(trials, evidence, _penalty(evidence) * excess, _handicaps(trials, evidence))
+    scores = _scores(
+        trials, evidence, _penalty(evidence) * excess, _doubt_penalties(trials, evidence)
+    )
     chosen = trials[scores.index(0)]
     candidates = tuple(
         Candidate(
@@ -96,17 +101,19 @@ def _meaningless(trial: Trial[Fit]) -> bool:
     return trial.loss == math.inf or (trial.unresolved > 0 and trial.structure > _STRUCTURED)
 
 
-def _handicaps(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
+def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
     """Doubtful fits must win by a margin. Meaningless ones are out, bar the simplest at need."""
     sound = any(not trial.unresolved and trial.loss < math.inf for trial in trials)
     fewest = min((trial.n for trial in trials if trial.loss < math.inf), default=0)
-    handicaps = []
+    penalties = []
     for trial in trials:
         # With no errors given, an unresolved term is likelier still to be a few noisy points.
         doubts = trial.unresolved + (trial.unresolved > 0 and not evidence.absolute)
         out = _meaningless(trial) and (sound or trial.n > fewest)
-        handicaps.append(math.inf if out else _GROWS * trial.grows + _UNRESOLVED * doubts)
-    return handicaps
+        penalties.append(
+            math.inf if out else _GROWTH_PENALTY * trial.grows + _UNRESOLVED_PENALTY * doubts
+        )
+    return penalties
 
 
 def _penalty(evidence: Evidence) -> float:
@@ -114,21 +121,21 @@ def _penalty(evidence: Evidence) -> float:
 
 
 def _scores(
-    trials: Sequence[Trial[Fit]], evidence: Evidence, penalty: float, handicaps: Sequence[float]
+    trials: Sequence[Trial[Fit]], evidence: Evidence, penalty: float, penalties: Sequence[float]
 ) -> list[float]:
-    """Schwarz's criterion plus the handicap, less that of the best trial."""
+    """Schwarz's criterion plus the penalty for doubts, less that of the best trial."""
     most_dof = max(trial.dof for trial in trials)
     dispersion = min(evidence.dispersion(trial.loss, trial.dof) for trial in trials)
     totals = []
-    for trial, handicap in zip(trials, handicaps, strict=True):
+    for trial, doubt in zip(trials, penalties, strict=True):
         if trial.loss == math.inf:
             totals.append(math.inf)
         elif evidence.absolute:
-            totals.append(trial.loss / dispersion + penalty * (most_dof - trial.dof) + handicap)
+            totals.append(trial.loss / dispersion + penalty * (most_dof - trial.dof) + doubt)
         else:
             # With the noise unknown, each parameter must pass an F test on the dof it leaves.
             charge = penalty * sum(1 / (dof - 0.5) for dof in range(trial.dof, most_dof))
-            totals.append(evidence.log_loss(trial.loss) + charge + handicap / most_dof)
+            totals.append(evidence.log_loss(trial.loss) + charge + doubt / most_dof)
     least = min(totals)
     unit = 1 if evidence.absolute else trials[totals.index(least)].dof
     return [(total - least) * unit if total > least else 0.0 for total in totals]

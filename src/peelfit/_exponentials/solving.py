@@ -1,14 +1,17 @@
 """The best fit with a given number of components and choice of background."""
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Data
+from peelfit._data import Floats
 from peelfit._exponentials.engine import Engine, Limits, Minimum
 from peelfit._exponentials.evidence import Evidence
-from peelfit._exponentials.ordering import arrange, fastest_first
+from peelfit._exponentials.growth import required_gain
+from peelfit._exponentials.ordering import arrange, fastest_first, in_order
 from peelfit._exponentials.origin import choose_origin, overflows
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.restricted import find_within
@@ -19,17 +22,12 @@ from peelfit._exponentials.units import engine_limits, user_terms
 from peelfit._models.exponentials import (
     ExponentialCurve,
     Exponentials,
-    count_components,
-    model_limits,
-    parameter_names,
-    time_names,
+    SumOfExponentials,
 )
-from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._parameters import Parameters, Role, Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
-from peelfit._statistics.base import Statistic
-
-_SIGNIFICANT_GROWTH = 9.0  # three standard deviations
+from peelfit._statistics.base import Noise
 
 
 class Solved(NamedTuple):
@@ -39,56 +37,104 @@ class Solved(NamedTuple):
     structure: float = 0.0  # serial correlation of the residuals, in standard deviations
 
 
-class Solver:
-    """Solves one curve for any n, sharing the search between them."""
+def serial_correlation(problem: CurveProblem, values: Floats) -> float:
+    """Of neighbouring residuals, in standard deviations, as the engine measures its own."""
+    pulls = problem.noise.residuals(problem.expected(values))[problem.data.order]
+    return math.sqrt(len(pulls)) * float(pulls[1:] @ pulls[:-1]) / (float(pulls @ pulls) or 1.0)
+
+
+class Extent(NamedTuple):
+    """What the points cover of x."""
+
+    first: float
+    span: float
+    first_gap: float
+    distinct: int  # values of x
+
+
+class Solver(ABC):
+    """Solves one curve for any n, sharing the work between them."""
 
     patience = PATIENCE
+    extent: Extent
 
-    def __init__(
-        self, data: Data, statistic: Statistic, model: Exponentials, settings: Settings
-    ) -> None:
-        self.data, self.statistic, self.model, self.settings = data, statistic, model, settings
-        self.engine, self.scale = Engine.load(data, statistic)
-        self.evidence = Evidence(data.y, statistic.absolute)
-        self.counts = statistic.name != "least-squares"
-        self._search = Search(thin(self.engine), positive=model.positive, counts=self.counts)
-        self.named = settings.names
+    def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
+        self.noise, self.model, self.settings = noise, model, settings
+        self.evidence = Evidence(noise.y, noise.absolute, noise)
+
+    def curve(self, n: int, background: bool) -> SumOfExponentials:
+        return SumOfExponentials(n, background)
 
     def parameters(self, n: int, background: bool) -> Parameters:
         model = self.model
-        return resolve_parameters(
-            parameter_names(n, background),
+        return self.curve(n, background).parameters(
             self.settings,
-            limits=model_limits(n, background, self.counts, model.positive, growth=model.growth),
-            reciprocals=time_names(n),
+            nonnegative=self.noise.nonnegative,
+            positive=model.positive,
+            growth=model.growth,
         )
+
+    @abstractmethod
+    def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        """The best fit with no negative rate that the user has not asked for."""
+
+    @abstractmethod
+    def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
+        """The best fit in which terms may grow. None where that is no better than `decaying`."""
+
+    def finish(self, solved: Solved) -> Solved:
+        """Whatever was put off until the fit was chosen."""
+        return solved
 
     def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
         """Decays come first. Growth must fit significantly better, or a decay must run to 0."""
-        curve = ExponentialCurve(n, background, self._origin())
-        found = self._find(curve, parameters, growth=False)
-        decays = self._finish(curve, parameters, found, growth=False)
-        if not self.model.growth or (
-            not self.named and self._search.leaves_only_noise(n, background)
-        ):
+        decays = self.decaying(n, background, parameters)
+        growing = self.growing(n, background, parameters) if self.model.growth else None
+        if growing is None:
             return decays
-        grown = self._find(curve, parameters, growth=True)
-        if min(grown[0].rates) >= 0 and not grown[0].loss < found[0].loss:
-            return decays
-        growing = self._finish(curve, parameters, grown, growth=True)
-        worse, better = decays.solution.loss, growing.solution.loss
-        free = parameters.free[1::2]
-        ran_to_zero = (decays.solution.values[1::2][free] * self.scale.span < NEARLY_ZERO).any()
-        asked = (parameters.start[1::2] < 0).any()
-        needless = ran_to_zero or asked or growing.solution.values[1::2].min() >= 0
-        gain = self.evidence.gain(worse, better, decays.problem.dof)
-        return growing if gain > (0 if needless else _SIGNIFICANT_GROWTH) else decays
+        rates = parameters.rates
+        free_rates = decays.solution.values[rates[parameters.free[rates]]]
+        ran_to_zero = bool((free_rates * self.extent.span < NEARLY_ZERO).any())
+        needed = required_gain(decay_ran_to_zero=ran_to_zero)
+        if (parameters.start[rates] < 0).any() or growing.solution.values[rates].min() >= 0:
+            needed = 0.0  # the user expects growth, or it is only a better decay
+        gain = self.evidence.gain(decays.solution.loss, growing.solution.loss, decays.problem.dof)
+        return growing if gain > needed else decays
 
-    def _origin(self, minimum: Minimum | None = None) -> float:
+
+class EngineSolver(Solver):
+    """For a noise that the engine scores exactly."""
+
+    def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
+        super().__init__(noise, model, settings)
+        self.engine, self.scale = engine, scale = Engine.load(noise)
+        self.extent = Extent(
+            scale.first, scale.span, engine.first_gap * scale.span, engine.distinct
+        )
+        self._search = Search(thin(engine), positive=model.positive, nonnegative=noise.nonnegative)
+        self._decays: dict[tuple[int, bool], float] = {}  # their loss in the search
+        self.named = settings.names
+
+    def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        curve = ExponentialCurve(n, background, self._origin(parameters))
+        found = self._find(curve, parameters, growth=False)
+        self._decays[n, background] = found[0].loss
+        return self._finish(curve, parameters, found, growth=False)
+
+    def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
+        if not self.named and self._search.leaves_only_noise(n, background):
+            return None
+        curve = ExponentialCurve(n, background, self._origin(parameters))
+        grown = self._find(curve, parameters, growth=True)
+        if min(grown[0].rates) >= 0 and not grown[0].loss < self._decays[n, background]:
+            return None
+        return self._finish(curve, parameters, grown, growth=True)
+
+    def _origin(self, parameters: Parameters, minimum: Minimum | None = None) -> float:
         if self.model.origin is not None or not self.scale.first:
             return self.model.origin or 0.0
         # An amplitude that the user has named must keep its meaning, whatever the rates.
-        movable = minimum is not None and not any(name[0] == "a" for name in self.named)
+        movable = Role.AMPLITUDE not in parameters.named_roles(self.settings)
         terms = user_terms(minimum, self.scale) if minimum and movable else ()
         return choose_origin(self.scale.first, self.scale.first + self.scale.span, terms)
 
@@ -100,10 +146,7 @@ class Solver:
         found = [self._find_within(curve, parameters, growth, free)]
         if parameters.constraints:
             # The engine knows no constraints, but their two extremes are free and fixed.
-            means = {
-                known.index: known.numerator / known.mean if known.numerator else known.mean
-                for known in parameters.constraints
-            }
+            means = {known.index: known.value for known in parameters.constraints}
             found.insert(0, self._find_within(curve, parameters.holding(means), growth, free))
         return found
 
@@ -111,7 +154,8 @@ class Solver:
         self, curve: ExponentialCurve, parameters: Parameters, growth: bool, free: Minimum
     ) -> Minimum:
         limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
-        return find_within(self._search, limits, free, parameters.start[1::2] * self.scale.span)
+        given = parameters.start[curve.rates] * self.scale.span
+        return find_within(self._search, limits, free, given)
 
     def _finish(
         self, curve: ExponentialCurve, parameters: Parameters, found: list[Minimum], growth: bool
@@ -122,13 +166,12 @@ class Solver:
         for minimum in found:
             if not parameters.constraints:
                 minimum = self._polish(minimum, limits)
-            origin = self._origin(minimum)
+            origin = self._origin(parameters, minimum)
             stated = curve if origin == curve.origin else replace(curve, origin=origin)
             problem = ExponentialProblem(
                 parameters,
-                self.data,
                 stated,
-                self.statistic,
+                self.noise,
                 self.engine,
                 self.scale,
                 searched=True,
@@ -137,7 +180,7 @@ class Solver:
             lead = self.scale.first - origin
             overflowed = bool(lead) and overflows(user_terms(minimum, self.scale), lead)
             if not problem.compiled and not overflowed:
-                solution = _finish_uncompiled(problem, solution, limits)
+                solution = _finish_constrained(problem, solution, limits)
             finished.append(
                 Solved(
                     problem, solution, overflowed, minimum.structure if problem.compiled else 0.0
@@ -153,21 +196,10 @@ class Solver:
         return (arrange(minimum, limits) or minimum) if self.named else fastest_first(minimum)
 
 
-def _finish_uncompiled(problem: ExponentialProblem, near: Solution, limits: Limits) -> Solution:
-    """Under a full covariance or constraints, the general solver takes the last steps."""
-    lower = problem.parameters.lower.copy()
-    lower[1::2] = np.where(np.array(limits.lowest_rate[:-1]) < 0, lower[1::2], lower[1::2].clip(0))
+def _finish_constrained(problem: ExponentialProblem, near: Solution, limits: Limits) -> Solution:
+    """The engine knows no constraints, so the general solver takes the last steps."""
+    lower, rates = problem.parameters.lower.copy(), problem.curve.rates
+    may_grow = np.array(limits.lowest_rate[:-1]) < 0
+    lower[rates] = np.where(may_grow, lower[rates], lower[rates].clip(0))
     narrowed = replace(problem, parameters=replace(problem.parameters, lower=lower))
     return in_order(narrowed.minimize(near.values), problem.parameters)
-
-
-def in_order(solution: Solution, parameters: Parameters) -> Solution:
-    """A solution from outside the engine, fastest first where its components are alike."""
-    n = count_components(parameters.names)
-    slots = np.argsort(-solution.values[1 : 2 * n : 2], kind="stable")
-    order = np.r_[np.column_stack([2 * slots, 2 * slots + 1]).ravel(), 2 * n : len(solution.values)]
-    alike = (parameters.lower[order] == parameters.lower) & (
-        parameters.upper[order] == parameters.upper
-    )
-    tied = any(order[known.index] != known.index for known in parameters.constraints)
-    return solution.reordered(order) if alike.all() and not tied else solution

@@ -25,7 +25,7 @@ class Component:
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A model that was tried. `score` is its handicap against the chosen one, which has 0."""
+    """A model that was tried. `score` is how far it lies behind the chosen one."""
 
     n: int
     background: bool

@@ -13,9 +13,10 @@ from peelfit._parameters import Parameters
 
 def to_engine(values: Floats, curve: ExponentialCurve, scale: Scale) -> Minimum:
     listed, lead = values.tolist(), scale.first - curve.origin
-    rates = listed[1 : 2 * curve.n : 2]
-    amplitudes = [carry(listed[2 * j], -rate * lead) / scale.height for j, rate in enumerate(rates)]
-    amplitudes.append(listed[2 * curve.n] / scale.height if curve.background else 0.0)
+    rates = listed[curve.rates]
+    terms = zip(listed[curve.amplitudes], rates, strict=True)
+    amplitudes = [carry(amplitude, -rate * lead) / scale.height for amplitude, rate in terms]
+    amplitudes.append(listed[-1] / scale.height if curve.background else 0.0)
     return Minimum(math.inf, [rate * scale.span for rate in rates], amplitudes)
 
 
@@ -43,10 +44,10 @@ def engine_limits(
     lower, upper, n = parameters.lower.tolist(), parameters.upper.tolist(), curve.n
     lowest, highest, least, most = ([0.0] * (n + 1) for _ in range(4))
     offset = 0.0
-    for j in range(n + curve.background):
-        least[j], most[j] = lower[2 * j] / scale.height, upper[2 * j] / scale.height
-    for j in range(n):
-        low, high = lower[2 * j + 1] * scale.span, upper[2 * j + 1] * scale.span
+    for j, place in enumerate(parameters.heights.tolist()):
+        least[j], most[j] = lower[place] / scale.height, upper[place] / scale.height
+    for j, (_, place) in enumerate(parameters.components):
+        low, high = lower[place] * scale.span, upper[place] * scale.span
         slowest = slowest_rate(engine, curve.background, (growth and low < 0) or high <= 0)
         lowest[j] = min(max(low, slowest), high)
         highest[j] = max(min(high, engine.fastest), low)

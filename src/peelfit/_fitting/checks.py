@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Goodness
-from peelfit._statistics.base import Statistic
-from peelfit._statistics.counts import Poisson
+from peelfit._statistics.base import Noise
+from peelfit._statistics.counts import FEW_COUNTS
 from peelfit._uncertainty.goodness import (
     chi_square_probability,
     noise_excess,
@@ -21,22 +21,18 @@ from peelfit._uncertainty.goodness import (
 _RUNS_ALARM = 0.005
 _FIT_ALARM = 0.001
 _ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
-_FEW_COUNTS = 5  # below this, counts are too discrete for the usual tests
-_MOST_POOLS = 400  # of neighbouring counts, in the runs test
-_ALL_WHOLE = 2.0**52  # every floating-point number from here on is whole
 
 
-def require_enough_points(
-    data: Data, statistic: Statistic, parameters: Parameters, distinct: int | None = None
-) -> int:
+def require_enough_points(noise: Noise, parameters: Parameters, distinct: int | None = None) -> int:
     """Refuse too few points. Gives how many more parameters they could be tested with."""
     unknowns = int(np.count_nonzero(parameters.free)) - len(parameters.constraints)
-    points, needed = len(data.y), unknowns + (not statistic.absolute)
-    if points < needed:
-        noise = "" if statistic.absolute else ", one of them to estimate the noise"
+    points = noise.measurements
+    if points < unknowns + (not noise.absolute):
+        spent = len(noise.y) - points + (not noise.absolute)
+        reason = f", {'one' if spent == 1 else spent} of them to estimate the noise" * bool(spent)
         raise InputError(
-            f"too few points: there are {points}, and {unknowns} free parameters need at least "
-            f"{needed}{noise}"
+            f"too few points: there are {len(noise.y)}, and {unknowns} free parameters need at "
+            f"least {unknowns + spent}{reason}"
         )
     if distinct is not None and distinct < unknowns:
         raise InputError(
@@ -58,7 +54,7 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "Look at the plot, then try another model or a narrower range."
         )
         warnings.append(FitWarning("residual-structure", message))
-    if not problem.statistic.absolute and (excess := noise_excess(residuals)) > 1:
+    if not problem.noise.absolute and (excess := noise_excess(residuals)) > 1:
         message = (
             f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
             "Equal weights then give wrong errors. Look for outliers, give sigma, or for counts "
@@ -71,7 +67,7 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "Check the model, outliers and the errors before you quote the result."
         )
         warnings.append(FitWarning("poor-fit", message))
-    if isinstance(problem.statistic, Poisson) and problem.touches_zero(values):
+    if problem.noise.counts and problem.touches_zero(values):
         message = (
             "The curve is pressed against zero at an empty bin, where the error matrix is too "
             "small. Quote profile intervals, or use a model that cannot go below zero."
@@ -81,42 +77,17 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
 
 
 def _check_data(problem: CurveProblem) -> Iterator[FitWarning]:
-    data, statistic = problem.data, problem.statistic
+    data = problem.data
     if data.kept is not None:
         masked = len(data.kept) - len(data.y)
         yield FitWarning("masked-rows", f"Masked rows were left out: {masked} of {len(data.kept)}.")
-    if not statistic.absolute and _looks_like_counts(data.y):
-        yield FitWarning(
-            "looks-like-counts",
-            "y holds only whole numbers, none negative. If they are counts, choose the "
-            "poisson statistic: equal weights give counts the wrong errors.",
-        )
-    if statistic.name == "neyman" and np.count_nonzero(data.y < _FEW_COUNTS) > len(data.y) / 10:
-        yield FitWarning(
-            "low-counts",
-            f"Many points hold fewer than {_FEW_COUNTS} counts, where the neyman statistic "
-            "is biased low. Choose the poisson statistic.",
-        )
-    if statistic.name != "least-squares" and not _whole(data.y):
-        yield FitWarning(
-            "not-counts",
-            f"y holds fractions, but the {statistic.name} statistic takes it for raw counts. "
-            "If y was scaled or corrected, the errors are wrong: fit raw counts, or give sigma.",
-        )
-
-
-def _looks_like_counts(y: Floats) -> bool:
-    return _whole(y) and y.min() >= 0 and 0 < y.max() < _ALL_WHOLE
-
-
-def _whole(y: Floats) -> bool:
-    return float(y[0]).is_integer() and bool((y == np.rint(y)).all())
+    yield from problem.noise.cautions()
 
 
 def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) -> float | None:
-    if not problem.statistic.absolute or problem.dof < 1:
+    if not problem.noise.absolute or problem.dof < 1:
         return None
-    if problem.statistic.name != "least-squares" and expected.min() < _FEW_COUNTS:
+    if problem.noise.counts and expected.min() < FEW_COUNTS:
         return sparse_count_probability(problem.data.y, expected, problem.dof)
     return chi_square_probability(objective, problem.dof)
 
@@ -129,16 +100,4 @@ def ordered_residuals(problem: CurveProblem, expected: Floats) -> Floats:
     residuals = y - expected
     if residuals.dot(residuals) <= _ROUNDING**2 * y.dot(y):
         return np.empty(0)
-    if problem.data.cov is not None:
-        residuals = problem.statistic.residuals(expected)
-    order = problem.data.order
-    if isinstance(problem.statistic, Poisson) or problem.statistic.name == "neyman":
-        # A nearly empty tail lies below its curve in one long run, however good the fit.
-        return _pooled(residuals[order[expected[order] >= 1]])
-    return residuals[order]
-
-
-def _pooled(residuals: Floats) -> Floats:
-    """How often a count exceeds its mean depends on that mean, which many points would show."""
-    size = len(residuals) // _MOST_POOLS + 1
-    return residuals if size == 1 else np.add.reduceat(residuals, range(0, len(residuals), size))
+    return problem.noise.sequence(expected)

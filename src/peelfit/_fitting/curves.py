@@ -1,33 +1,38 @@
 """`fit`: a curve through points."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from peelfit._data import Data, prepare_data
+from peelfit._data import prepare_data
 from peelfit._errors import InputError
-from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.exponentials import fit_exponentials
-from peelfit._fitting.methods import Method, method_name, solve
-from peelfit._fitting.models import Model, pose_model
+from peelfit._fitting.methods import method_name
+from peelfit._fitting.models import fit_model
 from peelfit._fitting.scatter import fit_estimating_scatter
-from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.ready_made import as_model
 from peelfit._models.response import Response
+from peelfit._options import stated
 from peelfit._parameters import Bounds, Settings
+from peelfit._record import FrozenMapping
 from peelfit._result import Result
-from peelfit._statistics import choose_statistic
-from peelfit._statistics.base import Statistic
+from peelfit._solvers.searches import Method
+from peelfit._statistics import choose_noise
 
 
 def fit(
     x: ArrayLike | Mapping[str, ArrayLike],
-    y: ArrayLike,
-    model: Exponentials | Model | None = None,
+    y: ArrayLike | Mapping[str, ArrayLike],
+    model: Exponentials | Model | str | Callable[..., Any] | None = None,
     *,
-    sigma: ArrayLike | None = None,
+    sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
     cov: ArrayLike | None = None,
     statistic: str = "least-squares",
+    noise: str = "constant",
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
@@ -41,7 +46,8 @@ def fit(
     ----------
     x, y
         The points, in any order. Masked rows are left out. A model with several predictors
-        takes `x` as a mapping from their names.
+        takes `x` as a mapping from their names. A mapping `y` holds several series, such as
+        replicates of one curve. `x` and `sigma` then serve them all, or are mappings too.
     model
         `Exponentials`, a formula, a function ``f(x, a, b, ...)``, `Linear`, or a ready-made
         model. The default is a sum of exponentials whose form is chosen from the data.
@@ -50,6 +56,9 @@ def fit(
         absolute. With neither, least squares scales them by the residual sum / dof.
     statistic
         "least-squares", or for counts "poisson", "pearson" or "neyman".
+    noise
+        How the scatter depends on the signal, where there are no errors. Its own parameters are
+        estimated, and given as the result's `noise`. docs/statistics.md lists the kinds.
     start, fixed, bounds, constraints
         By parameter name: a value to start from, a value to hold, ``(low, high)`` with None for
         no bound, and outside knowledge as ``(value, sigma)``.
@@ -72,28 +81,20 @@ def fit(
     >>> [round(component.rate, 3) for component in result.components]
     [1.0, 0.1]
     """
+    given = locals()
     method_name(method)
-    data = prepare_data(x, y, sigma, cov)
-    scoring = choose_statistic(statistic, data)
+    scoring = choose_noise(prepare_data(x, y, sigma, cov), statistic, noise)
     settings = Settings(start, fixed, bounds, constraints)
-
-    def fit_under(scoring: Statistic) -> Result:
-        if model is None or isinstance(model, Exponentials):
-            return fit_exponentials(data, scoring, model or Exponentials(), settings, method, irf)
-        if irf is not None:
-            raise InputError("an instrument response can be used only with Exponentials")
-        return _fit_model(data, scoring, model, settings, method)
-
+    options = stated(given)
+    if model is None or isinstance(model, Exponentials):
+        model = model or Exponentials()
+        options |= stated(vars(model))
+        fit_under = partial(fit_exponentials, model=model, irf=irf)
+    elif irf is None:
+        fit_under = partial(fit_model, model=as_model(model))
+    else:
+        raise InputError("an instrument response can be used only with Exponentials")
+    fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
     if constraints and not scoring.absolute:
         return fit_estimating_scatter(fit_under, scoring)
     return fit_under(scoring)
-
-
-def _fit_model(
-    data: Data, statistic: Statistic, model: Model, settings: Settings, method: Method
-) -> Result:
-    problem, start = pose_model(data, statistic, model, settings)
-    require_enough_points(data, statistic, problem.parameters)
-    solution = solve(problem, start, method)
-    covariance = curve_covariance(problem, solution)
-    return summarize(problem, solution, covariance, method=method_name(method))

@@ -8,7 +8,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._problems.events import EventProblem
-from peelfit._statistics.counts import Poisson
+from peelfit._statistics.counts import deviance
 from peelfit._uncertainty.goodness import chi_square_probability
 
 _FIT_ALARM = 0.001
@@ -34,8 +34,8 @@ def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
     )
     with np.errstate(all="ignore"):
         expected = problem.expected_counts(edges, values)
-    deviance = Poisson("poisson", "deviance", True, counts.astype(float)).loss(expected)
-    p_value = chi_square_probability(deviance, len(counts) - 1) if deviance < math.inf else 0.0
+    misfit = deviance(counts.astype(float), expected)
+    p_value = chi_square_probability(misfit, len(counts) - 1) if misfit < math.inf else 0.0
     message = (
         f"The events do not follow the fitted distribution (p = {p_value:.1g}). Look at the plot, "
         "and check the model and the window before you quote the result."

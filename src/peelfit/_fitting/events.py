@@ -11,15 +11,13 @@ from peelfit._data import Floats, as_floats
 from peelfit._errors import FitWarning, InputError, RowError
 from peelfit._fitting.exponential_events import fit_exponential_events
 from peelfit._fitting.likelihood import climb, require_start, summarize_maximum
-from peelfit._fitting.methods import Method, method_name
-from peelfit._models.base import Curve
+from peelfit._fitting.methods import method_name
 from peelfit._models.exponentials import Exponentials
-from peelfit._models.formula.curve import FormulaCurve
-from peelfit._models.function import FunctionCurve, UserFunction
-from peelfit._models.ready_made import named_model
-from peelfit._parameters import Bounds, Settings, resolve_parameters
+from peelfit._models.ready_made import as_model
+from peelfit._parameters import Bounds, Settings
 from peelfit._problems.density import Density, DensityEvents
 from peelfit._result import Result
+from peelfit._solvers.searches import Method
 
 Window: TypeAlias = tuple[float | None, float | None]
 
@@ -143,20 +141,8 @@ def _check_window(events: Floats, window: tuple[float, float]) -> Iterator[FitWa
 def _pose_density(
     events: Floats, window: tuple[float, float], model: Any, settings: Settings
 ) -> tuple[DensityEvents, Floats]:
-    shape: Curve
-    if isinstance(model, str) and not named_model(model):
-        shape, defaults = FormulaCurve.read(model, events), {}
-        parameters = resolve_parameters(shape.names, settings)
-    elif callable(model) and not isinstance(model, type):
-        function = UserFunction.inspect(model, settings, leading=1)
-        parameters, defaults = resolve_parameters(function.names, settings), function.defaults
-        shape = FunctionCurve(function, parameters.lower, parameters.upper)
-    else:
-        raise InputError(
-            "the model of events must be Exponentials(...), or a density as a formula or a "
-            f"function, not {model!r:.40}"
-        )
+    shape, parameters, known = as_model(model)._density(events, settings)
     if math.isinf(window[0]) and math.isinf(window[1]) and events[0] == events[-1]:
         raise InputError(f"every event is at {events[0]:g}: give a finite window")
     problem = DensityEvents(parameters, events, window, Density.over(shape, events, window))
-    return problem, require_start(parameters, defaults)
+    return problem, require_start(parameters, known)

@@ -3,28 +3,29 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Sampling, Terms, check_components
-from peelfit._exponentials.event_search import EventSearch, event_parameters
+from peelfit._exponentials.diagnosis import Sampling, Terms, check_components, count_unresolved
+from peelfit._exponentials.event_search import EventSearch
 from peelfit._exponentials.evidence import Evidence
+from peelfit._exponentials.growth import required_gain
+from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.origin import choose_origin, overflows
 from peelfit._exponentials.selection import Choice, Trial, choose_model
-from peelfit._exponentials.solving import in_order
 from peelfit._fitting.exponentials import models_to_try
 from peelfit._fitting.likelihood import examine, summarize_maximum
-from peelfit._fitting.methods import Method, solve
+from peelfit._fitting.methods import solve
 from peelfit._models.exponentials import ExponentialCurve, Exponentials
-from peelfit._parameters import Parameters, Settings
-from peelfit._problems.exponential_events import ExponentialEvents, carry
+from peelfit._parameters import Parameters, Role, Settings
+from peelfit._problems.exponential_events import ExponentialEvents
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
+from peelfit._solvers.searches import Method
 
-_SIGNIFICANT_GROWTH = 9.0  # three standard deviations, as for curves
 _COARSE = 0.3  # lifetimes in a tick of the clock, at which the bias nears 1%
 _WIDEST_SCALE = 1e60  # beyond it the third power of a time leaves the range of numbers
 
@@ -54,15 +55,11 @@ def fit_exponential_events(
         solution = in_order(solution, problem.parameters)
     maximum = examine(problem, solution)
     terms = Terms(problem.parameters, solution.values, maximum.covariance)
-    # A component that is gone by the third event rests on nothing.
-    first_gap = float(events[min(2, len(events) // 2)] - window[0])
-    span = window[1] - window[0]
-    sampling = Sampling(window[0] - problem.curve.origin, first_gap, span)
     maximum.warnings.extend(_check_rate(problem, solution.values))
     return summarize_maximum(
         maximum,
         method,
-        warnings=[*check_components(terms, sampling), *choice.warnings, *warnings],
+        warnings=[*check_components(terms, _sampling(problem)), *choice.warnings, *warnings],
         model=problem.curve.description,
         origin=problem.curve.origin,
         _terms=terms,
@@ -71,6 +68,13 @@ def fit_exponential_events(
             for other in choice.candidates
         ),
     )
+
+
+def _sampling(problem: ExponentialEvents) -> Sampling:
+    events, (low, high) = problem.events, problem.window
+    # A component that is gone by the third event rests on nothing.
+    first_gap = float(events[min(2, len(events) // 2)] - low)
+    return Sampling(low - problem.curve.origin, first_gap, high - low)
 
 
 def _check_rate(problem: ExponentialEvents, values: Floats) -> Iterator[FitWarning]:
@@ -83,7 +87,7 @@ def _check_rate(problem: ExponentialEvents, values: Floats) -> Iterator[FitWarni
     gaps = np.diff(problem.events)
     if np.count_nonzero(gaps) < len(gaps) / 2 and gaps.any():
         tick = gaps[gaps > 0].min()
-        if tick * np.abs(values[1::2]).max() > _COARSE:
+        if tick * np.abs(values[problem.curve.rates]).max() > _COARSE:
             yield FitWarning(
                 "coarse-times",
                 f"The times are rounded to steps of {tick:.3g}, which is coarse for the shortest "
@@ -103,9 +107,11 @@ class _Solver:
         self.may_grow = model.growth and window[1] < math.inf
 
     def parameters(self, n: int, background: bool, *, growing: bool = False) -> Parameters:
-        curve, positive = ExponentialCurve(n, background), self.model.positive
-        asked = any(value < 0 for value in self._given_rates(curve))
-        return event_parameters(curve, self.settings, positive=positive, growing=growing or asked)
+        pose = partial(ExponentialCurve(n, background).parameters, self.settings, nonnegative=True)
+        if self.may_grow and not growing:
+            open_ = pose(positive=False, growth=True)
+            growing = bool((open_.start[open_.rates] < 0).any())
+        return pose(positive=self.model.positive, growth=growing)
 
     def solve(self, n: int, background: bool) -> _Solved:
         """Decays come first. Growth must fit significantly better, or a decay must run to 0."""
@@ -113,27 +119,25 @@ class _Solver:
         if not self.may_grow:
             return problem, decays
         free = self.search.growing(n, background)
-        ran_to_zero = (decays.values[1::2][problem.parameters.free[1::2]] == 0).any()
-        needed = 0.0 if ran_to_zero else _SIGNIFICANT_GROWTH
+        ran_to_zero = bool(
+            ((decays.values == 0) & problem.parameters.free)[problem.curve.rates].any()
+        )
+        needed = required_gain(decay_ran_to_zero=ran_to_zero)
         if ran_to_zero or free.loss < self.search.decaying(n, background).loss - needed / 2:
             grown = self._finish(free, growing=True)
             if grown[1].loss < decays.loss - needed:
                 return grown
         return problem, decays
 
-    def _given_rates(self, curve: ExponentialCurve) -> list[float]:
-        open_ = event_parameters(curve, self.settings, positive=False, growing=True)
-        return open_.start[1::2].tolist() if self.may_grow else []
-
     def _finish(self, free: Solution, *, growing: bool) -> _Solved:
         """The fit to the grouped events under the user's settings, scored on each event."""
         n, background = divmod(len(free.values), 2)
-        curve = ExponentialCurve(n, bool(background), self._origin(free.values))
         parameters = self.parameters(n, bool(background), growing=growing)
+        curve = ExponentialCurve(n, bool(background), self._origin(parameters, free.values))
         if self.settings.names:
             start = self.search.within(curve, parameters, free.values).values
         else:
-            start = carry(free.values, curve.origin - self.window[0])
+            start = curve.carried(free.values, curve.origin - self.window[0])
         grouped = self.search.pose(curve, parameters)
         problem = replace(grouped, events=self.events, weights=np.ones(len(self.events)))
         loss = problem.loss(start)
@@ -141,17 +145,17 @@ class _Solver:
             if loss < math.inf:
                 break
             # Between the groups, a negative term may have taken the rate below 0.
-            start[::2] *= np.where(start[::2] < 0, 0.9, 1.0)
+            start[parameters.heights] *= np.where(start[parameters.heights] < 0, 0.9, 1.0)
             start = start.clip(parameters.lower, parameters.upper)
             loss = problem.loss(start)
         return problem, Solution(start, loss)
 
-    def _origin(self, values: Floats) -> float:
+    def _origin(self, parameters: Parameters, values: Floats) -> float:
         low, last = self.window[0], min(self.window[1], 2 * self.events[-1] - self.window[0])
-        terms = list(zip(values[::2].tolist(), values[1::2].tolist(), strict=False))
+        terms = [(float(values[a]), float(values[k])) for a, k in parameters.components]
         if self.model.origin is None:
             # An amplitude that the user has named must keep its meaning, whatever the rates.
-            named = any(name.startswith("a") for name in self.settings.names)
+            named = Role.AMPLITUDE in parameters.named_roles(self.settings)
             # Second derivatives square the amplitude, so only half the range of numbers is safe.
             doubled = [(amplitude, 2 * rate) for amplitude, rate in terms]
             return choose_origin(low, float(last), () if named else doubled)
@@ -201,7 +205,15 @@ def _choose(solver: _Solver) -> Choice[_Solved]:
         problem, solution = solved = solve_for(n, background)
         dof = count + 1 - int(problem.parameters.free.sum())
         # Only differences of -2 ln L mean anything: its size is no sign of a poor fit.
-        loss = solution.loss - first[1].loss + solver.search.handicap(solution.values)
-        return Trial(n, background, loss, solution.loss, dof, solved)
+        rates = solution.values[problem.curve.rates]
+        loss = solution.loss - first[1].loss + solver.search.spike_penalty(rates)
+        unresolved = n
+        if solution.loss < math.inf:
+            terms = Terms(
+                problem.parameters, solution.values, examine(problem, solution).covariance
+            )
+            unresolved = count_unresolved(terms, _sampling(problem))
+        grows = bool(rates.min() < 0)
+        return Trial(n, background, loss, solution.loss, dof, solved, grows, unresolved)
 
     return choose_model(attempt, orders, backgrounds, Evidence(solver.events, True))

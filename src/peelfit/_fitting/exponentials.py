@@ -1,13 +1,13 @@
 """The steps of a fit with `Exponentials`."""
 
 import math
-import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Data, Floats
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.diagnosis import (
     Sampling,
@@ -16,36 +16,39 @@ from peelfit._exponentials.diagnosis import (
     count_unresolved,
 )
 from peelfit._exponentials.engine import Minimum
+from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.peeling import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.reconvolution import ResponseSolver
+from peelfit._exponentials.reweighting import ReweightingSolver
 from peelfit._exponentials.selection import Choice, Trial, choose_model
-from peelfit._exponentials.solving import Solved, Solver, in_order
+from peelfit._exponentials.solving import EngineSolver, Solved, Solver
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import ordered_residuals, require_enough_points
-from peelfit._fitting.methods import Method, method_name, solve
-from peelfit._fitting.summary import curve_covariance, reported_objective, summarize
-from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials
+from peelfit._fitting.methods import method_name, solve
+from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_components
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
-from peelfit._statistics.base import Statistic
+from peelfit._solvers.searches import Method
+from peelfit._statistics.base import Noise
 from peelfit._uncertainty.goodness import noise_excess
 
 
 def fit_exponentials(
-    data: Data,
-    statistic: Statistic,
+    noise: Noise,
     model: Exponentials,
     settings: Settings,
     method: Method,
     irf: Response | ArrayLike | None = None,
+    **facts: Any,
 ) -> Result:
-    solver = _solver(data, statistic, model, settings, irf)
+    solver = _solver(noise, model, settings, irf)
     choice = _choose(solver)
-    problem, solution = _usable(choice.fit, solver)
+    problem, solution = _usable(solver.finish(choice.fit), solver)
     if method is not None:
         solution = solve(problem, _method_start(problem, solution), method, best=solution)
         solution = in_order(solution, problem.parameters)
@@ -60,6 +63,7 @@ def fit_exponentials(
         origin=_origin(problem),
         _terms=terms,
         candidates=choice.candidates,
+        **facts,
     )
 
 
@@ -72,27 +76,29 @@ def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int
         backgrounds = [bool(model.background)]
     if model.n is not None:
         return [model.n], backgrounds
-    numbered = [re.fullmatch(r"\D+([1-9])", str(name)) for name in names]
-    fewest = max((int(match[1]) for match in numbered if match), default=1)
-    return range(fewest, MAX_COMPONENTS + 1), backgrounds
+    return range(fewest_components(names), MAX_COMPONENTS + 1), backgrounds
 
 
 def _solver(
-    data: Data,
-    statistic: Statistic,
+    noise: Noise,
     model: Exponentials,
     settings: Settings,
     irf: Response | ArrayLike | None,
 ) -> Solver:
-    if irf is None:
-        return Solver(data, statistic, model, settings)
-    return ResponseSolver(data, statistic, model, settings, irf)
+    def compiled(noise: Noise, model: Exponentials) -> Solver:
+        if irf is None:
+            return EngineSolver(noise, model, settings)
+        return ResponseSolver(noise, model, settings, irf)
+
+    if noise.compiled is None:
+        return ReweightingSolver(noise, model, settings, compiled)
+    return compiled(noise, model)
 
 
 def _choose(solver: Solver) -> Choice[Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
-    spare = require_enough_points(solver.data, solver.statistic, simplest, solver.engine.distinct)
+    spare = require_enough_points(solver.noise, simplest, solver.extent.distinct)
     if len(orders) == len(backgrounds) == 1:
         return Choice(solver.solve(orders[0], backgrounds[0], simplest), (), [])
 
@@ -110,14 +116,14 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
     if solution.loss == math.inf or solved.overflowed:
         return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
     excess = 1.0
-    if not problem.statistic.absolute:
+    if not problem.noise.absolute:
         excess = noise_excess(ordered_residuals(problem, problem.expected(solution.values)))
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
     return Trial(
         n,
         background,
         solution.loss,
-        reported_objective(problem, solution),
+        problem.objective(solution),
         problem.dof,
         solved,
         grows=min(terms.rates) < 0,
@@ -128,19 +134,19 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
 
 
 def _origin(problem: CurveProblem) -> float | None:
-    return problem.curve.origin if isinstance(problem, ExponentialProblem) else None
+    return getattr(problem.curve, "origin", None)
 
 
 def _sampling(problem: CurveProblem, solver: Solver) -> Sampling:
-    origin, (first, span, *_) = _origin(problem), solver.scale
-    return Sampling(0.0 if origin is None else first - origin, solver.engine.first_gap * span, span)
+    origin, (first, span, first_gap, _) = _origin(problem), solver.extent
+    return Sampling(0.0 if origin is None else first - origin, first_gap, span)
 
 
 def _usable(solved: Solved, solver: Solver) -> tuple[CurveProblem, Solution]:
     if solved.overflowed:
         raise InputError(
             "an amplitude at the origin is too large or too small to be stated: set the origin "
-            f"near the data, which start at x = {solver.scale.first:.15g}"
+            f"near the data, which start at x = {solver.extent.first:.15g}"
         )
     if solved.solution.loss == math.inf:
         raise InputError(

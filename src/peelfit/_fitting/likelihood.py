@@ -9,9 +9,8 @@ import numpy as np
 from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.event_checks import Agreement, check_distribution
-from peelfit._fitting.methods import Method, method_name, solve
-from peelfit._fitting.starts.given import known_start
-from peelfit._fitting.starts.rescaled import off_plateau
+from peelfit._fitting.methods import method_name, solve
+from peelfit._fitting.rescaled import off_plateau
 from peelfit._fitting.summary import build_result
 from peelfit._models.function import UserFunction
 from peelfit._parameters import Bounds, Parameters, Settings, resolve_parameters
@@ -22,6 +21,7 @@ from peelfit._record import Goodness
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.minuit import CALL_LIMIT
+from peelfit._solvers.searches import Method
 from peelfit._uncertainty.curvature import invert_curvature
 
 
@@ -79,7 +79,7 @@ def maximize(
     settings = Settings(start, fixed, bounds, constraints)
     function = UserFunction.inspect(log_likelihood, settings, leading=0)
     parameters = resolve_parameters(function.names, settings)
-    first = require_start(parameters, function.defaults)
+    first = require_start(parameters, parameters.known_start(function.defaults))
     terms = function(first)
     if not terms.size:
         raise function.fault("returned no terms", first)
@@ -87,8 +87,7 @@ def maximize(
     return summarize_maximum(climb(problem, first, method), method, model=function.written())
 
 
-def require_start(parameters: Parameters, defaults: Mapping[str, float]) -> Floats:
-    start = known_start(parameters, defaults)
+def require_start(parameters: Parameters, start: Floats) -> Floats:
     if missing := [parameters.names[index] for index in np.flatnonzero(np.isnan(start))]:
         raise InputError(f"give a start for {', '.join(missing)}")
     return start

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._fitting.starts.rescaled import minimize_rescaling
+from peelfit._fitting.rescaled import minimize_rescaling
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
@@ -16,13 +15,9 @@ from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
 from peelfit._solvers.malik import Malik, malik
+from peelfit._solvers.searches import METHODS, Method, Search
 from peelfit._solvers.shuffle import Shuffle, shuffle
-from peelfit._solvers.walk import Noise
-
-Search: TypeAlias = Malik | Shuffle | HookeJeeves
-Method: TypeAlias = str | Search | None
-
-METHODS: dict[str, type[Search]] = {kind.name: kind for kind in (Malik, Shuffle, HookeJeeves)}
+from peelfit._solvers.walk import LossScale
 
 _STALLED = 0.5  # standard deviations between a search's end and the minimum
 _EXACT = 1e-8  # residuals below this share of the spread of y are not taken for noise
@@ -50,17 +45,17 @@ def solve(
         if isinstance(problem, SeparableProblem):
             return minimize_rescaling(problem, start)
         return problem.minimize(start)
-    settings, noise = _settings(method), _noise(problem)
+    settings, scale = _settings(method), _loss_scale(problem)
     match settings:
         case Malik():
-            solution = malik(problem.loss, start, problem.parameters, settings, noise)
+            solution = malik(problem.loss, start, problem.parameters, settings, scale)
         case Shuffle():
-            solution = shuffle(problem.loss, start, problem.parameters, settings, noise)
+            solution = shuffle(problem.loss, start, problem.parameters, settings, scale)
         case HookeJeeves():
-            solution = hooke_jeeves(problem.loss, start, problem.parameters, settings, noise)
+            solution = hooke_jeeves(problem.loss, start, problem.parameters, settings, scale)
     if solution.failure:
         return solution
-    return replace(solution, failure=_stall(problem, solution, best, noise, settings.name))
+    return replace(solution, failure=_stall(problem, solution, best, scale, settings.name))
 
 
 def _settings(method: str | Search) -> Search:
@@ -74,16 +69,16 @@ def _settings(method: str | Search) -> Search:
     return METHODS[method]()
 
 
-def _noise(problem: Problem) -> Noise:
+def _loss_scale(problem: Problem) -> LossScale:
     if not isinstance(problem, CurveProblem):
-        return Noise()
-    y = problem.data.y
+        return LossScale()
+    y = problem.noise.whitened_y
     resolution = max(_EXACT * float(np.ptp(y)), _ROUNDING * float(np.abs(y).max()))
-    return Noise(problem.dof, problem.statistic.absolute, resolution * resolution)
+    return LossScale(problem.dof, problem.noise.absolute, resolution * resolution)
 
 
 def _stall(
-    problem: Problem, solution: Solution, best: Solution | None, noise: Noise, name: str
+    problem: Problem, solution: Solution, best: Solution | None, scale: LossScale, name: str
 ) -> str | None:
     """Why the end of a search is no minimum, if it is not.
 
@@ -94,7 +89,7 @@ def _stall(
     if isinstance(problem, LikelihoodProblem):
         check = problem.refine(check)  # which also finds the way off a saddle
     lowest = min(check.loss, math.inf if best is None else best.loss)
-    if solution.loss - lowest > _STALLED**2 * noise.variance(lowest):
+    if solution.loss - lowest > _STALLED**2 * scale.variance(lowest):
         return (
             f"the {name} search stalled at {solution.loss:.6g}, and the default solver reaches "
             f"{lowest:.6g}: use that solver, or {_REMEDIES[name]}"

@@ -1,138 +1,89 @@
-"""Posing the fit of any model but a sum of exponentials: the problem, and where to start."""
+"""The steps of a fit with any model but a sum of exponentials."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from peelfit._data import Data, Flags, Floats
-from peelfit._errors import InputError
-from peelfit._fitting.starts.given import (
-    acts_linearly,
-    check_start,
-    choose_linear,
-    complete_start,
-    known_start,
-)
-from peelfit._fitting.starts.peaks import start_peaks
-from peelfit._fitting.starts.stretched import start_stretched
-from peelfit._models.formula.curve import FormulaCurve
-from peelfit._models.function import FunctionCurve, UserFunction
-from peelfit._models.linear import Linear, LinearCurve
-from peelfit._models.ready_made import (
-    GaussianPeaks,
-    ReadyMade,
-    Weibull,
-    formula_of,
-    named_model,
-    peak_names,
-)
-from peelfit._parameters import Parameters, Settings, resolve_parameters
+from peelfit._data import Flags, Floats
+from peelfit._errors import InputError, RowError
+from peelfit._fitting.checks import require_enough_points
+from peelfit._fitting.methods import method_name, solve
+from peelfit._fitting.rescaled import minimize_rescaling
+from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._models.base import Model
+from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.separable import SeparableProblem
-from peelfit._statistics.base import Statistic
-from peelfit._statistics.counts import Poisson
+from peelfit._result import Result
+from peelfit._solvers.searches import Method
+from peelfit._statistics.base import Noise
 
-Model: TypeAlias = str | Linear | ReadyMade | Callable[..., Any]
-_Posed: TypeAlias = tuple[SeparableProblem, Floats]
-
-
-def pose_model(
-    data: Data, statistic: Statistic, model: Model, settings: Settings
-) -> tuple[CurveProblem, Floats]:
-    """The problem, and a start for every parameter at which its loss is finite."""
-    _check_scale(statistic)
-    if isinstance(model, str):
-        model = named_model(model) or model
-    if isinstance(model, str):
-        posed = _pose_formula(data, statistic, model, settings)
-    elif isinstance(model, Linear):
-        posed = _pose_linear(data, statistic, model, settings)
-    elif isinstance(model, ReadyMade):
-        posed = _pose_ready_made(data, statistic, model, settings)
-    elif isinstance(model, type):
-        raise InputError(f"the model is the class {model.__name__}: write {model.__name__}(...)")
-    elif callable(model):
-        posed = _pose_function(data, statistic, model, settings)
-    else:
-        raise InputError(
-            "the model must be a formula, a function or one of peelfit's models, such as "
-            f"Exponentials(2), not {model!r:.40}"
-        )
-    return posed[0], check_start(*posed)
+_TIE = 1e-9  # of the loss: a later start must do better than this to displace an earlier one
 
 
-def _check_scale(statistic: Statistic) -> None:
+def fit_model(
+    noise: Noise, model: Model, settings: Settings, method: Method, **facts: Any
+) -> Result:
+    _check_scale(noise)
+    curve, parameters, known, linear, searched = model._pose(noise, settings)
+    problem = SeparableProblem(parameters, curve, noise, linear, searched=searched)
+    starts = list(_starts(problem, model, known))
+    require_enough_points(noise, parameters)
+    best, *others = (solve(problem, start, method) for start in starts)
+    for other in others:
+        best = other if other.loss < best.loss * (1 - _TIE) else best
+    covariance = curve_covariance(problem, best)
+    return summarize(problem, best, covariance, method=method_name(method), **facts)
+
+
+def _check_scale(noise: Noise) -> None:
     """A residual sum that underflows would make any curve look exact."""
-    largest = np.abs(statistic.y).max()
-    if not statistic.absolute and largest and not 1e-130 < largest < 1e150:
+    largest = np.abs(noise.y).max()
+    if not noise.absolute and largest and not 1e-130 < largest < 1e150:
         raise InputError(
             f"the largest y is {largest:g}, too far from 1 for a sum of squares: "
             "change its unit, or give sigma"
         )
 
 
-def _pose_formula(data: Data, statistic: Statistic, text: str, settings: Settings) -> _Posed:
-    curve = FormulaCurve.read(text, data.x)
-    problem = _formula_problem(data, statistic, curve, resolve_parameters(curve.names, settings))
-    return problem, complete_start(problem, known_start(problem.parameters))
+def _starts(problem: SeparableProblem, model: Model, known: Floats) -> Iterator[Floats]:
+    """The model's starts that have a finite loss. If none has, the first one's fault is raised."""
+    faults, proposed = [], 0
+    for stand_in in problem.stand_ins():
+        for start in model._starts(stand_in, known):
+            proposed += 1
+            try:
+                _require(problem, start, np.isfinite, "try another start, or bounds")
+                if problem.noise.compiled is None and stand_in is not problem:
+                    # Far from the data, a variance that follows the curve can excuse any misfit.
+                    start = minimize_rescaling(stand_in, start).values
+                yield _feasible(problem, start)
+            except InputError as fault:
+                faults.append(fault)
+    if len(faults) == proposed:
+        raise faults[0]
 
 
-def _pose_linear(data: Data, statistic: Statistic, model: Linear, settings: Settings) -> _Posed:
-    curve = LinearCurve.over(model, data)
-    parameters = resolve_parameters(curve.names, settings)
-    problem = SeparableProblem(parameters, data, curve, statistic, parameters.free, searched=True)
-    return problem, complete_start(
-        problem, np.where(parameters.free, parameters.start, parameters.lower)
+def _feasible(problem: SeparableProblem, start: Floats) -> Floats:
+    start = problem.feasible(start)
+    if math.isfinite(problem.loss(start)):
+        return start
+    _require(problem, start, problem.noise.admits, problem.noise.domain)
+    raise InputError(
+        f"the {problem.noise.objective_name} overflows at "
+        f"{problem.parameters.describe(start)}: try another start, or larger units"
     )
 
 
-def _pose_function(
-    data: Data, statistic: Statistic, model: Callable[..., Any], settings: Settings
-) -> _Posed:
-    function = UserFunction.inspect(model, settings, leading=1)
-    parameters = resolve_parameters(function.names, settings)
-    curve = FunctionCurve(function, parameters.lower, parameters.upper)
-    start = known_start(parameters, function.defaults)
-    plain = CurveProblem(parameters, data, curve, statistic)
-    linear = choose_linear(start, parameters.free, lambda set_: acts_linearly(plain, start, set_))
-    problem = SeparableProblem(parameters, data, curve, statistic, linear)
-    return problem, complete_start(problem, start)
-
-
-def _pose_ready_made(
-    data: Data, statistic: Statistic, model: ReadyMade, settings: Settings
-) -> _Posed:
-    curve = FormulaCurve.read(formula_of(model), data.axis)
-    positive = ("width", "scale", "shape", "tau", "beta")
-    limits = {name: (0.0, math.inf) for name in curve.names if name.startswith(positive)}
-    if isinstance(statistic, Poisson) and "c" in curve.names and "slope" not in curve.names:
-        limits["c"] = (0.0, math.inf)
-    if isinstance(model, Weibull) and not model.amplitude:
-        _check_fractions(data.y)
-    parameters = resolve_parameters(curve.names, settings, limits=limits)
-    problem = _formula_problem(data, statistic, curve, parameters)
-    known = known_start(parameters)
-    if not isinstance(model, GaussianPeaks):
-        return problem, start_stretched(problem, known)
-    peaks = np.array([[curve.names.index(name) for name in peak] for peak in peak_names(model)])
-    return problem, start_peaks(problem, known, peaks)
-
-
-def _formula_problem(
-    data: Data, statistic: Statistic, curve: FormulaCurve, parameters: Parameters
-) -> SeparableProblem:
-    def is_linear(chosen: Flags) -> bool:
-        return curve.expression.is_linear({curve.names[i] for i in np.flatnonzero(chosen)})
-
-    linear = choose_linear(known_start(parameters), parameters.free, is_linear)
-    return SeparableProblem(parameters, data, curve, statistic, linear)
-
-
-def _check_fractions(y: Floats) -> None:
-    if np.count_nonzero(y > 1.5) > len(y) / 10:  # more than noise or an outlier would give
-        raise InputError(
-            f"y reaches {y.max():g}, but a distribution function ends at 1: give fractions, or "
-            "fit the level too, with Weibull(amplitude=True) or --model weibull:amplitude"
-        )
+def _require(
+    problem: CurveProblem, start: Floats, test: Callable[[Floats], Flags], remedy: str
+) -> None:
+    expected = problem.expected(start)
+    good = test(expected)
+    if not good.all():
+        index = int(good.argmin())
+        value = "NaN" if math.isnan(expected[index]) else f"{expected[index]:g}"
+        cause = f"at {problem.parameters.describe(start)} the model is {value}"
+        raise RowError(cause, problem.data.row(index), remedy)

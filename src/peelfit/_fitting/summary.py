@@ -12,13 +12,12 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._fitting.checks import check_residuals
-from peelfit._parameters import Parameters
+from peelfit._parameters import Parameters, Role
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
-from peelfit._statistics.counts import Pearson
 from peelfit._uncertainty.matrix import error_matrix, undetermined
 
 _ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
@@ -28,9 +27,10 @@ _CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fit
 def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     """The error matrix over the free parameters, scaled where the noise was not given."""
     scale = 1.0
-    if not problem.statistic.absolute:
+    if not problem.noise.absolute:
         # An exact fit still has the noise of rounding, or any parameter would look determined.
-        rounding = _ARITHMETIC**2 * float(problem.data.y.dot(problem.data.y))
+        y = problem.noise.whitened_y
+        rounding = _ARITHMETIC**2 * float(y.dot(y))
         dof = problem.dof
         scale = max(solution.loss, rounding) / dof if dof > 0 else math.inf
     if scale == math.inf:
@@ -43,14 +43,6 @@ def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     return error_matrix(root) if covariance is None else covariance
 
 
-def reported_objective(problem: CurveProblem, solution: Solution) -> float:
-    """The loss, but for Pearson's statistic, which reports a sum that it does not minimise."""
-    if not isinstance(problem.statistic, Pearson):
-        return float(solution.loss)
-    chi_square = problem.statistic.objective(problem.expected(solution.values))
-    return chi_square + float(problem.penalty(solution.values))
-
-
 def summarize(
     problem: CurveProblem,
     solution: Solution,
@@ -61,8 +53,8 @@ def summarize(
     **facts: Any,
 ) -> Result:
     """The result of a curve fit, with the checks of its residuals."""
-    statistic = problem.statistic
-    objective = reported_objective(problem, solution)
+    noise = problem.noise
+    objective = problem.objective(solution)
     examine = partial(check_residuals, problem, solution.values, objective)
     return build_result(
         problem,
@@ -70,11 +62,11 @@ def summarize(
         covariance,
         warnings=warnings,
         model=problem.curve.description,
-        statistic=statistic.name,
+        statistic=noise.statistic,
         method=method,
-        errors_scaled=not statistic.absolute,
+        errors_scaled=not noise.absolute,
         objective=objective,
-        objective_name=statistic.objective_name,
+        objective_name=noise.objective_name,
         points=len(problem.data.y),
         dof=problem.dof,
         # A user's function may not give the same curve later, so it is examined at once.
@@ -121,7 +113,7 @@ def parameter_errors(parameters: Parameters, covariance: Floats) -> dict[str, fl
 
 def _largest_zero(problem: Problem, name: str) -> float:
     """A rate far too fast to see has a huge error too, but is nowhere near a bound of 0."""
-    if isinstance(problem, CurveProblem) and (name, 1.0) in problem.parameters.reciprocals.values():
+    if isinstance(problem, CurveProblem) and problem.parameters.role_of(name) is Role.RATE:
         return 10 / float(np.ptp(problem.data.axis))
     return math.inf
 

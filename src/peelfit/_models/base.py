@@ -1,12 +1,15 @@
 """What a fit asks of a model."""
 
-from collections.abc import Mapping
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Data, Flags, Floats, Predictors
 from peelfit._errors import InputError
+from peelfit._parameters import Parameters, Settings
+from peelfit._statistics.base import Noise
 
 
 class Curve(Protocol):
@@ -27,6 +30,94 @@ class Curve(Protocol):
         ...
 
 
+class Posed(NamedTuple):
+    """A model, made definite for some data and the user's settings."""
+
+    curve: Curve
+    parameters: Parameters
+    known: Floats  # the start that the user or the model's defaults give: NaN where there is none
+    linear: Flags  # the parameters that enter linearly together, and so need no search
+    searched: bool = False  # whether the model's own starts leave no better minimum to find
+
+
+class LeastSquares(Protocol):
+    """The fit under fixed weights, on which a model tries out its starts."""
+
+    @property
+    def data(self) -> Data: ...
+
+    @property
+    def noise(self) -> Noise: ...
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def linear(self) -> Flags: ...
+
+    def expected(self, values: Floats) -> Floats: ...
+
+    def loss(self, values: Floats) -> float: ...
+
+    def solve_linear(self, values: Floats, chosen: Flags) -> Floats:
+        """`values` with the `chosen` linear parameters at their best."""
+        ...
+
+    def improve(self, start: Floats, steps: int) -> Floats:
+        """Where a descent in all the parameters stands after so many steps."""
+        ...
+
+    def project(self, start: Floats, steps: int) -> Floats:
+        """The same with the linear parameters solved at each step."""
+        ...
+
+    def averaged(self, points: int) -> Self:
+        """A quicker fit, with neighbours merged into so many points."""
+        ...
+
+    def holding(self, held: Mapping[int, float]) -> Self: ...
+
+    def restated(self, parameters: Parameters, linear: Flags) -> Self: ...
+
+
+class Model(ABC):
+    """A kind of curve. Users hold some of these, so the methods are private."""
+
+    _fits_one_curve = True  # as against several series that differ
+
+    @abstractmethod
+    def _pose(self, noise: Noise, settings: Settings) -> Posed:
+        """The curve for the noise's data, with the settings checked against its parameters."""
+
+    def _starts(self, problem: LeastSquares, known: Floats) -> Iterable[Floats]:
+        """Values of all the parameters from which to descend. By default the user's own."""
+        missing = np.isnan(known)
+        needed = [problem.parameters.names[i] for i in np.flatnonzero(missing & ~problem.linear)]
+        if needed:
+            hint = ". For a power of Euler's number, write exp(...)" if "e" in needed else ""
+            raise InputError(
+                f"give a start for {', '.join(needed)}: only a parameter that enters the model "
+                f"linearly needs none{hint}"
+            )
+        return [problem.solve_linear(known, missing)]
+
+    def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
+        """The model as the density of single events, with what is known of its start."""
+        raise InputError(
+            "the model of events must be Exponentials(...), or a density as a formula or a "
+            f"function, not {self!r:.40}"
+        )
+
+
+def choose_linear(start: Floats, free: Flags, is_linear: Callable[[Flags], bool]) -> Flags:
+    """A set of parameters that are linear together. Those with no start have the first claim."""
+    linear = np.zeros(len(start), dtype=bool)
+    for index in np.argsort(~np.isnan(start), kind="stable"):
+        linear[index] = free[index]
+        linear[index] = free[index] and is_linear(linear)
+    return linear
+
+
 def broadcast_predictors(x: Mapping[str, Floats]) -> tuple[dict[str, Floats], tuple[int, ...]]:
     """The predictors in one shape, and that shape."""
     shapes = {column.shape for column in x.values()}
@@ -38,3 +129,9 @@ def broadcast_predictors(x: Mapping[str, Floats]) -> tuple[dict[str, Floats], tu
         listed = ", ".join(f"{name} is {column.shape}" for name, column in x.items())
         raise InputError(f"the shapes of the predictors do not match: {listed}") from None
     return {name: np.broadcast_to(column, shape) for name, column in x.items()}, shape
+
+
+def check_choice(option: str, given: Any, *others: str) -> None:
+    if given not in (True, False, *others):
+        choices = " or ".join(map(repr, (True, False, *others)))
+        raise InputError(f"{option} must be {choices}, not {given!r:.40}")

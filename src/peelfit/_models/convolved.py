@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
-from peelfit._models.exponentials import Exponentials, parameter_names
+from peelfit._models.exponentials import Exponentials, SumOfExponentials
 from peelfit._models.response import Response, clean_pulse
+from peelfit._parameters import Role
 
 _OFF_GRID = 0.2  # of a channel: times in files are often rounded
 _STEPS_PER_SIGMA = 16  # interpolation then changes a Gaussian's width by under 0.05%
@@ -103,16 +104,22 @@ def prepare_response(irf: Response | ArrayLike, t: Floats) -> PreparedResponse:
 
 
 @dataclass(frozen=True)
-class ConvolvedCurve:
+class ConvolvedCurve(SumOfExponentials):
     """The parameters are a1, k1, a2, k2, ..., then c with a background, and last the shift."""
 
-    n: int
-    background: bool
     response: PreparedResponse
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (*parameter_names(self.n, self.background), "shift")
+        return (*super().names, "shift")
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return (*super().roles, Role.POSITION)
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return self.response.limits
 
     @property
     def description(self) -> str:
@@ -121,17 +128,17 @@ class ConvolvedCurve:
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
-        return self._columns(x, values)[0] * values[0 : 2 * self.n : 2]
+        return self._columns(x, values)[0] * values[self.amplitudes]
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        return self.terms(x, values).sum(axis=-1) + (values[-2] if self.background else 0.0)
+        return self.terms(x, values).sum(axis=-1) + self.level(values)
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         decays, by_rate, by_shift = self._columns(x, values)
-        amplitudes = values[0 : 2 * self.n : 2]
+        amplitudes = values[self.amplitudes]
         jacobian = np.ones((len(decays), len(values)))
-        jacobian[:, 0 : 2 * self.n : 2] = decays
-        jacobian[:, 1 : 2 * self.n : 2] = by_rate * amplitudes
+        jacobian[:, self.amplitudes] = decays
+        jacobian[:, self.rates] = by_rate * amplitudes
         jacobian[:, -1] = by_shift @ amplitudes
         return jacobian
 
@@ -146,8 +153,8 @@ class ConvolvedCurve:
         columns = np.full((3, len(t), self.n), np.nan)
         if len(order):
             pulses, filled = self.response.pulses(t[order]), np.empty((3, len(order)))
-            for i in range(self.n):
-                convolve_decay(pulses, float(values[2 * i + 1]), float(values[-1]), *filled)
+            for i, rate in enumerate(values[self.rates].tolist()):
+                convolve_decay(pulses, rate, float(values[-1]), *filled)
                 columns[:, order, i] = filled
         return columns.reshape(3, *axis.shape, self.n)
 

@@ -1,6 +1,7 @@
 """Sums of exponentials: the model that users name, and the curve that it becomes."""
 
 import math
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, lru_cache
 from numbers import Integral
@@ -9,7 +10,14 @@ import numpy as np
 
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
-from peelfit._parameters import Reciprocals, finite_number
+from peelfit._parameters import (
+    Parameters,
+    Reciprocals,
+    Role,
+    Settings,
+    finite_number,
+    resolve_parameters,
+)
 
 MAX_COMPONENTS = 9
 
@@ -65,16 +73,54 @@ class Exponentials:
 
 
 @dataclass(frozen=True)
-class ExponentialCurve:
-    """The parameters are a1, k1, a2, k2, ... and, with a background, c."""
+class SumOfExponentials:
+    """The parameters a1, k1, a2, k2, ... and, with a background, c. A kind may add more."""
 
     n: int
     background: bool
-    origin: float = 0.0
 
     @property
     def names(self) -> tuple[str, ...]:
         return parameter_names(self.n, self.background)
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return (Role.AMPLITUDE, Role.RATE) * self.n + (Role.LEVEL,) * self.background
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The bounds of the parameters that a kind adds."""
+        return {}
+
+    @property
+    def amplitudes(self) -> slice:
+        return slice(0, 2 * self.n, 2)
+
+    @property
+    def rates(self) -> slice:
+        return slice(1, 2 * self.n, 2)
+
+    def level(self, values: Floats) -> float:
+        return values[2 * self.n] if self.background else 0.0
+
+    def parameters(
+        self, settings: Settings, *, nonnegative: bool, positive: bool, growth: bool
+    ) -> Parameters:
+        """With a floor of zero for c, for the amplitudes and for the rates, as the flags say."""
+        floors = _floors(self.n, self.background and nonnegative, positive, growth)
+        return resolve_parameters(
+            self.names,
+            settings,
+            limits=floors | self.limits,
+            reciprocals=time_names(self.n),
+            roles=self.roles,
+            components=_components(self.n),
+        )
+
+
+@dataclass(frozen=True)
+class ExponentialCurve(SumOfExponentials):
+    origin: float = 0.0
 
     @property
     def description(self) -> str:
@@ -82,22 +128,27 @@ class ExponentialCurve:
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
-        return values[0 : 2 * self.n : 2] * np.moveaxis(
-            self._decays(self._elapsed(x), values), 0, -1
-        )
+        return values[self.amplitudes] * np.moveaxis(self._decays(self._elapsed(x), values), 0, -1)
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
         elapsed = self._elapsed(x)
-        curve = values[0 : 2 * self.n : 2].dot(self._decays(elapsed.ravel(), values))
+        curve = values[self.amplitudes].dot(self._decays(elapsed.ravel(), values))
         return (curve + values[-1] if self.background else curve).reshape(elapsed.shape)[()]
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         elapsed = self._elapsed(x)
         decays = self._decays(elapsed, values)
         rows = np.ones((len(values), len(elapsed)))
-        rows[0 : 2 * self.n : 2] = decays
-        rows[1 : 2 * self.n : 2] = -values[0 : 2 * self.n : 2, np.newaxis] * decays * elapsed
+        rows[self.amplitudes] = decays
+        rows[self.rates] = -values[self.amplitudes, np.newaxis] * decays * elapsed
         return rows.T
+
+    def carried(self, values: Floats, distance: float) -> Floats:
+        """The same curve, with its amplitudes stated `distance` later."""
+        carried = values.copy()
+        with np.errstate(all="ignore"):
+            carried[self.amplitudes] *= np.exp(-values[self.rates] * distance)
+        return carried
 
     def _elapsed(self, x: Predictors) -> Floats:
         axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
@@ -106,7 +157,7 @@ class ExponentialCurve:
     def _decays(self, elapsed: Floats, values: Floats) -> Floats:
         """One row a component."""
         with np.errstate(over="ignore"):
-            return np.exp(np.multiply.outer(-values[1 : 2 * self.n : 2], elapsed))
+            return np.exp(np.multiply.outer(-values[self.rates], elapsed))
 
 
 @lru_cache
@@ -120,17 +171,30 @@ def parameter_names(n: int, background: bool) -> tuple[str, ...]:
     return (*(f"{kind}{i}" for i in range(1, n + 1) for kind in "ak"), *["c"] * background)
 
 
-@cache
-def count_components(names: tuple[str, ...]) -> int:
-    return sum(name[0] == "k" for name in names)
+def role_of(name: str) -> Role:
+    """In any sum of exponentials. A lifetime or a half-life stands for its rate."""
+    curve = SumOfExponentials(MAX_COMPONENTS, True)
+    target, _ = time_names(MAX_COMPONENTS).get(name, (name, None))
+    return dict(zip(curve.names, curve.roles, strict=True)).get(target, Role.OTHER)
+
+
+def fewest_components(names: Collection[str]) -> int:
+    """The least n at which a sum of exponentials has all of these that it can have."""
+    for n in range(MAX_COMPONENTS if names else 1, 1, -1):
+        own = {*parameter_names(n, False), *time_names(n)}
+        if not own.difference(parameter_names(n - 1, False), time_names(n - 1)).isdisjoint(names):
+            return n
+    return 1
 
 
 @cache
-def model_limits(
-    n: int, background: bool, counts: bool, positive: bool, *, growth: bool
-) -> dict[str, tuple[float, float]]:
-    """The bounds that hold unless the user sets others."""
-    floored = ["c"] * (background and counts)
+def _components(n: int) -> tuple[tuple[int, int], ...]:
+    return tuple((2 * j, 2 * j + 1) for j in range(n))
+
+
+@cache
+def _floors(n: int, level: bool, positive: bool, growth: bool) -> dict[str, tuple[float, float]]:
+    floored = ["c"] * level
     floored += [f"a{i + 1}" for i in range(n * positive)]
     floored += [f"k{i + 1}" for i in range(n * (not growth))]
     return dict.fromkeys(floored, (0.0, math.inf))

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats, Predictors, as_floats
 from peelfit._errors import InputError
-from peelfit._models.base import broadcast_predictors
+from peelfit._models.base import Model, Posed, broadcast_predictors
+from peelfit._parameters import Settings, resolve_parameters
+from peelfit._statistics.base import Noise
 
 Column: TypeAlias = Floats | Callable[[Any], ArrayLike]
 
 
-class Linear:
+class Linear(Model):
     """``y = p1*column1 + p2*column2 + ...``, solved directly.
 
     Parameters
@@ -45,6 +47,12 @@ class Linear:
             self._columns[str(name)] = column if callable(column) else as_floats(column, label)
         if not self._columns:
             raise InputError("Linear needs at least one column")
+
+    def _pose(self, noise: Noise, settings: Settings) -> Posed:
+        curve = LinearCurve.over(self, noise.data)
+        parameters = resolve_parameters(curve.names, settings)
+        known = np.where(parameters.free, parameters.start, parameters.lower)
+        return Posed(curve, parameters, known, parameters.free, searched=True)
 
     def __repr__(self) -> str:
         return f"Linear({', '.join(self._columns)})"
@@ -91,6 +99,9 @@ class LinearCurve:
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
         return self.jacobian(x, values) @ values
+
+    def terms(self, x: Predictors, values: Floats) -> Floats:
+        return self.jacobian(x, values) * values
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         if x is self.x:

@@ -1,107 +1,17 @@
-"""The models that find their own start, and their names at the command line."""
+"""From what a user gives as the model to a `Model`, and the names of the ready-made ones."""
 
 import re
-from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from peelfit._errors import InputError
-
-MAX_PEAKS = 30
-
-
-@dataclass(frozen=True)
-class GaussianPeaks:
-    """``y = area1/(width1*sqrt(2*pi)) * exp(-((x - centre1)/width1)^2/2) + ... + c``.
-
-    The peaks are numbered from left to right. A width is a standard deviation, and a dip has
-    a negative area.
-
-    Parameters
-    ----------
-    n
-        The number of peaks, 1 to 30.
-    background
-        True for a constant `c`, ``"linear"`` for ``c + slope*x``, or False.
-    shared_width
-        Fit one `width` for all the peaks.
-
-    Examples
-    --------
-    >>> import numpy as np, peelfit as pf
-    >>> x = np.linspace(0, 10, 21)
-    >>> result = pf.fit(x, 1 + 2 * np.exp(-((x - 4.5) ** 2) / 3), pf.GaussianPeaks())
-    >>> round(result.values["centre1"], 6)
-    4.5
-    """
-
-    n: int = 1
-    _: KW_ONLY
-    background: bool | Literal["linear"] = True
-    shared_width: bool = False
-
-    def __post_init__(self) -> None:
-        whole = isinstance(self.n, int | Integral) and not isinstance(self.n, bool)
-        if not whole or not 1 <= self.n <= MAX_PEAKS:
-            raise InputError(
-                f"the number of peaks must be a whole number from 1 to {MAX_PEAKS}, not {self.n!r}"
-            )
-        _check_choice("background", self.background, "linear")
-        _check_choice("shared_width", self.shared_width)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Weibull:
-    """The Weibull distribution function, ``y = 1 - exp(-(x/scale)^shape)``, for x >= 0.
-
-    Parameters
-    ----------
-    amplitude
-        Multiply by a factor `a`, for percentages, numbers failed or a level below 1.
-
-    Examples
-    --------
-    >>> import numpy as np, peelfit as pf
-    >>> t = np.linspace(0, 900, 10)
-    >>> result = pf.fit(t, 1 - np.exp(-((t / 400) ** 1.5)), pf.Weibull())
-    >>> round(result.values["scale"], 6), round(result.values["shape"], 6)
-    (400.0, 1.5)
-    """
-
-    amplitude: bool = False
-
-    def __post_init__(self) -> None:
-        _check_choice("amplitude", self.amplitude)
-
-
-@dataclass(frozen=True, kw_only=True)
-class StretchedExponential:
-    """Kohlrausch's decay, ``y = a*exp(-(x/tau)^beta) + c``, for x >= 0.
-
-    Parameters
-    ----------
-    background
-        Whether there is a constant `c`.
-
-    Examples
-    --------
-    >>> import numpy as np, peelfit as pf
-    >>> t = np.linspace(0, 20, 30)
-    >>> result = pf.fit(t, 5 * np.exp(-((t / 3) ** 0.6)), pf.StretchedExponential())
-    >>> round(result.values["tau"], 6), round(result.values["beta"], 6)
-    (3.0, 0.6)
-    """
-
-    background: bool = True
-
-    def __post_init__(self) -> None:
-        _check_choice("background", self.background)
-
-
-ReadyMade: TypeAlias = GaussianPeaks | Weibull | StretchedExponential
+from peelfit._models.base import Model
+from peelfit._models.formula.model import Formula
+from peelfit._models.function_model import Function
+from peelfit._models.peaks import GaussianPeaks
+from peelfit._models.stretched import StretchedExponential, Weibull
 
 _NO_BACKGROUND = {"no-background": {"background": False}}
-_NAMES: dict[str, tuple[type[ReadyMade], dict[str, Any]]] = {
+_NAMES: dict[str, tuple[type[Model], dict[str, Any]]] = {
     "gaussian": (
         GaussianPeaks,
         {
@@ -115,7 +25,22 @@ _NAMES: dict[str, tuple[type[ReadyMade], dict[str, Any]]] = {
 }
 
 
-def named_model(text: str) -> ReadyMade | None:
+def as_model(given: Any) -> Model:
+    if isinstance(given, Model):
+        return given
+    if isinstance(given, str):
+        return named_model(given) or Formula(given)
+    if isinstance(given, type):
+        raise InputError(f"the model is the class {given.__name__}: write {given.__name__}(...)")
+    if callable(given):
+        return Function(given)
+    raise InputError(
+        "the model must be a formula, a function or one of peelfit's models, such as "
+        f"Exponentials(2), not {given!r:.40}"
+    )
+
+
+def named_model(text: str) -> Model | None:
     """The model for a name with its options, such as ``gaussian:2,shared-width``.
 
     None where the text is a formula.
@@ -139,30 +64,3 @@ def named_model(text: str) -> ReadyMade | None:
             choices = ["the number of peaks"] * (kind is GaussianPeaks) + list(known)
             raise InputError(f"{name} has no option {option[:40]!r}: it takes {', '.join(choices)}")
     return kind(**chosen)
-
-
-def formula_of(model: ReadyMade) -> str:
-    if isinstance(model, Weibull):
-        return "a*(1 - exp(-(x/scale)^shape))" if model.amplitude else "1 - exp(-(x/scale)^shape)"
-    if isinstance(model, StretchedExponential):
-        return "a*exp(-(x/tau)^beta)" + " + c" * model.background
-    terms = [
-        f"{area}*exp(-((x - {centre})/{width})^2/2)/({width}*sqrt(2*pi))"
-        for area, centre, width in peak_names(model)
-    ]
-    return " + ".join(
-        terms + ["c"] * bool(model.background) + ["slope*x"] * (model.background == "linear")
-    )
-
-
-def peak_names(model: GaussianPeaks) -> list[tuple[str, str, str]]:
-    return [
-        (f"area{i}", f"centre{i}", "width" if model.shared_width else f"width{i}")
-        for i in range(1, model.n + 1)
-    ]
-
-
-def _check_choice(option: str, given: Any, *others: str) -> None:
-    if given not in (True, False, *others):
-        choices = " or ".join(map(repr, (True, False, *others)))
-        raise InputError(f"{option} must be {choices}, not {given!r:.40}")

@@ -1,9 +1,11 @@
 """What solvers and uncertainties ask of any fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
@@ -24,8 +26,16 @@ class Problem(ABC):
         """-2 ln L up to a constant, or a residual sum. Infinite where the model is not valid."""
 
     @abstractmethod
+    def log_likelihood(self, values: Floats) -> float:
+        """ln L of the data, without the constraints. NaN or minus infinity where not valid."""
+
+    @abstractmethod
     def minimize(self, start: Floats) -> Solution:
         """The minimum near `start`, by the default solver."""
+
+    @abstractmethod
+    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
+        """The same problem for a bootstrap sample of its data, about the fit at `values`."""
 
     def penalty(self, values: Floats) -> float:
         """What the constraints add to the loss."""
@@ -34,3 +44,7 @@ class Problem(ABC):
     def holding(self, held: Mapping[int, float]) -> Self:
         """The same problem with some more parameters fixed."""
         return replace(self, parameters=self.parameters.holding(held))
+
+    def renamed(self, rename: Callable[[str], str]) -> Self:
+        """The same problem with other names for its parameters."""
+        return replace(self, parameters=self.parameters.renamed(rename))

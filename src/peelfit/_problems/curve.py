@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,26 +11,27 @@ from peelfit._models.base import Curve
 from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
-from peelfit._statistics.base import Statistic
-from peelfit._statistics.counts import Cushioned, Poisson
+from peelfit._statistics.base import Noise
 
 _WORK = 20_000_000  # points times steps: a hopeless fit of a long curve must end too
 _FEWEST_STEPS = 100
-_VANISHED = 1e-4  # expected counts
-_CUSHIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_NO_LOSS = 1e-4  # a fit behind a barrier may end this much higher, in variances
 
 
 @dataclass(frozen=True, eq=False)
 class CurveProblem(Problem):
-    data: Data
     curve: Curve
-    statistic: Statistic
+    noise: Noise
     # Whether no other start could do better, so that a parameter with no effect is no failure.
     searched: bool = field(default=False, kw_only=True)
 
     @property
+    def data(self) -> Data:
+        return self.noise.data
+
+    @property
     def dof(self) -> int:
-        measurements = len(self.data.y) + len(self.parameters.constraints)
+        measurements = self.noise.measurements + len(self.parameters.constraints)
         return measurements - int(np.count_nonzero(self.parameters.free))
 
     @property
@@ -37,33 +39,40 @@ class CurveProblem(Problem):
         return min(MAX_STEPS, max(_WORK // len(self.data.y), _FEWEST_STEPS))
 
     def penalty(self, values: Floats) -> float:
-        return super().penalty(values) * self.statistic.scatter**2
+        return super().penalty(values) * self.noise.scatter**2
 
     def expected(self, values: Floats) -> Floats:
         return self.curve.evaluate(self.data.x, values)
 
+    def jacobian(self, values: Floats) -> Floats:
+        return self.curve.jacobian(self.data.x, values)
+
     def loss(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
-            loss = self.statistic.loss(self.expected(values)) + self.penalty(values)
+            loss = self.noise.loss(self.expected(values)) + self.penalty(values)
         return math.inf if math.isnan(loss) else loss
+
+    def log_likelihood(self, values: Floats) -> float:
+        with np.errstate(all="ignore"):
+            return -self.noise.minus_two_log_likelihood(self.expected(values)) / 2
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
         """Whitened residuals, and the whitened Jacobian over the free parameters."""
         expected = self.expected(values)
-        residuals = self.statistic.whiten(expected, self.data.y - expected)
-        jacobian = self.statistic.whiten(expected, self.curve.jacobian(self.data.x, values))
+        residuals = self.noise.whiten(expected, self.data.y - expected)
+        jacobian = self.noise.whiten(expected, self.jacobian(values))
         return self._constrained(values, residuals, jacobian)
 
     def steer(self, values: Floats) -> tuple[Floats, Floats]:
         """As `linearize`, but weighted to find the minimum and not to state its errors."""
-        jacobian = self.curve.jacobian(self.data.x, values)
-        return self._constrained(values, *self.statistic.steer(self.expected(values), jacobian))
+        jacobian = self.jacobian(values)
+        return self._constrained(values, *self.noise.steer(self.expected(values), jacobian))
 
     def minimize(self, start: Floats) -> Solution:
         solution = self.descend(start, self.max_steps)
         if solution.failure and solution.loss < math.inf and self._vanished(solution.values).any():
             along = self._minimize_along_zero(start)
-            if along.loss <= solution.loss + _VANISHED:
+            if along.loss <= solution.loss + _NO_LOSS:
                 return along
         return solution
 
@@ -71,6 +80,16 @@ class CurveProblem(Problem):
         return least_squares(
             self.loss, self.steer, start, self.parameters, steps, plateaus=self.searched
         )
+
+    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
+        return replace(self, noise=self.noise.resampled(self.expected(values), self.dof, random))
+
+    def objective(self, solution: Solution) -> float:
+        """The figure to report: the loss, unless the noise has a more usual one."""
+        if self.noise.reports_loss:
+            return float(solution.loss)
+        usual = self.noise.objective(self.expected(solution.values))
+        return usual + float(Problem.penalty(self, solution.values))
 
     def touches_zero(self, values: Floats) -> bool:
         """Whether the error matrix rests on empty bins in which the curve is pressed to zero."""
@@ -84,26 +103,23 @@ class CurveProblem(Problem):
         return bool(leverages[vanished].sum() > 0.5)
 
     def _vanished(self, values: Floats) -> Flags:
-        if not isinstance(self.statistic, Poisson):
-            return np.zeros(len(self.data.y), dtype=bool)
-        return (self.data.y == 0) & (self.expected(values) < _VANISHED)
+        return self.noise.vanished(self.expected(values))
 
     def _minimize_along_zero(self, start: Floats) -> Solution:
         """No count can be expected below zero. That wall is no bound on any one parameter, and
         steps jam against it, so approach it from inside, behind a barrier that melts away."""
-        arrived = False
-        for cushion in _CUSHIONS:
-            statistic = Cushioned("poisson", "deviance", True, self.data.y, cushion)
-            solution = replace(self, statistic=statistic).descend(start, self.max_steps)
+        arrived, barriers = False, self.noise.barriers()
+        for number, barrier in enumerate(barriers):
+            solution = replace(self, noise=barrier).descend(start, self.max_steps)
             start = solution.values
             # Behind the thinnest barriers rounding may jam the steps, with nothing left to gain.
-            arrived |= cushion < _VANISHED and solution.failure is None
+            arrived |= number >= len(barriers) // 2 and solution.failure is None
         return Solution(start, self.loss(start), None if arrived else solution.failure)
 
     def _constrained(
         self, values: Floats, residuals: Floats, jacobian: Floats
     ) -> tuple[Floats, Floats]:
-        scatter = self.statistic.scatter
+        scatter = self.noise.scatter
         for constraint in self.parameters.constraints:
             row = np.zeros(len(values))
             row[constraint.index] = constraint.slope(values) * scatter

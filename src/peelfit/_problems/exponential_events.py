@@ -32,7 +32,7 @@ class ExponentialEvents(EventProblem):
     guards: Floats  # where the rate is kept from going negative: no event need be there to object
 
     def log_likelihood(self, values: Floats) -> float:
-        amplitudes = values[0 : 2 * self.curve.n : 2]
+        amplitudes = values[self.curve.amplitudes]
         negative = amplitudes.min() < 0 or (self.curve.background and values[-1] < 0)
         if negative and not self._scaled_rate(self.guards, values)[0].min() >= 0:
             return -math.inf
@@ -46,7 +46,7 @@ class ExponentialEvents(EventProblem):
 
     def derivatives(self, values: Floats) -> Derivatives:
         n, free = self.curve.n, self.parameters.free
-        a, k = np.arange(0, 2 * n, 2), np.arange(1, 2 * n, 2)
+        a, k = self.parameters.amplitudes, self.parameters.rates
         elapsed = self.events - self.curve.origin
         with np.errstate(all="ignore"):
             rate, decays, _ = self._scaled_rate(self.events, values)
@@ -76,8 +76,8 @@ class ExponentialEvents(EventProblem):
             return self._minimize_positive(start, iterations)
         # At a distant origin, amplitude and rate lie in a curved valley that takes many steps.
         near = replace(self, curve=replace(self.curve, origin=self.window[0]))
-        solution = near._minimize_positive(carry(start, lead), iterations)
-        values = carry(solution.values, -lead)
+        solution = near._minimize_positive(self.curve.carried(start, lead), iterations)
+        values = self.curve.carried(solution.values, -lead)
         loss = self.loss(values)
         if loss < math.inf:
             return replace(solution, values=values, loss=loss)
@@ -88,7 +88,7 @@ class ExponentialEvents(EventProblem):
 
     def _amplitudes_tied(self) -> bool:
         """Whether the user has said something of an amplitude that holds only at the origin."""
-        parameters, amplitudes = self.parameters, range(0, 2 * self.curve.n, 2)
+        parameters, amplitudes = self.parameters, self.parameters.amplitudes
         bounds = np.abs([parameters.lower[amplitudes], parameters.upper[amplitudes]])
         known = any(constraint.index in amplitudes for constraint in parameters.constraints)
         return known or bool(((bounds > 0) & (bounds < math.inf)).any())
@@ -101,7 +101,8 @@ class ExponentialEvents(EventProblem):
             return self.descend(solution.values, iterations)
         # Steps jam against that wall. Ever lighter events on it let the search slide along.
         values, events = solution.values.copy(), np.concatenate([self.events, self.guards])
-        values[::2] *= np.where((values[::2] < 0) & self.parameters.free[::2], 0.99, 1.0)
+        heights = self.parameters.heights
+        values[heights] *= np.where((values < 0) & self.parameters.free, 0.99, 1.0)[heights]
         values = values.clip(self.parameters.lower, self.parameters.upper)
         for weight in _BARRIERS:
             weights = np.concatenate([self.weights, np.full(len(self.guards), weight)])
@@ -112,8 +113,8 @@ class ExponentialEvents(EventProblem):
 
     def touches_zero(self, values: Floats) -> bool:
         """Whether the rate is all but zero somewhere, because larger terms cancel."""
-        sizes = values.copy()
-        sizes[::2] = np.abs(values[::2])
+        sizes, heights = values.copy(), self.parameters.heights
+        sizes[heights] = np.abs(values[heights])
         with np.errstate(all="ignore"):
             net, gross = (self._scaled_rate(self.guards, each)[0] for each in (values, sizes))
         return bool((net < _TOUCHING * gross).any())
@@ -131,8 +132,8 @@ class ExponentialEvents(EventProblem):
 
     def _scaled_rate(self, x: Floats, values: Floats) -> tuple[Floats, Floats, Floats | float]:
         """The rate and each decay over exp(exponent), so that a late event does not underflow."""
-        n, elapsed = self.curve.n, x - self.curve.origin
-        amplitudes, rates = values[0 : 2 * n : 2], values[1 : 2 * n : 2]
+        elapsed = x - self.curve.origin
+        amplitudes, rates = values[self.curve.amplitudes], values[self.curve.rates]
         if self.curve.background:
             decays = np.exp(np.multiply.outer(-rates, elapsed))
             return amplitudes @ decays + values[-1], decays, 0.0
@@ -143,19 +144,11 @@ class ExponentialEvents(EventProblem):
     def _area(self, low: float, high: float, values: Floats) -> float:
         flat = values[-1] * (high - low) if self.curve.background else 0.0
         areas = self._moments(low, high, values)[:, 0]
-        return float(values[0 : 2 * self.curve.n : 2] @ areas + flat)
+        return float(values[self.curve.amplitudes] @ areas + flat)
 
     def _moments(self, low: float, high: float, values: Floats) -> Floats:
-        start, rates = low - self.curve.origin, values[1 : 2 * self.curve.n : 2].tolist()
+        start, rates = low - self.curve.origin, values[self.curve.rates].tolist()
         return np.array([decay_moments(rate, start, high - low) for rate in rates])
-
-
-def carry(values: Floats, distance: float) -> Floats:
-    """The same curve, with its amplitudes stated `distance` later."""
-    carried, rates = values.copy(), values[1::2]
-    with np.errstate(all="ignore"):
-        carried[: 2 * len(rates) : 2] *= np.exp(-rates * distance)
-    return carried
 
 
 def guard_points(events: Floats, window: tuple[float, float]) -> Floats:

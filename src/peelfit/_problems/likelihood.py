@@ -1,9 +1,7 @@
 """Problems that are a likelihood and no more: there are no points and no residuals."""
 
 import math
-from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -20,14 +18,6 @@ _NO_GAIN = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodProblem(Problem):
-    @abstractmethod
-    def log_likelihood(self, values: Floats) -> float:
-        """ln L. NaN or minus infinity where the model is not valid."""
-
-    @abstractmethod
-    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
-        """The same problem for a bootstrap sample of its data."""
-
     def require_defined(self, values: Floats) -> None:
         """Raise an InputError if the user's model is NaN here."""
 

@@ -8,15 +8,15 @@ from typing import Self
 import numpy as np
 
 from peelfit._data import Data, Flags, Floats
+from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._solvers.verdict import RAN_AWAY
-from peelfit._statistics.counts import Poisson
 from peelfit._statistics.gaussian import Weighted
 
 _PLAIN_STEPS = 50
-_LIFTS = (0.0, 0.01, 0.1, 1.0, 10.0)  # of the mean count
+_LIFTS = (0.0, 0.01, 0.1, 1.0, 10.0)  # of the mean of y
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,31 +42,42 @@ class SeparableProblem(CurveProblem):
             solution = second if second.loss < solution.loss + tie else solution
         return solution
 
+    def improve(self, start: Floats, steps: int) -> Floats:
+        return least_squares(self.loss, self.steer, start, self.parameters, steps).values
+
+    def restated(self, parameters: Parameters, linear: Flags) -> Self:
+        return replace(self, parameters=parameters, linear=linear)
+
+    def stand_ins(self) -> list[Self]:
+        """Least-squares fits in place of this one, which allow any curve."""
+        if self.noise.fixed_weights:
+            return [self]
+        return [replace(self, noise=noise) for noise in self.noise.first_stand_ins()]
+
     def with_fixed_weights(self, lift: float = 0.0) -> Self:
-        """For counts, a least-squares stand-in that allows any curve. It aims `lift` higher."""
-        if not isinstance(self.statistic, Poisson):
-            return self
-        y = self.data.y + lift
-        statistic = Weighted("least-squares", "chi-square", True, y, np.sqrt(y + 1))
-        return replace(self, data=replace(self.data, y=y), statistic=statistic)
+        """The first of `stand_ins`, aiming `lift` higher."""
+        if not lift:
+            return self.stand_ins()[0]
+        lifted = self.noise.for_data(replace(self.data, y=self.data.y + lift))
+        return replace(self, noise=lifted).with_fixed_weights()
 
     def averaged(self, points: int) -> Self:
         """A quicker stand-in under fixed weights, with neighbours merged into so many points."""
-        statistic, y = self.statistic, self.data.y
-        if len(y) <= 2 * points or not isinstance(statistic, Weighted):
+        y = self.data.y
+        if len(y) <= 2 * points or not self.noise.independent:
             return self
         order = np.argsort(self.data.axis)
-        sigma = np.ones(len(y)) if statistic.sigma is None else statistic.sigma[order]
+        sigma = self.noise.first_sigma[order]
         weights = np.maximum(sigma.min() / sigma, 1e-100) ** 2
         firsts = np.arange(points) * len(y) // points
         totals = np.add.reduceat(weights, firsts)
         x, y = (np.add.reduceat(weights * c[order], firsts) / totals for c in (self.data.axis, y))
-        merged = replace(statistic, y=y, sigma=sigma.min() / np.sqrt(totals))
-        return replace(self, data=Data(x, y), statistic=merged)
+        merged = Weighted(Data(x, y, sigma.min() / np.sqrt(totals)))
+        return replace(self, noise=merged.with_scatter(self.noise.scatter))
 
     def feasible(self, values: Floats) -> Floats:
-        """`values`, or failing that a rough fit from there that expects no impossible count."""
-        if math.isfinite(self.loss(values)) or not isinstance(self.statistic, Poisson):
+        """`values`, or failing that a rough fit from there that the noise admits."""
+        if math.isfinite(self.loss(values)) or not self.noise.domain:
             return values
         lifted = [self.with_fixed_weights(share * (self.data.y.mean() or 1)) for share in _LIFTS]
         trials = itertools.chain(
@@ -114,7 +125,7 @@ class SeparableProblem(CurveProblem):
 
     def _rank(self, values: Floats) -> int:
         with np.errstate(all="ignore"):
-            jacobian = self.curve.jacobian(self.data.x, values)[:, self.parameters.free]
+            jacobian = self.jacobian(values)[:, self.parameters.free]
             columns = np.nan_to_num(jacobian / np.abs(jacobian).max(axis=0))
         return int(np.linalg.matrix_rank(columns, rtol=1e-13))
 

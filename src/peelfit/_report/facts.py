@@ -12,14 +12,6 @@ from peelfit._report.listing import findings_facts
 from peelfit._report.rounding import format_number, format_probability
 from peelfit._wording import counted
 
-_STATISTICS = {
-    "neyman": "neyman (least squares, with the observed counts as variances)",
-    "pearson": "pearson (least squares, with the fitted counts as variances)",
-    "poisson": "poisson (maximum likelihood for counts)",
-    "likelihood": "maximum likelihood",
-    "unbinned": "unbinned maximum likelihood",
-}
-
 
 def fit_facts(record: FitRecord, labels: Labels) -> Facts:
     return Facts([*_data(record, labels), *_model(record, labels), *_quality(record)])
@@ -75,16 +67,13 @@ def _choice(record: FitRecord) -> str:
 
 def _weighting(record: FitRecord) -> tuple[str, str]:
     """The statistic, and the kind of error that follows from it."""
-    problem, name = record._problem, record.statistic
+    problem = record._problem
     if not isinstance(problem, CurveProblem):
-        return _STATISTICS.get(name, name), "from the curvature of the likelihood"
-    if record.errors_scaled:
-        weighed = ", constraints weighed against the scatter" * bool(problem.parameters.constraints)
-        return f"{name}, equal weights{weighed}", "scaled by the scatter (residual sum / dof)"
-    if name in _STATISTICS:
-        return _STATISTICS[name], "absolute (from the counts, not rescaled)"
-    given = "sigma" if problem.data.cov is None else "covariance"
-    return f"{name}, weighted by the given {given}", f"absolute (from the {given}, not rescaled)"
+        unbinned = "unbinned " * isinstance(problem, EventProblem)
+        return f"{unbinned}maximum likelihood", "from the curvature of the likelihood"
+    weighed = record.errors_scaled and bool(problem.parameters.constraints)
+    description = problem.noise.description + ", constraints weighed against the scatter" * weighed
+    return description, problem.noise.error_source
 
 
 def _quality(record: FitRecord) -> Iterator[tuple[str, str]]:
@@ -103,7 +92,9 @@ def _goodness(record: FitRecord) -> str:
         text += f" for {counted(record.dof, 'degree')} of freedom"
     if record.dof:
         mean = max(record.objective, 0) / record.dof
-        if record.errors_scaled:
+        if "noise" in record.options:
+            text += "".join(f", {name} = {format_number(v, 3)}" for name, v in record.noise.items())
+        elif record.errors_scaled:
             text += f", scatter {format_number(math.sqrt(mean), 3)}"
         else:
             text += f" ({format_number(mean, 4)} each)"

@@ -29,6 +29,8 @@ _MEMBERS = (
     "origin",
     "components",
     "candidates",
+    "noise",
+    "options",
 )
 
 
@@ -56,7 +58,7 @@ def failure_content(reason: str, labels: Labels) -> dict[str, Any]:
     """The same keys for data that could not be fitted, so that one loop reads every group."""
     return {
         **dict.fromkeys(_MEMBERS),
-        **{name: {} for name in ("values", "errors")},
+        **{name: {} for name in ("values", "errors", "noise", "options")},
         **{name: [] for name in ("free", "covariance", "correlation", "components", "candidates")},
         "converged": False,
         "warnings": [{"code": "not-fitted", "message": reason}],

@@ -9,13 +9,12 @@ import numpy as np
 from peelfit._data import Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._models.convolved import ConvolvedCurve
-from peelfit._models.linear import LinearCurve
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number
-from peelfit._statistics.counts import Poisson
+from peelfit._statistics.counts import count_errors, deviance_residuals
 from peelfit._uncertainty.propagation import confidence_band
 
 BAND_LEVEL = 0.95
@@ -78,7 +77,7 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
         whole = _line(record, x, data.x)
         line = Line(*(column[rows] for column in vars(whole).values()))
     x_label = f"Fitted {y_label}" if several else with_unit(labels.x, labels.x_unit)
-    counts = record.statistic != "least-squares"
+    counts = problem.noise.counts
     return Series(points, line, x_label, y_label, counts, several, _response(record, points))
 
 
@@ -97,21 +96,10 @@ def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None
 
 
 def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floats | None, Floats]:
-    data, statistic = problem.data, problem.statistic
-    if data.cov is not None:  # decorrelated residuals would belong to no one point
-        errors = np.sqrt(data.cov.diagonal())
-        return np.stack([errors, errors]), (data.y - expected) / errors
-    residuals = statistic.residuals(expected)
-    if statistic.name != "least-squares":
-        return _count_errors(data.y), residuals
-    return None if data.sigma is None else np.stack([data.sigma, data.sigma]), residuals
-
-
-def _count_errors(counts: Floats) -> Floats:
-    """Bars that end at the means m for which |n - m| = sqrt(m). Unlike sqrt(n), they give an
-    empty bin an error, and do not run off a log axis at n = 1.
-    """
-    return np.sqrt(counts + 0.25) + np.array([[-0.5], [0.5]])
+    noise = problem.noise
+    own = noise.estimates(expected, max(problem.dof, 1))
+    errors = noise.error_bars(expected, own)
+    return errors, noise.y - expected if errors is None else noise.pulls(expected, own)
 
 
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
@@ -134,8 +122,6 @@ def _line(record: FitRecord, x: Floats, predictors: Predictors) -> Line:
     curve, values = problem.curve, record._solution.values
     split: Callable[[Predictors, Floats], Floats] | None = getattr(curve, "terms", None)
     terms = split(predictors, values) if split else np.empty((len(x), 0))
-    if isinstance(curve, LinearCurve):
-        terms = curve.jacobian(predictors, values) * values
     low, high = confidence_band(record, predictors, BAND_LEVEL)
     return Line(x, curve.evaluate(predictors, values), low, high, terms)
 
@@ -158,10 +144,10 @@ def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Seri
     width, edges = _bins(problem.events, problem.window)
     counts = np.histogram(problem.events, edges)[0].astype(float)
     expected = problem.expected_counts(edges, record._solution.values)
-    residuals = Poisson("poisson", "deviance", True, counts).residuals(expected)
+    residuals = deviance_residuals(counts, expected)
     scale = width / np.diff(edges)  # the window may cut the outer bins short
     centres = (edges[:-1] + edges[1:]) / 2
-    errors = _count_errors(counts) * scale
+    errors = count_errors(counts) * scale
     points = Points(centres, counts * scale, errors, expected * scale, residuals)
     x = _grid(edges[0], edges[-1])
     rate = _line(record, x, x)

@@ -3,6 +3,8 @@
 import math
 from itertools import combinations
 
+from peelfit._parameters import Role
+from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
 from peelfit._report.blocks import Facts, Table
 from peelfit._report.intervals import Intervals
@@ -29,15 +31,14 @@ def describe_value(record: FitRecord, name: str) -> str:
 
 
 def parameter_units(record: FitRecord, labels: Labels) -> dict[str, str]:
-    """Known for sums of exponentials only. Amplitudes of events are events per unit of x."""
-    if not record.components:
-        return {}
-    height = labels.rate_unit if record.statistic == "unbinned" else labels.y_unit
-    units = {"c": height, "shift": labels.x_unit}
-    for i in range(1, len(record.components) + 1):
-        units |= {f"a{i}": height, f"k{i}": labels.rate_unit}
-        units |= {f"lifetime{i}": labels.x_unit, f"half_life{i}": labels.x_unit}
-    return units
+    """Known where the model gives its parameters roles. Heights of events are per unit of x."""
+    parameters = record._problem.parameters
+    height = labels.rate_unit if isinstance(record._problem, EventProblem) else labels.y_unit
+    by_role = {Role.RATE: labels.rate_unit, Role.LEVEL: height}
+    by_role |= dict.fromkeys((Role.POSITION, Role.WIDTH), labels.x_unit)
+    by_role[Role.AMPLITUDE] = height if record.components else ""  # a peak's is an area
+    units = {name: by_role.get(parameters.role_of(name), "") for name in parameters.names}
+    return units | dict.fromkeys(parameters.reciprocals, labels.x_unit)
 
 
 def component_table(record: FitRecord, labels: Labels) -> Table:

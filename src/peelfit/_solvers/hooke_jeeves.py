@@ -10,7 +10,7 @@ from peelfit._data import Floats
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Findings, Loss, Solution
 from peelfit._solvers.steps import checked_fraction, checked_steps, first_steps
-from peelfit._solvers.walk import EXHAUSTED, Noise, Walk
+from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class HookeJeeves:
 
 
 def hooke_jeeves(
-    loss: Loss, start: Floats, parameters: Parameters, settings: HookeJeeves, noise: Noise
+    loss: Loss, start: Floats, parameters: Parameters, settings: HookeJeeves, noise: LossScale
 ) -> Solution:
     """Explore and follow the pattern, with ever shorter steps."""
     walk = Walk(loss, start, parameters)

@@ -12,7 +12,7 @@ from peelfit._parameters import Parameters
 from peelfit._solvers.base import Findings, Loss, Solution
 from peelfit._solvers.malik_errors import Survey
 from peelfit._solvers.steps import checked_count, checked_fraction, checked_steps, first_steps
-from peelfit._solvers.walk import EXHAUSTED, Noise, Walk
+from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
 
 STOP = 0.001  # in ln L
 _FAILURES = 3
@@ -61,7 +61,7 @@ class Malik:
 
 
 def malik(
-    loss: Loss, start: Floats, parameters: Parameters, settings: Malik, noise: Noise
+    loss: Loss, start: Floats, parameters: Parameters, settings: Malik, noise: LossScale
 ) -> Solution:
     """Climb, survey the summit, and climb again if the survey meets higher ground."""
     walk = Walk(loss, start, parameters)
@@ -81,7 +81,7 @@ def malik(
     )
 
 
-def _climb(walk: Walk, first: Floats, settings: Malik, noise: Noise) -> str | None:
+def _climb(walk: Walk, first: Floats, settings: Malik, noise: LossScale) -> str | None:
     """Iterate with ever shorter steps until the solution is satisfactory, or say why not."""
     steps, previous = first.copy(), math.inf
     for _ in range(settings.iterations - _count(walk, "iteration")):
@@ -130,7 +130,7 @@ def _count(walk: Walk, event: str) -> int:
     return sum(step.event == event for step in walk.trace)
 
 
-def _findings(walk: Walk, noise: Noise) -> Findings:
+def _findings(walk: Walk, noise: LossScale) -> Findings:
     return Findings(
         names=walk.parameters.names,
         evaluations=walk.evaluations,

@@ -11,7 +11,7 @@ from peelfit._errors import InputError
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Findings, Loss, Solution
 from peelfit._solvers.steps import checked_fraction, first_steps
-from peelfit._solvers.walk import EXHAUSTED, Noise, Walk
+from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
 
 _GROWTH = 1.2
 _LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0
@@ -56,7 +56,7 @@ class Shuffle:
 
 
 def shuffle(
-    loss: Loss, start: Floats, parameters: Parameters, settings: Shuffle, noise: Noise
+    loss: Loss, start: Floats, parameters: Parameters, settings: Shuffle, noise: LossScale
 ) -> Solution:
     """Pass through the parameters until the standard deviation settles."""
     if noise.dof is not None and noise.dof < 1:
@@ -106,7 +106,7 @@ def _leave_zero(walk: Walk, index: int, step: float, sign: float) -> None:
             return
 
 
-def _change(previous: float, loss: float, noise: Noise) -> float:
+def _change(previous: float, loss: float, noise: LossScale) -> float:
     """The relative fall of the standard deviation, or for a likelihood the rise of ln L."""
     if noise.dof is None:
         return (previous - loss) / 2

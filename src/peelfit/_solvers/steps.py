@@ -12,7 +12,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import finite_number
-from peelfit._solvers.walk import Noise, Walk
+from peelfit._solvers.walk import LossScale, Walk
 
 _FRACTION = 0.1  # of a parameter's value: the usual first step
 _FELT = 1e-3  # in variances: a step that bends the loss less is too short to be of use
@@ -49,7 +49,7 @@ def checked_steps(steps: Any) -> dict[str, float] | None:
     return sizes
 
 
-def first_steps(walk: Walk, noise: Noise, given: Mapping[str, float] | None = None) -> Floats:
+def first_steps(walk: Walk, noise: LossScale, given: Mapping[str, float] | None = None) -> Floats:
     """The steps that were given, and for the other free parameters steps of like effect.
 
     A tenth of the value suits most parameters. It is far too long for the position of a narrow

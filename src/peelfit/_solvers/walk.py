@@ -19,7 +19,7 @@ EXHAUSTED = (
 
 
 @dataclass(frozen=True)
-class Noise:
+class LossScale:
     """How a loss turns into a likelihood: ln L = -loss / (2 variance)."""
 
     dof: int | None = None  # None unless the loss is a sum over the points of a curve

@@ -1,34 +1,45 @@
-"""Statistics: each scores a curve against the data."""
-
-import numpy as np
+"""Noises, and the statistics that score a curve under them."""
 
 from peelfit._data import Data
 from peelfit._errors import InputError
-from peelfit._statistics.base import Statistic
-from peelfit._statistics.counts import Pearson, Poisson
-from peelfit._statistics.gaussian import Correlated, Weighted, covariance_root
+from peelfit._statistics.base import Noise
+from peelfit._statistics.counts import Neyman, Pearson, Poisson
+from peelfit._statistics.covariance import KnownCovariance
+from peelfit._statistics.gaussian import Weighted
 
-STATISTICS = ("least-squares", "neyman", "pearson", "poisson")
+# A noise that is listed here is an option of every front end, and is tested with every model.
+NOISES: dict[str, type[Noise]] = {kind.name: kind for kind in (Weighted,)}
+STATISTICS: dict[str, type[Noise]] = {
+    kind.statistic: kind for kind in (Weighted, Neyman, Pearson, Poisson)
+}
 
 
-def choose_statistic(name: str, data: Data) -> Statistic:
-    """The named statistic, once the data are known to suit it."""
-    if name not in STATISTICS:
-        raise InputError(f"unknown statistic {name!r}: choose from {', '.join(STATISTICS)}")
-    if name == "least-squares":
-        if data.cov is not None:
-            return Correlated(name, "chi-square", True, data.y, covariance_root(data.cov))
-        if data.sigma is None:
-            return Weighted(name, "residual sum", False, data.y, None)
-        return Weighted(name, "chi-square", True, data.y, data.sigma)
-    if data.sigma is not None or data.cov is not None:
+def choose_noise(data: Data, statistic: str = "least-squares", noise: str = "constant") -> Noise:
+    """The noise that these options name, once they are known to suit each other and the data."""
+    by_statistic = _look_up("statistic", statistic, STATISTICS)
+    by_noise = _look_up("noise", noise, NOISES)
+    errors_given = data.sigma is not None or data.cov is not None
+    if by_statistic is not Weighted:
+        if by_noise is not Weighted:
+            raise InputError(
+                f"the {statistic} statistic takes its variances from the counts, so it cannot go "
+                f"with {noise} noise: leave out one of the two"
+            )
+        if errors_given:
+            raise InputError(
+                f"the {statistic} statistic takes its variances from the counts: "
+                "leave out sigma and cov, or use least-squares"
+            )
+        return by_statistic(data)
+    if by_noise is not Weighted and errors_given:
         raise InputError(
-            f"the {name} statistic takes its variances from the counts: "
-            "leave out sigma and cov, or use least-squares"
+            f"{noise} noise is estimated from the data, so it cannot go with known errors: "
+            "leave out sigma and cov, or the noise"
         )
-    data.require(data.y >= 0, "y", data.y, "counts cannot be negative")
-    if name == "neyman":
-        return Weighted(name, "chi-square", True, data.y, np.sqrt(np.where(data.y > 0, data.y, 1)))
-    if name == "pearson":
-        return Pearson(name, "chi-square", True, data.y)
-    return Poisson(name, "deviance", True, data.y)
+    return by_noise(data) if data.cov is None else KnownCovariance(data)
+
+
+def _look_up(option: str, name: str, table: dict[str, type[Noise]]) -> type[Noise]:
+    if not isinstance(name, str) or name not in table:
+        raise InputError(f"unknown {option} {name!r:.40}: choose from {', '.join(table)}")
+    return table[name]

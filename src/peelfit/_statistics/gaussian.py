@@ -1,94 +1,114 @@
-"""Statistics whose variances do not depend on the model."""
+"""Independent normal noise whose variances do not depend on the curve."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from peelfit._data import Floats
-from peelfit._errors import InputError
-from peelfit._statistics.base import Statistic
+from peelfit._data import Data, Floats, is_whole
+from peelfit._errors import FitWarning, InputError
+from peelfit._statistics.base import Compiled, Noise, Own
 
-_ASYMMETRY = 1e-5  # in correlation: what printing a matrix to six digits can leave
-_SINGULAR = 1e-14  # the share of a point's variance that the points before it must leave free
+_ALL_WHOLE = 2.0**52  # every floating-point number from here on is whole
+_WIDEST_WEIGHTS = 1e-12  # a stand-in's smallest sigma over its largest: more would cost digits
 
 
-@dataclass(frozen=True, eq=False)
-class Weighted(Statistic):
-    """Independent points. `sigma` is None where they share one unknown variance."""
+class Weighted(Noise):
+    """Least squares. The standard deviations are `sigma` if `absolute`, and else s times it."""
 
-    sigma: Floats | None
+    label = "The same at every point"
+    fixed_weights = True
+
+    def __init__(self, data: Data) -> None:
+        super().__init__(data)
+        self._weigh(data.sigma, absolute=data.sigma is not None)
+
+    def _weigh(self, sigma: Floats | None, *, absolute: bool) -> None:
+        self.sigma, self.compiled = sigma, Compiled(False, sigma)
+        if absolute:
+            self.absolute, self.objective_name = True, "chi-square"
+
+    @staticmethod
+    def standing_in(noise: Noise, y: Floats, sigma: Floats | None) -> "Weighted":
+        """Least squares on `y` in place of another noise, which lends it its other traits."""
+        weighted = Weighted(replace(noise.data, y=y, sigma=None, cov=None))
+        if sigma is not None:
+            sigma = np.maximum(sigma, _WIDEST_WEIGHTS * sigma.max() or 1.0)
+        weighted._weigh(sigma, absolute=noise.absolute)
+        weighted.nonnegative, weighted.scatter = noise.nonnegative, noise.scatter
+        return weighted
+
+    @property
+    def description(self) -> str:
+        if self.absolute:
+            return "least-squares, weighted by the given sigma"
+        return f"least-squares, {'equal' if self.sigma is None else 'relative'} weights"
+
+    @property
+    def error_source(self) -> str:
+        return "absolute (from the sigma, not rescaled)" if self.absolute else super().error_source
 
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         return columns if self.sigma is None else (columns.T / self.sigma).T
 
+    def minus_two_log_likelihood(self, expected: Floats) -> float:
+        own = self.own(expected)
+        return normal_misfit(self.pulls(expected, own), self.deviations(expected, own))
 
-@dataclass(frozen=True, eq=False)
-class Correlated(Statistic):
-    """Generalised least squares. The covariance of the points is root @ root.T."""
+    def own(self, expected: Floats) -> Own:
+        return {} if self.absolute else {"s": root_mean_square(self.residuals(expected))}
 
-    root: Floats
+    def deviations(self, expected: Floats, own: Own) -> Floats:
+        return own.get("s", 1.0) * (np.ones(len(self.y)) if self.sigma is None else self.sigma)
 
-    def whiten(self, expected: Floats, columns: Floats) -> Floats:
-        from scipy.linalg import solve_triangular
+    def stand_in(self, expected: Floats) -> Noise:
+        return self
 
-        return solve_triangular(self.root, columns, lower=True, check_finite=False)
+    @property
+    def whitened_y(self) -> Floats:
+        return self.whiten(self.y, self.y)
 
+    def simulate(self, expected: Floats, dof: int, random: np.random.Generator) -> Floats:
+        if self.absolute:
+            return random.normal(expected, self.deviations(expected, {}))
+        drawn = resample(self.residuals(expected), dof, random)
+        return expected + drawn * self.deviations(expected, {})
 
-def covariance_root(cov: Floats) -> Floats:
-    """The lower Cholesky factor of a square matrix, or the reason why it is no covariance."""
-    from scipy.linalg.lapack import dpotrf
+    def error_bars(self, expected: Floats, own: Own) -> Floats | None:
+        return None if self.sigma is None else super().error_bars(expected, own)
 
-    correlation, deviations = _correlation(cov)
-    root, failed = dpotrf(correlation, lower=True)
-    usable = failed - 1 if failed else len(cov)
-    spent = np.flatnonzero(root.diagonal()[:usable] ** 2 < _SINGULAR)
-    if failed or len(spent):
-        raise InputError(_why_not_definite(correlation, spent[0] if len(spent) else usable))
-    root *= deviations[:, np.newaxis]
-    return root
-
-
-def _correlation(cov: Floats) -> tuple[Floats, Floats]:
-    """Every test is made on the correlations, so that units do not matter."""
-    if not np.isfinite(cov).all():
-        i, j = divmod(int(np.isfinite(cov).argmin()), len(cov))
-        raise InputError(f"cov is {cov[i, j]:g} in {_cell(i, j)}: every entry must be finite")
-    if cov.diagonal().min() <= 0:
-        i = int(cov.diagonal().argmin())
-        raise InputError(
-            f"cov is not positive definite: the variance in {_cell(i, i)} is {cov[i, i]:g}"
-        )
-    deviations = np.sqrt(cov.diagonal())
-    with np.errstate(over="ignore"):
-        correlation = cov / deviations
-        correlation /= deviations[:, np.newaxis]
-    for i in range(1, len(cov)):  # by rows, to need no further copy of a large matrix
-        row, column = correlation[i, :i], correlation[:i, i]
-        with np.errstate(invalid="ignore"):
-            gaps = np.abs(row - column)
-        if gaps.max() > _ASYMMETRY:
-            j = int(gaps.argmax())
-            raise InputError(
-                f"cov is not symmetric: {_cell(j, i)} is {cov[j, i]:.8g}, "
-                f"but {_cell(i, j)} is {cov[i, j]:.8g}"
+    def cautions(self) -> Iterator[FitWarning]:
+        y = self.y
+        if self.sigma is None and is_whole(y) and y.min() >= 0 and 0 < y.max() < _ALL_WHOLE:
+            yield FitWarning(
+                "looks-like-counts",
+                "y holds only whole numbers, none negative. If they are counts, choose the "
+                "poisson statistic: equal weights give counts the wrong errors.",
             )
-        row[:] = row / 2 + column / 2
-    return correlation, deviations
 
 
-def _why_not_definite(correlation: Floats, row: int) -> str:
-    other = int(np.abs(correlation[row, :row]).argmax())
-    if abs(correlation[row, other]) > 1 - _SINGULAR:
-        return (
-            f"cov is not positive definite: rows {other + 1} and {row + 1} have a correlation "
-            f"of {correlation[row, other]:.6g}, which must lie strictly between -1 and 1"
-        )
-    return (
-        f"cov is not positive definite: a combination of rows 1 to {row + 1} has a variance of "
-        "zero or less. Look for a point that is computed from the others, or for entries "
-        "rounded to too few digits"
-    )
+def normal_misfit(pulls: Floats, deviations: Floats) -> float:
+    """-2 ln L of independent normal points: the sum of z^2 + ln(2 pi sigma^2)."""
+    return float(pulls @ pulls + 2 * np.log(deviations).sum()) + len(pulls) * math.log(2 * math.pi)
 
 
-def _cell(row: int, column: int) -> str:
-    return f"row {row + 1}, column {column + 1}"
+def root_mean_square(residuals: Floats) -> float:
+    """Never 0, so that even an exact fit has a likelihood."""
+    size = float(np.abs(residuals).max())
+    if not 0 < size < math.inf:
+        return size or 1e-300
+    scaled = residuals / size
+    return size * math.sqrt(float(scaled @ scaled) / len(residuals))
+
+
+def resample(residuals: Floats, dof: int, random: np.random.Generator) -> Floats:
+    """Residuals drawn with replacement, widened for what the fit has taken out of them."""
+    require_scatter(dof)
+    centred = (residuals - residuals.mean()) * math.sqrt(len(residuals) / dof)
+    return random.choice(centred, len(residuals))
+
+
+def require_scatter(dof: int) -> None:
+    if dof < 1:
+        raise InputError("the bootstrap needs more points than parameters, or their sigma")

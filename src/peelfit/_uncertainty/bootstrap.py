@@ -8,14 +8,10 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._exponentials.ordering import parameter_order
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
-from peelfit._problems.curve import CurveProblem
-from peelfit._problems.likelihood import LikelihoodProblem
-from peelfit._statistics import choose_statistic
-from peelfit._statistics.gaussian import Correlated
 from peelfit._uncertainty.base import Fit
-from peelfit._uncertainty.components import find_components
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
 
 
@@ -57,7 +53,6 @@ class Bootstrap:
 
 def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootstrap:
     parameters, best = fit._problem.parameters, fit._solution.values
-    components = find_components(parameters, best)
     rows = []
     for _ in range(samples):
         problem = _resample(fit._problem, best, random)
@@ -65,7 +60,7 @@ def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootst
             continue
         solution = problem.minimize(best)
         if solution.failure is None:
-            rows.append(components.sort(solution.values))
+            rows.append(solution.values[parameter_order(parameters, solution.values)])
     if len(rows) < 2:
         raise InputError(
             f"only {len(rows)} of the {samples} resampled fits converged: use a simpler model"
@@ -74,37 +69,13 @@ def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootst
 
 
 def _resample(problem: Problem, best: Floats, random: np.random.Generator) -> Problem:
-    if isinstance(problem, CurveProblem):
-        data = replace(problem.data, y=_simulate(problem, problem.expected(best), random))
-        statistic = replace(problem.statistic, y=data.y)
-        if statistic.name == "neyman":  # its variances are the new counts
-            statistic = choose_statistic(statistic.name, data)
-        problem = replace(problem, data=data, statistic=statistic)
-    else:
-        assert isinstance(problem, LikelihoodProblem)
-        problem = problem.resampled(best, random)
+    problem = problem.resampled(best, random)
     # A constraint is a measurement too, so it varies like the others.
     constraints = tuple(
         replace(constraint, mean=random.normal(constraint.mean, constraint.sigma))
         for constraint in problem.parameters.constraints
     )
     return replace(problem, parameters=replace(problem.parameters, constraints=constraints))
-
-
-def _simulate(problem: CurveProblem, expected: Floats, random: np.random.Generator) -> Floats:
-    """The fitted curve with new noise: from its law where that is known, else the residuals."""
-    data, points = problem.data, len(expected)
-    if problem.statistic.name != "least-squares":
-        return random.poisson(np.maximum(expected, 0)).astype(float)
-    if isinstance(problem.statistic, Correlated):
-        return expected + problem.statistic.root @ random.standard_normal(points)
-    if data.sigma is not None:
-        return random.normal(expected, data.sigma)
-    if problem.dof < 1:
-        raise InputError("the bootstrap needs more points than parameters, or their sigma")
-    residuals = data.y - expected
-    noise = (residuals - residuals.mean()) * math.sqrt(points / problem.dof)
-    return expected + random.choice(noise, points)
 
 
 def _by_name(parameters: Parameters, table: Floats) -> dict[str, Floats]:

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._exponentials.ordering import speed_order
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
@@ -43,7 +44,7 @@ class Components:
         )
 
     def sort(self, values: Floats) -> Floats:
-        order = np.argsort(-values[self.rates], kind="stable")
+        order = speed_order(values[self.rates].tolist())
         ordered = values.copy()
         for indices in (self.amplitudes, self.rates):
             ordered[indices] = values[indices][order]
@@ -108,16 +109,14 @@ class Components:
 
 def find_components(parameters: Parameters, values: Floats) -> Components:
     """Those that nothing but their order tells apart: a fixed or constrained one has a name."""
-    names = parameters.names
     named = {constraint.index for constraint in parameters.constraints}
     lower, upper = parameters.lower.tolist(), parameters.upper.tolist()
     pairs = [
-        (names.index(amplitude), names.index(rate))
-        for rate in dict.fromkeys(target for target, _ in parameters.reciprocals.values())
-        if (amplitude := "a" + rate[1:]) in names
+        pair
+        for pair in parameters.components
+        if all(lower[i] < upper[i] and i not in named for i in pair)
     ]
-    pairs = [pair for pair in pairs if all(lower[i] < upper[i] and i not in named for i in pair)]
-    pairs.sort(key=lambda pair: -values[pair[1]])
+    pairs = [pairs[j] for j in speed_order([values[rate] for _, rate in pairs])]
     if len(pairs) < 2:
         return Components([], [])
     return Components([amplitude for amplitude, _ in pairs], [rate for _, rate in pairs])

@@ -9,6 +9,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._exponentials.growth import SIGNIFICANT_GROWTH
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.base import Fit, full_covariance
 from peelfit._uncertainty.components import find_components
@@ -18,7 +19,6 @@ from peelfit._uncertainty.ridge import Ridge
 
 _VALLEYS = (1000, 100, 30, 12, 6, 3, 1.7)  # where to look, in multiples of an end, furthest first
 _LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
-_GROWTH = 9.0  # a fit of exponentials passes over a growing term that gains less, on purpose
 _ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
 
 
@@ -98,9 +98,10 @@ def _past_other_valleys(ridge: Ridge, best: Solution, rise: float, end: End, way
 def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:
     gain = fit._solution.loss - lowest.loss
     parameters = fit._problem.parameters
-    rates = [parameters.names.index(rate) for rate, _ in parameters.reciprocals.values()]
+    rates = parameters.rates
+    # A fit of exponentials passes over a growing term that gains little, on purpose.
     declined = (lowest.values[rates] < 0).any() and (fit._solution.values[rates] >= 0).all()
-    if gain > (_GROWTH if declined else _LOWER) * noise_variance(fit):
+    if gain > (SIGNIFICANT_GROWTH if declined else _LOWER) * noise_variance(fit):
         yield FitWarning(
             "lower-minimum",
             f"The profile of {name} found a better fit, lower by {gain:.3g}, at "

@@ -11,6 +11,7 @@ from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._fitting.curves import fit
 from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names
+from peelfit._parameters import Role
 from peelfit._result import Result
 from peelfit._workbench.subject import Subject, typed_number
 from peelfit._workbench.work import COLUMNS, SetWork
@@ -66,8 +67,9 @@ class Estimate:
         n, background = self.curve.n, self.curve.background
         model = replace(subject.any_model, n=n, background=background, origin=self.origin)
         # A peeling is free in its signs, but a fit must start where the user allows it to be.
-        unsigned = {"a": model.positive, "k": not model.growth, "c": False}
-        start = ((name, abs(v) if unsigned[name[0]] else v) for name, v in self.values.items())
+        unsigned = {Role.AMPLITUDE: model.positive, Role.RATE: not model.growth}
+        pairs = zip(self.values.items(), self.curve.roles, strict=True)
+        start = ((name, abs(v) if unsigned.get(role) else v) for (name, v), role in pairs)
         return Recipe(model, tuple(start), method=method)
 
 
@@ -80,10 +82,10 @@ def fitted(subject: Subject, recipe: Recipe) -> Result:
             curve.y,
             recipe.model,
             sigma=curve.sigma,
-            statistic=subject.statistic,
             start=dict(recipe.start) or None,
             fixed=dict(recipe.fixed) or None,
             method=None if recipe.method == "default" else recipe.method,
+            **subject.options,
         )
 
 
@@ -150,5 +152,5 @@ def typed_values(typed: Mapping[str, str]) -> dict[str, float]:
 
 
 def _with_best_amplitudes(subject: Subject, estimate: Estimate) -> Estimate:
-    rates = tuple((name, value) for name, value in estimate.values.items() if name[0] == "k")
+    rates = tuple(estimate.values.items())[estimate.curve.rates]
     return Estimate.of(fitted(subject, replace(estimate.recipe(subject), start=(), fixed=rates)))

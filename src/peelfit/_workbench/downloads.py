@@ -70,7 +70,7 @@ def _script(subject: Subject, recipe: Recipe) -> str:
     if curve.sigma is not None:
         data.append(_array("sigma", curve.sigma_name, curve.sigma))
         arguments.append("sigma=sigma")
-    arguments.append(f'statistic="{subject.statistic}"')
+    arguments += [f"{keyword}={value!r}" for keyword, value in subject.options.items()]
     if recipe.start:
         arguments.append(f"start={dict(recipe.start)!r}")
     if recipe.method != "default":

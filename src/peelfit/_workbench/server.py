@@ -13,6 +13,7 @@ from typing import Any
 from urllib.parse import parse_qs
 
 from peelfit._errors import InputError, import_extra
+from peelfit._workbench.controls import with_controls
 from peelfit._workbench.routes import ROUTES, Routes
 from peelfit._workbench.uploads import BODY_LIMIT, TOO_LARGE, ForgottenError
 from peelfit._workbench.wording import for_page
@@ -101,7 +102,10 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(error.status, "text/plain; charset=utf-8", f"peelfit: {error}\n".encode())
         else:
             caching = _KEEP if asset == self.server.assets["plotly.js"] else "no-store"
-            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], asset.read_bytes(), caching)
+            content = asset.read_bytes()
+            if asset.suffix == ".html":
+                content = with_controls(content.decode()).encode()
+            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], content, caching)
 
     def do_POST(self) -> None:
         try:

@@ -13,9 +13,11 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._models.exponentials import Exponentials
+from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS
 from peelfit._parameters import finite_number
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.tables import capitalized
+from peelfit._statistics.base import Noise
 from peelfit._tables import Curve, Table, read, select
 from peelfit._wording import counted
 from peelfit._workbench.decks import as_stacked_runs
@@ -27,11 +29,11 @@ _Options = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """One curve of a file, the statistic that scores it, and the terms that its fits may have."""
+    """One curve of a file, and the options with which it is fitted."""
 
     curves: tuple[Curve, ...]
     index: int
-    statistic: str
+    options: Mapping[str, Any]  # of `fit`
     any_model: Exponentials  # with the number of terms and the background left open
     name: str
     grouping: str  # what tells the curves apart: a column's name, or "run"
@@ -43,8 +45,9 @@ class Subject:
     @cached_property
     def fresh(self) -> Peeling:
         curve = self.curve
+        scoring = {key: self.options[key] for key in ("statistic", "noise") if key in self.options}
         with curve.locating():
-            return Peeling(curve.x, curve.y, sigma=curve.sigma, statistic=self.statistic)
+            return Peeling(curve.x, curve.y, sigma=curve.sigma, **scoring)
 
     def peeling(self, work: SetWork) -> Peeling:
         return self.fresh._with(work.history[work.position]) if work.history else self.fresh
@@ -69,7 +72,9 @@ class Subject:
     @cached_property
     def about(self) -> Json:
         """What the page's frame shows."""
-        fitting = [self.statistic]
+        fitting = [self.options.get("statistic", OPTIONS["statistic"].default)]
+        if "noise" in self.options:
+            fitting = [f"{self.options['noise']} noise"]
         if self.curve.sigma is not None:
             fitting.append(f"weighted by {self.curve.sigma_name}")
         if self.any_model.positive:
@@ -85,25 +90,34 @@ class Subject:
         }
 
     @property
+    def _noise(self) -> Noise:
+        return self.fresh._noise
+
+    @property
+    def _weighted(self) -> bool:
+        return self._noise.absolute or not self._noise.fixed_weights
+
+    @property
     def score_names(self) -> list[str]:
-        statistic = self.fresh._statistic
-        return ["Sum of squares", *[capitalized(statistic.objective_name)] * statistic.absolute]
+        return ["Sum of squares", *[capitalized(self._noise.objective_name)] * self._weighted]
 
     def scores(self, expected: Floats) -> list[float]:
-        """The plain sum of squares, and then the statistic's own score, if it has another."""
-        statistic = self.fresh._statistic
+        """The plain sum of squares, and then the noise's own score, if it has another."""
         with np.errstate(all="ignore"):
             scores = [float(np.sum((self.curve.y - expected) ** 2))]
-            if statistic.absolute:
-                scores.append(statistic.objective(expected))
+            if self._weighted:
+                scores.append(self._noise.objective(expected))
         return [math.inf if math.isnan(score) else score for score in scores]
 
     @property
     def residual_title(self) -> str:
-        return "Residual / sd" if self.fresh._statistic.absolute else "Residual"
+        return "Residual / sd" if self._weighted else "Residual"
 
     def residuals(self, expected: Floats) -> Floats:
-        return self.fresh._statistic.residuals(expected)
+        if not self._weighted:
+            return self.curve.y - expected
+        with np.errstate(all="ignore"):
+            return self._noise.pulls(expected, self._noise.own(expected))
 
 
 def typed_number(text: Any, what: str) -> float:
@@ -152,17 +166,23 @@ def _subjects(table: Table, name: str, pairs: _Options) -> tuple[Subject, ...]:
             dt=typed_number(options["dt"], "the step in x") if "dt" in options else None,
         )
     )
-    statistic = options.get("statistic", "least-squares")
-    model = Exponentials(
-        positive=_is_set(options, "amplitudes", "positive"),
-        growth=not _is_set(options, "growth", "forbidden"),
-    )
+    chosen = _chosen_options(options)
+    model = Exponentials(**{key: chosen.pop(key) for key in MODEL_OPTIONS if key in chosen})
     by, columns = options.get("by", ""), table.runs[0] if table._chosen is None else table
     grouping = columns.column(by).name if by in columns else "run"
-    return tuple(Subject(curves, i, statistic, model, name, grouping) for i in range(len(curves)))
+    return tuple(Subject(curves, i, chosen, model, name, grouping) for i in range(len(curves)))
 
 
-def _is_set(options: Mapping[str, str], name: str, value: str) -> bool:
-    if options.get(name, value) != value:
-        raise InputError(f"the option {name} can only be {value!r}, not {options[name]!r:.40}")
-    return name in options
+def _chosen_options(fields: Mapping[str, str]) -> dict[str, Any]:
+    """The options of the fit, by keyword, that the page's lists have changed."""
+    chosen = {}
+    for keyword, control in CONTROLS.items():
+        key = fields.get(control.name, "")
+        if key and key != OPTIONS[keyword].default:
+            if key not in control.entries:
+                allowed = " or ".join(map(repr, filter(None, control.entries)))
+                raise InputError(
+                    f"the option {control.name} can only be {allowed}, not {key!r:.40}"
+                )
+            chosen[keyword] = control.entries[key][1]
+    return chosen

@@ -8,6 +8,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_state import PeelingState, Term
 from peelfit._models.exponentials import MAX_COMPONENTS, parameter_names
+from peelfit._options import CONTROLS
 
 Json: TypeAlias = dict[str, Any]
 T = TypeVar("T")
@@ -16,7 +17,7 @@ FORMAT = 1
 KIND = "peelfit-workbench"
 UNDO_STEPS = 100
 READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
-FITTING_OPTIONS = ("statistic", "amplitudes", "growth")
+FITTING_OPTIONS = tuple(control.name for control in CONTROLS.values())
 OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "low", "high", "dt", *FITTING_OPTIONS)
 COLUMNS = (
     "interactive",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peelfit._data import Flags, Floats
-from peelfit._statistics.counts import Poisson
+from peelfit._statistics.counts import deviance
 from peelfit.counting._counts import count_variance
 from peelfit.counting._design import Design, Terms, combine
 from peelfit.counting._system import Solution, System
@@ -81,8 +81,7 @@ def fit(method: str, design: Design) -> Fit:
         residuals = system.target - system.columns @ solution.amplitudes
         return Fit(system, solution, bool(converged), max(float(solution.pulls @ residuals), 0.0))
     observed = np.concatenate([counts.gross, counts.background])
-    deviance = Poisson("poisson", "deviance", True, observed).loss(np.maximum(means, 0))
-    objective = deviance + float(solution.shifts @ solution.shifts)
+    objective = deviance(observed, np.maximum(means, 0)) + float(solution.shifts @ solution.shifts)
     return Fit(_with_fitted_variances(sample, means), solution, bool(converged), objective)
 
 

@@ -39,7 +39,7 @@ def fit_amplitudes(
         basis = tabulate(plan, np.array([*verdict.shared.values.values()]))
         found = profile(curves, basis)
         values, errors = _state(verdict, plan, basis, found)
-        objective = found.scalars[PEARSON if plan.statistic == "pearson" else LOSS]
+        objective = found.scalars[PEARSON if plan.layout.task.pearson else LOSS]
         numbers[:, chosen] = np.vstack([values, errors, objective])
         status[chosen] = np.maximum(
             _statuses(plan, found, values, verdict.variance), verdict.status.value

@@ -13,6 +13,7 @@ from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many_layout import WIDTH
 from peelfit._kernels.shared_layout import IMPOSSIBLE, Basis, Profiles, Room
 from peelfit._models.convolved import ConvolvedCurve
+from peelfit._parameters import Role
 
 _LARGEST = 1e140  # beyond this, sums of squares overflow
 
@@ -24,7 +25,7 @@ class Curves(NamedTuple):
 
 def shared_places(plan: Plan) -> Indices:
     """Where the rates and the shift are among the model's parameters."""
-    return np.flatnonzero([name[0] == "k" or name == "shift" for name in plan.names])
+    return plan.parameters.having(Role.RATE, Role.POSITION)
 
 
 def own_places(plan: Plan) -> Indices:
@@ -38,7 +39,7 @@ def count_own(plan: Plan) -> int:
 
 def is_poisson(plan: Plan) -> bool:
     """Reweighting by the fitted counts ends at the minimum of the deviance."""
-    return plan.statistic in ("poisson", "pearson")
+    return plan.poisson
 
 
 def screen(
@@ -86,7 +87,7 @@ def _judge_points(plan: Plan, y: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 def _weigh(plan: Plan, y: Floats, sigma: Floats | None) -> Floats:
-    if plan.statistic == "neyman":
+    if plan.layout.task.neyman:
         return 1 / np.where(y > 0, y, 1.0)
     return np.ones((1, y.shape[1])) / (1.0 if sigma is None else sigma * sigma)
 

@@ -13,6 +13,8 @@ from peelfit._batch.shared.descent import Descent, Estimate, invert, is_definite
 from peelfit._batch.shared.passes import Passes, Totals, add_up
 from peelfit._batch.shared.pools import Miniature
 from peelfit._data import Floats
+from peelfit._exponentials.growth import required_gain
+from peelfit._exponentials.ordering import parameter_order
 from peelfit._models.convolved import ConvolvedCurve
 
 _TRIES = 2  # descents on the pools for each component, from the best of the tabulated starts
@@ -21,7 +23,6 @@ _RIVAL = 25.0  # variances: a minimum of the pools this near to the best may be 
 _MOST_RIVALS = 3
 _VAGUE = 0.3  # the relative error of a rate that may be in the wrong place
 _SMALLEST_SAMPLE = 200  # curves
-_GROWTH = 9.0  # variances by which a growing term must beat the best decay
 
 
 class Search(NamedTuple):
@@ -145,9 +146,7 @@ def _growing(rehearsal: Descent, decaying: Estimate) -> Estimate | None:
     if isinstance(plan.curve, ConvolvedCurve):
         return None
     tries = []
-    for i in np.flatnonzero(
-        (plan.parameters.free & (plan.parameters.lower < 0))[1::2][: plan.curve.n]
-    ):
+    for i in np.flatnonzero((plan.parameters.free & (plan.parameters.lower < 0))[plan.curve.rates]):
         start = decaying.values.copy()
         start[i] = -1 / plan.layout.task.span
         tries.append(rehearsal.minimize(start, rough=True))
@@ -158,19 +157,15 @@ def _growing(rehearsal: Descent, decaying: Estimate) -> Estimate | None:
 def _deserves_growth(descent: Descent, growing: Estimate, decaying: Estimate) -> bool:
     """It must fit significantly better, unless the best decay has run to a rate of zero."""
     stopped = (decaying.values == descent.plan.layout.task.slowest).any()
-    return growing.loss < decaying.loss - _GROWTH * descent.variance(growing.totals) * (not stopped)
+    needed = required_gain(decay_ran_to_zero=bool(stopped))
+    return growing.loss < decaying.loss - needed * descent.variance(growing.totals)
 
 
 def _fastest_first(estimate: Estimate, descent: Descent) -> Estimate:
-    """Only components that have the same bounds can change their names."""
     plan, values = descent.plan, estimate.values
-    order, n = np.arange(len(values)), plan.curve.n
-    bounds = np.hstack(
-        [each[: 2 * n].reshape(n, 2) for each in (plan.parameters.lower, plan.parameters.upper)]
-    )
-    for kind in np.unique(bounds, axis=0):
-        alike = np.flatnonzero((bounds == kind).all(axis=1))
-        order[alike] = alike[np.argsort(-values[alike], kind="stable")]
+    places, whole = shared_places(plan), np.full(len(plan.names), math.nan)
+    whole[places] = values  # each curve has its own amplitudes
+    order = places.searchsorted(parameter_order(plan.parameters, whole)[places])
     if (np.diff(order) > 0).all():
         return estimate
     return estimate._replace(values=values[order], totals=descent.evaluate(values[order]))

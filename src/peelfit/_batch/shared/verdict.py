@@ -23,12 +23,7 @@ _FEWEST_FOR_SCATTER = 20  # curves
 _WIDER = 1.25  # the factor on an error that is worth a warning
 _UNEVEN = 3.0  # the root mean square of the curves' losses, over their mean
 _APART = 4.0  # standard errors
-_SHARP = 0.2  # the relative error up to which the sum of the curves is a fair witness
-_REMEDIES = {
-    "poisson": "Use binning, fix the background",
-    "neyman": "Use the poisson statistic",
-    "least-squares": "Use binning, or weights that suit the noise (poisson, for counts)",
-}
+_SHARP = 0.2  # the relative error up to which the sum of the curves is a fair check
 # The first that applies is the status of every fitted curve.
 _STATUSES = {
     "undetermined": Status.UNDETERMINED,
@@ -66,7 +61,7 @@ def judge(plan: Plan, search: Search, overlap: int) -> Verdict:
         values=FrozenMapping(dict(zip(_names(plan), best.values.tolist(), strict=True))),
         errors=FrozenMapping(dict(zip(_names(plan), errors.tolist(), strict=True))),
         covariance=covariance,
-        objective=totals.pearson if plan.statistic == "pearson" else totals.loss,
+        objective=totals.pearson if plan.layout.task.pearson else totals.loss,
         dof=degrees_of_freedom(plan, totals),
         curves=totals.curves,
         converged=best.converged,
@@ -198,10 +193,18 @@ def _check_scatter(widened: float) -> Iterator[FitWarning]:
         )
 
 
+def _remedy(plan: Plan) -> str:
+    if plan.poisson:
+        return "Use binning, fix the background"
+    if plan.noise.counts:
+        return "Use the poisson statistic"
+    return "Use binning, or weights that suit the noise (poisson, for counts)"
+
+
 def _check_bias(plan: Plan, search: Search, variance: float, overlap: int) -> Iterator[FitWarning]:
     """Faint curves bias the joint minimum, however many they are. Their sum is not faint."""
     (best, summed), free, n = search, _free(plan), plan.curve.n
-    causes, remedy = [], _REMEDIES.get(plan.statistic, _REMEDIES["poisson"])
+    causes, remedy = [], _remedy(plan)
     # In simulations, the bias in standard errors is about half of this ratio.
     if free.any() and best.totals.at_zero / math.sqrt(best.totals.curves * overlap) > 2:
         share = best.totals.at_zero / best.totals.curves

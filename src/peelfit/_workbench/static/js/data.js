@@ -11,7 +11,7 @@ const plot = new Plot(byId("data-plot"), "The chosen points");
 // These belong to one table, and mean nothing in another sheet.
 const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by"];
 // A change to these leaves the points as they are, so their peelings still stand.
-const SAME_POINTS = ["statistic", "amplitudes", "growth"];
+const SAME_POINTS = [...form.querySelectorAll("[data-fitting]")].map((field) => field.name);
 // A change to these leaves the file divided into the same sets.
 const SAME_SETS = ["x", "y", "sigma", "low", "dt", "high", ...SAME_POINTS];
 

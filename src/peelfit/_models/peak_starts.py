@@ -8,9 +8,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
-from peelfit._problems.separable import SeparableProblem
-from peelfit._solvers.least_squares import least_squares
-from peelfit._statistics.gaussian import Weighted
+from peelfit._models.base import LeastSquares
 
 _AREA, _CENTRE, _WIDTH = range(3)
 _BOX = 2.8  # the length, in widths, of the box that best matches a Gaussian
@@ -21,17 +19,17 @@ _STEPS = 12
 _POINTS = 8192
 
 
-def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Floats:
+def start_peaks(problem: LeastSquares, known: Floats, peaks: Indices) -> Floats:
     """`peaks` has a row for each peak: the places of its area, its centre and its width."""
-    weighted, limits = problem.with_fixed_weights(), problem.parameters
+    limits = problem.parameters
     if not np.isnan(known[~problem.linear]).any():
-        return weighted.solve_linear(known, np.isnan(known))
+        return problem.solve_linear(known, np.isnan(known))
     if not np.ptp(problem.data.axis):
         raise InputError("every x is the same: a peak needs a range of x")
     centres = peaks[:, _CENTRE]
     bounded = np.isfinite(limits.lower[centres]) | np.isfinite(limits.upper[centres])
     placed = bounded | ~np.isnan(known[centres])
-    found = _search_signs(weighted.averaged(_POINTS), known, peaks, placed)
+    found = _search_signs(problem.averaged(_POINTS), known, peaks, placed)
     # The peaks that the user did not place are numbered from the left, and only then can
     # take what the user said about them.
     others = peaks[~placed]
@@ -39,24 +37,22 @@ def start_peaks(problem: SeparableProblem, known: Floats, peaks: Indices) -> Flo
     return np.clip(np.where(np.isnan(known), found, known), limits.lower, limits.upper)
 
 
-def _search_signs(
-    problem: SeparableProblem, known: Floats, peaks: Indices, placed: Flags
-) -> Floats:
+def _search_signs(problem: LeastSquares, known: Floats, peaks: Indices, placed: Flags) -> Floats:
     """The gap between two peaks can pass for a dip. Where in doubt, try each sign alone too."""
     areas, limits = peaks[:, _AREA], problem.parameters
     found = [_Search(problem, known, peaks, placed).run()]
     signs = set(np.sign(found[0][areas]))
-    residuals = problem.statistic.residuals(problem.expected(found[0]))
+    residuals = problem.noise.residuals(problem.expected(found[0]))
     residuals = residuals[np.argsort(problem.data.axis)]
     smooth = residuals[1:] @ residuals[:-1] > 3 * (residuals @ residuals) / len(residuals) ** 0.5
-    y = problem.statistic.whiten(problem.data.y, problem.data.y)
+    y = problem.noise.whiten(problem.data.y, problem.data.y)
     smooth &= residuals @ residuals > 1e-20 * (y @ y)
     unbounded = np.isinf(limits.lower[areas]).all() and np.isinf(limits.upper[areas]).all()
     if len(peaks) > 1 and unbounded and (smooth or len(signs) > 1):
         for low, high in ((0, math.inf), (-math.inf, 0)):
             lower, upper = limits.lower.copy(), limits.upper.copy()
             lower[areas], upper[areas] = low, high
-            signed = replace(problem, parameters=replace(limits, lower=lower, upper=upper))
+            signed = problem.restated(replace(limits, lower=lower, upper=upper), problem.linear)
             found.append(_Search(signed, known, peaks, placed).run())
 
     def cost(values: Floats) -> float:
@@ -67,9 +63,7 @@ def _search_signs(
 
 
 class _Search:
-    def __init__(
-        self, problem: SeparableProblem, known: Floats, peaks: Indices, placed: Flags
-    ) -> None:
+    def __init__(self, problem: LeastSquares, known: Floats, peaks: Indices, placed: Flags) -> None:
         self.peaks = peaks[np.argsort(~placed, kind="stable")]
         self.placed = int(placed.sum())
         self.shared = len(peaks) > 1 and peaks[0, _WIDTH] == peaks[1, _WIDTH]
@@ -79,11 +73,10 @@ class _Search:
         self.spacing = float(np.quantile(np.diff(np.unique(self.x)), 0.1))
         self.known = known.copy()
         self.problem = self._released(problem, peaks[~placed])
-        sigma = problem.statistic.sigma if isinstance(problem.statistic, Weighted) else None
-        self.weights = np.ones(len(self.x)) if sigma is None else (sigma.min() / sigma) ** 2
-        self.weights = self.weights[self.order]
+        sigma = problem.noise.first_sigma[self.order]
+        self.weights = (sigma.min() / sigma) ** 2
 
-    def _released(self, problem: SeparableProblem, peaks: Indices) -> SeparableProblem:
+    def _released(self, problem: LeastSquares, peaks: Indices) -> LeastSquares:
         """The problem with these peaks free of the user's settings, but kept near the data."""
         limits = problem.parameters
         lower, upper = limits.lower.copy(), limits.upper.copy()
@@ -103,7 +96,7 @@ class _Search:
         limits = replace(limits, lower=lower, upper=upper, constraints=kept)
         linear = problem.linear.copy()
         linear[areas] = True
-        return replace(problem, parameters=limits, linear=linear)
+        return problem.restated(limits, linear)
 
     def run(self) -> Floats:
         blank = np.zeros(len(self.known))
@@ -113,7 +106,7 @@ class _Search:
             values = self._add(values, count)
         return values
 
-    def _stage(self, values: Floats, count: int) -> SeparableProblem:
+    def _stage(self, values: Floats, count: int) -> LeastSquares:
         """The problem with the first `count` peaks alone."""
         absent = np.setdiff1d(self.peaks[count:], self.peaks[:count]).tolist()
         held = {i: 0.0 if i in self.peaks[:, _AREA] else values[i] for i in absent}
@@ -126,15 +119,11 @@ class _Search:
         before, stage = self._stage(values, count - 1), self._stage(values, count)
         values = before.solve_linear(_inside(before, values), before.linear)
         residuals = (before.data.y - before.expected(values))[self.order]
-
-        def descend(start: Floats, steps: int) -> Floats:
-            return least_squares(stage.loss, stage.steer, start, stage.parameters, steps).values
-
         trials = [
-            descend(stage.solve_linear(_inside(stage, candidate), stage.linear), _TRIAL_STEPS)
+            stage.improve(stage.solve_linear(_inside(stage, candidate), stage.linear), _TRIAL_STEPS)
             for candidate in self._candidates(values, residuals, count)
         ]
-        return descend(min(trials, key=stage.loss), _STEPS)
+        return stage.improve(min(trials, key=stage.loss), _STEPS)
 
     def _candidates(self, values: Floats, residuals: Floats, count: int) -> Iterator[Floats]:
         area, centre, width = self.peaks[count - 1]
@@ -164,7 +153,7 @@ class _Search:
             yield candidate
 
 
-def _inside(problem: SeparableProblem, values: Floats) -> Floats:
+def _inside(problem: LeastSquares, values: Floats) -> Floats:
     return np.clip(values, problem.parameters.lower, problem.parameters.upper)
 
 

@@ -1,0 +1,139 @@
+"""The best fit under a noise that the engine cannot score.
+
+The engine searches under least squares that stands in for the noise: first with weights guessed
+from copy import copy
+from the data, and then with those of the best curve so far. The general solver takes each of
+its answers on to the minimum of the true likelihood.
+"""
+
+import math
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._exponentials.engine import STEEPEST_GROWTH, VANISHED
+from peelfit._exponentials.ordering import in_order
+from peelfit._exponentials.solving import Solved, Solver, serial_correlation
+from peelfit._models.exponentials import Exponentials, SumOfExponentials
+from peelfit._parameters import Parameters, Settings
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution
+from peelfit._statistics.base import Noise
+
+_TRIAL_STEPS = 25  # enough to rank starts: a sound fit converges in about ten
+_SAME_RATES = 0.15  # starts whose rates all agree within this share lead to one minimum
+_SAME_WEIGHTS = 0.3  # the spread of the logarithm of two stand-ins' weights that matters little
+_SAME_POINTS = 1.0  # likewise for the chi-square between their y, a point
+
+
+class ReweightingSolver(Solver):
+    def __init__(
+        self,
+        noise: Noise,
+        model: Exponentials,
+        settings: Settings,
+        compiled: Callable[[Noise, Exponentials], Solver],
+    ) -> None:
+        self._compiled = compiled
+        self._guessed = [compiled(guess, model) for guess in noise.first_stand_ins()]
+        first = self._guessed[0]
+        super().__init__(noise, first.model, settings)
+        self.extent, self.patience = first.extent, first.patience
+        self._refined: list[Solver] = []  # one at most, under the weights of the best fit so far
+        self._least_loss = math.inf
+        self._searched: list[Solver] = []  # those that were asked for the latest decays
+
+    def curve(self, n: int, background: bool) -> SumOfExponentials:
+        return self._guessed[0].curve(n, background)
+
+    def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        def search(solvers: list[Solver]) -> list[Solved]:
+            self._searched += solvers
+            return [solver.decaying(n, background, parameters) for solver in solvers]
+
+        self._searched, tried = [], list[Floats]()
+        best = self._best(search([*self._guessed, *self._refined]), tried, growth=False)
+        if best.solution.loss == math.inf and not best.overflowed:
+            best = self._best([self._positive(n, background, parameters)], [], growth=False)
+        if best.solution.loss < self._least_loss and self._reweight(best):
+            best = self._best(search(self._refined), tried, growth=False, rival=best)
+        self._least_loss = min(self._least_loss, best.solution.loss)
+        return best
+
+    def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
+        found = [solver.growing(n, background, parameters) for solver in self._searched]
+        starts = [each for each in found if each is not None]
+        return self._best(starts, [], growth=True) if starts else None
+
+    def finish(self, solved: Solved) -> Solved:
+        """Only the chosen fit is worth following down a long valley."""
+        problem, solution = solved.problem, solved.solution
+        if solution.failure is None or solution.loss == math.inf:
+            return solved
+        narrowed = self._narrowed(problem, solution.values[problem.parameters.rates].min() < 0)
+        onward = narrowed.minimize(solution.values)
+        return solved._replace(solution=in_order(onward, problem.parameters))
+
+    def _best(
+        self,
+        starts: list[Solved],
+        tried: list[Floats],
+        *,
+        growth: bool,
+        rival: Solved | None = None,
+    ) -> Solved:
+        """The lowest minimum that the starts lead to. `tried` collects the rates already seen."""
+        best = rival
+        for start in sorted(map(self._rescored, starts), key=lambda each: each.solution.loss):
+            problem, values = start.problem, start.solution.values
+            parameters = problem.parameters
+            marks = np.r_[values[parameters.rates], np.sign(values[parameters.amplitudes])]
+            if start.solution.loss == math.inf:
+                best = best or start
+            elif not any(np.allclose(marks, seen, _SAME_RATES, 0) for seen in tried):
+                tried.append(marks)
+                found = self._narrowed(problem, growth).descend(values, _TRIAL_STEPS)
+                if best is None or found.loss < best.solution.loss * (1 - 1e-9):
+                    structure = serial_correlation(problem, found.values)
+                    best = Solved(problem, in_order(found, parameters), False, structure)
+        assert best is not None
+        return best
+
+    def _rescored(self, start: Solved) -> Solved:
+        parameters, curve = start.problem.parameters, start.problem.curve
+        problem = CurveProblem(parameters, curve, self.noise, searched=True)
+        values = start.solution.values
+        loss = math.inf if start.overflowed else problem.loss(values)
+        return Solved(problem, Solution(values, loss), start.overflowed)
+
+    def _narrowed(self, problem: CurveProblem, growth: bool) -> CurveProblem:
+        """With the rates kept to what the points can show, as they are in the engine."""
+        given, rates = problem.parameters, problem.parameters.rates
+        lower, upper = given.lower.copy(), given.upper.copy()
+        slowest = np.where(growth | (upper[rates] <= 0), STEEPEST_GROWTH / self.extent.span, 0.0)
+        lower[rates] = slowest.clip(lower[rates], upper[rates])
+        upper[rates] = np.clip(VANISHED / self.extent.first_gap, lower[rates], upper[rates])
+        return replace(problem, parameters=replace(given, lower=lower, upper=upper))
+
+    def _positive(self, n: int, background: bool, parameters: Parameters) -> Solved:
+        """A start that no noise refuses, where terms of both signs have crossed zero."""
+        guess = copy(self._guessed[0].noise)
+        guess.nonnegative = True
+        solver = self._compiled(guess, replace(self.model, positive=True))
+        found = solver.decaying(n, background, solver.parameters(n, background))
+        return found._replace(problem=replace(found.problem, parameters=parameters))
+
+    def _reweight(self, best: Solved) -> bool:
+        """Take the weights from this fit, unless some that are in use are much the same."""
+        expected = best.problem.expected(best.solution.values)
+        present = self.noise.stand_in(expected)
+        sigma, scatter = present.first_sigma, present.loss(expected) / len(expected)
+        for solver in (*self._guessed, *self._refined):
+            alike = np.log(sigma / solver.noise.first_sigma).std() < _SAME_WEIGHTS
+            if alike and present.loss(solver.noise.y) <= _SAME_POINTS * scatter * len(expected):
+                return False
+        self._refined = [self._compiled(present, self.model)]
+        return True

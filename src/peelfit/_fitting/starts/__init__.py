@@ -1,1 +1,0 @@
-"""Where the fit of a model other than a sum of exponentials begins."""

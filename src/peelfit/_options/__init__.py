@@ -1,0 +1,138 @@
+"""The one table of the options of `fit`, for Python, the command line, the page and the JSON.
+
+To add one, list it here and give `fit` or `Exponentials` the keyword. The data themselves, which
+each front end has its own way to load, are not options: x, y, sigma, cov and irf.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from peelfit._options import kinds
+from peelfit._options.option import Control, Option
+from peelfit._solvers.searches import METHODS
+from peelfit._statistics import NOISES, STATISTICS
+from peelfit._statistics.base import Noise
+
+
+def _noise_list(name: str, label: str, table: Mapping[str, type[Noise]], default: str) -> Control:
+    _, *others = table
+    entries = {"": (default, None)} | {key: (table[key].label, key) for key in others}
+    return Control(name, label, entries)
+
+
+# What the data are like.
+_OF_DATA = (
+    Option(
+        "statistic",
+        "--statistic",
+        kinds.choice(STATISTICS),
+        "How points are weighted. For counts, choose poisson.",
+        "least-squares",
+        control=_noise_list("statistic", "Statistic", STATISTICS, "Least squares"),
+    ),
+    Option(
+        "noise",
+        "--noise",
+        kinds.choice(NOISES),
+        "How the scatter depends on the signal, where the points have no errors. Its size is "
+        "estimated.",
+        "constant",
+        control=_noise_list("noise", "Noise", NOISES, "The same at every point"),
+    ),
+)
+# The form of a sum of exponentials: arguments of `Exponentials`, and not of `fit`.
+_OF_MODEL = (
+    Option(
+        "n",
+        "-n",
+        kinds.WHOLE,
+        "The number of components, 1 to 9. Chosen from the data if left out.",
+    ),
+    Option(
+        "background",
+        "--background/--no-background",
+        kinds.SWITCH,
+        "Whether there is a constant, c. Chosen from the data if left out.",
+    ),
+    Option("origin", "--origin", kinds.number("X"), "State the amplitudes at this x."),
+    Option(
+        "positive",
+        "--positive",
+        kinds.SWITCH,
+        "Allow no negative amplitude.",
+        False,
+        control=Control(
+            "amplitudes",
+            "Amplitudes",
+            {"": ("Of either sign", None), "positive": ("Positive only", True)},
+        ),
+    ),
+    Option(
+        "growth",
+        "--no-growth",
+        kinds.SWITCH,
+        "Allow no growing term.",
+        True,
+        control=Control(
+            "growth",
+            "Growth",
+            {"": ("Only if no decay fits", None), "forbidden": ("Forbidden", False)},
+        ),
+    ),
+)
+_OF_PARAMETERS = (
+    Option("start", "--start", kinds.VALUES, "Start a parameter here. Repeatable."),
+    Option("fixed", "--fix", kinds.VALUES, "Hold a parameter. Repeatable."),
+    Option(
+        "bounds",
+        "--bound",
+        kinds.BOUNDS,
+        "Keep a parameter within limits; either may be left out. Repeatable.",
+    ),
+    Option(
+        "constraints",
+        "--constrain",
+        kinds.CONSTRAINTS,
+        "Add outside knowledge of a parameter, such as half_life1=64.05+-1%. Repeatable.",
+    ),
+    Option(
+        "method",
+        "--method",
+        kinds.choice(METHODS),
+        "Search as one of the source programs did, not with the default solver.",
+    ),
+)
+OPTIONS = {option.keyword: option for option in (*_OF_DATA, *_OF_MODEL, *_OF_PARAMETERS)}
+DATA_OPTIONS = tuple(option.keyword for option in _OF_DATA)
+MODEL_OPTIONS = tuple(option.keyword for option in _OF_MODEL)
+CONTROLS = {keyword: option.control for keyword, option in OPTIONS.items() if option.control}
+
+
+def stated(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `given` that are options and differ from their defaults. A column is only True."""
+    found: dict[str, Any] = {}
+    for keyword, option in OPTIONS.items():
+        value = given.get(keyword)
+        if value is None or value is option.default:
+            continue
+        if option.kind is kinds.COLUMN:
+            found[keyword] = True
+        elif option.kind.by_name:
+            found[keyword] = dict(value)
+        elif not (isinstance(value, str) and value == option.default):
+            found[keyword] = option.kind.write(value) if option.kind.choices else value
+    return found
+
+
+def command_line(options: Mapping[str, Any]) -> list[str]:
+    """
+    >>> command_line({"n": 2, "background": False, "fixed": {"k1": 0.5}})
+    ['-n', '2', '--no-background', '--fix', 'k1=0.5']
+    """
+    given = [(option, options.get(keyword)) for keyword, option in OPTIONS.items()]
+    return [
+        word
+        for option, value in given
+        if value is not None and value != option.default
+        for word in option.arguments(value)
+    ]
