@@ -223,3 +223,14 @@ def test_awkward_curves_go_through_every_view(client, shared_data):
         assert any(column["best"] for column in columns.values()), path.name
         assert client.ask("result")["parameters"]["rows"], path.name
         assert json.loads(client.ask("download", kind="json"))["format"] == 1
+
+
+def test_a_noise_chosen_on_the_page_serves_the_fit_and_its_script(client):
+    y = 50 * np.exp(-0.4 * X) * np.random.default_rng(0).lognormal(0, 0.05, len(X))
+    client.open(as_csv(X, y))
+    client.work["options"]["noise"] = "log-normal"
+    slope = np.polyfit(X, np.log(y), 1)[0]
+    rows = {name: value for name, value, *_ in client.ask("result")["parameters"]["rows"]}
+    assert float(rows["k1"].split()[0]) == pytest.approx(-slope, abs=1e-4)
+    for view in ("data", "peel", "compare"):
+        assert "log-normal noise" in client.ask(view)["about"]["status"]

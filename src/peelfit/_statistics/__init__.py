@@ -6,9 +6,10 @@ from peelfit._statistics.base import Noise
 from peelfit._statistics.counts import Neyman, Pearson, Poisson
 from peelfit._statistics.covariance import KnownCovariance
 from peelfit._statistics.gaussian import Weighted
+from peelfit._statistics.log_normal import LogNormal
 
 # A noise that is listed here is an option of every front end, and is tested with every model.
-NOISES: dict[str, type[Noise]] = {kind.name: kind for kind in (Weighted,)}
+NOISES: dict[str, type[Noise]] = {kind.name: kind for kind in (Weighted, LogNormal)}
 STATISTICS: dict[str, type[Noise]] = {
     kind.statistic: kind for kind in (Weighted, Neyman, Pearson, Poisson)
 }
