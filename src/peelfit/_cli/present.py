@@ -19,11 +19,11 @@ from peelfit._files import write_text
 from peelfit._record import FitRecord
 from peelfit._report.fit import Extras, fit_blocks
 from peelfit._report.fit_json import fit_json
-from peelfit._report.groups import Group, groups_blocks, groups_json, groups_page
+from peelfit._report.groups import Group, groups_blocks, groups_figure, groups_json, groups_page
 from peelfit._report.intervals import find_intervals
 from peelfit._report.labels import Labels
 from peelfit._report.page import fit_page
-from peelfit._report.plots import fit_figure, grid_figure
+from peelfit._report.plots import fit_figure
 from peelfit._report.style import save_figure
 
 
@@ -67,8 +67,7 @@ def present_groups(title: str, groups: Sequence[Group], outputs: Outputs) -> Sta
             show(groups_blocks(title, groups))
     finally:
         if outputs.plot:
-            fits = [(group.outcome, group.labels) for group in groups]
-            save_figure(grid_figure(fits), outputs.plot)
+            save_figure(groups_figure(title, groups), outputs.plot)
         if outputs.report:
             write_text(outputs.report, groups_page(title, groups))
     return max(_status(group.outcome) for group in groups)

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+from peelfit._progress import reported
 from peelfit._record import FitRecord
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.export import FORMAT, to_json
 from peelfit._report.facts import describe_objective
 from peelfit._report.fit import NO_EXTRAS, Extras, fit_blocks
 from peelfit._report.fit_json import failure_content, fit_content
+from peelfit._report.groups_map import groups_map, needs_map
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.page import page_blocks
+from peelfit._report.plots import grid_figure
+from peelfit._report.style import picture
 from peelfit._report.tables import (
     capitalized,
     describe_derived,
@@ -20,6 +25,9 @@ from peelfit._report.tables import (
     without_empty_columns,
 )
 from peelfit._wording import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -55,14 +63,22 @@ def groups_json(groups: Sequence[Group]) -> str:
 
 def groups_page(title: str, groups: Sequence[Group]) -> str:
     common, groups = _split_notes(groups)
-    blocks = [common, *_comparison(groups)]
-    for group in groups:
+    blocks: list[Block] = [common]
+    if needs_map([group.name for group in groups]):
+        blocks.append(picture(groups_figure(title, groups), "A map of all the groups"))
+    blocks += _comparison(groups)
+    for group in reported(groups, "groups drawn"):
         blocks.append(Heading(group.labels.title))
         if isinstance(group.outcome, str):
             blocks += _failure(group.outcome, group.labels)
         else:
             blocks += page_blocks(group.outcome, group.labels, group.extras)
     return to_page(title, blocks)
+
+
+def groups_figure(title: str, groups: Sequence[Group]) -> "Figure":
+    fits, names = [(each.outcome, each.labels) for each in groups], [each.name for each in groups]
+    return groups_map(title, names, fits) if needs_map(names) else grid_figure(fits)
 
 
 def _split_notes(groups: Sequence[Group]) -> tuple[Facts, list[Group]]:

@@ -1,6 +1,7 @@
 """A lifetime image beside its intensity and its histogram."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 from peelfit._data import Flags, Floats
 from peelfit._report.rounding import format_number
 from peelfit._report.style import DATA_COLOUR, GUIDE_COLOUR, literal, new_figure, plot_style
+from peelfit._report.tiles import Sketch, Tiles, draw_sketches, draw_tiles
+from peelfit._tables.wells import plate_places
 from peelfit._wording import counted
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
@@ -36,15 +40,21 @@ class MapView:
     dims: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
     voxels: bool = False  # x is the first axis and y runs up, as in NIfTI
+    sketches: Sequence[Sketch | None] = ()  # to draw on tiles, for a list of named curves
 
 
 def map_figure(view: MapView) -> "Figure":
-    """An image for two axes, a mosaic of planes for more, and a row of points for fewer."""
+    """An image for two axes, a mosaic of planes for more, and a row of points for fewer.
+
+    The wells of a plate, and curves that come with sketches, are tiles.
+    """
     shown = view.values[view.sound]
     shown = shown[np.isfinite(shown)]
     limits = _limits(shown)
     with plot_style():
-        if sum(size > 1 for size in view.values.shape) < 2:
+        if view.sketches or plate_places(view.names):
+            figure, histogram = _tiled_figure(view, limits)
+        elif sum(size > 1 for size in view.values.shape) < 2:
             figure = new_figure(10.0, 4.4)
             points, histogram = figure.subplots(1, 2, width_ratios=(2, 1))
             _draw_points(points, view)
@@ -77,12 +87,56 @@ def _limits(values: Floats) -> tuple[float, float]:
     return low, high
 
 
+def _paint(values: Floats, sound: Flags, fitted: Flags, limits: tuple[float, float]) -> Floats:
+    good = sound & np.isfinite(values)
+    colours = _colours()((np.where(good, values, 0) - limits[0]) / (limits[1] - limits[0]))
+    colours[~good] = _UNFITTED
+    colours[~good & fitted] = _DOUBTFUL
+    return colours
+
+
+def _keys(view: MapView) -> "list[Artist]":
+    """A legend's entries for the curves that have no colour."""
+    from matplotlib.patches import Patch
+
+    counts = {
+        _DOUBTFUL: ("in doubt", np.count_nonzero(view.fitted & ~view.sound)),
+        _UNFITTED: ("not fitted", np.count_nonzero(~view.fitted)),
+    }
+    return [
+        Patch(color=colour, label=f"{what}: {n:,}") for colour, (what, n) in counts.items() if n
+    ]
+
+
+def _tiled_figure(view: MapView, limits: tuple[float, float]) -> "tuple[Figure, Axes]":
+    """With the axes for its histogram. Sizes are in inches, and fixed so as to be quick."""
+    tiles = Tiles.of(view.names)
+    across, down = tiles.inches
+    width, height = across + 4.6, max(down, 4.0) + 1.2
+    figure = new_figure(width, height)
+    figure.set_layout_engine(None)
+
+    def add_axes(left: float, wide: float, high: float) -> "Axes":
+        return figure.add_axes(
+            (left / width, 1 - (0.8 + high) / height, wide / width, high / height)
+        )
+
+    plate, histogram = add_axes(0.4, across, down), add_axes(across + 1.3, 3.0, 2.4)
+    colours = _paint(view.values, view.sound, view.fitted, limits)
+    draw_tiles(plate, tiles, colours)
+    if view.sketches:
+        draw_sketches(plate, tiles, colours, view.sketches)
+        plate.set_xlabel("Each curve is drawn to its own scale.", loc="left", size=9)
+    if keys := [*_keys(view), *plate.get_legend_handles_labels()[0]]:
+        histogram.legend(handles=keys, loc="upper left", bbox_to_anchor=(0, -0.35))
+    return figure, histogram
+
+
 def _draw_images(
     bright: "Axes", coloured: "Axes", view: MapView, limits: tuple[float, float]
 ) -> None:
     from matplotlib import colormaps
     from matplotlib.colors import PowerNorm
-    from matplotlib.patches import Patch
     from matplotlib.ticker import MaxNLocator
 
     intensity, values, sound, fitted = (
@@ -96,19 +150,8 @@ def _draw_images(
     image = bright.imshow(intensity, greys, PowerNorm(0.7, low, high), extent=extent)
     bright.figure.colorbar(image, cax=bright.inset_axes((1.02, 0, 0.035, 1)), ticks=MaxNLocator(5))
 
-    good = (sound == 1) & np.isfinite(values)
-    colours = _colours()((np.where(good, values, 0) - limits[0]) / (limits[1] - limits[0]))
-    colours[~good] = _UNFITTED
-    colours[~good & (fitted == 1)] = _DOUBTFUL
-    coloured.imshow(colours, extent=extent)
-    counts = {
-        _DOUBTFUL: ("in doubt", np.count_nonzero(view.fitted & ~view.sound)),
-        _UNFITTED: ("not fitted", np.count_nonzero(~view.fitted)),
-    }
-    keys = [
-        Patch(color=colour, label=f"{what}: {n:,}") for colour, (what, n) in counts.items() if n
-    ]
-    if keys:
+    coloured.imshow(_paint(values, sound == 1, fitted == 1, limits), extent=extent)
+    if keys := _keys(view):
         coloured.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
     bright.set_title("intensity (sum of each curve)")
     coloured.set_title(literal(view.label))
