@@ -16,8 +16,8 @@ NOISE = np.random.default_rng(1).normal(0, 1e-3, len(T))
 WELLS = [f"{row}{column}" for row in "BCD" for column in (2, 3, 5, 12)]
 
 
-def group(name, lifetime, model=None):
-    fit = pf.fit(T, np.exp(-T / lifetime) + NOISE, model or pf.Exponentials(1, background=False))
+def group(name, lifetime):
+    fit = pf.fit(T, np.exp(-T / lifetime) + NOISE, pf.Exponentials(1, background=False))
     return Group(name, Labels(x_unit="s"), fit)
 
 
@@ -37,7 +37,7 @@ def test_each_well_is_coloured_at_its_place():
 
 
 def test_many_groups_are_named_tiles():
-    one = group("", 3, "a*exp(-k*x)").outcome
+    one = pf.fit(T, np.exp(-T / 3) + NOISE, "a*exp(-k*x)", start={"k": 1})
     figure = groups_figure("many", [Group(f"$rat {n}", Labels(), one) for n in range(30)])
     assert len(figure.axes) == 2
     assert {r"\$rat 0", r"\$rat 29", "k"} <= set(texts(figure))
