@@ -19,7 +19,7 @@ def run(shared_data, monkeypatch, capsys):
     def run(line, status=0):
         returned = main([*line.split(), "--json"])
         out, err = capsys.readouterr()
-        assert returned == status, err
+        assert returned in ((0, 1) if status is None else (status,)), err
         return json.loads(out) if out else err
 
     return run
@@ -50,6 +50,37 @@ def test_the_sum_of_a_file_has_the_right_lifetimes(run, line, expected):
     result = run(f"batch {line} --sum")
     assert lifetimes(result) == pytest.approx(expected, rel=3e-3)
     assert line.startswith("instruments") or abs(result["values"].get("c", 0)) < 20  # pixels
+
+
+IBH = f"instruments/ibh_577D.txt --irf instruments/ibh_prompt.txt --dt 0.0141 {COUNTS} -n 2"
+BH = f"instruments/140507p.sdt --irf instruments/140507p.sdt {COUNTS} -n 2 --range 0.97 19.52"
+
+
+def test_a_response_keeps_the_afterpulse_that_the_data_share(run):
+    result = run(f"fit {IBH} --range 5.63 47.93")
+    assert lifetimes(result) == pytest.approx([1.457, 4.208], rel=1e-3)
+    assert result["objective"] == pytest.approx(3479, abs=1)
+    assert "response-cleaning" in codes(result)
+    decided = run(f"fit {IBH} --range 5.63 47.93 --irf-baseline 0 --irf-keep 0 4096")
+    assert lifetimes(decided) == pytest.approx(lifetimes(result))
+    assert "response-cleaning" not in codes(decided)
+
+
+@pytest.mark.parametrize("command", ["fit", "batch --sum"])
+def test_a_response_in_another_block_of_the_file(run, command):
+    result = run(f"{command} {BH} --irf-block 1")
+    assert lifetimes(result) == pytest.approx([0.211, 3.604], rel=2e-3)
+    assert "clipped-response" in codes(result)
+    assert "own-response" not in codes(result)
+    assert "own-response" in codes(run(f"{command} {BH}", status=None))
+
+
+def test_fit_takes_a_photon_file_with_one_curve(run):
+    line = f"fit instruments/hydraharp_v20_t3.ptu {COUNTS} -n 2 --range 5 199"
+    assert lifetimes(run(line)) == pytest.approx([5.03, 39.1], rel=2e-3)
+    assert lifetimes(run(f"{line} --channel 2")) != lifetimes(run(f"{line} --channel 1"))
+    assert "--sheet does not apply" in run(f"{line} --sheet 1", status=2)
+    assert "60 curves: fit each with 'peelfit batch'" in run("fit faults/z_stack.ptu", status=2)
 
 
 def test_fill_values_are_skipped_in_every_pixel(run):

@@ -93,8 +93,8 @@ def test_a_terminal_shows_that_any_long_command_is_at_work(monkeypatch, capsys):
         raise OSError("enough")
 
     monkeypatch.setattr(example, "find_example", slow)
-    monkeypatch.setattr(progress, "_DELAY", 0)
-    monkeypatch.setattr(progress, "_REDRAW", 0.005)
+    monkeypatch.setattr(_progress, "_DELAY", 0)
+    monkeypatch.setattr(_progress, "_REDRAW", 0.005)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(sys.stderr, "write", lambda text: seen.append(text + ""))
     assert main(["example", "peel"]) == 2

@@ -1,7 +1,10 @@
+import sys
+
 import numpy as np
 import pytest
 
 import peelfit as pf
+from peelfit._progress import StatusLine
 
 T = np.linspace(0, 5, 40)
 CURVE = 200 * np.exp(-T) + 30
@@ -54,3 +57,18 @@ def test_bad_requests():
         FITS["sigma"]().bootstrap(1)
     with pytest.raises(pf.InputError, match="not of 'k2'"):
         FITS["sigma"]().bootstrap(3).interval("k2")
+
+
+def test_the_bootstrap_has_a_limit_and_shows_its_progress_on_a_terminal(monkeypatch, capsys):
+    result = pf.fit(
+        [0, 1, 2, 3, 4], [9.0, 5.2, 2.9, 1.8, 0.9], pf.Exponentials(1, background=False)
+    )
+    with pytest.raises(pf.InputError, match="at most 1,000,000"):
+        result.bootstrap(10**9)
+    steps = []
+    monkeypatch.setattr(StatusLine, "update", lambda _, *step: steps.append(step))
+    result.bootstrap(20)
+    assert (steps, capsys.readouterr().err) == ([], "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    result.bootstrap(20)
+    assert steps[:-1] == [(done, 20, "resamples") for done in range(20)]

@@ -21,6 +21,7 @@ from peelfit._models.convolved import (
 )
 from peelfit._models.exponentials import ExponentialCurve, Exponentials
 from peelfit._models.response import Response
+from peelfit._models.settling import settle
 from peelfit._parameters import Bounds, Parameters, Settings, finite_number
 from peelfit._statistics import choose_noise
 from peelfit._statistics.base import Noise
@@ -103,6 +104,7 @@ def make_plan(
     settings = Settings(fixed=fixed, bounds=bounds)
     # Left open, it is fitted: a needless background costs some precision, a missing one the truth.
     background = model.background is None or bool(model.background)
+    irf = None if irf is None else settle(irf, data.axis, sample)
     response = None if irf is None else prepare_response(irf, data.axis)
     curve = _curve(data, model, n, background, response)
     origin = curve.origin if isinstance(curve, ExponentialCurve) else None

@@ -27,6 +27,7 @@ from peelfit._fitting.curves import fit
 from peelfit._formats.responses import Record
 from peelfit._formats.stacks.timing import Curves, check_origin
 from peelfit._models.exponentials import Exponentials, role_of
+from peelfit._models.settling import doubt_response
 from peelfit._parameters import Role
 from peelfit._report.labels import Labels
 from peelfit._statistics import STATISTICS
@@ -62,7 +63,8 @@ def _reworded(command: click.Command) -> click.Command:
 
 @_reworded
 @click.command("batch")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, callback=expand_patterns)
+@click.argument("file")
+@click.argument("more", metavar="[FILE]...", nargs=-1)
 @source_options
 @shape_options
 @statistic_option
@@ -78,7 +80,8 @@ def _reworded(command: click.Command) -> click.Command:
 @wanted_options
 @file_options
 def command(
-    files: list[str],
+    file: str,
+    more: tuple[str, ...],
     source: Source,
     reading: Reading,
     shape: dict[str, Any],
@@ -103,6 +106,7 @@ def command(
     peelfit batch echoes.nii.gz --times 10,20,40,80 -n 1 --no-background -o t2.nii.gz
     """
     model = Exponentials(**shape)
+    files = expand_patterns([file, *more])
     wanted.check([*files, instrument.irf, choice.mask, source.times])
     if summed:
         _refuse_for_sum(
@@ -117,16 +121,17 @@ def command(
     else:
         check_map_name(wanted.show, model.n, model.background is not False, instrument.given)
     curves = source.open(files, reading)
-    file, times, part = curves.source, curves.times, curves.recording.part
-    record = Record(times.values, times.unit, file, asdict(reading), curves.period, part)
-    settings["irf"], response_notes = instrument.build(record)
+    name, times, part = curves.source, curves.times, curves.recording.part
     selection, choice_notes = choice.select(curves)
-    notes = (*describe_reading(curves), *choice_notes, *response_notes)
-    labels = Labels(Path(file).name, "time", "sum", times.unit, notes=notes)
     # The threshold of a map applies after binning, so there the fit applies it.
     survey = survey_stack(
         curves.y, selection["mask"], choice.threshold if summed else None, threads
     )
+    whole = (curves.t, survey.curve)
+    record = Record(times.values, times.unit, name, asdict(reading), curves.period, part, whole)
+    settings["irf"], response_notes = instrument.build(record)
+    notes = (*describe_reading(curves), *choice_notes, *response_notes)
+    labels = Labels(Path(name).name, "time", "sum", times.unit, notes=notes)
     warnings = (*curves.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
     job = _Job(curves, model, settings, selection, labels, survey, warnings)
     if summed:
@@ -148,6 +153,8 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
         warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selection))
     if options["irf"] is None:
         warnings += tuple(check_origin(job.curves, job.model))
+    else:
+        warnings += tuple(doubt_response(options["irf"], job.curves.t, job.survey.curve))
     if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
         for warning in warnings:
             tell(f"peelfit: warning: {warning}")

@@ -5,13 +5,19 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import click
 import numpy as np
 
 from peelfit._cli.options import bundled
-from peelfit._cli.reading import Reading, dt_option, range_option, x_option
+from peelfit._cli.reading import (
+    Reading,
+    channel_option,
+    dt_option,
+    range_option,
+    refuse_options,
+    x_option,
+)
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack, read_stacks
 from peelfit._formats.stacks.recording import Part, Times
@@ -40,10 +46,10 @@ class Source:
             raise InputError("give either --dt or --times")
         if len(files) == 1 and not is_stack(file):
             names = ("block", "channel", "frame", "axis", "times")
-            _refuse({name: getattr(self, name) for name in names}, f"the table {file}")
+            refuse_options({name: getattr(self, name) for name in names}, f"the table {file}")
             recording = read_wide(reading.read(file), self.x, self.dt)
             return settle_times(file, recording, unit=self.unit, window=self.range)
-        _refuse({"x": self.x, **asdict(reading)}, f"{file}, which is no table")
+        refuse_options({"x": self.x, **asdict(reading)}, f"{file}, which is no table")
         given = None if self.times is None else _read_times(self.times)
         part = Part(block=self.block, channel=self.channel, frame=self.frame)
         recording = read_stacks(files, part)
@@ -58,7 +64,7 @@ class Source:
         )
 
 
-def expand_patterns(_: click.Context, __: click.Parameter, names: Sequence[str]) -> list[str]:
+def expand_patterns(names: Sequence[str]) -> list[str]:
     """The shells of Windows leave `e*.nii.gz` to the program."""
     files = []
     for name in names:
@@ -71,13 +77,6 @@ def _name_of_set(files: Sequence[str]) -> str:
     """A pattern for the files, such as e*.nii.gz."""
     patterns = {re.sub(r"\d+(?=\D*$)", "*", name) for name in files}
     return patterns.pop() if len(patterns) == 1 else f"{files[0]} and {len(files) - 1} more"
-
-
-def _refuse(options: dict[str, Any], what: str) -> None:
-    for name, value in options.items():
-        if value is not None:
-            flag = "-" * min(len(name), 2) + name.replace("_", "-")
-            raise InputError(f"{flag} does not apply to {what}")
 
 
 def _read_times(text: str) -> Times:
@@ -104,7 +103,7 @@ source_options = bundled(
     click.option(
         "--block", metavar="N", help="The data block (.sdt), series (TIFF) or array's name (Zarr)."
     ),
-    click.option("--channel", type=int, metavar="N", help="The detector channel (.ptu), from 1."),
+    channel_option,
     click.option("--frame", type=int, metavar="N", help="One frame (.ptu), not the sum of all."),
     click.option("--axis", metavar="N", help="The axis of time: a number from 0, or its name."),
     x_option,

@@ -14,11 +14,12 @@ from peelfit._cli.model_options import ModelChoice, model_options
 from peelfit._cli.options import parameter_options, table_options
 from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
-from peelfit._cli.reading import Columns, Reading, column_options, file_options
+from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
 from peelfit._cli.response import Instrument, response_options
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
+from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import Record
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import DATA_OPTIONS
@@ -38,7 +39,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @parameter_options
 @method_options
 @output_options
-@file_options
+@curve_file_options
 def command(
     file: str,
     reading: Reading,
@@ -70,6 +71,10 @@ def command(
     notes: tuple[str, ...] = ()
     if instrument.given:
         record = Record(*_whole_axis(table, columns, choice), file, asdict(reading))
+        if isinstance(table, PhotonTable):
+            record = replace(record, period=table.recording.period, part=table.recording.part)
+        if columns.by is None:
+            record = replace(record, curve=(curves[0].x, curves[0].y))
         settings["irf"], notes = instrument.build(record)
     run = partial(_fit_curve, choice=choice, matrix=matrix, settings=settings)
     label = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)

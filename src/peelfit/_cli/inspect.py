@@ -8,7 +8,7 @@ import click
 
 from peelfit._cli.options import json_option
 from peelfit._cli.output import show
-from peelfit._cli.reading import Columns, Reading, column_options, file_options
+from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
 from peelfit._errors import InputError
 from peelfit._report import blocks
 from peelfit._tables import Table
@@ -22,7 +22,7 @@ _MOST_COLUMNS, _FIRST_POINTS = 60, 3
 @click.command("inspect")
 @click.argument("file")
 @column_options
-@file_options
+@curve_file_options
 @json_option
 def command(file: str, columns: Columns, reading: Reading, as_json: bool) -> None:
     """Show what is read from FILE, and what a fit would use, without fitting."""

@@ -6,6 +6,11 @@ from dataclasses import asdict, dataclass
 import click
 
 from peelfit._cli.options import bundled
+from peelfit._cli.output import tell
+from peelfit._errors import InputError
+from peelfit._formats.photon_curves import read_photon_curve
+from peelfit._formats.stacks import PHOTON_ENDINGS
+from peelfit._formats.stacks.recording import Part
 from peelfit._tables import Curve, Limits, Table, read, select
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
 from peelfit._tables.numbers import MARKS
@@ -25,6 +30,26 @@ class Reading:
 
     def read(self, file: str) -> Table:
         return read(file, **asdict(self))
+
+
+@dataclass(frozen=True)
+class CurveReading(Reading):
+    """What `curve_file_options` collects: the file may also be a photon file with one curve."""
+
+    block: str | None = None
+    channel: int | None = None
+
+    def read(self, file: str) -> Table:
+        options = asdict(self)
+        part = Part(block=options.pop("block"), channel=options.pop("channel"))
+        if not file.lower().endswith(PHOTON_ENDINGS):
+            refuse_options(asdict(part), f"the table {file}")
+            return read(file, **options)
+        refuse_options(options, f"{file}, which is no table")
+        table = read_photon_curve(file, part)
+        for warning in table.recording.warnings:
+            tell(f"peelfit: warning: {warning}")
+        return table
 
 
 @dataclass(frozen=True)
@@ -48,6 +73,13 @@ class Columns:
         return select(table, **asdict(self), extra=extra, carry=carry, limits=limits)
 
 
+def refuse_options(options: Mapping[str, object], what: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            flag = "-" * min(len(name), 2) + name.replace("_", "-")
+            raise InputError(f"{flag} does not apply to {what}")
+
+
 x_option = click.option(
     "-x", "x", metavar="COL", help="The column of times: a name, or a number counted from 1."
 )
@@ -56,6 +88,9 @@ range_option = click.option(
 )
 dt_option = click.option(
     "--dt", type=float, metavar="WIDTH", help="The width of a bin, for counts with no times."
+)
+channel_option = click.option(
+    "--channel", type=int, metavar="N", help="The detector channel (.ptu), from 1."
 )
 column_options = bundled(
     "columns",
@@ -69,9 +104,7 @@ column_options = bundled(
     range_option,
     dt_option,
 )
-file_options = bundled(
-    "reading",
-    Reading,
+_TABLE_OPTIONS = (
     click.option("--sheet", metavar="NAME", help="A workbook's sheet, by name or number."),
     click.option("--run", metavar="N", help="One of several runs in the file; 'all' joins them."),
     click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251."),
@@ -79,4 +112,12 @@ file_options = bundled(
     click.option("--decimal", type=click.Choice(MARKS), help="The decimal mark."),
     click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/03."),
     click.option("--clock", type=click.Choice(CLOCKS), help="How to read 12:30."),
+)
+file_options = bundled("reading", Reading, *_TABLE_OPTIONS)
+curve_file_options = bundled(
+    "reading",
+    CurveReading,
+    *_TABLE_OPTIONS,
+    click.option("--block", metavar="N", help="The data block (.sdt) or curve (.phu), from 1."),
+    channel_option,
 )

@@ -8,7 +8,9 @@ import click
 from peelfit._cli.options import bundled
 from peelfit._errors import InputError
 from peelfit._formats.responses import Record, read_response
+from peelfit._models.cleaning import SettledResponse
 from peelfit._models.response import Response
+from peelfit._models.settling import settle
 from peelfit._report.rounding import format_number
 from peelfit._wording import counted
 
@@ -58,14 +60,13 @@ class Instrument:
         baseline, keep = self.irf_baseline, self.irf_keep
         try:
             response = Response(read.counts, t=read.t, period=period, baseline=baseline, keep=keep)
+            response = settle(response, *data.curve) if data.curve else response
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        level = "Its own baseline" if baseline is None else f"A baseline of {baseline:g}"
-        kept = f"channels {keep[0]} up to {keep[1]}" if keep else "the channels clear of the noise"
         sentences = (
             f"The response is from {Path(path).name}, {counted(len(read.counts), 'channel')}.",
             *read.notes,
-            f"{level} is subtracted, and {kept} are kept.",
+            _describe_cleaning(response),
             repeats,
         )
         return response, (" ".join(sentences),)
@@ -76,6 +77,17 @@ class Instrument:
             return None, "Earlier pulses are not included (see --period)."
         source = "the file's header" if self.period is None else "--period"
         return period, f"Pulses repeat every {_time(period, unit)}, from {source}."
+
+
+def _describe_cleaning(response: Response) -> str:
+    if isinstance(response, SettledResponse) and len(response.cleanings) > 1:
+        return f"It has afterpulses or reflections, and is used {response.cleanings[0].value}."
+    baseline, keep = response.baseline, response.keep
+    if baseline is None and keep is None and not isinstance(response, SettledResponse):
+        return "It is cleaned of its baseline and noise as each curve bears out."
+    level = "Its own baseline" if baseline is None else f"A baseline of {baseline:g}"
+    kept = f"channels {keep[0]} up to {keep[1]}" if keep else "the channels clear of the noise"
+    return f"{level} is subtracted, and {kept} are kept."
 
 
 def _time(value: float, unit: str) -> str:

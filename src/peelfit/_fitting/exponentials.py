@@ -20,6 +20,7 @@ from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.peeling import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.reconvolution import ResponseSolver
+from peelfit._exponentials.response_checks import check_response, settle_on
 from peelfit._exponentials.reweighting import ReweightingSolver
 from peelfit._exponentials.selection import Choice, Trial, choose_model
 from peelfit._exponentials.solving import EngineSolver, Solved, Solver
@@ -46,6 +47,7 @@ def fit_exponentials(
     irf: Response | ArrayLike | None = None,
     **facts: Any,
 ) -> Result:
+    irf = settle_on(irf, noise.data)
     solver = _solver(noise, model, settings, irf)
     choice = _choose(solver)
     problem, solution = _usable(solver.finish(choice.fit), solver)
@@ -59,7 +61,11 @@ def fit_exponentials(
         solution,
         covariance,
         method=method_name(method),
-        warnings=check_components(terms, _sampling(problem, solver)) + choice.warnings,
+        warnings=[
+            *check_response(irf, problem, solution, covariance),
+            *check_components(terms, _sampling(problem, solver)),
+            *choice.warnings,
+        ],
         origin=_origin(problem),
         _terms=terms,
         candidates=choice.candidates,

@@ -10,7 +10,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._formats.stacks import is_stack, read_stack
+from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
 from peelfit._formats.stacks.recording import SECONDS, Part, Recording
 from peelfit._formats.stacks.wide import time_column
 from peelfit._tables import AmbiguityError, Curve, Table, read, select
@@ -29,6 +29,7 @@ class Record:
     table_options: Mapping[str, Any] = field(default_factory=dict)  # of `read`
     period: float | None = None
     part: Part = field(default_factory=Part)
+    curve: tuple[Floats, Floats] | None = None  # the t and y that are fitted, if they are one curve
 
 
 class Measured(NamedTuple):
@@ -63,7 +64,7 @@ def _open(path: str, block: str | None, data: Record) -> Recording:
         if not block.isdecimal():
             raise InputError(f"for {path}, --irf-block is the number of a detector channel")
         return read_stack(path, Part(channel=int(block)))
-    if block is None and ending in (".sdt", ".ptu") and ending == Path(data.file).suffix.lower():
+    if block is None and ending in PHOTON_ENDINGS and ending == Path(data.file).suffix.lower():
         with suppress(InputError):  # it may have been recorded apart, under another number
             return read_stack(path, replace(data.part, frame=None))
     return read_stack(path, Part(block=block))
@@ -93,7 +94,8 @@ def _select(table: Table, column: str | None) -> tuple[Curve, bool]:
 
 
 def _from_table(path: str, column: str | None, data: Record) -> Measured:
-    table = read(path, **(data.table_options if path == data.file else {}))
+    given = {name: value for name, value in data.table_options.items() if value is not None}
+    table = read(path, **(given if path == data.file else {}))
     try:
         curve, timed = _select(table, column)
     except AmbiguityError as error:  # what settles it for the data settles it here

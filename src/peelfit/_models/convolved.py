@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
+from peelfit._models.cleaning import Cleaning, clean_pulse, possible_cleanings
 from peelfit._models.exponentials import Exponentials, SumOfExponentials
-from peelfit._models.response import Response, clean_pulse
+from peelfit._models.response import Response
 from peelfit._parameters import Role
 
 _OFF_GRID = 0.2  # of a channel: times in files are often rounded
@@ -202,8 +203,9 @@ def _measured(
 ) -> tuple[Floats, float, float]:
     """The weights, the time of the first, and a spacing that divides the data's."""
     counts, start, step = _locate(response, t, grid)
-    cyclic = response.period is not None and abs(len(counts) * step - response.period) <= step
-    first, pulse = clean_pulse(response, counts, cyclic)
+    cyclic = _is_cyclic(response, len(counts), step)
+    cleaning = possible_cleanings(response, counts, cyclic)[0]
+    first, pulse = clean_pulse(response, counts, cyclic, cleaning)
     start += first * step
     if grid is None:
         return pulse, start, step
@@ -214,6 +216,16 @@ def _measured(
     edges = np.arange(math.ceil(len(pulse) * step / finer) + 1) * finer
     area = np.interp(edges, np.arange(len(pulse) + 1) * step, np.append(0, np.cumsum(pulse)))
     return np.diff(area), start, finer
+
+
+def cleanings_on_rows(response: Response, t: Floats) -> tuple[Cleaning, ...]:
+    """The ways in which a measured response may be cleaned, for data at `t`."""
+    counts, _, step = _locate(response, t, _even_grid(t))
+    return possible_cleanings(response, counts, _is_cyclic(response, len(counts), step))
+
+
+def _is_cyclic(response: Response, channels: int, step: float) -> bool:
+    return response.period is not None and abs(channels * step - response.period) <= step
 
 
 def _locate(

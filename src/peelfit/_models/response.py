@@ -1,6 +1,5 @@
-"""The instrument response that users describe, and the pulse that is left once it is cleaned."""
+"""The instrument response that users describe."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -9,11 +8,6 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, as_floats
 from peelfit._errors import InputError, RowError
 from peelfit._parameters import finite_number
-
-_FOOT = 3  # widths from the peak, beyond which a pulse has not begun
-_TAIL = 10  # widths from the peak, beyond which a pulse is over
-_FEWEST_QUIET = 8  # channels that an estimate of the baseline needs
-_SIGNIFICANT = 3.0  # standard deviations above the baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +34,8 @@ class Response:
         The level to subtract from `counts`. None takes the mean of the channels before the pulse.
     keep
         The channels ``(first, stop)`` of `counts` to use, counted from 0 as in a slice. None keeps
-        those around the peak that stand clear of the baseline's noise.
+        those around the peak that stand clear of the baseline's noise. If both are None and the
+        response has afterpulses or reflections, the data show whether those are to be kept too.
 
     Examples
     --------
@@ -96,28 +91,6 @@ class Response:
             object.__setattr__(self, "keep", (int(ends[0]), int(ends[1])))
 
 
-def clean_pulse(response: Response, counts: Floats, cyclic: bool) -> tuple[int, Floats]:
-    """The pulse without its baseline, of unit sum, and the channel at which it starts.
-
-    A `cyclic` record spans one period, so a pulse that one end cuts goes on at the other.
-    """
-    peak, width = int(counts.argmax()), _width(counts)
-    turn = 0
-    if cyclic and response.keep is None and not _FOOT * width <= peak < len(counts) - _TAIL * width:
-        turn = len(counts) // 3 - peak
-        counts, peak = np.roll(counts, turn), peak + turn
-    quiet = _quiet_channels(counts, peak, width)
-    level, noise = (quiet.mean(), quiet.std()) if len(quiet) else (0.0, 0.0)
-    excess = counts - (level if response.baseline is None else response.baseline)
-    first, stop = response.keep or _clear_of_noise(excess, peak, width, noise)
-    pulse = np.maximum(excess[first:stop], 0)
-    if not pulse.any():
-        raise InputError("nothing of the response is left above its baseline in the kept channels")
-    # What is too small to change a sum would only lengthen the recursion.
-    used = np.flatnonzero(pulse > 1e-17 * pulse.max())
-    return first + int(used[0]) - turn, pulse[used[0] : used[-1] + 1] / pulse.sum()
-
-
 def _column(values: ArrayLike | None, name: str) -> Floats:
     column = np.atleast_1d(as_floats(values, name).squeeze())
     if column.ndim != 1 or not len(column):
@@ -127,37 +100,3 @@ def _column(values: ArrayLike | None, name: str) -> Floats:
         raise RowError(f"{name} is {column[index]:g}", index, "it must be finite")
     column.flags.writeable = False
     return column
-
-
-def _width(counts: Floats) -> int:
-    """The number of channels in the upper half of the pulse."""
-    return int(np.count_nonzero(counts >= (counts.max() + counts.min()) / 2))
-
-
-def _quiet_channels(counts: Floats, peak: int, width: int) -> Floats:
-    """Channels that hold only the baseline. Zeros at the ends are outside the converter's range."""
-    live = np.flatnonzero(counts)
-    before = counts[live[0] : max(peak - _FOOT * width, 0)]
-    if len(before) >= _FEWEST_QUIET:
-        return before
-    after = counts[peak + _TAIL * width : live[-1] + 1]
-    after = after[len(after) // 2 :]
-    if len(after) < _FEWEST_QUIET:
-        return after[:0]
-    early, late = np.array_split(after, 2)
-    still_falling = early.mean() > 1.5 * abs(late.mean())
-    return after[:0] if still_falling else after
-
-
-def _clear_of_noise(excess: Floats, peak: int, width: int, noise: float) -> tuple[int, int]:
-    """The stretch around the peak over which a running mean stays above the noise."""
-    if noise <= 1e-9 * abs(excess[peak]):
-        return 0, len(excess)
-    span = min(2 * max(width, 2) + 1, len(excess))
-    smooth = np.convolve(excess, np.ones(span) / span, mode="same")
-    lost = np.flatnonzero(smooth < _SIGNIFICANT * noise / math.sqrt(span))
-    if peak in lost:
-        raise InputError("the response has no pulse that stands clear of its noise")
-    return int(lost[lost < peak].max(initial=-1)) + 1, int(
-        lost[lost > peak].min(initial=len(excess))
-    )

@@ -11,8 +11,11 @@ from peelfit._errors import InputError
 from peelfit._exponentials.ordering import parameter_order
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
+from peelfit._progress import reported, shown_on_terminal
 from peelfit._uncertainty.base import Fit
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
+
+_MOST_SAMPLES = 1_000_000  # they would give an error to 0.07% of itself, and take up to hours
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,15 +55,18 @@ class Bootstrap:
 
 
 def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootstrap:
+    if samples > _MOST_SAMPLES:
+        raise InputError(f"samples is {samples:,}: give at most {_MOST_SAMPLES:,}. 1000 is usual")
     parameters, best = fit._problem.parameters, fit._solution.values
     rows = []
-    for _ in range(samples):
-        problem = _resample(fit._problem, best, random)
-        if problem.loss(best) == math.inf:
-            continue
-        solution = problem.minimize(best)
-        if solution.failure is None:
-            rows.append(solution.values[parameter_order(parameters, solution.values)])
+    with shown_on_terminal():
+        for _ in reported(range(samples), "resamples"):
+            problem = _resample(fit._problem, best, random)
+            if problem.loss(best) == math.inf:
+                continue
+            solution = problem.minimize(best)
+            if solution.failure is None:
+                rows.append(solution.values[parameter_order(parameters, solution.values)])
     if len(rows) < 2:
         raise InputError(
             f"only {len(rows)} of the {samples} resampled fits converged: use a simpler model"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from peelfit._errors import InputError
+from peelfit._progress import shown_on_terminal
 from peelfit._record import FrozenMapping
 from peelfit._uncertainty.goodness import chi_square_probability
 from peelfit.counting._cautions import output_cautions, project_cautions, simulation_cautions
@@ -84,8 +85,9 @@ def _evaluate(project: Definition, trials: int, seed: int) -> Evaluation:
     hypotheses = [Hypothesis(project, design, each, amplitudes) for each in project.measurands]
     outputs = [_output(each, propagate(project, each.measurand, linearised)) for each in hypotheses]
     if trials:
-        simulation = Simulation(project, design, trials, seed)
-        outputs = list(with_monte_carlo(simulation, result, hypotheses, outputs))
+        with shown_on_terminal():
+            simulation = Simulation(project, design, trials, seed)
+            outputs = list(with_monte_carlo(simulation, result, hypotheses, outputs))
     dof = len(project.counts) - len(amplitudes)
     p_value = _p_value(result, dof)
     warnings = [*project_cautions(project, result, p_value), *simulation_cautions(project, trials)]

@@ -23,6 +23,7 @@ class _Format(NamedTuple):
     parts: tuple[str, ...] = ()  # the fields of Part that apply
 
 
+PHOTON_ENDINGS = (".sdt", ".ptu", ".phu")
 _ZARR = _Format((".zarr",), read_zarr, ("block",))
 _ECHOES = _Format((), lambda folder, part: read_stacks(files_in(folder), part))
 _FORMATS = (
