@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from peelfit._exponentials.summary import Candidate, Component
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Findings, Solution, Step
+
+if TYPE_CHECKING:
+    from peelfit._uncertainty.derived import Derived
 
 
 class FrozenMapping(dict[str, Any]):
@@ -92,6 +95,13 @@ class FitRecord:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         return list_components(self._terms) if self._terms else ()
+
+    @cached_property
+    def derived(self) -> Mapping[str, "Derived"]:
+        """The quantities that the model reports of its own, each as ``(value, error)``."""
+        from peelfit._uncertainty.derived import reported_quantities
+
+        return FrozenMapping(reported_quantities(self))
 
     @property
     def trace(self) -> tuple[Step, ...]:

@@ -13,7 +13,6 @@ from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
 from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
-from peelfit._uncertainty.profile import profile_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +40,8 @@ class Result(FitRecord):
         Each warning has a stable `code`, and a `message` that says what to do.
     components, candidates
         For exponentials: each term with its errors, and the models that were compared.
+    derived
+        The quantities that the model reports of its own, each as ``(value, error)``.
 
     Examples
     --------
@@ -51,8 +52,10 @@ class Result(FitRecord):
     2.00, from 1.26 to 3.45
     """
 
-    def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
-        """The confidence interval of a parameter, from the profile likelihood.
+    def interval(
+        self, name: str | Callable[..., float], level: float = ONE_SIGMA
+    ) -> tuple[float, float]:
+        """The confidence interval of a parameter or a quantity, from the profile likelihood.
 
         It holds the values at which -2 ln L, minimised over the other parameters, has risen by
         less than z^2, the square of the normal quantile. Where the noise was estimated, the
@@ -61,7 +64,8 @@ class Result(FitRecord):
         Parameters
         ----------
         name
-            A parameter or, for exponentials, "lifetime1", "half_life1" and so on.
+            A parameter or, for exponentials, "lifetime1", "half_life1" and so on. Or anything
+            that `derive` takes, such as "DT90" or "a1/k1 + a2/k2".
         level
             The probability that such an interval holds the true value.
 
@@ -75,7 +79,9 @@ class Result(FitRecord):
         RuntimeWarning
             If the profile finds a better fit than this one, or does not converge.
         """
-        found = profile_interval(self, name, level)
+        from peelfit._uncertainty.derived_profile import any_interval
+
+        found = any_interval(self, name, level)
         _warn(found.warnings)
         return found.low, found.high
 
@@ -110,7 +116,9 @@ class Result(FitRecord):
         """A quantity computed from the parameters, as the named tuple ``(value, error)``.
 
         `quantity` is a formula, such as "a1*lifetime1", or a function whose arguments are named
-        after parameters. The error is ``sqrt(g' C g)``, so correlations count.
+        after parameters. It may use what the curve offers: "area", "mean_lifetime",
+        "mean_lifetime_intensity", and "DT50", "DT90" or the time to fall by any other whole
+        percentage. The error is ``sqrt(g' C g)``, so correlations count.
         """
         from peelfit._uncertainty.derived import derive
 

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any, TypeVar
 
 import click
 
+from peelfit._errors import InputError
+from peelfit._models.formula import parse_formula
 from peelfit._options import OPTIONS
 from peelfit._options.kinds import read_by_name
 from peelfit._options.option import Option
@@ -90,12 +93,49 @@ def _check_page(_: click.Context, __: click.Parameter, path: Path | None) -> Pat
     return path
 
 
+def _read_quantities(_: click.Context, __: click.Parameter, given: list[str]) -> dict[str, str]:
+    """A formula with no name is its own. A comma outside brackets parts two quantities."""
+    quantities: dict[str, str] = {}
+    for item in (item for text in given for item in _split_outside_brackets(text)):
+        named = re.fullmatch(r"([^\W\d]\w*)\s*=\s*(.*)", item, re.DOTALL)
+        name, formula = named.groups() if named else (item, item)
+        if name in quantities:
+            raise click.BadParameter(f"{name} is given twice")
+        if not re.search(r"[^\W\d]", formula):
+            raise click.BadParameter(f"{item!r} uses no parameter. Write decimals with a point")
+        try:
+            parse_formula(formula, labelled=True)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+        quantities[name] = formula
+    return quantities
+
+
+def _split_outside_brackets(text: str) -> list[str]:
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item.strip() for item in items]
+
+
 statistic_option = table_options("statistic")
 fix_option = table_options("fixed")
 bound_option = table_options("bounds")
 parameter_options = table_options("start", "fixed", "bounds", "constraints")
 intervals_option = click.option(
     "--intervals", is_flag=True, help="Add 68% and 95% intervals from the profile likelihood."
+)
+derive_option = click.option(
+    "--derive",
+    metavar="NAME=FORMULA",
+    multiple=True,
+    callback=_read_quantities,
+    help="Add a quantity computed from the parameters, with its intervals. Or name ready-made "
+    "ones: area, mean_lifetime, mean_lifetime_intensity, DT50, DT90.",
 )
 trace_option = click.option("--trace", is_flag=True, help="Show each step that --method takes.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")

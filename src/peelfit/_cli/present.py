@@ -1,6 +1,6 @@
 """Handing finished fits to the user, in each form that was asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import click
 
 from peelfit._cli.options import (
     bundled,
+    derive_option,
     intervals_option,
     json_option,
     plot_option,
@@ -17,6 +18,7 @@ from peelfit._cli.options import (
 from peelfit._cli.output import Status, show
 from peelfit._files import write_text
 from peelfit._record import FitRecord
+from peelfit._report.derived import find_derived
 from peelfit._report.fit import Extras, fit_blocks
 from peelfit._report.fit_json import fit_json
 from peelfit._report.groups import Group, groups_blocks, groups_figure, groups_json, groups_page
@@ -30,17 +32,26 @@ from peelfit._report.style import save_figure
 @dataclass(frozen=True, kw_only=True)
 class Outputs:
     intervals: bool = False
+    derive: Mapping[str, str] | None = None
     trace: bool = False
     as_json: bool = False
     plot: Path | None = None
     report: Path | None = None
 
     def extras(self, record: FitRecord) -> Extras:
-        return Extras(find_intervals(record) if self.intervals else None, self.trace)
+        derived = find_derived(record, self.derive, intervals=self.intervals)
+        return Extras(find_intervals(record) if self.intervals else None, self.trace, derived)
 
 
 output_options = bundled(
-    "outputs", Outputs, trace_option, intervals_option, json_option, plot_option, report_option
+    "outputs",
+    Outputs,
+    trace_option,
+    intervals_option,
+    derive_option,
+    json_option,
+    plot_option,
+    report_option,
 )
 
 

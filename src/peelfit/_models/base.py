@@ -13,7 +13,10 @@ from peelfit._statistics.base import Noise
 
 
 class Curve(Protocol):
-    """A model whose parameters are settled. `values` holds all of them, fixed ones too."""
+    """A model whose parameters are settled. `values` holds all of them, fixed ones too.
+
+    It may also have a method ``quantities(x)``, for what it derives from them: see quantity.py.
+    """
 
     @property
     def names(self) -> tuple[str, ...]: ...

@@ -10,6 +10,8 @@ import numpy as np
 
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
+from peelfit._models.decline import Decline, decline_quantities
+from peelfit._models.quantity import Quantities
 from peelfit._parameters import (
     Parameters,
     Reciprocals,
@@ -102,6 +104,24 @@ class SumOfExponentials:
 
     def level(self, values: Floats) -> float:
         return values[2 * self.n] if self.background else 0.0
+
+    def quantities(self, x: Predictors) -> Quantities:
+        """Of the bare decay, from where its amplitudes are stated: no background, no response."""
+
+        def moment(values: Floats, order: int) -> float:
+            present = values[self.amplitudes] != 0
+            amplitudes, rates = values[self.amplitudes][present], values[self.rates][present]
+            if (rates <= 0).any():
+                return math.copysign(math.inf, amplitudes[rates.argmin()])
+            return float(amplitudes @ rates ** -(order + 1))
+
+        def fall_time(values: Floats, share: float) -> float:
+            amplitudes, rates = values[self.amplitudes], values[self.rates]
+            lifetimes = 1 / np.abs(rates[rates != 0]) if rates.any() else np.ones(1)
+            decay = Decline(lambda at: np.exp(-np.outer(at, rates)) @ amplitudes, lifetimes, 0.0)
+            return decay.fall_time(share)
+
+        return decline_quantities(moment, lambda at: float(at[self.amplitudes].sum()), fall_time)
 
     def parameters(
         self, settings: Settings, *, nonnegative: bool, positive: bool, growth: bool

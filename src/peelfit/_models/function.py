@@ -12,7 +12,9 @@ import numpy as np
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._models.base import broadcast_predictors
+from peelfit._models.decline import numerical_quantities
 from peelfit._models.differences import numerical_jacobian
+from peelfit._models.quantity import Quantities
 from peelfit._parameters import Settings
 
 
@@ -119,6 +121,12 @@ class FunctionCurve:
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         return numerical_jacobian(lambda v: self.evaluate(x, v), values, self.lower, self.upper)
+
+    def quantities(self, x: Predictors) -> Quantities:
+        def evaluate(at: Floats, values: Floats) -> Floats:
+            return self.evaluate(at if isinstance(x, np.ndarray) else dict.fromkeys(x, at), values)
+
+        return numerical_quantities(evaluate, x)
 
 
 def _arguments(function: Callable[..., Any], leading: int) -> list[inspect.Parameter]:

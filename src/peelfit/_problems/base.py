@@ -1,5 +1,6 @@
 """What solvers and uncertainties ask of any fit."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,8 +9,10 @@ from typing import Self
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._models.quantity import Quantities
 from peelfit._parameters import Parameters
-from peelfit._solvers.base import Solution
+from peelfit._solvers.base import Loss, Solution
+from peelfit._solvers.minuit import minuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,24 @@ class Problem(ABC):
     @abstractmethod
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
         """The same problem for a bootstrap sample of its data, about the fit at `values`."""
+
+    def minimize_with(
+        self, residual: Loss, slopes: Callable[[Floats], Floats], start: Floats
+    ) -> Solution:
+        """The minimum of the loss plus the square of one more residual, which falls by `slopes`."""
+        return minuit(self._loss_with(residual), start, self.parameters)
+
+    def _loss_with(self, residual: Loss) -> Loss:
+        def loss(values: Floats) -> float:
+            extra = residual(values)
+            total = self.loss(values) + extra * extra
+            return math.inf if math.isnan(total) else total
+
+        return loss
+
+    def quantities(self) -> Quantities:
+        """What the model derives from the parameters, by name."""
+        return {}
 
     def penalty(self, values: Floats) -> float:
         """What the constraints add to the loss."""

@@ -1,6 +1,7 @@
 """A curve scored against points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from peelfit._data import Data, Flags, Floats
 from peelfit._models.base import Curve
+from peelfit._models.quantity import Quantities, quantities_of
 from peelfit._problems.base import Problem
-from peelfit._solvers.base import Solution
+from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._statistics.base import Noise
 
@@ -80,6 +82,20 @@ class CurveProblem(Problem):
         return least_squares(
             self.loss, self.steer, start, self.parameters, steps, plateaus=self.searched
         )
+
+    def minimize_with(
+        self, residual: Loss, slopes: Callable[[Floats], Floats], start: Floats
+    ) -> Solution:
+        def steer(values: Floats) -> tuple[Floats, Floats]:
+            residuals, jacobian = self.steer(values)
+            row = slopes(values)[self.parameters.free]
+            return np.append(residuals, residual(values)), np.vstack([jacobian, row])
+
+        loss = self._loss_with(residual)
+        return least_squares(loss, steer, start, self.parameters, self.max_steps, plateaus=True)
+
+    def quantities(self) -> Quantities:
+        return quantities_of(self.curve, self.data.x)
 
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
         return replace(self, noise=self.noise.resampled(self.expected(values), self.dof, random))

@@ -12,8 +12,8 @@ import numpy as np
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._models.base import Curve
+from peelfit._models.quadrature import Integral, graded, integrate
 from peelfit._problems.events import EventProblem
-from peelfit._solvers.quadrature import Integral, graded, integrate
 
 _PANELS = 32
 _MAX_SPIKES = 20

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from peelfit._data import Floats
 from peelfit._models.base import Curve
+from peelfit._models.quantity import Quantities, quantities_of
 from peelfit._problems.likelihood import LikelihoodProblem
 
 
@@ -13,6 +14,9 @@ class EventProblem(LikelihoodProblem):
     events: Floats  # sorted
     window: tuple[float, float]
     curve: Curve  # in events per unit of x
+
+    def quantities(self) -> Quantities:
+        return quantities_of(self.curve, self.events)
 
     @abstractmethod
     def expected_counts(self, edges: Floats, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
 from peelfit._report import tables
 from peelfit._report.blocks import Block, Cautions, Heading
+from peelfit._report.derived import DerivedRow, derived_table, find_derived
 from peelfit._report.facts import fit_facts
 from peelfit._report.html import to_fragment
 from peelfit._report.intervals import Intervals
@@ -21,9 +22,14 @@ class Extras:
 
     intervals: Intervals | None = None
     trace: bool = False
+    derived: tuple[DerivedRow, ...] | None = None
+
+    def quantities(self, record: FitRecord) -> tuple[DerivedRow, ...]:
+        return find_derived(record) if self.derived is None else self.derived
 
     def warnings(self, record: FitRecord) -> tuple[FitWarning, ...]:
-        return record.warnings + (self.intervals.warnings if self.intervals else ())
+        derived = tuple(warning for row in self.derived or () for warning in row.warnings)
+        return record.warnings + (self.intervals.warnings if self.intervals else ()) + derived
 
 
 NO_EXTRAS = Extras()
@@ -56,6 +62,8 @@ def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator
         yield tables.component_table(record, labels)
     if extras.intervals and record.free:
         yield tables.interval_table(record, labels, extras.intervals)
+    if derived := extras.quantities(record):
+        yield derived_table(derived, labels)
     if len(record.free) > 1:
         yield tables.correlation_facts(record)
     if len(record.candidates) > 1:

@@ -4,6 +4,7 @@ from typing import Any
 
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
+from peelfit._report.derived import derived_content
 from peelfit._report.export import to_json
 from peelfit._report.fit import NO_EXTRAS, Extras
 from peelfit._report.labels import NO_LABELS, Labels
@@ -43,6 +44,7 @@ def fit_content(
 ) -> dict[str, Any]:
     content = {name: getattr(record, name) for name in _MEMBERS}
     content["warnings"] = extras.warnings(record)
+    content["derived"] = derived_content(extras.quantities(record))
     if isinstance(record._problem, EventProblem):
         content["window"] = record._problem.window
     if extras.intervals:
@@ -58,7 +60,7 @@ def failure_content(reason: str, labels: Labels) -> dict[str, Any]:
     """The same keys for data that could not be fitted, so that one loop reads every group."""
     return {
         **dict.fromkeys(_MEMBERS),
-        **{name: {} for name in ("values", "errors", "noise", "options")},
+        **{name: {} for name in ("values", "errors", "derived", "noise", "options")},
         **{name: [] for name in ("free", "covariance", "correlation", "components", "candidates")},
         "converged": False,
         "warnings": [{"code": "not-fitted", "message": reason}],

@@ -65,7 +65,7 @@ def interval_table(record: FitRecord, labels: Labels, intervals: Intervals) -> T
         if numerator is not None:
             value = numerator / value if value else math.inf
         step = min((abs(end - value) for end in narrow if end != value), default=math.inf)
-        spans = (_span(ends, value, step) for ends in (narrow, intervals.ninety_five[name]))
+        spans = (describe_span(ends, value, step) for ends in (narrow, intervals.ninety_five[name]))
         rows.append((name, round_to_error(value, step), *spans, units.get(name, "")))
     header = ("Parameter", "Best", "68.3% interval", "95% interval", "Unit")
     return without_empty_columns(Table(header, rows, "<><<<", "From the profile likelihood:"))
@@ -144,7 +144,7 @@ def describe_derived(value: float, error: float) -> str:
     return with_error(value, error) if error else format_number(value, 8)
 
 
-def _span(ends: tuple[float, float], best: float, step: float) -> str:
+def describe_span(ends: tuple[float, float], best: float, step: float) -> str:
     """An end that lies much further out than the nearest one needs fewer digits."""
     low, high = (round_to_error(end, max(step, abs(end - best) / 30)) for end in ends)
     if ends[0] == -math.inf:

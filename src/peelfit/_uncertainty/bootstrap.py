@@ -9,10 +9,10 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.ordering import parameter_order
-from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
 from peelfit._progress import reported, shown_on_terminal
 from peelfit._uncertainty.base import Fit
+from peelfit._uncertainty.derived import Asked, Scope
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
 
 _MOST_SAMPLES = 1_000_000  # they would give an error to 0.07% of itself, and take up to hours
@@ -25,28 +25,39 @@ class Bootstrap:
     Attributes
     ----------
     samples
-        The fitted values by name, one for each fit that converged. Lifetimes and half-lives
-        are included.
+        The fitted values by name, one for each fit that converged. Lifetimes, half-lives and the
+        result's `derived` quantities are included.
     failed
         How many fits did not converge, and are left out.
     """
 
     samples: Mapping[str, Floats]
     failed: int
+    _problem: Problem | None = None
 
     @property
     def errors(self) -> dict[str, float]:
         """The standard deviation of each parameter's samples."""
         return {name: _deviation(column) for name, column in self.samples.items()}
 
-    def interval(self, name: str, level: float = ONE_SIGMA) -> tuple[float, float]:
-        """The central interval that holds the share `level` of the samples."""
-        if name not in self.samples:
-            raise InputError(f"the samples are of {', '.join(self.samples)}, not of {name!r}")
+    def interval(self, name: Asked, level: float = ONE_SIGMA) -> tuple[float, float]:
+        """The central interval that holds the share `level` of the samples.
+
+        `name` is a parameter, or any quantity that `Result.derive` takes.
+        """
         tail = (1 - checked_level(level)) / 2
         # No interpolation, since a lifetime may be infinite.
-        low, high = np.quantile(self.samples[name], [tail, 1 - tail], method="inverted_cdf")
+        low, high = np.quantile(self._column(name), [tail, 1 - tail], method="inverted_cdf")
         return float(low), float(high)
+
+    def _column(self, name: Asked) -> Floats:
+        if isinstance(name, str) and name in self.samples:
+            return self.samples[name]
+        scope = None if self._problem is None else Scope(self._problem)
+        if scope is None or (isinstance(name, str) and name.isidentifier() and name not in scope):
+            raise InputError(f"the samples are of {', '.join(self.samples)}, not of {name!r}")
+        table = np.column_stack([self.samples[each] for each in scope.parameters.names])
+        return _computed(scope, name, table)
 
     def __repr__(self) -> str:
         errors = ", ".join(f"{name} ± {error:.3g}" for name, error in self.errors.items())
@@ -71,7 +82,7 @@ def run_bootstrap(fit: Fit, samples: int, random: np.random.Generator) -> Bootst
         raise InputError(
             f"only {len(rows)} of the {samples} resampled fits converged: use a simpler model"
         )
-    return Bootstrap(_by_name(parameters, np.array(rows)), samples - len(rows))
+    return Bootstrap(_by_name(fit._problem, np.array(rows)), samples - len(rows), fit._problem)
 
 
 def _resample(problem: Problem, best: Floats, random: np.random.Generator) -> Problem:
@@ -84,11 +95,17 @@ def _resample(problem: Problem, best: Floats, random: np.random.Generator) -> Pr
     return replace(problem, parameters=replace(problem.parameters, constraints=constraints))
 
 
-def _by_name(parameters: Parameters, table: Floats) -> dict[str, Floats]:
+def _computed(scope: Scope, asked: Asked, table: Floats) -> Floats:
+    return np.array(list(map(scope.read(asked).value, table)))
+
+
+def _by_name(problem: Problem, table: Floats) -> dict[str, Floats]:
+    parameters, scope = problem.parameters, Scope(problem)
     columns = dict(zip(parameters.names, table.T.copy(), strict=True))
     with np.errstate(divide="ignore", over="ignore"):
         for name, (target, numerator) in parameters.reciprocals.items():
             columns[name] = numerator / columns[target]
+    columns |= {name: _computed(scope, name, table) for name in scope.reported}
     for column in columns.values():
         column.flags.writeable = False
     return columns

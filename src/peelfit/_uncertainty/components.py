@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from peelfit._data import Floats
+from peelfit._data import Floats, Indices
 from peelfit._exponentials.ordering import speed_order
 from peelfit._parameters import Parameters
 from peelfit._problems.base import Problem
@@ -43,12 +43,15 @@ class Components:
             for (a, j), (b, k) in pairwise(zip(self.amplitudes, self.rates, strict=True))
         )
 
-    def sort(self, values: Floats) -> Floats:
-        order = speed_order(values[self.rates].tolist())
-        ordered = values.copy()
+    def order(self, values: Floats) -> Indices:
+        """The places of the parameters that put the components fastest first."""
+        order, places = speed_order(values[self.rates].tolist()), np.arange(len(values))
         for indices in (self.amplitudes, self.rates):
-            ordered[indices] = values[indices][order]
-        return ordered
+            places[indices] = places[indices][order]
+        return places
+
+    def sort(self, values: Floats) -> Floats:
+        return values[self.order(values)]
 
     def hold(self, parameters: Parameters, index: int, value: float) -> Parameters:
         """Fix a parameter. If it is a rate, faster ones stay faster and slower ones slower."""

@@ -5,11 +5,10 @@ elsewhere, so a secant search on it needs two or three minimisations.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from peelfit._data import Floats
 from peelfit._solvers.base import Solution
-from peelfit._uncertainty.ridge import Ridge
 
 _TOLERANCE = 2e-3  # of the last secant step; the error that it leaves is of second order
 _NEAR = 0.02  # how close to 1 a height must be before the secant is believed
@@ -19,9 +18,21 @@ _HORIZON = 1e12  # in first steps
 _MAX_PROBES = 120
 
 
+class Profile(Protocol):
+    """The least loss at each value of the parameter at `index`."""
+
+    index: int
+
+    @property
+    def bounds(self) -> tuple[float, float]: ...
+
+    def at(self, value: float, start: Floats) -> Solution: ...
+
+
 class End(NamedTuple):
     value: float
     reliable: bool = True
+    inside: Floats | None = None  # all the values, at the furthest point found within the interval
 
 
 class _Probe(NamedTuple):
@@ -34,13 +45,12 @@ class Walk:
     """`slope` is how all the parameters move as the walk advances by one unit."""
 
     def __init__(
-        self, ridge: Ridge, centre: Solution, slope: Floats, rise: float, step: float
+        self, ridge: Profile, centre: Solution, slope: Floats, rise: float, step: float
     ) -> None:
         self.ridge, self.centre, self.slope, self.rise = ridge, centre, slope, rise
         self.origin = float(centre.values[ridge.index])
         self.sign = float(slope[ridge.index])
-        parameters = ridge.problem.parameters
-        self.bound = float((parameters.upper if self.sign > 0 else parameters.lower)[ridge.index])
+        self.bound = ridge.bounds[self.sign > 0]
         self.reach = abs(self.bound - self.origin)
         self.step, self.far = step, min(step, abs(self.origin) or step)
         self.inside = _Probe(0.0, 0.0, centre)
@@ -49,6 +59,9 @@ class Walk:
 
     def find_end(self) -> End:
         """The crossing, the edge of the model's validity, or the bound, which may be infinite."""
+        return self._walk()._replace(inside=self.inside.solution.values)
+
+    def _walk(self) -> End:
         distance, last = min(self.step, self.reach), self.inside
         horizon = _HORIZON * max(self.step, abs(self.origin))
         for count in range(_MAX_PROBES):
@@ -58,6 +71,7 @@ class Walk:
             estimate, last = _secant(last, probe), probe
             settled = abs(estimate - distance) <= _TOLERANCE * self._scale(distance)
             if settled and abs(probe.height - 1) < _NEAR:
+                self.inside = probe
                 return self._end(estimate, probe)
             self._record(probe)
             if self._at_jump() and (end := self._cross_jump()):

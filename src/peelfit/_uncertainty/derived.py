@@ -1,19 +1,27 @@
 """Quantities that are computed from the fitted parameters."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._models.decline import FALL_TIMES
 from peelfit._models.differences import numerical_jacobian
 from peelfit._models.formula import parse_formula
 from peelfit._models.function import UserFunction
-from peelfit._parameters import Parameters, Settings
+from peelfit._models.quantity import Quantity
+from peelfit._parameters import Settings
+from peelfit._problems.base import Problem
 from peelfit._uncertainty.base import Fit, full_covariance
 from peelfit._uncertainty.propagation import propagate
+
+Asked: TypeAlias = str | Callable[..., float]
+
+_NAMES_SHOWN = 40  # a joint fit may have thousands
 
 
 class Derived(NamedTuple):
@@ -21,61 +29,147 @@ class Derived(NamedTuple):
     error: float
 
 
-def derive(fit: Fit, quantity: str | Callable[..., float]) -> Derived:
-    parameters, values = fit._problem.parameters, fit._solution.values
-    if isinstance(quantity, str):
-        value, gradient = _by_formula(quantity, parameters, values)
-    elif callable(quantity):
-        value, gradient = _by_function(quantity, parameters, values)
-    else:
-        raise InputError(f"the quantity must be a formula or a function, not {quantity!r:.40}")
-    if math.isnan(value):
-        raise InputError(f"the quantity is NaN at {parameters.describe(values)}")
+@dataclass(frozen=True)
+class Derivation:
+    """A quantity as a function of all the parameters of one problem."""
+
+    value: Callable[[Floats], float]
+    gradient: Callable[[Floats], Floats]
+    unit: str = ""
+
+
+class Scope:
+    """The names that a quantity may use: parameters, their second names, and what the curve offers.
+
+    A parameter comes first, so that a formula may have an `area` of its own.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.parameters, self.offered = problem.parameters, problem.quantities()
+        self.own = {*self.parameters.names, *self.parameters.reciprocals}
+        self.defined: dict[str, Derivation] = {}
+
+    @property
+    def reported(self) -> list[str]:
+        return [name for name, its in self.offered.items() if its.reported and name not in self.own]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.own or name in self.defined or name in self.offered
+
+    def define(self, name: str, formula: str) -> None:
+        """Later formulas may use the name."""
+        if name in self.own and name != formula:
+            raise InputError(f"{name} is a parameter already: give the quantity another name")
+        self.defined[name] = self.read(formula)
+
+    def read(self, asked: Asked) -> Derivation:
+        if isinstance(asked, str):
+            return self._named(asked) if asked in self else self._formula(asked)
+        if callable(asked):
+            return self._function(asked)
+        raise InputError(f"the quantity must be a formula or a function, not {asked!r:.40}")
+
+    def _named(self, name: str) -> Derivation:
+        if name in self.own:
+            return self._parameter(*self.parameters.locate(name, "the quantity"))
+        if name in self.defined:
+            return self.defined[name]
+        if name in self.offered:
+            return self._offered(self.offered[name])
+        usual = [n for n in self.offered if n.split("[")[0] not in FALL_TIMES.keys() - {"DT50"}]
+        names = [*self.parameters.names, *self.parameters.reciprocals, *self.defined, *usual]
+        listed = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+        others = ", or DT with another percentage" * ("DT50" in names[-1:])
+        raise InputError(f"the quantity uses {name!r:.60}, but the names are {listed}{others}")
+
+    def _parameter(self, index: int, numerator: float | None) -> Derivation:
+        @np.errstate(all="ignore")
+        def value(values: Floats) -> float:
+            return float(values[index] if numerator is None else numerator / values[index])
+
+        @np.errstate(all="ignore")
+        def gradient(values: Floats) -> Floats:
+            slopes = np.zeros(len(values))
+            slopes[index] = 1.0 if numerator is None else -value(values) / values[index]
+            return slopes
+
+        return Derivation(value, gradient)
+
+    def _offered(self, quantity: Quantity) -> Derivation:
+        places = slice(None) if quantity.places is None else quantity.places
+        lower, upper = self.parameters.lower[places], self.parameters.upper[places]
+
+        @np.errstate(all="ignore")
+        def compute(own: Floats) -> Floats:
+            return np.array([quantity.compute(own)])
+
+        def gradient(values: Floats) -> Floats:
+            slopes = np.zeros(len(values))
+            slopes[places] = numerical_jacobian(compute, values[places], lower, upper)[0]
+            return slopes
+
+        return Derivation(lambda values: float(compute(values[places])[0]), gradient, quantity.unit)
+
+    def _formula(self, text: str) -> Derivation:
+        formula = parse_formula(text, labelled=True)
+        parts = {name: self._named(name) for name in formula.symbols}
+
+        def gradient(values: Floats) -> Floats:
+            slopes = formula.differentiate(_values_of(parts, values), formula.symbols)[1]
+            total = np.zeros(len(values))
+            with np.errstate(all="ignore"):
+                for slope, part in zip(slopes, parts.values(), strict=True):
+                    inner = part.gradient(values)
+                    total += np.where(inner == 0, 0.0, slope * inner)
+            return total
+
+        return Derivation(lambda at: float(formula.evaluate(_values_of(parts, at))), gradient)
+
+    def _function(self, given: Callable[..., float]) -> Derivation:
+        parameters = self.parameters
+        offered = Settings(start=dict.fromkeys(parameters.names, 0.0))
+        function = UserFunction.inspect(given, offered, leading=0)
+        wanted = (name for name in function.names if name in self or name not in function.defaults)
+        parts = {name: self._named(name) for name in wanted}
+
+        def evaluate(values: Floats) -> Floats:
+            known = function.defaults | _values_of(parts, values)
+            arguments = np.array([known[name] for name in function.names])
+            result = function(arguments)
+            if result.size != 1:
+                what = f"returned the shape {result.shape}"
+                raise function.fault(what, arguments, "it must return one number")
+            return result.ravel()
+
+        return Derivation(
+            lambda at: float(evaluate(at)[0]),
+            lambda at: numerical_jacobian(evaluate, at, parameters.lower, parameters.upper)[0],
+        )
+
+
+def derive(fit: Fit, asked: Asked) -> Derived:
+    found = estimate(fit, Scope(fit._problem).read(asked))
+    if math.isnan(found.value):
+        raise InputError(
+            f"the quantity is NaN at {fit._problem.parameters.describe(fit._solution.values)}"
+        )
+    return found
+
+
+def reported_quantities(fit: Fit) -> dict[str, Derived]:
+    scope = Scope(fit._problem)
+    return {name: estimate(fit, scope.read(name)) for name in scope.reported}
+
+
+def estimate(fit: Fit, derivation: Derivation) -> Derived:
+    values = fit._solution.values
+    value = derivation.value(values)
+    if not math.isfinite(value):
+        return Derived(value, math.inf)
+    gradient = derivation.gradient(values)
     error = float(propagate(gradient[np.newaxis], full_covariance(fit))[0])
     return Derived(value, math.inf if math.isnan(error) else error)
 
 
-def _by_formula(text: str, parameters: Parameters, values: Floats) -> tuple[float, Floats]:
-    formula = parse_formula(text)
-    names = tuple(formula.symbols)
-    arguments = _arguments(names, parameters, values)
-    value, slopes = formula.differentiate(dict(zip(names, arguments, strict=True)), names)
-    gradient = np.zeros(len(values))
-    for name, argument, slope in zip(names, arguments, slopes, strict=True):
-        index, numerator = parameters.locate(name, "the quantity")
-        with np.errstate(all="ignore"):
-            gradient[index] += slope if numerator is None else -slope * argument / values[index]
-    return float(value), gradient
-
-
-def _by_function(
-    quantity: Callable[..., float], parameters: Parameters, values: Floats
-) -> tuple[float, Floats]:
-    offered = Settings(start=dict.fromkeys(parameters.names, 0.0))
-    function = UserFunction.inspect(quantity, offered, leading=0)
-
-    def evaluate(trial: Floats) -> Floats:
-        arguments = _arguments(function.names, parameters, trial, function.defaults)
-        result = function(arguments)
-        if result.size != 1:
-            what = f"returned the shape {result.shape}"
-            raise function.fault(what, arguments, "it must return one number")
-        return result.ravel()
-
-    value = float(evaluate(values)[0])
-    return value, numerical_jacobian(evaluate, values, parameters.lower, parameters.upper)[0]
-
-
-def _arguments(
-    names: tuple[str, ...],
-    parameters: Parameters,
-    values: Floats,
-    defaults: dict[str, float] | None = None,
-) -> Floats:
-    known = dict(zip(parameters.names, values, strict=True))
-    with np.errstate(all="ignore"):
-        known |= {name: top / known[of] for name, (of, top) in parameters.reciprocals.items()}
-    scope = (defaults or {}) | known
-    if unknown := [name for name in names if name not in scope]:
-        raise InputError(f"the quantity uses {unknown[0]!r}, but the names are {', '.join(known)}")
-    return np.array([scope[name] for name in names])
+def _values_of(parts: Mapping[str, Derivation], values: Floats) -> dict[str, float]:
+    return {name: part.value(values) for name, part in parts.items()}

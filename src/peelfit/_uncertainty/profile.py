@@ -61,8 +61,7 @@ def find_ends(
     ridge: Ridge, centre: Solution, covariance: Floats, factor: float, variance: float
 ) -> tuple[End, End]:
     """Where the loss has risen from `centre` by `variance` times `factor` squared."""
-    index, parameters = ridge.index, ridge.problem.parameters
-    low, high = float(parameters.lower[index]), float(parameters.upper[index])
+    index, (low, high) = ridge.index, ridge.bounds
     rise = factor**2 * variance
     if low == high or not rise + centre.loss < math.inf:
         return End(low), End(high)
@@ -70,7 +69,7 @@ def find_ends(
     slope = np.zeros(len(covariance))
     if 0 <= spread < math.inf:
         step = factor * math.sqrt(spread)
-        if step == 0 or _is_exact(centre.values, covariance):
+        if step == 0 or is_exact(centre.values, covariance):
             return End(max(value - step, low)), End(min(value + step, high))
         slope = np.where(np.isfinite(covariance[index]), covariance[index], 0.0) / spread
         step = min(step, ridge.components.longest_step(centre.values, index))
@@ -116,7 +115,7 @@ def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iter
         )
 
 
-def _is_exact(values: Floats, covariance: Floats) -> bool:
+def is_exact(values: Floats, covariance: Floats) -> bool:
     """Whether the data have no noise to speak of. The error matrix is then all there is to say."""
     pairs = zip(values.tolist(), covariance.diagonal().tolist(), strict=True)
     sharp = [math.sqrt(abs(spread)) < _ROUNDING * abs(value) for value, spread in pairs if spread]

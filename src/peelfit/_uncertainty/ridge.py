@@ -17,6 +17,11 @@ class Ridge:
     lowest: Solution  # of all the points seen
     reduced: Floats | None = None  # a fit without a component that the data barely need
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        parameters = self.problem.parameters
+        return float(parameters.lower[self.index]), float(parameters.upper[self.index])
+
     def at(self, value: float, start: Floats) -> Solution:
         """The minimum over the other parameters, from `start`."""
         held = self.components.hold(self.problem.parameters, self.index, value)

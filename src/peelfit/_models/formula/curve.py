@@ -11,8 +11,10 @@ import numpy as np
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._models.base import broadcast_predictors
+from peelfit._models.decline import numerical_quantities
 from peelfit._models.formula.expression import Expression
 from peelfit._models.formula.parser import parse_formula
+from peelfit._models.quantity import Quantities
 
 _LEFT_SIDE = re.compile(r"\A\s*[^\W\d]\w*(?:\([xt]\))?\s*=")  # y = or N(t) =, but not log(y) =
 _CELLS = 1 << 22  # intermediate values held at once: a long formula runs over the points in blocks
@@ -65,6 +67,11 @@ class FormulaCurve:
         for rows, scope in blocks:
             result[rows] = self.expression.differentiate(scope, self.names)[1].T
         return result.reshape(*shape, len(values))
+
+    def quantities(self, x: Predictors) -> Quantities:
+        if len(self.predictors) != 1:
+            return {}
+        return numerical_quantities(self.evaluate, self._columns(x)[0])
 
     def _blocks(
         self, x: Predictors, values: Floats

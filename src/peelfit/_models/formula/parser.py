@@ -25,11 +25,16 @@ _BRACKETS = {"(": ")", "[": "]"}
 
 
 def parse_formula(
-    text: str, *, functions: Mapping[str, Operation] | None = None, ignore_case: bool = False
+    text: str,
+    *,
+    functions: Mapping[str, Operation] | None = None,
+    ignore_case: bool = False,
+    labelled: bool = False,
 ) -> Expression:
     """Parse `text`, or raise InputError. With `ignore_case`, the symbols come in lower case.
 
-    A name is a function only before a bracket, so `gamma` can be a parameter too.
+    A name is a function only before a bracket, so `gamma` can be a parameter too. With
+    `labelled`, a name may end in a label in square brackets, such as k1[cold].
 
     >>> formula = parse_formula("a*x^2")
     >>> formula.symbols
@@ -38,7 +43,8 @@ def parse_formula(
     (array([ 3., 12.]), array([[1., 4.]]))
     """
     known = FUNCTIONS | {name.lower(): value for name, value in (functions or {}).items()}
-    return Expression(text, _Parser(text, known, ignore_case).parse())
+    tokens = tokenize(text, known.keys() - {"gamma"} if labelled else None)  # a usual parameter
+    return Expression(text, _Parser(text, tokens, known, ignore_case).parse())
 
 
 def define_function(arguments: Sequence[str], text: str) -> Operation:
@@ -60,9 +66,11 @@ def define_function(arguments: Sequence[str], text: str) -> Operation:
 class _Parser:
     """Each rule returns the place of its result among the nodes."""
 
-    def __init__(self, text: str, functions: Mapping[str, Operation], ignore_case: bool) -> None:
+    def __init__(
+        self, text: str, tokens: list[Token], functions: Mapping[str, Operation], ignore_case: bool
+    ) -> None:
         self.text, self.functions, self.ignore_case = text, functions, ignore_case
-        self.tokens = tokenize(text)[::-1]
+        self.tokens = tokens[::-1]
         self.places: dict[Node, int] = {}
         self.depth = 0
 

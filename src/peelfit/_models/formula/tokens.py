@@ -1,6 +1,7 @@
 """Cutting a formula into numbers, names and signs, each with its place."""
 
 import re
+from collections.abc import Container
 from typing import NamedTuple
 
 from peelfit._errors import InputError
@@ -15,6 +16,7 @@ _TOKEN = re.compile(
     | (?P<sign>\*\*|[-+*/^()\[\],\N{{MINUS SIGN}}\N{{MULTIPLICATION SIGN}}\N{{MIDDLE DOT}}])""",
     re.VERBOSE,
 )
+_LABEL = re.compile(r"\[[^\[\]]*\]")
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "-**")
 _HINTS = {
     "=": "give the right-hand side alone",
@@ -30,7 +32,8 @@ class Token(NamedTuple):
     place: int
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str, functions: Container[str] | None = None) -> list[Token]:
+    """Given the `functions`, any other name takes in a label that follows it, as k1[cold] does."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters: the limit is {MAX_LENGTH:,}")
     tokens, place = [], 0
@@ -40,6 +43,11 @@ def tokenize(text: str) -> list[Token]:
             hint = _HINTS.get(text[place], "")
             raise fault(text, place, f"{text[place]!r} is not allowed", hint)
         kind = match.lastgroup
+        label = _LABEL.match(text, match.end()) if kind == "name" else None
+        if label and functions is not None and match[kind].lower() not in functions:
+            tokens.append(Token(kind, match[kind] + label[0], place))
+            place = label.end()
+            continue
         if kind != "space":
             tokens.append(Token(kind, match[kind].translate(_PLAIN_SIGNS), place))
         place = match.end()

@@ -1,0 +1,41 @@
+"""Named quantities that a curve computes from its parameters, such as an area or a clearance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
+
+from peelfit._data import Floats, Indices, Predictors
+from peelfit._models.formula import parse_formula
+
+
+@dataclass(frozen=True)
+class Quantity:
+    compute: Callable[[Floats], float]  # from all the curve's values: NaN where it has no meaning
+    unit: str = ""  # in terms of the data's own: {x}, {y}, and {rate} for 1/x
+    reported: bool = False  # whether every report shows it, and not only on request
+    places: Indices | None = None  # of the curve's values among those of a larger problem
+
+    @classmethod
+    def of(
+        cls, formula: str, names: Sequence[str], unit: str = "", *, reported: bool = False
+    ) -> Self:
+        """A quantity written as a formula of the curve's parameters, which are `names`."""
+        expression = parse_formula(formula)
+
+        def compute(values: Floats) -> float:
+            return float(expression.evaluate(dict(zip(names, values, strict=True))))
+
+        return cls(compute, unit, reported)
+
+    def within(self, places: Indices) -> Self:
+        """The same quantity for a problem that holds this one's parameters at `places`."""
+        return replace(self, places=places if self.places is None else places[self.places])
+
+
+Quantities: TypeAlias = Mapping[str, Quantity]
+
+
+def quantities_of(curve: object, x: Predictors) -> Quantities:
+    """What a curve offers through its method ``quantities(x)``, which it need not have."""
+    offer = getattr(curve, "quantities", None)
+    return {} if offer is None else offer(x)
