@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, as_predictors
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Terms, list_components
+from peelfit._exponentials.diagnosis import Sampling, Terms, list_components
 from peelfit._exponentials.summary import Candidate, Component
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
@@ -61,16 +61,20 @@ class FitRecord:
     _problem: Problem
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
-    _cautions: tuple[FitWarning, ...]  # all the warnings but those of `_goodness`
+    _sampling: Sampling | None = None  # what x can show of those terms
+    _cautions: tuple[FitWarning, ...]  # the warnings that cost nothing to find
     _goodness: Goodness | Callable[[], Goodness]  # deferred where it would slow a quick fit
+    # Adds to the warnings so far those that take further fits, once somebody asks for them.
+    _review: Callable[["FitRecord", list[FitWarning]], Sequence[FitWarning]] | None = None
 
     @cached_property
     def _examined(self) -> Goodness:
         return self._goodness() if callable(self._goodness) else self._goodness
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
-        return (*self._cautions, *self._examined.warnings)
+        found = [*self._cautions, *self._examined.warnings]
+        return tuple(self._review(self, found) if self._review else found)
 
     @property
     def p_value(self) -> float | None:

@@ -104,3 +104,26 @@ def test_many_small_counts_raise_no_false_alarm():
     counts = np.random.default_rng(0).poisson(4 * np.exp(-t / 5) + 1)
     assert not pf.fit(t, counts, pf.Exponentials(1, background=True), statistic="poisson").warnings
     assert "residual-structure" in codes(pf.fit(t, counts + (t % 2 < 1), ONE, statistic="poisson"))
+
+
+def test_every_oral_dose_of_theophylline_has_a_rise_and_a_decay(shared_data):
+    table = np.loadtxt(
+        shared_data / "measured/pk/Theoph.csv", delimiter=",", skiprows=1, quotechar='"'
+    )
+    for subject in range(1, 13):
+        rows = table[table[:, 0] == subject]
+        rise, decay = pf.fit(rows[:, 3], rows[:, 4]).components
+        assert rise.amplitude < 0 < decay.amplitude
+        assert 0.05 < decay.rate < 0.11  # the range of R's SSfol over the subjects
+
+
+def test_a_rise_that_is_over_by_the_second_sample_is_kept_and_stated_as_a_limit():
+    t = np.arange(12.0)
+    y = np.random.default_rng(3).normal(10 * (np.exp(-0.15 * t) - np.exp(-8 * t)), 0.4)
+    result = pf.fit(t, y)
+    assert len(result.components) == 2
+    assert abs(result.values["k2"] - 0.15) < 2 * result.errors["k2"]
+    (message,) = (each.message for each in result.warnings if each.code == "rate-out-of-range")
+    low, high = result.interval("k1", 0.95)
+    assert (low < 8, high) == (True, np.inf)
+    assert f"k1 > {low:.3g}" in message

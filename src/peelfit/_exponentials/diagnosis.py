@@ -1,7 +1,7 @@
 """Components with their errors, and what is doubtful about them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -126,12 +126,30 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
     return shares
 
 
-def count_unresolved(terms: Terms, sampling: Sampling) -> int:
+def count_unresolved(terms: Terms, sampling: Sampling, but: Collection[int] = ()) -> int:
     """How many rates the data leave open, cannot see, or cannot tell from the next."""
-    every = range(len(terms.rates))
+    every = [j for j in range(len(terms.rates)) if j not in but]
     vague = sum(terms.error_of(j, 0.0, 1.0) > abs(terms.rates[j]) for j in every)
     unseen = sum(d in (_TOO_FAST, _TOO_SLOW) for j in every for d in _doubts(terms, j, sampling))
-    return max(vague, unseen, len(_merged_pairs(terms)))
+    merged = sum(fast in every and slow in every for fast, slow in _merged_pairs(terms))
+    return max(vague, unseen, merged)
+
+
+def one_sided(terms: Terms, sampling: Sampling) -> list[int]:
+    """The fastest component if it may be any faster, and the slowest if it may be any slower."""
+    found = []
+    for j, doubt, neighbours in (
+        (terms.order[0], _TOO_FAST, terms.order[1:2]),
+        (terms.order[-1], _TOO_SLOW, terms.order[-2:-1]),
+    ):
+        rate = terms.rates[j]
+        if any(_close(rate, terms.rates[other]) for other in neighbours):
+            continue
+        beyond = rate * sampling.first_gap > 1 if doubt is _TOO_FAST else rate * sampling.span < 1
+        vague = beyond and SIGNIFICANT * terms.error_of(j, 0.0, 1.0) > rate >= 0
+        if j not in found and (vague or doubt in _doubts(terms, j, sampling)):
+            found.append(j)
+    return found
 
 
 def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:
@@ -169,10 +187,17 @@ def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
         error = terms.error((terms.places[fast][1], 1.0), (terms.places[slow][1], -1.0))
         gap = terms.rates[fast] - terms.rates[slow]
         # The curve depends on the square of a small gap, which halves its true significance.
-        close = gap < abs(terms.rates[fast] + terms.rates[slow]) / 2
-        if gap <= SIGNIFICANT * error * (2 if close else 1):
+        close = _close(terms.rates[fast], terms.rates[slow])
+        # Twins whose huge amplitudes cancel have a gap whose error is lost in rounding.
+        twins = close and gap and terms.error_of(fast, 1.0, 0.0) == math.inf
+        if twins or gap <= SIGNIFICANT * error * (2 if close else 1):
             pairs.append((fast, slow))
     return pairs
+
+
+def _close(rate: float, other: float) -> bool:
+    """Within a factor of 3."""
+    return abs(rate - other) < abs(rate + other) / 2
 
 
 def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:

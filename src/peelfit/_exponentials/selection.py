@@ -16,6 +16,9 @@ _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow fa
 # many components in 0.3% of its curves.
 _GROWTH_PENALTY = 2.0  # on top of the gain that a growing term needs: it only breaks near-ties
 _UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two more parameters
+# A rate that is bounded on one side still belongs to a term that is there. With the charge for
+# its two parameters it must gain 11, which a stray first point does once in a thousand curves.
+_ONE_SIDED_PENALTY = 2.0
 PATIENCE = 3  # successive n whose fits are all meaningless
 _CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
 _STRUCTURED = 4.0  # standard deviations of serial correlation
@@ -33,6 +36,7 @@ class Trial(NamedTuple, Generic[Fit]):
     unresolved: int = 0  # rates that the data leave open
     structure: float = 0.0  # serial correlation of its residuals, in standard deviations
     noise_excess: float = 1.0  # of its noisiest stretch over the mean, where weights are equal
+    one_sided: int = 0  # of the unresolved rates, those that the data bound on one side
 
 
 class Choice(NamedTuple, Generic[Fit]):
@@ -108,11 +112,11 @@ def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[f
     penalties = []
     for trial in trials:
         # With no errors given, an unresolved term is likelier still to be a few noisy points.
-        doubts = trial.unresolved + (trial.unresolved > 0 and not evidence.absolute)
+        doubts = trial.unresolved - trial.one_sided
+        doubts += doubts > 0 and not evidence.absolute
         out = _meaningless(trial) and (sound or trial.n > fewest)
-        penalties.append(
-            math.inf if out else _GROWTH_PENALTY * trial.grows + _UNRESOLVED_PENALTY * doubts
-        )
+        penalty = _GROWTH_PENALTY * trial.grows + _ONE_SIDED_PENALTY * trial.one_sided
+        penalties.append(math.inf if out else penalty + _UNRESOLVED_PENALTY * doubts)
     return penalties
 
 

@@ -14,6 +14,7 @@ from peelfit._exponentials.diagnosis import (
     Terms,
     check_components,
     count_unresolved,
+    one_sided,
 )
 from peelfit._exponentials.engine import Minimum
 from peelfit._exponentials.ordering import in_order
@@ -36,7 +37,7 @@ from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
-from peelfit._uncertainty.goodness import noise_excess
+from peelfit._uncertainty.goodness import noise_excess, starts_noisy
 
 
 def fit_exponentials(
@@ -56,6 +57,7 @@ def fit_exponentials(
         solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
+    sampling = _sampling(problem, solver)
     return summarize(
         problem,
         solution,
@@ -63,11 +65,12 @@ def fit_exponentials(
         method=method_name(method),
         warnings=[
             *check_response(irf, problem, solution, covariance),
-            *check_components(terms, _sampling(problem, solver)),
+            *check_components(terms, sampling),
             *choice.warnings,
         ],
         origin=_origin(problem),
         _terms=terms,
+        _sampling=sampling,
         candidates=choice.candidates,
         **facts,
     )
@@ -121,10 +124,15 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
     problem, solution = solved.problem, solved.solution
     if solution.loss == math.inf or solved.overflowed:
         return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
-    excess = 1.0
+    excess, residuals = 1.0, np.empty(0)
     if not problem.noise.absolute:
-        excess = noise_excess(ordered_residuals(problem, problem.expected(solution.values)))
+        residuals = ordered_residuals(problem, problem.expected(solution.values))
+        excess = noise_excess(residuals)
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
+    sampling = _sampling(problem, solver)
+    unresolved = count_unresolved(terms, sampling)
+    # Where the first points are the noisiest, a term that only they show proves nothing.
+    limits = one_sided(terms, sampling) if unresolved and not starts_noisy(residuals) else []
     return Trial(
         n,
         background,
@@ -133,9 +141,10 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         problem.dof,
         solved,
         grows=min(terms.rates) < 0,
-        unresolved=count_unresolved(terms, _sampling(problem, solver)),
+        unresolved=unresolved,
         structure=solved.structure,
         noise_excess=excess,
+        one_sided=unresolved - count_unresolved(terms, sampling, but=limits) if limits else 0,
     )
 
 

@@ -12,6 +12,7 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._fitting.checks import check_residuals
+from peelfit._fitting.review import review
 from peelfit._parameters import Parameters, Role
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
@@ -71,6 +72,7 @@ def summarize(
         dof=problem.dof,
         # A user's function may not give the same curve later, so it is examined at once.
         _goodness=examine if isinstance(problem, ExponentialProblem) else examine(),
+        _review=review,
         **facts,
     )
 

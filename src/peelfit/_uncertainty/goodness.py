@@ -9,6 +9,7 @@ from peelfit._data import Floats
 _EXACT_RUNS_LIMIT = 40  # points; above it the normal approximation is good
 _POOL = 5.0
 _STRETCHES, _SHORTEST_STRETCH = 16, 10
+_NOISY_START = 2.5  # times the mean variance: five points reach it by chance in 3% of curves
 
 
 def chi_square_probability(chi_square: float, dof: int) -> float:
@@ -86,6 +87,12 @@ def noise_excess(residuals: Floats) -> float:
     excess = max(listed) * count / (sum(listed) or 1.0)
     # About 3.7 standard deviations on the cube-root scale, where chi-square is nearly normal.
     return excess if excess > max((1 + 2.1 / math.sqrt(length)) ** 3, 2.0) else 1.0
+
+
+def starts_noisy(residuals: Floats) -> bool:
+    """Whether the first eighth of the residuals, and at least five, scatter more than the rest."""
+    early = residuals[: max(len(residuals) // 8, 5)]
+    return bool(early @ early * len(residuals) > _NOISY_START * len(early) * residuals @ residuals)
 
 
 def _orders(runs: int, high: int, low: int) -> int:

@@ -1,0 +1,39 @@
+"""A rate that the data bound on one side only is stated as a limit."""
+
+import math
+
+from peelfit._errors import FitWarning
+from peelfit._exponentials.diagnosis import one_sided
+from peelfit._record import FitRecord
+from peelfit._uncertainty.profile import profile_interval
+
+_CODE = "rate-out-of-range"
+_LEVEL = 0.95
+
+
+def state_limits(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
+    """Add each limit to the warning about its rate, or as a warning of its own."""
+    terms, sampling = record._terms, record._sampling
+    if terms is None or sampling is None or not found:
+        return found
+    limits = " ".join(filter(None, (_limit(record, j) for j in one_sided(terms, sampling))))
+    if not limits:
+        return found
+    for place, warning in enumerate(found):
+        if warning.code == _CODE:
+            stated = FitWarning(_CODE, f"{warning.message} {limits}")
+            return [*found[:place], stated, *found[place + 1 :]]
+    return [*found, FitWarning(_CODE, limits)]
+
+
+def _limit(record: FitRecord, component: int) -> str:
+    parameters = record._problem.parameters
+    name = parameters.names[parameters.components[component][1]]
+    low, high, _ = profile_interval(record, name, _LEVEL)
+    if low > 0 and high == math.inf:
+        limit = f"{name} > {low:.3g}, a lifetime under {1 / low:.3g}"
+    elif low <= 0 < high < math.inf:
+        limit = f"{name} < {high:.3g}, a lifetime over {1 / high:.3g}"
+    else:
+        return ""
+    return f"The data bound {name} on one side only, so quote a limit: {limit} ({_LEVEL:.0%})."
