@@ -62,6 +62,7 @@ def text(piece, times, after=""):
         (text("1\n", limits.MAX_LINES + 1), "more lines than the limit"),
         (text("1,", 2 * limits.MAX_COLUMNS), "more columns than the limit"),
         (text("1,2\n", 2000, "1,2" + "," * 90_000 + "x"), "more cells than the limit"),
+        (text("1," * 9 + "1\n", limits.MAX_CELLS // 10 + 1), "more cells than the limit"),
         (packed, "unpacks to more than the limit"),
         (far_cell, "spans more than the limit"),
         (repeated_cell, "spans more than the limit"),

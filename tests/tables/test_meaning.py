@@ -51,9 +51,11 @@ def says(selected, words):
         (",Unnamed: 0,Unnamed: 0.1,delay,signal", (N - 1, N - 1, N * 3, T, Y), T),
         ("No.,pause (s),signal", (N, T, Y), T),
         ("Time,Temperature,Humidity", (T, Y, HELD), T),
+        ("U,Time", (Y, [f"0:00:{t:02.0f}" for t in T]), T),
         # A time may be what is measured.
         ("concentration,lifetime (ns)", (T, Y), T),
         ("concentration,time (s)", (EVEN, Y), EVEN),
+        ("dose,response,date", (T, Y, [f"2024-03-0{n}" for n in N]), T),
         ("tau (ms),echo time", (T, Y), T),
     ],
 )
@@ -68,6 +70,7 @@ def test_x_is_the_time_and_y_the_signal(header, content, x):
         ("signal,tau (ms)", (Y, T), "-x 2 -y 1 or -x 1 -y 2"),
         ("dose,time", (T, Y), r"column 1 \(dose\) or column 2 \(time\)"),
         ("time,temp,signal", (T, HELD, Y), r"within two degrees.* column 3 \(signal\)"),
+        ("CH1,CH2", (Y, 2 * Y), "looks like a signal"),
         ("time,cycle", (T, N), "only numbers the rows"),
     ],
 )

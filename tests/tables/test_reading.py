@@ -265,3 +265,11 @@ def test_a_matrix_has_no_gaps_and_a_limit():
         read_matrix(b"4,1,0\n1,,0\n0,0,1\n")
     with pytest.raises(pf.InputError, match="limit of 2 rows"):
         read_matrix(b"4,1,0\n1,2,0\n0,0,1\n", max_rows=2)
+
+
+def test_a_wide_table_is_read_as_a_narrow_one_is():
+    cells = np.random.default_rng(0).normal(size=(6, 3000)).round(4).astype(str)
+    cells[2, 5], cells[3, 7] = "<LOQ", "1.5D3"
+    table = pf.read("\n".join(map(",".join, cells)).encode())
+    cells[2, 5], cells[3, 7] = "nan", "1500"
+    np.testing.assert_array_equal([each.values for each in table.columns], cells.astype(float).T)

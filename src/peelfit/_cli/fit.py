@@ -23,6 +23,7 @@ from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import Record
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import DATA_OPTIONS
+from peelfit._progress import reported
 from peelfit._record import FitRecord
 from peelfit._report.groups import Group
 from peelfit._report.labels import Labels
@@ -80,7 +81,7 @@ def command(
     label = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)
     if columns.by is None:
         return present(run(curves[0]), label(curves[0]), outputs)
-    groups = [_fit_group(curve, run, label(curve), outputs) for curve in curves]
+    groups = [_fit_group(curve, run, label(curve), outputs) for curve in reported(curves, "groups")]
     _announce_failures(groups)
     return present_groups(Path(curves[0].source).name, groups, outputs)
 

@@ -1,13 +1,13 @@
 """One map of the fits to many groups, or to the wells of a plate."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._problems.separable import SeparableProblem
 from peelfit._progress import reported
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
@@ -23,7 +23,6 @@ Fits = Sequence[tuple[FitRecord | str, Labels]]
 
 _MOST_PANELS = 25  # more make a picture that is slow to draw and too large to take in
 _LARGEST_ERROR = 0.5  # as a share of the value, beyond which its colour would mislead
-_RATE_NAME = re.compile(r"k|tau|lifetime|rate|half_life|[tT][12]?$")
 
 
 def needs_map(names: Sequence[str]) -> bool:
@@ -59,8 +58,7 @@ def _quantity(records: Sequence[FitRecord | None], labels: Labels) -> tuple[str,
         name = "lifetime" if most == 1 else "lifetime of the largest component"
         label, pairs = with_unit(name, labels.x_unit), [_main_lifetime(each) for each in records]
     else:
-        free = fits[0].free if fits else ()
-        label = next(filter(_RATE_NAME.match, free), free[0] if free else "")
+        label = _shaping_parameter(fits[0]) if fits else ""
         pairs = [
             (each.values[label], each.errors[label])
             if each and label in each.values
@@ -69,6 +67,15 @@ def _quantity(records: Sequence[FitRecord | None], labels: Labels) -> tuple[str,
         ]
     values, errors = np.array(pairs, dtype=np.float64).T
     return label, values, errors
+
+
+def _shaping_parameter(record: FitRecord) -> str:
+    """The first fitted parameter that does more than scale the curve, a rate before others."""
+    problem, names = record._problem, record._problem.parameters.names
+    linear = np.flatnonzero(problem.linear if isinstance(problem, SeparableProblem) else ())
+    rates = {names[index] for index in problem.parameters.rates}
+    heights = {names[index] for index in [*problem.parameters.heights, *linear]}
+    return min(record.free, key=lambda name: (name not in rates, name in heights), default="")
 
 
 def _main_lifetime(record: FitRecord | None) -> tuple[float, float]:

@@ -142,9 +142,12 @@ def _is_better_x(time: Column, first: Column, first_counts: bool) -> bool | None
 def _comes_before(numeric: Column, times: Column) -> bool:
     """Whether a numeric column is a better x than a column of dates or clock times."""
     if numeric.heading:
-        return meaning.may_be_time(numeric) or (
-            numeric.number < times.number and not is_counter(numeric)
-        )
+        if meaning.may_be_time(numeric):
+            return True
+        # A date may be a mere stamp after the x and y of a curve.
+        is_stamp = numeric.number < times.number - 1 and meaning.rises(numeric)
+        is_ramp = numeric.number < times.number and meaning.is_even(numeric)
+        return (is_stamp or is_ramp) and not is_counter(numeric)
     steps = np.diff(finite_values(numeric)[:100])
     return numeric.number < times.number or bool(len(steps) and np.allclose(steps, steps[0]))
 
@@ -188,6 +191,15 @@ def _is_signal(column: Column, run: Run) -> bool:
     return not (before_well or is_cycled) or not meaning.is_held_temperature(column)
 
 
+def _are_two_signals(x: Column, y: Column) -> bool:
+    """Whether they are named alike, as CH1 and CH2 are, and x does not run as times do."""
+    stems = [re.fullmatch(r"(\D+)\d+", each.name) for each in (x, y) if each.heading]
+    is_series = len(stems) == 2 and stems[0] and stems[1] and stems[0][1] == stems[1][1]
+    if not is_series or meaning.may_be_time(x):
+        return False
+    return not (meaning.rises(x) or meaning.is_even(x))
+
+
 def _has_well_a_row(run: Run, x: Column) -> bool:
     labels = [each for each in run.columns[: x.number][:3] if each.kind == "text"]
     return any(
@@ -218,6 +230,11 @@ def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> N
                 f"{finite_values(column)[0]:g}. Choose the columns with -x and -y: there are also "
                 f"numbers in {listed([each.label for each in others], 5)}"
             )
+    if x and _are_two_signals(x, y):
+        raise InputError(
+            f"x would be {x.label} of {source}, which looks like a signal, as {y.label} does. "
+            "Name the column of times with -x, or give -y and the time between rows with --dt"
+        )
     if y.heading and meaning.is_index(y):
         raise InputError(
             f"y would be {y.label} of {source}, which only numbers the rows: "

@@ -11,7 +11,7 @@ from peelfit._tables.defaults import numeric_columns, well_columns
 from peelfit._tables.meaning import finite_values
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
-from peelfit._tables.wells import plate_places
+from peelfit._tables.wells import may_begin_plate, plate_places
 from peelfit._tables.wording import listed, quoted
 
 _ERROR_NAME = re.compile(
@@ -27,7 +27,7 @@ def hints(
     """`guessed` has "x", "y", both or neither: the columns that the user did not name."""
     others = [column for column in run.signals or numeric_columns(run) if column not in used]
     wells = [column for column in well_columns(run) if column.kind == "number"]
-    is_stated = run.signals and wells and wells[0].heading < "Q"  # U1 and U2 are voltages
+    is_stated = run.signals and wells and may_begin_plate(wells[0].heading)
     if y in wells and len(wells) > 1 and (is_stated or plate_places([w.heading for w in wells])):
         if "y" in guessed:
             first = f"{y.name} is the first of {len(wells)} wells"

@@ -24,7 +24,7 @@ _INDEX = re.compile(
 _LABEL = re.compile(
     r"(?i)(?:subject|patient|animal|group|rep(?:licate)?|run|trial|well|id)(?:.?id)?"
 )
-_TEMPERATURE = re.compile(r"(?i:temp(?!s\b|o\b))|T ?[^\w\s(\[/]|T[º°]")
+_TEMPERATURE = re.compile(r"(?i:temp(?!s\b|o\b)|t[º°])|T ?[^\w\s(\[/]")
 
 # A rounded time may miss its place on an even grid by this share of a step, and of the whole span.
 _STEP_TOLERANCE, _SPAN_TOLERANCE = 0.02, 1e-3

@@ -8,7 +8,9 @@ from string import ascii_uppercase
 PLATE_SHAPES = ((2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48))
 ROW_NAMES = (*ascii_uppercase, *(f"A{letter}" for letter in "ABCDEF"))
 
-_WELL = re.compile(r"(?:.*\(|[Ww]ell[ _]?)?(A[A-F]|[A-Z])0?([1-9]\d?)\)?")  # SkanIt: Un0001 (A01)
+_WELL = re.compile(
+    r"(?:.*\(|[Ww]ell[ _]?)?(A[A-F]|[A-Za-p])0?([1-9]\d?)\)?"
+)  # SkanIt: Un0001 (A01)
 _FEWEST_WELLS = 12  # below this, A1, A2, B1 are as likely the names of samples or sensors
 
 Place = tuple[int, int]
@@ -19,7 +21,13 @@ def well_place(name: str) -> Place | None:
     match = _WELL.fullmatch(name) if len(name) < 80 else None
     if match is None or int(match[2]) > PLATE_SHAPES[-1][1]:
         return None
-    return ROW_NAMES.index(match[1]), int(match[2]) - 1
+    return ROW_NAMES.index(match[1].upper()), int(match[2]) - 1
+
+
+def may_begin_plate(name: str) -> bool:
+    """Whether a name may be that of a plate's first well. U1, T1 and Y1 are other things."""
+    place = well_place(name)
+    return place is not None and place[0] < PLATE_SHAPES[-2][0]
 
 
 def well_name(row: int, column: int) -> str:

@@ -30,7 +30,10 @@ def _numbers(cells: list[str]) -> Floats:
 def _read_lab(file: File) -> list[Run]:
     """The only lines with tabs are the data: an index, the time, and each quantity."""
     start = next((index for index, line in enumerate(file.lines) if "\t" in line), len(file.lines))
-    rows = [line.split("\t") for line in takewhile(lambda line: "\t" in line, file.lines[start:])]
+    rows = [
+        line.rstrip().split("\t")
+        for line in takewhile(lambda line: "\t" in line, file.lines[start:])
+    ]
     width = len(rows[0]) if rows else 0
     if width < 3 or any(len(row) != width for row in rows) or start + len(rows) == len(file.lines):
         raise InputError(f"{file.name} is a CASSY Lab file that has no data, or is cut short")
@@ -56,9 +59,9 @@ def _series_starts(times: Floats) -> list[int]:
 def _quantities(lines: list[str]) -> list[tuple[str, str]]:
     """Each has a line for its name, its symbol and its unit, and then the settings of its axis."""
     return [
-        (symbol.replace("&", "") or name, _base_unit(unit))
+        (symbol.strip().replace("&", "") or name.strip(), _base_unit(unit.strip()))
         for name, symbol, unit, axis in zip(lines, lines[1:], lines[2:], lines[3:], strict=False)
-        if name[:1].isalpha() and len(axis) < 300 and _AXIS_SETTINGS.fullmatch(axis)
+        if name[:1].isalpha() and len(axis) < 300 and _AXIS_SETTINGS.fullmatch(axis.strip())
     ]
 
 
@@ -109,5 +112,7 @@ def _series(fields: list[Field], file: File) -> Run:
     return with_sample_numbers(with_signals(run, signals))
 
 
-LAB = Format("a CASSY Lab measurement", lambda file: file.head.startswith("CL4\n"), _read_lab)
+LAB = Format(
+    "a CASSY Lab measurement", lambda file: file.head.partition("\n")[0].strip() == "CL4", _read_lab
+)
 LABX = Format("a CASSY Lab 2 measurement", _is_labx, _read_labx)

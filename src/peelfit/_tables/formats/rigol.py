@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,43 +10,52 @@ from peelfit._errors import InputError
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under, setting, with_even_time
 from peelfit._tables.headers import make_heading
-from peelfit._tables.rows import Row
+from peelfit._tables.rows import NUMBER, Row
 from peelfit._tables.runs import Run
 
-_INLINE = re.compile(r"(t0|tInc) ?= ?(.*)")  # MSO5000 and DHO: "CH1V,t0 =-2e+00, tInc = 2e-06"
-_HEAD_ROWS = 10
+_INLINE = re.compile(r"t0 ?=(.*)\ttinc ?=([^\t]*)")  # MSO5000 and DHO: "t0 =-2e+00, tInc = 2e-06"
+_HEAD_ROWS, _MOST_CELLS = 10, 40
 
 
-def _header(file: File) -> int | None:
-    for index, row in enumerate(file.rows[:_HEAD_ROWS]):
-        last = row.cells[-2:]
-        if last == ["Start", "Increment"] or (len(last) == 2 and all(map(_INLINE.fullmatch, last))):
+def _start_cell(row: Row) -> int | None:
+    """Where a header has Start and Increment, or t0 and tInc, after its channels."""
+    for index, pair in enumerate(pairwise(row.cells[:_MOST_CELLS])):
+        text = "\t".join(pair).lower()
+        if text == "start\tincrement" or _INLINE.fullmatch(text):
             return index
     return None
 
 
+def _header(file: File) -> int | None:
+    rows = enumerate(file.rows[:_HEAD_ROWS])
+    return next((index for index, row in rows if _start_cell(row)), None)
+
+
 def _read(file: File) -> list[Run]:
     header, *rows = file.rows[_header(file) :]
-    names, heading_rows = header.cells[:-2], [header]
-    if header.cells[-1] == "Increment":
-        second = rows.pop(0) if rows else Row(header.line, [], "", "")
-        heading_rows.append(second)
-        units, stated = second.cells, [second.cell(len(names) + offset) for offset in (0, 1)]
-    else:
-        units, stated = [], [cell.partition("=")[2] for cell in header.cells[-2:]]
-    if not (rows and names):
+    count = _start_cell(header) or 0
+    names, heading_rows = header.cells[:count], [header]
+    if len(rows) < 2:
         raise InputError(f"{file.name} has an oscilloscope's header, but no samples")
-    units = [*units, *[""] * len(names)]
-    headings = [make_heading(name, unit) for name, unit in zip(names, units, strict=False)]
+    if "=" in header.cell(count):
+        units = [""] * count
+        stated = [header.cell(count + offset).partition("=")[2] for offset in (0, 1)]
+    elif rows[0].kind(0) == NUMBER:  # somebody's own columns of these names
+        return []
+    else:
+        heading_rows.append(second := rows.pop(0))
+        units = [second.cell(index) for index in range(count)]
+        stated = [second.cell(count), second.cell(count + 1)]
+    headings = [make_heading(name, unit) for name, unit in zip(names, units, strict=True)]
     (run,) = file.runs([block_under(heading_rows, rows, headings)])
     first = run.columns[0]
-    if first.name.lower() == "time" or first.unit in ("s", "Second"):
+    if first.name.lower() == "time" or first.unit.lower() in ("s", "second"):
         return [replace(run, time=first)]
-    is_numbered = first.name in ("X", "column 1")
+    is_numbered = first.heading.upper() in ("X", "")
     counts = first.values if is_numbered else np.arange(len(run.grid.lines))
     start, step = (setting(cell, file) for cell in stated)
-    run = replace(run, signals=run.columns[is_numbered : len(names)])
-    return [with_even_time(run, start, step, counts, file)]
+    channels = tuple(each for each in run.columns[is_numbered:count] if each.kind == "number")
+    return [with_even_time(replace(run, signals=channels), start, step, counts, file)]
 
 
 FORMAT = Format("a Rigol oscilloscope's export", lambda file: _header(file) is not None, _read)

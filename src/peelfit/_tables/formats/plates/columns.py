@@ -22,7 +22,7 @@ from peelfit._tables.numbers import parse_number
 from peelfit._tables.rows import CLOCK, NUMBER, Row, count_values
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name, is_time_unit, split_heading
-from peelfit._tables.wells import well_place
+from peelfit._tables.wells import may_begin_plate, well_place
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Header:
 
 def _header(rows: list[Row], index: int) -> _Header | None:
     row, *below = rows[index : index + 3]
-    first = next((i for i, cell in enumerate(row.cells[:LABEL_CELLS]) if well_place(cell)), 0)
+    first = next((i for i, cell in enumerate(row.cells[:LABEL_CELLS]) if may_begin_plate(cell)), 0)
     if (
         not first
         or not below

@@ -39,7 +39,8 @@ def _read(file: File) -> list[Run]:
 
 def _run(file: File, times: list[float], rows: list[Row]) -> Run:
     longest = max(rows, key=lambda row: len(row.cells))
-    start = len(longest.kinds) - len(longest.kinds.lstrip(TEXT))  # a sample's name may follow
+    # A sample's name may follow that of its well.
+    start = min(len(row.kinds) - len(row.kinds.lstrip(TEXT)) for row in rows if row.kinds)
     if len(longest.cells) - start != len(times):
         raise InputError(
             f"{file.name} lists {len(times)} cycles, but line {longest.line} has "
