@@ -48,6 +48,13 @@ class Settings:
     def names(self) -> set[str]:
         return {name for given in vars(self).values() if given for name in given}
 
+    def without(self, name: str) -> "Settings":
+        """With nothing said about one parameter."""
+        kept = (
+            {k: v for k, v in (each or {}).items() if k != name} for each in vars(self).values()
+        )
+        return Settings(*kept)
+
 
 @dataclass(frozen=True)
 class Constraint:

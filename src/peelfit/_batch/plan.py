@@ -146,6 +146,8 @@ def _far_shift(response: PreparedResponse, data: Data, sample: Floats, counts: b
 def _check_model(model: Exponentials) -> int:
     if not isinstance(model, Exponentials):
         raise InputError(f"many curves are fitted with Exponentials, not with {model!r:.40}")
+    if model.onset:
+        raise InputError("many curves cannot have an onset fitted: fit each by itself")
     if model.n is None:
         raise InputError(
             "all curves share one model, so give the number of components, as in "

@@ -1,7 +1,6 @@
 """The best fit under a noise that the engine cannot score.
 
 The engine searches under least squares that stands in for the noise: first with weights guessed
-from copy import copy
 from the data, and then with those of the best curve so far. The general solver takes each of
 its answers on to the minimum of the true likelihood.
 """
@@ -14,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.engine import STEEPEST_GROWTH, VANISHED
 from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.solving import Solved, Solver, serial_correlation
 from peelfit._models.exponentials import Exponentials, SumOfExponentials
@@ -70,12 +68,8 @@ class ReweightingSolver(Solver):
 
     def finish(self, solved: Solved) -> Solved:
         """Only the chosen fit is worth following down a long valley."""
-        problem, solution = solved.problem, solved.solution
-        if solution.failure is None or solution.loss == math.inf:
-            return solved
-        narrowed = self._narrowed(problem, solution.values[problem.parameters.rates].min() < 0)
-        onward = narrowed.minimize(solution.values)
-        return solved._replace(solution=in_order(onward, problem.parameters))
+        arrived = solved.solution.failure is None and not solved.problem.kinked
+        return solved if arrived else self.followed_on(solved)
 
     def _best(
         self,
@@ -95,7 +89,7 @@ class ReweightingSolver(Solver):
                 best = best or start
             elif not any(np.allclose(marks, seen, _SAME_RATES, 0) for seen in tried):
                 tried.append(marks)
-                found = self._narrowed(problem, growth).descend(values, _TRIAL_STEPS)
+                found = self.narrowed(problem, growth).descend(values, _TRIAL_STEPS)
                 if best is None or found.loss < best.solution.loss * (1 - 1e-9):
                     structure = serial_correlation(problem, found.values)
                     best = Solved(problem, in_order(found, parameters), False, structure)
@@ -108,15 +102,6 @@ class ReweightingSolver(Solver):
         values = start.solution.values
         loss = math.inf if start.overflowed else problem.loss(values)
         return Solved(problem, Solution(values, loss), start.overflowed)
-
-    def _narrowed(self, problem: CurveProblem, growth: bool) -> CurveProblem:
-        """With the rates kept to what the points can show, as they are in the engine."""
-        given, rates = problem.parameters, problem.parameters.rates
-        lower, upper = given.lower.copy(), given.upper.copy()
-        slowest = np.where(growth | (upper[rates] <= 0), STEEPEST_GROWTH / self.extent.span, 0.0)
-        lower[rates] = slowest.clip(lower[rates], upper[rates])
-        upper[rates] = np.clip(VANISHED / self.extent.first_gap, lower[rates], upper[rates])
-        return replace(problem, parameters=replace(given, lower=lower, upper=upper))
 
     def _positive(self, n: int, background: bool, parameters: Parameters) -> Solved:
         """A start that no noise refuses, where terms of both signs have crossed zero."""

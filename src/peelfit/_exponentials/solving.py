@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.engine import Engine, Limits, Minimum
+from peelfit._exponentials.engine import STEEPEST_GROWTH, VANISHED, Engine, Limits, Minimum
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.growth import required_gain
 from peelfit._exponentials.ordering import arrange, fastest_first, in_order
@@ -85,6 +85,24 @@ class Solver(ABC):
     def finish(self, solved: Solved) -> Solved:
         """Whatever was put off until the fit was chosen."""
         return solved
+
+    def followed_on(self, solved: Solved) -> Solved:
+        """A trial's descent, taken to its end by the general solver."""
+        problem, solution = solved.problem, solved.solution
+        if solution.loss == math.inf:
+            return solved
+        narrowed = self.narrowed(problem, solution.values[problem.parameters.rates].min() < 0)
+        onward = narrowed.minimize(solution.values)
+        return solved._replace(solution=in_order(onward, problem.parameters))
+
+    def narrowed(self, problem: CurveProblem, growth: bool) -> CurveProblem:
+        """With the rates kept to what the points can show, as they are in the engine."""
+        given, rates = problem.parameters, problem.parameters.rates
+        lower, upper = given.lower.copy(), given.upper.copy()
+        slowest = np.where(growth | (upper[rates] <= 0), STEEPEST_GROWTH / self.extent.span, 0.0)
+        lower[rates] = slowest.clip(lower[rates], upper[rates])
+        upper[rates] = np.clip(VANISHED / self.extent.first_gap, lower[rates], upper[rates])
+        return replace(problem, parameters=replace(given, lower=lower, upper=upper))
 
     def solve(self, n: int, background: bool, parameters: Parameters) -> Solved:
         """Decays come first. Growth must fit significantly better, or a decay must run to 0."""

@@ -69,6 +69,11 @@ def fit_events(
     method_name(method)
     settings = Settings(start, fixed, bounds, constraints)
     model = Exponentials() if model is None else model
+    if isinstance(model, Exponentials) and model.onset:
+        raise InputError(
+            "events cannot have an onset fitted: start the window after it, or give the density "
+            "as a formula, such as 'exp(-k*max(x - onset, 0))'"
+        )
     events, warnings = _prepare_events(times)
     edges = _settle_window(events, window, margin=isinstance(model, Exponentials))
     inside = events[(events >= edges[0]) & (events <= edges[1])]

@@ -17,6 +17,7 @@ from peelfit._exponentials.diagnosis import (
     one_sided,
 )
 from peelfit._exponentials.engine import Minimum
+from peelfit._exponentials.onset import OnsetSolver, sampling_after
 from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.peeling import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
@@ -57,7 +58,7 @@ def fit_exponentials(
         solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
-    sampling = _sampling(problem, solver)
+    sampling = _sampling(problem, solution, solver)
     return summarize(
         problem,
         solution,
@@ -96,7 +97,11 @@ def _solver(
 ) -> Solver:
     def compiled(noise: Noise, model: Exponentials) -> Solver:
         if irf is None:
-            return EngineSolver(noise, model, settings)
+            return (OnsetSolver if model.onset else EngineSolver)(noise, model, settings)
+        if model.onset:
+            raise InputError(
+                "with a response the decay begins at the pulse, which shift places: leave out onset"
+            )
         return ResponseSolver(noise, model, settings, irf)
 
     if noise.compiled is None:
@@ -129,7 +134,7 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         residuals = ordered_residuals(problem, problem.expected(solution.values))
         excess = noise_excess(residuals)
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
-    sampling = _sampling(problem, solver)
+    sampling = _sampling(problem, solution, solver)
     unresolved = count_unresolved(terms, sampling)
     # Where the first points are the noisiest, a term that only they show proves nothing.
     limits = one_sided(terms, sampling) if unresolved and not starts_noisy(residuals) else []
@@ -152,7 +157,9 @@ def _origin(problem: CurveProblem) -> float | None:
     return getattr(problem.curve, "origin", None)
 
 
-def _sampling(problem: CurveProblem, solver: Solver) -> Sampling:
+def _sampling(problem: CurveProblem, solution: Solution, solver: Solver) -> Sampling:
+    if solver.model.onset:
+        return sampling_after(float(solution.values[-1]), problem.data.axis)
     origin, (first, span, first_gap, _) = _origin(problem), solver.extent
     return Sampling(0.0 if origin is None else first - origin, first_gap, span)
 

@@ -42,6 +42,9 @@ class Exponentials:
     growth
         Allow a growing term, where it fits significantly better than any decay or where the
         best decay runs to a rate of zero.
+    onset
+        Stay level until a fitted x, the parameter ``onset``, and decay from there. The
+        amplitudes are then stated at the onset.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class Exponentials:
     origin: float | None = None
     positive: bool = False
     growth: bool = True
+    onset: bool = False
 
     def __post_init__(self) -> None:
         if self.n is not None:
@@ -70,7 +74,14 @@ class Exponentials:
                 f"background must be True, False or None, not {self.background!r}: "
                 "to set its level, use fixed={'c': level}"
             )
+        if self.onset not in (True, False):
+            raise InputError(
+                f"onset must be True or False, not {self.onset!r:.40}: "
+                "to set its place, use fixed={'onset': x}"
+            )
         if self.origin is not None:
+            if self.onset:
+                raise InputError("with an onset, amplitudes are stated there: leave out origin")
             object.__setattr__(self, "origin", finite_number(self.origin, "origin"))
 
 

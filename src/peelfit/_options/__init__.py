@@ -79,6 +79,13 @@ _OF_MODEL = (
             {"": ("Only if no decay fits", None), "forbidden": ("Forbidden", False)},
         ),
     ),
+    Option(
+        "onset",
+        "--onset",
+        kinds.SWITCH,
+        "Stay level until a fitted x, the parameter onset, and decay from there.",
+        False,
+    ),
 )
 _OF_PARAMETERS = (
     Option("start", "--start", kinds.VALUES, "Start a parameter here. Repeatable."),

@@ -11,6 +11,7 @@ from peelfit._data import Data, Flags, Floats
 from peelfit._models.base import Curve
 from peelfit._models.quantity import Quantities, quantities_of
 from peelfit._problems.base import Problem
+from peelfit._problems.kinks import minimize_across_kinks
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._statistics.base import Noise
@@ -70,7 +71,14 @@ class CurveProblem(Problem):
         jacobian = self.jacobian(values)
         return self._constrained(values, *self.noise.steer(self.expected(values), jacobian))
 
+    @property
+    def kinked(self) -> bool:
+        """Whether the last parameter is a free onset, in which the loss is not smooth."""
+        return getattr(self.curve, "has_onset", False) and bool(self.parameters.free[-1])
+
     def minimize(self, start: Floats) -> Solution:
+        if self.kinked:
+            return minimize_across_kinks(self, start, self.max_steps)
         solution = self.descend(start, self.max_steps)
         if solution.failure and solution.loss < math.inf and self._vanished(solution.values).any():
             along = self._minimize_along_zero(start)
