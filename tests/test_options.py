@@ -45,6 +45,11 @@ def test_the_page_has_each_control():
         {},
         optional={
             "statistic": st.just("poisson"),
+            "range": st.tuples(NUMBERS, NUMBERS),
+            "robust": st.just(True),
+            "exclude": st.sets(st.integers(0, 99), min_size=1).map(
+                lambda rows: tuple(sorted(rows))
+            ),
             "n": st.integers(1, 9),
             "background": st.booleans(),
             "origin": NUMBERS,

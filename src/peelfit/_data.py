@@ -1,6 +1,6 @@
 """Turning what the caller passed into checked arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -16,7 +16,18 @@ Indices: TypeAlias = NDArray[np.intp]
 Predictors: TypeAlias = Floats | Mapping[str, Floats]
 
 MAX_COVARIANCE_ROWS = 10_000  # 800 MB a copy
-_ROW_FIELDS = ("y", "sigma", "series")  # of `Data`, besides x, with one value a row
+# The optional fields of `Data` with a number for each row: which values are good, and the remedy.
+_COLUMNS: dict[str, tuple[Callable[[Floats], Flags], str]] = {
+    "sigma": (lambda sigma: sigma > 0, "every sigma must be positive"),
+    "weights": (
+        lambda weights: weights > 0,
+        "a weight must be positive. To drop a row, exclude it",
+    ),
+    "censored": (
+        lambda sides: np.isin(sides, (-1, 0, 1)),
+        "it must be -1 for a value below the limit, 1 for one above it, or 0 for a measured one",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,17 @@ class Data:
     every_x: Floats | None = None  # with the masked rows, where there are some and x is known
     series: Indices | None = None  # an index into `series_names` for each row
     series_names: tuple[str, ...] = ()
+    weights: Floats | None = None  # relative, as 1/variance
+    censored: Floats | None = None  # -1 or 1 where y is a limit that the value lies below or above
+    whole: "Data | None" = None  # before rows were set aside, where some were
+
+    @property
+    def is_censored(self) -> bool:
+        return self.censored is not None and bool(self.censored.any())
+
+    @property
+    def has_axis(self) -> bool:
+        return isinstance(self.x, np.ndarray) or len(self.x) == 1
 
     @property
     def axis(self) -> Floats:
@@ -52,6 +74,8 @@ class Data:
     @cached_property
     def order_in_series(self) -> Indices:
         """The rows series by series, each by ascending x."""
+        if not self.has_axis:
+            return np.arange(len(self.y))
         return self.order if self.series is None else np.lexsort((self.axis, self.series))
 
     def split(self) -> dict[str, "Data"]:
@@ -64,16 +88,31 @@ class Data:
         if rows.all():
             return self
         kept = rows if self.kept is None else self.spread(rows.astype(float)) == 1
-        columns = {name: getattr(self, name) for name in _ROW_FIELDS}
-        x, single = self.x, isinstance(self.x, np.ndarray) or len(self.x) == 1
+        columns = {name: getattr(self, name) for name in ("y", "series", *_COLUMNS)}
+        x = self.x
         return replace(
             self,
             x=x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x},
             cov=None if self.cov is None else self.cov[np.ix_(rows, rows)],
             kept=kept,
-            every_x=self.axis if self.kept is None and single else self.every_x,
+            every_x=self.axis if self.kept is None and self.has_axis else self.every_x,
             **{name: column[rows] for name, column in columns.items() if column is not None},
         )
+
+    def without(self, rows: Flags) -> "Data":
+        """With these rows set aside. Unlike masked ones, they are remembered and drawn."""
+        if rows.all():
+            raise InputError("no points are left to fit: widen the range, or exclude fewer rows")
+        return replace(self.only(~rows), whole=self.whole or self) if rows.any() else self
+
+    @property
+    def given_rows(self) -> int:
+        return len(self.y if self.kept is None else self.kept)
+
+    @property
+    def rows(self) -> Indices:
+        """The caller's index of each row."""
+        return np.arange(len(self.y)) if self.kept is None else np.flatnonzero(self.kept)
 
     def row(self, index: int) -> int:
         """The caller's index of a kept row."""
@@ -100,19 +139,24 @@ def prepare_data(
     y: ArrayLike | Mapping[str, ArrayLike],
     sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
     cov: ArrayLike | None = None,
+    **more: Any,
 ) -> Data:
-    """Copy and check the input of a fit. A mapping `y` holds several series."""
+    """Copy and check the input of a fit. A mapping `y` holds several series.
+
+    `more` has the other columns of `Data`. Each is None, one number, or one for each row.
+    """
     if sigma is not None and cov is not None:
         raise InputError("give sigma or cov, not both: cov holds sigma squared on its diagonal")
     if type(y) is not np.ndarray and isinstance(y, Mapping):
-        return _prepare_series(x, y, cov, sigma=sigma)
+        return _prepare_series(x, y, cov, sigma=sigma, **more)
     predictors = _named_predictors(x)
     given: list[tuple[str, Any]] = [("y", y), *(predictors or {"x": x}).items()]
-    if sigma is not None:
-        given.append(("sigma", sigma))
+    first_optional = len(given)
+    given += [item for item in (("sigma", sigma), *more.items()) if item[1] is not None]
     columns = [as_floats(values, name) for name, values in given]
-    if sigma is not None and columns[-1].ndim == 0:
-        columns[-1] = np.full(columns[0].shape, columns[-1])
+    for index in range(first_optional, len(given)):
+        if columns[index].ndim == 0:
+            columns[index] = np.full(columns[0].shape, columns[index])
     for index, (name, _) in enumerate(given):
         columns[index] = _as_column(columns[index], name)
         if len(columns[index]) != len(columns[0]):
@@ -127,18 +171,20 @@ def prepare_data(
         columns = [column[kept] for column in columns]
     if not len(columns[0]):
         raise InputError("there are no points to fit")
+    optional: dict[str, Any] = {given[i][0]: columns[i] for i in range(first_optional, len(given))}
     data = Data(
         dict(zip(predictors, columns[1:], strict=False)) if predictors else columns[1],
         columns[0],
-        None if sigma is None else columns[-1],
-        None if cov is None else _as_matrix(cov, len(columns[0]), kept),
-        kept,
-        every_x,
+        cov=None if cov is None else _as_matrix(cov, len(columns[0]), kept),
+        kept=kept,
+        every_x=every_x,
+        **optional,
     )
     for (name, _), column in zip(given, columns, strict=True):
         data.require(np.isfinite(column), name, column, "remove or mask values that are not finite")
-    if data.sigma is not None:
-        data.require(data.sigma > 0, "sigma", data.sigma, "every sigma must be positive")
+    for name, column in optional.items():
+        is_good, remedy = _COLUMNS[name]
+        data.require(is_good(column), name, column, remedy)
     return data
 
 

@@ -58,6 +58,8 @@ class FitRecord:
     origin: float | None = None
     candidates: tuple[Candidate, ...] = ()
     options: Mapping[str, Any] = field(default_factory=FrozenMapping)  # those that were stated
+    outliers: tuple[int, ...] = ()  # the indices of the rows that a robust fit set aside
+    _aside: tuple[int, ...] = ()  # the same in the fitted arrays, where those count a file's rows
     _problem: Problem
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
@@ -134,10 +136,11 @@ class FitRecord:
 
     @cached_property
     def residuals(self) -> Floats:
-        """y less the fitted curve, in the caller's row order, with NaN at masked rows."""
+        """y less the fitted curve, in the caller's row order, with NaN at rows not fitted."""
         problem = self._problem
         if not isinstance(problem, CurveProblem):
             raise InputError("only a curve fitted to points has residuals")
-        residuals = problem.data.spread(problem.data.y - problem.expected(self._solution.values))
+        expected, noise = problem.expected(self._solution.values), problem.noise
+        residuals = problem.data.spread(noise.y - noise.mean(expected, self.noise))
         residuals.flags.writeable = False
         return residuals

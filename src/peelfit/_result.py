@@ -36,6 +36,8 @@ class Result(FitRecord):
         of freedom, which a fit without points does not have.
     noise, options
         The estimates of the noise's own parameters, and the options that were stated.
+    outliers
+        The indices of the rows that a robust fit set aside.
     converged, warnings
         Each warning has a stable `code`, and a `message` that says what to do.
     components, candidates

@@ -97,12 +97,14 @@ def describe(public):
 
 
 def flags(command):
+    """The name of a positional argument is not seen from outside, so it is left out."""
     return {
         flag: {
             "values": 0 if getattr(each, "is_flag", False) else each.nargs,
             "choices": dict.fromkeys(getattr(each.type, "choices", ()), True),
         }
         for each in command.params
+        if isinstance(each, click.Option)
         for flag in (*each.opts, *each.secondary_opts)
     }
 

@@ -16,6 +16,7 @@ from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
 from peelfit._cli.response import Instrument, response_options
+from peelfit._cli.rows import Quantitation, for_curve, in_rows_of_file, limit_options, selecting
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
@@ -35,6 +36,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @column_options
 @click.option("--cov", metavar="FILE", help="The covariance matrix of y, a row for each point.")
 @table_options(*DATA_OPTIONS)
+@limit_options
 @model_options
 @response_options
 @parameter_options
@@ -46,6 +48,7 @@ def command(
     reading: Reading,
     columns: Columns,
     cov: str | None,
+    quantitation: Quantitation,
     choice: ModelChoice,
     instrument: Instrument,
     outputs: Outputs,
@@ -67,7 +70,7 @@ def command(
     if [file, cov, instrument.irf].count("-") > 1:
         raise InputError("standard input can hold the data or another input, but not both")
     table = reading.read(file)
-    curves = _select_curves(table, columns, choice)
+    curves = _select_curves(table, columns, choice, **selecting(settings, quantitation))
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
     notes: tuple[str, ...] = ()
     if instrument.given:
@@ -86,14 +89,14 @@ def command(
     return present_groups(Path(curves[0].source).name, groups, outputs)
 
 
-def _select_curves(table: Table, columns: Columns, choice: ModelChoice) -> list[Curve]:
+def _select_curves(table: Table, columns: Columns, choice: ModelChoice, **more: Any) -> list[Curve]:
     if choice.predictors and columns.y is None:
         raise InputError("with --predictor, say which column is measured: give -y")
     if choice.predictors and columns.x is None and columns.dt is None:
         if "x" in choice.symbols and "x" not in choice.predictors:
             raise InputError("the formula uses x as well as --predictor: give its column with -x")
         columns = replace(columns, x=next(iter(choice.predictors.values())))
-    curves = columns.select(table, extra=tuple(choice.predictors.values()))
+    curves = columns.select(table, extra=tuple(choice.predictors.values()), **more)
     taken = {"x", "t", curves[0].x_name, *choice.predictors}
     for name in sorted(choice.symbols.intersection(table.names) - taken):
         tell(f"peelfit: note: {name} is fitted. To read it from its column, add --predictor {name}")
@@ -119,7 +122,9 @@ def _fit_curve(
     cov = None if matrix is None else _cut_covariance(matrix, curve)
     x = _predictors(curve, choice)
     with curve.locating():
-        return fit(x, curve.y, choice.model, sigma=curve.sigma, cov=cov, **settings)
+        options = for_curve(settings, curve)
+        result = fit(x, curve.y, choice.model, sigma=curve.sigma, cov=cov, **options)
+    return in_rows_of_file(result, curve)
 
 
 def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:

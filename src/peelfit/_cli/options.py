@@ -70,7 +70,7 @@ def flag_for(option: Option) -> Callable[[Command], Command]:
     if "/" in option.flag:
         settings = {"default": None}
     elif not kind.words:
-        settings = {"is_flag": True, "callback": lambda _, __, on: on != option.default}
+        settings = {"is_flag": True, "callback": lambda _, __, on: on != bool(option.default)}
     elif kind.choices:
         choices = click.Choice(kind.choices, case_sensitive=False)
         settings = {"type": choices, "default": option.default, "show_default": True}

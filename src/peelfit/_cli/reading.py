@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import click
 
-from peelfit._cli.options import bundled
+from peelfit._cli.options import bundled, table_options
 from peelfit._cli.output import tell
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import read_photon_curve
@@ -83,9 +83,7 @@ def refuse_options(options: Mapping[str, object], what: str) -> None:
 x_option = click.option(
     "-x", "x", metavar="COL", help="The column of times: a name, or a number counted from 1."
 )
-range_option = click.option(
-    "--range", type=float, nargs=2, metavar="LO HI", help="Use only the rows with LO <= x <= HI."
-)
+range_option = table_options("range")
 dt_option = click.option(
     "--dt", type=float, metavar="WIDTH", help="The width of a bin, for counts with no times."
 )

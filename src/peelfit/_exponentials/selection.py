@@ -62,15 +62,18 @@ def choose_model(
         if not level:
             break
         trials += level
-        scores = _scores(trials, evidence, _penalty(evidence), [0.0] * len(trials))
+        scores = _scores(trials, evidence, parameter_penalty(len(evidence.y)), [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
-        promising = min(scores[-len(level) :]) < _penalty(evidence)
+        promising = min(scores[-len(level) :]) < parameter_penalty(len(evidence.y))
         meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
         if n > trials[scores.index(0)].n + promising or meaningless > patience:
             break
     excess = _noise_to_beat(min(trials, key=lambda trial: trial.loss), len(evidence.y))
     scores = _scores(
-        trials, evidence, _penalty(evidence) * excess, _doubt_penalties(trials, evidence)
+        trials,
+        evidence,
+        parameter_penalty(len(evidence.y)) * excess,
+        _doubt_penalties(trials, evidence),
     )
     chosen = trials[scores.index(0)]
     candidates = tuple(
@@ -120,8 +123,8 @@ def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[f
     return penalties
 
 
-def _penalty(evidence: Evidence) -> float:
-    return max(math.log(len(evidence.y)), _LEAST_PENALTY)
+def parameter_penalty(points: int) -> float:
+    return max(math.log(points), _LEAST_PENALTY)
 
 
 def _scores(

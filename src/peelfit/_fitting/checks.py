@@ -30,6 +30,7 @@ def require_enough_points(noise: Noise, parameters: Parameters, distinct: int | 
     if points < unknowns + (not noise.absolute):
         spent = len(noise.y) - points + (not noise.absolute)
         reason = f", {'one' if spent == 1 else spent} of them to estimate the noise" * bool(spent)
+        reason = " with the censored ones" if noise.data.is_censored else reason
         raise InputError(
             f"too few points: there are {len(noise.y)}, and {unknowns} free parameters need at "
             f"least {unknowns + spent}{reason}"
@@ -77,7 +78,7 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
 
 
 def _check_data(problem: CurveProblem) -> Iterator[FitWarning]:
-    data = problem.data
+    data = problem.data.whole or problem.data
     if data.kept is not None:
         masked = len(data.kept) - len(data.y)
         yield FitWarning("masked-rows", f"Masked rows were left out: {masked} of {len(data.kept)}.")
@@ -85,7 +86,7 @@ def _check_data(problem: CurveProblem) -> Iterator[FitWarning]:
 
 
 def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) -> float | None:
-    if not problem.noise.absolute or problem.dof < 1:
+    if not problem.noise.absolute or problem.dof < 1 or problem.data.is_censored:
         return None
     if problem.noise.counts and expected.min() < FEW_COUNTS:
         return sparse_count_probability(problem.data.y, expected, problem.dof)

@@ -11,6 +11,8 @@ from peelfit._errors import InputError
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.methods import method_name
 from peelfit._fitting.models import fit_model
+from peelfit._fitting.robust import fit_robustly
+from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
@@ -33,6 +35,11 @@ def fit(
     cov: ArrayLike | None = None,
     statistic: str = "least-squares",
     noise: str = "constant",
+    weights: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    censored: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    robust: bool = False,
+    range: tuple[float | None, float | None] | None = None,
+    exclude: ArrayLike | None = None,
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
@@ -59,6 +66,16 @@ def fit(
     noise
         How the scatter depends on the signal, where there are no errors. Its own parameters are
         estimated, and given as the result's `noise`. docs/statistics.md lists the kinds.
+    weights
+        Relative weights, as 1/variance, whose scale is estimated. They go with any `noise`.
+    censored
+        For each row, -1 if the value lies below the limit that `y` holds, 1 if above it, and 0
+        if it was measured.
+    robust
+        Find outliers, at a false-discovery rate of 1%, and fit the other points. The result's
+        `outliers` has their indices.
+    range, exclude
+        Fit only the rows with ``low <= x <= high``, and not those with these indices.
     start, fixed, bounds, constraints
         By parameter name: a value to start from, a value to hold, ``(low, high)`` with None for
         no bound, and outside knowledge as ``(value, sigma)``.
@@ -83,7 +100,10 @@ def fit(
     """
     given = locals()
     method_name(method)
-    scoring = choose_noise(prepare_data(x, y, sigma, cov), statistic, noise)
+    data = prepare_data(x, y, sigma, cov, weights=weights, censored=censored)
+    if exclude is not None:
+        given["exclude"] = excluded_indices(exclude, data.given_rows) or None
+    scoring = choose_noise(chosen_rows(data, range, given["exclude"]), statistic, noise)
     settings = Settings(start, fixed, bounds, constraints)
     options = stated(given)
     if model is None or isinstance(model, Exponentials):
@@ -96,5 +116,5 @@ def fit(
         raise InputError("an instrument response can be used only with Exponentials")
     fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
     if constraints and not scoring.absolute:
-        return fit_estimating_scatter(fit_under, scoring)
-    return fit_under(scoring)
+        fit_under = partial(fit_estimating_scatter, fit_under)
+    return fit_robustly(fit_under, scoring) if robust else fit_under(scoring)

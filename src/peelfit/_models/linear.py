@@ -62,10 +62,11 @@ class Linear(Model):
 class LinearCurve:
     columns: dict[str, Column]  # an array holds the kept rows alone
     x: Predictors  # of the data
+    model: Linear
 
     @classmethod
     def over(cls, model: Linear, data: Data) -> Self:
-        rows = len(data.y if data.kept is None else data.kept)
+        rows = data.given_rows
         columns = dict(model._columns)
         for name, column in columns.items():
             if callable(column) or column.ndim == 0:
@@ -75,10 +76,13 @@ class LinearCurve:
                     f"the column {name} has the shape {column.shape}, but y has {rows} values"
                 )
             columns[name] = column.ravel() if data.kept is None else column.ravel()[data.kept]
-        curve = cls(columns, data.x)
+        curve = cls(columns, data.x, model)
         for name, column in zip(columns, curve.design.T, strict=True):
             data.require(np.isfinite(column), f"the column {name}", column, "it must be finite")
         return curve
+
+    def for_data(self, data: Data) -> Self:
+        return self.over(self.model, data)
 
     @property
     def names(self) -> tuple[str, ...]:

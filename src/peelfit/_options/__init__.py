@@ -39,6 +39,26 @@ _OF_DATA = (
         "constant",
         control=_noise_list("noise", "Noise", NOISES, "The same at every point"),
     ),
+    Option("weights", "--weights", kinds.COLUMN, "The column of relative weights, as 1/variance."),
+    Option(
+        "censored",
+        "--censored",
+        kinds.FROM_CELLS,
+        "Use cells such as <0.1 as limits, and do not leave them out.",
+    ),
+    Option(
+        "robust",
+        "--robust",
+        kinds.SWITCH,
+        "Find outliers, report them and fit the rest.",
+        False,
+        control=Control(
+            "outliers", "Outliers", {"": ("Fit every point", None), "robust": ("Set aside", True)}
+        ),
+    ),
+    Option(
+        "exclude", "--exclude", kinds.ROWS, "Leave out these rows of data, from 1, such as 3,7-9."
+    ),
 )
 # The form of a sum of exponentials: arguments of `Exponentials`, and not of `fit`.
 _OF_MODEL = (
@@ -87,6 +107,7 @@ _OF_MODEL = (
         False,
     ),
 )
+_RANGE = Option("range", "--range", kinds.RANGE, "Use only the rows with LO <= x <= HI.")
 _OF_PARAMETERS = (
     Option("start", "--start", kinds.VALUES, "Start a parameter here. Repeatable."),
     Option("fixed", "--fix", kinds.VALUES, "Hold a parameter. Repeatable."),
@@ -109,7 +130,7 @@ _OF_PARAMETERS = (
         "Search as one of the source programs did, not with the default solver.",
     ),
 )
-OPTIONS = {option.keyword: option for option in (*_OF_DATA, *_OF_MODEL, *_OF_PARAMETERS)}
+OPTIONS = {option.keyword: option for option in (_RANGE, *_OF_DATA, *_OF_MODEL, *_OF_PARAMETERS)}
 DATA_OPTIONS = tuple(option.keyword for option in _OF_DATA)
 MODEL_OPTIONS = tuple(option.keyword for option in _OF_MODEL)
 CONTROLS = {keyword: option.control for keyword, option in OPTIONS.items() if option.control}
@@ -120,9 +141,9 @@ def stated(given: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for keyword, option in OPTIONS.items():
         value = given.get(keyword)
-        if value is None or value is option.default:
+        if value is None or value is option.default or (option.kind.per_row and value is False):
             continue
-        if option.kind is kinds.COLUMN:
+        if option.kind.per_row:
             found[keyword] = True
         elif option.kind.by_name:
             found[keyword] = dict(value)

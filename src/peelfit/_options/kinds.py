@@ -17,6 +17,7 @@ class Kind:
     words: int = 1  # that follow the flag: 0 for a switch, 2 for a pair
     by_name: bool = False  # a mapping, written as NAME=VALUE for each parameter
     choices: Sequence[str] = ()
+    per_row: bool = False  # an array in Python, and something of the file elsewhere
 
 
 def read_by_name(texts: Iterable[str], kind: Kind) -> dict[str, Any]:
@@ -71,6 +72,21 @@ def _parse_constraint(text: str) -> tuple[float, float]:
     return value, sigma * abs(value) / 100 if parts[1].endswith("%") else sigma
 
 
+def _parse_rows(text: str) -> tuple[int, ...]:
+    """Rows are written from 1, and held from 0.
+
+    >>> _parse_rows("2, 5-7")
+    (1, 4, 5, 6)
+    """
+    rows: set[int] = set()
+    for part in text.replace(",", " ").split():
+        ends = re.fullmatch(r"([1-9][0-9]{0,6})(?:[-:]([1-9][0-9]{0,6}))?", part)
+        if not ends or int(ends[2] or ends[1]) < int(ends[1]):
+            raise ValueError(f"{part!r:.40} is no row: count from 1, and write them as 3,7-9")
+        rows.update(range(int(ends[1]) - 1, int(ends[2] or ends[1])))
+    return tuple(sorted(rows))
+
+
 def write_number(number: Any) -> str:
     """With every digit, so that it reads back the same."""
     return "" if number is None else repr(float(number)).removesuffix(".0")
@@ -101,4 +117,7 @@ CONSTRAINTS = Kind(
     lambda pair: "+-".join(map(write_number, pair)),
     by_name=True,
 )
-COLUMN = Kind("COL", str)  # an array in Python, and a column of the file elsewhere
+RANGE = Kind("LO HI", parse_number, write_number, words=2)
+ROWS = Kind("ROWS", _parse_rows, lambda rows: ",".join(str(row + 1) for row in rows))
+COLUMN = Kind("COL", str, per_row=True)
+FROM_CELLS = Kind("", bool, words=0, per_row=True)

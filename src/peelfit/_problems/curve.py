@@ -105,6 +105,11 @@ class CurveProblem(Problem):
     def quantities(self) -> Quantities:
         return quantities_of(self.curve, self.data.x)
 
+    def under(self, noise: Noise) -> Self:
+        """The same model for other rows of the same data."""
+        tabulated = getattr(self.curve, "for_data", None)  # a curve that has a value for each row
+        return replace(self, noise=noise, curve=tabulated(noise.data) if tabulated else self.curve)
+
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
         return replace(self, noise=self.noise.resampled(self.expected(values), self.dof, random))
 

@@ -11,7 +11,7 @@ from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number, with_error
 from peelfit._report.scales import Scales, set_scales, visible_rows
-from peelfit._report.series import BAND_LEVEL, Line, Points, Series
+from peelfit._report.series import BAND_LEVEL, LeftOut, Line, Points, Series
 from peelfit._report.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -27,6 +27,8 @@ _FEW = 300  # points that can each have an error bar
 _MANY = 2000  # points above which dots are stored as pixels, and residuals get a running mean
 _DENSE_COLOUR = "#8f99a6"
 _PULSE_COLOUR = "#a78bd0"
+_LEFT_OUT_COLOUR = "#c9cdd3"
+_OUTLIER_COLOUR = "#b3261e"
 _MEANS = 80
 
 
@@ -37,6 +39,8 @@ def draw_fit(
     points, line = series.points, series.line
     set_scales(top, series, scales)
     _draw_data(top, points)
+    if series.left_out is not None:
+        _draw_left_out(top, series.left_out, len(points.x))
     _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
         _draw_terms(top, line, record, labels)
@@ -54,13 +58,23 @@ def draw_fit(
 
 def _draw_data(axes: "Axes", points: Points) -> None:
     shown = points.y >= axes.get_ylim()[0]
+    sides = np.zeros(len(shown)) if points.sides is None else points.sides
+    for side, marker, label in ((-1, "v", "Below its limit"), (1, "^", "Above its limit")):
+        if (limits := sides == side).any():
+            style: dict[str, Any] = {
+                "color": DATA_COLOUR,
+                "markerfacecolor": "none",
+                "markersize": 5,
+            }
+            axes.plot(points.x[limits], points.y[limits], marker, label=label, **style)
+    below_axis, shown = ~shown, shown & (sides == 0)
     x, y = points.x[shown], points.y[shown]
     _draw_dots(axes, x, y, len(points.x), label="Data")
     if points.errors is not None and len(points.x) <= _FEW:
         below, above = points.errors[:, shown]
         axes.vlines(x, y - below, y + above, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
-    if not shown.all():
-        x = points.x[~shown]
+    if below_axis.any():
+        x = points.x[below_axis]
         x = x[visible_rows(axes, x, np.ones(len(x)))]
         axes.plot(
             x,
@@ -70,8 +84,20 @@ def _draw_data(axes: "Axes", points: Points) -> None:
             color=GUIDE_COLOUR,
             markersize=3.5,
             markeredgewidth=0,
-            label="Below the axis" if points.y[~shown].any() else "Zero",
+            label="Below the axis" if points.y[below_axis].any() else "Zero",
         )
+
+
+def _draw_left_out(axes: "Axes", left_out: LeftOut, fitted: int) -> None:
+    """An outlier beyond the axis is drawn at its edge."""
+    x, y, outlier = left_out.x, left_out.y, left_out.outlier
+    rest = ~outlier & (y >= axes.get_ylim()[0]) & (x >= axes.get_xlim()[0])
+    if rest.any():
+        _draw_dots(axes, x[rest], y[rest], fitted, label="Left out", color=_LEFT_OUT_COLOUR)
+    if outlier.any():
+        at = y[outlier].clip(*axes.get_ylim())
+        style: dict[str, Any] = {"color": _OUTLIER_COLOUR, "markersize": 6, "clip_on": False}
+        axes.plot(x[outlier], at, "x", label="Outlier, set aside", zorder=4, **style)
 
 
 def _draw_dots(axes: "Axes", x: Floats, y: Floats, total: int, **options: Any) -> None:
@@ -82,7 +108,7 @@ def _draw_dots(axes: "Axes", x: Floats, y: Floats, total: int, **options: Any) -
         x,
         y,
         "o",
-        color=DATA_COLOUR if total <= _FEW else _DENSE_COLOUR,
+        color=options.pop("color", DATA_COLOUR if total <= _FEW else _DENSE_COLOUR),
         markersize=float(np.interp(np.log10(total), (1.3, 2.5, 3.5), (4.8, 2.8, 1.6))),
         markeredgewidth=0,
         rasterized=total > _MANY,

@@ -1,7 +1,7 @@
 """The statements that open a report: what was fitted to what, how, and how well."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
@@ -10,7 +10,10 @@ from peelfit._report.blocks import Facts
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.listing import findings_facts
 from peelfit._report.rounding import format_number, format_probability
+from peelfit._uncertainty.outliers import FALSE_DISCOVERY_RATE
 from peelfit._wording import counted
+
+_MOST_ROWS = 12
 
 
 def fit_facts(record: FitRecord, labels: Labels) -> Facts:
@@ -25,7 +28,27 @@ def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
         yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
     elif isinstance(problem, CurveProblem):
         yield "Data", counted(len(problem.data.y), "point") + _columns(labels)
+        yield from _left_out(record, problem)
     yield from (("", note) for note in labels.notes)
+
+
+def _left_out(record: FitRecord, problem: CurveProblem) -> Iterator[tuple[str, str]]:
+    options, data = record.options, problem.data
+    if "range" in options and data.whole is not None:
+        low, high = (format_number(end, 12) for end in (data.axis.min(), data.axis.max()))
+        yield "", f"only those from x = {low} to {high}"
+    if "exclude" in options:
+        yield "", f"excluded by hand: {describe_rows(options['exclude'])}"
+    if options.get("robust"):
+        found = f"{describe_rows(record.outliers)} set aside" if record.outliers else "none found"
+        yield "Outliers", f"{found}, at a false-discovery rate of {FALSE_DISCOVERY_RATE:.0%}"
+
+
+def describe_rows(indices: Sequence[int]) -> str:
+    """Counted from 1."""
+    shown = ", ".join(str(index + 1) for index in indices[:_MOST_ROWS])
+    more = f" and {len(indices) - _MOST_ROWS} more" * (len(indices) > _MOST_ROWS)
+    return f"row{'s' * (len(indices) > 1)} {shown}{more}"
 
 
 def describe_objective(record: FitRecord) -> str:
@@ -92,7 +115,7 @@ def _goodness(record: FitRecord) -> str:
         text += f" for {counted(record.dof, 'degree')} of freedom"
     if record.dof:
         mean = max(record.objective, 0) / record.dof
-        if "noise" in record.options:
+        if record.noise and not record.options.keys().isdisjoint(("noise", "censored")):
             text += "".join(f", {name} = {format_number(v, 3)}" for name, v in record.noise.items())
         elif record.errors_scaled:
             text += f", scatter {format_number(math.sqrt(mean), 3)}"

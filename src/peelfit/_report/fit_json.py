@@ -32,6 +32,7 @@ _MEMBERS = (
     "candidates",
     "noise",
     "options",
+    "outliers",
 )
 
 
@@ -62,6 +63,7 @@ def failure_content(reason: str, labels: Labels) -> dict[str, Any]:
         **dict.fromkeys(_MEMBERS),
         **{name: {} for name in ("values", "errors", "derived", "noise", "options")},
         **{name: [] for name in ("free", "covariance", "correlation", "components", "candidates")},
+        "outliers": [],
         "converged": False,
         "warnings": [{"code": "not-fitted", "message": reason}],
         "data": labels,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 _CELLS = (640, 320)  # across and up; a cell is smaller than a dot
+_ROOM_FOR_LEFT_OUT = np.array([3.0, 1.0])  # in widths and heights of the fitted part
 _DECADES = {0: 2.0, 1: 1.1}  # that earn a log axis, by the number of components that it would show
 
 
@@ -108,9 +109,27 @@ def _set_limits(axes: "Axes", series: Series, log_y: bool) -> None:
         low = max(np.fmin.reduce(series.line.low, initial=low), low - room)
         high = min(np.fmax.reduce(series.line.high, initial=high), high + room)
     axes.update_datalim([(min(points.x[0], series.line.x[0]), low), (series.line.x[-1], high)])
+    _reach_left_out(axes, series, low, high)
     axes.margins(0.025, 0.05)
     axes.autoscale_view()
     axes.set_autoscale_on(False)
+
+
+def _reach_left_out(axes: "Axes", series: Series, low: float, high: float) -> None:
+    """Points that were not fitted widen the view, but may not squeeze the fit into a corner."""
+    if series.left_out is None:
+        return
+    places = np.column_stack([series.left_out.x, series.left_out.y])
+    fitted = np.array([[series.points.x[0], low], [series.points.x[-1], high]])
+    with np.errstate(all="ignore"):
+        scaled, (least, most) = map(axes.transScale.transform, (places, fitted))
+    room = _ROOM_FOR_LEFT_OUT * (most - least)
+    near = (scaled >= least - room) & (scaled <= most + room)
+    near[:, 1] &= near[:, 0] & (
+        (places[:, 1] >= low) | (axes.get_yscale() != "log") | series.left_out.outlier
+    )
+    axes.update_datalim(places[near[:, 0]], updatey=False)
+    axes.update_datalim(places[near[:, 1]], updatex=False)
 
 
 def _label_decades(axis: "Axis") -> None:

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peelfit._data import Floats, Indices, Predictors
+from peelfit._data import Flags, Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._models.convolved import ConvolvedCurve
 from peelfit._problems.curve import CurveProblem
@@ -14,6 +14,7 @@ from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number
+from peelfit._statistics.base import Noise, Own
 from peelfit._statistics.counts import count_errors, deviance_residuals
 from peelfit._uncertainty.propagation import confidence_band
 
@@ -31,6 +32,14 @@ class Points:
     errors: Floats | None  # two rows: below and above
     expected: Floats
     residuals: Floats  # in standard deviations, where the errors are known
+    sides: Floats | None = None  # -1 or 1 where y is only a limit
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    x: Floats
+    y: Floats
+    outlier: Flags  # as against left out by the range or by hand
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Series:
     counts: bool = False
     against_fit: bool = False  # x is the fitted value, since there are several predictors
     response: tuple[Floats, Floats] | None = None  # x and y of the pulse, as high as the fit
+    left_out: LeftOut | None = None
 
 
 def fit_series(record: FitRecord, labels: Labels) -> Series:
@@ -70,7 +80,8 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     order = x.argsort(kind="stable")
     errors, residuals = _errors_and_residuals(problem, expected)
     errors = None if errors is None else errors[:, order]
-    points = Points(x[order], data.y[order], errors, expected[order], residuals[order])
+    sides = data.censored[order] if data.censored is not None and data.is_censored else None
+    points = Points(x[order], data.y[order], errors, expected[order], residuals[order], sides)
     line = None if several else _smooth_line(record, problem, points)
     if line is None:
         rows = order[_spread(len(order))]
@@ -78,7 +89,29 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
         line = Line(*(column[rows] for column in vars(whole).values()))
     x_label = f"Fitted {y_label}" if several else with_unit(labels.x, labels.x_unit)
     counts = problem.noise.counts
-    return Series(points, line, x_label, y_label, counts, several, _response(record, points))
+    if (mean := problem.noise.mean(expected, record.noise)) is not expected:
+        points, line = replace(points, expected=mean[order]), _as_seen(record, problem, line)
+    left_out = None if several else _left_out(record, problem)
+    response = _response(record, points)
+    return Series(points, line, x_label, y_label, counts, several, response, left_out)
+
+
+def _as_seen(record: FitRecord, problem: CurveProblem, line: Line) -> Line:
+    """Where the noise lifts the points off the curve, the line must go through the points."""
+    nearest_zero = np.clip(0.0, line.low, line.high)
+    y, *ends = (
+        problem.noise.mean(each, record.noise)
+        for each in (line.y, line.low, line.high, nearest_zero)
+    )
+    return Line(line.x, y, np.min(ends, axis=0), np.max(ends, axis=0), line.terms[:, :0])
+
+
+def _left_out(record: FitRecord, problem: CurveProblem) -> LeftOut | None:
+    whole = problem.data.whole
+    if whole is None:
+        return None
+    rows = ~np.isin(whole.rows, problem.data.rows)
+    return LeftOut(whole.axis[rows], whole.y[rows], np.isin(whole.rows[rows], record._aside))
 
 
 def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None:
@@ -99,7 +132,12 @@ def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floa
     noise = problem.noise
     own = noise.estimates(expected, max(problem.dof, 1))
     errors = noise.error_bars(expected, own)
-    return errors, noise.y - expected if errors is None else noise.pulls(expected, own)
+    return errors, _residuals(noise, expected, own, errors is not None)
+
+
+def _residuals(noise: Noise, expected: Floats, own: Own, weighted: bool) -> Floats:
+    pulls = noise.pulls(expected, own)
+    return pulls if weighted else np.where(pulls, noise.y - noise.mean(expected, own), 0.0)
 
 
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:

@@ -1,5 +1,6 @@
 """What a fit asks of a noise."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
@@ -43,6 +44,7 @@ class Noise(ABC):
     nonnegative = False  # whether a background below zero is meaningless
     fixed_weights = False  # whether the weights are the same for every curve
     independent = True  # whether each point has a likelihood of its own
+    has_likelihood = True  # whether the fit maximises it, and does not only approximate that
     domain = ""  # what `admits` asks of a curve, in words
     compiled: Compiled | None = None  # with none, the engine only finds starts, by `stand_in`
     scatter = 1.0  # of the whitened residuals, by which constraints are weighed
@@ -50,6 +52,13 @@ class Noise(ABC):
     def __init__(self, data: Data) -> None:
         self.data, self.y = data, data.y
         self.measurements = len(data.y)  # less what the noise's shape uses up
+        # Every standard deviation is multiplied by this.
+        self.relative_sigma: Floats | float = 1.0 if data.weights is None else data.weights**-0.5
+
+    @classmethod
+    def of(cls, data: Data) -> "Noise":
+        """This noise for these data. One that has several forms picks among them."""
+        return cls(data)
 
     @property
     @abstractmethod
@@ -89,9 +98,20 @@ class Noise(ABC):
         """The figure to report."""
         return self.loss(expected)
 
-    @abstractmethod
     def minus_two_log_likelihood(self, expected: Floats) -> float:
         """Whole, at the best own parameters, so that one noise can be compared with another."""
+        return -2 * float(self.log_densities(expected, self.own(expected)).sum())
+
+    def log_densities(self, expected: Floats, own: Own) -> Floats:
+        """Each point's ln L, if it is `independent`. By default that of the normal law."""
+        spread = np.log(self.deviations(expected, own) * math.sqrt(2 * math.pi))
+        return -(self.pulls(expected, own) ** 2) / 2 - spread
+
+    def log_tails(self, expected: Floats, own: Own, sides: Floats) -> Floats:
+        """The logarithm of the chance of a value below y, for a side of -1, or above it, for 1."""
+        from scipy.special import log_ndtr
+
+        return log_ndtr(-sides * self.pulls(expected, own))
 
     def admits(self, expected: Floats) -> Flags:
         """The points at which the loss is finite."""
@@ -113,8 +133,12 @@ class Noise(ABC):
 
     def estimates(self, expected: Floats, dof: int) -> Own:
         """The values to report: standard deviations allow for the parameters that were fitted."""
-        widening = (len(self.y) / dof) ** 0.5 if dof > 0 else np.nan
+        widening = (self.measurements / dof) ** 0.5 if dof > 0 else np.nan
         return {name: value * widening for name, value in self.own(expected).items()}
+
+    def mean(self, expected: Floats, own: Own) -> Floats:
+        """Where the points lie on average. It is the curve, unless the noise itself lifts them."""
+        return expected
 
     @abstractmethod
     def deviations(self, expected: Floats, own: Own) -> Floats:
@@ -148,8 +172,12 @@ class Noise(ABC):
     def simulate(self, expected: Floats, dof: int, random: np.random.Generator) -> Floats:
         """A new y about this curve, which was fitted with `dof` degrees of freedom."""
 
+    def draw(self, expected: Floats, own: Own, random: np.random.Generator) -> Floats:
+        """A new y from the noise's law."""
+        return random.normal(expected, self.deviations(expected, own))
+
     def for_data(self, data: Data) -> "Noise":
-        return type(self)(data)
+        return self.of(data)
 
     def resampled(self, expected: Floats, dof: int, random: np.random.Generator) -> "Noise":
         data = replace(self.data, y=self.simulate(expected, dof, random))

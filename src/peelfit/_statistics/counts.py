@@ -32,16 +32,26 @@ class Counts(Noise):
     def error_source(self) -> str:
         return "absolute (from the counts, not rescaled)"
 
-    def minus_two_log_likelihood(self, expected: Floats) -> float:
+    def log_densities(self, expected: Floats, own: Own) -> Floats:
         from scipy.special import gammaln, xlogy
 
         saturated = xlogy(self.y, self.y) - self.y - gammaln(self.y + 1)
-        return float((deviances(self.y, expected) - 2 * saturated).sum())
+        return saturated - deviances(self.y, expected) / 2
+
+    def log_tails(self, expected: Floats, own: Own, sides: Floats) -> Floats:
+        from scipy.special import gammainc, gammaincc
+
+        below = gammaincc(np.ceil(self.y), expected)
+        tails = np.where(sides < 0, below, gammainc(np.floor(self.y) + 1, expected))
+        return np.where(tails > 1e-290, np.log(tails), super().log_tails(expected, own, sides))
 
     def deviations(self, expected: Floats, own: Own) -> Floats:
         return np.sqrt(np.maximum(expected, _SMALLEST_VARIANCE))
 
     def simulate(self, expected: Floats, dof: int, random: np.random.Generator) -> Floats:
+        return self.draw(expected, {}, random)
+
+    def draw(self, expected: Floats, own: Own, random: np.random.Generator) -> Floats:
         return random.poisson(np.maximum(expected, 0)).astype(float)
 
     def sequence(self, expected: Floats) -> Floats:
@@ -72,6 +82,7 @@ class Neyman(Counts):
     label = "Neyman: observed counts"
     objective_name = "chi-square"
     fixed_weights = True
+    has_likelihood = False
 
     def __init__(self, data: Data) -> None:
         super().__init__(data)
@@ -158,7 +169,7 @@ class Pearson(Poisson):
     statistic = "pearson"
     label = "Pearson: fitted counts"
     objective_name = "chi-square"
-    reports_loss = False
+    reports_loss = has_likelihood = False
     compiled = Compiled(True, pearson=True)
 
     @property

@@ -22,7 +22,9 @@ class Weighted(Noise):
 
     def __init__(self, data: Data) -> None:
         super().__init__(data)
-        self._weigh(data.sigma, absolute=data.sigma is not None)
+        relative = None if data.weights is None else data.weights**-0.5
+        known = data.sigma is not None
+        self._weigh(data.sigma if known else relative, absolute=known)
 
     def _weigh(self, sigma: Floats | None, *, absolute: bool) -> None:
         self.sigma, self.compiled = sigma, Compiled(False, sigma)
@@ -32,7 +34,9 @@ class Weighted(Noise):
     @staticmethod
     def standing_in(noise: Noise, y: Floats, sigma: Floats | None) -> "Weighted":
         """Least squares on `y` in place of another noise, which lends it its other traits."""
-        weighted = Weighted(replace(noise.data, y=y, sigma=None, cov=None))
+        weighted = Weighted(
+            replace(noise.data, y=y, sigma=None, cov=None, weights=None, censored=None)
+        )
         if sigma is not None:
             sigma = np.maximum(sigma, _WIDEST_WEIGHTS * sigma.max() or 1.0)
         weighted._weigh(sigma, absolute=noise.absolute)
@@ -52,10 +56,6 @@ class Weighted(Noise):
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         return columns if self.sigma is None else (columns.T / self.sigma).T
 
-    def minus_two_log_likelihood(self, expected: Floats) -> float:
-        own = self.own(expected)
-        return normal_misfit(self.pulls(expected, own), self.deviations(expected, own))
-
     def own(self, expected: Floats) -> Own:
         return {} if self.absolute else {"s": root_mean_square(self.residuals(expected))}
 
@@ -71,7 +71,7 @@ class Weighted(Noise):
 
     def simulate(self, expected: Floats, dof: int, random: np.random.Generator) -> Floats:
         if self.absolute:
-            return random.normal(expected, self.deviations(expected, {}))
+            return self.draw(expected, {}, random)
         drawn = resample(self.residuals(expected), dof, random)
         return expected + drawn * self.deviations(expected, {})
 
@@ -86,11 +86,6 @@ class Weighted(Noise):
                 "y holds only whole numbers, none negative. If they are counts, choose the "
                 "poisson statistic: equal weights give counts the wrong errors.",
             )
-
-
-def normal_misfit(pulls: Floats, deviations: Floats) -> float:
-    """-2 ln L of independent normal points: the sum of z^2 + ln(2 pi sigma^2)."""
-    return float(pulls @ pulls + 2 * np.log(deviations).sum()) + len(pulls) * math.log(2 * math.pi)
 
 
 def root_mean_square(residuals: Floats) -> float:

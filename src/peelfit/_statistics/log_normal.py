@@ -7,7 +7,7 @@ import numpy as np
 
 from peelfit._data import Data, Flags, Floats
 from peelfit._statistics.base import Noise, Own
-from peelfit._statistics.gaussian import Weighted, normal_misfit, resample, root_mean_square
+from peelfit._statistics.gaussian import Weighted, resample, root_mean_square
 
 
 class LogNormal(Noise):
@@ -26,14 +26,13 @@ class LogNormal(Noise):
         return "least-squares on ln y (log-normal noise)"
 
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
-        return (columns.T / expected).T
+        return (columns.T / (expected * self.relative_sigma)).T
 
     def residuals(self, expected: Floats) -> Floats:
-        return np.log(self.y / expected)
+        return np.log(self.y / expected) / self.relative_sigma
 
-    def minus_two_log_likelihood(self, expected: Floats) -> float:
-        own = self.own(expected)
-        return normal_misfit(self.pulls(expected, own), own["s"] * self.y)
+    def log_densities(self, expected: Floats, own: Own) -> Floats:
+        return super().log_densities(expected, own) - np.log(self.y / expected)
 
     def admits(self, expected: Floats) -> Flags:
         return expected > 0
@@ -42,17 +41,23 @@ class LogNormal(Noise):
         return {"s": root_mean_square(self.residuals(expected))}
 
     def deviations(self, expected: Floats, own: Own) -> Floats:
-        return own["s"] * expected
+        return own["s"] * expected * self.relative_sigma
 
     def pulls(self, expected: Floats, own: Own) -> Floats:
         return self.residuals(expected) / own["s"]
 
     def error_bars(self, expected: Floats, own: Own) -> Floats:
-        return np.abs(np.outer(np.expm1([-own["s"], own["s"]]), self.y))
+        spread = np.array([[-own["s"]], [own["s"]]]) * self.relative_sigma
+        return np.abs(np.expm1(spread)) * self.y
 
     def stand_in(self, expected: Floats) -> Noise:
         """ln(y/m) is (y - m) / sqrt(y m), to second order."""
-        return Weighted.standing_in(self, self.y, np.sqrt(self.y) * np.sqrt(expected))
+        sigma = np.sqrt(self.y) * np.sqrt(expected) * self.relative_sigma
+        return Weighted.standing_in(self, self.y, sigma)
 
     def simulate(self, expected: Floats, dof: int, random: np.random.Generator) -> Floats:
-        return expected * np.exp(resample(self.residuals(expected), dof, random))
+        drawn = resample(self.residuals(expected), dof, random)
+        return expected * np.exp(drawn * self.relative_sigma)
+
+    def draw(self, expected: Floats, own: Own, random: np.random.Generator) -> Floats:
+        return expected * random.lognormal(0, own["s"] * self.relative_sigma, len(expected))

@@ -1,0 +1,104 @@
+"""`robust=True`: the fit without its outliers, which are found along with the model."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from peelfit._data import Flags
+from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.selection import parameter_penalty
+from peelfit._problems.curve import CurveProblem
+from peelfit._result import Result
+from peelfit._statistics.base import Noise
+from peelfit._uncertainty.outliers import (
+    FALSE_DISCOVERY_RATE,
+    MOST_OUTLIERS,
+    find_outliers,
+    find_spikes,
+)
+
+_MOST_ROUNDS = 4  # of choosing the model without the outliers, and then the outliers anew
+_MANY, _FEWEST_TO_WARN = 0.1, 4  # a share of the points, and a number of them
+_EXACT = 1e-11  # residuals below this share of y are rounding, among which none is an outlier
+
+
+def fit_robustly(fit: Callable[[Noise], Result], noise: Noise) -> Result:
+    """Follow each first guess of the outliers until it settles, and keep the likeliest end."""
+    fits: dict[bytes, Result] = {}
+
+    def fit_without(aside: Flags) -> Result:
+        if (key := np.packbits(aside).tobytes()) not in fits:
+            found = fit(noise.for_data(noise.data.without(aside)).with_scatter(noise.scatter))
+            rows = tuple(noise.data.rows[aside].tolist())
+            fits[key] = replace(found, outliers=rows, _aside=rows)
+        return fits[key]
+
+    def settle(aside: Flags) -> Result:
+        for _ in range(_MOST_ROUNDS):
+            result = fit_without(aside)
+            aside, before = _outliers_of(result, noise), aside
+            if (aside == before).all():
+                break
+        return fit_without(aside)
+
+    ends = [settle(np.zeros(len(noise.y), bool))]
+    for aside in _first_guesses(noise, ends[0]):
+        try:
+            ends.append(settle(aside))
+        except InputError:  # too few points were left
+            continue
+    best = min(ends, key=penalised_misfit)
+    return replace(best, _cautions=(*best._cautions, *_check_share(best, len(noise.y))))
+
+
+def penalised_misfit(result: Result) -> float:
+    """-2 ln L, with Schwarz's penalty for each parameter, the noise's own among them.
+
+    An outlier costs what a point would at the threshold of the test. So fits of the same data can
+    be compared, whatever their noise, their model and the points that they have set aside.
+    """
+    problem, values = result._problem, result._solution.values
+    assert isinstance(problem, CurveProblem)
+    points = len(problem.data.y) + len(result.outliers)
+    misfit = problem.penalty(values) / problem.noise.scatter**2 - 2 * problem.log_likelihood(values)
+    if result.outliers:
+        expected, rows = problem.expected(values), problem.data.rows
+        sigma = problem.noise.deviations(expected, problem.noise.own(expected))
+        beside = sigma[rows.searchsorted(result.outliers).clip(max=len(rows) - 1)]
+        density = math.sqrt(2 * math.pi) * np.maximum(beside, 0.4 * problem.noise.counts)
+        misfit += 2 * float(np.log(density * points / FALSE_DISCOVERY_RATE).sum())
+    return misfit + parameter_penalty(points) * (len(result.free) + len(result.noise))
+
+
+def _outliers_of(result: Result, noise: Noise) -> Flags:
+    problem = result._problem
+    assert isinstance(problem, CurveProblem)
+    found = find_outliers(problem, result._solution.values, noise)
+    misses = np.abs(noise.y - problem.under(noise).expected(result._solution.values))
+    return found & ~(misses <= _EXACT * np.abs(noise.y).max())
+
+
+def _first_guesses(noise: Noise, settled: Result) -> Iterator[Flags]:
+    """Several outliers can hide each other, and one at an end can bend the model to itself."""
+    data = noise.data
+    spikes = find_spikes(data)
+    if spikes.sum() > MOST_OUTLIERS * len(spikes):
+        spikes[:] = False
+    if not np.isin(data.rows[spikes], settled.outliers).all():
+        yield spikes
+    if data.has_axis and (settled._cautions or not settled.converged):
+        ends = spikes.copy()
+        ends[data.order[[0, -1]]] = True
+        yield ends
+
+
+def _check_share(result: Result, points: int) -> Iterator[FitWarning]:
+    count = len(result.outliers)
+    if count > _MANY * points and count >= _FEWEST_TO_WARN:
+        yield FitWarning(
+            "many-outliers",
+            f"{count} of the {points} points were set aside as outliers. So many are seldom "
+            "accidents: look at the plot, and check the model, the range and the noise.",
+        )
