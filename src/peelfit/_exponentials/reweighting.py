@@ -22,6 +22,7 @@ from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
 _TRIAL_STEPS = 25  # enough to rank starts: a sound fit converges in about ten
+_TIE = 1e-4  # in chi-square
 _SAME_RATES = 0.15  # starts whose rates all agree within this share lead to one minimum
 _SAME_WEIGHTS = 0.3  # the spread of the logarithm of two stand-ins' weights that matters little
 _SAME_POINTS = 1.0  # likewise for the chi-square between their y, a point
@@ -81,7 +82,7 @@ class ReweightingSolver(Solver):
     ) -> Solved:
         """The lowest minimum that the starts lead to. `tried` collects the rates already seen."""
         best = rival
-        for start in sorted(map(self._rescored, starts), key=lambda each: each.solution.loss):
+        for start in map(self._rescored, starts):
             problem, values = start.problem, start.solution.values
             parameters = problem.parameters
             marks = np.r_[values[parameters.rates], np.sign(values[parameters.amplitudes])]
@@ -90,11 +91,17 @@ class ReweightingSolver(Solver):
             elif not any(np.allclose(marks, seen, _SAME_RATES, 0) for seen in tried):
                 tried.append(marks)
                 found = self.narrowed(problem, growth).descend(values, _TRIAL_STEPS)
-                if best is None or found.loss < best.solution.loss * (1 - 1e-9):
+                if best is None or self._is_better(found, best):
                     structure = serial_correlation(problem, found.values)
                     best = Solved(problem, in_order(found, parameters), False, structure)
         assert best is not None
         return best
+
+    def _is_better(self, found: Solution, best: Solved) -> bool:
+        """An earlier start keeps a tie, such as that of a magnitude's curve with its mirror."""
+        if best.solution.loss == math.inf:
+            return True
+        return self.evidence.gain(best.solution.loss, found.loss, best.problem.dof) > _TIE
 
     def _rescored(self, start: Solved) -> Solved:
         parameters, curve = start.problem.parameters, start.problem.curve
