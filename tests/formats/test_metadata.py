@@ -58,6 +58,21 @@ def test_ome_times(tmp_path, options, times, unit):
     assert (curves.t.tolist(), curves.times.unit) == (times.tolist(), unit)
 
 
+def test_an_ome_image_may_have_a_file_for_each_time(tmp_path):
+    places = "".join(
+        f'<TiffData FirstT="{i}" IFD="0">'
+        f'<UUID FileName="{i}.ome.tif">urn:uuid:{i}</UUID></TiffData>'
+        for i in range(16)
+    )
+    text = tifffile.tiffcomment(write_ome(tmp_path / "whole.tif", planes=STAMPS))
+    for i, page in enumerate(PAGES):
+        own = text.replace("<TiffData/>", places).replace("<OME ", f'<OME UUID="urn:uuid:{i}" ')
+        tifffile.imwrite(tmp_path / f"{i}.ome.tif", page, description=own, metadata=None)
+    curves = curves_of(tmp_path / "0.ome.tif")
+    np.testing.assert_array_equal(curves.y, CUBE)
+    np.testing.assert_array_equal(curves.t, UNEVEN)
+
+
 def test_a_planned_step_that_the_stamps_contradict_is_not_used(tmp_path):
     some = STAMPS[: STAMPS.index('<Plane TheT="9"')]
     with pytest.raises(InputError, match="does not say when"):

@@ -129,6 +129,14 @@ def test_an_sdt_image_that_is_padded_to_powers_of_two_is_cropped(tmp_path):
     np.testing.assert_array_equal(curves_of(tmp_path / "padded.sdt").y, CUBE)
 
 
+def test_an_sdt_block_may_hold_an_image_for_each_detector(tmp_path):
+    images = np.stack([k * CUBE[:4, :4] for k in (1, 2, 3)])
+    write_sdt(tmp_path / "three.sdt", images, shape=(4, 4, 16))
+    curves = curves_of(tmp_path / "three.sdt")
+    np.testing.assert_array_equal(curves.y, images)
+    assert curves.dims == ("channel", "y", "x")
+
+
 def test_a_compression_that_sdtfile_lacks_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(sdtfile, "BlockType", int)
     write_sdt(tmp_path / "new.sdt", CUBE, kind=0x4060)

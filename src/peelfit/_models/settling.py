@@ -14,7 +14,12 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._models.cleaning import Cleaning, SettledResponse
-from peelfit._models.convolved import ConvolvedCurve, cleanings_on_rows, prepare_response
+from peelfit._models.convolved import (
+    ConvolvedCurve,
+    PreparedResponse,
+    cleanings_on_rows,
+    prepare_response,
+)
 from peelfit._models.response import Response
 
 DECISIVE = 25.0  # in chi-square: five standard deviations
@@ -34,9 +39,8 @@ def settle(irf: Response | ArrayLike, t: Floats, y: Floats | None) -> Response:
         return response
     cleanings = cleanings_on_rows(response, t)
     if len(cleanings) > 1 and y is not None and len(set(t[np.abs(y) > 0])) >= _FEWEST_ROWS:
-        misfits = np.array([_misfit(cleaned(response, [each]), t, y) for each in cleanings])
-        variance = misfits.min() / np.isfinite(y).sum()
-        if misfits[0] - misfits.min() > DECISIVE * variance:
+        misfits = _misfits([cleaned(response, [each]) for each in cleanings], t, y)
+        if misfits[0] - misfits.min() > DECISIVE:
             cleanings = tuple(cleanings[i] for i in np.argsort(misfits))
     return cleaned(response, cleanings)
 
@@ -46,15 +50,23 @@ def cleaned(response: Response, cleanings: Sequence[Cleaning]) -> SettledRespons
     return SettledResponse(**given, cleanings=tuple(cleanings))
 
 
-def _misfit(response: Response, t: Floats, y: Floats) -> float:
-    """Chi-square for any smooth decay, so that the choice owes nothing to the number of components.
+def _misfits(responses: Sequence[Response], t: Floats, y: Floats) -> Floats:
+    """Chi-square through each response, on the scale of the best one's scatter."""
+    prepared = [prepare_response(each, t) for each in responses]
+    rows = np.flatnonzero(np.isfinite(y))
+    rows = rows[np.argsort(t[rows])]
+    live = np.flatnonzero(y[rows])  # zeros at the ends may be outside the converter's range
+    rows = rows[live[0] : live[-1] + 1]
+    t, y = t[rows], y[rows] / np.abs(y[rows]).max()
+    sums = np.array([_residual_sum(each, t, y) for each in prepared])
+    return len(y) * sums / max(sums.min(), np.finfo(float).eps ** 2)
+
+
+def _residual_sum(prepared: PreparedResponse, t: Floats, y: Floats) -> float:
+    """For any smooth decay, so that the choice owes nothing to the number of components.
 
     The decay is a free sum of exponentials, whose lifetimes run from a channel to the whole record.
     """
-    prepared = prepare_response(response, t)
-    rows = np.flatnonzero(np.isfinite(y))
-    rows = rows[np.argsort(t[rows])]
-    t, y = t[rows], y[rows] / np.abs(y[rows]).max()
     count = min(math.ceil(math.log2(len(t))) + 1, _MOST_LIFETIMES)
     rates = np.geomspace(len(t), 1, count) / np.ptp(t)
     curve = ConvolvedCurve(count, True, prepared)

@@ -25,9 +25,19 @@ def parse(path: str, text: str) -> ElementTree.Element:
 def times(root: ElementTree.Element, series: int, count: int) -> dict[str, Times]:
     """For one of `count` series, by tifffile's code for the axis: T, or H for a lifetime."""
     images = root.findall("{*}Image")
-    if len(images) != count:  # some are stored elsewhere, so it is not known which this is
-        return {}
-    image, found, gates = images[series], {}, 1
+    if len(images) == count:
+        return _image_times(root, images[series])
+    # Some are stored elsewhere, so it is not known which this is. They must then all agree.
+    found = [_image_times(root, image) for image in images]
+    kinds = {
+        str([(code, each.values.tolist(), each.unit) for code, each in one.items()])
+        for one in found
+    }
+    return found[0] if len(kinds) == 1 else {}
+
+
+def _image_times(root: ElementTree.Element, image: ElementTree.Element) -> dict[str, Times]:
+    found, gates = {}, 1
     referred = {each.get("ID") for each in image.iterfind(".//{*}AnnotationRef")}
     # OME keeps the delays of a lifetime image as a subdivision, or modulo, of another axis.
     for annotation in root.iterfind(".//{*}XMLAnnotation"):

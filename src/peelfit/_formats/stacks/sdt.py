@@ -24,6 +24,7 @@ _DECAYS = ("DECAY_BLOCK", "PAGE_BLOCK", "IMG_BLOCK")  # the others hold traces a
 _STEADY = 0.01  # by how much the sync rate may vary and still be a laser's
 _ZIP, _LZ4 = 0x1000, 0x4000  # flags of a block's type
 _MANY_BLOCKS = 0x7FFF  # in place of their number, which is then in another field
+_MOST_DETECTORS = 4
 _FULL = 0xFFFF  # counts that a bin of 16 bits can hold
 
 
@@ -119,6 +120,11 @@ def _shaped(path: str, data: NDArray[Any], settings: Any, is_image: bool) -> NDA
         shapes = {(height, wide), (high, width), (high, wide)}
         if len(fitting := [each for each in shapes if math.prod(each) == len(data)]) == 1:
             return data.reshape(*fitting[0], bins)[:height, :width]
+    # Some microscopes put the images of all their detectors in one block, and count only one.
+    for height, width in claims:
+        channels, spare = divmod(len(data), height * width)
+        if not spare and channels <= _MOST_DETECTORS and height == width and width.bit_count() == 1:
+            return data.reshape(channels, height, width, bins)
     height, width = claims[0]
     raise disagreement(path, f"{len(data):,} curves make no image of {height} x {width}")
 
