@@ -174,6 +174,7 @@ def echoes(tmp_path):
 
 
 def test_echoes_are_put_in_the_order_of_their_times(echoes, tmp_path):
+    (tmp_path / "e3.json").write_text('{"InversionTime": "2"}', encoding="utf-8-sig")
     for paths in (echoes, echoes[::-1], [str(tmp_path)]):
         curves = settle_times("set", read_stacks(paths, WHOLE))
         np.testing.assert_array_equal(curves.y[:, :, 1], CUBE[..., :12])
@@ -192,6 +193,7 @@ def test_echoes_with_no_times_go_by_their_numbers_or_the_order_given(echoes, tmp
     ("sidecar", "message"),
     [
         ("{}", "e3.nii.gz has no InversionTime"),
+        ('{"InversionTime": "n/a"}', "e3.nii.gz has no InversionTime"),
         ("{", "e3.json is not JSON"),
         ('{"EchoTime": 2, "InversionTime": 2}', "both EchoTime and InversionTime differ"),
         ('{"ImageType": ["ORIGINAL", "P"]}', "e3.nii.gz is a phase"),

@@ -13,6 +13,7 @@ from peelfit._errors import InputError
 from peelfit._formats.stacks.nifti import (
     NIFTI_ENDINGS,
     SIDECAR_TIMES,
+    as_time,
     opened,
     read_sidecar,
     sidecar_times,
@@ -73,9 +74,9 @@ def _times(paths: Sequence[str], sidecars: list[dict[str, Any]]) -> Times | None
     """From the one key that varies."""
     found = []
     for key in SIDECAR_TIMES:
-        values = [sidecar.get(key) for sidecar in sidecars]
+        values = [as_time(sidecar.get(key)) for sidecar in sidecars]
         lacking = [path for path, value in zip(paths, values, strict=True) if value is None]
-        if lacking and len({str(value) for value in values}) > 2:
+        if lacking and len(set(values)) > 2:
             raise InputError(f"{lacking[0]} has no {key} in a JSON sidecar, as the others have")
         if times := sidecar_times(key, values, len(paths)):
             found.append(times)

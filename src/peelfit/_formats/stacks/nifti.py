@@ -72,10 +72,18 @@ def read_sidecar(path: str) -> dict[str, Any]:
 
 def sidecar_times(key: str, values: Any, count: int) -> Times | None:
     """The `values` of a key, if they are `count` numbers that are not all the same."""
-    listed = isinstance(values, list) and len(values) == count
-    if listed and all(isinstance(each, float) for each in values) and len(set(values)) > 1:
-        return Times(np.array(values), "s", f"{key} in the JSON sidecar")
+    numbers = [as_time(each) for each in values] if isinstance(values, list) else []
+    if len(numbers) == count and None not in numbers and len(set(numbers)) > 1:
+        return Times(np.array(numbers), "s", f"{key} in the JSON sidecar")
     return None
+
+
+def as_time(value: Any) -> float | None:
+    """Some converters write their numbers as text."""
+    try:
+        return float(value) if math.isfinite(float(value)) else None
+    except (TypeError, ValueError):
+        return None
 
 
 def are_mirrored(*headers: Any) -> bool:
