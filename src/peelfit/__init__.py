@@ -26,8 +26,10 @@ _HOMES = {
     "StretchedExponential": "_models.stretched",
     "Table": "_tables",
     "Weibull": "_models.stretched",
+    "compare": "_fitting.comparison",
     "fit": "_fitting.curves",
     "fit_events": "_fitting.events",
+    "fit_jointly": "_fitting.joint",
     "fit_many": "_batch.many",
     "maximize": "_fitting.likelihood",
     "peel": "_exponentials.peeling_steps",
@@ -43,8 +45,10 @@ if _TYPE_CHECKING:
     from peelfit._errors import InputError as InputError
     from peelfit._exponentials.peeling_steps import Peeling as Peeling
     from peelfit._exponentials.peeling_steps import peel as peel
+    from peelfit._fitting.comparison import compare as compare
     from peelfit._fitting.curves import fit as fit
     from peelfit._fitting.events import fit_events as fit_events
+    from peelfit._fitting.joint import fit_jointly as fit_jointly
     from peelfit._fitting.likelihood import maximize as maximize
     from peelfit._models.exponentials import Exponentials as Exponentials
     from peelfit._models.linear import Linear as Linear

@@ -1,6 +1,6 @@
 """Turning what the caller passed into checked arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -222,6 +222,39 @@ def _prepare_series(x: Any, y: Mapping[str, Any], cov: Any, **columns: Any) -> D
         raise RowError(f"in the series {names[own]}, {error.cause}", place, error.remedy) from None
     kept = slice(None) if data.kept is None else data.kept
     return replace(data, series=series[kept], series_names=names)
+
+
+def stack_data(sets: Sequence[Data], series_names: Sequence[str]) -> Data:
+    """One after another. A set is one series, unless it has several. Covariances are left out."""
+    first = sets[0].x
+    named = () if isinstance(first, np.ndarray) else tuple(first)
+    tables: list[Any] = [each.x for each in sets]
+    if any((() if isinstance(x, np.ndarray) else tuple(x)) != named for x in tables):
+        raise InputError("the sets must all have the same predictors, in the same order")
+    x = {name: np.concatenate([each[name] for each in tables]) for name in named}
+    fields: dict[str, Any] = {"x": x or np.concatenate(tables), "series_names": tuple(series_names)}
+    for name in ("y", *_COLUMNS):
+        parts = [getattr(each, name) for each in sets]
+        fields[name] = None if any(part is None for part in parts) else np.concatenate(parts)
+
+    def filled(name: str, blanks: Sequence[Any]) -> NDArray[Any]:
+        pairs = zip(sets, blanks, strict=True)
+        own = [(getattr(each, name), np.full(len(each.y), blank)) for each, blank in pairs]
+        return np.concatenate([blank if part is None else part + blank for part, blank in own])
+
+    counts = [len(each.series_names) or 1 for each in sets]
+    fields["series"] = filled("series", np.cumsum([0, *counts[:-1]]).tolist())
+    if any(each.is_censored for each in sets):
+        fields["censored"] = filled("censored", [0.0] * len(sets))
+    if any(each.kept is not None for each in sets):
+        fields["kept"] = np.concatenate([each.spread(each.y * 0) == 0 for each in sets])
+    if any(each.whole for each in sets):
+        fields["whole"] = stack_data([each.whole or each for each in sets], series_names)
+    return Data(**fields)
+
+
+def rows_of(x: Predictors, rows: slice | Indices) -> Predictors:
+    return x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x}
 
 
 def is_whole(y: Floats) -> bool:

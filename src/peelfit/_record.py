@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_predictors
+from peelfit._data import Floats, Predictors, as_predictors
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Sampling, Terms, list_components
 from peelfit._exponentials.summary import Candidate, Component
+from peelfit._models.series import Member
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Findings, Solution, Step
+from peelfit._solvers.blocks import Inverse
+from peelfit._uncertainty.propagation import curve_band
 
 if TYPE_CHECKING:
     from peelfit._uncertainty.derived import Derived
@@ -144,3 +147,47 @@ class FitRecord:
         residuals = problem.data.spread(noise.y - noise.mean(expected, self.noise))
         residuals.flags.writeable = False
         return residuals
+
+
+@dataclass(frozen=True)
+class SetFit:
+    """One set of a joint fit, with the parameters under the model's own names."""
+
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+    points: int
+    origin: float | None = None
+    components: tuple[Component, ...] = ()
+    outliers: tuple[int, ...] = ()  # among the set's own rows
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesRecord(FitRecord):
+    """A fit with a curve for each series: the sets of a joint fit, or the species of a scheme."""
+
+    shared: tuple[str, ...] = ()
+    sets: Mapping[str, SetFit] = field(default_factory=FrozenMapping)
+    _inverse: Inverse | None = None  # the error matrix of many sets, in the form that is small
+
+    def __post_init__(self) -> None:
+        if self._inverse is not None:
+            del vars(self)["covariance"]
+
+    @cached_property  # type: ignore[misc]
+    def covariance(self) -> Floats:
+        """That of many sets is large, and so is built on first use."""
+        assert self._inverse is not None
+        matrix = self._inverse.among(np.flatnonzero(self._problem.parameters.free))
+        matrix.flags.writeable = False
+        return matrix
+
+    def _band_of(self, member: Member, x: Predictors, level: float) -> tuple[Floats, Floats]:
+        free = self._problem.parameters.free
+        own, covariance = free[member.places], np.zeros((len(member.places),) * 2)
+        if self._inverse is None:
+            rows = (np.cumsum(free) - 1)[member.places[own]]
+            covariance[np.ix_(own, own)] = self.covariance[np.ix_(rows, rows)]
+        else:
+            covariance[np.ix_(own, own)] = self._inverse.among(member.places[own])
+        values = self._solution.values[member.places]
+        return curve_band(self, member.curve, x, values, covariance, level)

@@ -3,14 +3,16 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, as_predictors
 from peelfit._errors import FitWarning
-from peelfit._record import FitRecord
+from peelfit._models.series import Member, SeriesCurve
+from peelfit._record import FitRecord, SeriesRecord
 from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
 
@@ -178,6 +180,33 @@ class Result(FitRecord):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         vars(self).update(state)
+
+
+class SeriesResult(SeriesRecord, Result):
+    """The result of a joint fit or of a scheme. `predict` and `band` give a mapping by series."""
+
+    @classmethod
+    def of(cls, result: Result, **more: Any) -> Self:
+        return cls(**{each.name: getattr(result, each.name) for each in fields(result)} | more)
+
+    def predict(  # type: ignore[override]
+        self, x: ArrayLike | Mapping[str, ArrayLike]
+    ) -> dict[str, Floats]:
+        """The fitted curve of each series at `x`."""
+        at, values = as_predictors(x), self._solution.values
+        return {name: curve.evaluate(at, values[own]) for name, (curve, own) in self._members()}
+
+    def band(  # type: ignore[override]
+        self, x: ArrayLike | Mapping[str, ArrayLike], *, level: float = ONE_SIGMA
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """The lower and upper confidence limits of each series' curve."""
+        at = as_predictors(x)
+        return {name: self._band_of(member, at, level) for name, member in self._members()}
+
+    def _members(self) -> Iterable[tuple[str, Member]]:
+        curve = getattr(self._problem, "curve", None)
+        assert isinstance(curve, SeriesCurve)
+        return curve.members.items()
 
 
 def _warn(found: Iterable[FitWarning]) -> None:

@@ -17,6 +17,7 @@ from peelfit._cli.present import Outputs, output_options, present, present_group
 from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
 from peelfit._cli.response import Instrument, response_options
 from peelfit._cli.rows import Quantitation, for_curve, in_rows_of_file, limit_options, selecting
+from peelfit._cli.sharing import Sharing, joint_labels, present_sharing, sharing_options
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
@@ -40,6 +41,7 @@ from peelfit._tables import Curve, Table, read_matrix
 @model_options
 @response_options
 @parameter_options
+@sharing_options
 @method_options
 @output_options
 @curve_file_options
@@ -51,6 +53,7 @@ def command(
     quantitation: Quantitation,
     choice: ModelChoice,
     instrument: Instrument,
+    sharing: Sharing,
     outputs: Outputs,
     **settings: Any,
 ) -> Status:
@@ -65,10 +68,12 @@ def command(
     peelfit fit counts.csv --statistic poisson -n 2 --background
     peelfit fit decay.txt --irf prompt.txt --statistic poisson
     peelfit fit drug.csv -x time -y level --by subject --report drug.html
+    peelfit fit samples.csv --by sample -n 1 --share k1
     """
     check_outputs([outputs.plot, outputs.report], [file, cov, instrument.irf])
     if [file, cov, instrument.irf].count("-") > 1:
         raise InputError("standard input can hold the data or another input, but not both")
+    sharing.check(columns.by)
     table = reading.read(file)
     curves = _select_curves(table, columns, choice, **selecting(settings, quantitation))
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
@@ -80,10 +85,14 @@ def command(
         if columns.by is None:
             record = replace(record, curve=(curves[0].x, curves[0].y))
         settings["irf"], notes = instrument.build(record)
-    run = partial(_fit_curve, choice=choice, matrix=matrix, settings=settings)
+    arguments = partial(_arguments, choice=choice, matrix=matrix, settings=settings)
+    run = partial(_fit_curve, arguments=arguments)
     label = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)
     if columns.by is None:
         return present(run(curves[0]), label(curves[0]), outputs)
+    if sharing.share:
+        labels = joint_labels(Path(curves[0].source).name, [label(curve) for curve in curves])
+        return present_sharing(curves, arguments, sharing, labels, outputs)
     groups = [_fit_group(curve, run, label(curve), outputs) for curve in reported(curves, "groups")]
     _announce_failures(groups)
     return present_groups(Path(curves[0].source).name, groups, outputs)
@@ -116,15 +125,19 @@ def _whole_axis(table: Table, columns: Columns, choice: ModelChoice) -> tuple[Fl
     return x, curve.x_unit
 
 
-def _fit_curve(
+def _fit_curve(curve: Curve, *, arguments: Callable[[Curve], dict[str, Any]]) -> FitRecord:
+    with curve.locating():
+        return in_rows_of_file(fit(**arguments(curve)), curve)
+
+
+def _arguments(
     curve: Curve, *, choice: ModelChoice, matrix: Floats | None, settings: dict[str, Any]
-) -> FitRecord:
+) -> dict[str, Any]:
+    """Those of `fit`, by keyword."""
     cov = None if matrix is None else _cut_covariance(matrix, curve)
     x = _predictors(curve, choice)
-    with curve.locating():
-        options = for_curve(settings, curve)
-        result = fit(x, curve.y, choice.model, sigma=curve.sigma, cov=cov, **options)
-    return in_rows_of_file(result, curve)
+    points = {"x": x, "y": curve.y, "sigma": curve.sigma, "cov": cov}
+    return {**points, "model": choice.model, **for_curve(settings, curve)}
 
 
 def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:

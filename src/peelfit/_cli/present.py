@@ -1,7 +1,7 @@
 """Handing finished fits to the user, in each form that was asked for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -18,6 +18,7 @@ from peelfit._cli.options import (
 from peelfit._cli.output import Status, show
 from peelfit._files import write_text
 from peelfit._record import FitRecord
+from peelfit._report.comparison import Comparison
 from peelfit._report.derived import find_derived
 from peelfit._report.fit import Extras, fit_blocks
 from peelfit._report.fit_json import fit_json
@@ -55,8 +56,10 @@ output_options = bundled(
 )
 
 
-def present(record: FitRecord, labels: Labels, outputs: Outputs) -> Status:
-    extras = outputs.extras(record)
+def present(
+    record: FitRecord, labels: Labels, outputs: Outputs, comparison: Comparison | None = None
+) -> Status:
+    extras = replace(outputs.extras(record), comparison=comparison)
     try:
         if outputs.as_json:
             click.echo(fit_json(record, labels, extras))

@@ -25,15 +25,18 @@ _ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
 _CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fits
 
 
+def variance_scale(problem: CurveProblem, solution: Solution) -> float:
+    """The variance of a whitened point: 1, unless the noise was not given."""
+    if problem.noise.absolute:
+        return 1.0
+    # An exact fit still has the noise of rounding, or any parameter would look determined.
+    y, dof = problem.noise.whitened_y, problem.dof
+    return max(solution.loss, _ARITHMETIC**2 * float(y.dot(y))) / dof if dof > 0 else math.inf
+
+
 def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     """The error matrix over the free parameters, scaled where the noise was not given."""
-    scale = 1.0
-    if not problem.noise.absolute:
-        # An exact fit still has the noise of rounding, or any parameter would look determined.
-        y = problem.noise.whitened_y
-        rounding = _ARITHMETIC**2 * float(y.dot(y))
-        dof = problem.dof
-        scale = max(solution.loss, rounding) / dof if dof > 0 else math.inf
+    scale = variance_scale(problem, solution)
     if scale == math.inf:
         return undetermined(int(problem.parameters.free.sum()))
     if solution.covariance is not None:

@@ -27,7 +27,9 @@ def read_by_name(texts: Iterable[str], kind: Kind) -> dict[str, Any]:
     """
     parsed = {}
     # A comma parts settings only before another NAME=, so that "k1=0,5" is refused.
-    for item in (item for text in texts for item in re.split(r",(?=\s*[^\W\d]\w*\s*=)", text)):
+    for item in (
+        item for text in texts for item in re.split(r",(?=\s*[^\W\d]\w*(?:\[[^]]*\])?\s*=)", text)
+    ):
         name, sign, text = (part.strip() for part in item.partition("="))
         if name in parsed:
             raise ValueError(f"{name} is given twice")

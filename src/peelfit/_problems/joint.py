@@ -1,47 +1,92 @@
-"""A sum of problems, in which parameters of one name are one parameter."""
+"""The curves of several sets of data as one problem, with some parameters in common."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
-from peelfit._data import Floats, Indices
+from peelfit._data import Floats, Indices, stack_data
 from peelfit._errors import InputError
+from peelfit._models.series import JointCurve, Part, series_name
 from peelfit._parameters import Parameters, Role
-from peelfit._problems.base import Problem
-from peelfit._problems.likelihood import LikelihoodProblem
+from peelfit._problems.curve import CurveProblem
+from peelfit._solvers.base import Solution
+from peelfit._solvers.blocks import Curvature, add_up, block_places, descend_in_blocks
+from peelfit._statistics.base import Noise
+from peelfit._statistics.separate import Separate
+
+# Free parameters up to which the default solver serves. Its time grows as their cube, but it keeps
+# more digits than the solver of blocks, and says more about a failure.
+_MOST_DENSE = 30
 
 
 @dataclass(frozen=True, eq=False)
-class JointProblem(LikelihoodProblem):
-    """The likelihoods multiply, and each part keeps its own noise."""
+class JointProblem(CurveProblem):
+    curve: JointCurve
 
-    parts: tuple[Problem, ...]
-    places: tuple[Indices, ...]  # of each part's parameters among those of the whole
+    @property
+    def large(self) -> bool:
+        return bool(np.count_nonzero(self.parameters.free) > _MOST_DENSE)
 
-    def log_likelihood(self, values: Floats) -> float:
-        return sum(part.log_likelihood(values[own]) for part, own in self._members())
+    def descend(self, start: Floats, steps: int) -> Solution:
+        if not self.large:
+            return super().descend(start, steps)
+        points = len(self.data.y)
+        return descend_in_blocks(self.loss, self.curvature, start, self.parameters, points, steps)
 
-    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
-        parts = (part.resampled(values[own], random) for part, own in self._members())
-        return replace(self, parts=tuple(parts))
+    def curvature(self, values: Floats, *, steering: bool = True) -> Curvature:
+        """Weighted as by `steer`, or else as by `linearize`."""
+        curve, noise, expected = self.curve, self.noise, self.expected(values)
+        jacobian = curve.packed_jacobian(self.data.x, values)
+        if steering:
+            residuals, jacobian = noise.steer(expected, jacobian)
+        else:
+            residuals, jacobian = noise.residuals(expected), noise.whiten(expected, jacobian)
+        rows = [part.rows for part in curve.parts.values()]
+        places = block_places(curve.shared, curve.own_places)
+        free = np.append(self.parameters.free, False)[places]
+        # The derivative by a fixed parameter need not be finite.
+        columns = [np.where(used, jacobian[own], 0.0) for own, used in zip(rows, free, strict=True)]
+        slopes = np.array([residuals[own] @ each for own, each in zip(rows, columns, strict=True)])
+        downhill, added = add_up(places, slopes, len(values)), np.zeros(len(values))
+        for known in self.parameters.constraints:
+            slope = known.slope(values) * noise.scatter
+            added[known.index] += slope**2
+            downhill[known.index] += slope * known.residual(values) * noise.scatter
+        blocks = np.array([each.T @ each for each in columns])
+        return Curvature(blocks, curve.own_places, added, downhill)
 
-    def _members(self) -> Iterable[tuple[Problem, Indices]]:
-        return zip(self.parts, self.places, strict=True)
+    def touches_zero(self, values: Floats) -> bool:
+        return not self.large and super().touches_zero(values)
 
 
-def add_problems(*problems: Problem) -> JointProblem:
-    """To keep two parameters of one name apart, rename one first, with `Problem.renamed`."""
-    parameters, places = merge_parameters([problem.parameters for problem in problems])
-    return JointProblem(parameters, problems, places)
+def join(sets: Mapping[str, CurveProblem], shared: Sequence[str], separate: bool) -> JointProblem:
+    """Parameters that are not `shared` take their set's name, as a1[cold].
+
+    The sets have one noise, unless they are to be `separate` or are of different kinds.
+    """
+    renamed = [
+        part.parameters.renamed(partial(_name_in_set, name, shared)) for name, part in sets.items()
+    ]
+    parameters, places = merge_parameters(renamed, shared)
+    ends = list(accumulate((len(part.data.y) for part in sets.values()), initial=0))
+    parts = {
+        name: Part(part.curve, places[i], slice(ends[i], ends[i + 1]), part.data.series_names)
+        for i, (name, part) in enumerate(sets.items())
+    }
+    curve = JointCurve(parameters.names, len(shared), parts)
+    return JointProblem(parameters, curve, _noise(sets, separate), searched=True)
 
 
-def merge_parameters(parts: list[Parameters]) -> tuple[Parameters, tuple[Indices, ...]]:
+def merge_parameters(
+    parts: Sequence[Parameters], first: Sequence[str]
+) -> tuple[Parameters, list[Indices]]:
     """A shared parameter obeys the bounds of every part, and each distinct constraint once."""
-    names = tuple(dict.fromkeys(name for part in parts for name in part.names))
+    names = tuple(dict.fromkeys([*first, *(name for part in parts for name in part.names)]))
     index = {name: place for place, name in enumerate(names)}
-    places = tuple(np.array([index[name] for name in part.names]) for part in parts)
+    places = [np.array([index[name] for name in part.names]) for part in parts]
     lower, upper, start = np.repeat([[-np.inf], [np.inf], [np.nan]], len(names), axis=1)
     roles = np.full(len(names), Role.OTHER)
     for part, own in zip(parts, places, strict=True):
@@ -60,3 +105,24 @@ def merge_parameters(parts: list[Parameters]) -> tuple[Parameters, tuple[Indices
     reciprocals = {name: meaning for part in parts for name, meaning in part.reciprocals.items()}
     merged = Parameters(names, lower, upper, start, tuple(constraints), reciprocals, tuple(roles))
     return merged, places
+
+
+def _name_in_set(set_name: str, shared: Sequence[str], name: str) -> str:
+    return name if name in shared else f"{name}[{set_name}]"
+
+
+def _noise(sets: Mapping[str, CurveProblem], separate: bool) -> Noise:
+    names = [
+        series_name(name, each)
+        for name, part in sets.items()
+        for each in part.data.series_names or [""]
+    ]
+    data = stack_data([part.data for part in sets.values()], names)
+    noises = {name: part.noise for name, part in sets.items()}
+    kinds = {(n.name, n.statistic, n.absolute, n.data.weights is None) for n in noises.values()}
+    model = max(noises.values(), key=lambda noise: noise.data.is_censored)
+    alike = len(kinds) == 1 and all(noise.data.cov is None for noise in noises.values())
+    if alike and (model.absolute or not separate):
+        return model.for_data(data)
+    fitted = {name: int(part.parameters.free.sum()) for name, part in sets.items()}
+    return Separate(data, noises, fitted)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
-from peelfit._record import FitRecord
+from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.blocks import Facts
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.listing import findings_facts
@@ -27,7 +27,7 @@ def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
         events = counted(len(problem.events), "event")
         yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
     elif isinstance(problem, CurveProblem):
-        yield "Data", counted(len(problem.data.y), "point") + _columns(labels)
+        yield "Data", counted(len(problem.data.y), "point") + _columns(labels) + _series(record)
         yield from _left_out(record, problem)
     yield from (("", note) for note in labels.notes)
 
@@ -56,6 +56,12 @@ def describe_objective(record: FitRecord) -> str:
     if record.dof is None:
         return f"{record.objective:.3f}"
     return format_number(record.objective)
+
+
+def _series(record: FitRecord) -> str:
+    if not isinstance(record, SeriesRecord):
+        return ""
+    return f", in {counted(len(record.sets), 'set')}" if record.sets else ""
 
 
 def _columns(labels: Labels) -> str:
@@ -115,6 +121,8 @@ def _goodness(record: FitRecord) -> str:
         text += f" for {counted(record.dof, 'degree')} of freedom"
     if record.dof:
         mean = max(record.objective, 0) / record.dof
+        if any("[" in name for name in record.noise):  # each set's is in its row
+            return text
         if record.noise and not record.options.keys().isdisjoint(("noise", "censored")):
             text += "".join(f", {name} = {format_number(v, 3)}" for name, v in record.noise.items())
         elif record.errors_scaled:

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from peelfit._errors import FitWarning
-from peelfit._record import FitRecord
+from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report import tables
 from peelfit._report.blocks import Block, Cautions, Heading
+from peelfit._report.comparison import Comparison, comparison_blocks
 from peelfit._report.derived import DerivedRow, derived_table, find_derived
 from peelfit._report.facts import fit_facts
 from peelfit._report.html import to_fragment
 from peelfit._report.intervals import Intervals
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.listing import trace_blocks
+from peelfit._report.sets import has_matrices, set_blocks
 from peelfit._report.text import to_text
 
 
@@ -23,13 +25,17 @@ class Extras:
     intervals: Intervals | None = None
     trace: bool = False
     derived: tuple[DerivedRow, ...] | None = None
+    comparison: Comparison | None = None  # with the fit that shares nothing
 
     def quantities(self, record: FitRecord) -> tuple[DerivedRow, ...]:
         return find_derived(record) if self.derived is None else self.derived
 
     def warnings(self, record: FitRecord) -> tuple[FitWarning, ...]:
         derived = tuple(warning for row in self.derived or () for warning in row.warnings)
-        return record.warnings + (self.intervals.warnings if self.intervals else ()) + derived
+        found = record.warnings + (self.intervals.warnings if self.intervals else ()) + derived
+        codes = {each.code for each in found}
+        tested = self.comparison.warnings if self.comparison else ()
+        return (*found, *(each for each in tested if each.code not in codes))
 
 
 NO_EXTRAS = Extras()
@@ -57,17 +63,23 @@ def fit_blocks(
 
 
 def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator[Block]:
-    yield tables.parameter_table(record, labels)
+    if isinstance(record, SeriesRecord) and record.sets:
+        yield from set_blocks(record, labels)
+    else:
+        yield tables.parameter_table(record, labels)
     if record.components:
         yield tables.component_table(record, labels)
     if extras.intervals and record.free:
         yield tables.interval_table(record, labels, extras.intervals)
     if derived := extras.quantities(record):
         yield derived_table(derived, labels)
-    if len(record.free) > 1:
+    if len(record.free) > 1 and has_matrices(record):
         yield tables.correlation_facts(record)
     if len(record.candidates) > 1:
         yield tables.candidate_table(record)
+    if extras.comparison:
+        yield Heading("Do the sets differ?")
+        yield from comparison_blocks(extras.comparison)
 
 
 def caution_block(record: FitRecord, extras: Extras) -> Cautions:

@@ -4,11 +4,13 @@ from typing import Any
 
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
+from peelfit._report.comparison import comparison_content
 from peelfit._report.derived import derived_content
 from peelfit._report.export import to_json
 from peelfit._report.fit import NO_EXTRAS, Extras
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.listing import findings_content
+from peelfit._report.sets import has_matrices, set_content
 
 _MEMBERS = (
     "model",
@@ -43,7 +45,11 @@ def fit_json(record: FitRecord, labels: Labels = NO_LABELS, extras: Extras = NO_
 def fit_content(
     record: FitRecord, labels: Labels = NO_LABELS, extras: Extras = NO_EXTRAS
 ) -> dict[str, Any]:
-    content = {name: getattr(record, name) for name in _MEMBERS}
+    omitted = () if has_matrices(record) else ("covariance", "correlation")
+    content = {name: None if name in omitted else getattr(record, name) for name in _MEMBERS}
+    content |= set_content(record)
+    if extras.comparison:
+        content["comparison"] = comparison_content(extras.comparison)
     content["warnings"] = extras.warnings(record)
     content["derived"] = derived_content(extras.quantities(record))
     if isinstance(record._problem, EventProblem):

@@ -6,12 +6,13 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from peelfit._record import FitRecord
+from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.drawing import draw_fit
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.likelihood_plot import draw_profiles
 from peelfit._report.scales import Scales, choose_scales
 from peelfit._report.series import fit_series
+from peelfit._report.series_plot import draw_series
 from peelfit._report.style import literal, new_figure, plot_style, save_figure
 
 if TYPE_CHECKING:
@@ -48,9 +49,12 @@ def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = 
             draw_profiles(figure, record)
             return figure
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3.2, 1))
-        series = fit_series(record, labels)
-        draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
-        _add_legend(figure, top)
+        if isinstance(record, SeriesRecord):
+            draw_series(top, bottom, record, labels)
+        else:
+            series = fit_series(record, labels)
+            draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
+            _add_legend(figure, top)
         if titled:
             top.set_title(literal(labels.title), pad=12)
         figure.align_ylabels()

@@ -1,6 +1,7 @@
 """The tables of a fit's report."""
 
 import math
+from collections.abc import Sequence
 from itertools import combinations
 
 from peelfit._parameters import Role
@@ -15,11 +16,11 @@ _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 8
 
 
-def parameter_table(record: FitRecord, labels: Labels) -> Table:
+def parameter_table(record: FitRecord, labels: Labels, names: Sequence[str] = ()) -> Table:
     units, remarks = parameter_units(record, labels), _remarks(record)
     rows = [
         (name, describe_value(record, name), units.get(name, ""), remarks.get(name, ""))
-        for name in record.values
+        for name in names or record.values
     ]
     return without_empty_columns(Table(("Parameter", "Value", "Unit", "Note"), rows, "<±<<"))
 
@@ -36,8 +37,11 @@ def parameter_units(record: FitRecord, labels: Labels) -> dict[str, str]:
     height = labels.rate_unit if isinstance(record._problem, EventProblem) else labels.y_unit
     by_role = {Role.RATE: labels.rate_unit, Role.LEVEL: height}
     by_role |= dict.fromkeys((Role.POSITION, Role.WIDTH), labels.x_unit)
-    by_role[Role.AMPLITUDE] = height if record.components else ""  # a peak's is an area
-    units = {name: by_role.get(parameters.role_of(name), "") for name in parameters.names}
+    by_role[Role.AMPLITUDE] = height if parameters.reciprocals else ""  # a peak's is an area
+    roles = parameters.roles or [Role.OTHER] * len(parameters.names)
+    units = {
+        name: by_role.get(role, "") for name, role in zip(parameters.names, roles, strict=True)
+    }
     return units | dict.fromkeys(parameters.reciprocals, labels.x_unit)
 
 
@@ -127,7 +131,7 @@ def _remarks(record: FitRecord) -> dict[str, str]:
         known = with_error(constraint.mean, constraint.sigma)
         remarks[name] = f"{subject} constrained to {known}".lstrip()
     for name, low, high in zip(parameters.names, parameters.lower, parameters.upper, strict=True):
-        if name not in record.free:
+        if low == high:
             remarks[name] = "fixed"
         elif not math.isfinite(record.errors[name]):
             remarks[name] = "undetermined"

@@ -6,6 +6,7 @@ import numpy as np
 
 from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
+from peelfit._models.base import Curve
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._uncertainty.base import Fit, full_covariance
@@ -32,14 +33,20 @@ def confidence_band(fit: Fit, x: Predictors, level: float = ONE_SIGMA) -> tuple[
     problem, values = fit._problem, fit._solution.values
     if not isinstance(problem, CurveProblem | EventProblem):
         raise InputError("this fit has no curve, so it has no band")
+    return curve_band(fit, problem.curve, x, values, full_covariance(fit), level)
+
+
+def curve_band(
+    fit: Fit, model: Curve, x: Predictors, values: Floats, covariance: Floats, level: float
+) -> tuple[Floats, Floats]:
     factor = interval_factor(fit, level)
-    curve = problem.curve.evaluate(x, values)
+    curve = model.evaluate(x, values)
     flat: Predictors
     if isinstance(x, np.ndarray):
         flat = x.ravel()
     else:
         flat = {name: np.broadcast_to(column, curve.shape).ravel() for name, column in x.items()}
     with np.errstate(all="ignore"):
-        widths = factor * propagate(problem.curve.jacobian(flat, values), full_covariance(fit))
+        widths = factor * propagate(model.jacobian(flat, values), covariance)
         widths = np.where(np.isfinite(widths), widths, np.nan).reshape(curve.shape)
         return curve - widths, curve + widths
