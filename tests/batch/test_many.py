@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.special import xlogy
+from scipy.special import ndtr, xlogy
 
 import peelfit as pf
 from peelfit._batch import block
 from peelfit._batch.block import fit_block
 from peelfit._batch.hard import search_fully
+from peelfit._batch.nodes import place_nodes, widening_panels
 from peelfit._batch.plan import make_plan
 
 T = np.arange(256) * 12.5 / 256
@@ -52,7 +53,7 @@ def assert_like_fit(t, y, model, **options):
     return many
 
 
-@pytest.mark.parametrize(("photons", "share"), [(13_000, 0.999), (500, 0.99)])
+@pytest.mark.parametrize(("photons", "share"), [(13_000, 0.999), (500, 0.99), (100, 0.99)])
 def test_the_deviance_is_at_or_below_the_truths(photons, share):
     y, expected = simulate(2000, photons)
     result = pf.fit_many(T, y, TWO, statistic="poisson")
@@ -200,7 +201,7 @@ def test_sparse_counts_with_fixed_rates_reach_minima_where_the_curve_touches_zer
     alone = [pf.fit(T, curve, TWO, **options).objective for curve in y]
     assert result.objective == pytest.approx(alone, abs=0.01)
     cancelling = np.minimum(result.values["a1"], result.values["a2"]) < 0
-    touching = cancelling & (fitted(result).min(axis=1) < 1e-6)
+    touching = cancelling & (fitted(result).min(axis=1) < 2e-4)
     assert touching.any()
     assert (result.status[touching] >= pf.Status.AT_BOUND).all()
 
@@ -240,6 +241,67 @@ def test_masked_points_are_left_out():
     y[0, 40] = np.ma.masked
     assert_like_fit(T, y[:2], TWO, statistic="poisson")
     assert pf.fit_many(T, y, TWO, statistic="poisson").status.tolist() == [0, 0, pf.Status.MASKED]
+
+
+@pytest.fixture
+def no_full_search(monkeypatch):
+    monkeypatch.setattr(block, "search_fully", None)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"statistic": "poisson"},
+        {"statistic": "neyman"},
+        {"sigma": np.linspace(20, 3, len(T))},
+        {},
+    ],
+    ids=["poisson", "neyman", "sigma", "unweighted"],
+)
+def test_masked_points_stay_in_the_kernel(options, no_full_search):
+    y, hidden = simulate(5)[0].astype(float), np.zeros((5, len(T)), bool)
+    hidden[0, 0] = hidden[1, 10] = hidden[2, 20:70] = hidden[3, 200:] = hidden[4, ::2] = True
+    y[hidden] = np.nan
+    many = pf.fit_many(T, np.ma.MaskedArray(y, hidden), TWO, **options)
+    for i, curve in enumerate(np.ma.MaskedArray(y, hidden)):
+        one = pf.fit(T, curve, pf.Exponentials(2, background=True, origin=0), **options)
+        assert many.objective[i] == pytest.approx(one.objective, rel=1e-4)
+        assert many.errors["k1"][i] == pytest.approx(one.errors["k1"], rel=0.02)
+        assert many.values["k1"][i] == pytest.approx(one.values["k1"], abs=0.02 * one.errors["k1"])
+
+
+def test_too_few_unmasked_points_are_invalid():
+    y = np.ma.MaskedArray(simulate(1)[0], np.arange(len(T)) > 3)
+    assert pf.fit_many(T, y, TWO, statistic="poisson").status == pf.Status.INVALID
+
+
+@pytest.mark.parametrize("period", [None, 12.5])
+def test_uneven_times_with_a_response_stay_in_the_kernel(period, no_full_search):
+    t = np.sort(np.random.default_rng(16).uniform(0, 1, 200)) ** 2 * 12
+    lags, width = t[:, np.newaxis] - 1.03, 0.2 / np.sqrt(8 * np.log(2))
+    rates = np.array([2.5, 0.5])
+    decays = np.exp(rates * (rates * width**2 / 2 - lags)) * ndtr(lags / width - rates * width)
+    y = np.random.default_rng(17).poisson(decays @ [900, 250] + 5, (4, len(t)))
+    irf = pf.Response(fwhm=0.2, centre=1, period=period)
+    assert not assert_like_fit(t, y, TWO, statistic="poisson", irf=irf).status.any()
+
+
+@given(st.integers(8, 400), st.integers(0, 3), st.integers(0, 99))
+def test_the_nodes_sum_polynomials_as_the_points_do(size, unevenness, seed):
+    random = np.random.default_rng(seed)
+    t = np.sort(random.uniform(0, 1, size) ** unevenness * np.arange(size) / size).round(5)
+    weights = random.uniform(0.1, 1, size)
+    nodes = place_nodes(t, weights, widening_panels(t))
+    masses = np.add.reduceat(nodes.panels.shares * weights[:, np.newaxis], nodes.panels.edges[:-1])
+    masses = masses[np.arange(3) < np.diff(nodes.panels.firsts)[:, np.newaxis]]
+    assert masses.min() > 0
+    assert masses @ (nodes.times - 0.3) ** 5 == pytest.approx(weights @ (t - 0.3) ** 5, abs=1e-9)
+
+
+def test_a_dark_tail_far_from_the_origin_keeps_its_numbers(no_full_search):
+    y = simulate(300, 12, T[:165])[0]
+    status = pf.fit_many(T[70:235], y, TWO, statistic="poisson").status
+    assert set(status) == {pf.Status.UNDETERMINED, pf.Status.FLAT}
 
 
 def test_threshold():

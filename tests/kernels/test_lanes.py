@@ -4,17 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peelfit._kernels.lane_algebra import exp, factorize, invert, log
+from peelfit._kernels.lane_algebra import exp, factorize, invert, log_ratio
 from peelfit._kernels.lane_memory import load, matrix_like, store, vector_like
 from peelfit._kernels.lanes import spread
-from peelfit._kernels.many_layout import WIDTH
+from peelfit._kernels.sizes import WIDTH
 
 
 @numba.njit
 def exp_and_log(x):
     out = np.empty((2, WIDTH))
     store(out, 0, exp(load(x, 0)))
-    store(out, 1, log(load(out, 0)))
+    store(out, 1, log_ratio(load(out, 0) * 0.3, spread(0.3)))
     return out
 
 

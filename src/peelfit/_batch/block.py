@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from peelfit._batch.appraisal import Outcome
+from peelfit._batch.checks import Finding, entry
 from peelfit._batch.hard import search_fully
-from peelfit._batch.launch import retry_cushioned, run_kernel
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
-from peelfit._data import Flags
-from peelfit._kernels.many_layout import Finding, Outcome
+from peelfit._batch.tries import fit_curves
+from peelfit._data import Flags, Floats, Indices
 
 _VAGUE = 0.5  # relative error of a rate
-# Of these, a curve that has only jammed against a count of zero shows the first alone.
-_JAM_SIGNS = (Finding.UNFINISHED | Finding.UNDETERMINED | Finding.STRUCTURED).value
 # The first finding that applies gives the status.
 _VERDICTS = {
     Finding.NOT_FINITE: Status.NOT_FINITE,
-    Finding.NEGATIVE: Status.INVALID,
+    Finding.INVALID: Status.INVALID,
     Finding.EMPTY: Status.EMPTY,
     Finding.FLAT: Status.FLAT,
     Finding.UNDETERMINED: Status.UNDETERMINED,
@@ -43,40 +42,75 @@ def fit_block(
     shape, size = y.shape[:-1], y.shape[-1]
     y = y.reshape(-1, size)
     sigma = None if sigma is None else sigma.reshape(-1, size)
-    status, gapped = _select(plan, y, mask)
-    chosen = np.flatnonzero((status == Status.OK.value) & ~gapped)
-    outcome = run_kernel(plan, np.asarray(y), sigma, chosen)
-    if plan.poisson:
-        jammed = outcome.findings & _JAM_SIGNS == Finding.UNFINISHED.value
-        retry_cushioned(plan, np.asarray(y), np.flatnonzero(jammed), outcome)
-    status[chosen] = _STATUSES[outcome.findings[chosen]]
-    slots = plan.layout.slots
-    whole = len(slots) == len(outcome.values)
-    values, errors = (array if whole else array[slots] for array in outcome[:2])
-    fits = Fits(values, errors, outcome.objective, status)
-    misplaced = _sort_components(plan, fits) | gapped
-    for index in np.flatnonzero((_is_hard(outcome) | misplaced) & (status < Status.MASKED.value)):
-        found = search_fully(plan, y[index], plan.sigma if sigma is None else sigma[index])
-        stands = outcome.loss[index] < found.loss - 0.01 * found.variance
-        if misplaced[index] or not stands or not np.isfinite(values[:, index]).all():
-            values[:, index], errors[:, index], fits.objective[index], status[index] = found.fit
-    _flag_vague_rates(plan, fits)
-    unfitted = np.flatnonzero(status >= Status.MASKED.value)
-    values[:, unfitted] = errors[:, unfitted] = fits.objective[unfitted] = math.nan
+    hidden = np.ma.getmaskarray(y) if np.ma.is_masked(y) else None
+    status = _select(plan, y, hidden, mask)
+    chosen = np.flatnonzero(status == Status.OK.value)
+    sigma = plan.sigma if sigma is None else sigma
+    if len(chosen) == len(y) > 0:
+        fits = _fit_chosen(plan, y, sigma, hidden, chosen)
+    else:
+        values, errors = np.full((2, len(plan.names), len(y)), math.nan)
+        fits = Fits(values, errors, np.full(len(y), math.nan), status)
+        if len(chosen):
+            for whole, part in zip(fits, _fit_chosen(plan, y, sigma, hidden, chosen), strict=True):
+                np.asarray(whole)[..., chosen] = part
     return Fits(*(array.reshape((*array.shape[:-1], *shape)) for array in fits))
 
 
-def _select(plan: Plan, y: NDArray[Any], mask: Flags | None) -> tuple[NDArray[np.uint8], Flags]:
-    """The status of the curves that are left out, and which of the others have masked points."""
-    status, gapped = np.zeros(len(y), np.uint8), np.zeros(len(y), bool)
+def _fit_chosen(
+    plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, hidden: Flags | None, chosen: Indices
+) -> Fits:
+    outcome = fit_curves(plan.layout, np.asarray(y), sigma, hidden, chosen)
+    values, errors = _state_at_origin(plan, outcome)
+    status = _STATUSES[outcome.findings]
+    fits = Fits(values, errors, outcome.objective, status)
+    hard = _is_hard(outcome)
+    overflowed = ~np.isfinite(values).all(axis=0) & ~hard & (status < Status.MASKED.value)
+    status[overflowed] = Status.INVALID
+    misplaced = _sort_components(plan, fits)
+    for i in np.flatnonzero((hard | misplaced) & (status < Status.MASKED.value)):
+        row = chosen[i]
+        found = search_fully(
+            plan, y[row], sigma if sigma is None or sigma.ndim == 1 else sigma[row]
+        )
+        stands = outcome.loss[i] < found.loss - 0.01 * found.variance
+        if misplaced[i] or not stands or not np.isfinite(values[:, i]).all():
+            values[:, i], errors[:, i], fits.objective[i], status[i] = found.fit
+    _flag_vague_rates(plan, fits)
+    unfitted = np.flatnonzero(status >= Status.MASKED.value)
+    values[:, unfitted] = errors[:, unfitted] = fits.objective[unfitted] = math.nan
+    return fits
+
+
+def _select(
+    plan: Plan, y: NDArray[Any], hidden: Flags | None, mask: Flags | None
+) -> NDArray[np.uint8]:
+    """The status of the curves that are left out."""
+    status = np.zeros(len(y), np.uint8)
     status[plan.too_faint(y)] = Status.BELOW_THRESHOLD
-    if isinstance(y, np.ma.MaskedArray):
-        hidden = np.ma.getmaskarray(y)
+    if hidden is not None:
         status[hidden.all(axis=1)] = Status.MASKED
-        gapped[:] = hidden.any(axis=1)
     if mask is not None:
         status[~mask.ravel()] = Status.MASKED
-    return status, gapped
+    return status
+
+
+@np.errstate(all="ignore")
+def _state_at_origin(plan: Plan, outcome: Outcome) -> tuple[Floats, Floats]:
+    """The model's values and errors, with the amplitudes carried back from the first point."""
+    slots, lead, covariance = plan.layout.slots, plan.layout.task.lead, outcome.covariance
+    values, variances = outcome.values[slots], covariance[slots * (slots + 3) // 2]
+    errors = np.sqrt(variances)
+    for a in range(0, 2 * plan.curve.n * bool(lead), 2):
+        lever, growth = values[a] * lead, np.exp(values[a + 1] * lead)
+        variance = variances[a] + lever * (
+            2 * entry(covariance, a, a + 1) + lever * variances[a + 1]
+        )
+        values[a] *= np.where(growth > 0, growth, math.inf)
+        errors[a] = np.where(
+            variance < math.inf, growth * np.sqrt(np.maximum(variance, 0)), math.inf
+        )
+    return values, errors
 
 
 def _is_hard(outcome: Outcome) -> Flags:
@@ -84,17 +118,10 @@ def _is_hard(outcome: Outcome) -> Flags:
 
     A curve that is undetermined but well fitted is not hard: no other minimum could stand out.
     """
-    unfinished, undetermined, bounded, structured = (
-        outcome.findings & finding.value != 0
-        for finding in (
-            Finding.UNFINISHED,
-            Finding.UNDETERMINED,
-            Finding.AT_BOUND,
-            Finding.STRUCTURED,
-        )
-    )
-    overflowed = ~np.isfinite(outcome.values).all(axis=0) | ~np.isfinite(outcome.loss)
-    return np.where(undetermined, structured, unfinished | (bounded & structured)) | overflowed
+    structured = outcome.has(Finding.STRUCTURED)
+    in_doubt = outcome.has(Finding.UNFINISHED) | (outcome.has(Finding.AT_BOUND) & structured)
+    lost = ~np.isfinite(outcome.loss) | ~np.isfinite(outcome.values).all(axis=0)
+    return np.where(outcome.has(Finding.UNDETERMINED), structured, in_doubt) | lost
 
 
 def _flag_vague_rates(plan: Plan, fits: Fits) -> None:

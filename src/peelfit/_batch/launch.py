@@ -1,70 +1,197 @@
-"""Handing curves to the compiled kernel."""
+"""Handing curves to the compiled kernels. A table has a row for each curve."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.plan import Plan
-from peelfit._data import Data, Floats, Indices
-from peelfit._kernels.many_layout import DTYPES, WIDTH, Finding, Outcome, Points, Scratch, Source
+from peelfit._batch.layout import Grid, Layout, Task, Try
+from peelfit._data import Flags, Floats, Indices
+from peelfit._kernels.many.layout import (
+    AS_GIVEN,
+    BY_COUNT,
+    BY_SIGMA,
+    DELAY,
+    SQUARES,
+    STEPPED,
+    Curves,
+    Goal,
+    Rows,
+    Source,
+)
+from peelfit._kernels.sizes import DTYPES, WIDTH
 
-_DOUBTS = ~(Finding.NOT_FINITE | Finding.NEGATIVE | Finding.EMPTY | Finding.FLAT)
-_CUSHIONS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve
-_TOUCHING = 3  # times what is added to a bin
-_NEGLIGIBLE = 0.005  # of the deviance
-
-
-def run_kernel(plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, chosen: Indices) -> Outcome:
-    """A first try for every chosen curve, and further ones from other starts where in doubt."""
-    from peelfit._kernels.many_curves import fit_curves
-
-    layout, count = plan.layout, len(y)
-    values, errors = np.zeros((2, len(layout.task.lower), count))
-    findings = np.zeros(count, np.uint16)
-    findings[chosen] = Finding.UNFINISHED
-    outcome = Outcome(values, errors, np.empty(count), np.full(count, math.nan), findings)
-    if sigma is None:
-        sigma = np.ones((1, y.shape[1])) if plan.sigma is None else plan.sigma[np.newaxis]
-    sources, components = (_source(y), _source(sigma)), (0,) * plan.curve.n
-    points, bins, scratch = _make_room(plan)
-    for starts in layout.tries:
-        if len(chosen):
-            fit_curves(
-                *sources, chosen, layout.task, components, starts, points, bins, scratch, outcome
-            )
-            chosen = chosen[findings[chosen] & _DOUBTS.value != 0]
-    return outcome
+POOR = 2.0  # the loss for each degree of freedom that is too much for chance
+# The variance at which rounding takes over from noise, over the weighted sum of y**2.
+_ROUNDING_OF_DEVIANCE, _ROUNDING_OF_SQUARES = 1e-12, 1e-24
+# A start's background is at least this many counts, so that every count is possible.
+_LEAST_BACKGROUND = 1e-3
 
 
-def retry_cushioned(plan: Plan, y: NDArray[Any], chosen: Indices, outcome: Outcome) -> None:
-    """Finish sparse counts whose best curve touches zero, where the steps jam.
+class Condensed(NamedTuple):
+    """Curves on a grid. `y` and `weights` hold lanes for each eight of them."""
 
-    A trace of a count in every bin is a logarithmic barrier, which keeps the minimum just clear.
-    """
-    chosen = chosen[(y[chosen] == 0).any(axis=1)]
-    for cushion in _CUSHIONS:
-        if not len(chosen):
-            return
-        counts, trace = y[chosen].astype(np.float64), cushion / len(plan.t)
-        found = run_kernel(plan, counts + trace, None, np.arange(len(chosen)))
-        settled = found.findings & Finding.UNFINISHED.value == 0
-        settled &= np.isfinite(found.values).all(axis=0)
-        for i in np.flatnonzero(settled):
-            expected = plan.curve.evaluate(plan.t, found.values[plan.layout.slots, i])
-            score = plan.noise.for_data(Data(plan.t, counts[i]))
-            found.loss[i], found.objective[i] = score.loss(expected), score.objective(expected)
-            if expected.min() < _TOUCHING * trace:
-                found.findings[i] |= Finding.AT_BOUND.value
-        settled &= found.loss < outcome.loss[chosen] + _NEGLIGIBLE
-        for kept, new in zip(map(np.asarray, outcome), map(np.asarray, found), strict=True):
-            kept[..., chosen[settled]] = new[..., settled]
-        chosen = chosen[~settled]
+    grid: Grid
+    y: Floats
+    weights: Floats
+    facts: Floats
+    floors: Floats  # the variance of a point at which rounding takes over
+
+    def dof(self, task: Task) -> int:
+        return max(self.y.shape[1] - int(np.count_nonzero(task.free)), 1)
+
+    def fits_well(self, task: Task, loss: Floats, variance: Floats) -> Flags:
+        """Whether the loss on nodes leaves no other smooth curve much to gain."""
+        fewer = 2 * self.y.shape[1] < len(task.order)  # or the variance is this very loss
+        return (loss < POOR * self.dof(task) * variance) & (fewer or task.absolute)
+
+    def rows(self, array: Floats) -> Floats:
+        """`y` or `weights` with a row for each curve."""
+        return array.transpose(0, 2, 1).reshape(-1, array.shape[1])[: len(self.facts)]
+
+
+class Launcher:
+    """The kernels, for one block of curves. `sigma` is one for each time, or shaped like `y`."""
+
+    def __init__(
+        self, layout: Layout, y: NDArray[Any], sigma: NDArray[Any] | None, hidden: Flags | None
+    ) -> None:
+        self.layout, self.task = layout, layout.task
+        self.size = len(self.task.lower)
+        weights: NDArray[Any] = np.ones((1, y.shape[1])) if hidden is None else ~hidden
+        weighing = BY_COUNT if self.task.neyman else AS_GIVEN
+        if sigma is not None and sigma.ndim == 1 and hidden is None:
+            weights = weights / (sigma * sigma)
+        elif sigma is not None:
+            weighing = BY_SIGMA
+        self.has_own_weights = self.task.neyman or (sigma is not None and sigma.ndim > 1)
+        sources = map(_source, (y, weights, weights if sigma is None else np.atleast_2d(sigma)))
+        in_order = bool((np.diff(self.task.order) == 1).all())
+        self._curves = Curves(
+            next(sources), next(sources), next(sources), weighing, self.task.order, in_order
+        )
+        self._points, self._model = self._room(layout.points), (0,) * self.size
+
+    def condense(self, chosen: Indices, grid: Grid, *, align: bool = False) -> Condensed:
+        from peelfit._kernels.many.condensing import condense_curves
+
+        task, rise, c = self.task, self.layout.rise, 2 * self.task.n
+        groups, rows = -(-len(chosen) // WIDTH), len(grid.nodes.times)
+        y, weights = empty_lanes(2 * groups * rows).reshape(2, groups, rows, WIDTH)
+        facts = np.zeros((len(chosen), DELAY + 1))
+        condense_curves(
+            self._curves,
+            chosen,
+            self._points,
+            grid.nodes.panels,
+            task.counts,
+            (task.lower[c], task.upper[c]),
+            (rise.row, rise.width) if rise and align else (0, 0),
+            y,
+            weights,
+            facts,
+        )
+        rounding = _ROUNDING_OF_DEVIANCE if task.poisson else _ROUNDING_OF_SQUARES
+        return Condensed(grid, y, weights, facts, rounding * facts[:, SQUARES])
+
+    def start(self, outline: Condensed, members: Indices, attempt: Try) -> Floats:
+        """A table of values to start from."""
+        from peelfit._kernels.many.starts import choose_starts
+
+        task, starts, c = self.task, attempt.starts, 2 * self.task.n
+        table = np.empty((len(members), self.size))
+        choose_starts(
+            outline.y,
+            outline.weights,
+            members,
+            self._room(outline.grid),
+            starts,
+            (0,) * task.n,
+            math.nan if task.free[c] else task.lower[c],
+            task.lower[0] >= 0,
+            empty_lanes((len(starts.rates) + 2) ** 2 + outline.y.shape[1]),
+            table,
+        )
+        if task.poisson:
+            np.maximum(table[:, c], _LEAST_BACKGROUND, out=table[:, c])
+        if (rise := self.layout.rise) is not None:
+            shifts = rise.shift + rise.channel * outline.facts[members, DELAY]
+            periods = np.rint(shifts / rise.period) if rise.period else 0
+            table[:, -1] = shifts - rise.period * periods
+        return table
+
+    def descend(
+        self, curves: Condensed, members: Indices, starts: Floats, goal: Goal, bounds: Floats
+    ) -> Floats:
+        """A table of the values at a minimum, each followed by its loss and its J'WJ."""
+        from peelfit._kernels.many.descent import descend_curves
+
+        size, grid = self.size, curves.grid
+        table = np.empty((len(members), size + 1 + size * (size + 1) // 2))
+        table[:, :size] = starts[:, :size]
+        floors = curves.floors[members].reshape(-1, 1)
+        room = self._room(grid)
+        descend_curves(
+            curves.y,
+            curves.weights,
+            members,
+            room,
+            grid.excitation,
+            self._model,
+            goal,
+            floors,
+            bounds,
+            table,
+        )
+        return table
+
+    def score(
+        self, chosen: Indices, minima: Floats, bounds: Floats, *, thorough: bool = False
+    ) -> Floats:
+        """The scores on the points of a table from `descend`, with the curves on the last axis.
+
+        The Poisson likelihood gives MISFIT and SERIAL only to a `thorough` pass.
+        """
+        from peelfit._kernels.many.scoring import score_curves
+
+        scores, excitation = (
+            _padded(STEPPED + self.size, len(chosen)),
+            self.layout.points.excitation,
+        )
+        score_curves(
+            self._curves,
+            chosen,
+            self._points,
+            excitation,
+            self._model,
+            bounds,
+            minima,
+            thorough or self.task.pearson,
+            scores,
+        )
+        return scores[:, : len(chosen)]
+
+    def invert(self, minima: Floats) -> Floats:
+        """The inverse of each J'WJ, as a lower triangle with the curves on the last axis."""
+        from peelfit._kernels.many.scoring import invert_curvatures
+
+        inverses = _padded(minima.shape[1] - self.size - 1, len(minima))
+        invert_curvatures(minima, tuple(self.task.free.astype(float).tolist()), inverses)
+        return inverses[:, : len(minima)]
+
+    def _room(self, grid: Grid) -> Rows:
+        times = grid.nodes.times
+        y, weights, expected = empty_lanes(3 * len(times)).reshape(3, -1, WIDTH)
+        decays = empty_lanes(self.task.n * (2 if grid.step else len(times)))
+        rough = grid is not self.layout.points
+        return Rows(times, float(grid.step), rough, self.task.poisson, y, weights, expected, decays)
 
 
 def _source(curves: NDArray[Any]) -> Source:
     """The kernel reads a contiguous array in place, whichever axis runs fastest."""
+    if curves.dtype == bool:
+        curves = curves.view(np.uint8)
     if curves.dtype not in DTYPES:
         curves = curves.astype(np.float64)
     if not curves.flags.aligned or not (curves.flags.c_contiguous or curves.flags.f_contiguous):
@@ -77,19 +204,9 @@ def _source(curves: NDArray[Any]) -> Source:
     )
 
 
-def _make_room(plan: Plan) -> tuple[Points, Points, Scratch]:
-    layout, size = plan.layout, len(plan.t)
-    bins = len(layout.task.edges) - 1
-    rates = max((len(starts.rates) for starts in layout.tries), default=0)
-    weighted = not plan.poisson
-    moved = empty_lanes(size if layout.excitation else 0)
-    scratch = Scratch(empty_lanes((rates + 2) ** 2 + bins), moved)
-    openings, pulls = empty_lanes(3 * plan.curve.n * max(len(layout.runs), bins)), empty_lanes(size)
-    weights = empty_lanes(size) if weighted else None
-    points = Points(layout.runs, empty_lanes(size), openings, pulls, weights, layout.excitation)
-    summed = layout.excitation and layout.excitation._replace(edges=layout.task.edges)
-    binned = Points(layout.bin_runs, empty_lanes(bins), openings, pulls, empty_lanes(bins), summed)
-    return points, binned, scratch
+def _padded(rows: int, curves: int) -> Floats:
+    """An odd number of lanes to a row, so that the rows fall in different sets of the cache."""
+    return np.empty((rows, (-(-curves // WIDTH) | 1) * WIDTH))
 
 
 def empty_lanes(rows: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The tables that the kernel works from: runs of even points, bins, and decays to start from."""
+"""The tables that the kernels work from: rows of points and of nodes, and decays to start from."""
 
 import math
 from collections.abc import Iterator
@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Floats, Indices
-from peelfit._kernels.many_layout import Excitation, Starts, Task
+from peelfit._batch.nodes import Nodes, every_point, place_nodes, widening_panels
+from peelfit._data import Data, Flags, Floats, Indices
+from peelfit._kernels.many.layout import NODES, Excitation, Starts
+from peelfit._kernels.thresholds import TOO_FAST
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters
 from peelfit._statistics.base import Noise
 
-_AGE_PER_WIDTH = 2.9  # a bin is at most this many times narrower than it is late
-_WIDEST_BIN = 1 / 7.5  # of the span
+_MOST_GROWTH = 600.0  # e-foldings back to the origin, beyond which an amplitude would overflow
 _MOST_RATES = 14
 _SLOWEST, _FASTEST = 0.005, 15.0  # times the span and the first gap: well out of sight
 
@@ -28,50 +29,123 @@ class _Table(NamedTuple):
     ratio: float
     handicap: float
     align: bool
+    leading: float = 0.0  # times the first gap: the least that a choice's fastest rate may be
 
 
-# The usual curve first. Then one with amplitudes of one sign, and last any at all.
+# The usual curve first. Its commonest rival has a fast term that fits the first few points.
+# Then any curve at all, and last one with amplitudes of one sign.
 _TABLES = (
     _Table(1.5, 0.3, 1.8, 1.5, True),
-    _Table(1.0, 0.6, 2.0, 100.0, False),
+    _Table(1.0, 1.5, 2.0, 1.0, True, leading=0.5),
     _Table(0.4, 1.5, 1.7, 1.0, True),
+    _Table(1.0, 0.6, 2.0, 100.0, False),
 )
+
+
+class Task(NamedTuple):
+    """Parameters are in the kernels' order."""
+
+    lower: tuple[float, ...]  # the user's bounds and the model's
+    upper: tuple[float, ...]
+    slowest: float  # the rates between which the kernels look
+    fastest: float
+    span: float  # of the times
+    first_gap: float
+    order: Indices  # of the points, by time
+    lead: float  # from the origin to the time at which the kernels state amplitudes
+    counts: bool
+    poisson: bool  # whether the loss is the deviance
+    neyman: bool
+    pearson: bool
+    absolute: bool  # whether the noise is known
+    dof: int
+
+    @property
+    def n(self) -> int:
+        return (len(self.lower) - 1) // 2
+
+    @property
+    def amplitudes(self) -> slice:
+        return slice(0, 2 * self.n, 2)
+
+    @property
+    def rates(self) -> slice:
+        return slice(1, 2 * self.n, 2)
+
+    @property
+    def free(self) -> Flags:
+        return np.less(self.lower, self.upper)
+
+
+class Grid(NamedTuple):
+    """Points or nodes, with times counted from where the kernels state amplitudes."""
+
+    nodes: Nodes
+    step: float  # between even times, or 0
+    excitation: Excitation | None
+
+
+class Rise(NamedTuple):
+    """Where a curve rises if its response is moved by `shift`."""
+
+    shift: float
+    row: int
+    width: int  # in rows
+    channel: float  # the time between rows, or 0 if they are uneven
+    period: float  # or 0
+
+
+class Try(NamedTuple):
+    starts: Starts
+    align: bool  # whether to start the shift from the curve's own rise
 
 
 class Layout(NamedTuple):
     task: Task
-    runs: Floats
-    bin_runs: Floats
-    excitation: Excitation | None
-    tries: tuple[Starts, ...]  # none where only the full search applies
-    slots: Indices  # where the model's parameters are among the kernel's
+    points: Grid
+    nodes: Grid
+    outline: Grid  # on which starts are chosen
+    rise: Rise | None
+    bounds: Floats  # one row: the lower and the upper ends of the search
+    tries: tuple[Try, ...]  # none where only the full search applies
+    slots: Indices  # where the model's parameters are among the kernels'
 
 
 def lay_out(
-    t: Floats,
+    data: Data,
     curve: ExponentialCurve | ConvolvedCurve,
     parameters: Parameters,
     noise: Noise,
     shift: float,
 ) -> Layout:
-    """The bins and starts suit curves whose response is moved by about `shift`."""
-    order = np.argsort(t, kind="stable")
-    t, n = t[order], curve.n
+    """The nodes and starts suit curves whose response is moved by about `shift`."""
+    order = np.argsort(data.axis, kind="stable")
+    t, n = data.axis[order], curve.n
+    weights = np.ones(len(t)) if data.sigma is None else (data.sigma.min() / data.sigma[order]) ** 2
     slots = np.arange(len(parameters.names))
     slots[2 * n :] += not curve.background
     lower, upper = np.zeros((2, 2 * n + 1 + isinstance(curve, ConvolvedCurve)))
     lower[slots], upper[slots] = parameters.lower, parameters.upper
+    gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
+    bounds, rates = np.array([lower, upper]), curve.rates
+    bounds[:, rates] = np.clip([[_SLOWEST / span], [_FASTEST / gap]], lower[rates], upper[rates])
     if isinstance(curve, ConvolvedCurve):
-        zero, lead, shift = t[0], 0.0, float(np.clip(shift, lower[-1], upper[-1]))
-        excitation = _excite(curve.response, t, shift, (lower[-1], upper[-1]))
-        start_edges, edges = _bins_around_rise(t, excitation)
+        # The recursion walks from the pulse to the rows, so a runaway shift would all but hang it.
+        reach = np.abs(t[[0, -1]] - curve.response.arrival).max() + span / 4
+        bounds[:, -1] = np.clip([-reach, reach], lower[-1], upper[-1])
+        lead, rise = 0.0, _find_rise(curve.response, t, float(np.clip(shift, lower[-1], upper[-1])))
+        points, nodes, outline = _grids_around_rise(curve.response, t, weights, rise)
     else:
         # Amplitudes at the first point depend least on the rates, but a bound is about the origin.
-        bounds = np.abs([lower[curve.amplitudes], upper[curve.amplitudes]])
-        zero = curve.origin if ((bounds > 0) & (bounds < math.inf)).any() else t[0]
-        lead, excitation = float(zero - curve.origin), None
-        start_edges = edges = _widening_bins(t, 0)
-    gap, span = float(t[t > t[0]][0] - t[0]), float(t[-1] - t[0])
+        limits = np.abs([lower[curve.amplitudes], upper[curve.amplitudes]])
+        zero = curve.origin if ((limits > 0) & (limits < math.inf)).any() else t[0]
+        step = span / (len(t) - 1)
+        even = np.abs(t - t[0] - step * np.arange(len(t))).max() <= 1e-13 * np.abs(t).max()
+        lead, rise, t = float(zero - curve.origin), None, t - zero
+        if 0 < lead * TOO_FAST / gap < _MOST_GROWTH:  # no rate that can be seen is given up
+            bounds[1, rates] = np.minimum(bounds[1, rates], _MOST_GROWTH / lead).clip(lower[rates])
+        points = Grid(every_point(t), step * even, None)
+        nodes = outline = Grid(place_nodes(t, weights, widening_panels(t)), 0.0, None)
     assert noise.compiled is not None
     task = Task(
         lower=tuple(lower.tolist()),
@@ -81,93 +155,67 @@ def lay_out(
         span=span,
         first_gap=gap,
         order=order,
-        in_order=bool((np.diff(order) == 1).all()),
-        edges=edges,
-        binned_steps=2 * len(lower) < len(edges) <= len(t) / 3,
         lead=lead,
         counts=noise.counts,
+        poisson=noise.compiled.poisson,
         neyman=noise.compiled.neyman,
         pearson=noise.compiled.pearson,
         absolute=noise.absolute,
         dof=len(t) - int(np.count_nonzero(parameters.free)),
     )
-    tries = _tries(task, curve, t - zero if excitation is None else t, shift, start_edges)
-    runs, bin_runs = _runs(t, zero, np.arange(len(t) + 1)), _runs(t, zero, edges)
-    return Layout(task, runs, bin_runs, excitation, tuple(tries), slots)
+    tries = tuple(_tries(task, curve, t, weights, outline.nodes, rise))
+    return Layout(task, points, nodes, outline, rise, bounds.reshape(1, -1), tries, slots)
 
 
 def _tries(
-    task: Task, curve: ExponentialCurve | ConvolvedCurve, t: Floats, shift: float, edges: Indices
-) -> Iterator[Starts]:
-    convolved = isinstance(curve, ConvolvedCurve)
-    if isinstance(curve, ConvolvedCurve) and not curve.response.steps_per_channel:
-        return
+    task: Task,
+    curve: ExponentialCurve | ConvolvedCurve,
+    t: Floats,
+    weights: Floats,
+    outline: Nodes,
+    rise: Rise | None,
+) -> Iterator[Try]:
+    movable = rise is not None and rise.channel > 0 and task.lower[-1] < task.upper[-1]
     for table in _TABLES:
         rates, choices = rate_choices(task, curve.n, table)
+        if table.leading:
+            choices = choices[(rates[choices] >= table.leading / task.first_gap).any(axis=1)]
         if len(choices):
-            sums = np.add.reduceat(_decays(curve, t, rates, shift), edges[:-1], axis=1)
-            align = convolved and table.align and task.lower[-1] < task.upper[-1]
-            yield Starts(rates, edges, sums / np.diff(edges), choices, table.handicap, align)
+            shapes = outline.condense(_decays(curve, t, rates, rise.shift if rise else 0), weights)
+            yield Try(Starts(rates, shapes, choices, table.handicap), movable and table.align)
 
 
-def _widening_bins(t: Floats, first: int) -> Indices:
-    """The edges of bins from row `first` on. What is left at a later time changes more slowly."""
-    edges, width = [first], 1
-    widest = _WIDEST_BIN * (t[-1] - t[0])
-
-    def suits(row: int, rows: int) -> bool:
-        extent = t[min(row + rows, len(t) - 1)] - t[row]
-        return row + rows <= len(t) and extent <= min((t[row] - t[first]) / _AGE_PER_WIDTH, widest)
-
-    while edges[-1] < len(t):
-        while width > 1 and not suits(edges[-1], width) and edges[-1] + width < len(t):
-            width //= 2
-        while suits(edges[-1], 2 * width):
-            width *= 2
-        edges.append(min(edges[-1] + width, len(t)))
-    return np.array(edges)
-
-
-def _runs(t: Floats, zero: float, edges: Indices) -> Floats:
-    """On an even grid, neighbouring bins of one width make a run. Otherwise each is its own."""
-    u, widths = t - zero, np.diff(edges)
-    step = (t[-1] - t[0]) / (len(t) - 1)
-    centres = np.add.reduceat(u, edges[:-1]) / widths
-    spreads = np.add.reduceat((u - np.repeat(centres, widths)) ** 2, edges[:-1]) / widths
-    even = np.abs(t - t[0] - step * np.arange(len(t))).max() <= 1e-13 * np.abs(t).max()
-    firsts = np.flatnonzero(np.diff(widths, prepend=0)) if even else np.arange(len(widths))
-    counts = np.diff(firsts, append=len(widths))
-    columns = counts, centres[firsts], step * widths[firsts], spreads[firsts]
-    return np.column_stack(columns)
-
-
-def _excite(
-    response: PreparedResponse, t: Floats, shift: float, bounds: tuple[float, float]
-) -> Excitation:
-    pulses = response.pulses(t)
-    train = np.pad(pulses.train, 1)
-    pulses = pulses._replace(train=train, offset=pulses.offset + 1, age=pulses.age - 1)
-    steps = max(response.steps_per_channel, 1)
-    width = math.ceil(np.count_nonzero(response.single >= response.single.max() / 2) / steps)
+def _find_rise(response: PreparedResponse, t: Floats, shift: float) -> Rise:
     arrival = response.arrival + shift
     if response.period:  # the first pulse that is not long gone
         early = t[0] - response.period / 8
         arrival = early + (arrival - early) % response.period
-    rise = min(int(np.searchsorted(t, arrival)), len(t) - 1)
-    arrived, rows = np.append(0, np.cumsum(train != 0)), np.arange(len(t) + 1)
-    # The recursion walks from the pulse to the rows, so a runaway shift would all but hang it.
-    reach = np.abs(t[[0, -1]] - response.arrival).max() + (t[-1] - t[0]) / 4
-    earliest, latest = np.clip([-reach, reach], *bounds).tolist()
-    width = min(width + 2, len(t) // 2)
-    return Excitation(pulses, arrived, steps, rows, width, shift, rise, earliest, latest)
+    row = min(int(np.searchsorted(t, arrival)), len(t) - 1)
+    duration = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
+    channel = response.step * response.steps_per_channel
+    width = math.ceil(duration / channel) if channel else t.searchsorted(t[row] + duration) - row
+    return Rise(shift, row, min(int(width) + 2, len(t) // 2), channel, response.period or 0.0)
 
 
-def _bins_around_rise(t: Floats, excitation: Excitation) -> tuple[Indices, Indices]:
-    """Bins for the start, with the rise in one to forgive a wrong shift, and finer ones."""
-    rise, width = excitation.rise, excitation.rise_width
-    foot, top = max(rise - 3 * width // 2, 0), min(rise + width - 1, len(t) - 1)
-    coarse = np.unique([0, foot // 2, foot, *_widening_bins(t, top)])
-    return coarse, np.union1d(coarse, np.arange(foot, top, width // 8 + 1))
+def _grids_around_rise(
+    response: PreparedResponse, t: Floats, weights: Floats, rise: Rise
+) -> tuple[Grid, Grid, Grid]:
+    """The nodes keep each point of the rise. The outline lumps them, to forgive a wrong shift."""
+    foot, top = max(rise.row - 3 * rise.width // 2, 0), min(rise.row + rise.width - 1, len(t) - 1)
+    before, after = np.unique([0, foot // 2, foot]), widening_panels(t, top, rise.row)
+    coarse = np.union1d(before, after)
+    nodes = place_nodes(t, weights, np.union1d(coarse, np.arange(foot, top, NODES)))
+    outline = place_nodes(t, weights, coarse, lumped=int(coarse.searchsorted(top)))
+    pulses = response.pulses(t)
+    train = np.pad(pulses.train, 1)
+    pulses = pulses._replace(train=train, offset=pulses.offset + 1, age=pulses.age - 1)
+    arrived = np.append(0, np.cumsum(train != 0))
+    at_nodes = pulses._replace(positions=np.interp(nodes.times, t, pulses.positions))
+    return (
+        Grid(every_point(t), 0.0, Excitation(pulses, arrived)),
+        Grid(nodes, 0.0, Excitation(at_nodes, arrived)),
+        Grid(outline, 0.0, None),
+    )
 
 
 def _decays(

@@ -121,7 +121,7 @@ def make_plan(
     shift = (
         0.0 if response is None or sample is None else _far_shift(response, data, sample, counts)
     )
-    layout = lay_out(data.axis, curve, parameters, scoring, shift)
+    layout = lay_out(data, curve, parameters, scoring, shift)
     return Plan(
         data.axis, model, curve, irf, scoring, data.sigma, settings, parameters, threshold, layout
     )

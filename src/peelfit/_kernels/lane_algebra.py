@@ -6,11 +6,11 @@ from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_lik
 from peelfit._kernels.lanes import (
     Lanes,
     Mask,
-    exponent,
+    doubled_towards,
+    doublings,
     floor,
     inlined,
     least,
-    mantissa,
     most,
     power_of_two,
     where,
@@ -18,14 +18,16 @@ from peelfit._kernels.lanes import (
 
 _LN2 = math.log(2)
 _EXP = tuple(1 / math.factorial(power) for power in range(14))
-# (2 atanh(s) / s - 2) / s**2 in powers of s**2, interpolated at Chebyshev's points on [0, 0.0295]
+# (2 atanh(s) / s - 2) / s**2 in powers of s**2, interpolated at Chebyshev's points on [0, 0.0401]
 _ATANH = (
-    0.6666666666737506,
-    0.399999987973668,
-    0.2857175453106277,
-    0.22191401093591442,
-    0.19362649197190593,
+    0.6666666666663651,
+    0.40000000054102886,
+    0.2857141287077587,
+    0.2222388400422786,
+    0.18102697558255962,
+    0.17101104376678755,
 )
+_TINY = 1e-306  # a little above the least normal number
 _SINGULAR = 1e-13  # a pivot this far below its diagonal is rounding noise
 
 
@@ -33,24 +35,29 @@ _SINGULAR = 1e-13  # a pivot this far below its diagonal is rounding noise
 def exp(x: Lanes) -> Lanes:
     """The series is summed in pairs of terms, which halves the chain of dependent steps."""
     x = least(most(x, -700.0), 700.0)
-    doublings = floor(x * (1 / _LN2) + 0.5)
-    rest = x - doublings * _LN2
+    whole = floor(x * (1 / _LN2) + 0.5)
+    rest = x - whole * _LN2
     square = rest * rest
     series = _EXP[12] + _EXP[13] * rest
     for power in range(10, -1, -2):
         series = series * square + (_EXP[power] + _EXP[power + 1] * rest)
-    return series * power_of_two(doublings)
+    return series * power_of_two(whole)
 
 
 @inlined
-def log(x: Lanes) -> Lanes:
-    """To 5e-14, and to rounding near 1. It is finite at 0."""
-    scaled = mantissa(x)
-    ratio = (scaled - 1.0) / (scaled + 1.0)
+def log_ratio(x: Lanes, y: Lanes) -> Lanes:
+    """ln(x / y) for a positive y, to 3e-15, and to rounding near 1. It is finite at x = 0.
+
+    It is 2 atanh((x - y) / (x + y)), once y has been doubled or halved to lie near x.
+    """
+    x = most(x, _TINY)
+    near = doubled_towards(y, x)
+    ratio = (x - near) / (x + near)
     square = ratio * ratio
     fourth = square * square
-    series = (_ATANH[4] * square + _ATANH[3]) * fourth + (_ATANH[2] * square + _ATANH[1])
-    return exponent(x) * _LN2 + ratio * (series * fourth + (_ATANH[0] * square + 2.0))
+    series = (_ATANH[5] * fourth + (_ATANH[4] * square + _ATANH[3])) * fourth
+    series += _ATANH[2] * square + _ATANH[1]
+    return doublings(y, x) * _LN2 + ratio * (series * fourth + (_ATANH[0] * square + 2.0))
 
 
 @inlined

@@ -5,15 +5,17 @@ its loops over them unroll, and the elements live in registers.
 """
 
 import operator
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import models, register_model, type_callable
 
-from peelfit._kernels.lanes import DOUBLES, INTEGERS, LANES, as_lanes, intrinsic, lower_builtin
-from peelfit._kernels.many_layout import WIDTH
+from peelfit._kernels.lanes import DOUBLES, LANES, as_integers, as_lanes, intrinsic, lower_builtin
+from peelfit._kernels.sizes import DTYPES, WIDTH
 
 Vector: TypeAlias = Any
 Matrix: TypeAlias = Any
@@ -106,14 +108,23 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, value), emit
 
 
-def _lane_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """For the arguments (array, dtype, places, offset)."""
-    element = context.get_data_type(signature.args[1].instance_type)
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+def _addresses(context: Any, builder: Any, kind: Any, element: Any, arguments: Any) -> list[Any]:
+    """Of each lane's element, for the arguments (array, dtype, places, offset)."""
+    data = context.make_array(kind)(context, builder, arguments[0]).data
     first = builder.gep(builder.bitcast(data, element.as_pointer()), [arguments[3]])
-    places = builder.fptosi(arguments[2], INTEGERS)
-    lanes = map(cgutils.int32_t, range(WIDTH))
-    return [builder.gep(first, [builder.extract_element(places, lane)]) for lane in lanes]
+    return [builder.gep(first, [place]) for place in _each(builder, arguments[2])]
+
+
+def _each(builder: Any, whole: Any) -> list[Any]:
+    integers = as_integers(builder, whole)
+    return [builder.extract_element(integers, cgutils.int32_t(lane)) for lane in range(WIDTH)]
+
+
+def _collect(builder: Any, addresses: list[Any], element: Any) -> Any:
+    values = ir.VectorType(element, WIDTH)(ir.Undefined)
+    for lane, address in enumerate(addresses):
+        values = builder.insert_element(values, builder.load(address), cgutils.int32_t(lane))
+    return values
 
 
 def _to_doubles(builder: Any, values: Any, number: Any) -> Any:
@@ -122,35 +133,88 @@ def _to_doubles(builder: Any, values: Any, number: Any) -> Any:
     return values if number == types.float64 else builder.fpext(values, DOUBLES)
 
 
+def _gather(context: Any, builder: Any, kind: Any, number: Any, arguments: Any) -> Any:
+    element = context.get_data_type(number)
+    addresses = _addresses(context, builder, kind, element, arguments)
+    return _to_doubles(builder, _collect(builder, addresses, element), number)
+
+
+def _for_each_type(builder: Any, index: Any) -> Iterator[Any]:
+    """What is generated for each of DTYPES runs only if `index` names that one."""
+    for position, name in enumerate(DTYPES):
+        with builder.if_then(builder.icmp_signed("==", index, index.type(position))):
+            yield from_dtype(np.dtype(name))
+
+
 @intrinsic
 def gather(_: Any, array: Any, dtype: Any, places: Any, offset: Any) -> Any:
     """Each lane's element at `places + offset` of an array's memory, read as `dtype`."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = ir.VectorType(context.get_data_type(dtype.instance_type), WIDTH)(ir.Undefined)
-        for lane, address in enumerate(_lane_addresses(context, builder, signature, arguments)):
-            values = builder.insert_element(values, builder.load(address), cgutils.int32_t(lane))
-        return _to_doubles(builder, values, dtype.instance_type)
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _gather(context, builder, array, dtype.instance_type, arguments)
 
     return LANES(array, dtype, LANES, types.intp), emit
 
 
 @intrinsic
+def gather_any(_: Any, array: Any, dtype: Any, places: Any, offset: Any) -> Any:
+    """As `gather`, where `dtype` is an index into DTYPES."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        result = cgutils.alloca_once(builder, DOUBLES)
+        for number in _for_each_type(builder, arguments[1]):
+            builder.store(_gather(context, builder, array, number, arguments), result)
+        return builder.load(result)
+
+    return LANES(array, types.intp, LANES, types.intp), emit
+
+
+@intrinsic
 def gather_tile(_: Any, array: Any, dtype: Any, places: Any, offset: Any, target: Any) -> Any:
-    """Fill WIDTH rows of `target` from `offset` on, with one read a lane and a transposition."""
-    number = dtype.instance_type
+    """As `gather_any` for WIDTH rows of `target`, with one read a lane and a transposition."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        stretch = ir.VectorType(context.get_data_type(number), WIDTH).as_pointer()
-        rows = [
-            _to_doubles(builder, builder.load(builder.bitcast(address, stretch), align=1), number)
-            for address in _lane_addresses(context, builder, signature, arguments)
-        ]
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         first = _row(context, builder, target, arguments[4], arguments[3])
-        for index, row in enumerate(_transposed(builder, rows)):
-            builder.store(row, builder.gep(first, [cgutils.int32_t(index)]), align=8)
+        for number in _for_each_type(builder, arguments[1]):
+            element = context.get_data_type(number)
+            stretch = ir.VectorType(element, WIDTH).as_pointer()
+            rows = [
+                builder.load(builder.bitcast(address, stretch), align=1)
+                for address in _addresses(context, builder, array, element, arguments)
+            ]
+            for index, row in enumerate(_transposed(builder, rows)):
+                place = builder.gep(first, [cgutils.int32_t(index)])
+                builder.store(_to_doubles(builder, row, number), place, align=8)
 
-    return types.none(array, dtype, LANES, types.intp, target), emit
+    return types.none(array, types.intp, LANES, types.intp, target), emit
+
+
+@intrinsic
+def fetch(_: Any, table: Any, rows: Any, column: Any) -> Any:
+    """`table[rows, column]` of a contiguous table of doubles, with a row for each lane."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _collect(builder, _cells(context, builder, table, arguments), DOUBLES.element)
+
+    return LANES(table, LANES, types.intp), emit
+
+
+@intrinsic
+def put(_: Any, table: Any, rows: Any, column: Any, value: Any) -> Any:
+    """`table[rows, column] = value`."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        values = as_lanes(context, builder, arguments[3], value)
+        for lane, address in enumerate(_cells(context, builder, table, arguments)):
+            builder.store(builder.extract_element(values, cgutils.int32_t(lane)), address)
+
+    return types.none(table, LANES, types.intp, value), emit
+
+
+def _cells(context: Any, builder: Any, kind: Any, arguments: Any) -> list[Any]:
+    table = context.make_array(kind)(context, builder, arguments[0])
+    first, width = builder.gep(table.data, [arguments[2]]), builder.extract_value(table.shape, 1)
+    return [builder.gep(first, [builder.mul(row, width)]) for row in _each(builder, arguments[1])]
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:

@@ -4,6 +4,7 @@ Each operation is one LLVM vector instruction, which LLVM splits to suit any pro
 never sees its neighbours, so a curve's result cannot depend on the curves that it is fitted with.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model, type_callable
 
 from peelfit._kernels.compiling import Function, kernel
-from peelfit._kernels.many_layout import WIDTH
+from peelfit._kernels.sizes import WIDTH
 
 # Numba checks these types when it compiles. In Python they are only names.
 Lanes: TypeAlias = Any
@@ -25,6 +26,7 @@ lower_builtin: Callable[..., Callable[[Any], Any]] = extending.lower_builtin
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -82,8 +84,8 @@ def _unary(function: Any, operand: Any, emit: Callable[..., Any]) -> None:
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
-    kind = ir.FunctionType(DOUBLES, [DOUBLES])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    kind, bits = ir.FunctionType(value.type, [value.type]), 64 if value.type == DOUBLES else 32
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f{bits}")
     return builder.call(function, [value])
 
 
@@ -126,24 +128,61 @@ def _any_lane(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
+# Adding this to a whole number leaves it in the low bits. Before AVX-512, x86 has no vector
+# instruction that converts between doubles and 64-bit integers.
+_LOW_BITS = 2.0**52
+_BIAS = 1023  # of a double's exponent
+_FRACTION = INTEGERS([52] * WIDTH)  # bits
+
+
+def as_integers(builder: Any, whole: Any) -> Any:
+    """In generated code: lanes that hold whole numbers from 0 on."""
+    bits = builder.bitcast(builder.fadd(whole, DOUBLES([_LOW_BITS] * WIDTH)), INTEGERS)
+    return builder.and_(bits, INTEGERS([(1 << 52) - 1] * WIDTH))
+
+
 def _power_of_two(builder: Any, exponent: Any) -> Any:
-    """Adding 2**52 leaves a whole number in the low bits, whence it moves to the exponent's."""
-    biased = builder.fadd(exponent, DOUBLES([2.0**52 + 1023] * WIDTH))
-    bits = builder.shl(builder.bitcast(biased, INTEGERS), INTEGERS([52] * WIDTH))
+    biased = builder.fadd(exponent, DOUBLES([_LOW_BITS + _BIAS] * WIDTH))
+    bits = builder.shl(builder.bitcast(biased, INTEGERS), _FRACTION)
     return builder.bitcast(bits, DOUBLES)
 
 
-_ROOT_HALF = 0x3FE6A09E667F3BCD
+def _biased_doublings(builder: Any, y: Any, x: Any) -> Any:
+    """A double's bits are nearly its logarithm. Adding 2**63 makes the difference positive."""
+    gap = builder.sub(builder.bitcast(x, INTEGERS), builder.bitcast(y, INTEGERS))
+    return builder.lshr(builder.add(gap, INTEGERS([(1 << 51) - (1 << 63)] * WIDTH)), _FRACTION)
 
 
-def _doublings(builder: Any, x: Any) -> Any:
-    above = builder.sub(builder.bitcast(x, INTEGERS), INTEGERS([_ROOT_HALF] * WIDTH))
-    return builder.ashr(above, INTEGERS([52] * WIDTH))
+def _doublings(builder: Any, y: Any, x: Any) -> Any:
+    bits = builder.or_(_biased_doublings(builder, y, x), INTEGERS([(_BIAS + 52) << 52] * WIDTH))
+    return builder.fsub(builder.bitcast(bits, DOUBLES), DOUBLES([_LOW_BITS + 2**11] * WIDTH))
 
 
-def _mantissa(builder: Any, x: Any) -> Any:
-    exponent = builder.shl(_doublings(builder, x), INTEGERS([52] * WIDTH))
-    return builder.bitcast(builder.sub(builder.bitcast(x, INTEGERS), exponent), DOUBLES)
+def _doubled_towards(builder: Any, y: Any, x: Any) -> Any:
+    gap = builder.sub(builder.bitcast(x, INTEGERS), builder.bitcast(y, INTEGERS))
+    whole = builder.and_(
+        builder.add(gap, INTEGERS([1 << 51] * WIDTH)), INTEGERS([-(1 << 52)] * WIDTH)
+    )
+    return builder.bitcast(builder.add(builder.bitcast(y, INTEGERS), whole), DOUBLES)
+
+
+def _single_exp2(builder: Any, x: Any) -> Any:
+    """2**x in single precision, which fills half as many registers. It stays a normal number."""
+
+    def constant(value: float) -> Any:
+        return _SINGLES([value] * WIDTH)
+
+    x, add, times = builder.fptrunc(x, _SINGLES), _arithmetic("fadd"), _arithmetic("fmul")
+    x = _extreme("<")(builder, _extreme(">")(builder, x, constant(-126.0)), constant(126.0))
+    whole = _call(builder, "floor", builder.fadd(x, constant(0.5)))
+    rest = builder.fsub(x, whole)
+    series, *terms = (constant(math.log(2) ** i / math.factorial(i)) for i in range(6, -1, -1))
+    for term in terms:
+        series = add(builder, times(builder, series, rest), term)
+    integers = ir.VectorType(ir.IntType(32), WIDTH)
+    biased = builder.add(builder.fptosi(whole, integers), integers([127] * WIDTH))
+    bits = builder.shl(biased, integers([23] * WIDTH))
+    return builder.fpext(builder.fmul(series, builder.bitcast(bits, _SINGLES)), DOUBLES)
 
 
 spread = _instruction(LANES, lambda _, x: x)
@@ -151,9 +190,10 @@ sqrt = _instruction(LANES, lambda builder, x: _call(builder, "sqrt", x))
 floor = _instruction(LANES, lambda builder, x: _call(builder, "floor", x))
 any_lane = _instruction(types.boolean, _any_lane)
 power_of_two = _instruction(LANES, _power_of_two)
-# x = mantissa(x) * 2**exponent(x), with the mantissa between sqrt(1/2) and sqrt(2).
-mantissa = _instruction(LANES, _mantissa)
-exponent = _instruction(LANES, lambda builder, x: builder.sitofp(_doublings(builder, x), DOUBLES))
+single_exp2 = _instruction(LANES, _single_exp2)
+# doubled_towards(y, x) = y * 2**doublings(y, x) lies within a factor of 1.5 of x.
+doublings = intrinsic(lambda _, y, x: (LANES(y, x), _emitter(_doublings)))
+doubled_towards = intrinsic(lambda _, y, x: (LANES(y, x), _emitter(_doubled_towards)))
 least = intrinsic(lambda _, x, y: (LANES(x, y), _emitter(_extreme("<"))))
 most = intrinsic(lambda _, x, y: (LANES(x, y), _emitter(_extreme(">"))))
 where = intrinsic(

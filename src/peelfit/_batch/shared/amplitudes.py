@@ -12,7 +12,7 @@ from peelfit._batch.shared.curves import own_places, profile, screen, shared_pla
 from peelfit._batch.shared.passes import has_no_background
 from peelfit._batch.shared.verdict import Verdict
 from peelfit._data import Flags, Floats
-from peelfit._kernels.shared_layout import (
+from peelfit._kernels.shared.layout import (
     IMPOSSIBLE,
     LOSS,
     ON_WALL,

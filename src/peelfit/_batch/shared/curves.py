@@ -10,8 +10,8 @@ from peelfit._batch.launch import empty_lanes
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Status
 from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.many_layout import WIDTH
-from peelfit._kernels.shared_layout import IMPOSSIBLE, Basis, Profiles, Room
+from peelfit._kernels.shared.layout import IMPOSSIBLE, Basis, Profiles, Room
+from peelfit._kernels.sizes import WIDTH
 from peelfit._models.convolved import ConvolvedCurve
 from peelfit._parameters import Role
 
@@ -114,7 +114,7 @@ def tabulate(plan: Plan, shared: Floats) -> Basis:
 
 def profile(curves: Curves, basis: Basis) -> Profiles:
     """The best amplitudes of the curves, and their derivatives in the shared values."""
-    from peelfit._kernels.shared_profiles import profile_curves
+    from peelfit._kernels.shared.profiles import profile_curves
 
     count, size = len(curves.y), len(basis.lower)
     vector, matrix, padded = (size,), (size, size), -(-count // WIDTH) * WIDTH

@@ -16,7 +16,7 @@ from peelfit._batch.running import Progress, in_threads
 from peelfit._batch.shared.curves import Curves, profile, screen, shared_places, tabulate
 from peelfit._batch.stack import Box, Stack
 from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.shared_layout import IMPOSSIBLE, LOSS, ON_WALL, PEARSON, Basis
+from peelfit._kernels.shared.layout import IMPOSSIBLE, LOSS, ON_WALL, PEARSON, Basis
 
 Part = TypeVar("Part")
 

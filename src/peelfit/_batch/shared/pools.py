@@ -55,7 +55,7 @@ def shrink_stack(passes: Passes) -> Miniature:
 
 def _add_block(curves: Curves, numbers: Indices, counts: bool, thinning: int) -> _Part:
     """A curve's share is the inverse of its mean variance, so that a noisy one spoils no pool."""
-    from peelfit._kernels.shared_profiles import add_to_pools
+    from peelfit._kernels.shared.profiles import add_to_pools
 
     weights = (curves.weights > 0).astype(np.float64) if counts else curves.weights
     whole = np.broadcast_to((weights > 0).all(axis=1), len(numbers))

@@ -10,7 +10,7 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.lane_algebra import factorize, invert, log, solve
+from peelfit._kernels.lane_algebra import factorize, invert, log_ratio, solve
 from peelfit._kernels.lane_memory import (
     Matrix,
     Vector,
@@ -30,25 +30,24 @@ from peelfit._kernels.lanes import (
     spread,
     where,
 )
-from peelfit._kernels.many_layout import WIDTH
-from peelfit._kernels.shared_amplitudes import (
+from peelfit._kernels.shared.amplitudes import (
     add_point,
     clear,
     combine,
     fit_counts,
     fit_squares,
 )
-from peelfit._kernels.shared_layout import (
+from peelfit._kernels.shared.layout import (
     IMPOSSIBLE,
     LOSS,
     ON_WALL,
     PEARSON,
-    SMALLEST_COUNT,
     UNFINISHED,
     Basis,
     Profiles,
     Room,
 )
+from peelfit._kernels.sizes import SMALLEST_COUNT, WIDTH
 
 _CANCELLED = 1e-3  # what is left of the negative terms, in a curve that is pressed against zero
 
@@ -128,7 +127,7 @@ def _write_scalars(
         if basis.poisson:
             expected = load(room.expected, row)
             residual, inverse = y - expected, 1.0 / expected
-            loss += 2.0 * weight * (y * log(y * inverse) - residual)
+            loss += 2.0 * weight * (y * log_ratio(y, expected) - residual)
             pearson += weight * residual * residual * inverse
             # The empty bin of a decay that has died away does not count: nothing cancels there.
             on_wall = where(expected < _CANCELLED * combine(basis, row, negative), 1.0, on_wall)

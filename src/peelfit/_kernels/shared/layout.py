@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from peelfit._data import Floats
 
-SMALLEST_COUNT = 1e-100  # a tail that has underflowed must not divide by zero
 # The rows of `Profiles.scalars`.
 LOSS, PEARSON, UNFINISHED, ON_WALL, IMPOSSIBLE = range(5)
 

@@ -11,7 +11,8 @@ from peelfit._kernels.compiling import kernel
 from peelfit._kernels.lane_algebra import copy, factorize, multiply, solve
 from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, store, vector_like
 from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, where
-from peelfit._kernels.shared_layout import SMALLEST_COUNT, Basis, Room
+from peelfit._kernels.shared.layout import Basis, Room
+from peelfit._kernels.sizes import SMALLEST_COUNT
 
 _CUSHION = 1e-6  # at the end, in counts: a thinner one would make the equations singular
 _TOLERANCE = 1e-7  # of the deviance

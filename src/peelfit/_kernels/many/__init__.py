@@ -1,0 +1,1 @@
+"""Kernels that fit each of many curves by itself, eight at a time."""

@@ -1,0 +1,72 @@
+"""The sums over the rows of a plain sum of exponentials."""
+
+import math
+
+from peelfit._kernels.lane_algebra import exp
+from peelfit._kernels.lane_memory import Matrix, Vector, load, store, vector_like
+from peelfit._kernels.lanes import inlined, least, most, single_exp2
+from peelfit._kernels.many.layout import Rows
+from peelfit._kernels.sizes import SMALLEST_COUNT
+
+_LOG2_E = 1 / math.log(2)
+
+
+@inlined
+def add_row(
+    rows: Rows,
+    row: int,
+    values: Vector,
+    column: Vector,
+    slopes: Vector,
+    products: Matrix,
+    informed: bool,
+) -> None:
+    """Add a row at which the model's derivatives are `column`."""
+    size = len(values)
+    expected = values[(size - 1) // 2 * 2]
+    for a in range(0, size - 2, 2):
+        expected += values[a] * column[a]
+    store(rows.expected, row, expected)
+    # The variance is the expected count, or 1. A branch would cost more than the division.
+    low, high = (SMALLEST_COUNT, math.inf) if rows.poisson else (1.0, 1.0)
+    weight = load(rows.weights, row) / least(most(expected, low), high)
+    pull = weight * (load(rows.y, row) - expected)
+    for i in range(size):
+        slopes[i] += pull * column[i]
+        if informed:
+            weighted = weight * column[i]
+            for j in range(i + 1):
+                products[i, j] += weighted * column[j]
+
+
+@inlined
+def walk_decays(
+    rows: Rows, values: Vector, slopes: Vector, products: Matrix, informed: bool
+) -> None:
+    """At even times, each exponential is the one before it times a ratio."""
+    times, step, decays, n = rows.times, rows.step, rows.decays, (len(values) - 1) // 2
+    column = vector_like(values)
+    column[2 * n] = 1.0
+    # In a loop of their own, the exponentials overlap in the processor.
+    for i in range(n):
+        rate = values[2 * i + 1]
+        if rows.rough:
+            for row in range(len(times)):
+                store(decays, n * row + i, single_exp2(rate * (-_LOG2_E * times[row])))
+        else:
+            for row in range(2 if step else len(times)):
+                store(decays, n * row + i, exp(rate * -(step if step and row else times[row])))
+        column[2 * i] = load(decays, i)
+    if step:
+        for row in range(len(times)):
+            for i in range(n):
+                column[2 * i + 1] = times[row] * column[2 * i]
+            add_row(rows, row, values, column, slopes, products, informed)
+            for i in range(n):
+                column[2 * i] *= load(decays, n + i)
+        return
+    for row in range(len(times)):
+        for i in range(n):
+            column[2 * i] = load(decays, n * row + i)
+            column[2 * i + 1] = times[row] * column[2 * i]
+        add_row(rows, row, values, column, slopes, products, informed)

@@ -1,0 +1,1 @@
+"""Kernels for curves that share their rates."""
