@@ -76,3 +76,11 @@ def test_both_commands_fit_and_draw_a_plate(tmp_path, capsys):
     plot.unlink()
     assert main(["batch", *common]) == 0
     assert "<!-- H -->" in plot.read_text()
+
+
+def test_groups_say_how_far_they_have_come(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("peelfit._cli.progress._QUIET_SECONDS", 0)
+    rows = (f"{name},{t},{np.exp(-t / 3):.3f}\n" for name in "ab" for t in T)
+    (tmp_path / "f.csv").write_text("id,t,y\n" + "".join(rows))
+    assert main(["fit", str(tmp_path / "f.csv"), "--by", "id", "-n", "1"]) == 0
+    assert "1 of 2 groups" in capsys.readouterr().err

@@ -95,6 +95,15 @@ CURVES = {
         + rows("{t},{y}", 1e-3),
         STEPS / 1000,
     ),
+    "siglent, settings beside": (
+        "Record Length,5,,Source,CH1|Sample Interval,CH1:1e-3,,Second,Volt|Vertical Units,CH1:V"
+        + rows(",,,{t},{y}", 1e-3)[1:],
+        STEPS / 1000,
+    ),
+    "tektronix, times for each": (
+        TEK + "TIME,CH1,,TIME,CH2|" + rows("{t},{y},,{t},{z}", 1e-3),
+        STEPS / 1000,
+    ),
     "owon": (
         "Channel\t:,CH1|Voltage per ADC value:,20.00mV|Time interval\t:,0.20uS||"
         "index,CH1_Voltage(mV)|" + rows("{m},{y}"),
@@ -154,6 +163,8 @@ UNTIMED = {
     ),
     "fiji slices": (" \tArea\tMean\tSlice|" + rows("{m}\t70\t{y}\t{t}", 2, 3), 2 * STEPS + 3),
     "fiji, no numbers": ("Area(a),Mean(a),Area(b),Mean(b)|" + rows("70,{y},80,{z}"), STEPS),
+    "typed with units": ("Sample" + along(",{t} min") + "Control" + along(",{y}"), 60 * STEPS),
+    "times in each row": ("id,at,y,z|" + rows("s{n},{t} s,{y},{z}"), STEPS),
     "typed along rows": ("Time (min)" + along(",{t}", 2) + "Control" + along(",{y}"), 2 * STEPS),
 }
 
@@ -283,6 +294,16 @@ def test_384_wells(along_rows):
     assert [(each.group, each.y[0], each.y[-1]) for each in curves] == [
         (well, n, n + 0.49) for n, well in enumerate(wells)
     ]
+
+
+@pytest.mark.parametrize("name", ["gen5", "gen5 rows"])
+def test_a_layout_above_and_results_below_are_passed_over(name):
+    grid = "|\t1\t2\t3|" + "".join(f"{row}\t{{0}}\t{{1}}\t{{2}}\t{{3}}|" for row in "ABCD")
+    layout = "Layout" + grid.format("SPL1", "SPL2", "BLK", "Well ID")
+    results = "|Results" + grid.format("0:01:00", "0:02:00", "0:03:00", "Lagtime [340]")
+    results += "|Results" + grid.format(1, 2, 3, "Max V [340]")
+    table = read(layout + "|" + PLATES[name] + results)
+    assert (len(table.runs), select(table)[0].y.tolist()) == (1, Y)
 
 
 def test_wells_along_rows_with_no_times_are_refused():

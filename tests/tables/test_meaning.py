@@ -43,6 +43,8 @@ def says(selected, words):
         ("", (N, EVEN, Y), EVEN),
         ("Cycle Nr.,Time [s],Temp. [°C],Blank", (N, T, HELD, Y), T),
         ("Cycle,Temp,sample", (N, HELD, Y), N),
+        ("Time,T° 340,Blank", (T, 25 + T, Y), T),
+        ("No.,Time,Temp,Humidity", (N, T, Y, HELD), T),
         ("Time,T° 340,A1", (T, HELD, Y), T),
         ("subject,weight,time,conc", ([3] * 8, [70.5] * 8, T, Y), T),
         ("time,subject,conc", (T, [3] * 8, Y), T),
@@ -83,6 +85,12 @@ def test_what_stays_unclear_is_asked(header, content, question):
 def test_a_signal_with_times_of_its_own():
     (curve,) = select(columns("Time (s),a,Time (s),b", T, Y, T + 0.5, Y), y="b")
     assert curve.x.tolist() == (T + 0.5).tolist()
+
+
+def test_wells_that_are_pooled_are_pointed_out():
+    read = table("Well,Time,OD|A1,0,5|A2,0,9|A1,1,4|A2,1,8")
+    assert says(select(read)[0], "2 labels, whose rows are fitted as one curve")
+    assert not says(select(read, by="well")[0], "as one curve")
 
 
 def test_each_column_as_a_curve():

@@ -234,3 +234,11 @@ def test_a_noise_chosen_on_the_page_serves_the_fit_and_its_script(client):
     assert float(rows["k1"].split()[0]) == pytest.approx(-slope, abs=1e-4)
     for view in ("data", "peel", "compare"):
         assert "log-normal noise" in client.ask(view)["about"]["status"]
+
+
+@pytest.mark.parametrize("name", ["curve.npy", "prism.pzfx", "rigol_seq.csv", "spark_rows.csv"])
+def test_the_data_view_shows_an_instrument_s_export(client, shared_data, name):
+    client.open((shared_data / "exports" / name).read_bytes(), name)
+    view = client.ask("data")
+    assert not view.get("problem")
+    assert {"x", "y"} <= {column["role"] for column in view["preview"]["columns"]}

@@ -12,11 +12,12 @@ from peelfit._tables.column import Column
 from peelfit._tables.meaning import finite_values
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
-from peelfit._tables.wells import well_place
+from peelfit._tables.wells import may_begin_plate, well_place
 from peelfit._tables.wording import listed
 from peelfit._wording import counted
 
 _SAVED_INDEX = re.compile(r"|Unnamed: \d+(?:\.\d+)*|level_0|\.{3}\d+")
+_FROM_PLATE_READER = re.compile(r"(?i)cycle n|zyklus|.*\tT\W \S*\d{3}")  # Tecan and BioTek
 _MOST_STUDIED = 50  # columns whose values are looked at for a guess
 
 
@@ -186,9 +187,11 @@ def _is_signal(column: Column, run: Run) -> bool:
     if not meaning.is_temperature_name(column.name):
         return True
     # A plate's temperature stands before its wells, or between the cycle and the samples.
-    before_well = any(well_place(each.heading) for each in run.columns[column.number :][:1])
-    is_cycled = meaning.is_index_name(run.columns[0].name) or len(run.columns) > 5
-    return not (before_well or is_cycled) or not meaning.is_held_temperature(column)
+    before_well = any(may_begin_plate(each.heading) for each in run.columns[column.number :][:1])
+    if before_well or _FROM_PLATE_READER.match(f"{run.columns[0].name}\t{column.name}"):
+        return False
+    is_one_of_many = meaning.is_index_name(run.columns[0].name) or len(run.columns) > 5
+    return not (is_one_of_many and meaning.is_held_temperature(column))
 
 
 def _are_two_signals(x: Column, y: Column) -> bool:

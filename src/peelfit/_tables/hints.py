@@ -8,7 +8,7 @@ import numpy as np
 from peelfit._tables.axis import is_channel, is_counter
 from peelfit._tables.column import Column
 from peelfit._tables.defaults import numeric_columns, well_columns
-from peelfit._tables.meaning import finite_values
+from peelfit._tables.meaning import finite_values, is_label_name
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
 from peelfit._tables.wells import may_begin_plate, plate_places
@@ -45,6 +45,21 @@ def hints(
         yield from _other_choices(None if run.time else x, y, others, guessed)
     if guessed and not run.time:
         yield from _passed_over(run, [each for each in run.columns[: y.number] if each not in used])
+
+
+def pooling_hints(run: Run, used: Sequence[Column]) -> Iterator[str]:
+    """Subjects or wells that are fitted as one curve, since the user named no groups."""
+    for column in run.columns[:20]:
+        if not is_label_name(column.name) or column in used:
+            continue
+        if len({row.cell(column._index) for row in run.grid.sample}) > 1:  # spares a long column
+            count = len(set(column.cells) - {""})
+            if 1 < count <= len(run.grid.lines) / 2:
+                yield (
+                    f"{_capital(column.label)} has {count:,} labels, whose rows are fitted as one "
+                    f"curve. For a fit to each, give --by {column.number}."
+                )
+                return
 
 
 def _other_choices(

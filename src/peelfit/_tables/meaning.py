@@ -68,9 +68,13 @@ def is_index(column: Column) -> bool:
     return not (values % 1).any() and 2 * int((steps == 1).sum()) > len(steps)
 
 
+def is_label_name(name: str) -> bool:
+    return _LABEL.fullmatch(name) is not None
+
+
 def is_label(column: Column) -> bool:
     """Whether a column's numbers only name subjects or replicates."""
-    return _LABEL.fullmatch(column.name) is not None and not (finite_values(column) % 1).any()
+    return is_label_name(column.name) and not (finite_values(column) % 1).any()
 
 
 def is_temperature_name(name: str) -> bool:

@@ -16,7 +16,7 @@ from peelfit._tables.choice import carried_columns, choose_x, with_limits
 from peelfit._tables.column import Column
 from peelfit._tables.gaps import check_total, require_finite, require_numbers
 from peelfit._tables.groups import find_groups
-from peelfit._tables.hints import hints
+from peelfit._tables.hints import hints, pooling_hints
 from peelfit._tables.kept_rows import Range, checked_range, describe_restarts, usable_rows
 from peelfit._tables.lookup import Key, folded
 from peelfit._tables.selected import Curve
@@ -104,6 +104,7 @@ class _Request:
             *(column.note for column in (y, *beside.columns)),
             *unlabelled,
             *hints(table._run, x, y, used, guessed, weighted),
+            *(() if by else pooling_hints(table._run, used)),
         ]
         return self._cut(table, axis, y, beside, groups, shared)
 

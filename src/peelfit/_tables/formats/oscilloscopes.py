@@ -6,11 +6,12 @@ import numpy as np
 
 from peelfit._tables import meaning
 from peelfit._tables.column import Column
+from peelfit._tables.defaults import numeric_columns
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under, setting, with_even_time
 from peelfit._tables.formats.durations import in_seconds
 from peelfit._tables.headers import Heading
-from peelfit._tables.rows import NUMBER, Row
+from peelfit._tables.rows import NUMBER, TEXT, Row
 from peelfit._tables.runs import Run
 
 _INTERVALS = ("sample interval", "sampling period", "time interval")
@@ -40,7 +41,7 @@ def _read(file: File) -> list[Run]:
 
 def _unit(settings: dict[str, Row], axis: str, index: int = 1) -> str:
     row = settings.get(f"{axis} units")
-    unit = row.cell(index) if row else ""
+    unit = row.cell(index) if row and row.kind(index) == TEXT else ""
     return "s" if axis == "horizontal" and unit in ("", "S") else unit
 
 
@@ -57,21 +58,24 @@ def _read_beside(file: File, settings: dict[str, Row]) -> list[Run]:
 
 
 def _timed(run: Run, interval: Row, settings: dict[str, Row], file: File) -> Run:
-    first = run.columns[0]
-    is_numbered = meaning.is_index(first) and len(run.columns) > 1
-    is_ramp = meaning.rises(first) and meaning.is_even(first) and len(run.columns) > 1
+    numeric = numeric_columns(run)  # an older Siglent has its settings beside the data
+    if not numeric:
+        return run
+    first, has_others = numeric[0], len(numeric) > 1
+    is_numbered = has_others and meaning.is_index(first)
+    is_ramp = has_others and meaning.rises(first) and meaning.is_even(first)
     if not is_numbered and (meaning.may_be_time(first) or is_ramp):
         columns = tuple(_with_unit(column, first, settings) for column in run.columns)
-        return replace(run, columns=columns, time=columns[0])
+        return replace(run, columns=columns, time=columns[first.number - 1])
     cell = interval.cell(1).rpartition(":")[2]  # Siglent writes CH1:2e-7
     step = in_seconds(cell) or setting(cell, file)
     counts = first.values - first.values[0] if is_numbered else np.arange(len(run.grid.lines))
-    signals = tuple(each for each in run.columns[is_numbered:] if each.kind == "number")
+    signals = tuple(numeric[is_numbered:])
     return with_even_time(replace(run, signals=signals), 0, step, counts, file)
 
 
 def _with_unit(column: Column, time: Column, settings: dict[str, Row]) -> Column:
-    if column.title.unit:
+    if column.title.unit or column.kind != "number":
         return column
     is_time = column is time or meaning.is_the_time(column)
     unit = (

@@ -8,7 +8,7 @@ from peelfit._tables.rows import MARKER, Row, count_values
 from peelfit._tables.runs import Run
 from peelfit._tables.wells import Place, well_name
 
-HEAD_ROWS = 400  # the protocol and the layout of 384 wells may come before the first reading
+HEAD_ROWS = 2000  # the protocol, the layout and lists of samples may come before the first reading
 LABEL_CELLS = 8  # the labels of a row, or of a header's first wells, are among these
 
 

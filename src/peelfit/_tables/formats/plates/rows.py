@@ -53,7 +53,7 @@ def _times(row: Row) -> _Times | None:
     start = next((i for i, cell in enumerate(cells) if _time(cell) is not None), 0)
     if not start or any(map(well_place, cells[:start])):
         return None
-    label, has_units = cells[start - 1], in_seconds(cells[start]) is not None
+    label, has_units = cells[start - 1], _has_units(row, start)
     is_named = is_time_name(label) and not is_temperature_name(label)
     if not (has_units or is_named or label.lower() in ("well", "wells")):
         return None
@@ -62,6 +62,10 @@ def _times(row: Row) -> _Times | None:
     if len(early) < _FEWEST_TIMES or not (early[1:] > early[:-1]).all():
         return None
     return _Times(row, start, values, has_units)
+
+
+def _has_units(row: Row, start: int) -> bool:
+    return all(in_seconds(row.cell(start + offset)) is not None for offset in range(_FEWEST_TIMES))
 
 
 def _time(cell: str) -> float | None:
@@ -90,7 +94,7 @@ def _curves(rows: list[Row], index: int, times: _Times) -> dict[str, Row]:
             if well in wells:  # another table, or a list with a row for each reading
                 return wells if is_apart else {}
             wells[well] = row
-        elif is_time_name(label) and _times(row):
+        elif _has_units(row, times.start) or (is_time_name(label) and _times(row)):
             break
         elif TEXT not in row.kinds[: times.start] or not has_readings(row.kinds[times.start :]):
             # Magellan leaves the row of temperatures unlabelled.
@@ -123,10 +127,11 @@ def _recognises(file: File) -> bool:
 def _read(file: File) -> list[Run]:
     rows = file.every_row
     tables = _tables(rows)
+    plates = [table for table in tables if any(map(well_place, table[2]))]
+    tables = plates or tables
     taken = [row for _, times, curves in tables for row in (times.row, *curves.values())]
-    is_plate = any(well_place(name) for _, _, curves in tables for name in curves)
     values_taken, values = (sum(count_values(row.kinds) for row in each) for each in (taken, rows))
-    if not is_plate and 2 * values_taken < values:
+    if not plates and 2 * values_taken < values:
         return []  # only some settings above a table
     merged: list[tuple[str, _Times, dict[str, Row]]] = []
     for index, times, curves in tables:
