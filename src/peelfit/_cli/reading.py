@@ -13,20 +13,16 @@ from peelfit._formats.stacks import PHOTON_ENDINGS
 from peelfit._formats.stacks.recording import Part
 from peelfit._tables import Curve, Limits, Table, read, select
 from peelfit._tables.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.file import Dialect
 from peelfit._tables.numbers import MARKS
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(Dialect):
     """What `file_options` collects."""
 
     sheet: str | None = None
     run: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    clock: str | None = None
 
     def read(self, file: str) -> Table:
         return read(file, **asdict(self))
