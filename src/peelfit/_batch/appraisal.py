@@ -11,7 +11,6 @@ from peelfit._batch.checks import Finding
 from peelfit._batch.launch import POOR, Condensed, Launcher
 from peelfit._batch.minima import (
     LOOSE_TOLERANCE,
-    STRIDE,
     TOLERANCE,
     evaluate,
     minimize,
@@ -34,6 +33,7 @@ from peelfit._kernels.many.layout import (
 # Gains that a further step promises, in variances of a point.
 _FINISHED = 5 * TOLERANCE
 _WORTH_A_DESCENT = 0.5  # even for a curve that is undetermined
+_SHORT = 0.005  # a relative step of the rates that is as good as a pass, and moves errors by 1%
 _TOUCHING = 0.02  # counts, and the share of a negative term
 
 
@@ -111,7 +111,7 @@ def _conclude(
     )
     values, before = scores[STEPPED:], minima[:, :size].T.copy()
     stride = np.abs(values[task.rates] / before[task.rates] - 1).max(axis=0)
-    left[(left < LOOSE_TOLERANCE) & (stride > 0) & (stride < STRIDE)] = 0.0
+    left[(left < LOOSE_TOLERANCE) & (stride > 0) & (stride < _SHORT)] = 0.0
     safe = (gain > 0) & (left <= 2 * TOLERANCE) & ~(stride > STRAIGHT)
     if task.poisson:  # an unchecked step could take an expected count below zero
         safe &= (values[task.amplitudes] >= 0).all(axis=0)
