@@ -27,6 +27,9 @@ _COLUMNS: dict[str, tuple[Callable[[Floats], Flags], str]] = {
         lambda sides: np.isin(sides, (-1, 0, 1)),
         "it must be -1 for a value below the limit, 1 for one above it, or 0 for a measured one",
     ),
+    "widths": (lambda widths: widths > 0, "every bin must have a positive width"),
+    "x_sigma": (lambda sigma: sigma >= 0, "it must be positive, or 0 for an exact x"),
+    "dead_time": (lambda share: share >= 0, "it cannot be negative"),
 }
 
 
@@ -47,11 +50,19 @@ class Data:
     series_names: tuple[str, ...] = ()
     weights: Floats | None = None  # relative, as 1/variance
     censored: Floats | None = None  # -1 or 1 where y is a limit that the value lies below or above
+    widths: Floats | None = None  # y is the curve's integral from x to x + width
+    x_sigma: Floats | None = None
+    dead_time: Floats | None = None  # as a share of the row's bin
     whole: "Data | None" = None  # before rows were set aside, where some were
 
     @property
     def is_censored(self) -> bool:
         return self.censored is not None and bool(self.censored.any())
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether each y measures the curve's own value at its x."""
+        return self.widths is None and self.x_sigma is None and self.dead_time is None
 
     @property
     def has_axis(self) -> bool:

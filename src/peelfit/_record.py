@@ -15,6 +15,7 @@ from peelfit._exponentials.summary import Candidate, Component
 from peelfit._models.series import Member
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
+from peelfit._problems.recording import record
 from peelfit._solvers.base import Findings, Solution, Step
 from peelfit._solvers.blocks import Inverse
 from peelfit._uncertainty.propagation import curve_band
@@ -98,7 +99,7 @@ class FitRecord:
         if not isinstance(problem, CurveProblem) or problem.noise.absolute:
             return FrozenMapping()
         with np.errstate(all="ignore"):
-            expected = problem.expected(self._solution.values)
+            expected = problem.apparent(self._solution.values)
             return FrozenMapping(problem.noise.estimates(expected, problem.dof))
 
     @cached_property
@@ -144,6 +145,8 @@ class FitRecord:
         if not isinstance(problem, CurveProblem):
             raise InputError("only a curve fitted to points has residuals")
         expected, noise = problem.expected(self._solution.values), problem.noise
+        if problem.data.x_sigma is not None:  # at the x that was measured, not at the fitted one
+            expected = record(problem.curve, problem.data, self._solution.values).expected
         residuals = problem.data.spread(noise.y - noise.mean(expected, self.noise))
         residuals.flags.writeable = False
         return residuals

@@ -105,6 +105,11 @@ def make_plan(
     # Left open, it is fitted: a needless background costs some precision, a missing one the truth.
     background = model.background is None or bool(model.background)
     irf = None if irf is None else settle(irf, data.axis, sample)
+    if getattr(irf, "fit_width", False):
+        raise InputError(
+            "many curves cannot have the response's width fitted: fit it on their sum, with "
+            "fit_width, and give that fwhm"
+        )
     response = None if irf is None else prepare_response(irf, data.axis)
     curve = _curve(data, model, n, background, response)
     origin = curve.origin if isinstance(curve, ExponentialCurve) else None

@@ -26,6 +26,7 @@ class Instrument:
     irf_keep: tuple[int, int] | None = None
     irf_fwhm: float | None = None
     irf_centre: float | None = None
+    irf_fit_width: bool = False
     period: float | None = None
 
     def __post_init__(self) -> None:
@@ -36,6 +37,8 @@ class Instrument:
                 raise InputError(f"--irf-{name} describes a measured response: give --irf FILE")
         if self.irf_centre is not None and self.irf_fwhm is None:
             raise InputError("--irf-centre places a Gaussian: give its width with --irf-fwhm")
+        if self.irf_fit_width and self.irf_fwhm is None:
+            raise InputError("--irf-fit-width frees a Gaussian's width: start it with --irf-fwhm")
         if self.period and not self.given:
             raise InputError("--period repeats a response: give --irf FILE or --irf-fwhm")
 
@@ -50,8 +53,14 @@ class Instrument:
         if self.irf_fwhm is None:
             return None, ()
         period, repeats = self._period(data.period, data.unit)
-        response = Response(fwhm=self.irf_fwhm, centre=self.irf_centre or 0.0, period=period)
+        response = Response(
+            fwhm=self.irf_fwhm,
+            centre=self.irf_centre or 0.0,
+            period=period,
+            fit_width=self.irf_fit_width,
+        )
         width, centre = (_time(each, data.unit) for each in (self.irf_fwhm, response.centre))
+        width = f"fitted from {width}," if self.irf_fit_width else width
         return response, (f"The response is a Gaussian of FWHM {width} at {centre}. {repeats}",)
 
     def _measured(self, path: str, data: Record) -> tuple[Response, tuple[str, ...]]:
@@ -116,6 +125,7 @@ response_options = bundled(
         "--irf-fwhm", type=float, metavar="WIDTH", help="Convolve with a Gaussian this wide."
     ),
     click.option("--irf-centre", type=float, metavar="T", help="The time of the Gaussian's peak."),
+    click.option("--irf-fit-width", is_flag=True, help="Fit the Gaussian's width, as fwhm."),
     click.option(
         "--period",
         type=float,

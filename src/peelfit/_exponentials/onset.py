@@ -39,8 +39,11 @@ _FEWEST_TO_TELL = 50  # points that can show whether residuals are like noise
 class OnsetSolver(Solver):
     patience = 1  # each search is a scan
 
-    def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
+    def __init__(
+        self, noise: Noise, model: Exponentials, settings: Settings, earliest: float
+    ) -> None:
         super().__init__(noise, model, settings)
+        self._earliest = earliest
         self._x = x = np.unique(noise.data.axis)
         if len(x) < 3:
             raise InputError(f"too few points: x has {len(x)} different values to place an onset")
@@ -54,7 +57,7 @@ class OnsetSolver(Solver):
 
     def curve(self, n: int, background: bool) -> DelayedExponentials:
         # An earlier onset would only rescale the amplitudes, and a later one leave no decay.
-        return DelayedExponentials(n, background, (float(self._x[0]), float(self._x[-2])))
+        return DelayedExponentials(n, background, (self._earliest, float(self._x[-2])))
 
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
         start = self._scan(n, background, parameters, growth=False)

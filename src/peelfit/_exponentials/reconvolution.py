@@ -9,7 +9,6 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats
 from peelfit._exponentials.ordering import fastest_first, in_order
@@ -43,7 +42,7 @@ class ResponseSolver(EngineSolver):
         noise: Noise,
         model: Exponentials,
         settings: Settings,
-        irf: Response | ArrayLike,
+        irf: Response | PreparedResponse,
     ) -> None:
         refuse_origin(model)
         super().__init__(noise, replace(model, growth=False), settings)
@@ -117,8 +116,10 @@ class ResponseSolver(EngineSolver):
         return best
 
 
-def _lay_on_rows(irf: Response | ArrayLike, data: Data) -> PreparedResponse:
+def _lay_on_rows(irf: Response | PreparedResponse, data: Data) -> PreparedResponse:
     """A response with one count a row still has counts at the masked rows."""
+    if isinstance(irf, PreparedResponse):
+        return irf
     return prepare_response(irf, data.axis if data.every_x is None else data.every_x)
 
 

@@ -34,6 +34,8 @@ def check_response(
     curve = problem.curve
     if not isinstance(curve, ConvolvedCurve) or solution.failure is not None or problem.dof < 1:
         return
+    if problem.data.widths is not None:  # the rivals would be laid on the bins' starts
+        return
     places = curve.rates
     rates, errors = solution.values[places], np.sqrt(covariance.diagonal()[places])
     largest, message = 1.0, ""  # in errors

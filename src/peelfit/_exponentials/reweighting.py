@@ -17,6 +17,7 @@ from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.solving import Solved, Solver, serial_correlation
 from peelfit._models.exponentials import Exponentials, SumOfExponentials
 from peelfit._parameters import Parameters, Settings
+from peelfit._problems.correcting import first_stand_ins, stand_in
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
@@ -37,7 +38,7 @@ class ReweightingSolver(Solver):
         compiled: Callable[[Noise, Exponentials], Solver],
     ) -> None:
         self._compiled = compiled
-        self._guessed = [compiled(guess, model) for guess in noise.first_stand_ins()]
+        self._guessed = [compiled(guess, model) for guess in first_stand_ins(noise)]
         first = self._guessed[0]
         super().__init__(noise, first.model, settings)
         self.extent, self.patience = first.extent, first.patience
@@ -120,8 +121,8 @@ class ReweightingSolver(Solver):
 
     def _reweight(self, best: Solved) -> bool:
         """Take the weights from this fit, unless some that are in use are much the same."""
-        expected = best.problem.expected(best.solution.values)
-        present = self.noise.stand_in(expected)
+        present = stand_in(best.problem, best.solution.values)
+        expected = best.problem.curve.evaluate(present.data.x, best.solution.values)
         sigma, scatter = present.first_sigma, present.loss(expected) / len(expected)
         for solver in (*self._guessed, *self._refined):
             alike = np.log(sigma / solver.noise.first_sigma).std() < _SAME_WEIGHTS

@@ -43,7 +43,7 @@ def require_enough_points(noise: Noise, parameters: Parameters, distinct: int | 
 
 
 def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> Goodness:
-    expected = problem.expected(values)
+    expected = problem.apparent(values)
     p_value = _fit_probability(problem, expected, objective)
     residuals = ordered_residuals(problem, expected)
     runs_p_value = runs_probability(residuals)

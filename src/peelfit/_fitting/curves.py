@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from peelfit._data import prepare_data
 from peelfit._errors import InputError
 from peelfit._fitting.exponentials import fit_exponentials
+from peelfit._fitting.flaws import check_flaws, with_flaws
 from peelfit._fitting.methods import method_name
 from peelfit._fitting.models import fit_model
 from peelfit._fitting.robust import fit_robustly
@@ -37,6 +38,9 @@ def fit(
     noise: str = "constant",
     weights: ArrayLike | Mapping[str, ArrayLike] | None = None,
     censored: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    x_sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    widths: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    dead_time: float | None = None,
     robust: bool = False,
     range: tuple[float | None, float | None] | None = None,
     exclude: ArrayLike | None = None,
@@ -71,6 +75,14 @@ def fit(
     censored
         For each row, -1 if the value lies below the limit that `y` holds, 1 if above it, and 0
         if it was measured.
+    x_sigma
+        The standard deviations of `x`, with 0 for an exact one. The fit is then an
+        orthogonal-distance regression.
+    widths
+        The widths of bins that start at `x`. Each y is the curve's integral over its bin.
+    dead_time
+        In the unit of x: a true rate r is seen as ``r / (1 + r*dead_time)``. `y` holds the counts
+        in bins, which are as wide as the spacing of `x` unless there are `widths`.
     robust
         Find outliers, at a false-discovery rate of 1%, and fit the other points. The result's
         `outliers` has their indices.
@@ -100,10 +112,12 @@ def fit(
     """
     given = locals()
     method_name(method)
-    data = prepare_data(x, y, sigma, cov, weights=weights, censored=censored)
+    columns = {"weights": weights, "censored": censored, "widths": widths, "x_sigma": x_sigma}
+    data = with_flaws(prepare_data(x, y, sigma, cov, **columns), dead_time)
     if exclude is not None:
         given["exclude"] = excluded_indices(exclude, data.given_rows) or None
     scoring = choose_noise(chosen_rows(data, range, given["exclude"]), statistic, noise)
+    check_flaws(scoring, irf is not None)
     settings = Settings(start, fixed, bounds, constraints)
     options = stated(given)
     if model is None or isinstance(model, Exponentials):
@@ -115,6 +129,6 @@ def fit(
     else:
         raise InputError("an instrument response can be used only with Exponentials")
     fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
-    if constraints and not scoring.absolute:
+    if (constraints or data.x_sigma is not None) and not scoring.absolute:
         fit_under = partial(fit_estimating_scatter, fit_under)
     return fit_robustly(fit_under, scoring) if robust else fit_under(scoring)

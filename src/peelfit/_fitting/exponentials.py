@@ -17,15 +17,14 @@ from peelfit._exponentials.diagnosis import (
     one_sided,
 )
 from peelfit._exponentials.engine import Minimum
-from peelfit._exponentials.onset import OnsetSolver, sampling_after
+from peelfit._exponentials.onset import sampling_after
 from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.peeling import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
-from peelfit._exponentials.reconvolution import ResponseSolver
 from peelfit._exponentials.response_checks import check_response, settle_on
-from peelfit._exponentials.reweighting import ReweightingSolver
 from peelfit._exponentials.selection import Choice, Trial, choose_model
-from peelfit._exponentials.solving import EngineSolver, Solved, Solver
+from peelfit._exponentials.solvers import choose_solver
+from peelfit._exponentials.solving import Solved, Solver
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import ordered_residuals, require_enough_points
 from peelfit._fitting.methods import method_name, solve
@@ -50,7 +49,7 @@ def fit_exponentials(
     **facts: Any,
 ) -> Result:
     irf = settle_on(irf, noise.data)
-    solver = _solver(noise, model, settings, irf)
+    solver = choose_solver(noise, model, settings, irf)
     choice = _choose(solver)
     problem, solution = _usable(solver.finish(choice.fit), solver)
     if method is not None:
@@ -89,26 +88,6 @@ def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int
     return range(fewest_components(names), MAX_COMPONENTS + 1), backgrounds
 
 
-def _solver(
-    noise: Noise,
-    model: Exponentials,
-    settings: Settings,
-    irf: Response | ArrayLike | None,
-) -> Solver:
-    def compiled(noise: Noise, model: Exponentials) -> Solver:
-        if irf is None:
-            return (OnsetSolver if model.onset else EngineSolver)(noise, model, settings)
-        if model.onset:
-            raise InputError(
-                "with a response the decay begins at the pulse, which shift places: leave out onset"
-            )
-        return ResponseSolver(noise, model, settings, irf)
-
-    if noise.compiled is None:
-        return ReweightingSolver(noise, model, settings, compiled)
-    return compiled(noise, model)
-
-
 def _choose(solver: Solver) -> Choice[Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
@@ -131,7 +110,7 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
     excess, residuals = 1.0, np.empty(0)
     if not problem.noise.absolute:
-        residuals = ordered_residuals(problem, problem.expected(solution.values))
+        residuals = ordered_residuals(problem, problem.apparent(solution.values))
         excess = noise_excess(residuals)
     terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
     sampling = _sampling(problem, solution, solver)

@@ -56,7 +56,8 @@ def _starts(problem: SeparableProblem, model: Model, known: Floats) -> Iterator[
             proposed += 1
             try:
                 _require(problem, start, np.isfinite, "try another start, or bounds")
-                if problem.noise.compiled is None and stand_in is not problem:
+                exact = problem.noise.compiled is not None and problem.data.is_direct
+                if not exact and stand_in is not problem:
                     # Far from the data, a variance that follows the curve can excuse any misfit.
                     start = minimize_rescaling(stand_in, start).values
                 yield _feasible(problem, start)

@@ -1,4 +1,4 @@
-"""Constraints in a fit whose points have no errors."""
+"""Constraints, or errors in x, in a fit whose y have no errors."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def fit_estimating_scatter(fit: Callable[[Noise], Result], noise: Noise) -> Resu
         if noise.measurements <= len(result.free):
             raise InputError(
                 f"too few points: {noise.measurements} leave {len(result.free)} free parameters no "
-                "scatter to weigh a constraint against. Give sigma, or fix the parameter"
+                "scatter to weigh a constraint or x_sigma against. Give sigma, or fix the parameter"
             )
         squares = result._solution.loss - result._problem.penalty(result._solution.values)
         found = max(math.sqrt(max(squares, 0.0) / (result.dof or 1)), _ROUNDING * largest)

@@ -32,6 +32,11 @@ class PreparedResponse:
     period: float | None
 
     @property
+    def channel(self) -> float:
+        """The width over which the convolved curve is a mean."""
+        return self.step * max(self.steps_per_channel, 1)
+
+    @property
     def arrival(self) -> float:
         """The time by which half of the pulse has come."""
         halfway = np.interp(0.5, np.cumsum(self.single), np.arange(len(self.single)) + 0.5)
@@ -86,7 +91,7 @@ def refuse_origin(model: Exponentials) -> None:
 def prepare_response(irf: Response | ArrayLike, t: Floats) -> PreparedResponse:
     """Lay a response on the rows at `t`, which are in the caller's order."""
     response = irf if isinstance(irf, Response) else Response(irf)
-    grid = _even_grid(t)
+    grid = even_grid(t)
     if response.fwhm is not None:
         pulse, start, step = _gaussian(response.fwhm, response.centre, grid)
     else:
@@ -127,6 +132,11 @@ class ConvolvedCurve(SumOfExponentials):
         terms = " + ".join(f"a{i}*exp(-k{i}*x)" for i in range(1, self.n + 1))
         return f"convolve(irf(x - shift), {terms})" + " + c" * self.background
 
+    @property
+    def channels(self) -> tuple[float, float]:
+        """The time of one of the channels over which the curve is a mean, and their width."""
+        return self.response.first_row, self.response.channel
+
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
         return self._columns(x, values)[0] * values[self.amplitudes]
@@ -164,7 +174,7 @@ def _snap(steps: float) -> float:
     return float(round(steps)) if abs(steps - round(steps)) < 1e-6 else steps
 
 
-def _even_grid(t: Floats) -> tuple[float, float] | None:
+def even_grid(t: Floats) -> tuple[float, float] | None:
     """The first time and the spacing of the channels on which `t` lies. Some may be missing."""
     times = np.unique(t)
     if len(times) < 2:
@@ -220,7 +230,7 @@ def _measured(
 
 def cleanings_on_rows(response: Response, t: Floats) -> tuple[Cleaning, ...]:
     """The ways in which a measured response may be cleaned, for data at `t`."""
-    counts, _, step = _locate(response, t, _even_grid(t))
+    counts, _, step = _locate(response, t, even_grid(t))
     return possible_cleanings(response, counts, _is_cyclic(response, len(counts), step))
 
 
@@ -235,7 +245,7 @@ def _locate(
     counts = np.asarray(response.counts)
     if response.t is not None or len(counts) == len(t):
         times = t if response.t is None else np.asarray(response.t)
-        own = _even_grid(times)
+        own = even_grid(times)
         if own is None or round(np.ptp(times) / own[1]) != len(times) - 1:
             raise InputError(
                 "a measured response needs evenly spaced times, with none missing or repeated: "

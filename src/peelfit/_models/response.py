@@ -28,6 +28,8 @@ class Response:
         them when the fit covers only a part of the record.
     fwhm, centre
         A Gaussian's full width at half maximum and the time of its peak, in the unit of t.
+    fit_width
+        Fit a Gaussian's width too, from `fwhm` as its start. It adds the parameter ``fwhm``.
     period
         The time between pulses, to include what earlier pulses leave over.
     baseline
@@ -53,6 +55,7 @@ class Response:
     period: float | None = None
     baseline: float | None = None
     keep: tuple[int, int] | None = None
+    fit_width: bool = False
 
     def __post_init__(self) -> None:
         if (self.counts is None) == (self.fwhm is None):
@@ -69,6 +72,8 @@ class Response:
             raise InputError("t, baseline and keep describe measured counts, not a Gaussian")
 
     def _check_measured(self) -> None:
+        if self.fit_width:
+            raise InputError("fit_width frees the width of a Gaussian, not of measured counts")
         if self.centre:
             raise InputError("centre places a Gaussian: to move measured counts, fix shift")
         counts = _column(self.counts, "the response")

@@ -46,6 +46,19 @@ _OF_DATA = (
         kinds.FROM_CELLS,
         "Use cells such as <0.1 as limits, and do not leave them out.",
     ),
+    Option("x_sigma", "--x-sigma", kinds.COLUMN, "The column of errors in x; 0 for an exact x."),
+    Option(
+        "widths",
+        "--widths",
+        kinds.COLUMN,
+        "The column of bin widths: y is the curve's integral from x to x + width.",
+    ),
+    Option(
+        "dead_time",
+        "--dead-time",
+        kinds.number("T"),
+        "The counter's dead time, in the unit of x. y holds the counts in each bin.",
+    ),
     Option(
         "robust",
         "--robust",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,8 @@ from peelfit._models.base import Curve
 from peelfit._models.quantity import Quantities, quantities_of
 from peelfit._problems.base import Problem
 from peelfit._problems.kinks import minimize_across_kinks
+from peelfit._problems.orthogonal import Feet, find_feet
+from peelfit._problems.recording import record
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._statistics.base import Noise
@@ -45,19 +48,43 @@ class CurveProblem(Problem):
         return super().penalty(values) * self.noise.scatter**2
 
     def expected(self, values: Floats) -> Floats:
-        return self.curve.evaluate(self.data.x, values)
+        if self.data.is_direct:
+            return self.curve.evaluate(self.data.x, values)
+        return self.feet(values).recorded.expected
 
     def jacobian(self, values: Floats) -> Floats:
-        return self.curve.jacobian(self.data.x, values)
+        if self.data.is_direct:
+            return self.curve.jacobian(self.data.x, values)
+        return self.feet(values).recorded.jacobian(self.curve, values)
+
+    def feet(self, values: Floats) -> Feet:
+        """The curve as the data record it. The latest is kept, since solvers ask repeatedly."""
+        key, latest = values.tobytes(), vars(self).get("_latest")
+        if latest is None or latest[0] != key:
+            found = find_feet(partial(record, self.curve, self.data, values), self.noise)
+            vars(self)["_latest"] = latest = key, found
+        return latest[1]
+
+    def apparent(self, values: Floats) -> Floats:
+        """`expected`, but as far from each y as the point's whole error, in x too, would put it."""
+        if self.data.x_sigma is None:
+            return self.expected(values)
+        return self.data.y - (self.data.y - self.expected(values)) * self.widening(values)
+
+    def widening(self, values: Floats) -> Floats | float:
+        """Each point's whole standard deviation, over that of its y alone."""
+        return 1.0 if self.data.x_sigma is None else self.feet(values).widening(self.noise)
 
     def loss(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
             loss = self.noise.loss(self.expected(values)) + self.penalty(values)
+            loss += self._loss_in_x(values)
         return math.inf if math.isnan(loss) else loss
 
     def log_likelihood(self, values: Floats) -> float:
         with np.errstate(all="ignore"):
-            return -self.noise.minus_two_log_likelihood(self.expected(values)) / 2
+            misfit = self.noise.minus_two_log_likelihood(self.apparent(values))
+            return -misfit / 2 - float(np.log(self.widening(values)).sum())
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
         """Whitened residuals, and the whitened Jacobian over the free parameters."""
@@ -111,13 +138,15 @@ class CurveProblem(Problem):
         return replace(self, noise=noise, curve=tabulated(noise.data) if tabulated else self.curve)
 
     def resampled(self, values: Floats, random: np.random.Generator) -> Self:
+        if self.data.x_sigma is not None:
+            return replace(self, noise=self.feet(values).resampled(self.noise, self.dof, random))
         return replace(self, noise=self.noise.resampled(self.expected(values), self.dof, random))
 
     def objective(self, solution: Solution) -> float:
         """The figure to report: the loss, unless the noise has a more usual one."""
         if self.noise.reports_loss:
             return float(solution.loss)
-        usual = self.noise.objective(self.expected(solution.values))
+        usual = self.noise.objective(self.apparent(solution.values))
         return usual + float(Problem.penalty(self, solution.values))
 
     def touches_zero(self, values: Floats) -> bool:
@@ -130,6 +159,9 @@ class CurveProblem(Problem):
         jacobian = self.linearize(values)[1][:, inside[limits.free]]
         leverages = np.linalg.qr(jacobian[:, jacobian.any(axis=0)])[0][: len(vanished)] ** 2
         return bool(leverages[vanished].sum() > 0.5)
+
+    def _loss_in_x(self, values: Floats) -> float:
+        return 0.0 if self.data.x_sigma is None else self.feet(values).loss
 
     def _vanished(self, values: Floats) -> Flags:
         return self.noise.vanished(self.expected(values))
@@ -148,6 +180,8 @@ class CurveProblem(Problem):
     def _constrained(
         self, values: Floats, residuals: Floats, jacobian: Floats
     ) -> tuple[Floats, Floats]:
+        if self.data.x_sigma is not None:
+            residuals, jacobian = self.feet(values).eliminated(self.noise, residuals, jacobian)
         scatter = self.noise.scatter
         for constraint in self.parameters.constraints:
             row = np.zeros(len(values))

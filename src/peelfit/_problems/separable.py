@@ -9,6 +9,7 @@ import numpy as np
 
 from peelfit._data import Data, Flags, Floats
 from peelfit._parameters import Parameters
+from peelfit._problems.correcting import first_stand_ins
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
@@ -50,9 +51,9 @@ class SeparableProblem(CurveProblem):
 
     def stand_ins(self) -> list[Self]:
         """Least-squares fits in place of this one, which allow any curve."""
-        if self.noise.fixed_weights:
+        if self.noise.fixed_weights and self.data.is_direct:
             return [self]
-        return [replace(self, noise=noise) for noise in self.noise.first_stand_ins()]
+        return [replace(self, noise=noise) for noise in first_stand_ins(self.noise)]
 
     def with_fixed_weights(self, lift: float = 0.0) -> Self:
         """The first of `stand_ins`, aiming `lift` higher."""

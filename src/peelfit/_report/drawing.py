@@ -73,6 +73,9 @@ def _draw_data(axes: "Axes", points: Points) -> None:
     if points.errors is not None and len(points.x) <= _FEW:
         below, above = points.errors[:, shown]
         axes.vlines(x, y - below, y + above, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
+    if points.reach is not None and len(points.x) <= _FEW:
+        reach = points.reach[shown]
+        axes.hlines(y, x - reach, x + reach, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
     if below_axis.any():
         x = points.x[below_axis]
         x = x[visible_rows(axes, x, np.ones(len(x)))]

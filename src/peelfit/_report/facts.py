@@ -7,6 +7,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.blocks import Facts
+from peelfit._report.flaws import flaw_facts
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.listing import findings_facts
 from peelfit._report.rounding import format_number, format_probability
@@ -76,6 +77,7 @@ def _model(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     if record.origin:
         origin = f"{record.origin:.15g} {labels.x_unit}".rstrip()
         yield "Origin", f"amplitudes are stated at x = {origin}"
+    yield from flaw_facts(record, labels)
     statistic, source = _weighting(record)
     yield "Statistic", statistic
     if record.method != "default":

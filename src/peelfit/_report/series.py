@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Indices, Predictors
+from peelfit._data import Data, Flags, Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._models.convolved import ConvolvedCurve
+from peelfit._models.gaussian_response import GaussianConvolved
+from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
+from peelfit._problems.recording import counted
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number
@@ -33,6 +36,7 @@ class Points:
     expected: Floats
     residuals: Floats  # in standard deviations, where the errors are known
     sides: Floats | None = None  # -1 or 1 where y is only a limit
+    reach: Floats | None = None  # along x, to either side: half a bin, or the error in x
 
 
 @dataclass(frozen=True)
@@ -76,9 +80,9 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     data, y_label = problem.data, with_unit(labels.y, labels.y_unit)
     expected = problem.expected(record._solution.values)
     several = not isinstance(data.x, np.ndarray) and len(data.x) > 1
-    x = expected if several else data.axis
+    x = expected if several else centres(data)
     order = x.argsort(kind="stable")
-    errors, residuals = _errors_and_residuals(problem, expected)
+    errors, residuals = _errors_and_residuals(problem, problem.apparent(record._solution.values))
     errors = None if errors is None else errors[:, order]
     sides = data.censored[order] if data.censored is not None and data.is_censored else None
     points = Points(x[order], data.y[order], errors, expected[order], residuals[order], sides)
@@ -91,9 +95,31 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     counts = problem.noise.counts
     if (mean := problem.noise.mean(expected, record.noise)) is not expected:
         points, line = replace(points, expected=mean[order]), _as_seen(record, problem, line)
+    if not data.is_direct:
+        points, line = _as_recorded(data, order, points, line)
+    if data.widths is not None:
+        y_label = f"{y_label} per {labels.x_unit or f'unit of {labels.x}'}"
     left_out = None if several else _left_out(record, problem)
     response = _response(record, points)
     return Series(points, line, x_label, y_label, counts, several, response, left_out)
+
+
+def _as_recorded(data: Data, order: Indices, points: Points, line: Line) -> tuple[Points, Line]:
+    """Bins are drawn for each unit of x, and the line with what dead time has taken from it."""
+    widths = np.ones(len(order)) if data.widths is None else data.widths[order]
+    reach = data.x_sigma if data.widths is None else data.widths / 2
+    points = replace(
+        points,
+        y=points.y / widths,
+        expected=points.expected / widths,
+        errors=None if points.errors is None else points.errors / widths,
+        reach=None if reach is None else reach[order],
+    )
+    if data.dead_time is None:
+        return points, line
+    dead_time = np.interp(line.x, points.x, data.dead_time[order] * widths)
+    y, low, high = (counted(each, dead_time)[0] for each in (line.y, line.low, line.high))
+    return points, replace(line, y=y, low=low, high=high)
 
 
 def _as_seen(record: FitRecord, problem: CurveProblem, line: Line) -> Line:
@@ -111,18 +137,22 @@ def _left_out(record: FitRecord, problem: CurveProblem) -> LeftOut | None:
     if whole is None:
         return None
     rows = ~np.isin(whole.rows, problem.data.rows)
-    return LeftOut(whole.axis[rows], whole.y[rows], np.isin(whole.rows[rows], record._aside))
+    y = whole.y if whole.widths is None else whole.y / whole.widths
+    return LeftOut(centres(whole)[rows], y[rows], np.isin(whole.rows[rows], record._aside))
 
 
 def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None:
     """Where the fit has shifted it to, and as far as it lies among the points."""
     curve = getattr(record._problem, "curve", None)
-    if not isinstance(curve, ConvolvedCurve):
+    if isinstance(curve, GaussianConvolved):
+        x, pulse = curve.pulse(record._solution.values)
+    elif isinstance(curve, ConvolvedCurve):
+        response, pulse = curve.response, np.pad(curve.response.single, 1)
+        x = response.start + record.values["shift"] + response.step * np.arange(-1, len(pulse) - 1)
+    else:
         return None
-    response, pulse = curve.response, np.pad(curve.response.single, 1)
-    x = response.start + record.values["shift"] + response.step * np.arange(-1, len(pulse) - 1)
-    if response.period:
-        x += response.period * np.ceil((points.x[0] - x[-1]) / response.period)
+    if period := curve.response.period:
+        x += period * np.ceil((points.x[0] - x[-1]) / period)
     among = (x >= points.x[0]) & (x <= points.x[-1])
     height = points.expected[np.abs(points.expected).argmax()]
     return x[among], pulse[among] * height / pulse.max()
@@ -143,12 +173,15 @@ def _residuals(noise: Noise, expected: Floats, own: Own, weighted: bool) -> Floa
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
     """The curve between the points too, or None if the model is only known at them."""
     rows = _spread(len(points.x))
-    x = np.union1d(points.x[rows], _grid(points.x[0], points.x[-1]))
-    named = problem.data.x
+    data, named = problem.data, problem.data.x
+    last = points.x[-1] if data.widths is None else (data.axis + data.widths).max()
+    x = np.union1d(points.x[rows], _grid(data.axis.min(), last))
     try:
         line = _line(record, x, x if isinstance(named, np.ndarray) else dict.fromkeys(named, x))
     except InputError:
         return None
+    if not data.is_direct:  # the fit itself has evaluated the curve between the points
+        return line
     # A user's function may integrate or convolve along x, and then depends on the grid.
     again, before = line.y[x.searchsorted(points.x[rows])], points.expected[rows]
     return line if np.allclose(again, before, atol=1e-9 * np.abs(before).max()) else None

@@ -66,12 +66,15 @@ def _linearised(
     """The pulls and the Jacobian at every row, in units of the noise that the fitted rows show."""
     noise, limits = everywhere.noise, everywhere.parameters
     with np.errstate(all="ignore"):
-        own = fitted.noise.own(fitted.expected(values))
+        own = fitted.noise.own(fitted.apparent(values))
         expected = everywhere.expected(values)
-        pulls = np.nan_to_num(noise.pulls(expected, own), nan=1e9).clip(-1e9, 1e9)
+        pulls = np.nan_to_num(noise.pulls(everywhere.apparent(values), own), nan=1e9).clip(
+            -1e9, 1e9
+        )
         inside = (limits.lower < values) & (values < limits.upper)
         jacobian = everywhere.jacobian(values)[:, inside]
-        jacobian = jacobian / noise.deviations(expected, own)[:, np.newaxis]
+        deviations = noise.deviations(expected, own) * everywhere.widening(values)
+        jacobian = jacobian / deviations[:, np.newaxis]
     return pulls, np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
 
 

@@ -1,0 +1,51 @@
+"""Which search serves a model, a response and a kind of data."""
+
+from dataclasses import replace
+from functools import partial
+
+from peelfit._data import Data
+from peelfit._errors import InputError
+from peelfit._exponentials.gaussian_response import GaussianSolver
+from peelfit._exponentials.onset import OnsetSolver
+from peelfit._exponentials.reconvolution import ResponseSolver
+from peelfit._exponentials.reweighting import ReweightingSolver
+from peelfit._exponentials.solving import EngineSolver, Solver
+from peelfit._models.convolved import even_grid, prepare_response
+from peelfit._models.exponentials import Exponentials
+from peelfit._models.response import Response
+from peelfit._parameters import Settings
+from peelfit._statistics.base import Noise
+
+
+def choose_solver(
+    noise: Noise, model: Exponentials, settings: Settings, irf: Response | None
+) -> Solver:
+    compiled = partial(_compiled, settings=settings, irf=irf, data=noise.data)
+    if noise.compiled is None or not noise.data.is_direct:
+        return ReweightingSolver(noise, model, settings, compiled)
+    return compiled(noise, model)
+
+
+def _compiled(
+    noise: Noise, model: Exponentials, *, settings: Settings, irf: Response | None, data: Data
+) -> Solver:
+    """`noise` may hold a stand-in for the `data`, with x at the centres of their bins."""
+    if irf is None:
+        if model.onset:
+            return OnsetSolver(noise, model, settings, earliest=float(data.axis.min()))
+        return EngineSolver(noise, model, settings)
+    if model.onset:
+        raise InputError(
+            "with a response the decay begins at the pulse, which shift places: leave out onset"
+        )
+    if data.widths is None and not irf.fit_width:
+        return ResponseSolver(noise, model, settings, irf)
+    x = data.axis if data.every_x is None else data.every_x
+    if irf.fwhm is not None:
+        grid = even_grid(x) if data.widths is None else None
+        return GaussianSolver(noise, model, settings, irf, grid[1] if grid else 0.0)
+    # A measured response and its channels are labelled by their starts, as the bins are.
+    laid = prepare_response(irf, x)
+    half = laid.channel / 2
+    centred = replace(laid, start=laid.start + half, first_row=laid.first_row + half)
+    return ResponseSolver(noise, model, settings, centred)

@@ -1,0 +1,32 @@
+"""What a report says and draws of bins, dead time and errors in x."""
+
+from collections.abc import Iterator
+
+from peelfit._problems.curve import CurveProblem
+from peelfit._record import FitRecord
+from peelfit._report.labels import Labels
+from peelfit._report.rounding import format_number
+
+
+def flaw_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
+    problem = record._problem
+    if not isinstance(problem, CurveProblem) or (data := problem.data).is_direct:
+        return
+
+    def length(value: float) -> str:
+        return f"{format_number(value, 4)} {labels.x_unit}".rstrip()
+
+    if data.widths is not None:
+        sizes = " to ".join(dict.fromkeys(map(length, (data.widths.min(), data.widths.max()))))
+        yield "Bins", f"y is the model's integral from x to x + width; widths are {sizes}"
+    if data.dead_time is not None:
+        lost = float((problem.expected(record._solution.values) * data.dead_time).max())
+        text = f"at most {100 * lost:.3g}% of the counts are lost"
+        if dead_time := record.options.get("dead_time"):
+            bins = f" in bins of {length(dead_time / data.dead_time[0])}" * (data.widths is None)
+            text = f"{length(dead_time)}{bins}, non-paralysable: {text}"
+        yield "Dead time", text
+    if data.x_sigma is not None:
+        exact = int((data.x_sigma == 0).sum())
+        text = "allowed for, by orthogonal-distance regression"
+        yield "Errors in x", text + f"; x is exact at {exact} of the points" * bool(exact)
