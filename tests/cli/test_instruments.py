@@ -72,7 +72,11 @@ def test_a_response_in_another_block_of_the_file(run, command):
     assert lifetimes(result) == pytest.approx([0.211, 3.604], rel=2e-3)
     assert "clipped-response" in codes(result)
     assert "own-response" not in codes(result)
-    assert "own-response" in codes(run(f"{command} {BH}", status=None))
+
+
+@pytest.mark.parametrize("command", ["fit", "batch --sum", "batch"])
+def test_data_that_are_their_own_response_are_pointed_out(run, command):
+    assert "own-response" in codes(run(f"{command} {BH} --fix k1=5 --fix k2=0.3", status=None))
 
 
 def test_fit_takes_a_photon_file_with_one_curve(run):
@@ -100,13 +104,15 @@ def test_a_header_that_disagrees_with_its_data_is_refused(run, name):
 
 
 def test_echoes_give_the_rates_of_curve_fit(run, tmp_path):
-    run(f"batch instruments/kidney_echoes/e*.nii.gz -n 1 --no-background -o {tmp_path}/maps.npz")
+    line = "batch instruments/kidney_echoes/e*.nii.gz -n 1 --no-background --threshold 1800"
+    run(f"{line} -o {tmp_path}/maps.npz")
     echoes = [
         nibabel.load(f"instruments/kidney_echoes/e{i}.nii.gz").get_fdata() for i in range(1, 13)
     ]
     with np.load(tmp_path / "maps.npz") as maps:
         rates, errors = maps["k1"], maps["k1_error"]
-    for voxel in [(40, 60, 2), (85, 70, 1), (64, 64, 4)]:
+    fitted = np.argwhere(np.isfinite(rates))
+    for voxel in map(tuple, fitted[:: len(fitted) // 10]):
         y = [echo[voxel] for echo in echoes]
         best, _ = curve_fit(
             lambda t, a, k: a * np.exp(-k * t), 0.00461 * np.arange(1, 13), y, (300, 30)

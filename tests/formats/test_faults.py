@@ -63,7 +63,7 @@ def test_any_attributes_of_a_store_raise_only_our_own_error(tmp_path, key, value
     image = {"axes": [{"type": "time"}] * 3, "datasets": [level], key: value}
     store = tmp_path / "a.zarr"
     group = zarr.create_group(store, attributes={"multiscales": [image]}, overwrite=True)
-    group.create_array("0", data=CUBE, attributes={key: value})
+    zarr.create_array(group.store, name="0", data=CUBE, attributes={key: value})
     with contextlib.suppress(InputError):
         curves_of(store, dt=1)
 

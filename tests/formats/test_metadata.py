@@ -120,7 +120,7 @@ def test_ome_zarr_axes(tmp_path, version, inner):
     content = {"multiscales": [image]}
     attributes = content if version == 2 else {"ome": content}
     group = zarr.create_group(tmp_path / "a.zarr", zarr_format=version, attributes=attributes)
-    group.create_array("0", data=PAGES)
+    zarr.create_array(group.store, name="0", data=PAGES, zarr_format=version)
     curves = curves_of(tmp_path / "a.zarr" / inner)
     np.testing.assert_array_equal(curves.y, CUBE)
     assert (curves.t[:2].tolist(), curves.times.unit, curves.dims) == ([10, 30], "ps", ("y", "x"))
