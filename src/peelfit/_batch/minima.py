@@ -15,7 +15,7 @@ LOOSE_TOLERANCE = 0.03
 _ROUGH_TOLERANCE = 0.5  # enough to find the step of the response that holds the shift
 _NEAR_KNOT = 2.0  # the rise in loss within which the loss may dip again beyond a knot
 # So small a change of the rates moves the errors by under 0.1%. The points' pass checks it.
-_STRIDE = 0.001
+_STRIDE = 0.0
 _STEPS, _HOPS = 60, 40
 _INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
 
