@@ -11,6 +11,8 @@ from peelfit._version import __version__ as __version__
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
     "BatchResult": "_batch.result",
+    "Distribution": "_distribution",
+    "DistributionMaps": "_batch.distributions.result",
     "Exponentials": "_models.exponentials",
     "FitWarning": "_errors",
     "GaussianPeaks": "_models.peaks",
@@ -18,6 +20,7 @@ _HOMES = {
     "InputError": "_errors",
     "Linear": "_models.linear",
     "Malik": "_solvers.malik",
+    "Optics": "_distributions.optics",
     "Peeling": "_exponentials.peeling_steps",
     "Response": "_models.response",
     "Result": "_result",
@@ -28,6 +31,7 @@ _HOMES = {
     "Weibull": "_models.stretched",
     "compare": "_fitting.comparison",
     "fit": "_fitting.curves",
+    "fit_distribution": "_batch.distributions.fitting",
     "fit_events": "_fitting.events",
     "fit_jointly": "_fitting.joint",
     "fit_many": "_batch.many",
@@ -38,9 +42,13 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from peelfit import counting as counting
+    from peelfit._batch.distributions.fitting import fit_distribution as fit_distribution
+    from peelfit._batch.distributions.result import DistributionMaps as DistributionMaps
     from peelfit._batch.many import fit_many as fit_many
     from peelfit._batch.result import BatchResult as BatchResult
     from peelfit._batch.result import Status as Status
+    from peelfit._distribution import Distribution as Distribution
+    from peelfit._distributions.optics import Optics as Optics
     from peelfit._errors import FitWarning as FitWarning
     from peelfit._errors import InputError as InputError
     from peelfit._exponentials.peeling_steps import Peeling as Peeling

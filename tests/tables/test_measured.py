@@ -38,7 +38,9 @@ def test_a_measured_curve(reference, name):
     statistic = expected["statistic"].replace("ls", "least-squares")
     result = pf.fit(curve.x, curve.y, pf.Exponentials(n, background=True), statistic=statistic)
     assert len(curve.x) == expected["n"]
-    assert curve.x_unit == ("" if "nmr" in expected["files"][0] else expected["time_unit"])
+    assert curve.x_unit == (
+        "" if "IR_" in expected["files"][0] else expected["time_unit"].split()[0]
+    )
     assert result.objective == pytest.approx(expected["objective"], rel=1e-6)
 
 

@@ -11,9 +11,9 @@ from peelfit._batch.block import fit_block
 from peelfit._batch.cluster import fit_on_cluster
 from peelfit._batch.labelled import Arrays, strip_labels
 from peelfit._batch.lazy import fit_lazily, is_lazy, open_lazy_stack
-from peelfit._batch.plan import Plan, make_plan
+from peelfit._batch.plan import make_plan
 from peelfit._batch.result import BatchResult, Fits
-from peelfit._batch.running import Progress, count_threads, fit_stack
+from peelfit._batch.running import BlockPlan, Progress, count_threads, fit_stack
 from peelfit._batch.shared.fitting import fit_globally
 from peelfit._batch.stack import Stack, open_stack
 from peelfit._errors import InputError
@@ -89,18 +89,12 @@ def fit_many(
     ([0.5, 1.0, 2.0], [0, 0, 0])
     """
     threads = count_threads(threads)
-    (t, y, along, sigma, mask), frame = strip_labels(Arrays(t, y, axis, sigma, mask))
+    arrays, frame = strip_labels(Arrays(t, y, axis, sigma, mask))
     if not isinstance(shared, bool | np.bool_):
         raise InputError(f"shared must be True, for all the rates, or False, not {shared!r:.40}")
-    if is_lazy(y) and scheduler is not None:
-        raise InputError(
-            "a Dask array is fitted where it is computed: leave out scheduler, and call "
-            "compute() while a Client is open"
-        )
-    opening = open_lazy_stack if is_lazy(y) else open_stack
-    stack, shared_sigma = opening(y, np.size(t), along, sigma, mask, binning)
+    stack, shared_sigma = open_curves(arrays, binning, scheduler)
     plan = make_plan(
-        t,
+        arrays.t,
         model,
         statistic=statistic,
         sigma=shared_sigma,
@@ -108,9 +102,9 @@ def fit_many(
         fixed=fixed,
         bounds=bounds,
         threshold=threshold,
-        sample=None if irf is None or is_lazy(y) else stack.sum_sample(),
+        sample=None if irf is None or is_lazy(stack.y) else stack.sum_sample(),
     )
-    last_pass = partial(_fit_all, plan, stack, threads, scheduler)
+    last_pass = partial(fit_blocks, plan, stack, threads, scheduler)
     if shared:
         result = fit_globally(plan, stack, threads, progress, last_pass)
     else:
@@ -118,8 +112,20 @@ def fit_many(
     return result if frame is None else frame.label(result)
 
 
-def _fit_all(
-    plan: Plan,
+def open_curves(arrays: Arrays, binning: int | Sequence[int], scheduler: Any) -> tuple[Stack, Any]:
+    """The stack, and the sigma that all its curves share."""
+    t, y, axis, sigma, mask = arrays
+    if is_lazy(y) and scheduler is not None:
+        raise InputError(
+            "a Dask array is fitted where it is computed: leave out scheduler, and call "
+            "compute() while a Client is open"
+        )
+    opening = open_lazy_stack if is_lazy(y) else open_stack
+    return opening(y, np.size(t), axis, sigma, mask, binning)
+
+
+def fit_blocks(
+    plan: BlockPlan,
     stack: Stack,
     threads: int,
     scheduler: Any,

@@ -35,6 +35,7 @@ class Status(IntEnum):
     FLAT = 8
     NOT_FINITE = 9
     INVALID = 10
+    NO_SPREAD_FITS = 11
 
     @property
     def message(self) -> str:
@@ -64,7 +65,14 @@ _MESSAGES = {
         "A count is negative, a sigma is not positive, too few points are unmasked, "
         "or the numbers are out of range."
     ),
+    Status.NO_SPREAD_FITS: "No distribution of lifetimes fits. Check the kind of experiment.",
 }
+
+
+def count_statuses(statuses: Any) -> dict[Status, int]:
+    numbers = np.asarray(statuses)  # a Dask array is computed once
+    counts = {status: int(np.count_nonzero(numbers == status.value)) for status in Status}
+    return {status: count for status, count in counts.items() if count}
 
 
 class Fits(NamedTuple):
@@ -151,9 +159,7 @@ class BatchResult:
     @property
     def tally(self) -> dict[Status, int]:
         """How many curves have each status that occurs."""
-        numbers = np.asarray(self.status)  # a Dask array is computed once
-        counts = {status: int(np.count_nonzero(numbers == status.value)) for status in Status}
-        return {status: count for status, count in counts.items() if count}
+        return count_statuses(self.status)
 
     def compute(self, **options: Any) -> "BatchResult":
         """Compute all Dask arrays in one pass. One by one, each would fit the curves again.

@@ -60,7 +60,7 @@ class Summary:
         blocks: list[Block] = [
             Heading(self.labels.title),
             Facts(list(self._facts())),
-            self._tally(),
+            status_table(self.result.tally),
         ]
         if self.result.shared:
             blocks.append(self._shared(self.result.shared))
@@ -137,14 +137,6 @@ class Summary:
         yield "Errors", f"one standard deviation, {kind}"
         yield "Time", f"{format_number(self.seconds, 2)} s"
 
-    def _tally(self) -> Table:
-        total = self.result.status.size
-        rows = [
-            (f"{status.value} {status.name}", f"{count:,}", f"{count / total:.1%}")
-            for status, count in self.result.tally.items()
-        ]
-        return Table(("status", "curves", "share"), rows, "<>>")
-
     def _shared(self, shared: Shared) -> Table:
         numbers = {name: (value, shared.errors[name]) for name, value in shared.values.items()}
         lifetimes = {
@@ -212,3 +204,12 @@ class Summary:
 
 def _needs_advice(status: Status) -> bool:
     return status not in (Status.OK, Status.MASKED, Status.BELOW_THRESHOLD, Status.EMPTY)
+
+
+def status_table(tally: dict[Status, int]) -> Table:
+    total = sum(tally.values())
+    rows = [
+        (f"{status.value} {status.name}", f"{count:,}", f"{count / total:.1%}")
+        for status, count in tally.items()
+    ]
+    return Table(("status", "curves", "share"), rows, "<>>")

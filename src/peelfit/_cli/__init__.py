@@ -25,6 +25,7 @@ COMMANDS = {
     "inspect": "Show what is read from a file, without fitting.",
     "events": "Fit a list of event times, with no bins.",
     "batch": "Fit every curve of an image, a volume or a wide table.",
+    "distribution": "Find a continuous spread of lifetimes, in a curve or a stack.",
     "counting": "Evaluate counts, with the detection limits of ISO 11929.",
     "workbench": "Peel a curve by hand, in the browser.",
     "example": "List the shipped examples, or copy one to this folder.",

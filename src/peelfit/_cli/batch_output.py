@@ -9,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from peelfit._batch.distributions.summary import DistributionSummary
 from peelfit._batch.summary import Summary
 from peelfit._cli.options import bundled, json_option, plot_option, report_option
 from peelfit._cli.output import Status, check_outputs, show, tell
@@ -74,7 +75,7 @@ def describe_reading(curves: Curves) -> Iterator[str]:
         yield f"--range keeps {_span(curves.t, times.unit)}."
 
 
-def present_maps(curves: Curves, summary: Summary, wanted: Wanted) -> Status:
+def present_maps(curves: Curves, summary: Summary | DistributionSummary, wanted: Wanted) -> Status:
     """The maps are saved first, since they are what took the time."""
     content = {"source": _source(curves), **summary.content()}
     for path in wanted.outputs:
@@ -121,7 +122,9 @@ def _source(curves: Curves) -> dict[str, Any]:
     }
 
 
-def _atlas(curves: Curves, summary: Summary, content: dict[str, Any]) -> Atlas:
+def _atlas(
+    curves: Curves, summary: Summary | DistributionSummary, content: dict[str, Any]
+) -> Atlas:
     recording, count = curves.recording, curves.y.ndim - 1
     dims = curves.dims
     if len(set(dims) - {*summary.maps, "format", "summary"}) != count:

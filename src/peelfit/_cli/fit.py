@@ -15,7 +15,7 @@ from peelfit._cli.options import parameter_options, table_options
 from peelfit._cli.output import Status, check_outputs, tell
 from peelfit._cli.present import Outputs, output_options, present, present_groups
 from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
-from peelfit._cli.response import Instrument, response_options
+from peelfit._cli.response import Instrument, response_options, whole_axis
 from peelfit._cli.rows import Quantitation, for_curve, in_rows_of_file, limit_options, selecting
 from peelfit._cli.sharing import Sharing, joint_labels, present_sharing, sharing_options
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
@@ -113,16 +113,9 @@ def _select_curves(table: Table, columns: Columns, choice: ModelChoice, **more: 
 
 
 def _whole_axis(table: Table, columns: Columns, choice: ModelChoice) -> tuple[Floats, str]:
-    """A response with no times of its own lines up with every row, whichever are fitted."""
     if not isinstance(choice.model, Exponentials):
         raise InputError("a response is convolved with exponentials only: leave out --model")
-    curve = replace(columns, range=None).select(table)[0]
-    rows, x = curve.rows, curve.x
-    if curve.group is None and curve.left_out and len(x) > 1:
-        step = (x[-1] - x[0]) / (rows[-1] - rows[0])
-        x = x[0] + step * (np.arange(curve.total_rows) - rows[0])
-        x[rows] = curve.x
-    return x, curve.x_unit
+    return whole_axis(table, columns)
 
 
 def _fit_curve(curve: Curve, *, arguments: Callable[[Curve], dict[str, Any]]) -> FitRecord:

@@ -1,17 +1,21 @@
 """The options that describe an instrument response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
+import numpy as np
 
 from peelfit._cli.options import bundled
+from peelfit._cli.reading import Columns
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.responses import Record, read_response
 from peelfit._models.cleaning import SettledResponse
 from peelfit._models.response import Response
 from peelfit._models.settling import settle
 from peelfit._report.rounding import format_number
+from peelfit._tables import Table
 from peelfit._wording import counted
 
 
@@ -97,6 +101,17 @@ def _describe_cleaning(response: Response) -> str:
     level = "Its own baseline" if baseline is None else f"A baseline of {baseline:g}"
     kept = f"channels {keep[0]} up to {keep[1]}" if keep else "the channels clear of the noise"
     return f"{level} is subtracted, and {kept} are kept."
+
+
+def whole_axis(table: Table, columns: Columns) -> tuple[Floats, str]:
+    """A response with no times of its own lines up with every row, whichever are fitted."""
+    curve = replace(columns, range=None).select(table)[0]
+    rows, x = curve.rows, curve.x
+    if curve.group is None and curve.left_out and len(x) > 1:
+        step = (x[-1] - x[0]) / (rows[-1] - rows[0])
+        x = x[0] + step * (np.arange(curve.total_rows) - rows[0])
+        x[rows] = curve.x
+    return x, curve.x_unit
 
 
 def _time(value: float, unit: str) -> str:

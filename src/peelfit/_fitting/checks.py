@@ -74,15 +74,15 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "small. Quote profile intervals, or use a model that cannot go below zero."
         )
         warnings.append(FitWarning("at-bound", message))
-    return Goodness(p_value, runs_p_value, [*warnings, *_check_data(problem)])
+    return Goodness(p_value, runs_p_value, [*warnings, *check_data(problem.noise)])
 
 
-def _check_data(problem: CurveProblem) -> Iterator[FitWarning]:
-    data = problem.data.whole or problem.data
+def check_data(noise: Noise) -> Iterator[FitWarning]:
+    data = noise.data.whole or noise.data
     if data.kept is not None:
         masked = len(data.kept) - len(data.y)
         yield FitWarning("masked-rows", f"Masked rows were left out: {masked} of {len(data.kept)}.")
-    yield from problem.noise.cautions()
+    yield from noise.cautions()
 
 
 def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) -> float | None:

@@ -28,6 +28,7 @@ from peelfit._exponentials.solving import Solved, Solver
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import ordered_residuals, require_enough_points
 from peelfit._fitting.methods import method_name, solve
+from peelfit._fitting.spread_check import with_spread_check
 from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_components
 from peelfit._models.response import Response
@@ -58,7 +59,7 @@ def fit_exponentials(
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
     sampling = _sampling(problem, solution, solver)
-    return summarize(
+    result = summarize(
         problem,
         solution,
         covariance,
@@ -74,6 +75,7 @@ def fit_exponentials(
         candidates=choice.candidates,
         **facts,
     )
+    return with_spread_check(result, noise, irf)
 
 
 def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int], Sequence[bool]]:

@@ -28,7 +28,10 @@ def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
         events = counted(len(problem.events), "event")
         yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
     elif isinstance(problem, CurveProblem):
-        yield "Data", counted(len(problem.data.y), "point") + _columns(labels) + _series(record)
+        yield (
+            "Data",
+            counted(len(problem.data.y), "point") + describe_columns(labels) + _series(record),
+        )
         yield from _left_out(record, problem)
     yield from (("", note) for note in labels.notes)
 
@@ -65,7 +68,7 @@ def _series(record: FitRecord) -> str:
     return f", in {counted(len(record.sets), 'set')}" if record.sets else ""
 
 
-def _columns(labels: Labels) -> str:
+def describe_columns(labels: Labels) -> str:
     y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
     return "" if (x, y) == ("x", "y") else f" of {y} against {x}"
 

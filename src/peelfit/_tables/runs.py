@@ -2,8 +2,8 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 from peelfit._errors import InputError
@@ -26,6 +26,7 @@ class Run:
     title: str = ""
     time: Column | None = None  # x, where the format says which it is
     signals: tuple[Column, ...] = ()  # likewise the curves, with the default first
+    settings: Mapping[str, float | str] = field(default_factory=dict)  # see `Table.settings`
 
     @property
     def span(self) -> str:

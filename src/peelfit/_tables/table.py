@@ -90,6 +90,11 @@ class Table:
         return tuple(column.unit for column in self.columns)
 
     @property
+    def settings(self) -> dict[str, float | str]:
+        """What a known format says of the experiment, such as its "kind" or its "wavelength"."""
+        return dict(self._run.settings)
+
+    @property
     def lines(self) -> Indices:
         """The line of the file that each row came from."""
         return self._run.grid.lines

@@ -1,11 +1,14 @@
 """Files that instruments and programs write. A format is one file, and one entry here."""
 
 from peelfit._tables.formats import (
+    alv,
     arrays,
     cassy,
     fiji,
+    geospec,
     jcamp,
     labview,
+    minispec,
     oscilloscopes,
     prism,
     prodata,
@@ -23,6 +26,9 @@ BY_SIGNATURE: tuple[Format, ...] = (
     jcamp.FORMAT,
     labview.FORMAT,
     prism.FORMAT,
+    alv.FORMAT,
+    geospec.FORMAT,
+    minispec.FORMAT,
 )
 # Known by `File.rows`, in a text file or in any sheet of a workbook.
 BY_CELLS: tuple[Format, ...] = (

@@ -1,6 +1,6 @@
 """What a format is, and the pieces from which it makes its runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -92,6 +92,14 @@ def with_signals(run: Run, signals: Sequence[int], *, time: int | None = None) -
     """The run with its curves, and perhaps its x, stated by their indexes from 0."""
     x = run.time if time is None else run.columns[time]
     return replace(run, time=x, signals=tuple(run.columns[index] for index in signals))
+
+
+def with_units(run: Run, headings: Mapping[int, tuple[str, str]]) -> Run:
+    """The run with a name and a unit for the columns at these indexes."""
+    columns = list(run.columns)
+    for index, (name, unit) in headings.items():
+        columns[index] = replace(columns[index], title=Heading(name, name, unit))
+    return replace(run, columns=tuple(columns))
 
 
 def setting(cell: str, file: File) -> float:

@@ -1,0 +1,205 @@
+"""`peelfit distribution`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from peelfit._batch.distributions.fitting import fit_distribution
+from peelfit._batch.distributions.summary import DistributionSummary, fraction_names
+from peelfit._batch.survey import survey_stack
+from peelfit._cli.batch_choice import Choice, choice_options
+from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
+from peelfit._cli.batch_source import Source, expand_patterns, source_options
+from peelfit._cli.distribution_options import Spread, spread_options
+from peelfit._cli.distribution_output import check_single_outputs, present_distributions
+from peelfit._cli.options import bundled, table_options
+from peelfit._cli.output import Status
+from peelfit._cli.progress import showing_progress
+from peelfit._cli.reading import Columns, Reading, file_options, refuse_options
+from peelfit._cli.response import Instrument, response_options, whole_axis
+from peelfit._errors import InputError
+from peelfit._formats.responses import Record
+from peelfit._formats.stacks import is_stack, read_stack
+from peelfit._formats.stacks.recording import Part
+from peelfit._options.kinds import parse_number
+from peelfit._report.labels import Labels
+from peelfit._tables import Table
+from peelfit._wording import counted
+
+_IMAGINARY_NAMES = {"real": "imaginary", "re": "im"}
+
+
+@dataclass(frozen=True)
+class _Signal:
+    y: str | None
+    imaginary: str | None
+    sigma: str | None
+    by: str | None
+
+
+@dataclass(frozen=True)
+class _Job:
+    source: Source
+    reading: Reading
+    signal: _Signal
+    spread: Spread
+    instrument: Instrument
+    wanted: Wanted
+    scoring: dict[str, Any]
+
+
+@click.command("distribution")
+@click.argument("names", metavar="FILE...", nargs=-1, required=True)
+@bundled(
+    "signal",
+    _Signal,
+    click.option("-y", "y", metavar="COL", help="The column of the signal, or of its real part."),
+    click.option("--imaginary", metavar="COL", help="The imaginary part of NMR echoes."),
+    click.option(
+        "--sigma", metavar="COL", help="The column of the errors of y; for a stack, one number."
+    ),
+    click.option("--by", metavar="COL", help="Take each group of rows apart; or run, column."),
+)
+@spread_options
+@table_options("statistic", "noise")
+@response_options
+@source_options
+@choice_options
+@click.option("--sum", "summed", is_flag=True, help="Fit the sum of a stack, and not each curve.")
+@click.option("--threads", type=int, metavar="N", help="Every core is used if this is left out.")
+@click.option("--scheduler", metavar="ADDRESS", help="Fit on this dask.distributed cluster.")
+@wanted_options
+@file_options
+def command(
+    names: tuple[str, ...],
+    source: Source,
+    reading: Reading,
+    signal: _Signal,
+    spread: Spread,
+    instrument: Instrument,
+    choice: Choice,
+    wanted: Wanted,
+    summed: bool,
+    threads: int | None,
+    scheduler: str | None,
+    **scoring: Any,
+) -> Status:
+    """Find the distribution of lifetimes in a curve, or in every curve of a stack.
+
+    There is nothing to tune. GeoSpec, minispec and ALV files are read as they were saved. A
+    stack, in any format of `peelfit batch`, gives maps. For one curve, -o saves a .csv file.
+
+    \b
+    peelfit distribution core.txt --fraction 0 33 --plot core.png -o core.csv
+    peelfit distribution recovery.csv --kind inversion-recovery
+    peelfit distribution echoes.nii.gz --times echoes.txt --fraction 0 40 -o myelin.nii.gz
+    """
+    files = expand_patterns(names)
+    wanted.check([*files, instrument.irf, choice.mask, source.times])
+    job = _Job(source, reading, signal, spread, instrument, wanted, scoring)
+    if len(files) > 1 or _holds_stack(files[0], source):
+        return _fit_stack(files, job, choice, summed, threads=threads, scheduler=scheduler)
+    of_stacks = {name: getattr(source, name) for name in ("block", "channel", "frame", "axis")}
+    of_stacks |= {"times": source.times, "sum": summed or None, "scheduler": scheduler}
+    refuse_options(of_stacks | asdict(choice), f"the table {files[0]}")
+    return _fit_table(files[0], job)
+
+
+def _holds_stack(file: str, source: Source) -> bool:
+    """A flat NumPy file is a table with a column of times, unless its times are given."""
+    if not file.lower().endswith(".npy"):
+        return is_stack(file)
+    axes = sum(size > 1 for size in read_stack(file, Part()).y.shape)
+    return axes > 2 or (axes == 2 and (source.times or source.dt) is not None)
+
+
+def _fit_table(file: str, job: _Job) -> Status:
+    source, signal = job.source, job.signal
+    check_single_outputs(job.wanted, grouped=signal.by is not None)
+    table = job.reading.read(file)
+    columns = Columns(source.x, signal.y, signal.sigma, signal.by, source.range, source.dt)
+    stated = {} if signal.by and len(table.runs) > 1 else table.settings
+    if stated and signal.sigma is None and "sigma" in table:  # the instrument's own errors
+        columns = replace(columns, sigma="sigma")
+    imaginary = signal.imaginary or _imaginary_column(table, columns)
+    curves = columns.select(table, carry={"imaginary": imaginary} if imaginary else None)
+    irf, notes = None, tuple[str, ...]()
+    if job.instrument.given:
+        record = Record(*whole_axis(table, columns), file, asdict(job.reading))
+        irf, notes = job.instrument.build(record)
+    unit = source.unit or curves[0].x_unit
+    options = job.spread.arguments(stated, unit) | job.scoring
+    options["irf"] = irf
+    found = []
+    for curve in curves:
+        y = curve.y + 1j * curve.carried["imaginary"] if imaginary else curve.y
+        title = Path(file).name if curve.group is None else f"{signal.by} {curve.group}"
+        names = (curve.x_name, curve.y_name, unit, curve.y_unit)
+        try:
+            with curve.locating():
+                record = fit_distribution(curve.x, y, sigma=curve.sigma, **options)
+        except InputError as error:
+            raise error if curve.group is None else InputError(f"{title}: {error}") from None
+        found.append((record, Labels(title, *names, notes=(*curve.notes, *notes))))
+    calibration = float(stated["calibration"]) if "calibration" in stated else None
+    groups = [curve.group for curve in curves if curve.group is not None]
+    return present_distributions(found, job.spread.fractions, calibration, job.wanted, groups)
+
+
+def _imaginary_column(table: Table, columns: Columns) -> str | None:
+    """The partner of a y that is named as a real part."""
+    partner = _IMAGINARY_NAMES.get(columns.select(table)[0].y_name.lower())
+    return partner if partner and partner in table.runs[0] else None
+
+
+def _fit_stack(
+    files: Sequence[str], job: _Job, choice: Choice, summed: bool, **running: Any
+) -> Status:
+    wanted, fractions = job.wanted, job.spread.fractions
+    refuse_options(asdict(job.signal) | {"sigma": None}, "a stack")
+    if summed:
+        refuse_options({"binning": choice.binning, "scheduler": running["scheduler"]}, "--sum")
+    shown = ["total", "log_mean", *fraction_names(len(fractions)), "objective", "intensity"]
+    if wanted.show not in (None, *shown):
+        raise InputError(f"there will be no map {wanted.show!r}: choose from {', '.join(shown)}")
+    sigma = _one_number(job.signal.sigma)
+    curves = job.source.open(files, job.reading)
+    times, part = curves.times, curves.recording.part
+    record = Record(times.values, times.unit, curves.source, {}, curves.period, part)
+    irf, response_notes = job.instrument.build(record)
+    selection, choice_notes = choice.select(curves)
+    notes = (*describe_reading(curves), *choice_notes, *response_notes)
+    labels = Labels(Path(curves.source).name, "time", "sum", times.unit, notes=notes)
+    options = job.spread.arguments({}, times.unit) | job.scoring
+    options["irf"] = irf
+    threshold = choice.threshold if summed else None
+    survey = survey_stack(curves.y, selection["mask"], threshold, running["threads"])
+    if summed or survey.intensity.size == 1:
+        check_single_outputs(wanted, grouped=False)
+        sigma = None if sigma is None else sigma * survey.summed**0.5
+        one = fit_distribution(curves.t, survey.curve, sigma=sigma, **options)
+        notes += (f"The sum is of {counted(survey.summed, 'curve')}.",)
+        notes += (f"Left out {survey.broken:,} that are not whole.",) * bool(survey.broken)
+        one = replace(one, warnings=(*curves.warnings, *one.warnings))
+        return present_distributions([(one, replace(labels, notes=notes))], fractions, None, wanted)
+    with showing_progress() as progress:
+        options |= selection | running | {"progress": progress}
+        result = fit_distribution(curves.t, curves.y, sigma=sigma, **options)
+    summary = DistributionSummary(
+        result=result,
+        fractions=fractions,
+        intensity=survey.intensity,
+        labels=labels,
+        warnings=curves.warnings,
+    )
+    return present_maps(curves, summary, wanted)
+
+
+def _one_number(sigma: str | None) -> float | None:
+    try:
+        return None if sigma is None else parse_number(sigma)
+    except ValueError as error:
+        raise InputError(f"--sigma of a stack is the error of every point, but {error}") from None

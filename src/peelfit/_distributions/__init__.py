@@ -1,0 +1,1 @@
+"""The numerics of lifetime distributions. They see whitened data, so any noise can be put in."""
