@@ -124,7 +124,7 @@ def _fit_table(file: str, job: _Job) -> Status:
     stated = {} if signal.by and len(table.runs) > 1 else table.settings
     if stated and signal.sigma is None and "sigma" in table:  # the instrument's own errors
         columns = replace(columns, sigma="sigma")
-    imaginary = signal.imaginary or _imaginary_column(table, columns)
+    imaginary = signal.imaginary or imaginary_column(table, columns)
     curves = columns.select(table, carry={"imaginary": imaginary} if imaginary else None)
     irf, notes = None, tuple[str, ...]()
     if job.instrument.given:
@@ -149,7 +149,7 @@ def _fit_table(file: str, job: _Job) -> Status:
     return present_distributions(found, job.spread.fractions, calibration, job.wanted, groups)
 
 
-def _imaginary_column(table: Table, columns: Columns) -> str | None:
+def imaginary_column(table: Table, columns: Columns) -> str | None:
     """The partner of a y that is named as a real part."""
     partner = _IMAGINARY_NAMES.get(columns.select(table)[0].y_name.lower())
     return partner if partner and partner in table.runs[0] else None

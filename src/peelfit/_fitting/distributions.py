@@ -35,16 +35,16 @@ class Request:
     """The options of `fit_distribution` that hold alike for one curve and for many."""
 
     kind: str
-    background: bool
-    lifetimes: Any
     method: str
     smoothing: float | None
-    origin: float | None
-    irf: Response | ArrayLike | None
-    shift: float | None
-    optics: Optics | None
-    statistic: str
-    noise: str
+    background: bool = False
+    lifetimes: Any = None
+    origin: float | None = None
+    irf: Response | ArrayLike | None = None
+    shift: float | None = None
+    optics: Optics | None = None
+    statistic: str = "least-squares"
+    noise: str = "constant"
 
     def experiment(self, data: Data) -> Experiment:
         options = (self.kind, self.background, self.origin, self.irf, self.shift)
@@ -54,9 +54,11 @@ class Request:
         return choose_noise(data, self.statistic, self.noise)
 
 
-def make_request(*, kind: str | None, method: str | None, smoothing: Any, **others: Any) -> Request:
+def make_request(
+    *, kind: str | None = None, method: str | None = None, smoothing: Any = None, **others: Any
+) -> Request:
     """Optics imply a correlogram, and a smoothing implies the classic method."""
-    optics = others["optics"]
+    optics = others.get("optics")
     if optics is not None and not isinstance(optics, Optics):
         raise InputError(f"optics must be an Optics, not {optics!r:.40}")
     if kind is None:
