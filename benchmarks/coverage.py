@@ -79,6 +79,43 @@ def censored(random):
     return pf.fit(t, np.maximum(y, 0.15), ONE, noise="proportional", **limits), {"k1": 0.25}
 
 
+def onset(random):
+    t, late = np.linspace(0, 19, 40), random.uniform(2.5, 5.5)
+    y = random.normal(90 * np.exp(-0.33 * np.maximum(t - late, 0)) + 10, 3)
+    return pf.fit(t, y, pf.Exponentials(1, background=True, onset=True)), {"k1": 0.33}
+
+
+def widths(random):
+    edges = np.r_[np.arange(0, 4, 0.5), 4, 5, 6, 8, 10, 14]
+    counts = np.histogram(random.exponential(2.2, random.poisson(500)), edges)[0]
+    result = pf.fit(edges[:-1], counts, ONE, widths=np.diff(edges), statistic="poisson")
+    return result, {"k1": 1 / 2.2}
+
+
+def dead_time(random):
+    """The counts scatter as a blind counter's do, which is less than by Poisson's law."""
+    t, dead = np.arange(0.25, 60, 0.5), 1.25e-6
+    rate = 40_000 * np.exp(-t / 14.4) + 40
+    live = 1 / (1 + rate * dead)
+    counts = random.normal(0.5 * rate * live, np.sqrt(0.5 * rate * live**3)).round()
+    return pf.fit(t, counts, ON_A_LEVEL, dead_time=dead, statistic="poisson"), {"k1": 1 / 14.4}
+
+
+def x_errors(random, sigma=0.5):
+    t = np.linspace(0, 10, 30)
+    x, y = random.normal(t, 0.05), random.normal(100 * np.exp(-0.4 * t) + 5, 0.5)
+    return pf.fit(x, y, ON_A_LEVEL, sigma=sigma, x_sigma=0.05), {"k1": 0.4}
+
+
+def response_width(random):
+    from scipy.stats import exponnorm
+
+    edges, sigma = np.arange(101) * 0.05, 0.085
+    counts = random.poisson(1e5 * np.diff(exponnorm.cdf(edges, 0.4 / sigma, 1, sigma)) + 20)
+    irf = pf.Response(fwhm=0.23, centre=1, fit_width=True)
+    return pf.fit(edges[:-1] + 0.025, counts, ON_A_LEVEL, irf=irf, statistic="poisson"), {"k1": 2.5}
+
+
 STUDIES = {
     "proportional": proportional,
     "combined": combined,
@@ -89,6 +126,12 @@ STUDIES = {
     "weights": weights,
     "outliers": outliers,
     "censored": censored,
+    "onset": onset,
+    "widths": widths,
+    "dead-time": dead_time,
+    "x-errors": x_errors,
+    "x-errors-only": lambda random: x_errors(random, sigma=None),
+    "response-width": response_width,
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from peelfit._errors import InputError, RowError
+from peelfit._scales import has_unit
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -257,6 +258,11 @@ def stack_data(sets: Sequence[Data], series_names: Sequence[str]) -> Data:
     fields["series"] = filled("series", np.cumsum([0, *counts[:-1]]).tolist())
     if any(each.is_censored for each in sets):
         fields["censored"] = filled("censored", [0.0] * len(sets))
+    for name in ("x_sigma", "dead_time"):
+        if any(getattr(each, name) is not None for each in sets):
+            fields[name] = filled(name, [0.0] * len(sets))
+    if len({each.widths is None for each in sets}) > 1:
+        raise InputError("give widths for all of the sets, or for none")
     if any(each.kept is not None for each in sets):
         fields["kept"] = np.concatenate([each.spread(each.y * 0) == 0 for each in sets])
     if any(each.whole for each in sets):
@@ -282,6 +288,11 @@ def as_predictors(x: ArrayLike | Mapping[str, ArrayLike]) -> Predictors:
 
 def as_floats(values: Any, name: str) -> Floats:
     """A float64 copy of real numbers. Masks are the caller's to read."""
+    if (type(values) is not np.ndarray or values.dtype.kind in "mMO") and has_unit(values):
+        raise InputError(
+            f"{name} has a unit, or holds dates or durations, which cannot be converted here: "
+            "give plain numbers, in the unit of the data"
+        )
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -291,10 +302,7 @@ def as_floats(values: Any, name: str) -> Floats:
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex: fit its real part or its magnitude")
     if array.dtype.kind in "mM":
-        raise InputError(
-            f"{name} holds dates or durations: convert them to numbers in the unit that you "
-            "want, such as (t - t[0]) / numpy.timedelta64(1, 's')"
-        )
+        raise InputError(f"{name} holds dates or durations: give them as NumPy or pandas does")
     numbers = np.empty(array.shape)
     for index, cell in enumerate(array.ravel().tolist()):
         try:

@@ -11,6 +11,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
+from peelfit._scales import has_unit
 
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 # Second names, such as half_life1: the name stands for `numerator / parameter`.
@@ -197,7 +198,7 @@ def places_of(roles: tuple[Role, ...], wanted: tuple[Role, ...]) -> Indices:
 
 def finite_number(value: Any, what: str) -> float:
     try:
-        number = float(value)
+        number = math.nan if has_unit(value) else float(value)
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):

@@ -19,6 +19,7 @@ from peelfit._problems.recording import record
 from peelfit._solvers.base import Findings, Solution, Step
 from peelfit._solvers.blocks import Inverse
 from peelfit._uncertainty.propagation import curve_band
+from peelfit._units import PLAIN_NUMBERS, Units
 
 if TYPE_CHECKING:
     from peelfit._uncertainty.derived import Derived
@@ -63,6 +64,7 @@ class FitRecord:
     candidates: tuple[Candidate, ...] = ()
     options: Mapping[str, Any] = field(default_factory=FrozenMapping)  # those that were stated
     outliers: tuple[int, ...] = ()  # the indices of the rows that a robust fit set aside
+    _units: Units = PLAIN_NUMBERS  # in which x and y were given
     _aside: tuple[int, ...] = ()  # the same in the fitted arrays, where those count a file's rows
     _problem: Problem
     _solution: Solution
@@ -136,7 +138,7 @@ class FitRecord:
         curve = getattr(self._problem, "curve", None)
         if curve is None:
             raise InputError("a bare likelihood has no curve to predict from")
-        return curve.evaluate(as_predictors(x), self._solution.values)
+        return curve.evaluate(as_predictors(self._units.places(x)), self._solution.values)
 
     @cached_property
     def residuals(self) -> Floats:

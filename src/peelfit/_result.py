@@ -13,6 +13,7 @@ from peelfit._data import Floats, as_predictors
 from peelfit._errors import FitWarning
 from peelfit._models.series import Member, SeriesCurve
 from peelfit._record import FitRecord, SeriesRecord
+from peelfit._report.labels import own_labels
 from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
 
@@ -114,7 +115,7 @@ class Result(FitRecord):
         """
         from peelfit._uncertainty.propagation import confidence_band
 
-        return confidence_band(self, as_predictors(x), level)
+        return confidence_band(self, as_predictors(self._units.places(x)), level)
 
     def derive(self, quantity: str | Callable[..., float]) -> "Derived":
         """A quantity computed from the parameters, as the named tuple ``(value, error)``.
@@ -156,7 +157,7 @@ class Result(FitRecord):
         """The result as strict JSON, the same that ``--json`` prints."""
         from peelfit._report.fit_json import fit_json
 
-        return fit_json(self)
+        return fit_json(self, own_labels(self))
 
     def listing(self) -> str:
         """The steps of a search chosen with `method=`. For "malik", the program's six parts."""
@@ -167,12 +168,12 @@ class Result(FitRecord):
     def __repr__(self) -> str:
         from peelfit._report.fit import fit_text
 
-        return fit_text(self)
+        return fit_text(self, own_labels(self))
 
     def _repr_html_(self) -> str:
         from peelfit._report.fit import fit_html
 
-        return fit_html(self)
+        return fit_html(self, own_labels(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come back from a copy or a pickle as writable.
@@ -193,14 +194,14 @@ class SeriesResult(SeriesRecord, Result):
         self, x: ArrayLike | Mapping[str, ArrayLike]
     ) -> dict[str, Floats]:
         """The fitted curve of each series at `x`."""
-        at, values = as_predictors(x), self._solution.values
+        at, values = as_predictors(self._units.places(x)), self._solution.values
         return {name: curve.evaluate(at, values[own]) for name, (curve, own) in self._members()}
 
     def band(  # type: ignore[override]
         self, x: ArrayLike | Mapping[str, ArrayLike], *, level: float = ONE_SIGMA
     ) -> dict[str, tuple[Floats, Floats]]:
         """The lower and upper confidence limits of each series' curve."""
-        at = as_predictors(x)
+        at = as_predictors(self._units.places(x))
         return {name: self._band_of(member, at, level) for name, member in self._members()}
 
     def _members(self) -> Iterable[tuple[str, Member]]:

@@ -20,8 +20,11 @@ from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.response import Response
 from peelfit._parameters import Bounds
+from peelfit._scales import Scale
+from peelfit._units import converting_units
 
 
+@converting_units
 def fit_many(
     t: ArrayLike | str,
     y: Any,
@@ -90,6 +93,8 @@ def fit_many(
     """
     threads = count_threads(threads)
     arrays, frame = strip_labels(Arrays(t, y, axis, sigma, mask))
+    # A named coordinate may hold dates or durations.
+    arrays = arrays._replace(t=Scale.of([arrays.t], "t").numbers(arrays.t, "t"))
     if not isinstance(shared, bool | np.bool_):
         raise InputError(f"shared must be True, for all the rates, or False, not {shared!r:.40}")
     stack, shared_sigma = open_curves(arrays, binning, scheduler)

@@ -120,7 +120,7 @@ def make_plan(
     parameters = curve.parameters(
         settings, nonnegative=scoring.nonnegative, positive=model.positive, growth=growth
     )
-    require_enough_points(scoring, parameters, len(np.unique(data.axis)))
+    require_enough_points(scoring, parameters, len(np.unique(data.axis)), exact=False)
     if threshold is not None:
         threshold = finite_number(threshold, "threshold")
     shift = (

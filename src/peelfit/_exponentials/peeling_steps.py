@@ -22,6 +22,7 @@ from peelfit._exponentials.peeling_state import (
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, parameter_names
 from peelfit._parameters import finite_number
 from peelfit._statistics import choose_noise
+from peelfit._units import converting_units
 
 _LARGEST = 1e150  # of any term at any point, so that its square is still a number
 _STEP_RANGE = 2.0**40
@@ -263,6 +264,7 @@ class Peeling:
         return changed
 
 
+@converting_units
 def peel(
     x: ArrayLike,
     y: ArrayLike,

@@ -6,6 +6,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
+from peelfit._fitting.exact import NoScatterError, is_simplest
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Goodness
@@ -23,12 +24,21 @@ _FIT_ALARM = 0.001
 _ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
 
 
-def require_enough_points(noise: Noise, parameters: Parameters, distinct: int | None = None) -> int:
-    """Refuse too few points. Gives how many more parameters they could be tested with."""
+def require_enough_points(
+    noise: Noise, parameters: Parameters, distinct: int | None = None, *, exact: bool = True
+) -> int:
+    """Refuse too few points. Gives how many more parameters they could be tested with.
+
+    With `exact`, it is enough that the points settle the curve and say nothing of its errors.
+    """
     unknowns = int(np.count_nonzero(parameters.free)) - len(parameters.constraints)
     points = noise.measurements
-    if points < unknowns + (not noise.absolute):
-        spent = len(noise.y) - points + (not noise.absolute)
+    exact &= len(noise.y) <= unknowns and not (noise.data.is_censored or parameters.constraints)
+    if exact and len(noise.y) == unknowns and not noise.absolute and not is_simplest(noise):
+        raise NoScatterError(f"{len(noise.y)} points cannot show the noise of their fit")
+    spare = not (noise.absolute or exact)
+    if points < unknowns + spare:
+        spent = 0 if exact else len(noise.y) - points + spare
         reason = f", {'one' if spent == 1 else spent} of them to estimate the noise" * bool(spent)
         reason = " with the censored ones" if noise.data.is_censored else reason
         raise InputError(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import prepare_data
 from peelfit._errors import InputError
+from peelfit._fitting.exact import fit_or_interpolate
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.flaws import check_flaws, with_flaws
 from peelfit._fitting.methods import method_name
@@ -25,8 +26,10 @@ from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._solvers.searches import Method
 from peelfit._statistics import choose_noise
+from peelfit._units import converting_units
 
 
+@converting_units
 def fit(
     x: ArrayLike | Mapping[str, ArrayLike],
     y: ArrayLike | Mapping[str, ArrayLike],
@@ -131,4 +134,5 @@ def fit(
     fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
     if (constraints or data.x_sigma is not None) and not scoring.absolute:
         fit_under = partial(fit_estimating_scatter, fit_under)
+    fit_under = partial(fit_or_interpolate, fit_under)
     return fit_robustly(fit_under, scoring) if robust else fit_under(scoring)

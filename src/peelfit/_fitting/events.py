@@ -18,12 +18,14 @@ from peelfit._parameters import Bounds, Settings
 from peelfit._problems.density import Density, DensityEvents
 from peelfit._result import Result
 from peelfit._solvers.searches import Method
+from peelfit._units import converting_units
 
 Window: TypeAlias = tuple[float | None, float | None]
 
 _PILED = 3  # events exactly on an edge: more than chance allows
 
 
+@converting_units
 def fit_events(
     times: ArrayLike,
     model: Exponentials | str | Callable[..., Any] | None = None,

@@ -27,6 +27,7 @@ from peelfit._exponentials.solvers import choose_solver
 from peelfit._exponentials.solving import Solved, Solver
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import ordered_residuals, require_enough_points
+from peelfit._fitting.exact import leaves_no_scatter
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.spread_check import with_spread_check
 from peelfit._fitting.summary import curve_covariance, summarize
@@ -58,7 +59,9 @@ def fit_exponentials(
         solution = in_order(solution, problem.parameters)
     covariance = curve_covariance(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
-    sampling = _sampling(problem, solution, solver)
+    sampling, judged = _sampling(problem, solution, solver), terms
+    if leaves_no_scatter(problem):  # one warning explains the missing errors, and all that follows
+        judged = Terms(problem.parameters, solution.values, np.zeros(covariance.shape))
     result = summarize(
         problem,
         solution,
@@ -66,7 +69,7 @@ def fit_exponentials(
         method=method_name(method),
         warnings=[
             *check_response(irf, problem, solution, covariance),
-            *check_components(terms, sampling),
+            *check_components(judged, sampling),
             *choice.warnings,
         ],
         origin=_origin(problem),
@@ -94,7 +97,8 @@ def _choose(solver: Solver) -> Choice[Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
     spare = require_enough_points(solver.noise, simplest, solver.extent.distinct)
-    if len(orders) == len(backgrounds) == 1:
+    exact = not solver.noise.absolute and len(solver.noise.y) == simplest.free.sum()
+    if exact or len(orders) == len(backgrounds) == 1:
         return Choice(solver.solve(orders[0], backgrounds[0], simplest), (), [])
 
     def attempt(n: int, background: bool) -> Trial[Solved] | None:

@@ -27,6 +27,7 @@ from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
 from peelfit._statistics.separate import Separate
 from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._units import converting_units
 from peelfit._wording import listed
 
 _UNEQUAL_ALARM = 0.001
@@ -35,6 +36,7 @@ _UNEQUAL_ALARM = 0.001
 _UNEQUAL = 1.08
 
 
+@converting_units
 def fit_jointly(
     sets: Mapping[Any, Sequence[Any]],
     model: Any = None,
@@ -124,7 +126,8 @@ def fit_sets(
     said |= {"separate_noise": True} if separate else {}
     finish = partial(_finish, joined, method, FrozenMapping(said))
     noise = joined.problem.noise
-    weighed = joined.problem.parameters.constraints and not noise.absolute
+    outside = joined.problem.parameters.constraints or noise.data.x_sigma is not None
+    weighed = outside and not noise.absolute
     result = fit_estimating_scatter(finish, noise) if weighed else finish(noise)
     assert isinstance(result, SeriesResult)
     return _with_outliers(result, sets, joined)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from peelfit._errors import InputError
+from peelfit._fitting.exact import leaves_no_scatter
 from peelfit._result import Result
 from peelfit._statistics.base import Noise
 
@@ -24,6 +25,8 @@ def fit_estimating_scatter(fit: Callable[[Noise], Result], noise: Noise) -> Resu
     scatter = float(np.ptp(y) if noise.fixed_weights else 0) or largest
     for _ in range(_ROUNDS):
         result = fit(noise.with_scatter(scatter))
+        if leaves_no_scatter(result._problem) and not result._problem.parameters.constraints:
+            break
         if noise.measurements <= len(result.free):
             raise InputError(
                 f"too few points: {noise.measurements} leave {len(result.free)} free parameters no "

@@ -19,6 +19,8 @@ def with_spread_check(result: Result, noise: Noise, irf: Any) -> Result:
     """The check is made only for crowded components, and only when the warnings are read."""
     if result._terms is None or len(result._terms.rates) < _FEWEST + (not result.candidates):
         return result
+    if not noise.data.is_direct or result.options.get("onset") or "fwhm" in result.values:
+        return result  # a distribution is fitted without these
     rises = sum(each.amplitude for each in result.components) < 0
     rates = sorted(each.rate for each in result.components if (each.amplitude < 0) == rises)
     close = [0 < fast < _CROWDED * slow for slow, fast in pairwise(rates)]

@@ -12,6 +12,7 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._fitting.checks import check_residuals
+from peelfit._fitting.exact import explain_missing_errors, leaves_no_scatter
 from peelfit._fitting.review import review
 from peelfit._parameters import Parameters, Role
 from peelfit._problems.base import Problem
@@ -156,7 +157,9 @@ def _check_solution(
                 "its constraint, so the result is a compromise between values that disagree. "
                 "Check the constraint, its unit and the model.",
             )
-    if lost := [name for name, error in errors.items() if error == math.inf]:
+    if leaves_no_scatter(problem):
+        yield explain_missing_errors(problem, solution.values)
+    elif lost := [name for name, error in errors.items() if error == math.inf]:
         yield FitWarning(
             "undetermined",
             f"The data do not determine {', '.join(lost)}. "

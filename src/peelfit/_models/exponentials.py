@@ -20,6 +20,7 @@ from peelfit._parameters import (
     finite_number,
     resolve_parameters,
 )
+from peelfit._scales import has_unit
 
 MAX_COMPONENTS = 9
 
@@ -82,7 +83,8 @@ class Exponentials:
         if self.origin is not None:
             if self.onset:
                 raise InputError("with an onset, amplitudes are stated there: leave out origin")
-            object.__setattr__(self, "origin", finite_number(self.origin, "origin"))
+            if not has_unit(self.origin):  # a fit converts it, once the unit of x is known
+                object.__setattr__(self, "origin", finite_number(self.origin, "origin"))
 
 
 @dataclass(frozen=True)

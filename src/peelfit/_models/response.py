@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, as_floats
 from peelfit._errors import InputError, RowError
 from peelfit._parameters import finite_number
+from peelfit._scales import has_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ class Response:
     def __post_init__(self) -> None:
         if (self.counts is None) == (self.fwhm is None):
             raise InputError("a response takes either measured counts or the fwhm of a Gaussian")
+        if any(map(has_unit, vars(self).values())):
+            return  # a fit converts and checks it, once the unit of t is known
         for name in ("fwhm", "centre", "period", "baseline"):
             if getattr(self, name) is not None:
                 number = finite_number(getattr(self, name), f"the response's {name}")

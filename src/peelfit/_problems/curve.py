@@ -55,13 +55,13 @@ class CurveProblem(Problem):
     def jacobian(self, values: Floats) -> Floats:
         if self.data.is_direct:
             return self.curve.jacobian(self.data.x, values)
-        return self.feet(values).recorded.jacobian(self.curve, values)
+        return self.feet(values).recorded.jacobian()
 
     def feet(self, values: Floats) -> Feet:
         """The curve as the data record it. The latest is kept, since solvers ask repeatedly."""
         key, latest = values.tobytes(), vars(self).get("_latest")
         if latest is None or latest[0] != key:
-            found = find_feet(partial(record, self.curve, self.data, values), self.noise)
+            found = find_feet(partial(record, self.curve, self.data, values.copy()), self.noise)
             vars(self)["_latest"] = latest = key, found
         return latest[1]
 

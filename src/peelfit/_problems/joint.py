@@ -28,7 +28,8 @@ class JointProblem(CurveProblem):
 
     @property
     def large(self) -> bool:
-        return bool(np.count_nonzero(self.parameters.free) > _MOST_DENSE)
+        """Whether the solver of blocks serves. It knows only the curve's own derivatives."""
+        return self.data.is_direct and bool(np.count_nonzero(self.parameters.free) > _MOST_DENSE)
 
     def descend(self, start: Floats, steps: int) -> Solution:
         if not self.large:

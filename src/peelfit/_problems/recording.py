@@ -1,13 +1,14 @@
 """What an instrument records of a curve: its integral over each bin, less what dead time loses."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from peelfit._data import Data, Floats, Indices, Predictors
 from peelfit._models.base import Curve
+from peelfit._models.series import SeriesCurve
 
 _ORDER = 5  # of Gauss's rule, which is exact to 1e-11 over a bin one lifetime wide
 _TOLERANCE = 1e-10  # of a bin's integral
@@ -17,28 +18,21 @@ _MOST_PANELS = 200_000
 
 
 class Recorded(NamedTuple):
-    """The curve as it would be recorded, and the rule of integration that gave it."""
+    """The curve as it would be recorded."""
 
     expected: Floats
-    nodes: Predictors
-    gains: Floats  # the derivative of a row's value by the curve at each of its nodes
-    rows: Indices | None  # of each node; None where each row is one node
-
-    def jacobian(self, curve: Curve, values: Floats) -> Floats:
-        at_nodes = curve.jacobian(self.nodes, values).T * self.gains
-        if self.rows is None:
-            return at_nodes.T
-        rows, count = self.rows, len(self.expected)
-        return np.array([np.bincount(rows, column, count) for column in at_nodes], float).T
+    jacobian: Callable[[], Floats]  # by the rule of integration that gave `expected`
 
 
 def record(curve: Curve, data: Data, values: Floats, x: Floats | None = None) -> Recorded:
     """At the data's own x, or with each row moved to `x`."""
+    if data.widths is not None and isinstance(curve, SeriesCurve):
+        return _record_series(curve, data, values, x)
     with np.errstate(all="ignore"):
         if data.widths is None:
             places = data.x if x is None else named_like(data.x, x)
             seen, gains = counted(curve.evaluate(places, values), data.dead_time)
-            return Recorded(seen, places, gains, None)
+            return Recorded(seen, partial(_jacobian, curve, values, places, gains, None))
         starts, widths = data.axis if x is None else x, data.widths
         dead_times = None if data.dead_time is None else data.dead_time * widths
 
@@ -52,7 +46,38 @@ def record(curve: Curve, data: Data, values: Floats, x: Floats | None = None) ->
         else:
             nodes, weights, rows, seen, gains = _adaptive_rule(rate, starts, widths)
         expected = np.bincount(rows, weights * seen, len(starts)).astype(float)
-        return Recorded(expected, named_like(data.x, nodes), weights * gains, rows)
+        rule = named_like(data.x, nodes), weights * gains, rows
+        return Recorded(expected, partial(_jacobian, curve, values, *rule))
+
+
+def _jacobian(
+    curve: Curve, values: Floats, nodes: Predictors, gains: Floats, rows: Indices | None
+) -> Floats:
+    """`gains` are the derivatives of the `rows` by the curve at their nodes."""
+    at_nodes = curve.jacobian(nodes, values).T * gains
+    if rows is None:
+        return at_nodes.T
+    return np.array([np.bincount(rows, column) for column in at_nodes], float).T
+
+
+def _record_series(curve: SeriesCurve, data: Data, values: Floats, x: Floats | None) -> Recorded:
+    """Such a curve is tied to its rows, but each member can be evaluated within the bins."""
+    expected, parts = np.empty(len(data.y)), []
+    for index, (member, places) in enumerate(curve.members.values()):
+        rows = np.flatnonzero(data.series == index)
+        if len(rows):
+            own = data.only(np.asarray(data.series) == index)
+            part = record(member, own, values[places], None if x is None else x[rows])
+            expected[rows] = part.expected
+            parts.append((np.ix_(rows, places), part))
+    return Recorded(expected, partial(_series_jacobian, parts, (len(expected), len(values))))
+
+
+def _series_jacobian(parts: list[tuple[Any, Recorded]], shape: tuple[int, int]) -> Floats:
+    jacobian = np.zeros(shape)
+    for block, part in parts:
+        jacobian[block] = part.jacobian()
+    return jacobian
 
 
 def counted(rate: Floats, dead_time: Floats | float | None) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from peelfit._report.blocks import Block, Cautions, Heading
 from peelfit._report.comparison import Comparison, comparison_blocks
 from peelfit._report.derived import DerivedRow, derived_table, find_derived
 from peelfit._report.facts import fit_facts
+from peelfit._report.flaws import labels_of_curve
 from peelfit._report.html import to_fragment
 from peelfit._report.intervals import Intervals
 from peelfit._report.labels import NO_LABELS, Labels
@@ -63,6 +64,7 @@ def fit_blocks(
 
 
 def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator[Block]:
+    labels = labels_of_curve(record, labels)
     if isinstance(record, SeriesRecord) and record.sets:
         yield from set_blocks(record, labels)
     else:

@@ -1,11 +1,21 @@
 """What a report says and draws of bins, dead time and errors in x."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import format_number
+
+
+def labels_of_curve(record: FitRecord, labels: Labels) -> Labels:
+    """A curve that is integrated over bins is in y for each unit of x."""
+    problem = record._problem
+    if not (isinstance(problem, CurveProblem) and problem.data.widths is not None):
+        return labels
+    per_x = labels.rate_unit.removeprefix("1") or "/x"
+    return replace(labels, y_unit=labels.y_unit and labels.y_unit + per_x)
 
 
 def flaw_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:

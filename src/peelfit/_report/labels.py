@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from peelfit._record import FitRecord
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -20,6 +22,13 @@ class Labels:
 
 
 NO_LABELS = Labels()
+
+
+def own_labels(record: FitRecord) -> Labels:
+    """The units that came with the data, in Python."""
+    x, y = record._units.x, record._units.y
+    notes = () if x.epoch is None else (f"x is the time in seconds since {x.epoch}.",)
+    return Labels(x_unit=x.label, y_unit=y.label, notes=notes)
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.drawing import draw_fit
-from peelfit._report.labels import NO_LABELS, Labels
+from peelfit._report.labels import NO_LABELS, Labels, own_labels
 from peelfit._report.likelihood_plot import draw_profiles
 from peelfit._report.scales import Scales, choose_scales
 from peelfit._report.series import fit_series
@@ -27,7 +27,7 @@ _RESIDUALS, _CURVE = (0.6, 0.85), (1.6, 2.4)  # bottom and height
 
 
 def plot_fit(record: FitRecord, path: str | os.PathLike[str] | None = None) -> "Figure":
-    return deliver(fit_figure(record), path)
+    return deliver(fit_figure(record, own_labels(record)), path)
 
 
 def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":

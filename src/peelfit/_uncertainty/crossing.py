@@ -7,6 +7,8 @@ elsewhere, so a secant search on it needs two or three minimisations.
 import math
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from peelfit._data import Floats
 from peelfit._solvers.base import Solution
 
@@ -88,7 +90,9 @@ class Walk:
 
     def _probe(self, distance: float) -> _Probe:
         known = self.inside.solution.values
-        probe = self._probe_from(known + self.slope * (distance - self.inside.distance), distance)
+        with np.errstate(over="ignore"):  # far out, an amplitude may grow beyond all numbers
+            ahead = known + self.slope * (distance - self.inside.distance)
+        probe = self._probe_from(ahead if np.isfinite(ahead).all() else known, distance)
         if probe.height > 2 or (probe.height > 1 and probe.solution.failure):
             # The straight line may have left the valley, or the region where the model is valid.
             return min(probe, self._probe_from(known, distance), key=lambda found: found.height)
@@ -105,7 +109,8 @@ class Walk:
             return
         advance = probe.distance - self.inside.distance
         if advance > 0:
-            self.slope = (probe.solution.values - self.inside.solution.values) / advance
+            with np.errstate(over="ignore"):
+                self.slope = (probe.solution.values - self.inside.solution.values) / advance
         if probe.height - self.inside.height >= _LEVEL:
             self.levelled &= probe.solution.failure is not None
         elif advance >= self.inside.distance / 2 > 0 and probe.distance > self.far:

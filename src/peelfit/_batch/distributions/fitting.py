@@ -20,8 +20,10 @@ from peelfit._errors import InputError
 from peelfit._fitting.distributions import fit_one_distribution, make_request
 from peelfit._models.response import Response
 from peelfit._models.settling import settle
+from peelfit._units import converting_units
 
 
+@converting_units
 def fit_distribution(
     t: ArrayLike | str,
     y: Any,
