@@ -1,13 +1,17 @@
 """Accuracy on NIST's 27 nonlinear regression problems, from both starts, beside SciPy's.
 
-    python -m benchmarks.nist [--data FOLDER] [--quick] [--each]
+    python -m benchmarks.nist [--data FOLDER] [--quick] [--each] [--seed S]
 
 A run passes with every parameter right to 6 digits and every standard error to 4. Lanczos1's
 errors are left out: its residuals are rounding noise. The digits of a run are those of its worst
 parameter, up to the 11 that NIST certifies.
+
+Each problem is also fitted with no start, its parameters renamed and its rows shuffled. That passes
+if it converges to the certified residual sum, within a millionth.
 """
 
 import argparse
+import inspect
 import json
 import re
 import time
@@ -24,6 +28,7 @@ from peelfit._models.formula import parse_formula
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "nist"
 CERTIFIED_DIGITS = 11
 FIRST_DATA_LINE = 60
+MISLEADING_NAMES = ("a", "k", "tau", "w", "phase", "x0", "sigma", "c", "rate", "mu", "q", "n")
 
 
 @dataclass
@@ -79,6 +84,41 @@ def by_function(problem, start):
     return by_peelfit(problem, start, problem.function)
 
 
+def with_no_start(problem, random, *, as_function=False):
+    """The fit under random names, with the rows in a random order."""
+    names = random.choice(MISLEADING_NAMES, len(problem.names), replace=False).tolist()
+    formula = re.sub(r"b(\d)", lambda old: names[int(old[1]) - 1], problem.formula)
+    rows, expression = random.permutation(len(problem.y)), parse_formula(formula)
+
+    def function(x, *values):
+        return expression.evaluate(x | dict(zip(names, values, strict=True)))
+
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    function.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in ("x", *names)])
+    x = {name: column[rows] for name, column in problem.x.items()}
+    return pf.fit(x, problem.y[rows], function if as_function else formula)
+
+
+def reaches_minimum(problem, result):
+    residuals = problem.function(None, *problem.values) - problem.y
+    return result.converged and result.objective <= residuals @ residuals * (1 + 1e-6)
+
+
+def score_no_start(problems, seed, each):
+    print(f"\n{'With no start':26}{'passed':>9}{'median time':>13}{'longest':>10}")
+    for label, as_function in (("peelfit, formula", False), ("peelfit, Python function", True)):
+        random, passes, seconds = np.random.default_rng(seed), 0, []
+        for problem in problems:
+            began = time.process_time()
+            result = with_no_start(problem, random, as_function=as_function)
+            seconds.append(time.process_time() - began)
+            passes += (passed := reaches_minimum(problem, result))
+            if each or not passed:
+                print(f"  {problem.name:10}{'passed' if passed else 'missed'}{seconds[-1]:7.2f} s")
+        count = f"{passes} of {len(problems)}"
+        print(f"{label:26}{count:>9}{np.median(seconds):11.2f} s{max(seconds):8.2f} s")
+
+
 def by_curve_fit(problem, start):
     values, covariance = optimize.curve_fit(problem.function, None, problem.y, start)
     return values, np.sqrt(covariance.diagonal())
@@ -114,13 +154,13 @@ FITTERS = {
 
 def score(fitter, problem, start):
     """The correct digits, whether the run passes, and its seconds."""
-    began = time.perf_counter()
+    began = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         try:
             values, errors = fitter(problem, start)
         except (RuntimeError, ValueError):
             values = errors = np.nan
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     return digits(values, problem.values), problem.passes(values, errors), seconds
 
 
@@ -129,6 +169,7 @@ def main():
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of NIST's files")
     parser.add_argument("--quick", action="store_true", help="every fifth problem alone")
     parser.add_argument("--each", action="store_true", help="print the digits of every run")
+    parser.add_argument("--seed", type=int, default=0, help="of the names and the order of rows")
     options = parser.parse_args()
     names = sorted(path.stem for path in options.data.glob("*.dat"))[:: 5 if options.quick else 1]
     if not names:
@@ -147,6 +188,7 @@ def main():
         count = f"{passed.sum():.0f} of {len(runs)}"
         print(f"{label:26}{count:>9}{found.mean():13.2f}{abs(found.min()):8.1f}{ratio:12.2f}x")
     print("* exact derivatives, x_scale='jac', tolerances of 1e-15, 10,000 evaluations")
+    score_no_start([problem for problem, _ in runs[::2]], options.seed, options.each)
 
 
 if __name__ == "__main__":

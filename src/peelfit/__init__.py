@@ -11,6 +11,7 @@ from peelfit._version import __version__ as __version__
 # Each name is imported on first use, so that a command pays only for what it needs.
 _HOMES = {
     "BatchResult": "_batch.result",
+    "DampedOscillation": "_models.oscillation",
     "Distribution": "_distribution",
     "DistributionMaps": "_batch.distributions.result",
     "Exponentials": "_models.exponentials",
@@ -60,6 +61,7 @@ if _TYPE_CHECKING:
     from peelfit._fitting.likelihood import maximize as maximize
     from peelfit._models.exponentials import Exponentials as Exponentials
     from peelfit._models.linear import Linear as Linear
+    from peelfit._models.oscillation import DampedOscillation as DampedOscillation
     from peelfit._models.peaks import GaussianPeaks as GaussianPeaks
     from peelfit._models.response import Response as Response
     from peelfit._models.stretched import StretchedExponential as StretchedExponential

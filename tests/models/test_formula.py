@@ -151,7 +151,6 @@ def test_any_name_is_a_parameter_and_linear_ones_need_no_start(text, rate):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ("a*exp(-k*x)*cos(w*x)", "start for k, w"),
         ("a*e^(-x)", r"write exp\("),
         ("a*exp(-k*time)", "must use x or t"),
         ("2*x", "no parameters"),

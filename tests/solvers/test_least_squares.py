@@ -66,7 +66,7 @@ def test_units_do_not_matter(x_power, y_power):
 
 
 @pytest.mark.parametrize(
-    "start", [(0, 0, 0), (1e-9, 1, 1e-9), (1e9, 1, 1e9), (1, -3, 1), (1, 99, 1)]
+    "start", [(0, 0, 0), (1e-9, 1, 1e-9), (1e9, 1, 1e9), (1, -3, 1), (1, 99, 1), (1, 1e30, 1)]
 )
 def test_poor_starts(start):
     result = pf.fit(X, Y + NOISE, DECAY, start=dict(zip("akc", start, strict=True)))
@@ -77,15 +77,14 @@ def test_poor_starts(start):
 @pytest.mark.parametrize(
     ("y", "formula", "options"),
     [
-        (Y, DECAY, {"start": {"k": 1e30}}),
-        (Y, "a*exp(-(x + 50 - m)^2)", {"start": {"a": 1, "m": 100}}),
+        (Y, DECAY, {"start": {"k": 1e30}, "bounds": {"k": (1e20, None)}}),
+        (Y, "a*exp(-(x + 50 - m)^2)", {"start": {"a": 1, "m": 100}, "bounds": {"m": (99, 200)}}),
         (X + X**2 / 100, "a*(1 - exp(-k*x))", {"start": {"k": 1}, "bounds": {"k": (0, None)}}),
         (5 - X / 10, DECAY, {"start": {"k": 0.1}}),
         ((X > 5.1) + NOISE, "1/(1 + exp(-s*(x - m)))", {"start": {"s": 1, "m": 4}}),
-        ((X > 5.1) + NOISE, "a*step(x - m)", {"start": {"m": 4}}),
         (Y, "c + sqrt(b)*x", {"start": {"b": 1}}),
     ],
-    ids=["plateau", "far peak", "runaway", "exact runaway", "endless slope", "no slope", "edge"],
+    ids=["plateau", "far peak", "runaway", "exact runaway", "endless slope", "edge"],
 )
 def test_a_failed_fit_never_says_converged(y, formula, options):
     result = pf.fit(X, y, formula, **options)
@@ -104,6 +103,12 @@ def test_a_sum_of_exponentials_from_a_careless_start(unit, start):
     result = pf.fit(X * unit, y, "a*exp(-k*x) + b*exp(-q*x)", start=start)
     assert result.converged
     assert sorted(result.values[rate] * unit for rate in "kq") == pytest.approx([0.3, 2])
+
+
+def test_a_jump_is_placed_between_two_points_but_has_no_error():
+    result = pf.fit(X, (X > 5.1) + NOISE, "a*step(x - m)", start={"m": 4})
+    assert 5 < result.values["m"] <= 5.25
+    assert [warning.code for warning in result.warnings] == ["undetermined"]
 
 
 def test_a_narrow_valley_is_followed_to_its_end():

@@ -21,7 +21,7 @@ _FORMULA_OPTIONS = stacked(
         "--model",
         metavar="FORMULA",
         help="Fit a formula in x, such as 'a*(1 - exp(-k*x))', or one of gaussian, gaussian:N, "
-        "weibull and stretched, in place of exponentials.",
+        "weibull, stretched and damped (an oscillation), in place of exponentials.",
     ),
     click.option(
         "--predictor",

@@ -7,11 +7,9 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._fitting.rescaled import minimize_rescaling
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
-from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
 from peelfit._solvers.malik import Malik, malik
@@ -42,8 +40,6 @@ def solve(
     `best` is a minimum that is already known. A search that ends well above it has failed.
     """
     if method is None:
-        if isinstance(problem, SeparableProblem):
-            return minimize_rescaling(problem, start)
         return problem.minimize(start)
     settings, scale = _settings(method), _loss_scale(problem)
     match settings:

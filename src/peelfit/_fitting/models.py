@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,17 @@ from peelfit._data import Flags, Floats
 from peelfit._errors import InputError, RowError
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.methods import method_name, solve
-from peelfit._fitting.rescaled import minimize_rescaling
-from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._fitting.minima import accept_plateau, best_minimum, check_rivals
+from peelfit._fitting.summary import curve_covariance, parameter_errors, summarize
 from peelfit._models.base import Model
+from peelfit._models.search.model import Searching
 from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.separable import SeparableProblem
 from peelfit._result import Result
+from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
-
-_TIE = 1e-9  # of the loss: a later start must do better than this to displace an earlier one
 
 
 def fit_model(
@@ -29,13 +30,47 @@ def fit_model(
     _check_scale(noise)
     curve, parameters, known, linear, searched = model._pose(noise, settings)
     problem = SeparableProblem(parameters, curve, noise, linear, searched=searched)
-    starts = list(_starts(problem, model, known))
     require_enough_points(noise, parameters)
-    best, *others = (solve(problem, start, method) for start in starts)
-    for other in others:
-        best = other if other.loss < best.loss * (1 - _TIE) else best
-    covariance = curve_covariance(problem, best)
-    return summarize(problem, best, covariance, method=method_name(method), **facts)
+    found = _minima(problem, model, known, method)
+    best = best_minimum(problem, found)
+    if best.idle and isinstance(model, Searching) and np.isnan(known[~linear]).any():
+        best, covariance = accept_plateau(problem, best)
+    else:
+        covariance = curve_covariance(problem, best)
+    errors = np.array([*parameter_errors(parameters, covariance).values()])
+    warnings = list(check_rivals(problem, best, found, errors))
+    return summarize(
+        problem, best, covariance, method=method_name(method), warnings=warnings, **facts
+    )
+
+
+def _minima(
+    problem: SeparableProblem, model: Model, known: Floats, method: Method
+) -> list[Solution]:
+    """Where each start leads. A start that the user gave comes first, and so wins a tie."""
+    found = _descents(problem, model, known, method)
+    free = problem.parameters.free
+    given = ~np.isnan(known[free & ~problem.linear])
+    if method is None and given.any():
+        best = best_minimum(problem, found)
+        if best.failure or (given.all() and model._may_be_trapped(problem, best.values)):
+            with suppress(InputError):  # a function need not work far from the user's start
+                found += _descents(problem, model, np.where(free, math.nan, known), method)
+    return found
+
+
+def _descents(
+    problem: SeparableProblem, model: Model, known: Floats, method: Method
+) -> list[Solution]:
+    found, faults = [], []
+    for start in _starts(problem, model, known):
+        try:
+            found.append(solve(problem, start, method))
+        except InputError as fault:
+            faults.append(fault)
+    if not found:
+        raise faults[0]
+    return found
 
 
 def _check_scale(noise: Noise) -> None:
@@ -59,7 +94,7 @@ def _starts(problem: SeparableProblem, model: Model, known: Floats) -> Iterator[
                 exact = problem.noise.compiled is not None and problem.data.is_direct
                 if not exact and stand_in is not problem:
                     # Far from the data, a variance that follows the curve can excuse any misfit.
-                    start = minimize_rescaling(stand_in, start).values
+                    start = stand_in.minimize(start).values
                 yield _feasible(problem, start)
             except InputError as fault:
                 faults.append(fault)

@@ -47,6 +47,9 @@ class LeastSquares(Protocol):
     """The fit under fixed weights, on which a model tries out its starts."""
 
     @property
+    def curve(self) -> Curve: ...
+
+    @property
     def data(self) -> Data: ...
 
     @property
@@ -97,12 +100,18 @@ class Model(ABC):
         missing = np.isnan(known)
         needed = [problem.parameters.names[i] for i in np.flatnonzero(missing & ~problem.linear)]
         if needed:
-            hint = ". For a power of Euler's number, write exp(...)" if "e" in needed else ""
             raise InputError(
                 f"give a start for {', '.join(needed)}: only a parameter that enters the model "
-                f"linearly needs none{hint}"
+                "linearly needs none"
             )
         return [problem.solve_linear(known, missing)]
+
+    def _may_be_trapped(self, problem: LeastSquares, values: Floats) -> bool:
+        """Whether a minimum that was reached from the user's start may not be the best.
+
+        If so, or if the descent failed, the model's own starts are tried as well.
+        """
+        return False
 
     def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
         """The model as the density of single events, with what is known of its start."""

@@ -7,6 +7,7 @@ from peelfit._errors import InputError
 from peelfit._models.base import Model
 from peelfit._models.formula.model import Formula
 from peelfit._models.function_model import Function
+from peelfit._models.oscillation import DampedOscillation
 from peelfit._models.peaks import GaussianPeaks
 from peelfit._models.stretched import StretchedExponential, Weibull
 
@@ -22,7 +23,9 @@ _NAMES: dict[str, tuple[type[Model], dict[str, Any]]] = {
     ),
     "weibull": (Weibull, {"amplitude": {"amplitude": True}}),
     "stretched": (StretchedExponential, _NO_BACKGROUND),
+    "damped": (DampedOscillation, _NO_BACKGROUND),
 }
+_SYNONYMS = dict.fromkeys(("damped-oscillation", "damped-sine", "oscillation"), "damped")
 
 
 def as_model(given: Any) -> Model:
@@ -46,6 +49,7 @@ def named_model(text: str) -> Model | None:
     None where the text is a formula.
     """
     name, colon, options = (part.strip() for part in text.lower().partition(":"))
+    name = _SYNONYMS.get(name.replace("_", "-"), name)
     if name not in _NAMES:
         # A lone letter or two is the formula of a constant. A word was meant as a name.
         if re.fullmatch(r"[a-z_ ]{4,}", name) or (colon and name.isalpha()):

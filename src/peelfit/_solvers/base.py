@@ -77,6 +77,7 @@ class Solution:
     trace: tuple[Step, ...] = ()
     covariance: Floats | None = None  # unscaled, from a method that has its own
     findings: Findings | None = None
+    idle: tuple[str, ...] = ()  # the parameters that have no effect here, if that is the failure
 
     def reordered(self, order: Sequence[int]) -> Self:
         """The same solution, where the i-th name goes to what was parameter `order[i]`."""

@@ -10,7 +10,7 @@ from peelfit._errors import InputError
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.trust_region import Descent, Linearize, Point
-from peelfit._solvers.verdict import RAN_AWAY, arrived, explain_failure, is_walled, rises
+from peelfit._solvers.verdict import RAN_AWAY, arrived, is_walled, judge, rises
 
 MAX_STEPS = 1000
 
@@ -66,7 +66,7 @@ def _solve(descent: Descent, start: Floats, steps: int) -> tuple[Solution, Point
         failure = f"the model has no finite derivatives at {where}; try another start"
         return Solution(values, loss, failure), None
     end = descent.run(point, steps)
-    return Solution(end.values, end.loss, explain_failure(descent, end)), end
+    return judge(descent, end), end
 
 
 def _off_the_bounds(descent: Descent, values: Floats) -> Point | None:

@@ -84,7 +84,9 @@ class Descent:
         self.radius = max(point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
         best, idle, losses = point, 0, [point.loss]
         for _ in range(steps):
-            if point.remaining <= max(_FINISHED**2 * point.variance, (point.rounding / 4) ** 2):
+            if point.remaining <= max(
+                _FINISHED**2 * point.variance, point.rounding * point.rounding / 16
+            ):
                 return point
             following = self._advance(point)
             if following is None:
@@ -191,7 +193,7 @@ class Descent:
         fall = point.model.downhill - following.model.downhill
         image = following.model.root @ step
         expected, met = image @ image, fall @ step
-        if not (point.rounding**2 * 1e4 < expected < following.variance and met > 0):
+        if not (point.rounding * point.rounding * 1e4 < expected < following.variance and met > 0):
             self.secants = []
         elif self.secants or abs(met / expected - 1) > 0.02:
             self.secants = [*self.secants[1 - _SECANTS :], (step, fall)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._errors import InputError
+from peelfit._solvers.base import Solution
 from peelfit._solvers.trust_region import Descent, Point
 
 _NEAR = 1e-2  # a descent that stalls this many standard errors from the minimum has arrived
@@ -16,7 +17,7 @@ RAN_AWAY = f"it found no minimum, as when parameters run away together; {_REMEDY
 
 
 def arrived(end: Point) -> bool:
-    return end.remaining <= max(_NEAR**2 * end.variance, (1e3 * end.rounding) ** 2)
+    return end.remaining <= max(_NEAR**2 * end.variance, 1e6 * end.rounding * end.rounding)
 
 
 def is_walled(descent: Descent, end: Point) -> bool:
@@ -33,19 +34,20 @@ def is_walled(descent: Descent, end: Point) -> bool:
     return bool(end.model.sizes @ gaps < _NEAR * math.sqrt(end.variance) and not leapt.any())
 
 
-def explain_failure(descent: Descent, end: Point) -> str | None:
+def judge(descent: Descent, end: Point) -> Solution:
+    """The end as a solution, with the reason why it is no minimum if it is not."""
+    failure, idle = None, []
     if descent.wall is not None and is_walled(descent, end):
-        return (
+        failure = (
             "it ran into values where the model is not finite or not valid, at "
             f"{descent.parameters.describe(descent.wall)}; mend the model, or set a bound"
         )
-    if idle := _without_effect(descent, end):
-        return f"it ended where the curve does not depend on {', '.join(idle)}; {_REMEDY}"
-    if arrived(end) and not _merged(descent, end):
-        return None
-    if descent.exhausted:
-        return f"it was still creeping on when its steps ran out; {_REMEDY}"
-    return RAN_AWAY
+    elif idle := _without_effect(descent, end):
+        failure = f"it ended where the curve does not depend on {', '.join(idle)}; {_REMEDY}"
+    elif not arrived(end) or _merged(descent, end):
+        creeping = f"it was still creeping on when its steps ran out; {_REMEDY}"
+        failure = creeping if descent.exhausted else RAN_AWAY
+    return Solution(end.values, end.loss, failure, idle=tuple(idle))
 
 
 def rises(descent: Descent, values: Floats, level: float, index: int, reach: float) -> list[float]:
@@ -65,7 +67,7 @@ def rises(descent: Descent, values: Floats, level: float, index: int, reach: flo
 def _merged(descent: Descent, end: Point) -> bool:
     """Whether parameters that once had effects of their own have run together."""
     unused = np.count_nonzero(~end.model.movable | (end.model.sizes == 0))
-    exact = end.loss <= (1e3 * end.rounding) ** 2
+    exact = end.loss <= 1e6 * end.rounding * end.rounding
     return bool(end.model.newton[2] < descent.rank - unused and not exact)
 
 
@@ -80,11 +82,11 @@ def _without_effect(descent: Descent, end: Point) -> list[str]:
     for index, size in zip(np.flatnonzero(descent.free)[weak], sizes[weak], strict=True):
         reach = level / size if size else abs(end.values[index]) / 2 or 1.0
         near = rises(descent, end.values, end.loss, index, reach)
-        if min(near, default=math.inf if size else 0) > _FLAT * level**2:
+        if min(near, default=math.inf if size else 0) > _FLAT * level * level:
             continue
         # The derivatives may only have misjudged the scale.
         far = rises(descent, end.values, end.loss, index, 1e4 * reach) if size else []
-        if min(far, default=0) <= _FLAT * level**2:
+        if min(far, default=0) <= _FLAT * level * level:
             names.append(descent.parameters.names[index])
     return names
 

@@ -34,6 +34,7 @@ _SLACKS = (3e-2, 1e-3, 3e-5)
 _HELD = 3e-3  # of that distance: a smaller gap leaves an error of second order
 _FAR_OUTSIDE = 9.0  # thresholds: a point so high needs no more digits
 _INSIDE = 0.9  # of the threshold: a second valley must lie this low to move an end
+_IDLE = 1e-5  # of the threshold and of the quantity, for a change of a tenth in a parameter
 _NEARLY_ZERO = 1e-9
 _WEAK = 0.3  # a half-width, as a share of the value: beyond it a profile may be far from a parabola
 _MOST_WEAK = 4  # parameters whose own profiles are searched for such a valley
@@ -96,6 +97,8 @@ class QuantityRidge:
         self.problem, self.lowest = self.fit._problem, self.fit._solution
         self.index, self.bounds = len(self.lowest.values), (-math.inf, math.inf)
         self.components = find_components(self.problem.parameters, self.lowest.values)
+        variances, values = full_covariance(self.fit).diagonal(), self.lowest.values
+        self.undetermined = np.flatnonzero(~(variances <= values * values)).tolist()
         self.estimate = self.value(self.lowest.values)
 
     def value(self, values: Floats) -> float:
@@ -135,7 +138,17 @@ class QuantityRidge:
 
         if not math.isfinite(self.problem.loss(start) + residual(start)):
             return Solution(start, math.inf)
-        return self.problem.minimize_with(residual, slopes, start)
+        idle = {i: start[i] for i in self.undetermined if self._is_idle(i, start)}
+        return self.problem.holding(idle).minimize_with(residual, slopes, start)
+
+    def _is_idle(self, index: int, values: Floats) -> bool:
+        """Whether a parameter lies so far out on a plateau that its slopes would only mislead."""
+        moved, limits = values.copy(), self.problem.parameters
+        moved[index] = np.clip(0.9 * values[index], limits.lower[index], limits.upper[index])
+        same = math.isclose(self.value(moved), self.value(values), rel_tol=_IDLE)
+        return (
+            same and abs(self.problem.loss(moved) - self.problem.loss(values)) < _IDLE * self.rise
+        )
 
     def _order(self, values: Floats) -> Indices:
         """Components may swap on the way, but k1 in a formula is always the fastest rate."""

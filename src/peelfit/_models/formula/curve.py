@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -68,15 +69,20 @@ class FormulaCurve:
             result[rows] = self.expression.differentiate(scope, self.names)[1].T
         return result.reshape(*shape, len(values))
 
+    def evaluate_many(self, x: Predictors, values: Sequence[Floats]) -> Floats:
+        """For an array of each parameter, which is broadcast against the points."""
+        scope = dict(zip(self.names, values, strict=True))
+        return self.expression.evaluate(scope | self.columns(x)[0])
+
     def quantities(self, x: Predictors) -> Quantities:
         if len(self.predictors) != 1:
             return {}
-        return numerical_quantities(self.evaluate, self._columns(x)[0])
+        return numerical_quantities(self.evaluate, self.columns(x)[0])
 
     def _blocks(
         self, x: Predictors, values: Floats
     ) -> tuple[tuple[int, ...], int, list[tuple[slice, dict[str, Any]]]]:
-        columns, shape = self._columns(x)
+        columns, shape = self.columns(x)
         size = math.prod(shape)
         length = max(_CELLS // len(self.expression.nodes), 1)
         scope = dict(zip(self.names, values, strict=True))
@@ -84,7 +90,7 @@ class FormulaCurve:
         flat = {name: column.ravel() for name, column in columns.items()}
         return shape, size, [(b, scope | {n: c[b] for n, c in flat.items()}) for b in blocks]
 
-    def _columns(self, x: Predictors) -> tuple[dict[str, Floats], tuple[int, ...]]:
+    def columns(self, x: Predictors) -> tuple[dict[str, Floats], tuple[int, ...]]:
         if not isinstance(x, np.ndarray):
             if self.predictors and all(name in x for name in self.predictors):
                 return broadcast_predictors({name: x[name] for name in self.predictors})

@@ -1,24 +1,63 @@
 """A formula in x, as a user gives it to a fit."""
 
 import math
+import re
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from peelfit._data import Data, Flags, Floats
-from peelfit._models.base import Curve, Model, Posed, choose_linear
+from peelfit._errors import InputError
+from peelfit._models.base import Curve, LeastSquares, Posed, choose_linear
 from peelfit._models.formula.curve import FormulaCurve
+from peelfit._models.formula.draws import MAX_NODES, FormulaDraws
+from peelfit._models.search.dimensions import DimensionalDraws
+from peelfit._models.search.model import Searching
+from peelfit._models.search.multistart import Draws
 from peelfit._parameters import Parameters, Role, Settings, resolve_parameters
 from peelfit._statistics.base import Noise
 
+_POWER_OF_E = re.compile(r"(?<!\w)e ?(\^|\*\*)")
+
+
+class SearchedFormula(Searching):
+    """A model whose starts are drawn from the build of its formula."""
+
+    @property
+    @abstractmethod
+    def _text(self) -> str: ...
+
+    def _draws(self, problem: LeastSquares) -> Draws:
+        draws = self._by_build(problem)
+        if len(draws.curve.expression.nodes) > MAX_NODES:
+            return DimensionalDraws(problem.curve, problem.parameters, problem.data.x)
+        return draws
+
+    def _may_be_trapped(self, problem: LeastSquares, values: Floats) -> bool:
+        many = self._by_build(problem).has_many_minima(problem.parameters.free & ~problem.linear)
+        return many or super()._may_be_trapped(problem, values)
+
+    def _by_build(self, problem: LeastSquares) -> FormulaDraws:
+        return FormulaDraws(FormulaCurve.read(self._text, problem.data.x), problem.linear)
+
 
 @dataclass(frozen=True)
-class Formula(Model):
+class Formula(SearchedFormula):
     text: str
+
+    @property
+    def _text(self) -> str:
+        return self.text
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         curve = FormulaCurve.read(self.text, noise.data.x)
+        if _POWER_OF_E.search(curve.description) and "e" not in settings.names:
+            raise InputError(
+                "e would be fitted like any other name. For a power of Euler's number, write "
+                "exp(...). To fit e, give a start for e"
+            )
         return pose_formula(curve, resolve_parameters(curve.names, settings))
 
     def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:

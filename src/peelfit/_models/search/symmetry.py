@@ -1,0 +1,119 @@
+"""Choosing among parameter values that give one and the same curve at the points."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from peelfit._data import Flags, Floats, Indices
+from peelfit._errors import InputError
+from peelfit._models.base import LeastSquares
+from peelfit._models.search.population import Population, Trials
+
+ALIASED = 1.5  # a curve that wiggles this many times more than its twin is that twin's alias
+
+_BETWEEN = np.array([0.0, 0.137, 0.382, 0.593, 0.829])  # of a gap: in step with no frequency
+_MOST_GAPS = 500
+_SAME = 1e-6  # of the largest y
+_FEW = 4  # parameters, up to which every swap is tried with every share turned round
+_MOST_MOVES = 12
+
+
+def wiggle(problem: LeastSquares, values: Floats) -> float:
+    """How far the curve travels up and down between the points. 0 where that is not known."""
+    x = problem.data.x
+    if not isinstance(x, np.ndarray) and len(x) > 1:
+        return 0.0
+    points = np.unique(problem.data.axis)
+    every = len(points) // _MOST_GAPS + 1
+    grid = points[:-1:every, np.newaxis] + np.diff(points)[::every, np.newaxis] * _BETWEEN
+    at = np.append(grid, points[-1])
+    try:
+        with np.errstate(all="ignore"):
+            curve = problem.curve.evaluate(
+                at if isinstance(x, np.ndarray) else dict.fromkeys(x, at), values
+            )
+            return every * float(np.nansum(np.abs(np.diff(curve[:-1].reshape(grid.shape)))))
+    except InputError:  # the curve is known at the points alone
+        return 0.0
+
+
+def plainest_form(
+    population: Population, values: Floats, known: Floats, groups: Sequence[Sequence[int]]
+) -> Floats:
+    """The form that a person would write: near any start, then with positive values and small
+    phases, and with the fastest or leftmost term first."""
+    searched = population.searched
+    current = population.score(values[np.newaxis])
+    turned = np.tile(values, (len(searched), 1))
+    turned[np.arange(len(searched)), searched] += 2 * math.pi
+    periodic = _alike(population.score(turned), current, turned, searched)
+    # Where x is whole, a frequency is periodic too, but only at the points.
+    limit = ALIASED * wiggle(population.problem, values) if periodic.any() else 0.0
+    phases = [
+        int(index)
+        for index, row in zip(searched[periodic], turned[periodic], strict=True)
+        if wiggle(population.problem, row) <= limit
+    ]
+    signed = [index for index in searched if index not in phases]
+
+    def oddness(trial: Floats) -> tuple[float, ...]:
+        distance = np.abs(trial - known) / (np.abs(trial) + np.abs(known))
+        return (
+            round(float(np.nansum(distance)), 3),
+            int((trial[signed] < 0).sum()),
+            int((trial[population.linear] < 0).sum()),
+            round(float(np.abs(trial[phases]).sum()), 6),
+            *_where_felt(population, trial),
+        )
+
+    for _ in range(_MOST_MOVES):
+        moves = np.array(list(_moves(values, searched.tolist(), phases, groups)))
+        trials = population.score(moves)
+        twins = trials.values[_alike(trials, current, moves, searched)]
+        best = min([values, *twins], key=oddness) if len(twins) else values
+        if best is values:
+            break
+        values = best
+    return values
+
+
+def _alike(trials: Trials, current: Trials, asked: Floats, searched: Indices) -> Flags:
+    allowed = (trials.values == asked)[:, searched].all(axis=1) & np.isfinite(trials.losses)
+    return allowed & (np.abs(trials.residuals - current.residuals).max(axis=1) < _SAME)
+
+
+def _moves(
+    values: Floats, searched: list[int], phases: list[int], groups: Sequence[Sequence[int]]
+) -> Iterator[Floats]:
+    """Changes that leave many a curve as it is, once its linear parameters are solved again."""
+
+    def changed(places: Sequence[int], new: Floats | float, base: Floats = values) -> Floats:
+        moved = base.copy()
+        moved[list(places)] = new
+        return moved
+
+    for index in searched:
+        yield changed([index], -values[index])
+    for index, turn in itertools.product(phases, (0.0, math.pi)):
+        yield (turned := changed([index], math.remainder(values[index] + turn, 2 * math.pi)))
+        for other in (i for i in searched if values[i] < 0 and i not in phases):
+            yield changed([other], -values[other], turned)
+            yield changed([other, index], -turned[[other, index]])
+    for pair in map(list, itertools.combinations(searched, 2)):
+        if values[pair].min() < 0:
+            yield changed(pair, -values[pair])
+        yield (swapped := changed(pair, values[pair[::-1]]))
+        if len(searched) <= _FEW:  # the terms may have the shares g and 1 - g
+            yield from (changed([i], 1 - values[i], swapped) for i in searched if i not in pair)
+    for first, second in itertools.combinations(groups, 2):
+        if len(first) == len(second) > 1 and {*first, *second} <= {*searched}:
+            yield changed([*first, *second], values[[*second, *first]])
+
+
+def _where_felt(population: Population, values: Floats) -> Floats:
+    """The mean rank of the points that each searched parameter moves."""
+    effects = np.nan_to_num(np.abs(population.slopes(values[np.newaxis])[0]))
+    ranks = np.linspace(0, 1, effects.shape[1])
+    return np.nan_to_num(effects @ ranks / effects.sum(axis=1)).round(3)
