@@ -31,6 +31,7 @@ _HOMES = {
     "Table": "_tables",
     "Weibull": "_models.stretched",
     "compare": "_fitting.comparison",
+    "analyze": "_analysis.curve",
     "fit": "_fitting.curves",
     "fit_distribution": "_batch.distributions.fitting",
     "fit_events": "_fitting.events",
@@ -43,6 +44,7 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from peelfit import counting as counting
+    from peelfit._analysis.curve import analyze as analyze
     from peelfit._batch.distributions.fitting import fit_distribution as fit_distribution
     from peelfit._batch.distributions.result import DistributionMaps as DistributionMaps
     from peelfit._batch.many import fit_many as fit_many

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, Predictors, as_predictors
+from peelfit._decision import Decision
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Sampling, Terms, list_components
 from peelfit._exponentials.summary import Candidate, Component
@@ -65,6 +66,7 @@ class FitRecord:
     options: Mapping[str, Any] = field(default_factory=FrozenMapping)  # those that were stated
     outliers: tuple[int, ...] = ()  # the indices of the rows that a robust fit set aside
     _units: Units = PLAIN_NUMBERS  # in which x and y were given
+    decisions: tuple[Decision, ...] = ()  # those of `analyze`
     _aside: tuple[int, ...] = ()  # the same in the fitted arrays, where those count a file's rows
     _problem: Problem
     _solution: Solution

@@ -41,6 +41,8 @@ class Result(FitRecord):
         The estimates of the noise's own parameters, and the options that were stated.
     outliers
         The indices of the rows that a robust fit set aside.
+    decisions
+        What `analyze` decided. Each has a `code`, a `message` and the `options` that it set.
     converged, warnings
         Each warning has a stable `code`, and a `message` that says what to do.
     components, candidates

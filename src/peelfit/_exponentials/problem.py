@@ -29,7 +29,7 @@ class ExponentialProblem(CurveProblem):
     @property
     def compiled(self) -> bool:
         """Whether the engine minimises this very loss, and does not only approximate it."""
-        return not self.parameters.constraints
+        return self.noise.compiled is not None and not self.parameters.constraints
 
     def minimize(self, start: Floats) -> Solution:
         if not self.compiled:

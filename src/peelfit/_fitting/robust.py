@@ -53,8 +53,8 @@ def fit_robustly(fit: Callable[[Noise], Result], noise: Noise) -> Result:
     return replace(best, _cautions=(*best._cautions, *_check_share(best, len(noise.y))))
 
 
-def penalised_misfit(result: Result) -> float:
-    """-2 ln L, with Schwarz's penalty for each parameter, the noise's own among them.
+def penalised_misfit(result: Result, penalty: float | None = None) -> float:
+    """-2 ln L, with a penalty for each parameter, by default Schwarz's.
 
     An outlier costs what a point would at the threshold of the test. So fits of the same data can
     be compared, whatever their noise, their model and the points that they have set aside.
@@ -69,7 +69,12 @@ def penalised_misfit(result: Result) -> float:
         beside = sigma[rows.searchsorted(result.outliers).clip(max=len(rows) - 1)]
         density = math.sqrt(2 * math.pi) * np.maximum(beside, 0.4 * problem.noise.counts)
         misfit += 2 * float(np.log(density * points / FALSE_DISCOVERY_RATE).sum())
-    return misfit + parameter_penalty(points) * (len(result.free) + len(result.noise))
+    parameters = float(len(result.free))
+    if not problem.noise.absolute:
+        # Among few points, each further parameter shrinks the estimated noise by ever more.
+        fitted, spent = len(problem.data.y), len(result.free) + len(result.noise) - 1
+        parameters = 1 + fitted * math.log(fitted / max(fitted - spent, 0.5))
+    return misfit + (parameter_penalty(points) if penalty is None else penalty) * parameters
 
 
 def _outliers_of(result: Result, noise: Noise) -> Flags:

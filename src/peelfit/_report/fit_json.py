@@ -52,6 +52,8 @@ def fit_content(
         content["comparison"] = comparison_content(extras.comparison)
     content["warnings"] = extras.warnings(record)
     content["derived"] = derived_content(extras.quantities(record))
+    if record.decisions:
+        content["decisions"] = record.decisions
     if isinstance(record._problem, EventProblem):
         content["window"] = record._problem.window
     if extras.intervals:

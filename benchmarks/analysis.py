@@ -1,0 +1,110 @@
+"""How often `analyze` is right with no options, beside plain `fit` and one told the truth.
+
+    python -m benchmarks.analysis [--curves 200] [--first-seed 1000] [--show] [KIND ...]
+    python -m benchmarks.analysis --speed
+
+A fit is right if it has the true number of components, the slowest true rate lies within its 95%
+interval, and its error is under twice that of the fit that was told. It is badly wrong with another
+number of components, or with that rate outside its 99.9% interval.
+"""
+
+import argparse
+import time
+import tracemalloc
+import warnings
+from collections import Counter
+
+import numpy as np
+
+import peelfit as pf
+from benchmarks.measured_curves import KINDS, simulate
+
+
+def holds(result, rate, level):
+    low, high = result.interval(f"k{len(result.components)}", level)
+    return low <= rate <= high
+
+
+def judge(result, case, told):
+    """Whether it is right, and whether it is badly wrong with no warning."""
+    same_n = len(result.components) == case.n
+    near = same_n and holds(result, case.slowest, 0.95)
+    sharp = result.components[-1].rate_error < 2 * told.components[-1].rate_error
+    bad = not near and not (same_n and holds(result, case.slowest, 0.999))
+    return near and sharp, bad and not result.warnings
+
+
+def run(kind, seeds, show):
+    tally = Counter()
+    for seed in seeds:
+        case = simulate(kind, seed)
+        told = pf.fit(case.x, case.y, case.model, **case.options)
+        started = time.process_time()
+        found = pf.analyze(case.x, case.y)
+        tally["seconds"] += time.process_time() - started
+        right, silent = judge(found, case, told)
+        tally.update(right=right, silent=silent, warned=bool(found.warnings))
+        tally["bothered"] += bool(found.warnings) or found.points < len(case.x)
+        tally["told"] += judge(told, case, told)[0]
+        if not show:
+            tally["fit"] += judge(pf.fit(case.x, case.y), case, told)[0]
+        elif not right or (kind == "clean" and found.warnings):
+            pulls = [
+                (r.components[-1].rate - case.slowest) / r.components[-1].rate_error
+                for r in (found, told)
+            ]
+            codes = [each.code for each in found.warnings]
+            print(
+                f"  {seed} {case.n},{case.model.background:d} N={len(case.x)}",
+                np.round(pulls, 1),
+                dict(found.options),
+                found.outliers,
+                codes,
+            )
+    return tally
+
+
+def speed():
+    print("points   seconds   bytes a point")
+    for points in (1000, 1000, 10_000, 100_000, 1_000_000):
+        x = np.linspace(0, 10, points)
+        curve = 3 * np.exp(-4 * x) + np.exp(-0.5 * x) + 0.1
+        y = np.random.default_rng(0).normal(curve, np.hypot(0.01, 0.02 * curve))
+        started = time.process_time()
+        pf.analyze(x, y)
+        seconds = time.process_time() - started
+        tracemalloc.start()
+        pf.analyze(x, y)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"{points:>9,} {seconds:6.2f} {peak / points:9.0f}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", default=list(KINDS))
+    parser.add_argument("--curves", type=int, default=200)
+    parser.add_argument(
+        "--first-seed", type=int, default=1000, help="those below 1000 are for tuning"
+    )
+    parser.add_argument("--show", action="store_true", help="list the misses, and skip plain fit")
+    parser.add_argument("--speed", action="store_true")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", RuntimeWarning)
+    if arguments.speed:
+        return speed()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.curves)
+    columns = ("right", "fit", "told", "silent", "warned", "bothered")
+    print(f"{'':18} analyze      fit     told   silent   warned  or lost  s a curve")
+    total = Counter()
+    for kind in [*arguments.kinds, "all"]:
+        tally = total if kind == "all" else run(kind, seeds, arguments.show)
+        count = len(seeds) * (len(arguments.kinds) if kind == "all" else 1)
+        shares = " ".join(f"{tally[column] / count:8.1%}" for column in columns)
+        print(f"{kind:17} {shares} {tally['seconds'] / count:10.2f}", flush=True)
+        total = total + tally
+    return None
+
+
+if __name__ == "__main__":
+    main()

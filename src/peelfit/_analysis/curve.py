@@ -1,0 +1,189 @@
+"""`analyze`: the decisions about one curve, in order."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from peelfit._analysis.doubts import check_rivals
+from peelfit._analysis.form import describe_form, describe_outliers, form_of
+from peelfit._analysis.noise import describe_noise, noise_evidence, preference, try_noises
+from peelfit._analysis.onset import describe_onset, imitates_a_delay, may_have_onset, starts_slowly
+from peelfit._analysis.origin import choose_origin
+from peelfit._analysis.subject import Subject
+from peelfit._analysis.trial import Trial
+from peelfit._analysis.window import Window, find_window
+from peelfit._decision import Decision
+from peelfit._errors import FitWarning
+from peelfit._models.base import Model
+from peelfit._models.exponentials import Exponentials
+from peelfit._record import FrozenMapping
+from peelfit._result import Result
+
+_OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
+_MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
+# Advice to try what the analysis has tried.
+_ANSWERED = {"noise": {"looks-like-counts"}, "origin": set[str]()}
+
+
+class Reading(NamedTuple):
+    """All that was found about a curve."""
+
+    window: Window
+    unsettled: Subject  # within the window and with its onset, but with the noise and form open
+    noises: dict[str, Trial]  # by name, the best first
+    rival: Trial | None = None  # the other answer to whether there is an onset
+
+    @property
+    def best(self) -> Trial:
+        return next(iter(self.noises.values()))
+
+
+def analyze(
+    x: ArrayLike | Mapping[str, ArrayLike],
+    y: ArrayLike | Mapping[str, ArrayLike],
+    model: Exponentials | Model | str | Callable[..., Any] | None = None,
+    **options: Any,
+) -> Result:
+    """Fit a curve as it was measured, deciding whatever you leave open.
+
+    It finds where the decay is, the kind of noise, the outliers, the number of components, the
+    background and the origin. Each decision is an option of `fit`, so you can repeat it or
+    overrule it. The same data always give the same answer.
+
+    Parameters
+    ----------
+    x, y, model, **options
+        As for `fit`. Whatever is stated is kept, even a default such as ``noise="constant"``.
+
+    Returns
+    -------
+    Result
+        That of `fit` with the chosen options. Each of its `decisions` has a stable `code`, a
+        `message` with the evidence, and the `options` of `fit` that it set.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> t = np.arange(100.0)
+    >>> counts = np.random.default_rng(0).poisson(900 * np.exp(-(t - 20) / 12) * (t >= 20) + 5)
+    >>> result = analyze(t, counts)
+    >>> [decision.code for decision in result.decisions]
+    ['tail', 'noise', 'components', 'origin']
+    >>> round(result.components[0].lifetime)
+    12
+    """
+    return analyze_subject(Subject.of(x, y, model, options))
+
+
+def analyze_subject(subject: Subject) -> Result:
+    return conclude_reading(subject, read_curve(subject))
+
+
+def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decision] = ()) -> Result:
+    (name, best), *others = reading.noises.items()
+    decisions = list(first)
+    if name != "stated":
+        decisions.append(describe_noise(name, best, noise_evidence(best.subject, reading.noises)))
+    rivals = {other if "counts" in other else f"{other} noise": trial for other, trial in others}
+    if reading.rival is not None:
+        rivals["no onset" if best.subject.model.onset else "an onset"] = reading.rival
+    if best.subject.is_exponential and best.subject.model.onset and not subject.model.onset:
+        decisions.append(
+            describe_onset(best, best.lead_over(reading.rival) if reading.rival else None)
+        )
+    decisions += describe_form(best.result)
+    return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
+
+
+def read_curve(subject: Subject) -> Reading:
+    window = find_window(subject)
+    reading = _read_within(subject, window)
+    if window.tail is not None and _rise_is_misfitted(reading.best):
+        return _read_within(subject, window.tail)
+    return reading
+
+
+def _read_within(subject: Subject, window: Window) -> Reading:
+    plain = window.applied_to(subject)
+    if window.restarts or not may_have_onset(plain):
+        return Reading(window, plain, try_noises(plain))
+    delayed = plain.having({"onset": True})
+    # The likelier reading has all the noises tried, and the other is then held against its best.
+    slow = starts_slowly(plain)
+    first, second = (delayed, plain) if slow else (plain, delayed)
+    reading = Reading(window, first, try_noises(first))
+    if not (slow or imitates_a_delay(reading.best)):
+        return reading
+    rival = Trial.if_possible(reading.best.subject.having({"onset": not slow}))
+    if rival is None or rival.score > reading.best.score:
+        return reading._replace(rival=rival)
+    other = Reading(window, second, try_noises(second), reading.best)
+    return min(
+        other, reading, key=lambda each: each.best.score + preference(next(iter(each.noises)))
+    )
+
+
+def _rise_is_misfitted(trial: Trial) -> bool:
+    """One term of the other sign is a rise of the system's own. More only imitate a pulse."""
+    amplitudes = [each.amplitude for each in trial.result.components]
+    rising = min(sum(a < 0 for a in amplitudes), sum(a > 0 for a in amplitudes))
+    correlation = trial.result.noise.get("rho", 0.0)
+    codes = {each.code for each in trial.result.warnings}
+    first = trial.noise.data.axis.min()
+    lost_rise = bool(trial.result.outliers) and first > trial.subject.data.axis.min()
+    return rising != 1 or correlation > 0.9 or lost_rise or not _MISFITS.isdisjoint(codes)
+
+
+def conclude(
+    subject: Subject,
+    window: Window,
+    best: Trial,
+    decisions: list[Decision],
+    warnings: Iterable[FitWarning],
+) -> Result:
+    """The fit with every decision stated, so that repeating it gives the very same numbers."""
+    settled = best.subject
+    if not subject.states("robust"):
+        options = {key: value for key, value in settled.options.items() if key != "robust"}
+        settled = replace(
+            settled, options=options | ({"robust": True} if best.result.outliers else {})
+        )
+        decisions = [*decisions, *describe_outliers(best)]
+    if settled.is_exponential:
+        settled = settled.having(dict(zip(("n", "background"), form_of(best.result), strict=True)))
+        if origin := choose_origin(best, window.restarts):
+            settled, decisions = settled.having({"origin": origin[0]}), [*decisions, origin[1]]
+    result = settled.fit()
+    if result.outliers != best.result.outliers and not subject.states("robust", "exclude"):
+        # They depend on the model, and with that stated the search for them can end elsewhere.
+        rows = best.result.outliers
+        by_hand = {"exclude": rows}
+        refitted = settled.having({"robust": False, **by_hand}).fit()
+        result = replace(refitted, outliers=rows, _aside=rows)
+        decisions = [replace(d, options=by_hand) if d.code == "outliers" else d for d in decisions]
+    model = {"model": settled.model}
+    decisions = [
+        replace(each, options=FrozenMapping(model if each.code in _OF_THE_MODEL else each.options))
+        for each in (*window.decisions, *decisions)
+    ]
+    found = _warnings(result, best.result, decisions, [*window.warnings, *warnings])
+    return replace(
+        result,
+        decisions=tuple(decisions),
+        candidates=best.result.candidates,
+        _cautions=found,
+        _goodness=result._examined._replace(warnings=()),
+    )
+
+
+def _warnings(
+    stated: Result, chosen: Result, decisions: list[Decision], own: list[FitWarning]
+) -> tuple[FitWarning, ...]:
+    """Those of the final fit, and those about the choice of its model, which it was spared."""
+    answered = set[str]().union(*(_ANSWERED.get(each.code, ()) for each in decisions))
+    answered |= {"close-runner-up"}  # `check_rivals` says what it does to the answer
+    seen = {each.code for each in stated.warnings}
+    of_choice = [each for each in chosen.warnings if each.code not in seen]
+    return tuple(each for each in (*stated.warnings, *of_choice, *own) if each.code not in answered)

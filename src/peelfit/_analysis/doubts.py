@@ -1,0 +1,37 @@
+"""Where the data cannot tell two readings apart, and the answer depends on it."""
+
+from collections.abc import Iterator, Mapping
+
+from peelfit._analysis.form import describe_answer, form_of, name_form, runner_up
+from peelfit._analysis.trial import Trial
+from peelfit._errors import FitWarning
+from peelfit._result import Result
+
+_CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
+_MATERIAL = 2.0  # standard errors between two answers
+
+
+def check_rivals(best: Trial, rivals: Mapping[str, Trial]) -> Iterator[FitWarning]:
+    """`rivals` are the other readings, each under the words that finish "With ..."."""
+    close = {words: other for words, other in rivals.items() if best.lead_over(other) < _CLOSE}
+    second = runner_up(best.result)
+    if second is not None and second.score < _CLOSE:
+        stated = best.subject.having({"n": second.n, "background": second.background})
+        if other := Trial.if_possible(stated):
+            close[name_form(second.n, second.background)] = other
+    unit = best.subject.unit
+    for words, other in close.items():
+        if _differ(best.result, other.result):
+            yield FitWarning(
+                "undecided",
+                f"The data cannot tell this reading from another. It gives "
+                f"{describe_answer(best.result, unit)}; with {words}, the fit gives "
+                f"{describe_answer(other.result, unit)}. State the one that you know to be right.",
+            )
+
+
+def _differ(one: Result, other: Result) -> bool:
+    if form_of(one)[0] != form_of(other)[0]:
+        return True
+    names = [f"k{i}" for i in range(1, len(one.components) + 1)] or one.free
+    return any(abs(one.values[n] - other.values[n]) > _MATERIAL * one.errors[n] for n in names)

@@ -1,0 +1,156 @@
+"""The noise, compared by likelihood. Each is tried with its own model and its own outliers."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from peelfit._analysis.subject import Subject, problem_of
+from peelfit._analysis.trial import Trial, rounding_charge
+from peelfit._data import is_whole
+from peelfit._decision import Decision
+from peelfit._errors import InputError
+from peelfit._exponentials.selection import parameter_penalty
+from peelfit._report.rounding import format_number
+from peelfit._statistics import choose_noise
+from peelfit._uncertainty.outliers import find_spikes
+
+# The options of `fit` for each. Of two that are equally likely, the earlier is taken.
+NOISES: dict[str, Mapping[str, str]] = {
+    "raw counts": {"statistic": "poisson"},
+    "constant": {},
+    "proportional": {"noise": "proportional"},
+    "scaled counts": {"noise": "scaled-counts"},
+    "combined": {"noise": "combined"},
+    "correlated": {"noise": "correlated"},
+}
+# A noise is worth a fit of its own if, about the best curve so far, it scores within this.
+_PROMISING = 6.0
+# On so few points, a fit under the wrong noise bends too far to say whether another is promising.
+_SPARSE = 60
+# Real counts never fit quite as well as they should. Within these ratios of the variance to
+# Poisson's, whole numbers are taken for raw counts however many they are.
+_POISSON_DISPERSION = (0.7, 1.4)
+# A few points often look as if their noise grew a little. Constant noise is the usual reading.
+_CONSTANT_PREFERENCE = 2.0
+
+
+def noise_is_stated(subject: Subject) -> bool:
+    return subject.states("noise", "statistic", "sigma", "cov")
+
+
+def try_noises(subject: Subject) -> dict[str, Trial]:
+    """The fits under all the noises that could be the likeliest, with the best first."""
+    if noise_is_stated(subject):
+        return {"stated": Trial.of(robustly(subject))}
+    if subject.states("irf") and _may_be_counts(subject):  # photons, and each fit is dear
+        return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
+    guide, trials = _pilot(subject), dict[str, Trial]()
+    waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
+    while waiting:
+        promise = {name: _promise(subject, guide, name) for name in waiting}
+        name = min(waiting, key=promise.__getitem__)
+        if trials and promise[name] > _PROMISING:
+            sparse = len(subject.data.y) <= _SPARSE
+            name = next((n for n in ("constant", "proportional") if n in waiting and sparse), "")
+            if not name:
+                break
+        waiting.remove(name)
+        if trial := Trial.if_possible(robustly(subject.having(NOISES[name]))):
+            trials[name] = trial
+            guide = next(iter(_ranked(trials).values()))
+    return _ranked(trials) or {"constant": guide}
+
+
+def robustly(subject: Subject) -> Subject:
+    """Outliers are looked for, unless the user has said whether to."""
+    return subject if subject.states("robust") else subject.having({"robust": True})
+
+
+def preference(name: str) -> float:
+    return -_CONSTANT_PREFERENCE if name in ("constant", "raw counts") else 0.0
+
+
+def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
+    names = [name for name in NOISES if name in trials]
+    names.sort(key=lambda name: trials[name].score + preference(name))
+    return {name: trials[name] for name in names}
+
+
+def _may_be_counts(subject: Subject) -> bool:
+    y = subject.data.y
+    return is_whole(y) and y.min() >= 0 and y.max() > 0 and not subject.states("weights")
+
+
+def _pilot(subject: Subject) -> Trial:
+    """A quick first curve, without the points that plainly stand out."""
+    data, first = subject.data, NOISES["raw counts" if _may_be_counts(subject) else "constant"]
+    spikes = find_spikes(data)
+    quick = subject.having({**first, "robust": False})
+    if spikes.any() and not subject.states("exclude"):
+        without = Trial.if_possible(quick.having({"exclude": data.rows[spikes]}))
+        if without:
+            return without
+    return Trial.if_possible(quick) or Trial.of(subject)
+
+
+def _promise(subject: Subject, guide: Trial, name: str) -> float:
+    """The score of a noise about the guide's curve, less the guide's own."""
+    try:
+        noise = choose_noise(problem_of(guide.result).data, **NOISES[name])
+    except InputError:
+        return math.inf
+    expected, scores = guide.expected, []
+    if not noise.admits(expected).all():  # such as a tail that dips below zero
+        expected = np.where(noise.admits(expected), expected, np.abs(noise.y).mean() / 1e3)
+    with np.errstate(all="ignore"):
+        for each, curve in ((noise, expected), (guide.noise, guide.expected)):
+            own = each.own(curve)
+            misfit = each.minus_two_log_likelihood(curve) + rounding_charge(each, curve)
+            scores.append(misfit + parameter_penalty(len(curve)) * len(own))
+        if name == "scaled counts" and _may_be_counts(subject):
+            dispersion = (
+                noise.estimates(expected, problem_of(guide.result).under(noise).dof)["s"] ** 2
+            )
+            if _POISSON_DISPERSION[0] < dispersion < _POISSON_DISPERSION[1]:
+                return math.inf
+    difference = scores[0] - scores[1]
+    return math.inf if math.isnan(difference) else difference
+
+
+def describe_noise(name: str, trial: Trial, evidence: str) -> Decision:
+    own = {key: format_number(value, 2) for key, value in trial.result.noise.items()}
+    share = format_number(100 * trial.result.noise.get("s", 0), 2)
+    if name == "raw counts":
+        mean = trial.result.objective / max(trial.result.dof or 0, 1)
+        what = f"that of raw counts (Poisson), with a deviance of {mean:.2f} a degree of freedom"
+    else:
+        what = {
+            "constant": "constant, at {s}",
+            "proportional": "proportional to the signal, at {share}%",
+            "combined": "{share}% of the signal, with a floor of {s0}",
+            "scaled counts": "that of scaled counts, with one count as {unit}",
+            "correlated": "constant, at {s}, with a correlation of {rho} between neighbours",
+        }[name].format(share=share, unit=format_number(trial.result.noise["s"] ** 2, 2), **own)
+    return Decision("noise", f"The noise is {what}. {evidence}".rstrip(), NOISES[name])
+
+
+def noise_evidence(subject: Subject, trials: Mapping[str, Trial]) -> str:
+    """How far behind the next noise is. One that was not fitted is judged about the best curve."""
+    (chosen, best), *_ = trials.items()
+    leads = {
+        name: best.lead_over(trials[name]) if name in trials else _promise(subject, best, name)
+        for name in NOISES
+        if name != chosen and (name != "raw counts" or _may_be_counts(subject))
+    }
+    return describe_lead(leads)
+
+
+def describe_lead(leads: Mapping[str, float]) -> str:
+    name = min(leads, key=leads.__getitem__, default="")
+    if not name or not leads[name] < math.inf:
+        return ""
+    noun = name if name.endswith("counts") else f"{name} noise"
+    if leads[name] < 2:
+        return f"The data would allow {noun} too."
+    return f"The next likeliest, {noun}, scores {format_number(round(leads[name]))} worse."

@@ -1,0 +1,41 @@
+"""Whether the curve is level before it begins to decay."""
+
+import numpy as np
+
+from peelfit._analysis.outline import by_x, outline
+from peelfit._analysis.subject import Subject
+from peelfit._analysis.trial import Trial
+from peelfit._decision import Decision
+from peelfit._report.rounding import with_error
+
+_FEWEST = 8  # points
+# A sum of decays covers the first quarter of its way in at most 0.71 of the time of the second.
+_SLOW_START = 0.9
+
+
+def may_have_onset(subject: Subject) -> bool:
+    return subject.is_exponential and not (subject.model.onset or subject.states("irf"))
+
+
+def starts_slowly(subject: Subject) -> bool:
+    x, y = by_x(subject.data)
+    if len(x) < _FEWEST or len((shape := outline(x, y)).swings) != 1:
+        return False
+    (swing,) = shape.swings
+    quarter, half = (x[shape.leaves(swing, share) + 1] for share in (0.25, 0.5))
+    return bool(x[shape.leaves(swing, 0.25)] - x[0] > _SLOW_START * (half - quarter))
+
+
+def imitates_a_delay(trial: Trial) -> bool:
+    """Terms of opposite sign can round off the start of a curve that never turns back."""
+    signs = {np.sign(each.amplitude) for each in trial.result.components}
+    curve = trial.expected[trial.noise.data.order]
+    turn = min(abs(curve[0] - curve.max()), abs(curve[0] - curve.min()))
+    return len(signs) > 1 and len(curve) >= _FEWEST and bool(turn < 0.25 * np.ptp(curve))
+
+
+def describe_onset(trial: Trial, lead: float | None) -> Decision:
+    values, errors = trial.result.values, trial.result.errors
+    at = f"{with_error(values['onset'], errors['onset'])} {trial.subject.unit}".rstrip()
+    evidence = "" if lead is None else f" A fit without that scores {lead:.0f} worse."
+    return Decision("onset", f"The curve is level until an onset at {at}.{evidence}")

@@ -1,0 +1,106 @@
+"""The outline of a curve, before any model: its rises and falls."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from peelfit._data import Data, Floats
+
+_SWING = 0.25  # of the whole height: a smaller turn is a ripple or a drift
+_BEYOND_NOISE = 7.0  # standard deviations, which no swing of noise reaches
+_MEDIAN_SECOND_DIFFERENCE = 1.652  # of normal noise with a standard deviation of 1
+
+
+class Swing(NamedTuple):
+    """A rise or a fall, from one turning point to the next."""
+
+    first: int
+    last: int
+
+
+class Outline(NamedTuple):
+    x: Floats  # ascending and distinct
+    y: Floats  # without spikes, and smoothed until the noise is small beside a swing
+    noise: Floats  # that is left in y
+    blur: int  # points to each side that the smoothing has mixed
+    swings: list[Swing]
+
+    def leaves(self, swing: Swing, share: float) -> int:
+        """The last point at which the curve has not yet gone this share of its way."""
+        gone = self._progress(swing)
+        return swing.first + int(np.flatnonzero(gone[: (gone >= 0.95).argmax() + 1] <= share)[-1])
+
+    def departure(self, swing: Swing) -> int:
+        """The last point of the level from which a swing sets out."""
+        height = abs(self.y[swing.last] - self.y[swing.first])
+        # The turning point is the furthest that noise has carried the level.
+        return self.leaves(swing, min(0.02 + 4 * self.noise[swing.first] / height, 0.3))
+
+    def _progress(self, swing: Swing) -> Floats:
+        y = self.y[swing.first : swing.last + 1]
+        return (y - y[0]) / (y[-1] - y[0])
+
+
+def by_x(data: Data) -> tuple[Floats, Floats]:
+    """In the order of x, with replicates at their mean."""
+    x, y = data.axis[data.order], data.y[data.order]
+    firsts = np.flatnonzero(np.diff(x, prepend=-np.inf))
+    return x[firsts], np.add.reduceat(y, firsts) / np.diff(firsts, append=len(x))
+
+
+def local_noise(y: Floats) -> Floats:
+    """The standard deviation around each point, from second differences."""
+    from scipy.ndimage import median_filter
+
+    bends = np.abs(np.pad(np.diff(y, 2), 1, "edge")) / _MEDIAN_SECOND_DIFFERENCE
+    return median_filter(bends, min(len(y) // 2 | 1, 31), mode="reflect")
+
+
+def outline(x: Floats, y: Floats) -> Outline:
+    from scipy.ndimage import median_filter, uniform_filter1d
+
+    noise = local_noise(y)
+    # Mirrored, so that a spike in the first or last point goes too.
+    plain = smooth = median_filter(y, 3 if len(y) < 100 else 5, mode="mirror")
+    width = 1
+    while (
+        _BEYOND_NOISE * noise.max() / width**0.5 > _SWING * np.ptp(smooth) and width < len(y) / 40
+    ):
+        width = 2 * width + 1
+        smooth = uniform_filter1d(plain, width, mode="nearest")
+    noise = noise / width**0.5
+    least = np.maximum(_SWING * np.ptp(smooth), _BEYOND_NOISE * noise)
+    return Outline(x, smooth, noise, width // 2, _swings(smooth, least))
+
+
+def _swings(y: Floats, least: Floats) -> list[Swing]:
+    """A turning point is an extreme from which the curve comes back by more than `least`."""
+    turns: list[int] = []
+    ways = [1.0, -1.0]
+    start = 0
+    while ways:
+        found = [(turn, way) for way in ways if (turn := _turn(way * y, least, start)) is not None]
+        if not found:
+            break
+        (_, start), way = min(found)
+        turns.append(start)
+        ways = [-way]
+    if turns:
+        turns.append(start + int((ways[0] * y[start:]).argmax()))
+    return [Swing(*pair) for pair in pairwise(turns)]
+
+
+def _turn(y: Floats, least: Floats, start: int) -> tuple[int, int] | None:
+    """Where y has first fallen far enough below its highest since `start`, and where that was."""
+    reach = 256
+    while True:
+        part = y[start : start + reach]
+        highest = np.maximum.accumulate(part)
+        fallen = highest - part > np.maximum.accumulate(least[start : start + reach])
+        if fallen.any():
+            seen = int(fallen.argmax())
+            return start + seen, start + int(part[:seen].argmax())
+        if start + reach >= len(y):
+            return None
+        reach *= 4

@@ -1,0 +1,67 @@
+"""A curve under analysis: its data, what the user has stated, and the fits that were tried."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+from peelfit._data import Data, prepare_data
+from peelfit._fitting.curves import fit
+from peelfit._fitting.rows import chosen_rows, excluded_indices
+from peelfit._models.exponentials import Exponentials
+from peelfit._options import OPTIONS
+from peelfit._problems.curve import CurveProblem
+from peelfit._report.rounding import format_number
+from peelfit._result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    x: Any
+    y: Any
+    model: Any
+    options: Mapping[str, Any] = field(default_factory=dict)  # of `fit`: stated, or decided since
+    unit: str = ""  # of x, for the messages
+
+    @classmethod
+    def of(cls, x: Any, y: Any, model: Any, options: Mapping[str, Any], unit: str = "") -> Self:
+        stated = {keyword: value for keyword, value in options.items() if value is not None}
+        return cls(x, y, Exponentials() if model is None else model, stated, unit)
+
+    @cached_property
+    def data(self) -> Data:
+        """The rows that are fitted."""
+        given = self.options
+        columns = {key: given.get(key) for key, option in OPTIONS.items() if option.kind.per_row}
+        data = prepare_data(self.x, self.y, given.get("sigma"), given.get("cov"), **columns)
+        exclude = excluded_indices(given.get("exclude", ()), data.given_rows)
+        return chosen_rows(data, given.get("range"), exclude)
+
+    @property
+    def is_exponential(self) -> bool:
+        return isinstance(self.model, Exponentials)
+
+    def states(self, *keywords: str) -> bool:
+        return not self.options.keys().isdisjoint(keywords)
+
+    def having(self, options: Mapping[str, Any]) -> Self:
+        """With more options settled. Those of `Exponentials` may stand among them."""
+        shape = {key: value for key, value in options.items() if key in _SHAPE}
+        others = {key: value for key, value in options.items() if key not in _SHAPE}
+        model = replace(self.model, **shape) if shape else self.model
+        return replace(self, model=model, options={**self.options, **others})
+
+    def fit(self) -> Result:
+        return fit(self.x, self.y, self.model, **self.options)
+
+    def at(self, x: float) -> str:
+        """A value of x, for a message."""
+        return f"{format_number(x, 4)} {self.unit}".rstrip()
+
+
+_SHAPE = frozenset(vars(Exponentials()))
+
+
+def problem_of(result: Result) -> CurveProblem:
+    assert isinstance(result._problem, CurveProblem)
+    return result._problem

@@ -1,0 +1,78 @@
+"""One reading of a curve, fitted, and the score by which readings are compared."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from peelfit._analysis.ends import resolution
+from peelfit._analysis.subject import Subject, problem_of
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._fitting.robust import penalised_misfit
+from peelfit._result import Result
+from peelfit._statistics.base import Noise
+
+# Rounded values are no likelier than their own step allows: 1 / sqrt(2 pi) of it, as a sigma.
+_ROUNDING = 0.4
+# A term that the data leave open is free to fit any few points, as in the choice of the model.
+_DOUBT_PENALTY = 6.0
+_DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "insignificant-component"}
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    subject: Subject
+    result: Result
+
+    @classmethod
+    def of(cls, subject: Subject) -> "Trial":
+        return cls(subject, subject.fit())
+
+    @classmethod
+    def if_possible(cls, subject: Subject) -> "Trial | None":
+        try:
+            return cls.of(subject)
+        except InputError:
+            return None
+
+    @property
+    def noise(self) -> Noise:
+        return problem_of(self.result).noise
+
+    @cached_property
+    def expected(self) -> Floats:
+        return problem_of(self.result).expected(self.result._solution.values)
+
+    @property
+    def is_doubtful(self) -> bool:
+        return not _DOUBTS.isdisjoint(each.code for each in self.result._cautions)
+
+    @cached_property
+    def score(self) -> float:
+        """The penalised -2 ln L. The lowest wins."""
+        return self.scored(None) + _DOUBT_PENALTY * self.is_doubtful
+
+    def scored(self, penalty: float | None) -> float:
+        """With another charge for each parameter, or None for the usual one."""
+        total = penalised_misfit(self.result, penalty) + rounding_charge(self.noise, self.expected)
+        return math.inf if math.isnan(total) else total
+
+    def lead_over(self, other: "Trial") -> float:
+        """In chi-square. With the noise estimated from few points, -2 ln L overstates it."""
+        return (other.score - self.score) * self.caution
+
+    @property
+    def caution(self) -> float:
+        noise = self.noise
+        return 1.0 if noise.absolute else max(self.result.dof or 0, 1) / len(noise.y)
+
+
+def rounding_charge(noise: Noise, expected: Floats) -> float:
+    """What a density gains over a probability, where it is narrower than the steps of y."""
+    if noise.nonnegative or noise.absolute:  # counts already have a probability
+        return 0.0
+    with np.errstate(all="ignore"):
+        sigma = noise.deviations(expected, noise.own(expected))
+        return 2 * float(np.log(np.maximum(_ROUNDING * resolution(noise.y) / sigma, 1)).sum())
