@@ -44,6 +44,17 @@ class Goodness(NamedTuple):
     p_value: float | None
     runs_p_value: float | None
     warnings: Sequence[FitWarning]
+    expected: Floats | None = None  # the fitted curve, which the review reuses
+
+
+class Rival(NamedTuple):
+    """A model with one more term than the chosen one, which the data therefore do not reject."""
+
+    problem: CurveProblem
+    solution: Solution
+    covariance: Floats
+    terms: Terms
+    gain: float  # over the chosen model, as chi-square
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,6 +83,7 @@ class FitRecord:
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
     _sampling: Sampling | None = None  # what x can show of those terms
+    _rivals: tuple[Rival, ...] = ()
     _cautions: tuple[FitWarning, ...]  # the warnings that cost nothing to find
     _goodness: Goodness | Callable[[], Goodness]  # deferred where it would slow a quick fit
     # Adds to the warnings so far those that take further fits, once somebody asks for them.

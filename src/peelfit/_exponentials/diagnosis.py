@@ -131,7 +131,7 @@ def count_unresolved(terms: Terms, sampling: Sampling, but: Collection[int] = ()
     every = [j for j in range(len(terms.rates)) if j not in but]
     vague = sum(terms.error_of(j, 0.0, 1.0) > abs(terms.rates[j]) for j in every)
     unseen = sum(d in (_TOO_FAST, _TOO_SLOW) for j in every for d in _doubts(terms, j, sampling))
-    merged = sum(fast in every and slow in every for fast, slow in _merged_pairs(terms))
+    merged = sum(fast in every and slow in every for fast, slow in merged_pairs(terms))
     return max(vague, unseen, merged)
 
 
@@ -172,7 +172,7 @@ def _check_order(terms: Terms) -> Iterator[FitWarning]:
             "The components are not in order of speed, since what you fixed or bounded keeps "
             f"its name. From fastest to slowest they are {_join([j + 1 for j in terms.order])}.",
         )
-    if pairs := _merged_pairs(terms):
+    if pairs := merged_pairs(terms):
         first, *others = (f"k{fast + 1} and k{slow + 1}" for fast, slow in pairs)
         yield FitWarning(
             "rates-unresolved",
@@ -181,7 +181,7 @@ def _check_order(terms: Terms) -> Iterator[FitWarning]:
         )
 
 
-def _merged_pairs(terms: Terms) -> list[tuple[int, int]]:
+def merged_pairs(terms: Terms) -> list[tuple[int, int]]:
     pairs = []
     for fast, slow in pairwise(terms.order):
         error = terms.error((terms.places[fast][1], 1.0), (terms.places[slow][1], -1.0))

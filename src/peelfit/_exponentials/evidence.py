@@ -32,10 +32,10 @@ class Evidence:
         return ratio if evident and dof > 0 else 1.0
 
     def log_loss(self, loss: float) -> float:
-        return math.log(max(loss, self._rounding, 1e-320))
+        return math.log(max(loss, self.rounding, 1e-320))
 
     @cached_property
-    def _rounding(self) -> float:
+    def rounding(self) -> float:
         """The residual sum that the storage of y explains. No model earns credit below it.
 
         Rounding to so many digits is largest where y is, so a fast component could fit it.

@@ -21,6 +21,7 @@ _UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two
 _ONE_SIDED_PENALTY = 2.0
 PATIENCE = 3  # successive n whose fits are all meaningless
 _CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
+_DIFFERENT = 0.25  # of the slowest rate
 _STRUCTURED = 4.0  # standard deviations of serial correlation
 _FEWEST_INDEPENDENT = 20  # points that a curve is worth, however smooth its residuals
 
@@ -37,12 +38,14 @@ class Trial(NamedTuple, Generic[Fit]):
     structure: float = 0.0  # serial correlation of its residuals, in standard deviations
     noise_excess: float = 1.0  # of its noisiest stretch over the mean, where weights are equal
     one_sided: int = 0  # of the unresolved rates, those that the data bound on one side
+    slowest: float = math.nan  # rate
 
 
 class Choice(NamedTuple, Generic[Fit]):
     fit: Fit
     candidates: tuple[Candidate, ...]
     warnings: list[FitWarning]
+    fuller: Sequence[tuple[Fit, float]] = ()  # each fit with one more term, and what it gains
 
 
 def choose_model(
@@ -88,7 +91,12 @@ def choose_model(
         )
         for trial, score in zip(trials, scores, strict=True)
     )
-    return Choice(chosen.fit, candidates, _check_runner_up(candidates))
+    fuller = [
+        (trial.fit, evidence.gain(chosen.loss, trial.loss, trial.dof) / excess)
+        for trial, score in zip(trials, scores, strict=True)
+        if 0 < chosen.dof - trial.dof <= 2 and trial.dof > 0 and score < math.inf
+    ]
+    return Choice(chosen.fit, candidates, _check_runner_up(candidates, trials, chosen), fuller)
 
 
 def _noise_to_beat(closest: Trial[Fit], points: int) -> float:
@@ -148,8 +156,21 @@ def _scores(
     return [(total - least) * unit if total > least else 0.0 for total in totals]
 
 
-def _check_runner_up(candidates: Sequence[Candidate]) -> list[FitWarning]:
-    others = [other for other in candidates if not other.chosen and other.score < _CLOSE]
+def _check_runner_up(
+    candidates: Sequence[Candidate], trials: Sequence[Trial[Fit]], chosen: Trial[Fit]
+) -> list[FitWarning]:
+    """A doubtful background or a vague further term is news only if it moves the answer."""
+
+    def differs(other: Trial[Fit]) -> bool:
+        if other.n == chosen.n:
+            return not math.isclose(other.slowest, chosen.slowest, rel_tol=_DIFFERENT)
+        return other.n < chosen.n or not (other.unresolved or other.grows)
+
+    others = [
+        candidate
+        for candidate, trial in zip(candidates, trials, strict=True)
+        if candidate.score < _CLOSE and trial is not chosen and differs(trial)
+    ]
     if not others:
         return []
     other = min(others, key=lambda candidate: candidate.score)

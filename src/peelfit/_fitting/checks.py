@@ -64,11 +64,13 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "The model misses something or the noise is correlated, so the errors are too small. "
             "Look at the plot, then try another model or a narrower range."
         )
+        if problem.noise.independent and not problem.noise.absolute:
+            message += ' For a filtered trace, fit with noise="correlated" (--noise correlated).'
         warnings.append(FitWarning("residual-structure", message))
     if not problem.noise.absolute and (excess := noise_excess(residuals)) > 1:
         message = (
             f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
-            "Equal weights then give wrong errors. Look for outliers, give sigma, or for counts "
+            "The errors are then wrong. Look for outliers, give sigma or weights, or for counts "
             "choose the poisson statistic."
         )
         warnings.append(FitWarning("uneven-noise", message))
@@ -84,7 +86,7 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "small. Quote profile intervals, or use a model that cannot go below zero."
         )
         warnings.append(FitWarning("at-bound", message))
-    return Goodness(p_value, runs_p_value, [*warnings, *check_data(problem.noise)])
+    return Goodness(p_value, runs_p_value, [*warnings, *check_data(problem.noise)], expected)
 
 
 def check_data(noise: Noise) -> Iterator[FitWarning]:

@@ -214,6 +214,16 @@ def _choose(solver: _Solver) -> Choice[_Solved]:
             )
             unresolved = count_unresolved(terms, _sampling(problem))
         grows = bool(rates.min() < 0)
-        return Trial(n, background, loss, solution.loss, dof, solved, grows, unresolved)
+        return Trial(
+            n,
+            background,
+            loss,
+            solution.loss,
+            dof,
+            solved,
+            grows,
+            unresolved,
+            slowest=float(rates.min()),
+        )
 
     return choose_model(attempt, orders, backgrounds, Evidence(solver.events, True))

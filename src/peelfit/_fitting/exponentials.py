@@ -35,6 +35,7 @@ from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_co
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
+from peelfit._record import Rival
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
@@ -75,6 +76,9 @@ def fit_exponentials(
         origin=_origin(problem),
         _terms=terms,
         _sampling=sampling,
+        _rivals=tuple(
+            _rival(solved, gain) for solved, gain in choice.fuller if not solved.overflowed
+        ),
         candidates=choice.candidates,
         **facts,
     )
@@ -134,8 +138,16 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
         unresolved=unresolved,
         structure=solved.structure,
         noise_excess=excess,
+        slowest=min(terms.rates),
         one_sided=unresolved - count_unresolved(terms, sampling, but=limits) if limits else 0,
     )
+
+
+def _rival(solved: Solved, gain: float) -> Rival:
+    problem, solution = solved.problem, solved.solution
+    covariance = curve_covariance(problem, solution)
+    terms = Terms(problem.parameters, solution.values, covariance)
+    return Rival(problem, solution, covariance, terms, gain)
 
 
 def _origin(problem: CurveProblem) -> float | None:

@@ -61,7 +61,7 @@ def summarize(
     noise = problem.noise
     objective = problem.objective(solution)
     examine = partial(check_residuals, problem, solution.values, objective)
-    return build_result(
+    result = build_result(
         problem,
         solution,
         covariance,
@@ -79,6 +79,9 @@ def summarize(
         _review=review,
         **facts,
     )
+    if result._terms is None:
+        _ = result.warnings  # for the same reason
+    return result
 
 
 def build_result(

@@ -3,7 +3,7 @@
 import math
 
 from peelfit._errors import FitWarning
-from peelfit._exponentials.diagnosis import one_sided
+from peelfit._exponentials.diagnosis import merged_pairs, one_sided
 from peelfit._record import FitRecord
 from peelfit._uncertainty.profile import profile_interval
 
@@ -16,13 +16,17 @@ def state_limits(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]
     terms, sampling = record._terms, record._sampling
     if terms is None or sampling is None or not found:
         return found
-    limits = " ".join(filter(None, (_limit(record, j) for j in one_sided(terms, sampling))))
-    if not limits:
+    stated = {j: limit for j in one_sided(terms, sampling) if (limit := _limit(record, j))}
+    if not stated:
         return found
+    limits = " ".join(stated.values())
+    # The huge error of such a rate overlaps its neighbour, which is no reason to drop the term.
+    if all(fast in stated or slow in stated for fast, slow in merged_pairs(terms)):
+        found = [warning for warning in found if warning.code != "rates-unresolved"]
     for place, warning in enumerate(found):
         if warning.code == _CODE:
-            stated = FitWarning(_CODE, f"{warning.message} {limits}")
-            return [*found[:place], stated, *found[place + 1 :]]
+            fuller = FitWarning(_CODE, f"{warning.message} {limits}")
+            return [*found[:place], fuller, *found[place + 1 :]]
     return [*found, FitWarning(_CODE, limits)]
 
 
