@@ -170,9 +170,39 @@ def test_errors_match_the_scatter_of_repeats(photons, background, binning):
     assert found.std(axis=0) == pytest.approx([1, 1], abs=0.3)
 
 
-def test_warns_of_the_bias_from_backgrounds_at_zero_and_the_remedies_work():
+@pytest.mark.parametrize("background", [0.05, 0.3])
+def test_faint_curves_with_a_fitted_background_have_no_bias(background):
+    results = [fit_counts(image(20, 10_000, background, seed)) for seed in range(6)]
+    assert all(each.shared.tied_background and not codes(each) for each in results)
+    assert "come from their sum" in str(results[0])
+    assert np.abs([pulls(each.shared) for each in results]).max() < 3
+    truth = {"k1": RATES[0], "k2": RATES[1], "c": 20 * background / len(T)}
+    truth |= dict(zip(("a1", "a2"), 10 / decays(RATES).sum(axis=1), strict=False))
+    for name, value in truth.items():
+        found = np.mean([np.nanmean(each.values[name]) for each in results])
+        assert found == pytest.approx(value, rel=0.1 if name == "c" else 0.03)
+    assert np.nansum(results[0].objective) == pytest.approx(results[0].shared.objective)
+
+
+def test_dark_counts_are_the_same_in_dim_and_bright_curves():
+    generator, photons = np.random.default_rng(9), np.repeat([3, 40], 20_000)[:, np.newaxis]
+    y = generator.poisson(photons * [0.15, 0.025] @ decays(RATES)[:2] + 0.05)
+    result = fit_counts(y)
+    assert result.shared.tied_background
+    assert np.nanmean(result.values["c"].reshape(2, -1), axis=1) == pytest.approx(0.05, rel=0.1)
+
+
+def test_backgrounds_that_follow_no_line_are_not_tied():
+    y = np.vstack([image(200, 3000, 0.0), image(100, 1000, 1.0)])
+    result = fit_counts(y)
+    assert (result.shared.from_sum, result.shared.tied_background) == (True, False)
+    assert np.abs(pulls(result.shared)).max() < 3
+    assert result.values["c"][3000:].mean() == pytest.approx(100 / len(T), rel=0.05)
+
+
+def test_warns_of_the_bias_from_backgrounds_at_a_bound_and_the_remedies_work():
     y = image(40, 4000)
-    biased = fit_counts(y)
+    biased = fit_counts(y, bounds={"c": (0, 100)})
     assert pulls(biased.shared)[1] > 5
     assert "shared-bias" in codes(biased)
     assert "the sum of the curves gives k1 = " in str(biased)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from peelfit._batch.appraisal import Outcome
 from peelfit._batch.checks import Finding, entry
 from peelfit._batch.hard import search_fully
+from peelfit._batch.launch import Launcher
+from peelfit._batch.mean_lifetime import add_mean_lifetime
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
 from peelfit._batch.tries import fit_curves
@@ -49,7 +51,7 @@ def fit_block(
     if len(chosen) == len(y) > 0:
         fits = _fit_chosen(plan, y, sigma, hidden, chosen)
     else:
-        values, errors = np.full((2, len(plan.names), len(y)), math.nan)
+        values, errors = np.full((2, len(plan.outputs), len(y)), math.nan)
         fits = Fits(values, errors, np.full(len(y), math.nan), status)
         if len(chosen):
             for whole, part in zip(fits, _fit_chosen(plan, y, sigma, hidden, chosen), strict=True):
@@ -60,7 +62,8 @@ def fit_block(
 def _fit_chosen(
     plan: Plan, y: NDArray[Any], sigma: NDArray[Any] | None, hidden: Flags | None, chosen: Indices
 ) -> Fits:
-    outcome = fit_curves(plan.layout, np.asarray(y), sigma, hidden, chosen)
+    kernels = Launcher(plan.layout, np.asarray(y), sigma, hidden)
+    outcome = fit_curves(kernels, chosen)
     values, errors = _state_at_origin(plan, outcome)
     status = _STATUSES[outcome.findings]
     fits = Fits(values, errors, outcome.objective, status)
@@ -79,7 +82,7 @@ def _fit_chosen(
     _flag_vague_rates(plan, fits)
     unfitted = np.flatnonzero(status >= Status.MASKED.value)
     values[:, unfitted] = errors[:, unfitted] = fits.objective[unfitted] = math.nan
-    return fits
+    return add_mean_lifetime(plan, kernels, chosen, fits) if plan.mean_lifetime else fits
 
 
 def _select(

@@ -36,6 +36,7 @@ class Frame:
             errors={name: self.map(a, f"{name}_error") for name, a in result.errors.items()},
             objective=self.map(result.objective, "objective"),
             status=self.map(result.status, "status"),
+            binning=None if result.binning is None else self.map(result.binning, "binning"),
         )
 
     def map(self, array: Any, name: str) -> Any:

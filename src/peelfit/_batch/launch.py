@@ -26,7 +26,7 @@ POOR = 2.0  # the loss for each degree of freedom that is too much for chance
 # The variance at which rounding takes over from noise, over the weighted sum of y**2.
 _ROUNDING_OF_DEVIANCE, _ROUNDING_OF_SQUARES = 1e-12, 1e-24
 # A start's background is at least this many counts, so that every count is possible.
-_LEAST_BACKGROUND = 1e-3
+LEAST_BACKGROUND = 1e-3
 
 
 class Condensed(NamedTuple):
@@ -58,6 +58,7 @@ class Launcher:
         self, layout: Layout, y: NDArray[Any], sigma: NDArray[Any] | None, hidden: Flags | None
     ) -> None:
         self.layout, self.task = layout, layout.task
+        self.y, self.hidden = y, hidden
         self.size = len(self.task.lower)
         weights: NDArray[Any] = np.ones((1, y.shape[1])) if hidden is None else ~hidden
         weighing = BY_COUNT if self.task.neyman else AS_GIVEN
@@ -114,7 +115,7 @@ class Launcher:
             table,
         )
         if task.poisson:
-            np.maximum(table[:, c], _LEAST_BACKGROUND, out=table[:, c])
+            np.maximum(table[:, c], LEAST_BACKGROUND, out=table[:, c])
         if (rise := self.layout.rise) is not None:
             shifts = rise.shift + rise.channel * outline.facts[members, DELAY]
             periods = np.rint(shifts / rise.period) if rise.period else 0
@@ -172,12 +173,13 @@ class Launcher:
         )
         return scores[:, : len(chosen)]
 
-    def invert(self, minima: Floats) -> Floats:
+    def invert(self, minima: Floats, free: Flags | None = None) -> Floats:
         """The inverse of each J'WJ, as a lower triangle with the curves on the last axis."""
         from peelfit._kernels.many.scoring import invert_curvatures
 
         inverses = _padded(minima.shape[1] - self.size - 1, len(minima))
-        invert_curvatures(minima, tuple(self.task.free.astype(float).tolist()), inverses)
+        free = self.task.free if free is None else free
+        invert_curvatures(minima, tuple(free.astype(float).tolist()), inverses)
         return inverses[:, : len(minima)]
 
     def _room(self, grid: Grid) -> Rows:

@@ -56,8 +56,9 @@ def fit_lazily(plan: BlockPlan, stack: Stack, fit: Callable[..., Fits] = fit_blo
     arrays = {"y": y}
     if stack.sigma is not None:
         arrays["sigma"] = da.moveaxis(stack.sigma, stack.axis, -1).rechunk(y.chunks)
-    if stack.mask is not None:
-        arrays["mask"] = da.asarray(stack.mask).rechunk(y.chunks[:-1])[..., np.newaxis]
+    for name, each in (("mask", stack.mask), ("radii", stack.radii)):
+        if each is not None:
+            arrays[name] = da.asarray(each).rechunk(y.chunks[:-1])[..., np.newaxis]
     chunks = y.chunks[:-1]
     depth = {axis: far for axis, far in enumerate(stack.reach) if far and len(chunks[axis]) > 1}
     if depth:
@@ -112,7 +113,9 @@ def _fit_inner(
         slice(margin, margin + sizes[index])
         for margin, sizes, index in zip(margins, chunks, place, strict=True)
     )
-    mask = given["mask"][..., 0] if "mask" in given else None
-    y, sigma, mask = Stack(given["y"], len(reach), given.get("sigma"), mask, reach).read(inner)
+    mask, radii = (given[name][..., 0] if name in given else None for name in ("mask", "radii"))
+    y, sigma, mask = Stack(given["y"], len(reach), given.get("sigma"), mask, reach, radii).read(
+        inner
+    )
     fits = fit_stack(plan, Stack(y, len(reach), sigma, mask, (0,) * len(reach)), 1, fit=fit)
     return np.stack([*fits.values, *fits.errors, fits.objective, fits.status], axis=-1)

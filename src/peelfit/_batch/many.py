@@ -1,12 +1,14 @@
 """`fit_many`: one model, fitted to every curve of an image or a stack."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from peelfit._batch.binning import USUAL_REACH
 from peelfit._batch.block import fit_block
 from peelfit._batch.cluster import fit_on_cluster
 from peelfit._batch.labelled import Arrays, strip_labels
@@ -19,7 +21,7 @@ from peelfit._batch.stack import Stack, open_stack
 from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.response import Response
-from peelfit._parameters import Bounds
+from peelfit._parameters import Bounds, finite_number
 from peelfit._scales import Scale
 from peelfit._units import converting_units
 
@@ -40,6 +42,8 @@ def fit_many(
     mask: ArrayLike | None = None,
     threshold: float | None = None,
     binning: int | Sequence[int] = 0,
+    bin_until: float | None = None,
+    mean_lifetime: bool = False,
     threads: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -76,6 +80,12 @@ def fit_many(
     binning
         Add to each curve its neighbours up to this many steps away, along all other axes or along
         each: 1 sums 3 x 3 pixels. The result keeps its shape.
+    bin_until
+        Bin adaptively: each curve takes in just enough neighbours for its sum to reach this many
+        counts. `binning` is then the most on each side, 5 if it is left out.
+    mean_lifetime
+        Add ``mean_lifetime``, which is weighted by amplitude, to the values and errors. It stays
+        sound where a curve is too faint to resolve its components.
     threads
         None uses every core that the process may.
     scheduler
@@ -97,6 +107,8 @@ def fit_many(
     arrays = arrays._replace(t=Scale.of([arrays.t], "t").numbers(arrays.t, "t"))
     if not isinstance(shared, bool | np.bool_):
         raise InputError(f"shared must be True, for all the rates, or False, not {shared!r:.40}")
+    if bin_until is not None and not np.any(binning):
+        binning = USUAL_REACH
     stack, shared_sigma = open_curves(arrays, binning, scheduler)
     plan = make_plan(
         arrays.t,
@@ -109,11 +121,15 @@ def fit_many(
         threshold=threshold,
         sample=None if irf is None or is_lazy(stack.y) else stack.sum_sample(),
     )
+    plan = replace(plan, mean_lifetime=bool(mean_lifetime))
+    if bin_until is not None:
+        stack = stack.binned_until(finite_number(bin_until, "bin_until"))
     last_pass = partial(fit_blocks, plan, stack, threads, scheduler)
     if shared:
         result = fit_globally(plan, stack, threads, progress, last_pass)
     else:
         result = plan.result(last_pass(progress, fit_block))
+    result = replace(result, binning=stack.radii)
     return result if frame is None else frame.label(result)
 
 

@@ -1,6 +1,6 @@
 """The maps of a fit by name, with the lifetimes that follow from its rates."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ from peelfit._batch.result import BatchResult
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._models.exponentials import fewest_components, parameter_names
+
+_MEAN_ERROR = "mean_lifetime_error"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,9 @@ class Maps(Mapping[str, NDArray[Any]]):
         for name in result.values:
             stored |= {name: result.values[name], f"{name}_error": result.errors[name]}
         stored |= {"objective": result.objective, "status": result.status, "intensity": intensity}
+        if _MEAN_ERROR in stored:  # maps that are newer than format 1 come last
+            stored[_MEAN_ERROR] = stored.pop(_MEAN_ERROR)
+        stored |= {} if result.binning is None else {"binning": result.binning}
         return cls(stored, fewest_components(result.values))
 
     @property
@@ -54,30 +59,30 @@ class Maps(Mapping[str, NDArray[Any]]):
         if name not in self:
             raise KeyError(name)
         with np.errstate(all="ignore"):
-            if name == "mean_lifetime":
-                return self._mean_lifetime()
             rate = name.replace("lifetime", "k")
             if name.endswith("_error"):
                 return np.asarray(self.stored[rate] / self.stored[rate.removesuffix("_error")] ** 2)
             return np.asarray(1 / self.stored[rate])
 
-    def _mean_lifetime(self) -> Floats:
-        area, amplitude = np.zeros(self.shape), np.zeros(self.shape)
-        for number in range(1, self.components + 1):
-            area += self[f"a{number}"] / self[f"k{number}"]
-            amplitude += self[f"a{number}"]
-        return np.divide(area, amplitude, out=area)
 
-
-def check_map_name(name: str | None, components: int, background: bool, shift: bool) -> None:
+def check_map_name(
+    name: str | None, components: int, background: bool, shift: bool, adaptive: bool
+) -> None:
     """Refuse, before the fit, the name of a map that it will not give."""
     parameters = (*parameter_names(components, background), *["shift"] * shift)
     stored = [f"{each}{end}" for each in parameters for end in ("", "_error")]
-    names = map_names(components, [*stored, "objective", "status", "intensity"])
+    stored += [
+        "objective",
+        "status",
+        "intensity",
+        *["mean_lifetime", _MEAN_ERROR] * (components > 1),
+    ]
+    names = map_names(components, stored + ["binning"] * adaptive)
     if name is not None and name not in names:
         raise InputError(f"there will be no map {name!r}: choose from {', '.join(names)}")
 
 
-def map_names(components: int, stored: Iterable[str]) -> list[str]:
+def map_names(components: int, stored: Collection[str]) -> list[str]:
     lifetimes = [f"lifetime{i + 1}{end}" for i in range(components) for end in ("", "_error")]
-    return [*["mean_lifetime"] * (components > 1), *lifetimes, *stored]
+    first = [name for name in stored if name == "mean_lifetime"]
+    return [*first, *lifetimes, *(name for name in stored if name not in first)]

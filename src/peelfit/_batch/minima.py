@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from peelfit._batch.launch import Condensed, Launcher
-from peelfit._batch.layout import Layout
+from peelfit._batch.layout import Layout, Task
 from peelfit._data import Floats, Indices
 from peelfit._kernels.many.layout import Goal
 
@@ -14,20 +14,18 @@ TOLERANCE = 1e-3
 LOOSE_TOLERANCE = 0.03
 _ROUGH_TOLERANCE = 0.5  # enough to find the step of the response that holds the shift
 _NEAR_KNOT = 2.0  # the rise in loss within which the loss may dip again beyond a knot
-# So small a change of the rates moves the errors by under 0.1%. The points' pass checks it.
-_STRIDE = 0.0
 _STEPS, _HOPS = 60, 40
 _INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
 
 
+def goal_for(task: Task, curves: Condensed) -> Goal:
+    ceiling = 1.0 if task.absolute else math.inf
+    return Goal(TOLERANCE, LOOSE_TOLERANCE, _STEPS, float(curves.dof(task)), ceiling)
+
+
 def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Floats) -> Floats:
     """The table that `Launcher.descend` gives."""
-    task, layout = kernels.task, kernels.layout
-    dof = curves.dof(task)
-    stride = 0.0 if curves.grid is layout.points else _STRIDE
-    goal = Goal(
-        TOLERANCE, LOOSE_TOLERANCE, stride, _STEPS, float(dof), 1.0 if task.absolute else math.inf
-    )
+    layout, goal = kernels.layout, goal_for(kernels.task, curves)
     if not _has_knots(layout):
         return kernels.descend(curves, members, starts, goal, layout.bounds)
     rough = goal._replace(tolerance=_ROUGH_TOLERANCE)
@@ -38,7 +36,7 @@ def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Flo
 def evaluate(kernels: Launcher, curves: Condensed, members: Indices, values: Floats) -> Floats:
     """The same table, where the values stand."""
     return kernels.descend(
-        curves, members, values, Goal(0.0, 0.0, 0.0, 0, 1.0, 1.0), kernels.layout.bounds
+        curves, members, values, Goal(0.0, 0.0, 0, 1.0, 1.0), kernels.layout.bounds
     )
 
 

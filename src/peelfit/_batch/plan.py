@@ -46,14 +46,20 @@ class Plan:
     parameters: Parameters
     threshold: float | None
     layout: Layout
+    mean_lifetime: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.parameters.names
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the values that each curve gets."""
+        return (*self.names, *["mean_lifetime"] * self.mean_lifetime)
+
+    @property
     def sizes(self) -> tuple[int, int]:
-        return len(self.names), len(self.names)
+        return len(self.outputs), len(self.outputs)
 
     @property
     def poisson(self) -> bool:
@@ -69,8 +75,8 @@ class Plan:
 
     def result(self, fits: Fits) -> BatchResult:
         return BatchResult(
-            values={name: fits.values[i, ...] for i, name in enumerate(self.names)},
-            errors={name: fits.errors[i, ...] for i, name in enumerate(self.names)},
+            values={name: fits.values[i, ...] for i, name in enumerate(self.outputs)},
+            errors={name: fits.errors[i, ...] for i, name in enumerate(self.outputs)},
             objective=fits.objective,
             status=fits.status,
             dof=self.layout.task.dof,

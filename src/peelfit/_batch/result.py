@@ -100,6 +100,11 @@ class Shared:
         How many took part.
     converged, warnings
         As for a single fit.
+    from_sum
+        Whether the values are those of the curves' sum, since each alone is too faint to
+        measure its background.
+    tied_background
+        Whether the backgrounds then follow one line in the curves' counts.
     """
 
     values: Mapping[str, float]
@@ -110,11 +115,18 @@ class Shared:
     curves: int
     converged: bool
     warnings: tuple[FitWarning, ...]
+    from_sum: bool = False
+    tied_background: bool = False
+
+    @property
+    def _note(self) -> tuple[str, ...]:
+        tied = ", and their backgrounds from one line in their counts" * self.tied_background
+        return (f"The curves are faint, so these come from their sum{tied}.",) * self.from_sum
 
     def __str__(self) -> str:
         lines = [f"{name} = {with_error(v, self.errors[name])}" for name, v in self.values.items()]
         cautions = [f"{warning.code}: {warning.message}" for warning in self.warnings]
-        return "\n".join([f"Shared by {self.curves:,}: {', '.join(lines)}", *cautions])
+        return "\n".join([f"Shared by {self.curves:,}: {', '.join(lines)}", *self._note, *cautions])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -137,6 +149,8 @@ class BatchResult:
         What was fitted, and how it was scored.
     shared
         The rates of a global fit as numbers, with its warnings. Otherwise None.
+    binning
+        With `bin_until`, the neighbours on each side that each curve took in. Otherwise None.
     """
 
     values: Mapping[str, Floats]
@@ -148,9 +162,16 @@ class BatchResult:
     model: str
     statistic: str
     shared: Shared | None = None
+    binning: NDArray[np.uint8] | None = None
 
     def __post_init__(self) -> None:
-        for array in (*self.values.values(), *self.errors.values(), self.objective, self.status):
+        for array in (
+            *self.values.values(),
+            *self.errors.values(),
+            self.objective,
+            self.status,
+            self.binning,
+        ):
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
         for name in ("values", "errors"):
@@ -179,6 +200,7 @@ class BatchResult:
         xarray = import_extra("xarray", "cluster")
         errors = {f"{name}_error": array for name, array in self.errors.items()}
         maps = {**self.values, **errors, "objective": self.objective, "status": self.status}
+        maps |= {} if self.binning is None else {"binning": self.binning}
         facts = {"model": self.model, "statistic": self.statistic, "dof": self.dof}
         facts |= {} if self.origin is None else {"origin": self.origin}
         arrays = {name: xarray.DataArray(array, name=name) for name, array in maps.items()}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.binning import bin_neighbours
+from peelfit._batch.binning import Radii, bin_neighbours, choose_radii, count_overlap
 from peelfit._batch.paging import release_pages
 from peelfit._data import Flags
 from peelfit._errors import InputError
@@ -19,6 +19,7 @@ Box: TypeAlias = tuple[slice, ...]  # over the axes other than time
 Block: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None, Flags | None]  # y, sigma, mask
 
 _SAMPLE_ROWS, _SAMPLE_ROW = 16, 64
+_POINTS_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Stack:
     sigma: Any | None  # shaped like y
     mask: Flags | None
     reach: tuple[int, ...]  # of the binning, along each other axis
+    radii: Radii | None = None  # that each curve's binning is limited to
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,8 +62,35 @@ class Stack:
                 for part, around in zip(box, wide, strict=True)
             )
             mask = None if self.mask is None else self.mask[wide]
-            y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner)
+            radii = None if self.radii is None else self.radii[box]
+            y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner, radii)
         return y, sigma, None if self.mask is None else np.asarray(self.mask[box])
+
+    def binned_until(self, wanted: float) -> "Stack":
+        """The same, but each curve takes in only the neighbours that bring its sum to `wanted`."""
+        if max(self.reach, default=0) > np.iinfo(np.uint8).max:
+            raise InputError("with bin_until, binning can be 255 at most")
+        return replace(self, radii=choose_radii(self._counts(), self.reach, wanted))
+
+    def overlap(self) -> float:
+        """How many binned curves each point is part of."""
+        if self.radii is not None:
+            return count_overlap(self._counts(), self.reach, self.radii)
+        sides = zip(self.reach, self.shape, strict=True)
+        return math.prod(min(2 * far + 1, size) for far, size in sides)
+
+    def _counts(self) -> NDArray[np.float64]:
+        """The sum of each curve, or NaN for one that is added to no other."""
+        counts = np.empty(self.shape)
+        with np.errstate(all="ignore"):
+            if hasattr(self.y, "map_blocks"):  # Dask, for which any part of a chunk costs the whole
+                counts[...] = self.y.map_blocks(_with_nan, dtype=float).sum(axis=self.axis)
+            else:
+                for box in self.boxes(max(_POINTS_AT_ONCE // self.y.shape[self.axis], 1)):
+                    counts[box] = _with_nan(self._slice(self.y, box)).sum(axis=-1)
+                    self.release()
+        wanted = np.isfinite(counts) & (True if self.mask is None else np.asarray(self.mask))
+        return np.where(wanted, counts, math.nan)
 
     def sum_sample(self) -> NDArray[np.float64]:
         """The sum of some short rows of curves, spread evenly over those that the mask leaves."""
@@ -75,7 +104,7 @@ class Stack:
             box = tuple(
                 slice(first, first + side) for first, side in zip(corner, sides, strict=False)
             )
-            curves = np.ma.filled(self._slice(self.y, box).astype(np.float64), math.nan)
+            curves = _with_nan(self._slice(self.y, box))
             curves = curves.reshape(-1, len(total))
             with np.errstate(all="ignore"):
                 total += curves[np.isfinite(curves).all(axis=1)].sum(axis=0)
@@ -89,6 +118,11 @@ class Stack:
         part = array[(*box[: self.axis], slice(None), *box[self.axis :])]
         part = part if np.ma.is_masked(part) else np.asarray(part)
         return np.moveaxis(part, self.axis, -1)
+
+
+def _with_nan(points: NDArray[Any]) -> NDArray[np.float64]:
+    """At the masked points."""
+    return np.asarray(np.ma.filled(points.astype(np.float64), math.nan))
 
 
 def open_stack(

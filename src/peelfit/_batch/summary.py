@@ -21,6 +21,7 @@ from peelfit._report.rounding import format_number, with_error
 from peelfit._wording import counted
 
 _MOST_LISTED = 100  # curves of a table that are printed one by one
+_VAGUE_MEAN = 0.5  # the relative error from which a mean lifetime is not shown
 _PERCENTILES = (50, 5, 95)
 
 
@@ -46,6 +47,13 @@ class Summary:
         """The curves whose numbers the data determine."""
         return np.asarray(self.result.status <= Status.AT_BOUND.value)
 
+    def _sound_in(self, name: str) -> Flags:
+        """The mean lifetime may be determined where the components are not."""
+        if not name.startswith("mean_lifetime"):
+            return self.sound
+        sharp = self.maps["mean_lifetime_error"] < _VAGUE_MEAN * self.maps["mean_lifetime"]
+        return np.asarray(self.sound | (sharp & (self.result.status == Status.UNDETERMINED.value)))
+
     @property
     def converged(self) -> bool:
         """Whether any curve did. In an image there are always some that cannot."""
@@ -54,7 +62,7 @@ class Summary:
     @cached_property
     def spreads(self) -> dict[str, Spread]:
         names = [name for name in self.maps if not name.endswith(("_error", "status"))]
-        return {name: self._spread(name) for name in names} if self.sound.any() else {}
+        return {name: self._spread(name) for name in names if self._sound_in(name).any()}
 
     def blocks(self) -> list[Block]:
         blocks: list[Block] = [
@@ -107,7 +115,7 @@ class Summary:
             label=self._label(name).replace("_", " "),
             values=self.maps[name],
             errors=self.maps.get(f"{name}_error"),
-            sound=self.sound,
+            sound=self._sound_in(name),
             fitted=np.asarray(self.result.status < Status.MASKED.value),
             intensity=self.maps["intensity"],
             dims=dims,
@@ -126,6 +134,7 @@ class Summary:
         result, unit = self.result, self.labels.x_unit
         yield "Data", counted(result.status.size, "curve")
         yield from (("", note) for note in self.labels.notes)
+        yield from (("", note) for note in (result.shared._note if result.shared else ()))
         yield "Model", f"y = {result.model}"
         if result.origin is not None:
             at = f"{result.origin:.15g} {unit}".rstrip()
@@ -167,10 +176,16 @@ class Summary:
             if name.replace("lifetime", "k") not in shared
         ]
         caption = f"Over the {counted(int(self.sound.sum()), 'curve')} with status 0 or 1"
+        if "mean_lifetime" in self.spreads and (
+            more := int((self._sound_in("mean_lifetime") & ~self.sound).sum())
+        ):
+            caption += f", and for the mean lifetime {more:,} more in which only that is determined"
         return Table(("map", "median", "5%", "95%", "median error"), rows, "<>>>>", caption)
 
     def _each_curve(self) -> Table:
-        shown = [name.replace("k", "lifetime") for name in self.result.values]
+        shown = [
+            name.replace("k", "lifetime") for name in self.result.values if name != "mean_lifetime"
+        ]
         columns = [(self.maps[name], self.maps[f"{name}_error"]) for name in shown]
         rows = [
             (
@@ -190,7 +205,7 @@ class Summary:
         return Spread(median, low, high, error)
 
     def _percentiles(self, name: str, levels: tuple[int, ...]) -> list[float]:
-        values = self.maps[name][self.sound]
+        values = self.maps[name][self._sound_in(name)]
         values = values[np.isfinite(values)]
         if not len(values):
             return [math.nan] * len(levels)

@@ -101,12 +101,19 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
 
 
 def check_counts(
-    survey: Survey, rates: int, *, mask: Any, threshold: float | None, binning: Any
+    survey: Survey,
+    rates: int,
+    *,
+    mask: Any,
+    threshold: float | None,
+    binning: Any,
+    bin_until: float | None,
 ) -> Iterator[FitWarning]:
     """Each free rate needs about ten times more counts, and hopeless curves take the longest."""
     if not survey.counts or rates < 1:
         return
     sums, _ = open_stack(survey.intensity[..., np.newaxis], 1, -1, None, mask, binning)
+    sums = sums if bin_until is None else sums.binned_until(bin_until)
     binned, _, wanted = sums.read(tuple(slice(0, size) for size in sums.shape))
     totals = binned.ravel() if wanted is None else binned.ravel()[wanted.ravel()]
     totals = totals[(totals > 0) & (totals >= (threshold or 0))]
@@ -114,8 +121,9 @@ def check_counts(
         yield FitWarning(
             "faint-curves",
             f"Half of the curves to be fitted have at most {counted(math.ceil(usual), 'count')}, "
-            f"too few for {counted(rates, 'lifetime')}. Add neighbours with --binning, skip the "
-            "dark with --threshold, or fit one set of lifetimes with --shared.",
+            f"too few for {counted(rates, 'lifetime')}. Add neighbours with --binning or "
+            "--bin-until, skip the dark with --threshold, or fit one set of lifetimes with "
+            "--shared.",
         )
 
 

@@ -1,16 +1,14 @@
 """A first try for every curve, and further ones from other starts where they could matter."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peelfit._batch import checks
 from peelfit._batch.appraisal import Outcome, appraise, dips_below
 from peelfit._batch.checks import Finding
 from peelfit._batch.launch import Condensed, Launcher
-from peelfit._batch.layout import Layout, Try
+from peelfit._batch.layout import Try
 from peelfit._batch.minima import minimize
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many.layout import FAULT, LEVEL, LOSS, MEAN, MISFIT, PRESENT
@@ -27,19 +25,12 @@ _TOUCHING = 3  # times what is added to a point
 _NEGLIGIBLE = 0.005  # of the deviance
 
 
-def fit_curves(
-    layout: Layout,
-    y: NDArray[Any],
-    sigma: NDArray[Any] | None,
-    hidden: Flags | None,
-    chosen: Indices,
-) -> Outcome:
-    """The outcome for the `chosen` rows of `y`, less their `hidden` points."""
-    kernels = Launcher(layout, y, sigma, hidden)
+def fit_curves(kernels: Launcher, chosen: Indices) -> Outcome:
+    """The outcome for the `chosen` curves of a block."""
     with np.errstate(all="ignore"):  # a curve may overflow, and is then left to the full search
         outcome = _try_each_start(kernels, chosen)
-        if layout.task.poisson:
-            _finish_at_zero(kernels, y, hidden, chosen, outcome)
+        if kernels.task.poisson:
+            _finish_at_zero(kernels, chosen, outcome)
     return outcome
 
 
@@ -131,14 +122,12 @@ def _flag_noise(
     return flat
 
 
-def _finish_at_zero(
-    kernels: Launcher, y: NDArray[Any], hidden: Flags | None, chosen: Indices, outcome: Outcome
-) -> None:
+def _finish_at_zero(kernels: Launcher, chosen: Indices, outcome: Outcome) -> None:
     """Finish sparse counts whose best curve touches zero, where the steps jam.
 
     A trace of a count in every bin is a logarithmic barrier, which keeps the minimum just clear.
     """
-    layout, size = kernels.layout, kernels.size
+    layout, size, y, hidden = kernels.layout, kernels.size, kernels.y, kernels.hidden
     # With every rate fixed, only the huge weight of such a bin can make a curve undetermined.
     hopeless = outcome.has(Finding.UNDETERMINED) & layout.task.free[layout.task.rates].any()
     jammed = np.flatnonzero(

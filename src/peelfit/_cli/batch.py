@@ -43,7 +43,7 @@ class _Job:
     curves: Curves
     model: Exponentials
     settings: dict[str, Any]  # those that `fit` and `fit_many` share
-    selection: dict[str, Any]  # mask, threshold and binning
+    selection: dict[str, Any]  # the mask, the threshold and the binning
     labels: Labels
     survey: Survey
     warnings: tuple[FitWarning, ...]
@@ -113,13 +113,20 @@ def command(
             output=wanted.outputs,
             show=wanted.show,
             binning=choice.binning,
+            bin_until=choice.bin_until,
             shared=shared,
             scheduler=scheduler,
         )
     elif model.n is None:
         raise InputError("give the number of components with -n. To have it chosen, try --sum")
     else:
-        check_map_name(wanted.show, model.n, model.background is not False, instrument.given)
+        check_map_name(
+            wanted.show,
+            model.n,
+            model.background is not False,
+            instrument.given,
+            choice.bin_until is not None,
+        )
     curves = source.open(files, reading)
     name, times, part = curves.source, curves.times, curves.recording.part
     selection, choice_notes = choice.select(curves)
@@ -143,7 +150,8 @@ def command(
 def _refuse_for_sum(**options: Any) -> None:
     for name, value in options.items():
         if value:
-            raise InputError(f"--{name} is for maps, but --sum makes one fit: leave out either")
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} is for maps, but --sum makes one fit: leave out either")
 
 
 def _fit_each(job: _Job, **running: Any) -> Summary:
@@ -160,7 +168,14 @@ def _fit_each(job: _Job, **running: Any) -> Summary:
             tell(f"peelfit: warning: {warning}")
     started = time.perf_counter()
     with showing_progress() as progress:
-        result = fit_many(job.curves.t, job.curves.y, job.model, progress=progress, **options)
+        result = fit_many(
+            job.curves.t,
+            job.curves.y,
+            job.model,
+            progress=progress,
+            mean_lifetime=job.model.n != 1,
+            **options,
+        )
     unweighted = not STATISTICS[options["statistic"]].counts and options["sigma"] is None
     voxels = job.curves.recording.geometry is not None  # MRI stores any signal as whole numbers
     if unweighted and job.survey.counts and not voxels:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 from numpy.typing import NDArray
 
+from peelfit._batch.binning import USUAL_REACH
 from peelfit._cli.options import bundled
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
@@ -25,30 +26,37 @@ class Choice:
     mask: str | None = None
     threshold: float | None = None
     binning: tuple[int, ...] | None = None
+    bin_until: float | None = None
 
     def select(self, curves: Curves) -> tuple[dict[str, Any], tuple[str, ...]]:
         """The arguments for `fit_many`, and sentences that say what they do."""
         mask = None if self.mask is None else _read_mask(self.mask, curves)
         reach = self._reach(curves)
         arguments = {"mask": mask, "threshold": self.threshold, "binning": reach or 0}
-        return arguments, tuple(self._describe(reach))
+        return arguments | {"bin_until": self.bin_until}, tuple(self._describe(reach))
 
     def _reach(self, curves: Curves) -> tuple[int, ...]:
         """One number is for the axes of space: channels and frames are kept apart."""
-        count = curves.y.ndim - 1
-        if self.binning is None or len(self.binning) > 1:
-            return self.binning or (0,) * count
+        count, binning = curves.y.ndim - 1, self.binning
+        if self.bin_until is not None and not any(binning or ()):
+            binning = (USUAL_REACH,)
+        if binning is None or len(binning) > 1:
+            return binning or (0,) * count
         spatial = [dim.lower() not in _NOT_SPACE for dim in curves.dims] or [True] * count
-        if self.binning[0] and not any(spatial):
-            raise InputError("--binning adds up the neighbours in an image, and this is none")
-        return tuple(self.binning[0] * each for each in spatial)
+        if binning[0] and not any(spatial):
+            flag = "--binning" if self.bin_until is None else "--bin-until"
+            raise InputError(f"{flag} adds up the neighbours in an image, and this is none")
+        return tuple(binning[0] * each for each in spatial)
 
     def _describe(self, reach: tuple[int, ...]) -> Iterator[str]:
         if self.mask is not None:
             yield f"Only curves where {self.mask} is not 0 are used."
         if any(reach):
             sides = " x ".join(str(2 * far + 1) for far in reach)
-            yield f"Each curve is the sum of the {sides} around it."
+            if self.bin_until is None:
+                yield f"Each curve is the sum of the {sides} around it."
+            else:
+                yield f"Each curve takes in up to {sides} neighbours, to sum to {self.bin_until:g}."
         if self.threshold is not None:
             yield f"Curves that sum to less than {self.threshold:g} are left out."
 
@@ -87,5 +95,11 @@ choice_options = bundled(
         metavar="N",
         callback=_parse_binning,
         help="Add the N neighbours on each side: 1 sums 3 x 3 pixels. N,N,N is for each axis.",
+    ),
+    click.option(
+        "--bin-until",
+        type=float,
+        metavar="SUM",
+        help=f"Add neighbours until a curve has this sum: at most --binning, or {USUAL_REACH}.",
     ),
 )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from peelfit._batch.mean_lifetime import mean_and_slopes
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
 from peelfit._batch.shared.curves import own_places, profile, screen, shared_places, tabulate
@@ -33,10 +34,11 @@ def fit_amplitudes(
     mask: Flags | None = None,
 ) -> Fits:
     """With the verdict bound, this takes the place of `fit_block`."""
-    (curves, status), count = screen(plan, y, sigma, mask), len(plan.names)
+    (curves, status), count = screen(plan, y, sigma, mask), len(plan.outputs)
     numbers = np.full((2 * count + 1, len(status)), math.nan)
     if len(chosen := np.flatnonzero(status == Status.OK.value)):
         basis = tabulate(plan, np.array([*verdict.shared.values.values()]))
+        basis = basis if verdict.tie is None else verdict.tie.apply(basis)
         found = profile(curves, basis)
         values, errors = _state(verdict, plan, basis, found)
         objective = found.scalars[PEARSON if plan.layout.task.pearson else LOSS]
@@ -53,12 +55,14 @@ def _state(verdict: Verdict, plan: Plan, basis: Basis, found: Profiles) -> tuple
     """Values and errors at the origin. An amplitude inherits the errors of what it follows."""
     shared, n, lead = verdict.shared, plan.curve.n, plan.layout.task.lead
     common, own = shared_places(plan), own_places(plan)
-    values, errors = np.empty((2, len(plan.names), len(found.scalars[LOSS])))
+    values, errors = np.empty((2, len(plan.outputs), len(found.scalars[LOSS])))
     values[common] = np.array([*shared.values.values()])[:, np.newaxis]
     errors[common] = np.array([*shared.errors.values()])[:, np.newaxis]
     amplitudes, responses = found.amplitudes, found.responses[: len(common)]
     if basis.poisson and basis.lower[-1] == 0:
         amplitudes[-1, has_no_background(amplitudes, basis)] = 0.0
+    if plan.mean_lifetime:
+        values[-1], errors[-1] = _mean_lifetime(verdict, plan, found)
     for i in range(n):
         responses[i, i] += lead * amplitudes[i]
     with np.errstate(all="ignore"):
@@ -68,8 +72,26 @@ def _state(verdict: Verdict, plan: Plan, basis: Basis, found: Profiles) -> tuple
         growth = np.exp(np.append(values[common[:n], 0] * lead, 0.0))[:, np.newaxis]
         deviations = np.where(np.isnan(variances), math.inf, np.sqrt(np.abs(variances)) * growth)
         values[own], errors[own] = (amplitudes * growth)[: len(own)], deviations[: len(own)]
-    errors[~plan.parameters.free] = 0.0
+    if verdict.tie is not None:
+        values[own[-1]], errors[own[-1]] = verdict.tie.backgrounds(basis, found)
+    errors[np.flatnonzero(~plan.parameters.free)] = 0.0
     return values, errors
+
+
+@np.errstate(all="ignore")
+def _mean_lifetime(verdict: Verdict, plan: Plan, found: Profiles) -> tuple[Floats, Floats]:
+    """The error is that of the curve's own amplitudes, and what follows from the shared values."""
+    shared, task = verdict.shared, plan.layout.task
+    n, values = task.n, np.empty((2 * task.n, found.amplitudes.shape[1]))
+    values[task.amplitudes] = found.amplitudes[:n]
+    values[task.rates] = np.array([*shared.values.values()])[:n, np.newaxis]
+    mean, slopes = mean_and_slopes(values, task.lead)
+    own = slopes[task.amplitudes]
+    common = (found.responses[: len(shared.values), :n] * own).sum(axis=1)
+    common[:n] += slopes[task.rates]
+    variance = np.einsum("ic,ijc,jc->c", own, found.covariance[:n, :n], own) * verdict.variance
+    variance += np.einsum("ic,ij,jc->c", common, shared.covariance, common)
+    return mean, np.where(variance >= 0, np.sqrt(variance), mean * math.inf)
 
 
 def _statuses(plan: Plan, found: Profiles, values: Floats, variance: float) -> NDArray[np.uint8]:
@@ -89,5 +111,7 @@ def _statuses(plan: Plan, found: Profiles, values: Floats, variance: float) -> N
         faint = found.amplitudes**2 < _SIGNIFICANT**2 * variance * found.variances
     status[faint[:-1].all(axis=0) | np.isinf(found.variances).any(axis=0)] = Status.UNDETERMINED
     status[found.scalars[UNFINISHED] > 0] = Status.NOT_CONVERGED
-    status[(found.scalars[IMPOSSIBLE] > 0) | ~np.isfinite(values).all(axis=0)] = Status.INVALID
+    status[
+        (found.scalars[IMPOSSIBLE] > 0) | ~np.isfinite(values[: len(plan.names)]).all(axis=0)
+    ] = Status.INVALID
     return status

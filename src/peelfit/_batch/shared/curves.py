@@ -118,7 +118,7 @@ def profile(curves: Curves, basis: Basis) -> Profiles:
 
     count, size = len(curves.y), len(basis.lower)
     vector, matrix, padded = (size,), (size, size), -(-count // WIDTH) * WIDTH
-    shapes = (IMPOSSIBLE + 1,), vector, vector, matrix, vector, matrix, matrix
+    shapes = (IMPOSSIBLE + 1,), vector, matrix, matrix, vector, matrix, matrix
     out = Profiles(*(np.empty((*shape, padded)) for shape in shapes))
     room = Room(*(empty_lanes(len(basis.columns)) for _ in Room._fields))
     profile_curves(curves.y, curves.weights, basis, room, out)

@@ -1,6 +1,5 @@
 """The steps of a global fit."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,11 +10,12 @@ from peelfit._batch.plan import Plan
 from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.running import Progress
 from peelfit._batch.shared.amplitudes import fit_amplitudes
+from peelfit._batch.shared.background import prefers_sum
 from peelfit._batch.shared.curves import count_own
 from peelfit._batch.shared.passes import Passes
 from peelfit._batch.shared.pools import shrink_stack
 from peelfit._batch.shared.search import find_shared
-from peelfit._batch.shared.verdict import Verdict, judge, nothing_to_fit
+from peelfit._batch.shared.verdict import Verdict, judge, judge_sum, nothing_to_fit
 from peelfit._batch.stack import Stack
 
 
@@ -30,13 +30,17 @@ def fit_globally(
     passes = Passes(plan, stack, threads, progress)
     verdict = _settle(passes)
     fits = last_pass(passes.report_last, partial(fit_amplitudes, verdict))
-    return replace(plan.result(fits), dof=len(plan.t) - count_own(plan), shared=verdict.shared)
+    dof = len(plan.t) - count_own(plan) + (verdict.tie is not None)
+    return replace(plan.result(fits), dof=dof, shared=verdict.shared)
 
 
 def _settle(passes: Passes) -> Verdict:
     miniature, stack = shrink_stack(passes), passes.stack
     if not len(miniature.means.y):
         return nothing_to_fit(passes.plan)
-    sides = (min(2 * far + 1, size) for far, size in zip(stack.reach, stack.shape, strict=True))
+    overlap = stack.overlap()
     with np.errstate(all="ignore"):  # a trial may overflow, and what is not finite is never kept
-        return judge(passes.plan, find_shared(passes, miniature), math.prod(sides))
+        search = find_shared(passes, miniature)
+        if miniature.total is not None and prefers_sum(passes.plan, search, overlap):
+            return judge_sum(passes, search, miniature.total, overlap)
+        return judge(passes.plan, search, overlap)

@@ -90,7 +90,9 @@ class Passes:
         self._kept: list[Block] | None = None
 
     def evaluate(self, shared: Floats) -> Totals:
-        basis = tabulate(self.plan, shared)
+        return self.add_up(tabulate(self.plan, shared))
+
+    def add_up(self, basis: Basis) -> Totals:
         return reduce(Totals.plus, self.visit(lambda curves, _: add_up(self.plan, curves, basis)))
 
     def visit(self, work: Callable[[Curves, Indices], Part]) -> Iterator[Part]:

@@ -1,16 +1,19 @@
 """The errors of the shared values, and what is doubtful about them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Shared, Status
-from peelfit._batch.shared.curves import own_places, shared_places
+from peelfit._batch.shared.background import SHARP, Tie, expected_bias, tie_backgrounds
+from peelfit._batch.shared.curves import Curves, own_places, shared_places, tabulate
 from peelfit._batch.shared.descent import Estimate, degrees_of_freedom, invert
-from peelfit._batch.shared.passes import Totals
+from peelfit._batch.shared.passes import Passes, Totals
 from peelfit._batch.shared.search import Search
 from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning
@@ -23,7 +26,6 @@ _FEWEST_FOR_SCATTER = 20  # curves
 _WIDER = 1.25  # the factor on an error that is worth a warning
 _UNEVEN = 3.0  # the root mean square of the curves' losses, over their mean
 _APART = 4.0  # standard errors
-_SHARP = 0.2  # the relative error up to which the sum of the curves is a fair check
 # The first that applies is the status of every fitted curve.
 _STATUSES = {
     "undetermined": Status.UNDETERMINED,
@@ -40,22 +42,47 @@ class Verdict(NamedTuple):
     shared: Shared
     variance: float  # of a point, in units of its weight
     status: Status
+    tie: Tie | None = None
 
 
-def judge(plan: Plan, search: Search, overlap: int) -> Verdict:
+def judge(plan: Plan, search: Search, overlap: float) -> Verdict:
     """With binning, each point is part of `overlap` curves, and must not count that many times."""
-    best, totals = search.best, search.best.totals
+    variance = _variance(plan, search.best.totals)
+    covariance, widened = _covariance(search.best.totals, _free(plan), variance, overlap)
+    doubts = chain(_check_scatter(widened), _check_bias(plan, search, variance, overlap))
+    return _verdict(plan, search.best, covariance, overlap, doubts)
+
+
+def judge_sum(passes: Passes, search: Search, total: Curves, overlap: float) -> Verdict:
+    """For faint counts: the shared values of the curves' sum, and tied backgrounds if those fit."""
+    plan, summed = passes.plan, search.summed
+    assert summed is not None
+    covariance = invert(summed.totals.information, _free(plan)) * overlap
+    tie, basis = (
+        tie_backgrounds(passes, total, summed.values, covariance, overlap),
+        tabulate(plan, summed.values),
+    )
+    best = summed._replace(totals=passes.add_up(basis if tie is None else tie.apply(basis)))
+    verdict = _verdict(plan, best, covariance, overlap, ())
+    # The line's two parameters take the place of one for each curve.
+    dof = verdict.shared.dof + (0 if tie is None else best.totals.curves - 2)
+    shared = replace(verdict.shared, dof=dof, from_sum=True, tied_background=tie is not None)
+    return verdict._replace(shared=shared, tie=tie)
+
+
+def _verdict(
+    plan: Plan, best: Estimate, covariance: Floats, overlap: float, doubts: Iterable[FitWarning]
+) -> Verdict:
+    """The `doubts` matter only if the values are determined."""
+    totals, errors = best.totals, np.sqrt(np.diag(covariance))
     variance = _variance(plan, totals)
-    covariance, widened = _covariance(totals, _free(plan), variance, overlap)
-    errors = np.sqrt(np.diag(covariance))
     warnings = [*_check_minimum(plan, best, errors), *_check_rates(plan, best, covariance)]
     warnings += _check_strengths(plan, totals, variance, overlap)
     warnings += _check_misfit(totals)
     codes = {warning.code for warning in warnings}
     status = next((_STATUSES[code] for code in _STATUSES if code in codes), Status.OK)
     if status < Status.UNDETERMINED:
-        warnings += _check_scatter(widened)
-        warnings += _check_bias(plan, search, variance, overlap)
+        warnings += doubts
     covariance.flags.writeable = False
     shared = Shared(
         values=FrozenMapping(dict(zip(_names(plan), best.values.tolist(), strict=True))),
@@ -100,7 +127,9 @@ def _variance(plan: Plan, totals: Totals) -> float:
     return 1.0 if plan.layout.task.absolute else totals.loss / dof if dof > 0 else math.inf
 
 
-def _covariance(totals: Totals, free: Flags, variance: float, overlap: int) -> tuple[Floats, float]:
+def _covariance(
+    totals: Totals, free: Flags, variance: float, overlap: float
+) -> tuple[Floats, float]:
     """The inverse of the Schur complement, unless the curves scatter by more than that allows.
 
     The noise in faint curves' amplitudes passes for information on the rates. Huber's sandwich
@@ -155,7 +184,7 @@ def _check_rates(plan: Plan, best: Estimate, covariance: Floats) -> list[FitWarn
 
 
 def _check_strengths(
-    plan: Plan, totals: Totals, variance: float, overlap: int
+    plan: Plan, totals: Totals, variance: float, overlap: float
 ) -> Iterator[FitWarning]:
     """Noise alone gives each curve's amplitude a chi-square of 1."""
     noise = totals.curves + 3.5 * math.sqrt(2 * totals.curves * overlap)
@@ -201,18 +230,19 @@ def _remedy(plan: Plan) -> str:
     return "Use binning, or weights that suit the noise (poisson, for counts)"
 
 
-def _check_bias(plan: Plan, search: Search, variance: float, overlap: int) -> Iterator[FitWarning]:
+def _check_bias(
+    plan: Plan, search: Search, variance: float, overlap: float
+) -> Iterator[FitWarning]:
     """Faint curves bias the joint minimum, however many they are. Their sum is not faint."""
     (best, summed), free, n = search, _free(plan), plan.curve.n
     causes, remedy = [], _remedy(plan)
-    # In simulations, the bias in standard errors is about half of this ratio.
-    if free.any() and best.totals.at_zero / math.sqrt(best.totals.curves * overlap) > 2:
+    if free.any() and expected_bias(best.totals, overlap) > 1:
         share = best.totals.at_zero / best.totals.curves
         causes.append(f"{share:.0%} of the curves have their background or a point held at zero")
     if summed is not None and summed.converged:
         errors = np.sqrt(np.diag(invert(summed.totals.information, free)) * variance * overlap)
         apart = (np.abs(best.values - summed.values) > _APART * errors)[free].any()
-        if (errors < _SHARP * np.abs(summed.values))[:n][free[:n]].all() and (apart or causes):
+        if (errors < SHARP * np.abs(summed.values))[:n][free[:n]].all() and (apart or causes):
             found = zip(_names(plan), summed.values, errors, strict=True)
             listed = ", ".join(f"{name} = {with_error(*pair)}" for name, *pair in found)
             causes.append(f"the sum of the curves gives {listed}")

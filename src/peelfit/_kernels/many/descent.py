@@ -85,8 +85,7 @@ def descend_curves(
         stride, loose = _stride(values, trial), abs(gain) < goal.loose_tolerance * variance
         # A blocked step may promise a loss.
         enough = goal.tolerance * variance * where(damping > 0.0, _DAMPED_SHARE, 1.0)
-        close = loose & (damping == 0.0) & (stride > 0.0) & (stride < goal.stride * goal.stride)
-        converged = begun & (close | ~(abs(gain) > enough))
+        converged = begun & ~(abs(gain) > enough)
         vague = begun & loose & (abs(gain) < variance * stride)
         done = (places >= 0.0) & (converged | vague | (steps > goal.steps))
         # So small a step needs no check, unless it could take an expected count below zero.

@@ -89,12 +89,11 @@ class Goal(NamedTuple):
     """Stop when a step would gain under `tolerance` times the variance of a point.
 
     That is `loss / dof`, but at most `ceiling`. A gain of `loose_tolerance` is enough where the
-    step shows that a rate is undetermined, or changes no rate by a share of `stride`.
+    step shows that a rate is undetermined.
     """
 
     tolerance: float
     loose_tolerance: float
-    stride: float
     steps: int
     dof: float
     ceiling: float

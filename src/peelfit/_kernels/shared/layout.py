@@ -41,8 +41,12 @@ class Profiles(NamedTuple):
 
     scalars: Floats
     amplitudes: Floats
-    variances: Floats  # of the amplitudes, were the shared values exact
+    covariance: Floats  # of the amplitudes, were the shared values exact
     responses: Floats  # [shared, own]: how an amplitude follows a shared value
     score: Floats  # downhill
     curvature: Floats  # as observed
     information: Floats  # as expected
+
+    @property
+    def variances(self) -> Floats:
+        return self.covariance.diagonal().T

@@ -190,8 +190,9 @@ def _write_information(
     for i in range(size):
         lost = (free[i] > 0.0) & ~(factor[i, i] > 0.0)
         store(out.amplitudes[i], group, amplitudes[i])
-        store(out.variances[i], group, where(lost, np.inf, inverse[i, i]))
+        inverse[i, i] = where(lost, np.inf, inverse[i, i])
         for j in range(size):
+            store(out.covariance[i, j], group, inverse[max(i, j), min(i, j)])
             store(out.responses[i, j], group, responses[i, j])
 
 
