@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Self
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,14 +45,26 @@ class CurveProblem(Problem):
         return min(MAX_STEPS, max(_WORK // len(self.data.y), _FEWEST_STEPS))
 
     def penalty(self, values: Floats) -> float:
+        if not self.parameters.constraints:
+            return 0.0
         return super().penalty(values) * self.noise.scatter**2
 
+    @cached_property
+    def _at_points(self) -> Any:
+        """The curve at the data's own x, if it has a quicker form for that."""
+        prepare = getattr(self.curve, "at_points", None)
+        return prepare(self.data.x) if prepare and self.data.is_direct else None
+
     def expected(self, values: Floats) -> Floats:
+        if self._at_points:
+            return self._at_points.evaluate(values)
         if self.data.is_direct:
             return self.curve.evaluate(self.data.x, values)
         return self.feet(values).recorded.expected
 
     def jacobian(self, values: Floats) -> Floats:
+        if self._at_points:
+            return self._at_points.jacobian(values)
         if self.data.is_direct:
             return self.curve.jacobian(self.data.x, values)
         return self.feet(values).recorded.jacobian()

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Loss
-from peelfit._solvers.quadratic import Quadratic
+from peelfit._solvers.quadratic import Quadratic, length_of
 
 Linearize: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -26,33 +24,22 @@ _TURN = 0.5  # the most that a step may bend, as a share of its length
 _MEMORY = 0.8  # of a parameter's scale from step to step
 
 
-@dataclass(frozen=True, eq=False)
 class Point:
-    values: Floats  # of all the parameters
-    position: Floats  # of the free ones
-    loss: float
-    jacobian: Floats
-    model: Quadratic
+    """`values` are those of all the parameters, and `position` those of the free ones."""
 
-    @property
-    def variance(self) -> float:
-        """The loss that one standard error costs, judged from the scatter."""
-        return self.loss / len(self.jacobian)
-
-    @property
-    def remaining(self) -> float:
-        """The loss that is still to gain, if the model is right."""
-        return self.model.newton[1]
-
-    @cached_property
-    def rounding(self) -> float:
-        """How far the residuals move when the parameters move in their last digit."""
-        return _EPSILON * float(self.model.sizes @ np.abs(self.position))
-
-    @property
-    def blur(self) -> float:
-        """A change in the loss that may be no more than rounding."""
-        return 1e-13 * self.loss + 4 * self.rounding * (math.sqrt(self.loss) + self.rounding)
+    def __init__(
+        self, values: Floats, position: Floats, loss: float, jacobian: Floats, model: Quadratic
+    ) -> None:
+        self.values, self.position, self.loss = values, position, loss
+        self.jacobian, self.model = jacobian, model
+        # The loss that one standard error costs, judged from the scatter.
+        self.variance = loss / len(jacobian)
+        # The loss that is still to gain, if the model is right.
+        self.remaining = model.newton[1]
+        # How far the residuals move when the parameters move in their last digit.
+        self.rounding = _EPSILON * float(model.sizes.dot(np.abs(position)))
+        # A change in the loss that may be no more than rounding.
+        self.blur = 1e-13 * loss + 4 * self.rounding * (math.sqrt(loss) + self.rounding)
 
 
 class Descent:
@@ -62,6 +49,7 @@ class Descent:
         self.loss, self.linearize = loss, linearize
         self.parameters, self.free = parameters, parameters.free
         self.lower, self.upper = parameters.lower[self.free], parameters.upper[self.free]
+        self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self.scales = np.zeros(len(self.lower))
         self.radius = math.nan
         self.secants: list[tuple[Floats, Floats]] = []
@@ -74,7 +62,7 @@ class Descent:
         position = values[self.free]
         residuals, jacobian = self.linearize(values)
         model = self._model(position, residuals, jacobian)
-        if not np.isfinite(model.sizes.sum() + model.target.sum()):
+        if not math.isfinite(sum(model.sizes.tolist()) + sum(model.target.tolist())):
             return None
         self.rank = max(self.rank, model.newton[2])
         return Point(values, position, loss, jacobian, model)
@@ -112,7 +100,8 @@ class Descent:
         for _ in range(100):
             model = point.model.corrected(self.secants) if self.secants else point.model
             step, values = self._step(point, model)
-            if not np.isfinite(values).all() or np.array_equal(values, point.values):
+            listed = values.tolist()
+            if not all(map(math.isfinite, listed)) or listed == point.values.tolist():
                 return None
             loss, promised = self.loss(values), model.gain(step)
             if (
@@ -125,7 +114,7 @@ class Descent:
                 self.wall = values
             gain_ratio = _gain_ratio(point, loss, promised)
             following = self.survey(values, loss) if gain_ratio > _ACCEPTED_STEP else None
-            length = min(float(np.linalg.norm(step * self.scales)), self.radius)
+            length = min(length_of(step * self.scales), self.radius)
             if following and not (
                 _reached_plateau(point, following) or self._crossed_pole(point, following)
             ):
@@ -139,10 +128,14 @@ class Descent:
 
     def _step(self, point: Point, model: Quadratic) -> tuple[Floats, Floats]:
         """The model's step, and the values after it: exactly on any bound that it reaches."""
-        below, above = self.lower - point.position, self.upper - point.position
-        step = model.step(self.scales, self.radius, below, above)
-        inside = np.clip(point.position + step, self.lower, self.upper)
         values = point.values.copy()
+        if not self.bounded:
+            step = model.step(self.scales, self.radius)
+            values[self.free] = point.position + step
+            return step, values
+        below, above = self.lower - point.position, self.upper - point.position
+        step = model.bounded_step(self.scales, self.radius, below, above)
+        inside = (point.position + step).clip(self.lower, self.upper)
         values[self.free] = np.where(
             step <= below, self.lower, np.where(step >= above, self.upper, inside)
         )
@@ -162,19 +155,20 @@ class Descent:
         if not np.isfinite(residuals).all():
             return values, loss
         bent_step, bent = self._step(point, self._model(point.position, residuals, point.jacobian))
-        turn = np.linalg.norm((bent_step - step) * self.scales)
-        if turn < _TURN * np.linalg.norm(step * self.scales) and (lower := self.loss(bent)) < loss:
+        turn = length_of((bent_step - step) * self.scales)
+        if turn < _TURN * length_of(step * self.scales) and (lower := self.loss(bent)) < loss:
             return bent, lower
         return values, loss
 
     def _model(self, position: Floats, residuals: Floats, jacobian: Floats) -> Quadratic:
-        low, high = position <= self.lower, position >= self.upper
-        return Quadratic.from_jacobian(residuals, jacobian, low, high)
+        on_bounds = (position <= self.lower, position >= self.upper) if self.bounded else None
+        return Quadratic.from_jacobian(residuals, jacobian, on_bounds)
 
     def _crossed_pole(self, point: Point, following: Point) -> bool:
         """Whether a step has jumped over a pole at zero, as to the mirror image of a width."""
-        path = following.values - point.values
-        for index in np.flatnonzero(np.sign(point.values) * np.sign(following.values) < 0):
+        ends = enumerate(zip(point.values.tolist(), following.values.tolist(), strict=True))
+        for index in [i for i, (old, new) in ends if old < 0 < new or new < 0 < old]:
+            path = following.values - point.values
             crossing = point.values - path * (point.values[index] / path[index])
             crossing[index] = 0.0
             if not math.isfinite(self.loss(crossing)):
@@ -191,8 +185,8 @@ class Descent:
         """Keep the curvature met by short steps near the minimum."""
         step = following.position - point.position
         fall = point.model.downhill - following.model.downhill
-        image = following.model.root @ step
-        expected, met = image @ image, fall @ step
+        image = following.model.root.dot(step)
+        expected, met = image.dot(image), fall.dot(step)
         if not (point.rounding * point.rounding * 1e4 < expected < following.variance and met > 0):
             self.secants = []
         elif self.secants or abs(met / expected - 1) > 0.02:
@@ -210,7 +204,7 @@ def _gain_ratio(point: Point, loss: float, promised: float) -> float:
 def _reached_plateau(point: Point, following: Point) -> bool:
     """Whether a step has thrown a parameter out onto a plateau, from which none returns."""
     faded = following.model.sizes < 1e-4 * point.model.sizes
-    if not faded.any():
+    if not np.count_nonzero(faded):
         return False
     grown = np.abs(following.position) > 2 * np.abs(point.position)
     return bool((faded & grown).any())

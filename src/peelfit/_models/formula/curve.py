@@ -19,6 +19,7 @@ from peelfit._models.quantity import Quantities
 
 _LEFT_SIDE = re.compile(r"\A\s*[^\W\d]\w*(?:\([xt]\))?\s*=")  # y = or N(t) =, but not log(y) =
 _CELLS = 1 << 22  # intermediate values held at once: a long formula runs over the points in blocks
+_KEPT_CELLS = 1 << 17  # and those kept between calls, where the calls cost more than the arithmetic
 
 _parse = lru_cache(maxsize=64)(parse_formula)
 
@@ -69,6 +70,12 @@ class FormulaCurve:
             result[rows] = self.expression.differentiate(scope, self.names)[1].T
         return result.reshape(*shape, len(values))
 
+    def at_points(self, x: Predictors) -> "FormulaAtPoints | None":
+        """A quicker form for a fit, which asks for the same x again and again."""
+        columns, shape = self.columns(x)
+        small = math.prod(shape) * len(self.expression.nodes) <= _KEPT_CELLS
+        return FormulaAtPoints(self, columns) if columns and small else None
+
     def evaluate_many(self, x: Predictors, values: Sequence[Floats]) -> Floats:
         """For an array of each parameter, which is broadcast against the points."""
         scope = dict(zip(self.names, values, strict=True))
@@ -101,3 +108,42 @@ class FormulaCurve:
         if not isinstance(x, np.ndarray) or len(self.predictors) > 1:
             raise InputError(f"x must be a mapping that holds {', '.join(self.predictors)}")
         return dict.fromkeys(self.predictors, x), x.shape
+
+
+class FormulaAtPoints:
+    """Works out once what depends on x alone, and keeps the latest values for their slopes."""
+
+    def __init__(self, curve: FormulaCurve, columns: dict[str, Floats]) -> None:
+        self.curve, self.columns, self.expression = curve, columns, curve.expression
+        route = self.expression.route(curve.names)
+        self.steps = [(place, *call) for place, call, _ in reversed(route.calls)]
+        self.symbols = route.symbols
+        self.latest: tuple[bytes, list[Any]] = (b"", [])
+
+    def evaluate(self, values: Floats) -> Floats:
+        return self._forwards(values)[-1].copy()
+
+    def jacobian(self, values: Floats) -> Floats:
+        results = self._forwards(values)
+        with np.errstate(all="ignore"):
+            return self.expression.backwards(results, self.curve.names, results[-1].shape).T
+
+    def _forwards(self, values: Floats) -> list[Any]:
+        key, (last_key, results) = values.tobytes(), self.latest
+        if key == last_key:
+            return results
+        with np.errstate(all="ignore"):
+            if results:
+                results = results.copy()
+                for row, place in self.symbols:
+                    results[place] = values[row]
+                for place, operation, arguments in self.steps:
+                    results[place] = operation.value(*[results[i] for i in arguments])
+            else:
+                scope = dict(zip(self.curve.names, values, strict=True))
+                results = self.expression.forwards(scope | self.columns)
+        self.latest = key, results
+        return results
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.curve, self.columns)

@@ -1,6 +1,8 @@
 """A parsed formula: a list of steps, run forwards for its value and backwards for its slopes."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import math
+import operator
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -20,6 +22,13 @@ class Call(NamedTuple):
 
 Node: TypeAlias = float | str | Call  # a number, a symbol or an operation
 _CONSTANT, _LINEAR, _CURVED = range(3)
+_ONE = np.float64(1.0)
+
+
+class Route(NamedTuple):
+    # Last first: each one's place, itself, and the place and number of its arguments that vary.
+    calls: list[tuple[int, Call, list[tuple[int, int]]]]
+    symbols: list[tuple[int, int]]  # the number of each among the names, and its place
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +49,16 @@ class Expression:
     def evaluate(self, scope: Mapping[str, ArrayLike]) -> Floats:
         """The value, broadcast over the symbols that the formula uses."""
         with np.errstate(all="ignore"):
-            return np.asarray(self._forwards(scope)[-1])
+            return np.asarray(self.forwards(scope)[-1])
 
     def differentiate(
         self, scope: Mapping[str, ArrayLike], names: Sequence[str]
     ) -> tuple[Floats, Floats]:
         """The value, and its derivative by each of `names` along a new first axis."""
         with np.errstate(all="ignore"):
-            results = self._forwards(scope)
-            slopes = self._backwards(results, names, np.multiply)
-            if np.isnan(slopes).any():
-                slopes = self._backwards(results, names, _multiply_keeping_zeros)
-        return np.asarray(results[-1]), slopes
+            results = self.forwards(scope)
+            shape = np.shape(results[-1])
+            return np.asarray(results[-1]), self.backwards(results, tuple(names), shape)
 
     def is_linear(self, names: Collection[str]) -> bool:
         """Whether the formula is a constant plus a multiple of each of `names`."""
@@ -63,7 +70,8 @@ class Expression:
                 degrees.append(_LINEAR if node in names else _CONSTANT)
         return degrees[-1] <= _LINEAR
 
-    def _forwards(self, scope: Mapping[str, ArrayLike]) -> list[Any]:
+    def forwards(self, scope: Mapping[str, ArrayLike]) -> list[Any]:
+        """The value of every node. The caller silences NumPy's warnings."""
         results: list[Any] = []
         for node in self.nodes:
             if isinstance(node, Call):
@@ -76,33 +84,43 @@ class Expression:
                 raise InputError(f"the formula needs a value for {node}")
         return results
 
-    def _backwards(
-        self, results: list[Any], names: Sequence[str], multiply: Callable[[Any, Any], Any]
+    def backwards(
+        self, results: list[Any], names: tuple[str, ...], shape: tuple[int, ...]
     ) -> Floats:
         """The chain rule from the result down. Points are independent, so one pass serves all."""
-        rows = {name: row for row, name in enumerate(names)}
-        varies: list[bool] = []
-        for node in self.nodes:
-            if isinstance(node, Call):
-                varies.append(any(map(varies.__getitem__, node.arguments)))
-            else:
-                varies.append(node in rows)
-        slopes = np.zeros((len(names), *np.shape(results[-1])))
-        pending: dict[int, Any] = {len(results) - 1: 1.0}
-        for place in reversed(range(len(results))):
-            node = self.nodes[place]
-            if not varies[place]:
-                continue
-            outer = pending.pop(place)
-            if isinstance(node, str):
-                slopes[rows[node]] = outer
-            elif isinstance(node, Call):
-                arguments = [results[i] for i in node.arguments]
-                for i, slope in zip(node.arguments, node.operation.slopes, strict=True):
-                    if varies[i]:
-                        term = multiply(outer, slope(results[place], *arguments))
-                        pending[i] = pending[i] + term if i in pending else term
+        route, slopes = self.route(names), np.zeros((len(names), *shape))
+        for multiply in (operator.mul, _multiply_keeping_zeros):
+            outer: list[Any] = [None] * (len(results) - 1) + [_ONE]
+            for place, (operation, arguments), inner in route.calls:
+                own, given = outer[place], [results[i] for i in arguments]
+                for i, which in inner:
+                    slope = operation.slopes[which](results[place], *given)
+                    term = slope if own is _ONE else multiply(own, slope)
+                    outer[i] = term if outer[i] is None else outer[i] + term
+            for row, place in route.symbols:
+                slopes[row] = outer[place]
+            if not math.isnan(slopes.sum()):
+                break
         return slopes
+
+    def route(self, names: tuple[str, ...]) -> Route:
+        """The part of the formula that depends on `names`. It is worked out once."""
+        if names not in self._routes:
+            varies = [isinstance(node, str) and node in names for node in self.nodes]
+            calls = []
+            for place, node in enumerate(self.nodes):
+                if isinstance(node, Call):
+                    inner = [(i, which) for which, i in enumerate(node.arguments) if varies[i]]
+                    varies[place] = bool(inner)
+                    calls += [(place, node, inner)] * varies[place]
+            places = {node: place for place, node in enumerate(self.nodes)}
+            symbols = [(row, places[name]) for row, name in enumerate(names) if name in places]
+            self._routes[names] = Route(calls[::-1], symbols)
+        return self._routes[names]
+
+    @cached_property
+    def _routes(self) -> dict[tuple[str, ...], Route]:
+        return {}
 
 
 def _multiply_keeping_zeros(a: Any, b: Any) -> Any:
