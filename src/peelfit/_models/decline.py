@@ -25,35 +25,46 @@ FALL_TIMES = {f"DT{percent}": percent / 100 for percent in range(1, 100)}
 _LADDER = 2.0 ** np.arange(-40, 200, 0.5)  # in lengths of the data: even a power law ends on it
 _MARKS = 64  # points of the data that join the ladder, so that no narrow feature is stepped over
 _SETTLED = 1e-9  # of the curve's height: a smaller change, or a smaller level, counts as none
+_STEP = 1e-6  # of a time, for the slope of the curve there
 _RISE = 2.0  # a curve that climbs to more than this many times its start is no decline
 _SWING = 10.0  # nor is one that passes its level by this much: its start is all but that level
 
 
 def decline_quantities(
     moment: Callable[[Floats, int], float],
-    height: Callable[[Floats], float],
-    fall_time: Callable[[Floats, float], float],
+    decline: Callable[[Floats], "Decline"],
 ) -> Quantities:
-    """From the integral of x^n g, from g(0), and from the time to lose a share."""
+    """From the integral of x^n g, and from the curve itself."""
 
     def area(values: Floats) -> float:
         return moment(values, 0)
 
     def by_amplitude(values: Floats) -> float:
-        return _ratio(area(values), height(values))
+        return _ratio(area(values), float(decline(values).excess[0]))
 
     def by_intensity(values: Floats) -> float:
         first = moment(values, 1)
         return math.inf if math.isinf(first) else _ratio(first, area(values))
 
     def falling(share: float, values: Floats) -> float:
-        return fall_time(values, share)
+        return decline(values).fall_time(share)
+
+    def tangent(share: float, values: Floats) -> Callable[[Floats], float]:
+        """One Newton step from the present crossing has the same slopes as the crossing."""
+        here = decline(values)
+        time = here.fall_time(share)
+        early, late = (here.gap(share, time * (1 + way * _STEP), here) for way in (-1, 1))
+        slope = (late - early) / (2 * _STEP * time)
+        return lambda near: time - _ratio(decline(near).gap(share, time, here), slope)
 
     return {
         "area": Quantity(area, "{y}·{x}"),
         "mean_lifetime": Quantity(by_amplitude, "{x}"),
         "mean_lifetime_intensity": Quantity(by_intensity, "{x}"),
-        **{name: Quantity(partial(falling, share), "{x}") for name, share in FALL_TIMES.items()},
+        **{
+            name: Quantity(partial(falling, share), "{x}", tangent=partial(tangent, share))
+            for name, share in FALL_TIMES.items()
+        },
     }
 
 
@@ -67,11 +78,7 @@ def numerical_quantities(evaluate: Callable[[Floats, Floats], Floats], x: Predic
     def decline(values: Floats) -> Decline:
         return Decline(lambda at: evaluate(at, values), x)
 
-    return decline_quantities(
-        lambda values, order: decline(values).moment(order),
-        lambda values: float(decline(values).excess[0]),
-        lambda values, share: decline(values).fall_time(share),
-    )
+    return decline_quantities(lambda values, order: decline(values).moment(order), decline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +135,13 @@ class Decline:
         if not gap(early) * gap(late) < 0:  # rounding has put the crossing on the grid
             return float(min(early, late, key=lambda at: abs(gap(at))))
         return float(brentq(gap, early, late, xtol=1e-15 * late, disp=False))
+
+    def gap(self, share: float, time: float, like: "Decline") -> float:
+        """How far the curve is at `time` from having lost `share`, if it settles as `like` does."""
+        end = like.grid[np.isfinite(like.heights)][-1] if like.level else 0.0
+        start, now, last = self._evaluate(np.array([0.0, time, end])).tolist()
+        level = last if like.level else 0.0
+        return now - level - (1 - share) * (start - level)
 
     def moment(self, order: int) -> float:
         """The integral of x^order g. Infinite where it does not converge."""

@@ -128,13 +128,12 @@ class SumOfExponentials:
                 return math.copysign(math.inf, amplitudes[rates.argmin()])
             return float(amplitudes @ rates ** -(order + 1))
 
-        def fall_time(values: Floats, share: float) -> float:
+        def decline(values: Floats) -> Decline:
             amplitudes, rates = values[self.amplitudes], values[self.rates]
             lifetimes = 1 / np.abs(rates[rates != 0]) if rates.any() else np.ones(1)
-            decay = Decline(lambda at: np.exp(-np.outer(at, rates)) @ amplitudes, lifetimes, 0.0)
-            return decay.fall_time(share)
+            return Decline(lambda at: np.exp(-np.outer(at, rates)) @ amplitudes, lifetimes, 0.0)
 
-        return decline_quantities(moment, lambda at: float(at[self.amplitudes].sum()), fall_time)
+        return decline_quantities(moment, decline)
 
     def parameters(
         self, settings: Settings, *, nonnegative: bool, positive: bool, growth: bool

@@ -14,6 +14,8 @@ class Quantity:
     unit: str = ""  # in terms of the data's own: {x}, {y}, and {rate} for 1/x
     reported: bool = False  # whether every report shows it, and not only on request
     places: Indices | None = None  # of the curve's values among those of a larger problem
+    # Where `compute` is slow: gives a quick function that has its slopes at the values given.
+    tangent: Callable[[Floats], Callable[[Floats], float]] | None = None
 
     @classmethod
     def of(

@@ -75,7 +75,9 @@ class Quadratic:
         for step, fall in secants:
             image = root.dot(step)
             image /= length_of(image)
-            root = root + image[:, np.newaxis] * (fall / math.sqrt(fall.dot(step)) - image.dot(root))
+            root = root + image[:, np.newaxis] * (
+                fall / math.sqrt(fall.dot(step)) - image.dot(root)
+            )
         used = self.used
         columns = root[:, used] / self.sizes[used]
         if not np.isfinite(columns).all():

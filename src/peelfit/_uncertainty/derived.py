@@ -100,15 +100,19 @@ class Scope:
         lower, upper = self.parameters.lower[places], self.parameters.upper[places]
 
         @np.errstate(all="ignore")
-        def compute(own: Floats) -> Floats:
-            return np.array([quantity.compute(own)])
+        def value(values: Floats) -> float:
+            return float(quantity.compute(values[places]))
 
+        @np.errstate(all="ignore")
         def gradient(values: Floats) -> Floats:
-            slopes = np.zeros(len(values))
-            slopes[places] = numerical_jacobian(compute, values[places], lower, upper)[0]
+            slopes, own = np.zeros(len(values)), values[places]
+            near = quantity.tangent(own) if quantity.tangent else quantity.compute
+            slopes[places] = numerical_jacobian(lambda at: np.array([near(at)]), own, lower, upper)[
+                0
+            ]
             return slopes
 
-        return Derivation(lambda values: float(compute(values[places])[0]), gradient, quantity.unit)
+        return Derivation(value, gradient, quantity.unit)
 
     def _formula(self, text: str) -> Derivation:
         formula = parse_formula(text, labelled=True)

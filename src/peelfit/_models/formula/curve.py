@@ -137,8 +137,9 @@ class FormulaAtPoints:
                 results = results.copy()
                 for row, place in self.symbols:
                     results[place] = values[row]
+                of_node = results.__getitem__
                 for place, operation, arguments in self.steps:
-                    results[place] = operation.value(*[results[i] for i in arguments])
+                    results[place] = operation.value(*map(of_node, arguments))
             else:
                 scope = dict(zip(self.curve.names, values, strict=True))
                 results = self.expression.forwards(scope | self.columns)

@@ -7,7 +7,7 @@ be alike, so m in x - m is drawn among the x. The argument of sin should turn as
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +87,6 @@ class FormulaDraws:
         )
         return [list(group) for group in dict.fromkeys(groups) if group]
 
-    def has_many_minima(self, free: Flags) -> bool:
-        """Whether a parameter moves an oscillation or a kink."""
-        names = {name for name, loose in zip(self.curve.names, free, strict=False) if loose}
-        return any(
-            operation in _PERIODIC | _PIECES and not names.isdisjoint(self.uses[place])
-            for place, operation in self.calls
-        )
-
     def fill(self, values: Floats, clues: Clues) -> Floats:
         draw = _Draw(self, values, clues)
         # Rates and frequencies first: a coefficient such as 1/(k2 - k1) says nothing of their size.
@@ -106,6 +98,14 @@ class FormulaDraws:
         for index, name in enumerate(self.curve.names):
             filled[:, index : index + 1] = draw.scope[name]
         return filled
+
+
+@lru_cache(maxsize=64)
+def moving_features(curve: FormulaCurve) -> frozenset[str]:
+    """The symbols that move an oscillation or a kink, and so give a fit many minima."""
+    build = FormulaDraws(curve, np.zeros(len(curve.names), dtype=bool))
+    places = (place for place, operation in build.calls if operation in _PERIODIC | _PIECES)
+    return frozenset().union(*(build.uses[place] for place in places))
 
 
 class _Want(NamedTuple):

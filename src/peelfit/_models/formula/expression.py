@@ -89,13 +89,17 @@ class Expression:
     ) -> Floats:
         """The chain rule from the result down. Points are independent, so one pass serves all."""
         route, slopes = self.route(names), np.zeros((len(names), *shape))
+        of_node = results.__getitem__
         for multiply in (operator.mul, _multiply_keeping_zeros):
             outer: list[Any] = [None] * (len(results) - 1) + [_ONE]
             for place, (operation, arguments), inner in route.calls:
-                own, given = outer[place], [results[i] for i in arguments]
+                own = outer[place]
                 for i, which in inner:
-                    slope = operation.slopes[which](results[place], *given)
-                    term = slope if own is _ONE else multiply(own, slope)
+                    if operation is ADD or (operation is SUBTRACT and not which):
+                        term = own
+                    else:
+                        slope = operation.slopes[which](results[place], *map(of_node, arguments))
+                        term = slope if own is _ONE else multiply(own, slope)
                     outer[i] = term if outer[i] is None else outer[i] + term
             for row, place in route.symbols:
                 slopes[row] = outer[place]

@@ -5,14 +5,14 @@ import re
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-
-import numpy as np
+from functools import lru_cache
+from itertools import compress
 
 from peelfit._data import Data, Flags, Floats
 from peelfit._errors import InputError
 from peelfit._models.base import Curve, LeastSquares, Posed, choose_linear
 from peelfit._models.formula.curve import FormulaCurve
-from peelfit._models.formula.draws import MAX_NODES, FormulaDraws
+from peelfit._models.formula.draws import MAX_NODES, FormulaDraws, moving_features
 from peelfit._models.search.dimensions import DimensionalDraws
 from peelfit._models.search.model import Searching
 from peelfit._models.search.multistart import Draws
@@ -30,17 +30,18 @@ class SearchedFormula(Searching):
     def _text(self) -> str: ...
 
     def _draws(self, problem: LeastSquares) -> Draws:
-        draws = self._by_build(problem)
+        draws = FormulaDraws(self._curve(problem), problem.linear)
         if len(draws.curve.expression.nodes) > MAX_NODES:
             return DimensionalDraws(problem.curve, problem.parameters, problem.data.x)
         return draws
 
     def _may_be_trapped(self, problem: LeastSquares, values: Floats) -> bool:
-        many = self._by_build(problem).has_many_minima(problem.parameters.free & ~problem.linear)
+        curve, searched = self._curve(problem), problem.parameters.free & ~problem.linear
+        many = not moving_features(curve).isdisjoint(compress(curve.names, searched.tolist()))
         return many or super()._may_be_trapped(problem, values)
 
-    def _by_build(self, problem: LeastSquares) -> FormulaDraws:
-        return FormulaDraws(FormulaCurve.read(self._text, problem.data.x), problem.linear)
+    def _curve(self, problem: LeastSquares) -> FormulaCurve:
+        return FormulaCurve.read(self._text, problem.data.x)
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,12 @@ def pose_ready_made(
 
 def pose_formula(curve: FormulaCurve, parameters: Parameters) -> Posed:
     def is_linear(chosen: Flags) -> bool:
-        return curve.expression.is_linear({curve.names[i] for i in np.flatnonzero(chosen)})
+        return _is_linear(curve, frozenset(compress(curve.names, chosen.tolist())))
 
     known = parameters.known_start()
     return Posed(curve, parameters, known, choose_linear(known, parameters.free, is_linear))
+
+
+@lru_cache(maxsize=1024)
+def _is_linear(curve: FormulaCurve, names: frozenset[str]) -> bool:
+    return curve.expression.is_linear(names)

@@ -30,7 +30,7 @@ class Searching(Model):
         data, (residuals, left) = problem.data, _misfit(problem, values)
         if left <= _TIGHT:
             return False
-        if left > _LOOSE or (not isinstance(data.x, np.ndarray) and len(data.x) > 1):
+        if left > _LOOSE or not data.has_axis:
             return True
         ordered = residuals[data.order]
         # Fitting makes neighbours anticorrelated, by about 1/N for each parameter.

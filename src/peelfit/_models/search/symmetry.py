@@ -23,7 +23,7 @@ _MOST_MOVES = 12
 def wiggle(problem: LeastSquares, values: Floats) -> float:
     """How far the curve travels up and down between the points. 0 where that is not known."""
     x = problem.data.x
-    if not isinstance(x, np.ndarray) and len(x) > 1:
+    if not problem.data.has_axis:
         return 0.0
     points = np.unique(problem.data.axis)
     every = len(points) // _MOST_GAPS + 1
