@@ -157,6 +157,20 @@ def test_every_noise_of_fit(name):
     assert codes(found) == []
 
 
+def test_magnitudes_of_an_inversion_recovery():
+    y = np.abs(1 - 2 * SPREAD + 5 * (NOISE + 1j * NOISE[::-1]))
+    found = pf.fit_distribution(T, y, kind="inversion-recovery", noise="rician")
+    assert dict(found.values) == pytest.approx(
+        {"total": 1, "log_mean": 30, "inversion": 1}, rel=0.02
+    )
+
+
+def test_relative_weights():
+    sigma = np.sqrt(SPREAD)
+    found = pf.fit_distribution(T, SPREAD + sigma * NOISE, weights=sigma**-2)
+    assert (covers(found, "log_mean", 30), codes(found)) == (True, [])
+
+
 def test_a_known_covariance():
     cov = 1e-6 * 0.7 ** np.abs(T[:, None] - T)
     found = pf.fit_distribution(T, SPREAD + np.linalg.cholesky(cov) @ NORMAL, cov=cov)
@@ -287,6 +301,7 @@ def test_fit_warns_of_a_spread_and_not_of_true_components():
         ({"lifetimes": (1e-9, 1e-6)}, "unit of t"),
         ({"lifetimes": (1e-30, 1e30)}, "decades"),
         ({"kind": "inversion-recovery", "background": True}, "imperfect inversion"),
+        ({"irf": pf.Response(fwhm=2, fit_width=True)}, "leave out fit_width"),
         ({"shift": 1}, "there is none"),
         ({"origin": 5}, "before the curve does"),
         ({"threshold": 5}, "for a stack"),

@@ -24,6 +24,7 @@ from peelfit._errors import InputError
 from peelfit._formats.responses import Record
 from peelfit._formats.stacks import is_stack, read_stack
 from peelfit._formats.stacks.recording import Part
+from peelfit._options import stated as stated_options
 from peelfit._options.kinds import parse_number
 from peelfit._report.labels import Labels
 from peelfit._tables import Table
@@ -37,6 +38,7 @@ class _Signal:
     y: str | None
     imaginary: str | None
     sigma: str | None
+    weights: str | None
     by: str | None
 
 
@@ -61,6 +63,7 @@ class _Job:
     click.option(
         "--sigma", metavar="COL", help="The column of the errors of y; for a stack, one number."
     ),
+    click.option("--weights", metavar="COL", help="The column of relative weights, 1/variance."),
     click.option("--by", metavar="COL", help="Take each group of rows apart; or run, column."),
 )
 @spread_options
@@ -122,10 +125,15 @@ def _fit_table(file: str, job: _Job) -> Status:
     table = job.reading.read(file)
     columns = Columns(source.x, signal.y, signal.sigma, signal.by, source.range, source.dt)
     stated = {} if signal.by and len(table.runs) > 1 else table.settings
-    if stated and signal.sigma is None and "sigma" in table:  # the instrument's own errors
-        columns = replace(columns, sigma="sigma")
+    if (
+        stated
+        and "sigma" in table
+        and not (signal.sigma or signal.weights or stated_options(job.scoring))
+    ):
+        columns = replace(columns, sigma="sigma")  # the instrument's own errors
     imaginary = signal.imaginary or imaginary_column(table, columns)
-    curves = columns.select(table, carry={"imaginary": imaginary} if imaginary else None)
+    carried = {"imaginary": imaginary, "weights": signal.weights}
+    curves = columns.select(table, carry={role: key for role, key in carried.items() if key})
     irf, notes = None, tuple[str, ...]()
     if job.instrument.given:
         record = Record(*whole_axis(table, columns), file, asdict(job.reading))
@@ -136,6 +144,7 @@ def _fit_table(file: str, job: _Job) -> Status:
     found = []
     for curve in curves:
         y = curve.y + 1j * curve.carried["imaginary"] if imaginary else curve.y
+        options["weights"] = curve.carried.get("weights")
         title = Path(file).name if curve.group is None else f"{signal.by} {curve.group}"
         names = (curve.x_name, curve.y_name, unit, curve.y_unit)
         try:

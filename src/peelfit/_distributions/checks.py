@@ -127,7 +127,7 @@ def _misfit_warning(found: Inversion) -> FitWarning:
     elif rises and not experiment.kind.recovers:
         remedy = "The curve rises: if it is a recovery, say which kind; if upside down, turn it."
     elif experiment.kind.recovers:
-        remedy = "A recovery must rise, and keep its sign: magnitudes will not do."
+        remedy = "A recovery must rise. If y holds magnitudes, choose the rician noise."
     else:
         remedy = "Look at the plot for an offset, a rise, an oscillation or too narrow limits."
     return FitWarning(

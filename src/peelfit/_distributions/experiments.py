@@ -213,5 +213,10 @@ def _check_options(
         raise InputError("shift moves an instrument response, and there is none")
     if irf is not None and kind != "decay":
         raise InputError(f"an instrument response can be used only with a decay, not with {kind}")
+    if isinstance(irf, Response) and irf.fit_width:
+        raise InputError(
+            "a distribution cannot find the width of a response, since very fast decays would "
+            "stand in for it: find it with fit, and leave out fit_width"
+        )
     if irf is not None and origin is not None:
         raise InputError("with a response, amplitudes are stated at the pulse: leave out origin")

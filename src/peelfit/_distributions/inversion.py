@@ -62,7 +62,15 @@ class Inversion:
 
 
 def invert(experiment: Experiment, noise: Noise, grid: Grid) -> Inversion:
-    found = _first_round(experiment, noise, grid)
+    guesses = [noise] if noise.fixed_weights else noise.first_stand_ins()
+    fits = [_iterate(_first_round(experiment, noise, guess, grid)) for guess in guesses]
+    if len(fits) > 1:
+        fits.sort(key=lambda found: noise.loss(admissible(noise, found.expected(found.best))))
+    return _allow_for_misfit(fits[0])
+
+
+def _iterate(found: Inversion) -> Inversion:
+    experiment, noise = found.experiment, found.noise
     if not (experiment.is_linear and noise.fixed_weights):
         for _ in range(_MOST_ROUNDS):
             terms = _within_reach(found)
@@ -71,7 +79,7 @@ def invert(experiment: Experiment, noise: Noise, grid: Grid) -> Inversion:
             scatter = found.mixtures.noise * found.mixtures.problem.length
             if np.sum((change / scatter) ** 2) < _SETTLED:
                 break
-    return _allow_for_misfit(found)
+    return found
 
 
 def admissible(noise: Noise, expected: Floats) -> Floats:
@@ -83,12 +91,11 @@ def admissible(noise: Noise, expected: Floats) -> Floats:
     return expected
 
 
-def _first_round(experiment: Experiment, noise: Noise, grid: Grid) -> Inversion:
+def _first_round(experiment: Experiment, noise: Noise, weights: Noise, grid: Grid) -> Inversion:
     t, order, shift = noise.data.axis, noise.data.order, experiment.shift
     if shift is None:
         assert experiment.response is not None
         shift = experiment.response.guess_shift(t[order], noise.y[order])
-    weights = noise if noise.fixed_weights else noise.first_stand_ins()[0]
     columns, field = experiment.columns(t, grid.knots, Pulse(shift)), None
     if experiment.kind.squared:
         tail = np.median(noise.y[order[-len(t) // 10 :]]) if experiment.background else 0.0

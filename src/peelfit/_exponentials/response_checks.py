@@ -20,7 +20,7 @@ _STEPS = 50  # of a descent that starts beside its minimum
 
 
 def settle_on(irf: Response | ArrayLike | None, data: Data) -> Response | None:
-    return None if irf is None else settle(irf, *_every_row(data))
+    return None if irf is None else settle(irf, *every_row(data))
 
 
 def check_response(
@@ -29,7 +29,7 @@ def check_response(
     """Fit again with each other cleaning that the data do not rule out, and compare the rates."""
     if not isinstance(irf, SettledResponse):
         return
-    t, y = _every_row(problem.data)
+    t, y = every_row(problem.data)
     yield from doubt_response(irf, t, y)
     curve = problem.curve
     if not isinstance(curve, ConvolvedCurve) or solution.failure is not None or problem.dof < 1:
@@ -63,6 +63,6 @@ def check_response(
         yield FitWarning("response-cleaning", message)
 
 
-def _every_row(data: Data) -> tuple[Floats, Floats]:
+def every_row(data: Data) -> tuple[Floats, Floats]:
     """x, and y with NaN where it is masked: a response still has counts at those rows."""
     return (data.axis, data.y) if data.every_x is None else (data.every_x, data.spread(data.y))

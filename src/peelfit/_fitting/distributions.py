@@ -20,9 +20,10 @@ from peelfit._distributions.posterior import METHODS, regularised_estimate, samp
 from peelfit._distributions.record import summaries
 from peelfit._distributions.verdict import judge_form
 from peelfit._errors import InputError
-from peelfit._exponentials.response_checks import settle_on
+from peelfit._exponentials.response_checks import every_row, settle_on
 from peelfit._fitting.checks import check_data
 from peelfit._models.response import Response
+from peelfit._models.settling import doubt_response
 from peelfit._options import stated
 from peelfit._parameters import finite_number
 from peelfit._record import FrozenMapping
@@ -121,6 +122,8 @@ def _summarise(found: Inversion, request: Request, phased: Phased | None) -> Dis
     if request.optics is not None:
         peaks = [replace(peak, radius=request.optics.radius(peak.lifetime)) for peak in peaks]
     pulls = found.pulls(expected)
+    irf = request.irf
+    doubts = doubt_response(irf, *every_row(noise.data)) if isinstance(irf, Response) else ()
     widened = (
         f"The intervals allow for {found.widening**0.5:.2g} times that noise, as the residuals ask."
     )
@@ -139,7 +142,7 @@ def _summarise(found: Inversion, request: Request, phased: Phased | None) -> Dis
         scatter=_root_mean_square(pulls, mixtures.problem.dof - mixtures.best.parameters),
         phase=None if phased is None else phased.phase,
         optics=request.optics,
-        warnings=(*warnings, *check_data(noise)),
+        warnings=(*warnings, *doubts, *check_data(noise)),
         _data=noise.data,
         _experiment=experiment,
         _terms=terms,

@@ -37,6 +37,7 @@ def fit_distribution(
     cov: ArrayLike | None = None,
     statistic: str = "least-squares",
     noise: str = "constant",
+    weights: ArrayLike | None = None,
     irf: Response | ArrayLike | None = None,
     shift: float | None = None,
     origin: float | None = None,
@@ -73,7 +74,7 @@ def fit_distribution(
     smoothing
         The weight of that penalty, beside the (weighted) residual sum. Given alone, it chooses
         "regularised". None takes it from the data, by CONTIN's F test.
-    sigma, cov, statistic, noise, irf
+    sigma, cov, statistic, noise, weights, irf
         As in `fit`.
     shift
         Of the response. None fits it.
@@ -125,8 +126,9 @@ def fit_distribution(
     if not _is_stack(arrays.y):
         unused = {"mask": mask, "threshold": threshold, "scheduler": scheduler}
         _refuse(unused | {"binning": binning if np.any(binning) else None}, "a stack", "one curve")
-        return fit_one_distribution(arrays.t, arrays.y, request, sigma=arrays.sigma, cov=cov)
-    _refuse({"cov": cov}, "one curve", "a stack")
+        errors = {"sigma": arrays.sigma, "cov": cov, "weights": weights}
+        return fit_one_distribution(arrays.t, arrays.y, request, **errors)
+    _refuse({"cov": cov, "weights": weights}, "one curve", "a stack")
     stack, shared_sigma = open_curves(arrays, binning, scheduler)
     if irf is not None:  # cleaned once, so that all curves have the same response
         sample = None if is_lazy(stack.y) else stack.sum_sample()
