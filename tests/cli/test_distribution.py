@@ -61,6 +61,12 @@ def test_a_stack_gives_maps(capsys):
     assert json.loads(capsys.readouterr().out)["total"] == pytest.approx(24, rel=0.02)
 
 
+def test_a_fraction_in_the_wrong_unit_is_doubted(capsys):
+    assert run("rock.csv --fraction 0 0.001 --fraction 0 10 --json") == 0
+    notes = json.loads(capsys.readouterr().out)["data"]["notes"]
+    assert sum("cuts the lifetimes nowhere" in note for note in notes) == 1
+
+
 def test_a_curve_that_no_spread_fits_exits_with_1(capsys):
     assert run("rock.csv --kind saturation-recovery") == 1
     assert "no-spread-fits" in capsys.readouterr().out

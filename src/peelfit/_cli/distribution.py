@@ -152,7 +152,8 @@ def _fit_table(file: str, job: _Job) -> Status:
                 record = fit_distribution(curve.x, y, sigma=curve.sigma, **options)
         except InputError as error:
             raise error if curve.group is None else InputError(f"{title}: {error}") from None
-        found.append((record, Labels(title, *names, notes=(*curve.notes, *notes))))
+        doubts = job.spread.doubt_fractions(record.lifetimes, unit)
+        found.append((record, Labels(title, *names, notes=(*curve.notes, *notes, *doubts))))
     calibration = float(stated["calibration"]) if "calibration" in stated else None
     groups = [curve.group for curve in curves if curve.group is not None]
     return present_distributions(found, job.spread.fractions, calibration, job.wanted, groups)
@@ -192,16 +193,18 @@ def _fit_stack(
         one = fit_distribution(curves.t, survey.curve, sigma=sigma, **options)
         notes += (f"The sum is of {counted(survey.summed, 'curve')}.",)
         notes += (f"Left out {survey.broken:,} that are not whole.",) * bool(survey.broken)
+        notes += job.spread.doubt_fractions(one.lifetimes, times.unit)
         one = replace(one, warnings=(*curves.warnings, *one.warnings))
         return present_distributions([(one, replace(labels, notes=notes))], fractions, None, wanted)
     with showing_progress() as progress:
         options |= selection | running | {"progress": progress}
         result = fit_distribution(curves.t, curves.y, sigma=sigma, **options)
+    notes += job.spread.doubt_fractions(result.lifetimes, times.unit)
     summary = DistributionSummary(
         result=result,
         fractions=fractions,
         intensity=survey.intensity,
-        labels=labels,
+        labels=replace(labels, notes=notes),
         warnings=curves.warnings,
     )
     return present_maps(curves, summary, wanted)

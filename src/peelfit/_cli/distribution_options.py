@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from peelfit._cli.options import bundled
+from peelfit._data import Floats
 from peelfit._distributions.experiments import KINDS
 from peelfit._distributions.grid import MOST_GIVEN, share_between
 from peelfit._distributions.optics import SECONDS, Optics
@@ -54,6 +55,16 @@ class Spread:
             "lifetimes": lifetimes if self.lifetimes else None,
             "optics": self._optics(stated if kind == "correlogram" else {}, time_unit),
         }
+
+    def doubt_fractions(self, lifetimes: Floats, unit: str) -> tuple[str, ...]:
+        """A limit beyond the whole grid was probably given in another unit."""
+        first, last = lifetimes[[0, -1]]
+        return tuple(
+            f"The fraction from {low:g} to {high:g} cuts the lifetimes nowhere: they run from "
+            f"{first:.3g} to {f'{last:.3g} {unit}'.strip()}. Check the unit."
+            for low, high in self.fractions
+            if not any(first < (limit or 0) < last for limit in (low, high))
+        )
 
     def _optics(self, stated: Mapping[str, Any], time_unit: str) -> Optics | None:
         given = {name: getattr(self, name) for name in _OPTICS if getattr(self, name) is not None}

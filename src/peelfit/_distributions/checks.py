@@ -129,7 +129,10 @@ def _misfit_warning(found: Inversion) -> FitWarning:
     elif experiment.kind.recovers:
         remedy = "A recovery must rise. If y holds magnitudes, choose the rician noise."
     else:
-        remedy = "Look at the plot for an offset, a rise, an oscillation or too narrow limits."
+        remedy = (
+            "Look at the plot. An offset needs a background, and a rise at the start needs a "
+            "response or a later start. The grid may also be too narrow."
+        )
     return FitWarning(
         "no-spread-fits",
         "No distribution of amplitudes that are not negative fits this curve, so quote nothing "

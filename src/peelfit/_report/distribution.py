@@ -137,7 +137,7 @@ def _peak_table(record: DistributionRecord, labels: Labels) -> Table:
             (
                 str(number),
                 *_stated(peak.lifetime, record.interval(f"lifetime{number}", LEVEL)),
-                format_number(peak.top, 3),
+                format_number(peak.top, 3) if peak.radius is None else "",
                 *_stated(100 * peak.share, (100 * low, 100 * high), finest=0.5),
                 "" if peak.radius is None else format_number(peak.radius, 3),
             )
