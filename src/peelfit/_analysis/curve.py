@@ -1,5 +1,7 @@
 """`analyze`: the decisions about one curve, in order."""
 
+import numpy as np
+from peelfit._analysis.converter import within_steps
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -23,8 +25,11 @@ from peelfit._result import Result
 
 _OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
-# Advice to try what the analysis has tried.
-_ANSWERED = {"noise": {"looks-like-counts"}, "origin": set[str]()}
+# Advice to try what the analysis has tried, by the decision that tried it.
+_ANSWERED = {
+    "noise": {"looks-like-counts"},
+    "origin": {"distant-origin"},
+}
 
 
 class Reading(NamedTuple):
@@ -93,6 +98,8 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
         decisions.append(
             describe_onset(best, best.lead_over(reading.rival) if reading.rival else None)
         )
+    if coarser := within_steps(best):
+        return conclude(subject, reading.window, coarser[0], [*decisions, coarser[1]], ())
     decisions += describe_form(best.result)
     return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
 
@@ -175,15 +182,16 @@ def conclude(
         candidates=best.result.candidates,
         _cautions=found,
         _goodness=result._examined._replace(warnings=()),
+        _review=None,
     )
 
 
 def _warnings(
     stated: Result, chosen: Result, decisions: list[Decision], own: list[FitWarning]
 ) -> tuple[FitWarning, ...]:
-    """Those of the final fit, and those about the choice of its model, which it was spared."""
+    """The fit that chose the model knows of its rivals, which the final one was spared."""
     answered = set[str]().union(*(_ANSWERED.get(each.code, ()) for each in decisions))
     answered |= {"close-runner-up"}  # `check_rivals` says what it does to the answer
-    seen = {each.code for each in stated.warnings}
-    of_choice = [each for each in chosen.warnings if each.code not in seen]
-    return tuple(each for each in (*stated.warnings, *of_choice, *own) if each.code not in answered)
+    same = np.allclose(*([each.rate for each in fit.components] for fit in (stated, chosen)), 1e-3, 0)
+    found = chosen.warnings if same and chosen.candidates else stated.warnings
+    return tuple(each for each in (*found, *own) if each.code not in answered)

@@ -33,10 +33,13 @@ def clipped_points(y: Floats) -> Trim:
 
 
 def resolution(y: Floats) -> float:
-    """The smallest step between two values: that of the converter, if there was one."""
-    steps = np.diff(np.unique(y))
-    steps = steps[steps > 1e-9 * np.ptp(y)]
-    return float(steps.min()) if len(steps) else 0.0
+    """The step in which y was recorded, if that is coarse enough for values to repeat. Else 0."""
+    values, repeats = np.unique(y, return_counts=True)
+    # The commonest value may be a limit, and no step.
+    if len(y) - len(values) - (repeats.max() - 1) < max(len(y) / 20, 2):
+        return 0.0
+    steps = np.diff(values)
+    return float(steps[steps > 1e-9 * np.ptp(y)].min())
 
 
 def _dead(y: Floats) -> int:

@@ -13,7 +13,7 @@ from peelfit._errors import InputError
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._report.rounding import format_number
 from peelfit._statistics import choose_noise
-from peelfit._uncertainty.outliers import find_spikes
+from peelfit._uncertainty.outliers import find_outliers, find_spikes
 
 # The options of `fit` for each. Of two that are equally likely, the earlier is taken.
 NOISES: dict[str, Mapping[str, str]] = {
@@ -25,7 +25,7 @@ NOISES: dict[str, Mapping[str, str]] = {
     "correlated": {"noise": "correlated"},
 }
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
-_PROMISING = 6.0
+_PROMISING = 2.5
 # On so few points, a fit under the wrong noise bends too far to say whether another is promising.
 _SPARSE = 60
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
@@ -45,8 +45,11 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
         return {"stated": Trial.of(robustly(subject))}
     if subject.states("irf") and _may_be_counts(subject):  # photons, and each fit is dear
         return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
-    guide, trials = _pilot(subject), dict[str, Trial]()
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
+    first, trials = waiting[0], dict[str, Trial]()
+    guide = _pilot(subject.having(NOISES[first]))
+    if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
+        trials[waiting.pop(0)] = Trial(robustly(subject.having(NOISES[first])), guide.result)
     while waiting:
         promise = {name: _promise(subject, guide, name) for name in waiting}
         name = min(waiting, key=promise.__getitem__)
@@ -59,7 +62,7 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
         if trial := Trial.if_possible(robustly(subject.having(NOISES[name]))):
             trials[name] = trial
             guide = next(iter(_ranked(trials).values()))
-    return _ranked(trials) or {"constant": guide}
+    return _ranked(trials) or {first: guide}
 
 
 def robustly(subject: Subject) -> Subject:
@@ -84,14 +87,18 @@ def _may_be_counts(subject: Subject) -> bool:
 
 def _pilot(subject: Subject) -> Trial:
     """A quick first curve, without the points that plainly stand out."""
-    data, first = subject.data, NOISES["raw counts" if _may_be_counts(subject) else "constant"]
+    data, quick = subject.data, subject.having({"robust": False})
     spikes = find_spikes(data)
-    quick = subject.having({**first, "robust": False})
     if spikes.any() and not subject.states("exclude"):
         without = Trial.if_possible(quick.having({"exclude": data.rows[spikes]}))
         if without:
             return without
-    return Trial.if_possible(quick) or Trial.of(subject)
+    return Trial.of(quick)
+
+
+def _has_outliers(trial: Trial) -> bool:
+    problem, values = problem_of(trial.result), trial.result._solution.values
+    return trial.is_doubtful or bool(find_outliers(problem, values, problem.noise).any())
 
 
 def _promise(subject: Subject, guide: Trial, name: str) -> float:

@@ -11,6 +11,7 @@ from peelfit._report.rounding import with_error
 _FEWEST = 8  # points
 # A sum of decays covers the first quarter of its way in at most 0.71 of the time of the second.
 _SLOW_START = 0.9
+_NEARLY_DIRECT = 1.4  # the way that a curve goes up and down, over that from its start to its end
 
 
 def may_have_onset(subject: Subject) -> bool:
@@ -30,8 +31,8 @@ def imitates_a_delay(trial: Trial) -> bool:
     """Terms of opposite sign can round off the start of a curve that never turns back."""
     signs = {np.sign(each.amplitude) for each in trial.result.components}
     curve = trial.expected[trial.noise.data.order]
-    turn = min(abs(curve[0] - curve.max()), abs(curve[0] - curve.min()))
-    return len(signs) > 1 and len(curve) >= _FEWEST and bool(turn < 0.25 * np.ptp(curve))
+    direct = np.abs(np.diff(curve)).sum() < _NEARLY_DIRECT * abs(curve[-1] - curve[0])
+    return len(signs) > 1 and len(curve) >= _FEWEST and bool(direct)
 
 
 def describe_onset(trial: Trial, lead: float | None) -> Decision:

@@ -1,7 +1,8 @@
 """One reading of a curve, fitted, and the score by which readings are compared."""
 
+from peelfit._kernels.thresholds import TOO_SLOW
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,10 @@ from peelfit._statistics.base import Noise
 _ROUNDING = 0.4
 # A term that the data leave open is free to fit any few points, as in the choice of the model.
 _DOUBT_PENALTY = 6.0
-_DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "insignificant-component"}
+# The noise and the outliers are chosen too, which gives a false term more chances than it has in
+# `fit`. These further penalties make up for that; benchmarks/analysis.py set them.
+_COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
+_DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Trial:
 
     @classmethod
     def of(cls, subject: Subject) -> "Trial":
-        return cls(subject, subject.fit())
+        return cls(subject, _plainest(subject, subject.fit()))
 
     @classmethod
     def if_possible(cls, subject: Subject) -> "Trial | None":
@@ -47,17 +51,20 @@ class Trial:
 
     @property
     def is_doubtful(self) -> bool:
-        return not _DOUBTS.isdisjoint(each.code for each in self.result._cautions)
+        result = self.result
+        span = float(np.ptp(self.noise.data.axis)) if result.components else 0.0
+        constant = any(abs(each.rate) * span < TOO_SLOW for each in result.components)
+        return constant or not _DOUBTS.isdisjoint(each.code for each in result._cautions)
 
     @cached_property
     def score(self) -> float:
         """The penalised -2 ln L. The lowest wins."""
-        return self.scored(None) + _DOUBT_PENALTY * self.is_doubtful
+        return self.scored(None)
 
     def scored(self, penalty: float | None) -> float:
         """With another charge for each parameter, or None for the usual one."""
         total = penalised_misfit(self.result, penalty) + rounding_charge(self.noise, self.expected)
-        return math.inf if math.isnan(total) else total
+        return math.inf if math.isnan(total) else total + _DOUBT_PENALTY * self.is_doubtful
 
     def lead_over(self, other: "Trial") -> float:
         """In chi-square. With the noise estimated from few points, -2 ln L overstates it."""
@@ -67,6 +74,22 @@ class Trial:
     def caution(self) -> float:
         noise = self.noise
         return 1.0 if noise.absolute else max(self.result.dof or 0, 1) / len(noise.y)
+
+
+def _plainest(subject: Subject, result: Result) -> Result:
+    """The fit's own choice of model, unless a plainer one is close behind."""
+    scores = [
+        each.score + _COMPONENT_PENALTY * each.n + _GROWTH_PENALTY * (each.remark == "grows")
+        for each in result.candidates
+    ]
+    if not scores or result.candidates[best := int(np.argmin(scores))].chosen:
+        return result
+    form = {"n": result.candidates[best].n, "background": result.candidates[best].background}
+    candidates = tuple(
+        replace(each, score=score - scores[best], chosen=index == best)
+        for index, (each, score) in enumerate(zip(result.candidates, scores, strict=True))
+    )
+    return replace(subject.having(form).fit(), candidates=candidates)
 
 
 def rounding_charge(noise: Noise, expected: Floats) -> float:

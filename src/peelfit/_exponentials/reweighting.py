@@ -22,7 +22,9 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
-_TRIAL_STEPS = 25  # enough to rank starts: a sound fit converges in about ten
+# To rank fits, a few steps are taken at a time, for as long as they gain something in chi-square.
+_TRIAL_STEPS, _MOST_TRIALS, _WORTHWHILE = 3, 8, 0.5
+_HOPELESS = 12.0  # in chi-square: a start so far behind the best fit of its model is not followed
 _TIE = 1e-4  # in chi-square
 _SAME_RATES = 0.15  # starts whose rates all agree within this share lead to one minimum
 _SAME_WEIGHTS = 0.3  # the spread of the logarithm of two stand-ins' weights that matters little
@@ -45,6 +47,7 @@ class ReweightingSolver(Solver):
         self._refined: list[Solver] = []  # one at most, under the weights of the best fit so far
         self._least_loss = math.inf
         self._searched: list[Solver] = []  # those that were asked for the latest decays
+        self._decays: Solved | None = None
 
     def curve(self, n: int, background: bool) -> SumOfExponentials:
         return self._guessed[0].curve(n, background)
@@ -60,13 +63,14 @@ class ReweightingSolver(Solver):
             best = self._best([self._positive(n, background, parameters)], [], growth=False)
         if best.solution.loss < self._least_loss and self._reweight(best):
             best = self._best(search(self._refined), tried, growth=False, rival=best)
-        self._least_loss = min(self._least_loss, best.solution.loss)
+        self._least_loss, self._decays = min(self._least_loss, best.solution.loss), best
         return best
 
     def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
         found = [solver.growing(n, background, parameters) for solver in self._searched]
         starts = [each for each in found if each is not None]
-        return self._best(starts, [], growth=True) if starts else None
+        best = self._best(starts, [], growth=True, rival=self._decays)
+        return None if best is self._decays else best
 
     def finish(self, solved: Solved) -> Solved:
         """Only the chosen fit is worth following down a long valley."""
@@ -89,20 +93,31 @@ class ReweightingSolver(Solver):
             marks = np.r_[values[parameters.rates], np.sign(values[parameters.amplitudes])]
             if start.solution.loss == math.inf:
                 best = best or start
+            elif best is not None and self._gain(best, start.solution) < -_HOPELESS:
+                continue
             elif not any(np.allclose(marks, seen, _SAME_RATES, 0) for seen in tried):
                 tried.append(marks)
-                found = self.narrowed(problem, growth).descend(values, _TRIAL_STEPS)
-                if best is None or self._is_better(found, best):
+                found = self._try(start, growth)
+                # An earlier start keeps a tie, as of a magnitude's curve with its mirror.
+                if best is None or self._gain(best, found) > _TIE:
                     structure = serial_correlation(problem, found.values)
                     best = Solved(problem, in_order(found, parameters), False, structure)
         assert best is not None
         return best
 
-    def _is_better(self, found: Solution, best: Solved) -> bool:
-        """An earlier start keeps a tie, such as that of a magnitude's curve with its mirror."""
-        if best.solution.loss == math.inf:
-            return True
-        return self.evidence.gain(best.solution.loss, found.loss, best.problem.dof) > _TIE
+    def _try(self, start: Solved, growth: bool) -> Solution:
+        problem = self.narrowed(start.problem, growth)
+        for _ in range(_MOST_TRIALS):
+            found = problem.descend(start.solution.values, _TRIAL_STEPS)
+            if found.failure is None or self._gain(start, found) < _WORTHWHILE:
+                break
+            start = start._replace(solution=found)
+        return found
+
+    def _gain(self, before: Solved, after: Solution) -> float:
+        if before.solution.loss == math.inf:
+            return math.inf
+        return self.evidence.gain(before.solution.loss, after.loss, before.problem.dof)
 
     def _rescored(self, start: Solved) -> Solved:
         parameters, curve = start.problem.parameters, start.problem.curve

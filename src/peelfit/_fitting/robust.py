@@ -21,11 +21,18 @@ from peelfit._uncertainty.outliers import (
 
 _MOST_ROUNDS = 4  # of choosing the model without the outliers, and then the outliers anew
 _MANY, _FEWEST_TO_WARN = 0.1, 4  # a share of the points, and a number of them
+_BENT = {
+    "growing-component",
+    "insignificant-component",
+    "rate-out-of-range",
+    "rates-unresolved",
+    "undetermined",
+}
 _EXACT = 1e-11  # residuals below this share of y are rounding, among which none is an outlier
 
 
 def fit_robustly(fit: Callable[[Noise], Result], noise: Noise) -> Result:
-    """Follow each first guess of the outliers until it settles, and keep the likeliest end."""
+    """Begin without the plain spikes, which could hide each other, and go on until it settles."""
     fits: dict[bytes, Result] = {}
 
     def fit_without(aside: Flags) -> Result:
@@ -43,13 +50,12 @@ def fit_robustly(fit: Callable[[Noise], Result], noise: Noise) -> Result:
                 break
         return fit_without(aside)
 
-    ends = [settle(np.zeros(len(noise.y), bool))]
-    for aside in _first_guesses(noise, ends[0]):
-        try:
-            ends.append(settle(aside))
-        except InputError:  # too few points were left
-            continue
-    best = min(ends, key=penalised_misfit)
+    spikes = find_spikes(noise.data)
+    best = _if_possible(settle, spikes) or settle(np.zeros(len(spikes), bool))
+    if noise.data.has_axis and _may_be_bent(best):
+        ends = spikes.copy()
+        ends[noise.data.order[[0, -1]]] = True
+        best = min(best, _if_possible(settle, ends) or best, key=penalised_misfit)
     return replace(best, _cautions=(*best._cautions, *_check_share(best, len(noise.y))))
 
 
@@ -85,18 +91,16 @@ def _outliers_of(result: Result, noise: Noise) -> Flags:
     return found & ~(misses <= _EXACT * np.abs(noise.y).max())
 
 
-def _first_guesses(noise: Noise, settled: Result) -> Iterator[Flags]:
-    """Several outliers can hide each other, and one at an end can bend the model to itself."""
-    data = noise.data
-    spikes = find_spikes(data)
-    if spikes.sum() > MOST_OUTLIERS * len(spikes):
-        spikes[:] = False
-    if not np.isin(data.rows[spikes], settled.outliers).all():
-        yield spikes
-    if data.has_axis and (settled._cautions or not settled.converged):
-        ends = spikes.copy()
-        ends[data.order[[0, -1]]] = True
-        yield ends
+def _if_possible(settle: Callable[[Flags], Result], aside: Flags) -> Result | None:
+    try:
+        return settle(aside) if aside.mean() <= MOST_OUTLIERS else None
+    except InputError:  # too few points were left
+        return None
+
+
+def _may_be_bent(result: Result) -> bool:
+    """An outlier at an end can bend the model to itself, which leaves some term in doubt."""
+    return not result.converged or not _BENT.isdisjoint(each.code for each in result._cautions)
 
 
 def _check_share(result: Result, points: int) -> Iterator[FitWarning]:

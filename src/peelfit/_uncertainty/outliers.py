@@ -20,7 +20,7 @@ MOST_OUTLIERS = 0.3  # of the points: with more, it is the model that is wrong
 _SUSPECT = 3.0  # robust standard deviations
 _LEAST_DOF = 2  # that the other points must keep
 _MOST_ROUNDS = 3
-_SPIKE = 4.0  # usual steps between neighbours
+_SPIKE = 6.0  # usual steps between neighbours
 _UNDERSTATED = 0.01  # the chance of the rest's chi-square, below which their errors are too small
 
 
