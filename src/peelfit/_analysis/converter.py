@@ -7,30 +7,33 @@ the noise away but not that error, which a further component would then fit.
 import numpy as np
 
 from peelfit._analysis.ends import resolution
+from peelfit._analysis.form import form_of, name_form
 from peelfit._analysis.trial import Trial
 from peelfit._decision import Decision
 from peelfit._report.rounding import format_number
 
-_NONLINEARITY = 0.5  # steps, root mean square: what an ordinary converter's data sheet allows
 
+def fewer_components(best: Trial) -> tuple[int, Decision] | None:
+    """The fewest that give the best curve to within one step, if they are fewer than its own.
 
-def within_steps(best: Trial) -> tuple[Trial, Decision] | None:
-    """The simplest fit that the steps cannot tell from the best, if that is another."""
+    One step is the nonlinearity that an ordinary converter's data sheet allows.
+    """
     subject, noise, n = best.subject, best.noise, len(best.result.components)
     if n < 2 or subject.model.n is not None or noise.absolute or noise.nonnegative:
         return None
     step = resolution(noise.y)
     if step < np.median(noise.deviations(best.expected, best.result.noise)):
         return None
-    x = noise.data.axis
     for fewer in range(1, n):
         simpler = Trial.if_possible(subject.having({"n": fewer}))
-        gap = np.inf if simpler is None else (simpler.result.predict(x) - best.expected).std()
-        if simpler is not None and gap < _NONLINEARITY * step:
-            return simpler, Decision(
+        if simpler is None:
+            continue
+        gaps = np.abs(simpler.result.predict(noise.data.axis) - best.expected)
+        if np.quantile(gaps, 0.9) < step:
+            return fewer, Decision(
                 "components",
-                f"{n} components would fit better than {fewer}, but they move the curve by only "
-                f"{gap / step:.1f} of the steps of {format_number(step, 2)} in which y was "
-                "recorded, which the instrument's own error can do.",
+                f"The curve has {name_form(*form_of(simpler.result))}. More would fit better, but "
+                f"they move it by less than the steps of {format_number(step, 2)} in which y was "
+                "recorded, as the instrument's own error can.",
             )
     return None

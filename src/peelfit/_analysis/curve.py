@@ -1,13 +1,13 @@
 """`analyze`: the decisions about one curve, in order."""
 
-import numpy as np
-from peelfit._analysis.converter import within_steps
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from peelfit._analysis.converter import fewer_components
 from peelfit._analysis.doubts import check_rivals
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
 from peelfit._analysis.noise import describe_noise, noise_evidence, preference, try_noises
@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     unsettled: Subject  # within the window and with its onset, but with the noise and form open
     noises: dict[str, Trial]  # by name, the best first
     rival: Trial | None = None  # the other answer to whether there is an onset
+    coarse: Decision | None = None  # where the steps of y have settled the number of components
 
     @property
     def best(self) -> Trial:
@@ -98,9 +99,7 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
         decisions.append(
             describe_onset(best, best.lead_over(reading.rival) if reading.rival else None)
         )
-    if coarser := within_steps(best):
-        return conclude(subject, reading.window, coarser[0], [*decisions, coarser[1]], ())
-    decisions += describe_form(best.result)
+    decisions += [reading.coarse] if reading.coarse else describe_form(best.result)
     return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
 
 
@@ -108,7 +107,10 @@ def read_curve(subject: Subject) -> Reading:
     window = find_window(subject)
     reading = _read_within(subject, window)
     if window.tail is not None and _rise_is_misfitted(reading.best):
-        return _read_within(subject, window.tail)
+        reading = _read_within(subject, window.tail)
+    if fewer := fewer_components(reading.best):
+        noises = try_noises(reading.unsettled.having({"n": fewer[0]}))
+        return reading._replace(noises=noises, rival=None, coarse=fewer[1])
     return reading
 
 
@@ -192,6 +194,8 @@ def _warnings(
     """The fit that chose the model knows of its rivals, which the final one was spared."""
     answered = set[str]().union(*(_ANSWERED.get(each.code, ()) for each in decisions))
     answered |= {"close-runner-up"}  # `check_rivals` says what it does to the answer
-    same = np.allclose(*([each.rate for each in fit.components] for fit in (stated, chosen)), 1e-3, 0)
+    same = np.allclose(
+        *([each.rate for each in fit.components] for fit in (stated, chosen)), 1e-3, 0
+    )
     found = chosen.warnings if same and chosen.candidates else stated.warnings
     return tuple(each for each in (*found, *own) if each.code not in answered)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from peelfit._analysis.ends import resolution
 from peelfit._analysis.subject import Subject, problem_of
 from peelfit._analysis.trial import Trial, rounding_charge
 from peelfit._data import is_whole
@@ -25,14 +26,17 @@ NOISES: dict[str, Mapping[str, str]] = {
     "correlated": {"noise": "correlated"},
 }
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
-_PROMISING = 2.5
+_PROMISING = 1.0
 # On so few points, a fit under the wrong noise bends too far to say whether another is promising.
 _SPARSE = 60
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
 # Poisson's, whole numbers are taken for raw counts however many they are.
 _POISSON_DISPERSION = (0.7, 1.4)
-# A few points often look as if their noise grew a little. Constant noise is the usual reading.
-_CONSTANT_PREFERENCE = 2.0
+# Added to the scores. A few points often look as if their noise grew a little, though it is
+# constant. And a floor that is ignored makes the errors too small, while one that is not there
+# costs little. Scaled counts are rarer than the noises on either side of them.
+_PREFERENCES = {"raw counts": -2.0, "constant": -2.0, "combined": -2.0, "scaled counts": 1.0}
+_ONE_COUNT = 3.0  # where there are zeros, the least y is under this many counts
 
 
 def noise_is_stated(subject: Subject) -> bool:
@@ -51,7 +55,7 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
         trials[waiting.pop(0)] = Trial(robustly(subject.having(NOISES[first])), guide.result)
     while waiting:
-        promise = {name: _promise(subject, guide, name) for name in waiting}
+        promise = {name: _promise(subject, guide, name) + preference(name) for name in waiting}
         name = min(waiting, key=promise.__getitem__)
         if trials and promise[name] > _PROMISING:
             sparse = len(subject.data.y) <= _SPARSE
@@ -59,7 +63,8 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
             if not name:
                 break
         waiting.remove(name)
-        if trial := Trial.if_possible(robustly(subject.having(NOISES[name]))):
+        trial = Trial.if_possible(robustly(subject.having(NOISES[name])))
+        if trial and (name != "scaled counts" or _has_single_counts(trial)):
             trials[name] = trial
             guide = next(iter(_ranked(trials).values()))
     return _ranked(trials) or {first: guide}
@@ -71,7 +76,7 @@ def robustly(subject: Subject) -> Subject:
 
 
 def preference(name: str) -> float:
-    return -_CONSTANT_PREFERENCE if name in ("constant", "raw counts") else 0.0
+    return _PREFERENCES.get(name, 0.0)
 
 
 def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
@@ -83,6 +88,13 @@ def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
 def _may_be_counts(subject: Subject) -> bool:
     y = subject.data.y
     return is_whole(y) and y.min() >= 0 and y.max() > 0 and not subject.states("weights")
+
+
+def _has_single_counts(trial: Trial) -> bool:
+    """Counts that reach 0 pass through 1. A lone 0, as before a dose, is no sign of counting."""
+    y = trial.noise.y
+    single = np.abs(y[y != 0]).min() < _ONE_COUNT * trial.result.noise["s"] ** 2
+    return bool(y.all() or (single and (np.count_nonzero(y == 0) > 1 or resolution(y))))
 
 
 def _pilot(subject: Subject) -> Trial:

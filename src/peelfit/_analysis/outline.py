@@ -35,7 +35,13 @@ class Outline(NamedTuple):
         """The last point of the level from which a swing sets out."""
         height = abs(self.y[swing.last] - self.y[swing.first])
         # The turning point is the furthest that noise has carried the level.
-        return self.leaves(swing, min(0.02 + 4 * self.noise[swing.first] / height, 0.3))
+        noise = self.noise[swing.first] / height
+        gone = self._progress(swing)[
+            : self.leaves(swing, min(0.02 + 4 * noise, 0.3)) - swing.first + 1
+        ]
+        # On a long level, the middle of the noise is a closer mark.
+        level = np.median(gone) + max(2 * noise, 0.01)
+        return swing.first + int(np.flatnonzero(gone <= level)[-1])
 
     def _progress(self, swing: Swing) -> Floats:
         y = self.y[swing.first : swing.last + 1]

@@ -1,6 +1,5 @@
 """One reading of a curve, fitted, and the score by which readings are compared."""
 
-from peelfit._kernels.thresholds import TOO_SLOW
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +11,7 @@ from peelfit._analysis.subject import Subject, problem_of
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._fitting.robust import penalised_misfit
+from peelfit._kernels.thresholds import TOO_SLOW
 from peelfit._result import Result
 from peelfit._statistics.base import Noise
 
@@ -22,6 +22,7 @@ _DOUBT_PENALTY = 6.0
 # The noise and the outliers are chosen too, which gives a false term more chances than it has in
 # `fit`. These further penalties make up for that; benchmarks/analysis.py set them.
 _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
+_BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
 _DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
 
 
@@ -82,6 +83,8 @@ def _plainest(subject: Subject, result: Result) -> Result:
         each.score + _COMPONENT_PENALTY * each.n + _GROWTH_PENALTY * (each.remark == "grows")
         for each in result.candidates
     ]
+    if scores and "c" in result.values and result.values["c"] < 0 < problem_of(result).data.y.min():
+        scores[[each.chosen for each in result.candidates].index(True)] += _BELOW_ZERO_PENALTY
     if not scores or result.candidates[best := int(np.argmin(scores))].chosen:
         return result
     form = {"n": result.candidates[best].n, "background": result.candidates[best].background}
