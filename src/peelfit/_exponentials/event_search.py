@@ -16,6 +16,8 @@ from peelfit._problems.exponential_events import (
     decay_moments,
     guard_points,
 )
+from peelfit._problems.observations import Observations
+from peelfit._problems.partial_events import PartialEvents
 from peelfit._solvers.base import Solution
 
 _GROUPS = 120  # of each kind: by count, by length and by logarithm
@@ -32,22 +34,31 @@ _TIE = 0.005  # between fits this close, one that has converged and is in order 
 class EventSearch:
     """Fits to the events in groups, with amplitudes at the start of the window."""
 
-    def __init__(self, events: Floats, window: tuple[float, float], positive: bool) -> None:
-        self.window, self.positive, self.count = window, positive, len(events)
-        self.guards = guard_points(events, window)
+    def __init__(self, observed: Observations, positive: bool) -> None:
+        events, window, every = observed.ended, observed.window, np.sort(observed.times)
+        self.window, self.positive, self.count = window, positive, len(every)
+        self.observed, self._rounded = observed, observed.rounded()
+        self.guards = guard_points(every, window)
         self.centres, self.weights = _group(events, window[0])
         elapsed = events - window[0]
-        self.mean, self.span = float(elapsed.mean()), float(elapsed[-1])
+        self.mean = float((observed.times - observed.lows).sum()) / len(events)
+        self.span = float(every[-1]) - window[0]
         early = elapsed[min(len(events) // 2, 5) :]
         self.resolvable = 3 / float(early[early > 0][0])
         if len(events) > 2 and events[0] == events[2] < events[-1]:
             self.resolvable = min(self.resolvable, 1 / (events[events > events[0]][0] - events[0]))
         self.found: dict[tuple[int, bool], Solution] = {}
 
-    def pose(self, curve: ExponentialCurve, parameters: Parameters) -> ExponentialEvents:
-        return ExponentialEvents(
-            parameters, self.centres, self.window, curve, self.weights, self.guards
-        )
+    def pose(
+        self, curve: ExponentialCurve, parameters: Parameters, *, grouped: bool = True
+    ) -> ExponentialEvents:
+        observed = self._rounded if grouped else self.observed
+        events = self.centres if grouped else observed.ended
+        weights = (self.weights if grouped else np.ones(len(events))) * (not observed.frame)
+        posed = parameters, events, self.window, curve, weights, self.guards
+        if self.observed.complete:
+            return ExponentialEvents(*posed)
+        return PartialEvents(*posed, observed=observed)
 
     def decaying(self, n: int, background: bool) -> Solution:
         """The best fit with no negative rate, fastest component first."""

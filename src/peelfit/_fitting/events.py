@@ -1,28 +1,27 @@
 """`fit_events`: times, or any other measurements, that were recorded one by one."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_floats
-from peelfit._errors import FitWarning, InputError, RowError
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._fitting.event_input import observe
 from peelfit._fitting.exponential_events import fit_exponential_events
 from peelfit._fitting.likelihood import climb, require_start, summarize_maximum
 from peelfit._fitting.methods import method_name
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
 from peelfit._parameters import Bounds, Settings
-from peelfit._problems.density import Density, DensityEvents
+from peelfit._problems.density import Density, DensityEvents, PartialDensityEvents
+from peelfit._problems.observations import Observations
 from peelfit._result import Result
 from peelfit._solvers.searches import Method
 from peelfit._units import converting_units
 
-Window: TypeAlias = tuple[float | None, float | None]
-
-_PILED = 3  # events exactly on an edge: more than chance allows
+Window: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
 
 
 @converting_units
@@ -31,6 +30,8 @@ def fit_events(
     model: Exponentials | str | Callable[..., Any] | None = None,
     *,
     window: Window | None = None,
+    censored: ArrayLike | None = None,
+    frame: float | None = None,
     start: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
@@ -54,7 +55,15 @@ def fit_events(
     window
         ``(low, high)``: where events could have been recorded. Others are left out, with a
         warning. An end may be infinite if the model falls to 0 there. An end that is None, or
-        no window, is taken from the outermost events.
+        no window, is taken from the outermost events. Either end may be one value an event.
+    censored
+        For each time, true or 1 if the event had not yet happened by then, as for a part that
+        was still running. The window then starts at 0 unless you say otherwise, and its end is
+        only where the watch stopped.
+    frame
+        The step of times that are whole frames, or ticks of a clock. Each then stands for its
+        whole frame. If it is None, coarse frames are recognised where the window starts exactly
+        on one. 0 takes every time as exact.
     start, fixed, bounds, constraints, method
         As for `fit`.
 
@@ -67,6 +76,9 @@ def fit_events(
     >>> result = fit_events([1, 2, 3, 6], bell, window=(-10, 20), start={"mean": 0})
     >>> print(f"{result.values['mean']:.3f} +- {result.errors['mean']:.3f}")
     3.000 +- 0.500
+    >>> result = fit_events([1, 2, 3, 6], Exponentials(1), censored=[0, 0, 0, 1])
+    >>> print(f"{result.components[0].lifetime:.3f}")
+    4.000
     """
     method_name(method)
     settings = Settings(start, fixed, bounds, constraints)
@@ -76,80 +88,24 @@ def fit_events(
             "events cannot have an onset fitted: start the window after it, or give the density "
             "as a formula, such as 'exp(-k*max(x - onset, 0))'"
         )
-    events, warnings = _prepare_events(times)
-    edges = _settle_window(events, window, margin=isinstance(model, Exponentials))
-    inside = events[(events >= edges[0]) & (events <= edges[1])]
-    if not len(inside):
-        raise InputError(
-            f"no event lies in the window {edges[0]:g} to {edges[1]:g}: "
-            f"they run from {events[0]:g} to {events[-1]:g}"
-        )
-    warnings += _check_window(events, edges)
+    margin = isinstance(model, Exponentials)
+    observed, warnings = observe(times, window, censored, frame, margin=margin)
     if isinstance(model, Exponentials):
-        return fit_exponential_events(inside, edges, model, settings, method, warnings)
-    problem, first = _pose_density(inside, edges, model, settings)
+        return fit_exponential_events(observed, model, settings, method, warnings)
+    problem, first = _pose_density(observed, model, settings)
     maximum = climb(problem, first, method)
     return summarize_maximum(maximum, method, warnings=warnings, model=problem.curve.description)
 
 
-def _prepare_events(times: Any) -> tuple[Floats, list[FitWarning]]:
-    events = as_floats(times, "times")
-    if events.ndim != 1 and not (events.ndim == 2 and 1 in events.shape):
-        raise InputError(f"times must be one-dimensional, but its shape is {events.shape}")
-    events, masked = events.ravel(), np.zeros(events.size, bool)
-    if type(times) is not np.ndarray and np.ma.is_masked(times):
-        masked = np.ma.getmaskarray(times).ravel()
-    if len(faults := np.flatnonzero(~np.isfinite(events) & ~masked)):
-        remedy = "remove or mask values that are not finite"
-        raise RowError(f"the time is {events[faults[0]]:g}", int(faults[0]), remedy)
-    if masked.all():
-        raise InputError("there are no events to fit")
-    message = f"Masked rows were left out: {masked.sum()} of {len(events)}."
-    return np.sort(events[~masked]), [FitWarning("masked-rows", message)] * bool(masked.any())
-
-
-def _settle_window(events: Floats, window: Any, *, margin: bool) -> tuple[float, float]:
-    """With `margin`, a missing end lies half the last gap outside: half a tick, for a clock."""
-    first, last = float(events[0]), float(events[-1])
-    if margin and first < last:
-        below = first - float(events[events > first][0] - first) / 2
-        last += float(last - events[events < last][-1]) / 2
-        first = max(below, 0.0) if first > 0 else below
-    try:
-        low, high = (None, None) if window is None else window
-        low, high = first if low is None else float(low), last if high is None else float(high)
-    except (TypeError, ValueError):
-        raise InputError(f"the window must be (low, high), not {window!r:.40}") from None
-    if window is None and low == high:
-        raise InputError(f"every event is at {low:g}, so they span no window: give one")
-    if not low < high:
-        raise InputError(f"the window is {low:g} to {high:g}: low must be below high")
-    return low, high
-
-
-def _check_window(events: Floats, window: tuple[float, float]) -> Iterator[FitWarning]:
-    below, above = np.count_nonzero(events < window[0]), np.count_nonzero(events > window[1])
-    if below or above:
-        yield FitWarning(
-            "outside-window",
-            f"Events outside the window were left out: {below + above} of {len(events)} "
-            f"({below} below it and {above} above).",
-        )
-    for edge in window:
-        if (count := np.count_nonzero(events == edge)) >= _PILED:
-            yield FitWarning(
-                "events-on-edge",
-                f"{count} events lie exactly on the window's edge, {edge:g}, which biases the fit. "
-                "If the values are rounded, put the edge halfway between two of them. If these "
-                "are overflows, leave them outside.",
-            )
-
-
 def _pose_density(
-    events: Floats, window: tuple[float, float], model: Any, settings: Settings
+    observed: Observations, model: Any, settings: Settings
 ) -> tuple[DensityEvents, Floats]:
+    events, window = observed.ended, observed.window
     shape, parameters, known = as_model(model)._density(events, settings)
     if math.isinf(window[0]) and math.isinf(window[1]) and events[0] == events[-1]:
         raise InputError(f"every event is at {events[0]:g}: give a finite window")
-    problem = DensityEvents(parameters, events, window, Density.over(shape, events, window))
+    density = Density.over(shape, events, window, len(observed.times))
+    problem = DensityEvents(parameters, events, window, density)
+    if not observed.complete:
+        problem = PartialDensityEvents(parameters, events, window, density, observed=observed)
     return problem, require_start(parameters, known)

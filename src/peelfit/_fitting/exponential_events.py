@@ -22,6 +22,7 @@ from peelfit._fitting.methods import solve
 from peelfit._models.exponentials import ExponentialCurve, Exponentials
 from peelfit._parameters import Parameters, Role, Settings
 from peelfit._problems.exponential_events import ExponentialEvents
+from peelfit._problems.observations import Observations
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
@@ -33,15 +34,14 @@ _Solved = tuple[ExponentialEvents, Solution]
 
 
 def fit_exponential_events(
-    events: Floats,
-    window: tuple[float, float],
+    observed: Observations,
     model: Exponentials,
     settings: Settings,
     method: Method,
     warnings: list[FitWarning],
 ) -> Result:
-    _check_events(events, window)
-    solver = _Solver(events, window, model, settings)
+    _check_events(observed)
+    solver = _Solver(observed, model, settings)
     choice = _choose(solver)
     problem, solution = choice.fit
     solution = in_order(problem.minimize(solution.values), problem.parameters)
@@ -56,10 +56,13 @@ def fit_exponential_events(
     maximum = examine(problem, solution)
     terms = Terms(problem.parameters, solution.values, maximum.covariance)
     maximum.warnings.extend(_check_rate(problem, solution.values))
+    doubts = check_components(terms, _sampling(problem))
+    if len(solution.values) == 2:  # the events themselves prove a lone component, however few
+        doubts = [doubt for doubt in doubts if doubt.code != "insignificant-component"]
     return summarize_maximum(
         maximum,
         method,
-        warnings=[*check_components(terms, _sampling(problem)), *choice.warnings, *warnings],
+        warnings=[*doubts, *choice.warnings, *warnings],
         model=problem.curve.description,
         origin=problem.curve.origin,
         _terms=terms,
@@ -85,26 +88,25 @@ def _check_rate(problem: ExponentialEvents, values: Floats) -> Iterator[FitWarni
             "errors are only a guide. Quote profile intervals, or ask for positive amplitudes.",
         )
     gaps = np.diff(problem.events)
-    if np.count_nonzero(gaps) < len(gaps) / 2 and gaps.any():
+    framed = problem.observed is not None and problem.observed.frame
+    if not framed and np.count_nonzero(gaps) < len(gaps) / 2 and gaps.any():
         tick = gaps[gaps > 0].min()
         if tick * np.abs(values[problem.curve.rates]).max() > _COARSE:
             yield FitWarning(
                 "coarse-times",
                 f"The times are rounded to steps of {tick:.3g}, which is coarse for the shortest "
-                "lifetime and biases it. Count the events at each step, and fit the counts with "
-                "the poisson statistic.",
+                "lifetime and biases it. Give that step as frame (--frame).",
             )
 
 
 class _Solver:
     """Solves one list of events for any n, sharing the search between them."""
 
-    def __init__(
-        self, events: Floats, window: tuple[float, float], model: Exponentials, settings: Settings
-    ) -> None:
-        self.events, self.window, self.model, self.settings = events, window, model, settings
-        self.search = EventSearch(events, window, model.positive)
-        self.may_grow = model.growth and window[1] < math.inf
+    def __init__(self, observed: Observations, model: Exponentials, settings: Settings) -> None:
+        self.events, self.window = observed.ended, observed.window
+        self.model, self.settings = model, settings
+        self.search = EventSearch(observed, model.positive)
+        self.may_grow = model.growth and self.window[1] < math.inf
 
     def parameters(self, n: int, background: bool, *, growing: bool = False) -> Parameters:
         pose = partial(ExponentialCurve(n, background).parameters, self.settings, nonnegative=True)
@@ -138,8 +140,7 @@ class _Solver:
             start = self.search.within(curve, parameters, free.values).values
         else:
             start = curve.carried(free.values, curve.origin - self.window[0])
-        grouped = self.search.pose(curve, parameters)
-        problem = replace(grouped, events=self.events, weights=np.ones(len(self.events)))
+        problem = self.search.pose(curve, parameters, grouped=False)
         loss = problem.loss(start)
         for _ in range(20):
             if loss < math.inf:
@@ -167,11 +168,12 @@ class _Solver:
         return self.model.origin
 
 
-def _check_events(events: Floats, window: tuple[float, float]) -> None:
+def _check_events(observed: Observations) -> None:
+    events, window = observed.ended, observed.window
     if window[0] == -math.inf:
         raise InputError("exponentials need a window with a finite start")
     reach = float(events[-1]) - window[0]
-    if reach == 0:
+    if reach == 0 or (observed.times == observed.lows).all():
         raise InputError(f"every event is at the window's start, {window[0]:g}: no rate fits that")
     if not 1 / _WIDEST_SCALE < reach < _WIDEST_SCALE:
         raise InputError(f"the times are of the order of {reach:.0e}: give them in another unit")
@@ -181,7 +183,9 @@ def _choose(solver: _Solver) -> Choice[_Solved]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     if solver.window[1] == math.inf:
         if all(backgrounds):
-            raise InputError("a flat background needs a window with a finite end")
+            raise InputError(
+                "a flat background needs a window with a finite end, and no censored times"
+            )
         backgrounds = [False]
     count, simplest = len(solver.events), solver.parameters(orders[0], backgrounds[0])
     # The number of events is one measurement, and each time is another.

@@ -144,7 +144,7 @@ def summarize_maximum(
     problem = maximum.problem
     events, agreement = None, Agreement(None, [])
     if isinstance(problem, EventProblem):
-        events = len(problem.events)
+        events = problem.points
         agreement = check_distribution(problem, maximum.solution.values)
     return build_result(
         problem,

@@ -4,7 +4,8 @@ ln L = sum(ln f(x)) - N ln(integral of f over the window)
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._models.quadrature import Integral, graded, integrate
 from peelfit._problems.events import EventProblem
+from peelfit._problems.observations import Observations
 
 _PANELS = 32
 _MAX_SPIKES = 20
@@ -29,13 +31,14 @@ class Density:
     shape: Curve
     events: Floats
     edges: Floats  # of the first panels of the integral, from one end of the window to the other
+    count: int  # of the events, with those that were still running
 
     @classmethod
-    def over(cls, shape: Curve, events: Floats, window: tuple[float, float]) -> Self:
+    def over(cls, shape: Curve, events: Floats, window: tuple[float, float], count: int) -> Self:
         """Panels with equal numbers of events are narrow where the density is."""
         places = np.r_[np.linspace(0, len(events) - 1, _PANELS + 1), 1, len(events) - 2]
         marks = np.union1d(events.take(places.astype(int), mode="clip"), window)
-        return cls(shape, events, np.union1d(graded(marks[np.isfinite(marks)]), window))
+        return cls(shape, events, np.union1d(graded(marks[np.isfinite(marks)]), window), count)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -46,7 +49,7 @@ class Density:
         return self.shape.description
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        return self.shape.evaluate(x, values) / self.measure(values)[1].total * len(self.events)
+        return self.shape.evaluate(x, values) / self.measure(values)[1].total * self.count
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         area = self.measure(values)[1]
@@ -56,7 +59,7 @@ class Density:
         slopes = direct - np.outer(self.shape.evaluate(x, values), growth)
         # A factor that cancels is undetermined, and must not take the curve's band with it.
         slopes[:, (np.abs(slopes) <= _CANCELLED * np.abs(direct)).all(axis=0)] = 0.0
-        return slopes / area.total * len(self.events)
+        return slopes / area.total * self.count
 
     def measure(self, values: Floats, edges: Floats | None = None) -> tuple[Floats, Integral]:
         """The shape at the events, and its integral, with no peak missed that an event lies on."""
@@ -129,3 +132,46 @@ class DensityEvents(EventProblem):
         index = int(allowed.argmin())
         where = "an event" if index < len(heights) else "in the window"
         return f"the density is {seen[index]:g} at x = {x[index]:.8g} ({where})"
+
+
+@dataclass(frozen=True, eq=False)
+class PartialDensityEvents(DensityEvents):
+    """With the likelihood of `Observations`."""
+
+    observed: Observations = field(kw_only=True)
+
+    def log_likelihood(self, values: Floats) -> float:
+        spans, windows = self.observed.spans, self.observed.windows
+        heights, beyond = self._measure(values, np.concatenate([*spans[:2], *windows[:2]]))
+        inside, possible = (beyond(each.starts) - beyond(each.ends) for each in (spans, windows))
+        exact = 0.0 if self.observed.frame else np.log(heights).sum()
+        return float(exact + spans.counts @ np.log(inside) - windows.counts @ np.log(possible))
+
+    def expected_counts(self, edges: Floats, values: Floats) -> Floats:
+        seen = self.observed
+        places = np.r_[edges, seen.times, seen.spans.starts, seen.lows, seen.highs]
+        with np.errstate(all="ignore"):
+            return seen.expected_counts(edges, self._measure(values, places)[1])
+
+    def resampled(self, values: Floats, random: np.random.Generator) -> Self:
+        observed = self.observed.take(random.integers(self.points, size=self.points))
+        if not len(observed.ended):
+            return self.resampled(values, random)
+        curve = replace(self.curve, events=observed.ended)
+        return replace(self, events=observed.ended, curve=curve, observed=observed)
+
+    def why_impossible(self, values: Floats) -> str:
+        if super().log_likelihood(values) > -math.inf:
+            return "the density is 0 beyond a censored time, or in all of an event's window"
+        return super().why_impossible(values)
+
+    def _measure(self, values: Floats, places: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The shape at the events, and its area beyond any of `places`: NaN if it is no density."""
+        edges = np.union1d(self.curve.edges, places.clip(*self.window))
+        heights, area = self.curve.measure(values, edges)
+        parts = np.bincount(edges.searchsorted(area.nodes), area.weights * area.heights, len(edges))
+        # Summed from the far end, so that a small tail keeps its digits.
+        tails = np.r_[parts[:0:-1].cumsum()[::-1], 0.0]
+        if not 0 < area.total < math.inf or area.heights.min() < 0:
+            tails[:] = math.nan
+        return heights, lambda x: tails[edges.searchsorted(x.clip(*self.window))]

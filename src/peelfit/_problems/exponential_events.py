@@ -31,13 +31,17 @@ class ExponentialEvents(EventProblem):
     weights: Floats  # how many events each entry stands for
     guards: Floats  # where the rate is kept from going negative: no event need be there to object
 
+    @property
+    def count(self) -> float:
+        return float(self.weights.sum())
+
     def log_likelihood(self, values: Floats) -> float:
         amplitudes = values[self.curve.amplitudes]
         negative = amplitudes.min() < 0 or (self.curve.background and values[-1] < 0)
         if negative and not self._scaled_rate(self.guards, values)[0].min() >= 0:
             return -math.inf
         rate, _, exponent = self._scaled_rate(self.events, values)
-        total = self.weights.sum()
+        total = self.count
         logarithms = np.log(rate / total) + exponent
         return float(self.weights @ logarithms + (total - self._area(*self.window, values)))
 

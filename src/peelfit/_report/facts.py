@@ -25,8 +25,15 @@ def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     problem = record._problem
     if isinstance(problem, EventProblem):
         low, high = (format_number(end, 12) for end in problem.window)
-        events = counted(len(problem.events), "event")
+        events = counted(problem.points, "event")
         yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
+        if seen := problem.observed:
+            if censored := int(seen.running.sum()):
+                yield "", f"{censored:,} of them censored: still running at the time given"
+            if len(seen.windows.counts) > 1:
+                yield "", "each within a window of its own"
+            if seen.frame:
+                yield "", f"timed in frames of {format_number(seen.frame)} {labels.x_unit}".rstrip()
     elif isinstance(problem, CurveProblem):
         yield (
             "Data",

@@ -56,6 +56,9 @@ def fit_content(
         content["decisions"] = record.decisions
     if isinstance(record._problem, EventProblem):
         content["window"] = record._problem.window
+        seen = record._problem.observed
+        content["censored"] = int(seen.running.sum()) if seen else 0
+        content["frame"] = (seen and seen.frame) or None
     if extras.intervals:
         content["intervals"] = extras.intervals.one_sigma
         content["intervals_95"] = extras.intervals.ninety_five

@@ -212,11 +212,16 @@ def _spread(count: int) -> Indices:
 
 
 def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Series:
-    width, edges = _bins(problem.events, problem.window)
+    frame = problem.observed.frame if problem.observed else 0.0
+    width, edges = _bins(problem.events, problem.window, frame)
     counts = np.histogram(problem.events, edges)[0].astype(float)
     expected = problem.expected_counts(edges, record._solution.values)
     residuals = deviance_residuals(counts, expected)
     scale = width / np.diff(edges)  # the window may cut the outer bins short
+    if problem.observed:  # or fewer were watched in some bins than in others
+        within = edges[:-1, np.newaxis] + np.outer(np.diff(edges), (np.arange(16) + 0.5) / 16)
+        whole = record.predict(within.ravel()).reshape(within.shape).mean(axis=1) * width
+        scale = np.divide(whole, expected, out=np.full(len(whole), np.nan), where=expected > 0)
     centres = (edges[:-1] + edges[1:]) / 2
     errors = count_errors(counts) * scale
     points = Points(centres, counts * scale, errors, expected * scale, residuals)
@@ -224,23 +229,25 @@ def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Seri
     rate = _line(record, x, x)
     line = Line(x, *(width * column for column in (rate.y, rate.low, rate.high, rate.terms)))
     y_label = f"Events per bin of {format_number(width)} {labels.x_unit}".rstrip()
+    if (seen := problem.observed) and (seen.running.any() or len(seen.windows.counts) > 1):
+        y_label += ", had all been watched"
     return Series(points, line, with_unit(labels.x, labels.x_unit), y_label, counts=True)
 
 
-def _bins(events: Floats, window: tuple[float, float]) -> tuple[float, Floats]:
+def _bins(events: Floats, window: tuple[float, float], frame: float) -> tuple[float, Floats]:
     """A round width. With times from a clock's ticks it is a whole number of them, or the
     bins would beat against the clock.
     """
     first, last = float(events[0]), float(events[-1])
-    low = window[0] if math.isfinite(window[0]) else first
-    high = window[1] if math.isfinite(window[1]) else last
+    low = window[0] if math.isfinite(window[0]) else first - frame / 2
+    high = window[1] if math.isfinite(window[1]) else last + frame / 2
     if low == high:
         low, high = max(low - 0.5, window[0]), min(high + 0.5, window[1])
     wanted = (high - low) / min(2 * math.sqrt(len(events)), 100)
     decade = 10.0 ** math.floor(math.log10(wanted))
     width = decade * min(step for step in (1, 2, 2.5, 5, 10, 20) if step * decade >= wanted)
     start = low
-    if tick := _clock_tick(events):
+    if tick := frame or _clock_tick(events):
         width = tick * max(round(width / tick), 1)
         start = first - tick / 2 - tick * math.floor((first - low) / tick)
     inner = np.arange(start + width, high - width / 4, width)
