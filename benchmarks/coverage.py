@@ -116,6 +116,34 @@ def response_width(random):
     return pf.fit(edges[:-1] + 0.025, counts, ON_A_LEVEL, irf=irf, statistic="poisson"), {"k1": 2.5}
 
 
+def censored_events(random):
+    lives, watched = random.exponential(2, 100), random.uniform(0, 5, 100)
+    return pf.fit_events(np.minimum(lives, watched), ONE, censored=watched < lives), {"k1": 0.5}
+
+
+def event_windows(random):
+    times, (lows, highs) = random.exponential(2, 150), random.uniform((0, 2), (1, 9), (150, 2)).T
+    return pf.fit_events(times, ONE, window=(lows, highs)), {"k1": 0.5}
+
+
+def open_window(random):
+    return pf.fit_events(random.exponential(2, 40), ONE, window=(0, np.inf)), {"k1": 0.5}
+
+
+def event_frames(random):
+    times = np.ceil(random.exponential(2, 100))
+    return pf.fit_events(times, ONE, window=(1, np.inf), frame=1), {"k1": 0.5}
+
+
+def event_density(random):
+    """Weibull's, in frames, with late entry and censoring."""
+    lives, entry = np.rint(8 * random.weibull(2, 80)), random.integers(1, 4, 80)
+    watched = entry + random.integers(2, 15, 80)
+    options = {"window": (entry, None), "censored": watched < lives, "frame": 1}
+    density = "x*exp(-(x/s)^2)"
+    return pf.fit_events(np.minimum(lives, watched), density, start={"s": 5}, **options), {"s": 8}
+
+
 STUDIES = {
     "proportional": proportional,
     "combined": combined,
@@ -132,6 +160,11 @@ STUDIES = {
     "x-errors": x_errors,
     "x-errors-only": lambda random: x_errors(random, sigma=None),
     "response-width": response_width,
+    "censored-events": censored_events,
+    "event-windows": event_windows,
+    "open-window": open_window,
+    "event-frames": event_frames,
+    "event-density": event_density,
 }
 
 
