@@ -274,6 +274,11 @@ def rows_of(x: Predictors, rows: slice | Indices) -> Predictors:
     return x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x}
 
 
+def named_like(predictors: Predictors, x: Floats) -> Predictors:
+    """Other values of a single x, under its name if it has one."""
+    return x if isinstance(predictors, np.ndarray) else dict.fromkeys(predictors, x)
+
+
 def is_whole(y: Floats) -> bool:
     return float(y[0]).is_integer() and bool((y == np.rint(y)).all())
 

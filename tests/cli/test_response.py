@@ -123,7 +123,7 @@ def test_the_report_and_the_plot_show_the_response(capsys):
         ("decay.csv --period 10", "--period repeats a response"),
         ("decay.csv --irf-centre 1", "--irf-centre places a Gaussian"),
         ("decay.csv --irf-keep 1 9", "--irf-keep describes a measured response"),
-        ("decay.csv --irf bare.csv --model a*x", "exponentials only"),
+        ("decay.csv --irf bare.csv --model a*x --onset", "leave out onset"),
         ("decay.csv --irf absent.npy", "absent.npy: No such file"),
         ("decay.csv --irf long.npy", "has 250 channels and the data have 200"),
         ("decay.csv --irf image.npy", "a response is one curve"),

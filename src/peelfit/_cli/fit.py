@@ -23,7 +23,6 @@ from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import Record
-from peelfit._models.exponentials import Exponentials
 from peelfit._options import DATA_OPTIONS
 from peelfit._progress import reported
 from peelfit._record import FitRecord
@@ -79,7 +78,7 @@ def command(
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
     notes: tuple[str, ...] = ()
     if instrument.given:
-        record = Record(*_whole_axis(table, columns, choice), file, asdict(reading))
+        record = Record(*whole_axis(table, columns), file, asdict(reading))
         if isinstance(table, PhotonTable):
             record = replace(record, period=table.recording.period, part=table.recording.part)
         if columns.by is None:
@@ -112,12 +111,6 @@ def _select_curves(table: Table, columns: Columns, choice: ModelChoice, **more: 
     return curves
 
 
-def _whole_axis(table: Table, columns: Columns, choice: ModelChoice) -> tuple[Floats, str]:
-    if not isinstance(choice.model, Exponentials):
-        raise InputError("a response is convolved with exponentials only: leave out --model")
-    return whole_axis(table, columns)
-
-
 def _fit_curve(curve: Curve, *, arguments: Callable[[Curve], dict[str, Any]]) -> FitRecord:
     with curve.locating():
         return in_rows_of_file(fit(**arguments(curve)), curve)
@@ -130,7 +123,8 @@ def _arguments(
     cov = None if matrix is None else _cut_covariance(matrix, curve)
     x = _predictors(curve, choice)
     points = {"x": x, "y": curve.y, "sigma": curve.sigma, "cov": cov}
-    return {**points, "model": choice.model, **for_curve(settings, curve)}
+    late = {"onset": True} if choice.onset else {}
+    return {**points, **late, "model": choice.model, **for_curve(settings, curve)}
 
 
 def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:

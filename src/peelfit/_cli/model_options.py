@@ -37,6 +37,7 @@ _FORMULA_OPTIONS = stacked(
 class ModelChoice:
     model: Exponentials | Model | str
     predictors: Mapping[str, str]  # a name in the formula, and its column
+    onset: bool = False  # for a model that has no such setting of its own
 
     @property
     def symbols(self) -> set[str]:
@@ -64,7 +65,8 @@ def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def with_choice(
         *, shape: dict[str, Any], model: str | None, predictors: tuple[str, ...], **options: Any
     ) -> Any:
-        choice = ModelChoice(build_model(model, shape), _pair_up(predictors))
+        onset = model is not None and shape.pop("onset", False)
+        choice = ModelChoice(build_model(model, shape), _pair_up(predictors), onset)
         _check_predictors(choice)
         return command(choice=choice, **options)
 

@@ -10,8 +10,9 @@ from peelfit._exponentials.onset import OnsetSolver
 from peelfit._exponentials.reconvolution import ResponseSolver
 from peelfit._exponentials.reweighting import ReweightingSolver
 from peelfit._exponentials.solving import EngineSolver, Solver
-from peelfit._models.convolved import even_grid, prepare_response
+from peelfit._models.convolved import PreparedResponse, prepare_response
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.onset import ONSET_WITH_RESPONSE
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
 from peelfit._statistics.base import Noise
@@ -35,17 +36,23 @@ def _compiled(
             return OnsetSolver(noise, model, settings, earliest=float(data.axis.min()))
         return EngineSolver(noise, model, settings)
     if model.onset:
-        raise InputError(
-            "with a response the decay begins at the pulse, which shift places: leave out onset"
-        )
+        raise InputError(ONSET_WITH_RESPONSE)
     if data.widths is None and not irf.fit_width:
         return ResponseSolver(noise, model, settings, irf)
+    laid = lay_response(irf, data)
+    if irf.fwhm is None:
+        return ResponseSolver(noise, model, settings, laid)
+    return GaussianSolver(noise, model, settings, irf, laid.step * laid.steps_per_channel)
+
+
+def lay_response(irf: Response, data: Data) -> PreparedResponse:
+    """On the data's channels, or for bins with `widths` so that the curve is a function of time."""
     x = data.axis if data.every_x is None else data.every_x
+    if data.widths is None:
+        return prepare_response(irf, x)
     if irf.fwhm is not None:
-        grid = even_grid(x) if data.widths is None else None
-        return GaussianSolver(noise, model, settings, irf, grid[1] if grid else 0.0)
+        return prepare_response(irf, x[:1])  # on steps of its own
     # A measured response and its channels are labelled by their starts, as the bins are.
     laid = prepare_response(irf, x)
     half = laid.channel / 2
-    centred = replace(laid, start=laid.start + half, first_row=laid.first_row + half)
-    return ResponseSolver(noise, model, settings, centred)
+    return replace(laid, start=laid.start + half, first_row=laid.first_row + half)

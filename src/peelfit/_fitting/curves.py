@@ -1,13 +1,13 @@
 """`fit`: a curve through points."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from peelfit._data import prepare_data
-from peelfit._errors import InputError
 from peelfit._fitting.exact import fit_or_interpolate
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.flaws import check_flaws, with_flaws
@@ -16,6 +16,7 @@ from peelfit._fitting.models import fit_model
 from peelfit._fitting.robust import fit_robustly
 from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._fitting.scatter import fit_estimating_scatter
+from peelfit._fitting.wrapped import wrap
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
@@ -44,6 +45,7 @@ def fit(
     x_sigma: ArrayLike | Mapping[str, ArrayLike] | None = None,
     widths: ArrayLike | Mapping[str, ArrayLike] | None = None,
     dead_time: float | None = None,
+    onset: bool = False,
     robust: bool = False,
     range: tuple[float | None, float | None] | None = None,
     exclude: ArrayLike | None = None,
@@ -86,6 +88,8 @@ def fit(
     dead_time
         In the unit of x: a true rate r is seen as ``r / (1 + r*dead_time)``. `y` holds the counts
         in bins, which are as wide as the spacing of `x` unless there are `widths`.
+    onset
+        Stay level until a fitted x, the parameter ``onset``, and follow the model from there.
     robust
         Find outliers, at a false-discovery rate of 1%, and fit the other points. The result's
         `outliers` has their indices.
@@ -95,7 +99,7 @@ def fit(
         By parameter name: a value to start from, a value to hold, ``(low, high)`` with None for
         no bound, and outside knowledge as ``(value, sigma)``.
     irf
-        The instrument response with which exponentials are convolved: a `Response`, or its
+        The instrument response with which the model is convolved: a `Response`, or its
         counts on the channels of `x`. It adds the parameter ``shift``.
     method
         None for the default solver, or "malik", "shuffle" or "hooke-jeeves".
@@ -125,12 +129,11 @@ def fit(
     options = stated(given)
     if model is None or isinstance(model, Exponentials):
         model = model or Exponentials()
+        model = replace(model, onset=onset) if onset else model
         options |= stated(vars(model))
         fit_under = partial(fit_exponentials, model=model, irf=irf)
-    elif irf is None:
-        fit_under = partial(fit_model, model=as_model(model))
     else:
-        raise InputError("an instrument response can be used only with Exponentials")
+        fit_under = partial(fit_model, model=wrap(as_model(model), onset, irf, scoring.data))
     fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
     if (constraints or data.x_sigma is not None) and not scoring.absolute:
         fit_under = partial(fit_estimating_scatter, fit_under)

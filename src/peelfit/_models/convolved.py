@@ -14,6 +14,7 @@ from peelfit._models.exponentials import Exponentials, SumOfExponentials
 from peelfit._models.response import Response
 from peelfit._parameters import Role
 
+FWHM_IN_SIGMAS = math.sqrt(8 * math.log(2))
 _OFF_GRID = 0.2  # of a channel: times in files are often rounded
 _STEPS_PER_SIGMA = 16  # interpolation then changes a Gaussian's width by under 0.05%
 _FINEST = 256  # steps to a channel
@@ -194,7 +195,7 @@ def _gaussian(
     fwhm: float, centre: float, grid: tuple[float, float] | None
 ) -> tuple[Floats, float, float]:
     """The weights, the time of the first, and their spacing. A channel is centred on its t."""
-    sigma = fwhm / math.sqrt(8 * math.log(2))
+    sigma = fwhm / FWHM_IN_SIGMAS
     step = channel = sigma / _STEPS_PER_SIGMA
     if grid is not None:
         channel = grid[1]
@@ -202,10 +203,15 @@ def _gaussian(
     reach = math.ceil(7 * sigma / step)
     if reach > _LONGEST_TRAIN:
         raise InputError(f"the fwhm {fwhm:g} dwarfs the channels: give it in the unit of t")
+    return gaussian_weights(sigma / step, reach), centre - reach * step + (channel - step) / 2, step
+
+
+def gaussian_weights(sigma: float, reach: int) -> Floats:
+    """From `reach` steps before the peak to as many after. `sigma` is in steps too."""
     # A narrower Gaussian makes up for flat steps, and for half the most that interpolation adds.
-    variance = max((sigma / step) ** 2 - 1 / 12 - 1 / 8, 1e-3)
+    variance = max(sigma**2 - 1 / 12 - 1 / 8, 1e-3)
     pulse = np.exp(-0.5 * np.arange(-reach, reach + 1) ** 2 / variance)
-    return pulse / pulse.sum(), centre - reach * step + (channel - step) / 2, step
+    return pulse / pulse.sum()
 
 
 def _measured(

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from peelfit._data import Floats, Predictors
+from peelfit._models.convolved import FWHM_IN_SIGMAS
 from peelfit._models.exponentials import SumOfExponentials
 from peelfit._models.response import Response
 from peelfit._parameters import Role
 
 WIDTH = "fwhm"
-_FWHM = math.sqrt(8 * math.log(2))  # in standard deviations
 _NARROWEST = 1e-6  # of the stated width: at zero the formulas would divide by it
 _SLOWEST = 1e-7  # rate times channel, below which the mean over a channel is lost in rounding
 
@@ -67,7 +67,7 @@ class GaussianConvolved(SumOfExponentials):
         jacobian[:, self.rates] = by_rate * amplitudes
         jacobian[:, shift] = -by_time @ amplitudes
         if self.response.fit_width:
-            jacobian[:, -1] = by_sigma @ amplitudes / _FWHM
+            jacobian[:, -1] = by_sigma @ amplitudes / FWHM_IN_SIGMAS
         return jacobian
 
     def pulse(self, values: Floats) -> tuple[Floats, Floats]:
@@ -78,7 +78,7 @@ class GaussianConvolved(SumOfExponentials):
     def _placed(self, values: Floats) -> tuple[float, float]:
         """The time of the peak, and the standard deviation."""
         fwhm = values[-1] if self.response.fit_width else self.response.fwhm or 0.0
-        return self.response.centre + values[2 * self.n + self.background], fwhm / _FWHM
+        return self.response.centre + values[2 * self.n + self.background], fwhm / FWHM_IN_SIGMAS
 
     def _columns(self, x: Predictors, values: Floats) -> Floats:
         """The unit decays and their derivatives by k, t and s, each shaped (*x.shape, n)."""

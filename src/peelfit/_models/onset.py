@@ -4,11 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Predictors, named_like
+from peelfit._models.base import Curve
 from peelfit._models.exponentials import ExponentialCurve, SumOfExponentials
+from peelfit._models.quantity import Quantities, quantities_of_first
 from peelfit._parameters import Role
 
 ONSET = "onset"
+ONSET_WITH_RESPONSE = (
+    "with a response the curve begins at the pulse, which shift places: leave out onset"
+)
+_PROBE = 1e-5  # of the time since the onset, for the slope of a curve that has no formula for it
 
 
 def elapsed_since(onset: float, x: Predictors) -> Floats:
@@ -55,3 +61,34 @@ class DelayedExponentials(SumOfExponentials):
     @property
     def _plain(self) -> ExponentialCurve:
         return ExponentialCurve(self.n, self.background)
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed:
+    """Any curve as f(max(x - onset, 0)). The onset follows the curve's own parameters."""
+
+    inner: Curve
+    span: float  # of the data
+    has_onset = True
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.inner.names, ONSET)
+
+    @property
+    def description(self) -> str:
+        return f"{self.inner.description}, with max(x - {ONSET}, 0) for x"
+
+    def quantities(self, x: Predictors) -> Quantities:
+        return quantities_of_first(self.inner, x)
+
+    def evaluate(self, x: Predictors, values: Floats) -> Floats:
+        return self.inner.evaluate(named_like(x, elapsed_since(values[-1], x)), values[:-1])
+
+    def jacobian(self, x: Predictors, values: Floats) -> Floats:
+        elapsed, own = elapsed_since(values[-1], x), values[:-1]
+        step = _PROBE * np.maximum(elapsed, _PROBE * self.span)
+        ends = (elapsed - step).clip(0), elapsed + step
+        before, after = (self.inner.evaluate(named_like(x, end), own) for end in ends)
+        fall = np.where(elapsed > 0, (before - after) / (ends[1] - ends[0]), 0.0)
+        return np.c_[self.inner.jacobian(named_like(x, elapsed), own), fall]

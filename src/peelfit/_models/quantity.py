@@ -4,7 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
+import numpy as np
+
 from peelfit._data import Floats, Indices, Predictors
+from peelfit._models.base import Curve
 from peelfit._models.formula import parse_formula
 
 
@@ -41,3 +44,9 @@ def quantities_of(curve: object, x: Predictors) -> Quantities:
     """What a curve offers through its method ``quantities(x)``, which it need not have."""
     offer = getattr(curve, "quantities", None)
     return {} if offer is None else offer(x)
+
+
+def quantities_of_first(curve: Curve, x: Predictors) -> Quantities:
+    """For a wrapper whose parameters begin with those of this curve."""
+    places = np.arange(len(curve.names))
+    return {name: each.within(places) for name, each in quantities_of(curve, x).items()}

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from peelfit._data import Data, Floats
+from peelfit._data import Data, Floats, named_like
 from peelfit._problems.curve import CurveProblem
-from peelfit._problems.recording import named_like
 from peelfit._statistics.base import Noise
 from peelfit._statistics.gaussian import Weighted
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Floats
-from peelfit._problems.recording import Recorded, named_like
+from peelfit._data import Floats, named_like
+from peelfit._problems.recording import Recorded
 from peelfit._statistics.base import Noise
 
 _PROBE = 1e-4  # of x_sigma: the step of the differences that give the curve's slope

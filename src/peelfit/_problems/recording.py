@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peelfit._data import Data, Floats, Indices, Predictors
+from peelfit._data import Data, Floats, Indices, Predictors, named_like
 from peelfit._models.base import Curve
 from peelfit._models.series import SeriesCurve
 
@@ -87,10 +87,6 @@ def counted(rate: Floats, dead_time: Floats | float | None) -> tuple[Floats, Flo
     # A negative rate means nothing, and is left as it is so that no search meets the pole.
     live = 1 / (1 + np.maximum(rate, 0) * dead_time)
     return rate * live, live * live
-
-
-def named_like(predictors: Predictors, x: Floats) -> Predictors:
-    return x if isinstance(predictors, np.ndarray) else dict.fromkeys(predictors, x)
 
 
 @cache

@@ -29,7 +29,7 @@ class SeparableProblem(CurveProblem):
 
         That costs more a step, but follows a narrow valley in tens of steps, not hundreds.
         """
-        if not (self.linear & self.parameters.free).any():
+        if self.kinked or not (self.linear & self.parameters.free).any():
             return super().minimize(start)
         solution = self.descend(start, _PLAIN_STEPS)
         for origin in (solution.values, start):

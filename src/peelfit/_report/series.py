@@ -10,6 +10,7 @@ from peelfit._data import Data, Flags, Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._models.convolved import ConvolvedCurve
 from peelfit._models.gaussian_response import GaussianConvolved
+from peelfit._models.through_response import ThroughResponse
 from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
@@ -144,7 +145,7 @@ def _left_out(record: FitRecord, problem: CurveProblem) -> LeftOut | None:
 def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None:
     """Where the fit has shifted it to, and as far as it lies among the points."""
     curve = getattr(record._problem, "curve", None)
-    if isinstance(curve, GaussianConvolved):
+    if isinstance(curve, GaussianConvolved | ThroughResponse):
         x, pulse = curve.pulse(record._solution.values)
     elif isinstance(curve, ConvolvedCurve):
         response, pulse = curve.response, np.pad(curve.response.single, 1)
