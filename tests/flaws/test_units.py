@@ -90,6 +90,8 @@ def test_the_other_entries_convert_too(q):
         pf.fit_events(q([1, 2, 3, 7.0], "min"), pf.Exponentials(1), window=(0, q(1, "h"))),
         pf.fit_events([1, 2, 3, 7.0], pf.Exponentials(1), window=(0, 60)),
     )
+    analyzed = pf.analyze(minutes, volts, sigma=q(300, "mV"))
+    assert analyzed.predict(q(60, "s")) == pytest.approx(plain.predict(1))
     spread = pf.fit_distribution(minutes, volts, sigma=q(300, "mV"), background=True)
     assert spread.log_mean == pf.fit_distribution(T / 60, Y, sigma=0.3, background=True).log_mean
     sets = {"a": (minutes, volts), "b": (q(T, "s"), q(Y * 1000, "mV"))}

@@ -22,6 +22,7 @@ from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._record import FrozenMapping
 from peelfit._result import Result
+from peelfit._units import converting_units
 
 _OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
@@ -46,6 +47,7 @@ class Reading(NamedTuple):
         return next(iter(self.noises.values()))
 
 
+@converting_units
 def analyze(
     x: ArrayLike | Mapping[str, ArrayLike],
     y: ArrayLike | Mapping[str, ArrayLike],

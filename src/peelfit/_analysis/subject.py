@@ -26,7 +26,10 @@ class Subject:
     @classmethod
     def of(cls, x: Any, y: Any, model: Any, options: Mapping[str, Any], unit: str = "") -> Self:
         stated = {keyword: value for keyword, value in options.items() if value is not None}
-        return cls(x, y, Exponentials() if model is None else model, stated, unit)
+        model = Exponentials() if model is None else model
+        if isinstance(model, Exponentials) and stated.get("onset"):
+            model = replace(model, onset=stated.pop("onset"))
+        return cls(x, y, model, stated, unit)
 
     @cached_property
     def data(self) -> Data:

@@ -5,20 +5,22 @@ of (d / x_sigma)^2. The shifts are found anew for each curve and then eliminated
 equations, so the solver sees only the parameters (as in Boggs, Byrd and Schnabel's ODRPACK).
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Floats, named_like
+from peelfit._data import Flags, Floats, named_like
 from peelfit._problems.recording import Recorded
 from peelfit._statistics.base import Noise
 
 _PROBE = 1e-4  # of x_sigma: the step of the differences that give the curve's slope
-_MOST_STEPS = 60
-_MOST_HALVINGS = 12
-_SETTLED = 1e-13  # of the loss
+_MOST_STEPS = 25
+_MOST_RETREATS = 6
+_SETTLED = 1e-12  # of the loss
+_LEAST_SCATTER = 0.03  # of what the errors in x add to a usual point
 _LEAST_CURVATURE = 0.25  # of Gauss-Newton's, where the curve bends towards a point
 
 
@@ -38,6 +40,24 @@ class Feet(NamedTuple):
         if noise.independent:
             return np.hypot(1, noise.whiten(self.recorded.expected, self.slopes))
         return np.hypot(1, self.slopes / noise.first_sigma)
+
+    def scatter_left(self, noise: Noise, dof: int) -> float:
+        """The scatter in y at which the whole chi-square would equal `dof` (Paule and Mandel)."""
+        from scipy.optimize import brentq
+
+        widening = self.widening(noise)
+        squares = (noise.residuals(self.recorded.expected) * widening**2) ** 2
+        squares *= (noise.loss(self.recorded.expected) + self.loss) / ((squares / widening**2).sum() or 1)
+        from_x = (widening**2 - 1) * noise.scatter**2
+        most = float(squares.sum()) / dof
+        least = max(_LEAST_SCATTER**2 * float(np.median(from_x)), 1e-12 * most)
+
+        def excess(log_variance: float) -> float:
+            return float((squares / (math.exp(log_variance) + from_x)).sum()) - dof
+
+        if not least < most or excess(math.log(least)) <= 0:
+            return math.sqrt(least)
+        return math.exp(brentq(excess, math.log(least), math.log(2 * most), xtol=1e-5) / 2)
 
     def resampled(self, noise: Noise, dof: int, random: np.random.Generator) -> Noise:
         """New x about the feet, and new y about the curve there."""
@@ -90,17 +110,26 @@ def find_feet(record_at: Callable[[Floats | None], Recorded], noise: Noise) -> F
             step, gain = _newton_step(noise, recorded.expected, pulls, slopes, bends)
             if not gain > _SETTLED * loss:
                 break
-            for _ in range(_MOST_HALVINGS):
+            for _ in range(_MOST_RETREATS):
                 tried = pulls + step
                 moved = record_at(given + tried * unit)
                 lower = noise.loss(moved.expected) + float(tried @ tried)
                 if lower < loss:
                     break
-                step /= 2
+                step[_overshot(noise, recorded.expected, pulls, moved.expected, tried)] /= 4
             else:
                 break
             x, pulls, recorded, loss = given + tried * unit, tried, moved, lower
     return Feet(recorded, x, pulls, slopes)
+
+
+def _overshot(noise: Noise, before: Floats, pulls: Floats, after: Floats, tried: Floats) -> Flags:
+    """The points that are to blame for a step that raised the loss, or else all of them."""
+    if noise.independent:
+        rises = noise.residuals(after) ** 2 + tried**2 - noise.residuals(before) ** 2 - pulls**2
+        if np.isfinite(rises).any() and not rises.sum() <= 0:
+            return ~(rises <= 0)
+    return np.ones(len(pulls), bool)
 
 
 def _derivatives(
