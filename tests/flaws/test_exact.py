@@ -35,6 +35,12 @@ def test_three_scans_give_the_exact_curve_and_no_errors(scans, tmp_path):
         result.bootstrap()
 
 
+def test_analyze_invents_no_errors_for_them(scans):
+    result = pf.analyze(*scans, TWO, fixed={"half_life2": 161.04})
+    assert result.values["k1"] == pytest.approx(0.090037, rel=1e-5)
+    assert "exact-fit" in codes(result)
+
+
 def test_the_interval_of_a_vague_lifetime_leaks_no_warning(scans):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

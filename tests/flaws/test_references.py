@@ -37,7 +37,8 @@ def test_merged_bins(shared_data, run, tmp_path):
     np.savetxt(file := tmp_path / "bins.txt", np.c_[low, high - low, y], header="t w n")
     found = run(file, "-x", 1, "--widths", 2, "-y", 3, "--statistic", "poisson")
     assert [each["lifetime"] for each in found["components"]] == pytest.approx([2.1854], abs=1e-4)
-    assert not found["warnings"]
+    # In these 13 bins a second component gains a little by chance, and that may be pointed out.
+    assert {each["code"] for each in found["warnings"]} <= {"model-dependent"}
 
 
 def test_dead_time(shared_data, run):
@@ -111,6 +112,16 @@ def test_an_unknown_noise_in_y_is_what_the_errors_in_x_leave():
     known = pf.fit(x, y, BARE, x_sigma=0.05, sigma=result.noise["s"])
     assert known.objective == pytest.approx(known.dof, rel=0.01)
     assert not result.warnings
+
+
+@pytest.mark.parametrize("sigma", [None, 0.5])
+@pytest.mark.parametrize("terms", [{0.4: 100}, {3: 200, 0.3: 40}])
+def test_the_model_is_chosen_despite_large_errors_in_x(sigma, terms):
+    random, t = np.random.default_rng(1), np.linspace(0, 12, 80)
+    curve = sum(a * np.exp(-k * t) for k, a in terms.items()) + 5
+    result = pf.fit(random.normal(t, 0.06), random.normal(curve, 0.5), x_sigma=0.06, sigma=sigma)
+    for component, rate in zip(result.components, terms, strict=True):
+        assert abs(component.rate - rate) < 3 * component.rate_error
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -28,6 +28,7 @@ NOISES: dict[str, Mapping[str, str]] = {
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
 _PROMISING = 1.0
 # On so few points, a fit under the wrong noise bends too far to say whether another is promising.
+_FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
 _SPARSE = 60
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
 # Poisson's, whole numbers are taken for raw counts however many they are.
@@ -87,6 +88,8 @@ def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
 
 def _may_be_counts(subject: Subject) -> bool:
     y = subject.data.y
+    if len(y) < _FEWEST_COUNTS:
+        return False
     return is_whole(y) and y.min() >= 0 and y.max() > 0 and not subject.states("weights")
 
 

@@ -34,6 +34,7 @@ from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_components
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
+from peelfit._problems.correcting import stand_in
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Rival
 from peelfit._result import Result
@@ -41,6 +42,8 @@ from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
 from peelfit._uncertainty.goodness import noise_excess, starts_noisy
+
+_MOST_FORMS = 3  # that are tried in turn for their slopes, where x has errors
 
 
 def fit_exponentials(
@@ -105,6 +108,9 @@ def _choose(solver: Solver) -> Choice[Solved]:
     if exact or len(orders) == len(backgrounds) == 1:
         return Choice(solver.solve(orders[0], backgrounds[0], simplest), (), [])
 
+    if solver.noise.data.x_sigma is not None:
+        return _choose_with_errors_in_x(solver, orders[0], backgrounds[-1 if spare else 0])
+
     def attempt(n: int, background: bool) -> Trial[Solved] | None:
         parameters = solver.parameters(n, background)
         if len(parameters.names) - len(simplest.names) > spare:
@@ -112,6 +118,24 @@ def _choose(solver: Solver) -> Choice[Solved]:
         return _trial(solver, n, background, solver.solve(n, background, parameters))
 
     return choose_model(attempt, orders, backgrounds, solver.evidence, solver.patience)
+
+
+def _choose_with_errors_in_x(solver: Solver, n: int, background: bool) -> Choice[Solved]:
+    """Compare the models under the weights that the slopes of the best one give.
+
+    By orthogonal distance, a needless term would pay its way by making the curve steep wherever
+    a point lies off it.
+    """
+    fits: dict[tuple[int, bool], Solved] = {}
+    choice, form = None, (n, background)
+    while form not in fits:
+        fits[form] = solved = solver.solve(*form, solver.parameters(*form))
+        if solved.solution.loss == math.inf or len(fits) > _MOST_FORMS:
+            break
+        weighted = stand_in(solved.problem, solved.solution.values)
+        choice = _choose(choose_solver(weighted, solver.model, solver.settings, None))
+        form = next((each.n, each.background) for each in choice.candidates if each.chosen)
+    return choice._replace(fit=fits[form]) if choice else Choice(fits[form], (), [])
 
 
 def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[Solved]:

@@ -47,7 +47,9 @@ class Feet(NamedTuple):
 
         widening = self.widening(noise)
         squares = (noise.residuals(self.recorded.expected) * widening**2) ** 2
-        squares *= (noise.loss(self.recorded.expected) + self.loss) / ((squares / widening**2).sum() or 1)
+        squares *= (noise.loss(self.recorded.expected) + self.loss) / (
+            (squares / widening**2).sum() or 1
+        )
         from_x = (widening**2 - 1) * noise.scatter**2
         most = float(squares.sum()) / dof
         least = max(_LEAST_SCATTER**2 * float(np.median(from_x)), 1e-12 * most)
