@@ -14,6 +14,7 @@ _HOMES = {
     "DampedOscillation": "_models.oscillation",
     "Distribution": "_distribution",
     "DistributionMaps": "_batch.distributions.result",
+    "Compartments": "_kinetics.compartments",
     "Exponentials": "_models.exponentials",
     "FitWarning": "_errors",
     "GaussianPeaks": "_models.peaks",
@@ -25,6 +26,7 @@ _HOMES = {
     "Peeling": "_exponentials.peeling_steps",
     "Response": "_models.response",
     "Result": "_result",
+    "Scheme": "_kinetics.scheme",
     "Shuffle": "_solvers.shuffle",
     "Status": "_batch.result",
     "StretchedExponential": "_models.stretched",
@@ -61,6 +63,8 @@ if _TYPE_CHECKING:
     from peelfit._fitting.events import fit_events as fit_events
     from peelfit._fitting.joint import fit_jointly as fit_jointly
     from peelfit._fitting.likelihood import maximize as maximize
+    from peelfit._kinetics.compartments import Compartments as Compartments
+    from peelfit._kinetics.scheme import Scheme as Scheme
     from peelfit._models.exponentials import Exponentials as Exponentials
     from peelfit._models.linear import Linear as Linear
     from peelfit._models.oscillation import DampedOscillation as DampedOscillation

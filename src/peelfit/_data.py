@@ -95,6 +95,10 @@ class Data:
         series = np.asarray(self.series)
         return {name: self.only(series == i) for i, name in enumerate(self.series_names)}
 
+    def series_rows(self) -> dict[str, slice]:
+        ends = np.searchsorted(np.asarray(self.series), range(len(self.series_names) + 1)).tolist()
+        return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(self.series_names)}
+
     def only(self, rows: Flags) -> "Data":
         """The same data as if the other rows were masked."""
         if rows.all():
@@ -256,13 +260,11 @@ def stack_data(sets: Sequence[Data], series_names: Sequence[str]) -> Data:
 
     counts = [len(each.series_names) or 1 for each in sets]
     fields["series"] = filled("series", np.cumsum([0, *counts[:-1]]).tolist())
-    if any(each.is_censored for each in sets):
-        fields["censored"] = filled("censored", [0.0] * len(sets))
-    for name in ("x_sigma", "dead_time"):
+    for name in ("censored", "x_sigma", "dead_time"):  # where 0 stands for none
         if any(getattr(each, name) is not None for each in sets):
             fields[name] = filled(name, [0.0] * len(sets))
-    if len({each.widths is None for each in sets}) > 1:
-        raise InputError("give widths for all of the sets, or for none")
+    if fields["widths"] is None and any(each.widths is not None for each in sets):
+        raise InputError("give widths for all the sets or for none: they change the unit of y")
     if any(each.kept is not None for each in sets):
         fields["kept"] = np.concatenate([each.spread(each.y * 0) == 0 for each in sets])
     if any(each.whole for each in sets):

@@ -180,12 +180,22 @@ class SetFit:
     outliers: tuple[int, ...] = ()  # among the set's own rows
 
 
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """What one unit of each species adds to y, with an array over the wavelengths for each."""
+
+    wavelengths: Floats
+    values: Mapping[str, Floats]
+    errors: Mapping[str, Floats]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SeriesRecord(FitRecord):
     """A fit with a curve for each series: the sets of a joint fit, or the species of a scheme."""
 
     shared: tuple[str, ...] = ()
     sets: Mapping[str, SetFit] = field(default_factory=FrozenMapping)
+    spectra: Spectra | None = None
     _inverse: Inverse | None = None  # the error matrix of many sets, in the form that is small
 
     def __post_init__(self) -> None:

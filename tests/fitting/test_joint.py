@@ -83,7 +83,7 @@ def test_the_binding_curves(shared_data):
         rows = table[table["conc_nM"] == conc]
         sets[conc] = {"t": rows["time"], "C": 1e-9 * rows["conc_nM"]}, rows["response"]
     model = "R*ka*C/(ka*C + kd)*(1 - exp(-(ka*C + kd)*min(t, 300)))*exp(-kd*max(t - 300, 0))"
-    result = pf.fit_jointly(sets, model, shared=["ka", "kd"], start={"ka": 1e4, "kd": 0.01})
+    result = pf.fit_jointly(sets, model, shared=["ka", "kd"])
     assert result.values["ka"] == pytest.approx(165_467, rel=1e-5)
     assert result.values["kd"] == pytest.approx(1.5156e-3, rel=5e-5)
     assert result.objective == pytest.approx(0.130477, rel=1e-5)
@@ -240,3 +240,12 @@ def test_quantities_are_named_by_their_set():
     result = pf.fit_jointly(decays(2), ONE, shared="k1")
     assert result.derive("area[s1]") == pytest.approx(result.derive("a1[s1]/k1"))
     assert result.interval("area[s1]") == pytest.approx(result.interval("a1[s1]*lifetime1"))
+
+
+@pytest.mark.parametrize("flaw", [{"widths": 0.3}, {"x_sigma": 0.02, "sigma": 0.05}])
+def test_both_solvers_agree_on_bins_and_errors_in_x(flaw, monkeypatch):
+    dense = pf.fit_jointly(decays(2), ONE, shared="k1", **flaw)
+    monkeypatch.setattr(joint, "_MOST_DENSE", 0)
+    blocks = pf.fit_jointly(decays(2), ONE, shared="k1", **flaw)
+    assert blocks.values == pytest.approx(dense.values, rel=1e-5)
+    assert blocks.errors == pytest.approx(dense.errors, rel=1e-3)

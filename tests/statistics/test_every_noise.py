@@ -62,6 +62,12 @@ MODELS = {
         DECAY,
         {"a": 9000, "c": 3000},
     ),
+    "compartments": (
+        pf.Compartments(1, dose=1e5),
+        {},
+        10_000 * np.exp(-0.2 * X),
+        {"CL": 2, "V1": 10},
+    ),
     "peaks": (
         pf.GaussianPeaks(),
         {},

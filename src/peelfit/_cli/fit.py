@@ -9,6 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
+from peelfit._cli.kinetics import Stacked, select_series
 from peelfit._cli.methods import method_options
 from peelfit._cli.model_options import ModelChoice, model_options
 from peelfit._cli.options import parameter_options, table_options
@@ -23,6 +24,7 @@ from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import Record
+from peelfit._kinetics.scheme import Scheme
 from peelfit._options import DATA_OPTIONS
 from peelfit._progress import reported
 from peelfit._record import FitRecord
@@ -68,6 +70,7 @@ def command(
     peelfit fit decay.txt --irf prompt.txt --statistic poisson
     peelfit fit drug.csv -x time -y level --by subject --report drug.html
     peelfit fit samples.csv --by sample -n 1 --share k1
+    peelfit fit soil.csv --scheme 'parent -> m1, parent ->, m1 ->'
     """
     check_outputs([outputs.plot, outputs.report], [file, cov, instrument.irf])
     if [file, cov, instrument.irf].count("-") > 1:
@@ -75,13 +78,15 @@ def command(
     sharing.check(columns.by)
     table = reading.read(file)
     curves = _select_curves(table, columns, choice, **selecting(settings, quantitation))
+    if curves[0].group is None:  # its groups may have been the species of a scheme
+        columns = replace(columns, by=None)
     matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
     notes: tuple[str, ...] = ()
     if instrument.given:
-        record = Record(*whole_axis(table, columns), file, asdict(reading))
+        record = Record(*_whole_axis(table, columns, choice), file, asdict(reading))
         if isinstance(table, PhotonTable):
             record = replace(record, period=table.recording.period, part=table.recording.part)
-        if columns.by is None:
+        if columns.by is None and not isinstance(curves[0], Stacked):
             record = replace(record, curve=(curves[0].x, curves[0].y))
         settings["irf"], notes = instrument.build(record)
     arguments = partial(_arguments, choice=choice, matrix=matrix, settings=settings)
@@ -98,17 +103,27 @@ def command(
 
 
 def _select_curves(table: Table, columns: Columns, choice: ModelChoice, **more: Any) -> list[Curve]:
+    if isinstance(choice.model, Scheme):
+        return select_series(table, columns, choice.model, **more)
     if choice.predictors and columns.y is None:
         raise InputError("with --predictor, say which column is measured: give -y")
     if choice.predictors and columns.x is None and columns.dt is None:
         if "x" in choice.symbols and "x" not in choice.predictors:
             raise InputError("the formula uses x as well as --predictor: give its column with -x")
         columns = replace(columns, x=next(iter(choice.predictors.values())))
-    curves = columns.select(table, extra=tuple(choice.predictors.values()), **more)
+    extra = (*choice.predictors.values(), *choice.kinetics.columns.values())
+    curves = columns.select(table, extra=extra, **more)
     taken = {"x", "t", curves[0].x_name, *choice.predictors}
     for name in sorted(choice.symbols.intersection(table.names) - taken):
         tell(f"peelfit: note: {name} is fitted. To read it from its column, add --predictor {name}")
     return curves
+
+
+def _whole_axis(table: Table, columns: Columns, choice: ModelChoice) -> tuple[Floats, str]:
+    if not isinstance(choice.model, Scheme):
+        return whole_axis(table, columns)
+    every = select_series(table, replace(columns, range=None), choice.model)[0]
+    return np.unique(every.x), every.x_unit
 
 
 def _fit_curve(curve: Curve, *, arguments: Callable[[Curve], dict[str, Any]]) -> FitRecord:
@@ -124,7 +139,9 @@ def _arguments(
     x = _predictors(curve, choice)
     points = {"x": x, "y": curve.y, "sigma": curve.sigma, "cov": cov}
     late = {"onset": True} if choice.onset else {}
-    return {**points, **late, "model": choice.model, **for_curve(settings, curve)}
+    model = choice.kinetics.dosed(choice.model, curve)
+    arguments = {**points, **late, "model": model, **for_curve(settings, curve)}
+    return curve.split(arguments) if isinstance(curve, Stacked) else arguments
 
 
 def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:

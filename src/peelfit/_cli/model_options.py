@@ -3,13 +3,15 @@
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import click
 
+from peelfit._cli.kinetics import Kinetics, kinetics_options
 from peelfit._cli.options import stacked, table_options
 from peelfit._errors import InputError
+from peelfit._kinetics.scheme import Scheme
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import named_model
@@ -38,6 +40,7 @@ class ModelChoice:
     model: Exponentials | Model | str
     predictors: Mapping[str, str]  # a name in the formula, and its column
     onset: bool = False  # for a model that has no such setting of its own
+    kinetics: Kinetics = field(default_factory=Kinetics)
 
     @property
     def symbols(self) -> set[str]:
@@ -63,21 +66,27 @@ def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_choice(
-        *, shape: dict[str, Any], model: str | None, predictors: tuple[str, ...], **options: Any
+        *,
+        shape: dict[str, Any],
+        model: str | None,
+        predictors: tuple[str, ...],
+        kinetics: Kinetics,
+        **options: Any,
     ) -> Any:
         onset = model is not None and shape.pop("onset", False)
-        choice = ModelChoice(build_model(model, shape), _pair_up(predictors), onset)
+        chosen = _kinetic_model(kinetics, model, shape) or build_model(model, shape)
+        choice = ModelChoice(chosen, _pair_up(predictors), onset, kinetics)
         _check_predictors(choice)
         return command(choice=choice, **options)
 
-    return shape_options(_FORMULA_OPTIONS(with_choice))
+    return shape_options(_FORMULA_OPTIONS(kinetics_options(with_choice)))
 
 
 def build_model(text: str | None, shape: dict[str, Any]) -> Exponentials | Model | str:
     if text is None:
         return Exponentials(**shape)
     ready: Any = named_model(text)
-    accepted = [field.name for field in fields(ready)] if ready else []
+    accepted = [each.name for each in fields(ready)] if ready else []
     for name in shape:
         if name not in accepted:
             raise InputError(f"{_flag(name)} shapes a sum of exponentials, not this --model")
@@ -87,6 +96,14 @@ def build_model(text: str | None, shape: dict[str, Any]) -> Exponentials | Model
         if getattr(ready, name) not in (value, getattr(type(ready)(), name)):
             raise InputError(f"{_flag(name)} contradicts --model {text}: give only one")
     return replace(ready, **shape)
+
+
+def _kinetic_model(kinetics: Kinetics, text: str | None, shape: dict[str, Any]) -> Model | None:
+    if kinetics.scheme is not None or kinetics.compartments is not None:
+        accepted = [each.name for each in fields(Scheme)] if kinetics.scheme is not None else []
+        for name in shape.keys() - accepted:
+            raise InputError(f"{_flag(name)} shapes a sum of exponentials, not a kinetic model")
+    return kinetics.build(text, shape)
 
 
 def _flag(keyword: str) -> str:

@@ -60,14 +60,17 @@ def present_sharing(
     groups = {str(curve.group): curve for curve in curves}
     if len(groups) < 2:
         raise InputError(f"--share needs several groups, but there is only {next(iter(groups))}")
-    given = {name: dict(arguments(curve)) for name, curve in groups.items()}
+    given = {}
+    for name, curve in groups.items():
+        with curve.locating():
+            given[name] = dict(arguments(curve))
     points = {name: (each.pop("x"), each.pop("y")) for name, each in given.items()}
     options: dict[str, Any] = {}
     for option, first in next(iter(given.values())).items():
         common = all(each[option] is first for each in given.values())
         options[option] = first if common else {name: each[option] for name, each in given.items()}
     model, method = options.pop("model"), options.pop("method")
-    names = shared_names(",".join(sharing.share), options)
+    names = shared_names(",".join(sharing.share))
     if not names:
         raise InputError("--share names no parameter")
     with locating_sets(groups):

@@ -11,12 +11,15 @@ from peelfit._data import prepare_data
 from peelfit._fitting.exact import fit_or_interpolate
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.flaws import check_flaws, with_flaws
+from peelfit._fitting.kinetics import fit_kinetics, fit_scheme, scheme_series
 from peelfit._fitting.methods import method_name
 from peelfit._fitting.models import fit_model
 from peelfit._fitting.robust import fit_robustly
 from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._fitting.wrapped import wrap
+from peelfit._kinetics.compartments import Compartments
+from peelfit._kinetics.scheme import Scheme
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
@@ -119,8 +122,16 @@ def fit(
     """
     given = locals()
     method_name(method)
-    columns = {"weights": weights, "censored": censored, "widths": widths, "x_sigma": x_sigma}
-    data = with_flaws(prepare_data(x, y, sigma, cov, **columns), dead_time)
+    columns: dict[str, Any] = {
+        "weights": weights,
+        "censored": censored,
+        "widths": widths,
+        "x_sigma": x_sigma,
+    }
+    columns |= {"y": y, "sigma": sigma}
+    if isinstance(model, Scheme):
+        columns = scheme_series(x, model, columns)
+    data = with_flaws(prepare_data(x, cov=cov, **columns), dead_time)
     if exclude is not None:
         given["exclude"] = excluded_indices(exclude, data.given_rows) or None
     scoring = choose_noise(chosen_rows(data, range, given["exclude"]), statistic, noise)
@@ -132,6 +143,10 @@ def fit(
         model = replace(model, onset=onset) if onset else model
         options |= stated(vars(model))
         fit_under = partial(fit_exponentials, model=model, irf=irf)
+    elif isinstance(model, Scheme) and not onset:
+        fit_under = partial(fit_scheme, model=model, irf=irf)
+    elif isinstance(model, Compartments) and irf is None and not onset:
+        fit_under = partial(fit_kinetics, model=model)
     else:
         fit_under = partial(fit_model, model=wrap(as_model(model), onset, irf, scoring.data))
     fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))

@@ -15,11 +15,12 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._fitting.joint_result import Joined
 from peelfit._fitting.sets import DataSet, SetError, pool
 from peelfit._models.exponentials import Exponentials, fewest_components
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem
-from peelfit._problems.joint import JointProblem, join
+from peelfit._problems.joint import join
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 
@@ -27,12 +28,6 @@ _PILOTS = 8  # sets that are fitted alone: enough that a few poor ones do not mi
 _TRIAL_STEPS = 30  # to rank a proposal
 _SAME = 1e-3  # relative difference below which two proposals are one
 _TIE = 1e-9  # of the loss
-
-
-class Joined(NamedTuple):
-    problem: JointProblem
-    solution: Solution
-    parts: Mapping[str, CurveProblem]  # each set's, under the model's own names
 
 
 def settle_form(sets: list[DataSet], shared: Sequence[str]) -> list[DataSet]:

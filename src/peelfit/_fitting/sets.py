@@ -1,7 +1,6 @@
 """The input of a joint fit: each set's data, model and options."""
 
 import inspect
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,11 +9,11 @@ import numpy as np
 
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
+from peelfit._fitting.settings import deal_settings
 from peelfit._parameters import Parameters, Settings
 from peelfit._result import Result
 
 SETTINGS = tuple(vars(Settings()))
-_IN_SET = re.compile(r"([^\[]+)\[(.*)\]", re.DOTALL)
 
 
 class SetError(InputError):
@@ -69,7 +68,9 @@ class DataSet:
         return replace(self, model=model)
 
 
-def read_sets(sets: Any, model: Any, options: Mapping[str, Any]) -> list[DataSet]:
+def read_sets(
+    sets: Any, model: Any, shared: Sequence[str], options: Mapping[str, Any]
+) -> list[DataSet]:
     """A mapping, as the model or as an option, has a value for each set."""
     if not isinstance(sets, Mapping) or not sets:
         raise InputError(
@@ -84,7 +85,7 @@ def read_sets(sets: Any, model: Any, options: Mapping[str, Any]) -> list[DataSet
     if len(set(names.values())) < len(names):
         raise InputError("two sets have the same name")
     given = Settings(*(options.get(option) for option in SETTINGS))
-    settings = {option: _deal(option, vars(given)[option] or {}, names) for option in SETTINGS}
+    settings = deal_settings(given, list(names.values()), shared)
     found = []
     for key, name in names.items():
         columns = sets[key]
@@ -93,7 +94,7 @@ def read_sets(sets: Any, model: Any, options: Mapping[str, Any]) -> list[DataSet
         own = {
             option: _for_set(key, option, options[option]) for option in options.keys() - SETTINGS
         }
-        own |= {option: dealt[name] for option, dealt in settings.items()}
+        own |= vars(settings[name])
         if len(columns) == 3:
             if own.get("sigma") is not None:
                 raise InputError(f"the set {name} has its sigma twice: leave out sigma=")
@@ -117,33 +118,9 @@ def pool(sets: Sequence[DataSet]) -> DataSet:
     return DataSet(first.name, x, y, first.model, options)
 
 
-def split_name(name: str) -> tuple[str, str | None]:
-    """
-    >>> split_name("a1[cold]"), split_name("k1")
-    (('a1', 'cold'), ('k1', None))
-    """
-    match = _IN_SET.fullmatch(name)
-    return (match[1], match[2]) if match else (name, None)
-
-
 def _for_set(key: Any, option: str, given: Any) -> Any:
     if not isinstance(given, Mapping):
         return given
     if key not in given:
         raise InputError(f"{option} has nothing for the set {key}")
     return given[key]
-
-
-def _deal(
-    option: str, given: Mapping[str, Any], names: Mapping[Any, str]
-) -> dict[str, dict[str, Any]]:
-    """A plain name speaks of every set, and a1[cold] of one."""
-    common = {name: value for name, value in given.items() if split_name(str(name))[1] is None}
-    dealt = {name: dict(common) for name in names.values()}
-    for full in given.keys() - common.keys():
-        name, within = split_name(full)
-        if within not in dealt:
-            listed = ", ".join(list(dealt)[:10]) + ", ..." * (len(dealt) > 10)
-            raise InputError(f"{option} names {full!r}, but the sets are {listed}")
-        dealt[within][name] = given[full]
-    return dealt

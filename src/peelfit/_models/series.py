@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from peelfit._data import Floats, Indices, Predictors, rows_of
+from peelfit._data import Data, Floats, Indices, Predictors, rows_of
+from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._models.quantity import Quantities, Quantity, quantities_of
+from peelfit._wording import listed
+
+_MOST_REPORTED = 12  # sets whose derived quantities a report lists unasked
 
 
 class Member(NamedTuple):
@@ -28,13 +32,17 @@ class SeriesCurve(ABC):
     def members(self) -> Mapping[str, Member]:
         """Those of the data's series first, in their order. Others may follow, unobserved."""
 
+    @abstractmethod
+    def for_rows(self, rows: Indices) -> Curve:
+        """For points that each lie in one of the data's rows, such as the nodes of an integral."""
+
 
 class Part(NamedTuple):
     """One set of a joint fit."""
 
     curve: Curve
     places: Indices
-    rows: slice
+    rows: Any  # a slice of the data's, or after `for_rows` indices
     series: tuple[str, ...]  # the set's own, if it has several
 
 
@@ -45,6 +53,7 @@ class JointCurve(SeriesCurve):
     names: tuple[str, ...]
     shared: int  # how many
     parts: Mapping[str, Part]
+    packed: bool = False  # whether the Jacobian has only the shared columns, then the row's set's
     _quantities: dict[str, Quantity] = field(default_factory=dict)
 
     @property
@@ -56,8 +65,8 @@ class JointCurve(SeriesCurve):
             return next(iter(sets))
         text, names = next(iter(sets.items()))
         if len(sets) > 3:
-            return f"{text} for {names[0]}, and each set's own for the others"
-        return "; ".join(f"{text} for {', '.join(names)}" for text, names in sets.items())
+            return f"{text} in the set {names[0]}, and each of the others has its own"
+        return "; ".join(f"{text} in {listed(names)}" for text, names in sets.items())
 
     @cached_property
     def members(self) -> Mapping[str, Member]:
@@ -78,49 +87,76 @@ class JointCurve(SeriesCurve):
             row[: len(places)] = places
         return table
 
+    @property
+    def channels(self) -> tuple[float, float] | None:
+        """Those of a measured response, over which the curve is known as a mean."""
+        found = {getattr(part.curve, "channels", None) for part in self.parts.values()}
+        if len(found) > 1:
+            raise InputError(
+                "with widths, the sets' measured responses must have the same channels"
+            )
+        return found.pop()
+
+    def for_rows(self, rows: Indices) -> Self:
+        order, parts = rows.argsort(kind="stable"), {}
+        ends = rows[order].searchsorted([(p.rows.start, p.rows.stop) for p in self.parts.values()])
+        for (name, part), (first, last) in zip(self.parts.items(), ends, strict=True):
+            own = order[first:last]
+            curve = for_rows(part.curve, rows[own] - part.rows.start)
+            parts[name] = part._replace(curve=curve, rows=own)
+        return replace(self, parts=parts)
+
+    def for_data(self, data: Data) -> Self:
+        """For other rows of the same sets, each of which is one series."""
+        own = data.series_rows()
+        return replace(self, parts={n: p._replace(rows=own[n]) for n, p in self.parts.items()})
+
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        parts = self.parts.values()
-        return np.concatenate(
-            [part.curve.evaluate(rows_of(x, part.rows), values[part.places]) for part in parts]
-        )
+        expected = np.empty(_length(x))
+        for curve, places, rows, _ in self.parts.values():
+            expected[rows] = curve.evaluate(rows_of(x, rows), values[places])
+        return expected
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
-        columns = [part.places for part in self.parts.values()]
-        return self._derivatives(x, values, columns, len(values))
+        width = self.shared + self.own_places.shape[1] if self.packed else len(values)
+        jacobian = np.zeros((_length(x), width))
+        for (curve, places, rows, _), own in zip(self.parts.values(), self._columns, strict=True):
+            cells = (rows, own) if isinstance(rows, slice) else np.ix_(rows, own)
+            jacobian[cells] = curve.jacobian(rows_of(x, rows), values[places])
+        return jacobian
 
     def quantities(self, x: Predictors) -> Quantities:
         """Each set's, as area[cold]."""
         if not self._quantities:
-            for label, (curve, places, rows, _) in self.parts.items():
-                for name, quantity in quantities_of(curve, rows_of(x, rows)).items():
-                    self._quantities[f"{name}[{label}]"] = quantity.within(places)
+            parts, few = self.parts.items(), len(self.parts) <= _MOST_REPORTED
+            offers = {label: quantities_of(p.curve, rows_of(x, p.rows)) for label, p in parts}
+            for name in dict.fromkeys(name for offer in offers.values() for name in offer):
+                for label, part in parts:
+                    if own := offers[label].get(name):
+                        own = replace(own.within(part.places), reported=own.reported and few)
+                        self._quantities[f"{name}[{label}]"] = own
         return self._quantities
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_quantities": {}}  # they are closures
 
-    def packed_jacobian(self, x: Predictors, values: Floats) -> Floats:
-        """Without the zeros: the shared columns, and then those of the row's own set."""
-        width = self.shared + self.own_places.shape[1]
-        return self._derivatives(x, values, self._packed_columns, width)
-
     @cached_property
-    def _packed_columns(self) -> list[Indices]:
-        return [
-            np.where(
-                places < self.shared, places, self.shared + np.cumsum(places >= self.shared) - 1
-            )
-            for _, places, _, _ in self.parts.values()
-        ]
+    def _columns(self) -> list[Indices]:
+        """Of each set's parameters in the Jacobian."""
+        every = [part.places for part in self.parts.values()]
+        if not self.packed:
+            return every
+        owns = [(places, places >= self.shared) for places in every]
+        return [np.where(own, self.shared + own.cumsum() - 1, places) for places, own in owns]
 
-    def _derivatives(
-        self, x: Predictors, values: Floats, columns: list[Indices], width: int
-    ) -> Floats:
-        parts = list(self.parts.values())
-        jacobian = np.zeros((parts[-1].rows.stop, width))
-        for (curve, places, rows, _), own in zip(parts, columns, strict=True):
-            jacobian[rows, own] = curve.jacobian(rows_of(x, rows), values[places])
-        return jacobian
+
+def for_rows(curve: Curve, rows: Indices | None) -> Curve:
+    """The curve for points that each lie in one of these rows of the data."""
+    return curve.for_rows(rows) if rows is not None and isinstance(curve, SeriesCurve) else curve
+
+
+def _length(x: Predictors) -> int:
+    return len(x if isinstance(x, np.ndarray) else next(iter(x.values())))
 
 
 def series_name(set_name: str, series: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate
 
 import numpy as np
@@ -12,6 +12,7 @@ from peelfit._errors import InputError
 from peelfit._models.series import JointCurve, Part, series_name
 from peelfit._parameters import Parameters, Role
 from peelfit._problems.curve import CurveProblem
+from peelfit._problems.recording import record
 from peelfit._solvers.base import Solution
 from peelfit._solvers.blocks import Curvature, add_up, block_places, descend_in_blocks
 from peelfit._statistics.base import Noise
@@ -28,8 +29,8 @@ class JointProblem(CurveProblem):
 
     @property
     def large(self) -> bool:
-        """Whether the solver of blocks serves. It knows only the curve's own derivatives."""
-        return self.data.is_direct and bool(np.count_nonzero(self.parameters.free) > _MOST_DENSE)
+        """Whether the solver of blocks serves."""
+        return bool(np.count_nonzero(self.parameters.free) > _MOST_DENSE)
 
     def descend(self, start: Floats, steps: int) -> Solution:
         if not self.large:
@@ -37,14 +38,29 @@ class JointProblem(CurveProblem):
         points = len(self.data.y)
         return descend_in_blocks(self.loss, self.curvature, start, self.parameters, points, steps)
 
-    def curvature(self, values: Floats, *, steering: bool = True) -> Curvature:
-        """Weighted as by `steer`, or else as by `linearize`."""
-        curve, noise, expected = self.curve, self.noise, self.expected(values)
-        jacobian = curve.packed_jacobian(self.data.x, values)
+    def packed(self, values: Floats, *, steering: bool) -> tuple[Floats, Floats]:
+        """As `steer`, or else `linearize`, but with the Jacobian packed and no constraints."""
+        noise, expected, curve = self.noise, self.expected(values), self._packed_curve
+        if self.data.is_direct:
+            jacobian = curve.jacobian(self.data.x, values)
+        else:
+            feet = None if self.data.x_sigma is None else self.feet(values).x
+            jacobian = record(curve, self.data, values, feet).jacobian()
         if steering:
             residuals, jacobian = noise.steer(expected, jacobian)
         else:
             residuals, jacobian = noise.residuals(expected), noise.whiten(expected, jacobian)
+        if self.data.x_sigma is None:
+            return residuals, jacobian
+        return self.feet(values).eliminated(noise, residuals, jacobian)
+
+    @cached_property
+    def _packed_curve(self) -> JointCurve:
+        return replace(self.curve, packed=True)
+
+    def curvature(self, values: Floats, *, steering: bool = True) -> Curvature:
+        curve, noise = self.curve, self.noise
+        residuals, jacobian = self.packed(values, steering=steering)
         rows = [part.rows for part in curve.parts.values()]
         places = block_places(curve.shared, curve.own_places)
         free = np.append(self.parameters.free, False)[places]
@@ -125,5 +141,7 @@ def _noise(sets: Mapping[str, CurveProblem], separate: bool) -> Noise:
     alike = len(kinds) == 1 and all(noise.data.cov is None for noise in noises.values())
     if alike and (model.absolute or not separate):
         return model.for_data(data)
+    if data.x_sigma is not None and not all(noise.absolute for noise in noises.values()):
+        raise InputError("with x_sigma, the sets need one noise, or else each its sigma")
     fitted = {name: int(part.parameters.free.sum()) for name, part in sets.items()}
     return Separate(data, noises, fitted)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._data import Data, Floats, Indices, Predictors, named_like
 from peelfit._models.base import Curve
-from peelfit._models.series import SeriesCurve
+from peelfit._models.series import for_rows
 
 _ORDER = 5  # of Gauss's rule, which is exact to 1e-11 over a bin one lifetime wide
 _TOLERANCE = 1e-10  # of a bin's integral
@@ -26,8 +26,6 @@ class Recorded(NamedTuple):
 
 def record(curve: Curve, data: Data, values: Floats, x: Floats | None = None) -> Recorded:
     """At the data's own x, or with each row moved to `x`."""
-    if data.widths is not None and isinstance(curve, SeriesCurve):
-        return _record_series(curve, data, values, x)
     with np.errstate(all="ignore"):
         if data.widths is None:
             places = data.x if x is None else named_like(data.x, x)
@@ -37,7 +35,7 @@ def record(curve: Curve, data: Data, values: Floats, x: Floats | None = None) ->
         dead_times = None if data.dead_time is None else data.dead_time * widths
 
         def rate(at: Floats, rows: Indices) -> tuple[Floats, Floats]:
-            true = curve.evaluate(named_like(data.x, at), values)
+            true = for_rows(curve, rows).evaluate(named_like(data.x, at), values)
             return counted(true, None if dead_times is None else dead_times[rows])
 
         if channels := getattr(curve, "channels", None):
@@ -54,30 +52,10 @@ def _jacobian(
     curve: Curve, values: Floats, nodes: Predictors, gains: Floats, rows: Indices | None
 ) -> Floats:
     """`gains` are the derivatives of the `rows` by the curve at their nodes."""
-    at_nodes = curve.jacobian(nodes, values).T * gains
+    at_nodes = for_rows(curve, rows).jacobian(nodes, values).T * gains
     if rows is None:
         return at_nodes.T
     return np.array([np.bincount(rows, column) for column in at_nodes], float).T
-
-
-def _record_series(curve: SeriesCurve, data: Data, values: Floats, x: Floats | None) -> Recorded:
-    """Such a curve is tied to its rows, but each member can be evaluated within the bins."""
-    expected, parts = np.empty(len(data.y)), []
-    for index, (member, places) in enumerate(curve.members.values()):
-        rows = np.flatnonzero(data.series == index)
-        if len(rows):
-            own = data.only(np.asarray(data.series) == index)
-            part = record(member, own, values[places], None if x is None else x[rows])
-            expected[rows] = part.expected
-            parts.append((np.ix_(rows, places), part))
-    return Recorded(expected, partial(_series_jacobian, parts, (len(expected), len(values))))
-
-
-def _series_jacobian(parts: list[tuple[Any, Recorded]], shape: tuple[int, int]) -> Floats:
-    jacobian = np.zeros(shape)
-    for block, part in parts:
-        jacobian[block] = part.jacobian()
-    return jacobian
 
 
 def counted(rate: Floats, dead_time: Floats | float | None) -> tuple[Floats, Floats]:

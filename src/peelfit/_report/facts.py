@@ -72,7 +72,17 @@ def describe_objective(record: FitRecord) -> str:
 def _series(record: FitRecord) -> str:
     if not isinstance(record, SeriesRecord):
         return ""
-    return f", in {counted(len(record.sets), 'set')}" if record.sets else ""
+    if record.sets:
+        return (
+            f", at {counted(len(record.sets), 'wavelength')}"
+            if record.spectra
+            else f", in {counted(len(record.sets), 'set')}"
+        )
+    assert isinstance(record._problem, CurveProblem)
+    data = record._problem.data
+    counts = (f"{rows.stop - rows.start} of {name}" for name, rows in data.series_rows().items())
+    gaps = data.given_rows - len((data.whole or data).y)
+    return f": {', '.join(counts)}" + f", with {counted(gaps, 'gap')}" * bool(gaps)
 
 
 def describe_columns(labels: Labels) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from peelfit._progress import reported
-from peelfit._record import FitRecord
+from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.export import FORMAT, to_json
 from peelfit._report.facts import describe_objective
@@ -78,7 +78,8 @@ def groups_page(title: str, groups: Sequence[Group]) -> str:
 
 def groups_figure(title: str, groups: Sequence[Group]) -> "Figure":
     fits, names = [(each.outcome, each.labels) for each in groups], [each.name for each in groups]
-    return groups_map(title, names, fits) if needs_map(names) else grid_figure(fits)
+    mapped = needs_map(names) and not any(isinstance(each.outcome, SeriesRecord) for each in groups)
+    return groups_map(title, names, fits) if mapped else grid_figure(fits)
 
 
 def _split_notes(groups: Sequence[Group]) -> tuple[Facts, list[Group]]:

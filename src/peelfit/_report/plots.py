@@ -12,7 +12,7 @@ from peelfit._report.labels import NO_LABELS, Labels, own_labels
 from peelfit._report.likelihood_plot import draw_profiles
 from peelfit._report.scales import Scales, choose_scales
 from peelfit._report.series import fit_series
-from peelfit._report.series_plot import draw_series
+from peelfit._report.series_plot import draw_series, draw_spectra
 from peelfit._report.style import literal, new_figure, plot_style, save_figure
 
 if TYPE_CHECKING:
@@ -48,7 +48,12 @@ def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = 
         if record.points is None:
             draw_profiles(figure, record)
             return figure
-        top, bottom = figure.subplots(2, sharex=True, height_ratios=(3.2, 1))
+        place: Any = figure
+        if isinstance(record, SeriesRecord) and record.spectra:
+            figure.set_figwidth(1.6 * figure.get_figwidth())
+            place, beside = place.subfigures(1, 2, width_ratios=(1.4, 1))
+            draw_spectra(beside.subplots(), record.spectra, labels)
+        top, bottom = place.subplots(2, sharex=True, height_ratios=(3.2, 1))
         if isinstance(record, SeriesRecord):
             draw_series(top, bottom, record, labels)
         else:
@@ -67,7 +72,7 @@ def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":
     rows = math.ceil(len(fits) / columns)
     series, wishes = {}, []
     for number, (outcome, labels) in enumerate(fits):
-        if not isinstance(outcome, str):
+        if not isinstance(outcome, str | SeriesRecord):
             series[number] = fit_series(outcome, labels)
             wishes.append(choose_scales(series[number], outcome))
     # Panels are there to be compared, so an axis is logarithmic in all of them or in none.
@@ -84,6 +89,9 @@ def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":
                 top.set_axis_off()
                 continue
             bottom = figure.add_axes(_place(number, rows, columns, *_RESIDUALS), sharex=top)
+            if isinstance(outcome, SeriesRecord):
+                draw_series(top, bottom, outcome, labels)
+                continue
             draw_fit(top, bottom, series[number], scales, outcome, labels)
             top.legend(fontsize=8)
         return figure

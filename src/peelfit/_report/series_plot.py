@@ -9,7 +9,7 @@ from peelfit._data import Data, Floats, Predictors, rows_of
 from peelfit._errors import InputError
 from peelfit._models.series import Member, SeriesCurve
 from peelfit._problems.curve import CurveProblem
-from peelfit._record import SeriesRecord
+from peelfit._record import SeriesRecord, Spectra
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.series import BAND_LEVEL
 from peelfit._report.style import GUIDE_COLOUR, SERIES_COLOURS, literal
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DRAWN = 40
+_WAVELENGTHS_DRAWN = 10
 _GRID_POINTS = 400
 _LOG_DECADES = 2.0  # over which positive data must range to earn a log axis
 
@@ -57,7 +58,10 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
             top.fill_between(trace.line[0], *trace.band, color=colour, alpha=0.18, linewidth=0)
     count = len(data.series_names)
     title = f"{len(traces)} of {count:,} drawn" if count > len(traces) else None
-    top.legend(title=title or ("Fit, with 95% band" if named else None), title_fontsize=9)
+    top.legend(
+        title=title or (f"Fits, with {BAND_LEVEL:.0%} bands" if named else None), title_fontsize=9
+    )
+    top.tick_params(which="both", labelbottom=False)
     bottom.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
     reach = max(map(abs, bottom.get_ylim()))
     bottom.set_ylim(-reach, reach)
@@ -67,6 +71,23 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
     bottom.set_ylabel(literal(with_unit("Residual", unit)))
     x_label = f"Fitted {y_label}" if along is None else with_unit(labels.x, labels.x_unit)
     bottom.set_xlabel(literal(x_label, 56))
+
+
+def draw_spectra(axes: "Axes", spectra: Spectra, labels: Labels) -> None:
+    order = spectra.wavelengths.argsort()
+    x, names = spectra.wavelengths[order], list(spectra.values)
+    for name, colour in zip(names, _colours(len(names)), strict=True):
+        axes.plot(x, spectra.values[name][order], color=colour, label=literal(name, 30))
+    axes.set_ylim(axes.get_ylim())
+    for name, colour in zip(names, _colours(len(names)), strict=True):
+        y, error = spectra.values[name][order], spectra.errors[name][order]
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.2, linewidth=0)
+    axes.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
+    axes.set_xlabel("Wavelength")
+    axes.set_ylabel(
+        literal(with_unit(f"{labels.y} for one unit of the species", labels.y_unit), 56)
+    )
+    axes.legend(title="Spectra, with errors", title_fontsize=9)
 
 
 def _axis_name(data: Data) -> str | None:
@@ -88,7 +109,8 @@ def _traces(
     axis = (
         expected if along is None else data.x if isinstance(data.x, np.ndarray) else data.x[along]
     )
-    for index in np.linspace(0, len(members) - 1, min(len(members), _MOST_DRAWN)).round():
+    most = _WAVELENGTHS_DRAWN if record.spectra else _MOST_DRAWN
+    for index in np.linspace(0, len(members) - 1, min(len(members), most)).round():
         name, member = members[int(index)]
         rows = np.flatnonzero(data.series == index)
         rows = rows[axis[rows].argsort(kind="stable")]

@@ -37,7 +37,13 @@ def set_blocks(record: SeriesRecord, labels: Labels) -> Iterator[Block]:
         )
         for each, fit in sets.items()
     ]
-    header = ("Set", "Points", *(with_unit(*pair) for pair in own.items()), "Origin", "Noise")
+    header = (
+        "Wavelength" if record.spectra else "Set",
+        "Points",
+        *(with_unit(*pair) for pair in own.items()),
+        "Origin",
+        "Noise",
+    )
     yield tables.without_empty_columns(Table(header, rows, "<>" + "±" * len(own) + ">>"))
     if any(fit.components for fit in sets.values()):
         yield _times(record, labels)
@@ -51,7 +57,8 @@ def set_content(record: FitRecord) -> dict[str, Any]:
     """What a joint fit adds to the JSON."""
     if not isinstance(record, SeriesRecord) or not record.sets:
         return {}
-    return {"shared": record.shared, "sets": record.sets}
+    content: dict[str, Any] = {"shared": record.shared, "sets": record.sets}
+    return content | {"spectra": record.spectra} if record.spectra else content
 
 
 def has_matrices(record: FitRecord) -> bool:

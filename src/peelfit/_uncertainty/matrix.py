@@ -8,7 +8,7 @@ _SINGULAR = 1e-13  # relative singular values below this are rounding noise
 _INVOLVED = 1e-6  # a parameter's share of a direction in which the data say nothing
 
 
-def error_matrix(root: Floats, scale: float = 1.0) -> Floats:
+def error_matrix(root: Floats, scale: float = 1.0, rounding: float = _SINGULAR) -> Floats:
     """`scale` times the inverse of root.T @ root, by SVD, so that no digits are squared away.
 
     A parameter that can move without changing the curve gets an infinite variance, and NaN
@@ -22,7 +22,7 @@ def error_matrix(root: Floats, scale: float = 1.0) -> Floats:
         return undetermined(count)
     sizes[sizes == 0] = 1.0
     _, singular, directions = np.linalg.svd(root / sizes, full_matrices=False)
-    rank = np.count_nonzero(singular > _SINGULAR * singular[0])
+    rank = np.count_nonzero(singular > rounding * singular[0])
     with np.errstate(all="ignore"):
         factor = directions[:rank] / singular[:rank, np.newaxis] * (scale**0.5 / sizes)
         covariance = factor.T @ factor

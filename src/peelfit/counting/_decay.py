@@ -14,33 +14,20 @@ from typing import Any
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._models.first_order import exponential
 from peelfit._models.formula import Operation, define_function
 
 LONGEST_CHAIN = 20
-_SERIES_TERMS = 14  # rounding error, for arguments up to a half
 
 
 def _convolutions(rates: Sequence[Any], time: Any) -> Floats:
     """Entry [i, j] is exp(-L_j t) * ... * exp(-L_i t), convolved, and divided by t^(i - j)."""
     exponents = np.stack(np.broadcast_arrays(*(-rate * time for rate in rates)))
-    size = len(rates)
-    largest = np.abs(exponents).max(initial=0.0, where=np.isfinite(exponents))
-    doublings = max(math.frexp(largest)[1] + 1, 0)
-    exponents = np.ldexp(exponents, -doublings)
-    members = np.arange(size)
-    matrix = np.zeros((size, *exponents.shape))
-    for order in range(size + _SERIES_TERMS, 0, -1):  # Horner's rule
-        previous, matrix = matrix, matrix * exponents[:, np.newaxis]
-        matrix[1:] += previous[:-1]
-        matrix /= order
-        matrix[members, members] += 1
-    halves = 0.5 ** np.abs(members[:, np.newaxis] - members)
-    for _ in range(doublings):
-        exponents *= 2
-        matrix = np.einsum("ij,ik...,kj...->ij...", halves, matrix, matrix)
-        # Squaring would double the diagonal's rounding error each time.
-        matrix[members, members] = np.exp(exponents)
-    return matrix
+    members = np.arange(len(rates))
+    matrices = np.zeros((*exponents.shape[1:], len(rates), len(rates)))
+    matrices[..., members, members] = np.moveaxis(exponents, 0, -1)
+    matrices[..., members[1:], members[:-1]] = 1.0
+    return np.moveaxis(exponential(matrices, np.ones(len(rates), bool)), (-2, -1), (0, 1))
 
 
 def _mean_convolution(t: Any, tm: Any, rates: Sequence[Any]) -> Floats:

@@ -54,12 +54,12 @@ def tokenize(text: str, functions: Container[str] | None = None) -> list[Token]:
     return [*tokens, Token("end", "", len(text))]
 
 
-def fault(text: str, place: int, cause: str, hint: str = "") -> InputError:
+def fault(text: str, place: int, cause: str, hint: str = "", within: str = "formula") -> InputError:
     """An error that shows the formula, with a mark under the place."""
     first, last = max(place - _CONTEXT, 0), place + _CONTEXT
     shown = "".join(c if c.isprintable() else " " for c in text[first:last])
     before, after = "..." * (first > 0), "..." * (last < len(text))
     return InputError(
-        f"{cause} at column {place + 1} of the formula{': ' if hint else ''}{hint}\n"
+        f"{cause} at column {place + 1} of the {within}{': ' if hint else ''}{hint}\n"
         f"  {before}{shown}{after}\n  {' ' * (len(before) + place - first)}^"
     )

@@ -1,0 +1,1 @@
+"""First-order kinetics: schemes, their spectra, and the compartments of pharmacokinetics."""

@@ -1,0 +1,88 @@
+"""`Compartments`: the level of a drug in plasma after one dose."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+
+import numpy as np
+
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._kinetics.disposition import ROUTES, CompartmentCurve, Dosing
+from peelfit._kinetics.disposition_starts import search_disposition
+from peelfit._models.base import LeastSquares, Model, Posed, check_choice
+from peelfit._parameters import Settings, finite_number, resolve_parameters
+from peelfit._problems.curve import CurveProblem
+from peelfit._statistics.base import Noise
+
+
+@dataclass(frozen=True)
+class Compartments(Model):
+    """The concentration in a central compartment, after one dose at x = 0. It needs no start.
+
+    The drug is cleared from the central volume ``V1`` at ``CL``, and exchanged with the volumes
+    ``V2`` and ``V3`` at ``Q2`` and ``Q3``. The result's `derived` has ``Vss``, the micro-constants
+    ``k10``, ``k12``, ``k21``, ..., ``AUC`` and the half-lives, each with its error.
+
+    Parameters
+    ----------
+    n
+        The number of compartments, 1 to 3.
+    route
+        "bolus", "infusion", or "oral", which is first-order absorption at the rate ``ka``.
+        After an oral dose, clearances and volumes are those over the fraction absorbed.
+    dose
+        A volume has the unit of the dose over that of y.
+    duration
+        Of an infusion, in the unit of x.
+    lag
+        Whether the dose starts to arrive only after a fitted time, ``lag``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import peelfit as pf
+    >>> t = np.array([0.5, 1, 2, 4, 8, 12])
+    >>> result = pf.fit(t, 5 * np.exp(-0.25 * t), Compartments(1, dose=100))
+    >>> round(result.values["CL"], 6), round(result.derived["half_life"].value, 2)
+    (5.0, 2.77)
+    """
+
+    n: int = 1
+    _: KW_ONLY
+    route: str = "bolus"
+    dose: float | None = None
+    duration: float | None = None
+    lag: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.n, Integral) or isinstance(self.n, bool) or not 1 <= self.n <= 3:
+            raise InputError(f"the number of compartments must be 1, 2 or 3, not {self.n!r:.40}")
+        if not isinstance(self.route, str) or self.route not in ROUTES:
+            raise InputError(f"unknown route {self.route!r:.40}: choose from {', '.join(ROUTES)}")
+        check_choice("lag", self.lag)
+        if self.dose is None:
+            raise InputError("give the dose: without it there are no clearances or volumes")
+        if (self.route == "infusion") != (self.duration is not None):
+            raise InputError("an infusion needs its duration, and no other route has one")
+        for name in ("dose", "duration")[: 1 + (self.duration is not None)]:
+            number = finite_number(getattr(self, name), f"the {name}")
+            if number <= 0:
+                raise InputError(f"the {name} must be positive, not {number:g}")
+            object.__setattr__(self, name, number)
+
+    def _pose(self, noise: Noise, settings: Settings) -> Posed:
+        if not (noise.y[noise.data.axis >= 0] > 0).any():
+            raise InputError("no level is above 0 after the dose, which is given at x = 0")
+        dosing = Dosing(self.route, self.duration or 0.0, bool(self.lag))
+        curve = CompartmentCurve(int(self.n), self.dose or 0.0, dosing)
+        limits = dict.fromkeys(curve.names, (0.0, math.inf))
+        parameters = resolve_parameters(curve.names, settings, limits=limits, roles=curve.roles)
+        linear = np.zeros(len(curve.names), bool)
+        return Posed(curve, parameters, parameters.known_start(), linear, searched=True)
+
+    def _starts(self, problem: LeastSquares, known: Floats) -> Iterable[Floats]:
+        assert isinstance(problem, CurveProblem)
+        assert isinstance(problem.curve, CompartmentCurve)
+        return search_disposition(problem, problem.curve, known)

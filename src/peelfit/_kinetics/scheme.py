@@ -1,0 +1,274 @@
+"""`Scheme`: a first-order network whose species are measured."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from peelfit._data import Data, Floats, Indices, Predictors
+from peelfit._errors import InputError
+from peelfit._kinetics.amounts import solve
+from peelfit._kinetics.network import SINK, Network, read_network
+from peelfit._kinetics.pulse import Pulse
+from peelfit._kinetics.scheme_starts import search_rates
+from peelfit._kinetics.search import Minima, rate_range, rates_seen
+from peelfit._models.base import LeastSquares, Model, Posed, check_choice
+from peelfit._models.quantity import Quantities, Quantity
+from peelfit._models.series import Member, SeriesCurve
+from peelfit._parameters import Role, Settings, resolve_parameters
+from peelfit._problems.separable import SeparableProblem
+from peelfit._statistics.base import Noise
+
+
+@dataclass(frozen=True)
+class Scheme(Model):
+    """A network of first-order steps, dc/dt = K c from x = 0. It needs no start.
+
+    Give `y` as a mapping from the species that were measured, or from sums such as ``"A + B"``.
+    NaN is a gap, and `x` may be a mapping too. Or give a matrix of times by wavelengths, and the
+    result has each species' spectrum in `spectra`.
+
+    The step ``A -> B`` has the rate constant ``k_A_B``, and ``A ->``, a loss, has ``k_A``. The
+    first species starts with the fitted amount ``A0``. Another starts with none, unless its amount,
+    such as ``B0``, is named in `start`, `fixed`, `bounds` or `constraints`.
+
+    Parameters
+    ----------
+    steps
+        Parted by commas. They may be chained, and ``<->`` is a step each way.
+    background
+        Whether each series has a constant added: ``c_A``, or ``c`` at each wavelength.
+    positive
+        Allow no negative value in a spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import peelfit as pf
+    >>> t = np.arange(8.0)
+    >>> y = {"A": 5 * np.exp(-t), "B": 5 * t * np.exp(-t)}
+    >>> values = pf.fit(t, y, Scheme("A -> B ->")).values
+    >>> {name: round(value, 6) for name, value in values.items()}
+    {'k_A_B': 1.0, 'k_B': 1.0, 'A0': 5.0}
+    """
+
+    steps: str
+    _: KW_ONLY
+    background: bool = False
+    positive: bool = False
+    _pulse: Pulse | None = field(default=None, repr=False, compare=False)
+    _fits_one_curve = False
+
+    def __post_init__(self) -> None:
+        read_network(self.steps)
+        check_choice("background", self.background)
+        check_choice("positive", self.positive)
+
+    @cached_property
+    def _network(self) -> Network:
+        return read_network(self.steps)
+
+    def _pose(self, noise: Noise, settings: Settings) -> Posed:
+        network, data = self._network, noise.data
+        if self.positive:
+            raise InputError("positive speaks of spectra: to keep an amount positive, bound it")
+        observed = {name: species_in(name, network) for name in data.series_names}
+        named = [
+            i for i, name in enumerate(network.species) if not i or f"{name}0" in settings.names
+        ]
+        curve = SchemeCurve(network, self._pulse, tuple(named), observed, self.background)
+        require_supplied(network, named)
+        limits = dict.fromkeys(network.rate_names, (0.0, math.inf))
+        limits |= self._pulse.decay.limits if self._pulse else {}
+        roles = curve.roles
+        parameters = resolve_parameters(curve.names, settings, limits=limits, roles=roles)
+        linear = parameters.free & np.isin(np.arange(len(roles)), parameters.heights)
+        known = parameters.known_start(self._pulse.start if self._pulse else None)
+        return Posed(curve.for_data(data), parameters, known, linear, searched=True)
+
+    def _starts(self, problem: LeastSquares, known: Floats) -> Iterable[Floats]:
+        assert isinstance(problem, SeparableProblem)
+        network, limits, noise = self._network, problem.parameters, problem.noise
+        data = problem.data
+        if self._pulse:
+            data = replace(data, x=data.axis - self._pulse.arrival)
+        later = data.axis >= 0
+        span, sigma = rate_range(data.axis), noise.first_sigma[later]
+        stable = len(set(network.sources.tolist())) < len(network.species) or self.background
+        seen = rates_seen(data.only(later), sigma, len(set(network.sources.tolist())), stable)
+        is_rate = np.arange(len(known)) < len(network.steps)
+        minima = Minima(problem.loss, problem.steer, limits, is_rate, noise.whitened_y)
+        found = search_rates(
+            minima, network, known, seen, span, lambda at: problem.solve_linear(at, problem.linear)
+        )
+        return found or [np.nan_to_num(known, nan=span[0])]
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeCurve(SeriesCurve):
+    """The parameters are the rates, those of the response, the initial amounts and the levels."""
+
+    network: Network
+    pulse: Pulse | None
+    supplied: tuple[int, ...]  # the species that have an initial amount
+    observed: Mapping[str, Floats]  # for each series, 1 for the species that it sums
+    background: bool
+    series: Indices | int = 0  # of each row; beyond those observed come the species themselves
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        amounts = (f"{self.network.species[i]}0" for i in self.supplied)
+        levels = ("_".join(["c", *name.replace("+", " ").split()]) for name in self.observed)
+        own = self.pulse.roles if self.pulse else ()
+        return distinct(
+            (*self.network.rate_names, *own, *amounts, *(levels if self.background else ()))
+        )
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        own = self.pulse.roles.values() if self.pulse else ()
+        roles = (
+            *[Role.RATE] * len(self.network.steps),
+            *own,
+            *[Role.AMPLITUDE] * len(self.supplied),
+        )
+        return (*roles, *[Role.LEVEL] * (len(self.names) - len(roles)))
+
+    @property
+    def description(self) -> str:
+        return describe(self.network, self.pulse) + ", plus a constant" * self.background
+
+    @cached_property
+    def members(self) -> Mapping[str, Member]:
+        names = [*self.observed, *self.network.species]
+        every = np.arange(len(self.names))
+        return {name: Member(replace(self, series=names.index(name)), every) for name in names}
+
+    def for_data(self, data: Data) -> Self:
+        assert data.series is not None
+        return replace(self, series=data.series)
+
+    def for_rows(self, rows: Indices) -> Self:
+        return self if isinstance(self.series, int) else replace(self, series=self.series[rows])
+
+    @property
+    def channels(self) -> tuple[float, float] | None:
+        return getattr(self.pulse.decay, "channels", None) if self.pulse else None
+
+    def quantities(self, x: Predictors) -> Quantities:
+        return scheme_quantities(self.network, self.names, ("DT50", "DT90"))
+
+    def evaluate(self, x: Predictors, values: Floats) -> Floats:
+        times, rows, series = self._rows(x)
+        unit = solve(self.network, times, values[: self._kinetic], None, self.pulse).unit
+        curves = unit @ self._initial(values) @ self._weights.T + self._levels @ values[self._rest]
+        return curves[rows, series][()]
+
+    def jacobian(self, x: Predictors, values: Floats) -> Floats:
+        times, rows, series = self._rows(x)
+        initial = self._initial(values)
+        unit, slopes = solve(self.network, times, values[: self._kinetic], initial, self.pulse)
+        columns = self._weights @ np.dstack([slopes, unit[..., self.supplied]])
+        return np.hstack([columns[rows, series], self._levels[series]])
+
+    @cached_property
+    def _kinetic(self) -> int:
+        return len(self.network.steps) + (len(self.pulse.roles) if self.pulse else 0)
+
+    @property
+    def _rest(self) -> slice:
+        return slice(self._kinetic + len(self.supplied), None)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return np.vstack([*self.observed.values(), np.eye(len(self.network.species))])
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return np.eye(len(self._weights), len(self.observed) * self.background)
+
+    def _initial(self, values: Floats) -> Floats:
+        initial = np.zeros(len(self.network.species))
+        initial[list(self.supplied)] = values[self._kinetic : self._rest.start]
+        return initial
+
+    def _rows(self, x: Predictors) -> tuple[Floats, Indices, Indices]:
+        """The distinct times, and the time and the series of each row."""
+        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        times, rows = np.unique(axis, return_inverse=True)
+        return times, rows.reshape(axis.shape), np.broadcast_to(self.series, axis.shape)
+
+
+def is_spectral(series: Iterable[str]) -> bool:
+    """Whether the series are named by numbers, as wavelengths are and species cannot be."""
+    try:
+        return all(math.isfinite(float(name)) for name in series)
+    except ValueError:
+        return False
+
+
+def species_in(series: str, network: Network) -> Floats:
+    """1 for the species that a series names, or for each one of a sum."""
+    names = [name.strip() for name in series.split("+")]
+    for name in names:
+        if name not in network.species:
+            raise InputError(
+                f"the data have the series {series!r}, but the scheme has no species {name!r}: "
+                f"it has {', '.join(network.species)}"
+            )
+    return np.isin(network.species, names).astype(float)
+
+
+def require_supplied(network: Network, supplied: Iterable[int]) -> None:
+    reached = network.feeds[:, list(supplied)].any(axis=1)
+    if not reached.all():
+        roots = ~reached & (network.feeds <= network.feeds.T).all(axis=1)
+        name = network.species[int(roots.argmax())]
+        raise InputError(
+            f"{name} starts with none and nothing forms it, so it would stay at 0. Only the first "
+            f"species has an amount unless you say so: start, bound or fix {name}0"
+        )
+
+
+def distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"two parameters of the scheme would be called {name}: rename a species"
+            )
+    return names
+
+
+def describe(network: Network, pulse: Pulse | None) -> str:
+    return f"the amounts in {network.text}" + ", convolved with the response" * bool(pulse)
+
+
+def scheme_quantities(
+    network: Network, names: tuple[str, ...], times: tuple[str, ...]
+) -> Quantities:
+    """Those `times` are reported, for a species whose loss is a plain exponential."""
+    quantities = {}
+
+    def offer(name: str, formula: str, unit: str, reported: bool) -> None:
+        quantities[name] = Quantity.of(formula, names, unit, reported=reported)
+
+    steps = dict(zip(network.steps, network.rate_names, strict=True))
+    factors = {"lifetime": 1.0, "half_life": math.log(2), "DT50": math.log(2), "DT90": math.log(10)}
+    for index, species in enumerate(network.species):
+        own = {target: name for (source, target), name in steps.items() if source == index}
+        total = f"({' + '.join(own.values())})"
+        if own:
+            offer(f"k_total_{species}", total, "{rate}", len(own) > 1)
+        for target, name in own.items():
+            pair = name.removeprefix("k_")
+            offer(f"f_{pair}", f"{name}/{total}", "", len(own) > 1 and target != SINK)
+            if (target, index) in steps:
+                offer(f"K_{pair}", f"{name}/{steps[target, index]}", "", index < target)
+        for kind, factor in factors.items() if own else ():
+            plain = bool(network.acyclic[index])
+            if plain or not kind.startswith("DT"):
+                offer(f"{kind}_{species}", f"{factor!r}/{total}", "{x}", plain and kind in times)
+    return quantities
