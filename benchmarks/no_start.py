@@ -4,7 +4,7 @@
 
 Each curve has random parameters, number of points, spacing and noise, and x and y are in random
 units from 1e-6 to 1e6. A fit passes if it is no worse than SciPy's from the true values, to a
-hundredth of the variance of one point.
+hundredth of the variance of one point. A poor start is off by a factor of up to 4 in each value.
 """
 
 import argparse
@@ -48,6 +48,7 @@ CURVES = {
     ),
     "a*exp(-k*(x - m))*erfc((m - x)/s) + c": (HEIGHT, RATE, (1, 4, 1, 0), WIDTH, LEVEL),
 }
+WAYS = ("formula", "function", "formula, poor start", "function, poor start")
 
 
 class Case:
@@ -60,6 +61,8 @@ class Case:
         self.truth = random.uniform(low, high) * self.units
         if formula.startswith("exp(b"):
             self.truth[0] += np.log(y_unit)
+        careless = self.truth * 4 ** random.uniform(-1, 1, len(self.names))
+        self.start = dict(zip(self.names, careless, strict=True))
         points = int(10 ** random.uniform(1.6, 3))
         even = random.random() < 0.5
         self.x = x_unit * (np.linspace(0, 10, points) if even else random.uniform(0, 10, points))
@@ -87,14 +90,21 @@ class Case:
 
         return 2 * optimize.least_squares(residuals, self.truth / self.units).cost
 
-    def fit(self, model):
+    def fit(self, model, start=None):
         """Whether it passes, is wrong with no warning, or names a rival, and the seconds."""
         began = time.process_time()
-        result = pf.fit(self.x, self.y, model)
+        try:
+            result = pf.fit(self.x, self.y, model, start=start)
+        except pf.InputError:  # a start at which the curve is not finite is refused
+            return False, False, False, 0.0
         seconds = time.process_time() - began
         passed = result.objective / self.sigma**2 <= self.best_chi_square() + 0.01
-        rival = any(warning.code == "rival-minimum" for warning in result.warnings)
+        rival = any("Another minimum" in warning.message for warning in result.warnings)
         return passed, not passed and not result.warnings, rival, seconds
+
+    def fit_each_way(self):
+        models = (self.formula, self.function())
+        return [self.fit(model, start) for start in (None, self.start) for model in models]
 
 
 def main():
@@ -108,20 +118,20 @@ def main():
     for number, formula in enumerate(CURVES):
         seeds = ((options.seed, number, curve) for curve in range(options.curves))
         cases = [Case(formula, np.random.default_rng(seed)) for seed in seeds]
-        own = np.array([[case.fit(formula), case.fit(case.function())] for case in cases])
+        own = np.array([case.fit_each_way() for case in cases])
         scores.append(own)
         if options.each:
             cells = "".join(
                 f"{passes:4.0f}{s / len(own):6.2f} s" for passes, *_, s in own.sum(axis=0)
             )
             print(f"{formula:52}{cells}", flush=True)
-    print(f"{'':10}{'passed':>12}{'unwarned':>10}{'rivals':>8}{'median time':>13}{'longest':>9}")
+    print(f"{'':22}{'passed':>12}{'unwarned':>10}{'rivals':>8}{'median time':>13}{'longest':>9}")
     for label, (passed, silent, rival, seconds) in zip(
-        ("formula", "function"), np.concatenate(scores).transpose(1, 2, 0), strict=True
+        WAYS, np.concatenate(scores).transpose(1, 2, 0), strict=True
     ):
         count = f"{passed.sum():.0f} of {len(passed)}"
         times = f"{np.median(seconds):11.2f} s{seconds.max():7.2f} s"
-        print(f"{label:10}{count:>12}{silent.sum():10.0f}{rival.sum():8.0f}{times}")
+        print(f"{label:22}{count:>12}{silent.sum():10.0f}{rival.sum():8.0f}{times}")
 
 
 if __name__ == "__main__":

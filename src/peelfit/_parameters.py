@@ -158,6 +158,11 @@ class Parameters:
         start = np.where(np.isnan(self.start), start, self.start)
         return np.where(self.free, np.clip(start, self.lower, self.upper), self.lower)
 
+    @property
+    def no_start(self) -> Floats:
+        """The fixed values, and NaN for the others."""
+        return np.where(self.free, math.nan, self.lower)
+
     def describe(self, values: Floats) -> str:
         return ", ".join(f"{n} = {v:.8g}" for n, v in zip(self.names, values, strict=True))
 

@@ -179,13 +179,27 @@ def test_every_noise(options):
 
 def test_terms_come_fastest_first_unless_a_start_names_them():
     y, formula = 5 * np.exp(-2 * X) + 2 * np.exp(-0.3 * X), "a*exp(-x/s) + b*exp(-x/u)"
-    assert [*pf.fit(X, y, formula).values.values()] == pytest.approx([5, 0.5, 2, 1 / 0.3])
+    result = pf.fit(X, y, formula)
+    assert [*result.values.values()] == pytest.approx([5, 0.5, 2, 1 / 0.3])
+    assert not result.warnings
     assert pf.fit(X, y, formula, start={"s": 4}).values["u"] == pytest.approx(0.5)
 
 
 def test_two_peaks_that_one_term_fits_alike_are_both_named():
     y = np.exp(-((X - 2.5) ** 2) * 4) + np.exp(-((X - 7.5) ** 2) * 4) + NOISE / 100
     assert "rival-minimum" in codes(pf.fit(X, y, "a*exp(-((x - m)/s)^2)"))
+
+
+@pytest.mark.parametrize(("scale", "truth", "twin"), [("a*ka", 3, "12"), ("ka/a", 1 / 3, "0.0833")])
+def test_a_flip_flop_is_named_unless_a_start_settles_it(scale, truth, twin):
+    formula = f"{scale}/(ka - k)*(exp(-k*x) - exp(-ka*x))"
+    y = 4 * (np.exp(-0.5 * X) - np.exp(-2 * X))
+    result = pf.fit(X, y, formula)
+    assert dict(result.values) == pytest.approx({"a": truth, "ka": 2, "k": 0.5})
+    assert codes(result) == ["rival-minimum"]
+    assert f"a = {twin}" in result.warnings[0].message
+    slow = pf.fit(X, y, formula, start={"ka": 0.4, "k": 3})
+    assert (slow.values["ka"], codes(slow)) == (pytest.approx(0.5), [])
 
 
 def test_a_function_is_searched_within_its_bounds_and_may_fail_elsewhere():

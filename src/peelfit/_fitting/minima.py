@@ -8,7 +8,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._fitting.summary import curve_covariance
-from peelfit._models.search.symmetry import ALIASED, wiggle
+from peelfit._models.search.symmetry import ALIASED, flip_flop, wiggle
 from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import undetermined
@@ -89,6 +89,23 @@ def check_rivals(
                 "that is reported. Choose between them with bounds, or measure more points.",
             )
             return
+
+
+def check_flip_flop(problem: SeparableProblem, best: Solution) -> Iterator[FitWarning]:
+    """For a fit with no start, in which nothing says which of two rates is the faster."""
+    if best.failure is not None:
+        return
+    stand_in = problem.with_fixed_weights()
+    values = stand_in.solve_linear(best.values, problem.linear)
+    if (twin := flip_flop(stand_in, values)) is not None:
+        # The stand-in's linear values differ a little from the fit's.
+        twin = np.where(problem.linear, twin / np.where(values, values, 1) * best.values, twin)
+        yield FitWarning(
+            "rival-minimum",
+            f"The very same curve is given by {problem.parameters.describe(twin)}, with two "
+            "values swapped (flip-flop). The data cannot choose: say which is meant with a start "
+            "or bounds.",
+        )
 
 
 def _rounding(problem: SeparableProblem) -> float:

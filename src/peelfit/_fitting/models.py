@@ -1,9 +1,10 @@
 """The steps of a fit with any model but a sum of exponentials."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from peelfit._data import Flags, Floats
 from peelfit._errors import InputError, RowError
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.methods import method_name, solve
-from peelfit._fitting.minima import accept_plateau, best_minimum, check_rivals
+from peelfit._fitting.minima import accept_plateau, best_minimum, check_flip_flop, check_rivals
 from peelfit._fitting.summary import curve_covariance, parameter_errors, summarize
 from peelfit._models.base import Model
 from peelfit._models.search.model import Searching
@@ -22,6 +23,8 @@ from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
+
+Propose: TypeAlias = Callable[[SeparableProblem], Iterable[Floats]]
 
 
 def fit_model(
@@ -39,6 +42,8 @@ def fit_model(
         covariance = curve_covariance(problem, best)
     errors = np.array([*parameter_errors(parameters, covariance).values()])
     warnings = list(check_rivals(problem, best, found, errors))
+    if isinstance(model, Searching) and np.isnan(known[parameters.free & ~linear]).all():
+        warnings += check_flip_flop(problem, best)
     return summarize(
         problem, best, covariance, method=method_name(method), warnings=warnings, **facts
     )
@@ -48,22 +53,20 @@ def _minima(
     problem: SeparableProblem, model: Model, known: Floats, method: Method
 ) -> list[Solution]:
     """Where each start leads. A start that the user gave comes first, and so wins a tie."""
-    found = _descents(problem, model, known, method)
-    free = problem.parameters.free
-    given = ~np.isnan(known[free & ~problem.linear])
+    found = _descents(problem, partial(model._starts, known=known), method)
+    given = ~np.isnan(known[problem.parameters.free & ~problem.linear])
     if method is None and given.any():
         best = best_minimum(problem, found)
         if best.failure or (given.all() and model._may_be_trapped(problem, best.values)):
             with suppress(InputError):  # a function need not work far from the user's start
-                found += _descents(problem, model, np.where(free, math.nan, known), method)
+                minimum = None if best.failure else best.values
+                found += _descents(problem, partial(model._further_starts, minimum=minimum), None)
     return found
 
 
-def _descents(
-    problem: SeparableProblem, model: Model, known: Floats, method: Method
-) -> list[Solution]:
+def _descents(problem: SeparableProblem, propose: Propose, method: Method) -> list[Solution]:
     found, faults = [], []
-    for start in _starts(problem, model, known):
+    for start in _starts(problem, propose):
         try:
             found.append(solve(problem, start, method))
         except InputError as fault:
@@ -83,11 +86,11 @@ def _check_scale(noise: Noise) -> None:
         )
 
 
-def _starts(problem: SeparableProblem, model: Model, known: Floats) -> Iterator[Floats]:
+def _starts(problem: SeparableProblem, propose: Propose) -> Iterator[Floats]:
     """The model's starts that have a finite loss. If none has, the first one's fault is raised."""
     faults, proposed = [], 0
     for stand_in in problem.stand_ins():
-        for start in model._starts(stand_in, known):
+        for start in propose(stand_in):
             proposed += 1
             try:
                 _require(problem, start, np.isfinite, "try another start, or bounds")

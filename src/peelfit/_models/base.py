@@ -109,9 +109,13 @@ class Model(ABC):
     def _may_be_trapped(self, problem: LeastSquares, values: Floats) -> bool:
         """Whether a minimum that was reached from the user's start may not be the best.
 
-        If so, or if the descent failed, the model's own starts are tried as well.
+        If so, or if the descent failed, `_further_starts` are tried as well.
         """
         return False
+
+    def _further_starts(self, problem: LeastSquares, minimum: Floats | None) -> Iterable[Floats]:
+        """Beyond the `minimum` that was reached, if any. By default the model's own starts."""
+        return self._starts(problem, problem.parameters.no_start)
 
     def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
         """The model as the density of single events, with what is known of its start."""

@@ -26,6 +26,9 @@ class Searching(Model):
             return search(problem, known, self._draws(problem))
         return [problem.solve_linear(known, missing)]
 
+    def _further_starts(self, problem: LeastSquares, minimum: Floats | None) -> Iterable[Floats]:
+        return search(problem, problem.parameters.no_start, self._draws(problem), minimum)
+
     def _may_be_trapped(self, problem: LeastSquares, values: Floats) -> bool:
         data, (residuals, left) = problem.data, _misfit(problem, values)
         if left <= _TIGHT:

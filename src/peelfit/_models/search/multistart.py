@@ -19,6 +19,7 @@ _DRAWS, _MOST_DRAWS = 100, 600  # for each searched parameter, and in all
 _DESCENTS, _MOST_DESCENTS = 14, 64
 _STAGES = (6, 10, 40)  # steps, after each of which the worse half is dropped
 _ROUNDS = 6
+_CHECK = 0.3  # the effort spent on a function that has a minimum already, since each call is slow
 _BATCH = 200  # draws at once
 _JUMP = 3.0  # decades by which a redrawn parameter may leave the scale that was inferred for it
 _FINALISTS = 3
@@ -43,20 +44,25 @@ class Draws(Protocol):
 
 
 @np.errstate(all="ignore")
-def search(problem: LeastSquares, known: Floats, draws: Draws) -> list[Floats]:
+def search(
+    problem: LeastSquares, known: Floats, draws: Draws, minimum: Floats | None = None
+) -> list[Floats]:
     """The best minimum, and any others that come close. The same data give the same answer.
 
-    Where `known` has a start for some parameters, half of the first draws keep it.
+    Where `known` has a start for some parameters, half of the first draws keep it. A `minimum`
+    that is known already joins the trials.
     """
-    run = _Search(problem, draws)
-    blank = np.where(problem.parameters.free, math.nan, known)
+    checking = minimum is not None and not hasattr(problem.curve, "evaluate_many")
+    run, blank = _Search(problem, draws, _CHECK if checking else 1.0), problem.parameters.no_start
     partly_known = not np.isnan(known[run.searched]).all()
-    size = min(_DRAWS * len(run.searched), _MOST_DRAWS)
+    size = round(run.effort * min(_DRAWS * len(run.searched), _MOST_DRAWS))
     clues = run.clues(problem.data.y)
     tables = [run.draw(row, size, clues) for row in [known] * partly_known + [blank]]
     quartiles = np.quantile(np.nan_to_num(tables[-1][:, run.searched]), [0.25, 0.75], axis=0)
     run.population.spreads = np.where(np.ptp(quartiles, axis=0) > 0, np.ptp(quartiles, axis=0), 1.0)
     found = run.race(tables)
+    if minimum is not None:
+        found = joined(run.population.score(minimum[np.newaxis]), found).ranked()
     if not len(found.losses):
         return [np.nan_to_num(tables[0][0])]  # whose fault the caller reports
     found = run.improve(found)
@@ -68,8 +74,8 @@ def search(problem: LeastSquares, known: Floats, draws: Draws) -> list[Floats]:
 
 
 class _Search:
-    def __init__(self, problem: LeastSquares, draws: Draws) -> None:
-        self.problem, self.draws = problem, draws
+    def __init__(self, problem: LeastSquares, draws: Draws, effort: float) -> None:
+        self.problem, self.draws, self.effort = problem, draws, effort
         self.population = Population(problem, _POINTS)
         self.searched, self.random = self.population.searched, np.random.default_rng(0)
 
@@ -88,7 +94,8 @@ class _Search:
 
         The best starts alone would often all lie in one wide valley.
         """
-        share = max(min(_DESCENTS * len(self.searched), _MOST_DESCENTS) // len(tables) // 2, 2)
+        descents = self.effort * min(_DESCENTS * len(self.searched), _MOST_DESCENTS)
+        share = max(int(descents / len(tables) / 2), 1 if self.effort < 1 else 2)
         chosen = []
         for table in tables:
             ranked = self.population.score(table).ranked().values
@@ -137,7 +144,7 @@ class _Search:
     def _redrawn(self, best: Floats, group: list[int], clues: Clues) -> Floats:
         values = best.copy()
         values[group] = math.nan
-        table = self.draw(values, _DRAWS * min(len(group), 2) // 2, clues)
+        table = self.draw(values, round(self.effort * _DRAWS * min(len(group), 2) / 2), clues)
         # Some leave the inferred scale, in case it is wrong.
         jumps = 10 ** self.random.uniform(-_JUMP, _JUMP, (len(table[::5]), len(group)))
         table[::5, group] = best[group] * jumps * self.random.choice([1, 1, -1], jumps.shape)

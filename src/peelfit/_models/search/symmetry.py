@@ -17,6 +17,7 @@ _BETWEEN = np.array([0.0, 0.137, 0.382, 0.593, 0.829])  # of a gap: in step with
 _MOST_GAPS = 500
 _SAME = 1e-6  # of the largest y
 _FEW = 4  # parameters, up to which every swap is tried with every share turned round
+_FLIP_TOLERANCE = 1e-3
 _MOST_MOVES = 12
 
 
@@ -79,6 +80,41 @@ def plainest_form(
     return values
 
 
+@np.errstate(all="ignore")
+def flip_flop(problem: LeastSquares, values: Floats) -> Floats | None:
+    """The same curve with two rates swapped and one other value scaled by their ratio, if any.
+
+    That is more than a change of names: a rise and fall cannot tell which of its rates is which.
+    """
+    population = Population(problem, _MOST_GAPS)
+    searched = population.searched.tolist()
+    if not 2 <= len(searched) <= _FEW:
+        return None
+    current = population.score(values[np.newaxis])
+    moves = np.array(list(_flips(values, searched, [*searched, *population.linear])))
+    if not len(moves):
+        return None
+    trials = population.score(moves)
+    same = np.isclose(np.abs(trials.values), np.abs(moves), _FLIP_TOLERANCE, 0).all(axis=1)
+    twins = trials.values[same & _alike(trials, current, moves, population.searched)]
+    return twins[0] if len(twins) else None
+
+
+def _flips(values: Floats, searched: list[int], scaled: Sequence[int]) -> Iterator[Floats]:
+    for (i, j), other, power in itertools.product(
+        itertools.combinations(searched, 2), scaled, (1, -1)
+    ):
+        if other not in (i, j) and values[other] and values[i] * values[j] > 0:
+            moved = values.copy()
+            moved[[i, j, other]] = (
+                values[j],
+                values[i],
+                values[other] * (values[i] / values[j]) ** power,
+            )
+            if not np.isclose(moved[other], values[other], 10 * _FLIP_TOLERANCE, 0):
+                yield moved
+
+
 def _alike(trials: Trials, current: Trials, asked: Floats, searched: Indices) -> Flags:
     allowed = (trials.values == asked)[:, searched].all(axis=1) & np.isfinite(trials.losses)
     return allowed & (np.abs(trials.residuals - current.residuals).max(axis=1) < _SAME)
@@ -107,6 +143,8 @@ def _moves(
         yield (swapped := changed(pair, values[pair[::-1]]))
         if len(searched) <= _FEW:  # the terms may have the shares g and 1 - g
             yield from (changed([i], 1 - values[i], swapped) for i in searched if i not in pair)
+    if len(searched) <= _FEW:
+        yield from _flips(values, searched, searched)
     for first, second in itertools.combinations(groups, 2):
         if len(first) == len(second) > 1 and {*first, *second} <= {*searched}:
             yield changed([*first, *second], values[[*second, *first]])
