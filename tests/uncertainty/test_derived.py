@@ -154,3 +154,11 @@ def test_the_flag(run):
 )
 def test_bad_flags(run, given, message):
     assert message in run("--derive", given, status=2).err
+
+
+def test_groups_are_compared_in_their_quantities(shared_data, capsys):
+    file = str(shared_data / "kinetics" / "focus_f.csv")
+    flags = ["-x", "time", "-y", "residue", "--by", "series", "--derive", "DT50"]
+    assert main(["fit", file, *flags, "--model", "M0*exp(-k*t)"]) == 0
+    rows = capsys.readouterr().out.split("All groups")[1].split("DT50")[1].splitlines()
+    assert [row.split()[:2] for row in rows[2:4]] == [["system", "17.4"], ["water", "12.6"]]

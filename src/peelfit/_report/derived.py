@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
 from peelfit._report.blocks import Table
-from peelfit._report.labels import Labels
+from peelfit._report.labels import Labels, with_unit
 from peelfit._report.tables import describe_derived, describe_span, without_empty_columns
 from peelfit._uncertainty.derived import Scope, estimate
 from peelfit._uncertainty.derived_profile import derived_interval
@@ -56,6 +56,14 @@ def derived_table(rows: tuple[DerivedRow, ...], labels: Labels) -> Table:
         lines.append((row.name, _describe(row), *spans, _unit(row.unit, labels), formula))
     header = ("Quantity", "Value", "68.3% interval", "95% interval", "Unit", "Formula")
     return without_empty_columns(Table(header, lines, "<±<<<<"))
+
+
+def derived_comparison(groups: Mapping[str, tuple[DerivedRow, ...]], labels: Labels) -> Table:
+    """A row for each group, and a column for each quantity."""
+    units = {row.name: _unit(row.unit, labels) for rows in groups.values() for row in rows}
+    cells = {group: {row.name: _describe(row) for row in rows} for group, rows in groups.items()}
+    lines = [(group, *(own.get(name, "") for name in units)) for group, own in cells.items()]
+    return Table(("Group", *map(with_unit, units, units.values())), lines, "<" + "±" * len(units))
 
 
 def derived_content(rows: tuple[DerivedRow, ...]) -> dict[str, dict[str, object]]:

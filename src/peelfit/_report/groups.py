@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from peelfit._progress import reported
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
+from peelfit._report.derived import derived_comparison
 from peelfit._report.export import FORMAT, to_json
 from peelfit._report.facts import describe_objective
 from peelfit._report.fit import NO_EXTRAS, Extras, fit_blocks
@@ -111,6 +112,8 @@ def _comparison(groups: Sequence[Group]) -> Iterator[Block]:
     yield Table(("Group", *titles), values, "<" + "±" * len(names))
     if fullest.components:
         yield _half_lives(fits, labels)
+    if derived := {group.name: group.extras.derived for group in groups if group.extras.derived}:
+        yield derived_comparison(derived, labels)
     header = ("Group", capitalized(fullest.objective_name), "dof", "Warnings")
     yield without_empty_columns(Table(header, [_verdict(group) for group in groups], "<>><"))
     if any(len(fit.values) != len(names) for fit in fits.values()):
