@@ -14,6 +14,7 @@ from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._fitting.checks import check_residuals
 from peelfit._fitting.exact import explain_missing_errors, leaves_no_scatter
 from peelfit._fitting.review import review
+from peelfit._models.formula.curve import FormulaCurve
 from peelfit._parameters import Parameters, Role
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
@@ -61,6 +62,7 @@ def summarize(
     noise = problem.noise
     objective = problem.objective(solution)
     examine = partial(check_residuals, problem, solution.values, objective)
+    formula = isinstance(problem.curve, FormulaCurve)
     result = build_result(
         problem,
         solution,
@@ -75,11 +77,11 @@ def summarize(
         points=len(problem.data.y),
         dof=problem.dof,
         # A user's function may not give the same curve later, so it is examined at once.
-        _goodness=examine if isinstance(problem, ExponentialProblem) else examine(),
+        _goodness=examine if formula or isinstance(problem, ExponentialProblem) else examine(),
         _review=review,
         **facts,
     )
-    if result._terms is None:
+    if result._terms is None and not formula:
         _ = result.warnings  # for the same reason
     return result
 
