@@ -43,6 +43,13 @@ def test_threads_axes_dask_and_labels_give_the_same_maps(maps):
     assert lazy.compute().to_xarray()["amplitudes"].values == pytest.approx(maps.amplitudes)
 
 
+@pytest.mark.parametrize("options", [{"binning": 1}, {"binning": 1, "bin_until": 1e6}])
+def test_binning_adds_up_the_neighbours(options):
+    found = pf.fit_distribution(T, IMAGE, **options)
+    alone = pf.fit_distribution(T, IMAGE[3:6, 3:6].sum(axis=(0, 1))[np.newaxis])
+    assert found.log_mean[4, 4] == pytest.approx(alone.log_mean[0], rel=1e-4)
+
+
 def test_a_cluster_gives_the_same_maps(maps):
     from distributed import Client
 

@@ -107,9 +107,7 @@ def fit_many(
     arrays = arrays._replace(t=Scale.of([arrays.t], "t").numbers(arrays.t, "t"))
     if not isinstance(shared, bool | np.bool_):
         raise InputError(f"shared must be True, for all the rates, or False, not {shared!r:.40}")
-    if bin_until is not None and not np.any(binning):
-        binning = USUAL_REACH
-    stack, shared_sigma = open_curves(arrays, binning, scheduler)
+    stack, shared_sigma = open_curves(arrays, binning, bin_until, scheduler)
     plan = make_plan(
         arrays.t,
         model,
@@ -122,8 +120,6 @@ def fit_many(
         sample=None if irf is None or is_lazy(stack.y) else stack.sum_sample(),
     )
     plan = replace(plan, mean_lifetime=bool(mean_lifetime))
-    if bin_until is not None:
-        stack = stack.binned_until(finite_number(bin_until, "bin_until"))
     last_pass = partial(fit_blocks, plan, stack, threads, scheduler)
     if shared:
         result = fit_globally(plan, stack, threads, progress, last_pass)
@@ -133,7 +129,9 @@ def fit_many(
     return result if frame is None else frame.label(result)
 
 
-def open_curves(arrays: Arrays, binning: int | Sequence[int], scheduler: Any) -> tuple[Stack, Any]:
+def open_curves(
+    arrays: Arrays, binning: int | Sequence[int], bin_until: float | None, scheduler: Any
+) -> tuple[Stack, Any]:
     """The stack, and the sigma that all its curves share."""
     t, y, axis, sigma, mask = arrays
     if is_lazy(y) and scheduler is not None:
@@ -142,7 +140,11 @@ def open_curves(arrays: Arrays, binning: int | Sequence[int], scheduler: Any) ->
             "compute() while a Client is open"
         )
     opening = open_lazy_stack if is_lazy(y) else open_stack
-    return opening(y, np.size(t), axis, sigma, mask, binning)
+    if bin_until is None:
+        return opening(y, np.size(t), axis, sigma, mask, binning)
+    reach = binning if np.any(binning) else USUAL_REACH
+    stack, shared_sigma = opening(y, np.size(t), axis, sigma, mask, reach)
+    return stack.binned_until(finite_number(bin_until, "bin_until")), shared_sigma
 
 
 def fit_blocks(

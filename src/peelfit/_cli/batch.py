@@ -12,7 +12,7 @@ from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
 from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
-from peelfit._cli.batch_choice import Choice, choice_options
+from peelfit._cli.batch_choice import Choice, choice_options, running_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
 from peelfit._cli.batch_source import Source, expand_patterns, source_options
 from peelfit._cli.model_options import shape_options
@@ -75,8 +75,7 @@ def _reworded(command: click.Command) -> click.Command:
 @choice_options
 @click.option("--shared", is_flag=True, help="Fit one set of rates to all curves (a global fit).")
 @click.option("--sum", "summed", is_flag=True, help="Fit the sum of the curves, and not each.")
-@click.option("--threads", type=int, metavar="N", help="Every core is used if this is left out.")
-@click.option("--scheduler", metavar="ADDRESS", help="Fit on this dask.distributed cluster.")
+@running_options
 @wanted_options
 @file_options
 def command(

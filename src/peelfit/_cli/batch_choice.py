@@ -8,7 +8,7 @@ import click
 from numpy.typing import NDArray
 
 from peelfit._batch.binning import USUAL_REACH
-from peelfit._cli.options import bundled
+from peelfit._cli.options import bundled, stacked
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
 from peelfit._formats.stacks.nifti import are_mirrored
@@ -102,4 +102,10 @@ choice_options = bundled(
         metavar="SUM",
         help=f"Add neighbours until a curve has this sum: at most --binning, or {USUAL_REACH}.",
     ),
+)
+running_options = stacked(
+    click.option(
+        "--threads", type=int, metavar="N", help="Every core is used if this is left out."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Fit on this dask.distributed cluster."),
 )

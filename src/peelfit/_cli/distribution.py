@@ -10,7 +10,7 @@ import click
 from peelfit._batch.distributions.fitting import fit_distribution
 from peelfit._batch.distributions.summary import DistributionSummary, fraction_names
 from peelfit._batch.survey import survey_stack
-from peelfit._cli.batch_choice import Choice, choice_options
+from peelfit._cli.batch_choice import Choice, choice_options, running_options
 from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
 from peelfit._cli.batch_source import Source, expand_patterns, source_options
 from peelfit._cli.distribution_options import Spread, spread_options
@@ -72,8 +72,7 @@ class _Job:
 @source_options
 @choice_options
 @click.option("--sum", "summed", is_flag=True, help="Fit the sum of a stack, and not each curve.")
-@click.option("--threads", type=int, metavar="N", help="Every core is used if this is left out.")
-@click.option("--scheduler", metavar="ADDRESS", help="Fit on this dask.distributed cluster.")
+@running_options
 @wanted_options
 @file_options
 def command(
@@ -171,7 +170,8 @@ def _fit_stack(
     wanted, fractions = job.wanted, job.spread.fractions
     refuse_options(asdict(job.signal) | {"sigma": None}, "a stack")
     if summed:
-        refuse_options({"binning": choice.binning, "scheduler": running["scheduler"]}, "--sum")
+        of_maps = {"binning": choice.binning, "bin_until": choice.bin_until}
+        refuse_options(of_maps | {"scheduler": running["scheduler"]}, "--sum")
     shown = ["total", "log_mean", *fraction_names(len(fractions)), "objective", "intensity"]
     if wanted.show not in (None, *shown):
         raise InputError(f"there will be no map {wanted.show!r}: choose from {', '.join(shown)}")

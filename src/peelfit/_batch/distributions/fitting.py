@@ -46,6 +46,7 @@ def fit_distribution(
     mask: ArrayLike | None = None,
     threshold: float | None = None,
     binning: int | Sequence[int] = 0,
+    bin_until: float | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -83,7 +84,7 @@ def fit_distribution(
         that lies far from 0 or begins before it.
     optics
         Of light scattering, to add the hydrodynamic radius.
-    axis, mask, threshold, binning, threads, scheduler, progress
+    axis, mask, threshold, binning, bin_until, threads, scheduler, progress
         For a stack, as in `fit_many`.
 
     Returns
@@ -124,12 +125,17 @@ def fit_distribution(
     threads = count_threads(threads)
     arrays, frame = strip_labels(Arrays(t, y, axis, sigma, mask))
     if not _is_stack(arrays.y):
-        unused = {"mask": mask, "threshold": threshold, "scheduler": scheduler}
+        unused = {
+            "mask": mask,
+            "threshold": threshold,
+            "bin_until": bin_until,
+            "scheduler": scheduler,
+        }
         _refuse(unused | {"binning": binning if np.any(binning) else None}, "a stack", "one curve")
         errors = {"sigma": arrays.sigma, "cov": cov, "weights": weights}
         return fit_one_distribution(arrays.t, arrays.y, request, **errors)
     _refuse({"cov": cov, "weights": weights}, "one curve", "a stack")
-    stack, shared_sigma = open_curves(arrays, binning, scheduler)
+    stack, shared_sigma = open_curves(arrays, binning, bin_until, scheduler)
     if irf is not None:  # cleaned once, so that all curves have the same response
         sample = None if is_lazy(stack.y) else stack.sum_sample()
         request = replace(request, irf=settle(irf, as_floats(arrays.t, "t").ravel(), sample))
