@@ -50,6 +50,26 @@ def test_a_reported_input_is_warned_of_with_its_cause(report, name, options, cod
     assert words in messages(pf.fit(x, y, **options))[code]
 
 
+def test_a_response_of_the_wrong_width_is_named(report):
+    x, y, _ = report("positron_width.csv")
+    model, irf = pf.Exponentials(3, background=True), pf.Response(fwhm=200, centre=2750)
+    assert "fit_width" in messages(pf.fit(x, y, model, irf=irf, **POISSON))["poor-fit"]
+
+
+def test_the_reported_dead_time_leaves_no_trace_to_warn_of(report):
+    x, y, _ = report("dead_time.csv")
+    plain, told = (pf.fit(x, y, **POISSON, dead_time=d) for d in (None, 2.5045e-6 / 2))
+    assert 0 < plain.objective - told.objective < 3.84  # chi-square's 5% point
+
+
+def test_a_diffusion_curve_keeps_its_fast_term():
+    b = np.array([0, 50, 100, 200, 400, 600, 800, 1000.0])
+    for seed in range(5):
+        clean = 0.2 * np.exp(-0.05 * b) + 0.8 * np.exp(-0.001 * b)
+        fast, slow = pf.fit(b, np.random.default_rng(seed).normal(clean, 0.01)).components
+        assert (fast.amplitude, slow.rate) == pytest.approx((0.2, 0.001), rel=0.2)
+
+
 def test_a_fixed_plateau_settles_a_short_curve(report):
     x, y, _ = report("rb_short.csv")
     result = pf.fit(x, y, fixed={"c": 0.5})

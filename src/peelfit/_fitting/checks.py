@@ -7,7 +7,9 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.exact import NoScatterError, is_simplest
-from peelfit._parameters import Parameters
+from peelfit._models.convolved import ConvolvedCurve
+from peelfit._models.gaussian_response import GaussianConvolved
+from peelfit._parameters import Parameters, Role
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Goodness
 from peelfit._statistics.base import Noise
@@ -79,6 +81,12 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             f"The points scatter about the fit more than their errors allow (p = {p_value:.1g}). "
             "Check the model, outliers and the errors before you quote the result."
         )
+        convolved = isinstance(problem.curve, ConvolvedCurve | GaussianConvolved)
+        if convolved and not len(problem.parameters.having(Role.WIDTH)):
+            message += (
+                " The response may be too wide or too narrow. If it is a Gaussian, fit its width "
+                "with Response(fit_width=True) (--irf-fit-width)."
+            )
         warnings.append(FitWarning("poor-fit", message))
     if problem.noise.counts and problem.touches_zero(values):
         message = (

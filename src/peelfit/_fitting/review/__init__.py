@@ -21,6 +21,8 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
 
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved"}
+# With these, other models only compete to imitate the flaw.
+_DISTORTING = {"late-onset", "outlier", "uneven-bins", "oscillation"}
 
 
 def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
@@ -43,7 +45,8 @@ def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
         named = [flaw if flaw and not fit.exact else None, check_origin(record)]
         if record.converged:
             found = state_limits(record, found)
-            named += [check_vague(record), None if flaw else check_rivals(fit)]
+            distorted = flaw is not None and flaw.code in _DISTORTING
+            named += [check_vague(record), None if distorted else check_rivals(fit)]
     new = {warning.code: warning for warning in named if warning}
     replaced = {*new, "close-runner-up"} if "model-dependent" in new else new
     return [*(warning for warning in found if warning.code not in replaced), *new.values()]

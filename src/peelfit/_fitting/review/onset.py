@@ -71,6 +71,8 @@ def _plateau_end(fit: Residuals) -> float | None:
     if last < 1 or fit.points > _MOST_POINTS or not fit.data.is_direct:
         return None
     x, y, deviations = fit.data.axis[order], fit.data.y[order], fit.deviations[order]
+    if best_single_decay(x[last:] - x[last], y[last:], deviations[last:]) > fit.total:
+        return None  # one exponential cannot even match the points after any such onset
     low, high = x[0], x[last]
     for _ in range(2):
         onsets = np.linspace(low, high, _TRIED)
