@@ -176,6 +176,19 @@ def test_the_gaussian_response_has_the_right_values_and_derivatives(channel, per
     assert curve.jacobian(t, values) == pytest.approx(np.transpose(slopes) / 2e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize("flaw", [{"widths": 0.5}, {"dead_time": 1e-4}, {"x_sigma": 0.01}])
+def test_the_species_of_a_scheme_are_recorded_with_the_flaws(flaw):
+    t, rates = np.arange(12.0), np.array([0.8, 0.2])
+    decays = np.exp(-np.outer(t, rates))
+    if "widths" in flaw:
+        decays *= -np.expm1(-0.5 * rates) / rates
+    amounts = {"A": decays @ [900, 0], "B": decays @ [-1200, 1200]}
+    y = {name: each / (1 + each * flaw.get("dead_time", 0)) for name, each in amounts.items()}
+    result = pf.fit(t, y, pf.Scheme("A -> B, B ->"), sigma=1, **flaw)
+    assert result.values == pytest.approx({"k_A_B": 0.8, "k_B": 0.2, "A0": 900}, rel=1e-5)
+    assert "Data" in str(result)
+
+
 def test_each_set_of_a_joint_fit_has_its_own_flaws():
     t, widths = np.arange(12.0), np.resize([1, 0.5], 12)
     counts = 9000 * (np.exp(-0.4 * t) - np.exp(-0.4 * (t + widths))) / 0.4
@@ -195,6 +208,7 @@ def test_each_set_of_a_joint_fit_has_its_own_flaws():
     [
         ({"widths": [1, 1, 0, 1]}, "widths is 0"),
         ({"x_sigma": -1}, "x_sigma is -1"),
+        ({"widths": 1, "model": pf.Linear({"a": [9, 6, 3, 1]})}, "widths and x_sigma need"),
         ({"dead_time": -1}, "cannot be negative"),
         ({"dead_time": 1e-4}, "not evenly spaced: give widths"),
         ({"dead_time": 0.1, "widths": 1}, "cannot count so many"),

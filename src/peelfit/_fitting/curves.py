@@ -67,6 +67,8 @@ def fit(
         The points, in any order. Masked rows are left out. A model with several predictors
         takes `x` as a mapping from their names. A mapping `y` holds several series, such as
         replicates of one curve. `x` and `sigma` then serve them all, or are mappings too.
+        Quantities of astropy or pint are fitted in the units of `x` and `y`, to which all other
+        arguments are converted. Dates and durations become seconds.
     model
         `Exponentials`, a formula, a function ``f(x, a, b, ...)``, `Linear`, or a ready-made
         model. The default is a sum of exponentials whose form is chosen from the data.

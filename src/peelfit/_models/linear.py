@@ -77,6 +77,11 @@ class LinearCurve:
                 )
             columns[name] = column.ravel() if data.kept is None else column.ravel()[data.kept]
         curve = cls(columns, data.x, model)
+        if curve.tabulated and not (data.widths is None and data.x_sigma is None):
+            raise InputError(
+                "widths and x_sigma need the curve between the points: give Linear its columns "
+                "as functions of x"
+            )
         for name, column in zip(columns, curve.design.T, strict=True):
             data.require(np.isfinite(column), f"the column {name}", column, "it must be finite")
         return curve
