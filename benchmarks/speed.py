@@ -3,15 +3,19 @@
 import argparse
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import curve_fit
 
 import peelfit as pf
+from peelfit._kernels.first_run import compiling_at_once
 
 TRUTH = (700.0, 2.2, 300.0, 0.36, 5.0)
 NOISE = 5.0
 MODEL = pf.Exponentials(2, background=True)
+ATTO550 = Path("../shared/data/measured/tcspc/horiba_atto550")
+FILES = ("Atto550_DNA.txt", "irf.txt")
 
 
 def decay(t, a1, k1, a2, k2, c):
@@ -19,15 +23,16 @@ def decay(t, a1, k1, a2, k2, c):
 
 
 def seconds_each(fit, curves):
-    began = time.perf_counter()
+    began = time.process_time()
     for y in curves:
         fit(y)
-    return (time.perf_counter() - began) / len(curves)
+    return (time.process_time() - began) / len(curves)
 
 
 def compare(label, ours, theirs, curves, rounds):
     """In alternation, so that a change in the machine's pace falls on both."""
-    ours(curves[0])
+    with compiling_at_once():
+        ours(curves[0])
     pairs = [(seconds_each(ours, curves), seconds_each(theirs, curves)) for _ in range(rounds)]
     ratio = np.median([mine / other for mine, other in pairs])
     mine, other = 1e6 * np.median(pairs, axis=0)
@@ -72,6 +77,33 @@ def short_curves(rounds):
         counts,
         rounds,
     )
+    compare(
+        "n chosen",
+        lambda y: pf.fit(t, y).warnings,
+        lambda y: curve_fit(decay, t, y, TRUTH),
+        noisy,
+        max(rounds // 5, 1),
+    )
+
+
+def through_a_response():
+    """A measured decay of Atto550, from the reference data."""
+    if not ATTO550.is_dir():
+        print(f"Through a response: skipped, since there is no {ATTO550}")
+        return
+    y, pulse = (np.loadtxt(ATTO550 / name, skiprows=10)[:, 1] for name in FILES)
+    t, rows = np.arange(len(y)) * 0.02743484, slice(300, 3800)
+    options = {"statistic": "poisson", "irf": pf.Response(pulse, t=t)}
+    found = []
+
+    def seconds(model):
+        return seconds_each(lambda y: found.append(pf.fit(t[rows], y, model, **options)), [y[rows]])
+
+    seconds(pf.Exponentials(1, background=True))
+    chosen, best = seconds(pf.Exponentials()), len(found[-1].components)
+    print(f"Atto550 through its response: {best} components are chosen in {chosen:.1f} s. That is")
+    for n in sorted({3, best}):
+        print(f"  {chosen / seconds(pf.Exponentials(n, background=True)):.1f} times {n} stated")
 
 
 def long_curves(largest):
@@ -95,6 +127,7 @@ def main():
     parser.add_argument("--small", action="store_true")
     small = parser.parse_args().small
     short_curves(10 if small else 50)
+    through_a_response()
     long_curves(5 if small else 6)
 
 

@@ -4,8 +4,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from peelfit._kernels.first_run import compiling_at_once
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_from_the_start():
+    """Or a fit could change its rounding between two calls, when the engine gets compiled."""
+    with compiling_at_once():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -28,6 +28,7 @@ COMMANDS = {
     "distribution": "Find a continuous spread of lifetimes, in a curve or a stack.",
     "counting": "Evaluate counts, with the detection limits of ISO 11929.",
     "workbench": "Peel a curve by hand, in the browser.",
+    "compile": "Compile the engine now, so that no later fit waits for it.",
     "example": "List the shipped examples, or copy one to this folder.",
 }
 

@@ -98,19 +98,22 @@ class Engine:
         tolerance: float = SEARCHING,
         *,
         race: bool = True,
+        iterations: int = 150,
     ) -> list[Minimum]:
         """The minimum that each list of rates leads to. A race gives up on hopeless ones."""
         estimates = np.zeros((len(starts), 3, len(starts[0]) + 2))
         estimates[:, 0, :-2] = starts
         poisson = self.counts and tolerance < ROUGH
-        return self._run(estimates, limits, (True, poisson, race), tolerance, 150)
+        return self._run(estimates, limits, (True, poisson, race), tolerance, iterations)
 
-    def resume(self, minimum: Minimum, limits: Limits, tolerance: float = POLISHING) -> Minimum:
+    def resume(
+        self, minimum: Minimum, limits: Limits, tolerance: float = POLISHING, iterations: int = 1000
+    ) -> Minimum:
         """Go on from an estimate whose amplitudes are known too."""
         rates = [*minimum.rates, 0.0, 0.0]
         estimates = np.array([[rates, [*minimum.amplitudes, 0.0], rates]])
         stages = (not self.counts, self.counts, False)
-        (reached,) = self._run(estimates, limits, stages, tolerance, 1000)
+        (reached,) = self._run(estimates, limits, stages, tolerance, iterations)
         if reached.converged or tolerance >= SEARCHING:
             return reached
         # Creeping along a valley or a wall is no failure once nothing is left to gain.
@@ -131,7 +134,8 @@ class Engine:
         """The covariance, or None where it is nearly singular, and the root of its inverse."""
         n, free = len(minimum.rates), len(units) - units.count(0)
         root, covariance = np.empty((len(units), free)), np.empty((free, free))
-        inverted = _kernels("appraisal").appraise(
+        inverted = _deferred("appraisal", "appraise")(
+            1,
             self._points,
             self.size,
             self._step,
@@ -154,7 +158,9 @@ class Engine:
         tolerance: float,
         iterations: int,
     ) -> list[Minimum]:
-        _kernels("multistart").descend_all(
+        # The recursion through a response is too slow to run uncompiled.
+        _deferred("multistart", "descend_all", self.pulses is None)(
+            len(estimates) if self.pulses is None else math.inf,
             self._points,
             self.pulses,
             self.size,
@@ -178,6 +184,12 @@ class Engine:
 def _kernels(module: str) -> Any:
     """Imported on first use, since Numba is slow to load."""
     return importlib.import_module(f"peelfit._kernels.{module}")
+
+
+@cache
+def _deferred(module: str, entry: str, plain: bool = True) -> Any:
+    """There is one for plain curves, and one for those seen through a response."""
+    return _kernels("first_run").Deferred(getattr(_kernels(module), entry))
 
 
 def _extent(x: Floats, y: Floats) -> tuple[float, float, float]:

@@ -5,12 +5,14 @@ shift. The two alternate, since at a wrong shift a false component may stand in 
 """
 
 import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from peelfit._data import Data, Floats
+from peelfit._exponentials.engine import Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
@@ -52,12 +54,51 @@ class ResponseSolver(EngineSolver):
         self._pulses = response.pulses(t)
         self._guess = response.guess_shift(t, data.y[data.order])
         self._leader = Solution(np.zeros(1), math.inf)  # the best of all models, for its shift
+        self._best: dict[tuple[int, bool], Solution] = {}
 
     def curve(self, n: int, background: bool) -> ConvolvedCurve:
         return ConvolvedCurve(n, background, self.response)
 
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
         problem = CurveProblem(parameters, self.curve(n, background), self.noise, searched=True)
+        fewer = self._best.get((n - 1, background)) if self.choosing else None
+        if fewer is None:
+            best = self._search_fully(problem, n, background)
+        elif fewer.loss == math.inf:  # there are counts before the pulse, which no term explains
+            best = Solution(np.insert(fewer.values, 0, [0.0, fewer.values[1]]), math.inf)
+        else:
+            rates = (fewer.values[self.curve(n - 1, background).rates] * self.scale.span).tolist()
+            best = self._best_from(
+                problem, fewer.values[-1], lambda search: search.extend(rates, background)
+            )
+        solved = self._conclude(problem, best, patiently=fewer is None)
+        self._best[n, background] = solved.solution
+        return solved
+
+    def finish(self, solved: Solved) -> Solved:
+        """Each model on the way took one more term. Those of the chosen one are now exchanged."""
+        problem, best = solved.problem, solved.solution
+        curve = problem.curve
+        assert isinstance(curve, ConvolvedCurve)
+        if not self.choosing or curve.n == 1 or best.loss == math.inf:
+            return solved
+        rates = (best.values[curve.rates] * self.scale.span).tolist()
+
+        def exchange(search: Search) -> Minimum:
+            limits = search.limits(curve.n, curve.background, False)
+            return search.exchange(search.engine.descend([rates], limits), limits)[0]
+
+        found = self._best_from(problem, best.values[-1], exchange)
+        if found.loss < best.loss * (1 - 1e-9):
+            return self._conclude(problem, found, patiently=True)
+        return solved if best.failure is None else self._conclude(problem, best, patiently=True)
+
+    def _search_fully(self, problem: CurveProblem, n: int, background: bool) -> Solution:
+        parameters = problem.parameters
+
+        def search_all(search: Search) -> Minimum:
+            return search.best(n, background, False)
+
         shifts = np.array([self._leader.values[-1], self._guess, parameters.start[-1]])
         shifts = shifts[~np.isnan(shifts)].clip(parameters.lower[-1], parameters.upper[-1])
         waiting, tried, best = shifts.tolist(), list[float](), None
@@ -66,44 +107,54 @@ class ResponseSolver(EngineSolver):
             if any(abs(shift - other) < _SAME_SHIFT * self.extent.first_gap for other in tried):
                 continue
             tried.append(shift)
-            for start in self._starts(n, background, parameters, shift):
-                found = _descend(problem, start)
-                if best is None or found.loss < best.loss * (1 - 1e-9):
-                    best = found
-                    waiting.append(float(found.values[-1]))
+            found = self._best_from(problem, shift, search_all)
+            if best is None or found.loss < best.loss * (1 - 1e-9):
+                best = found
+                waiting.append(float(found.values[-1]))
         assert best is not None
+        return best
+
+    def _conclude(self, problem: CurveProblem, best: Solution, *, patiently: bool) -> Solved:
+        """A mere trial is not followed `patiently` down a long valley."""
         if best.loss == math.inf:
             return Solved(problem, best)
-        if parameters.free[-1]:
+        if problem.parameters.free[-1] and (patiently or best.failure is None):
             best = self._across_knots(problem, best)
-        if best.failure is not None:
+        if patiently and best.failure is not None:
             best = problem.minimize(best.values)
         if best.loss < self._leader.loss:
             self._leader = best
         structure = serial_correlation(problem, best.values)
-        return Solved(problem, in_order(best, parameters), structure=structure)
+        return Solved(problem, in_order(best, problem.parameters), structure=structure)
 
-    def _starts(
-        self, n: int, background: bool, parameters: Parameters, shift: float
-    ) -> list[Floats]:
-        """The engine's best at this shift, and its best with no negative amplitude."""
+    def _best_from(
+        self, problem: CurveProblem, shift: float, find: Callable[[Search], Minimum]
+    ) -> Solution:
+        """Descend from what the engine finds at this shift: of any signs, and all positive."""
         engine, scale, pulses = copy(self.engine), self.scale, self._pulses
         engine.pulses = pulses._replace(
             offset=pulses.offset - shift / pulses.step, step=pulses.step / scale.span
         )
-        plain = ExponentialCurve(n, background, scale.first)
+        curve = problem.curve
+        assert isinstance(curve, ConvolvedCurve)
+        parameters, plain = (
+            problem.parameters,
+            ExponentialCurve(curve.n, curve.background, scale.first),
+        )
         limits = engine_limits(parameters, plain, engine, scale, growth=False)
         found = []
-        for positive in (self.model.positive, True):
+        for positive in dict.fromkeys((self.model.positive, True)):
             search = Search(engine, positive=positive, nonnegative=self.noise.nonnegative)
-            minimum = fastest_first(search.best(n, background, False))
+            minimum = fastest_first(find(search))
             if self.named - {"shift"}:
                 given = parameters.start[plain.rates] * scale.span
                 minimum = find_within(search, limits, minimum, given)
-            found.append(np.append(to_user(minimum, plain, scale, parameters), shift))
-            if n == 1 or min(minimum.amplitudes[:n]) >= 0:
+            found.append(
+                _descend(problem, np.append(to_user(minimum, plain, scale, parameters), shift))
+            )
+            if curve.n == 1 or min(minimum.amplitudes[: curve.n]) >= 0:
                 break
-        return found
+        return min(found, key=lambda solution: solution.loss)
 
     def _across_knots(self, problem: CurveProblem, best: Solution) -> Solution:
         """The loss has a kink at each step of the response, and may dip again beyond one."""

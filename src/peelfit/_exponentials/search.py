@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 from peelfit._exponentials import starts
 from peelfit._exponentials.engine import ROUGH, STEEPEST_GROWTH, Engine, Limits, Minimum
+from peelfit._exponentials.selection import gain_of_a_rival
 
 NEARLY_ZERO = 1e-3  # a rate that has run to zero
 _SLOWEST = 1e-5
@@ -17,18 +18,26 @@ _PLAINLY_REAL = 100  # gain of a component, in variances of one point
 _SAME = 1e-3  # losses this close, in the same unit, belong to one minimum
 _DISTINCT_RATES = 1.3
 _MOST_ROUNDS = 6
+_EVIDENT = 5.0  # standard deviations of serial correlation, at which a term is plainly missing
+_PROBING_STEPS = 2
+FEW_STEPS = 25  # a sound fit converges in about ten, and one with a term too many creeps on
 _WHITE, _ENOUGH_FOR_NOISE = 2.0, 50  # standard deviations of serial correlation; points
 
 
 class Search:
     """The minima of one curve, each found once and used as a start for its neighbours."""
 
-    def __init__(self, engine: Engine, *, positive: bool, nonnegative: bool) -> None:
-        self.engine = engine
+    def __init__(
+        self, engine: Engine, *, positive: bool, nonnegative: bool, choosing: bool = False
+    ) -> None:
+        """When `choosing` n, a model that cannot be chosen need not be searched in full."""
+        self.engine, self._choosing = engine, choosing
         self._lowest_amplitude = 0.0 if positive else -math.inf
         self._lowest_constant = 0.0 if nonnegative else -math.inf
         self._found: dict[tuple[int, bool, bool], Minimum] = {}
         self._settled: set[tuple[int, bool]] = set()
+        self._complete: tuple[int, bool] | None = None  # the model to which no term can add
+        self._probed: dict[int, Minimum] = {}  # the best start for one more term than so many
 
     def limits(self, n: int, background: bool, growth: bool) -> Limits:
         return Limits(
@@ -50,8 +59,20 @@ class Search:
     def leaves_only_noise(self, n: int, background: bool) -> bool:
         """Whether the decays are settled and their residuals leave growth nothing to explain."""
         structure = self.best(n, background, False).structure
+        if self._complete is not None and (self.is_surplus(n) or self._complete == (n, background)):
+            return True
         enough = self.engine.size >= _ENOUGH_FOR_NOISE
         return (n, background) in self._settled and enough and structure < _WHITE
+
+    def is_surplus(self, n: int, beyond: int = 0) -> bool:
+        """Whether n is more than `beyond` above a number of components to which no term can add."""
+        return self._complete is not None and n > self._complete[0] + beyond
+
+    def extend(self, rates: list[float], background: bool) -> Minimum:
+        """The best fit with one more component than these, which are not exchanged."""
+        tries = [*starts.additions(rates), *starts.splits(rates), *starts.distant_additions(rates)]
+        limits = self.limits(len(rates) + 1, background, False)
+        return min(self.engine.descend(tries, limits, iterations=FEW_STEPS))
 
     def exchange(
         self,
@@ -78,6 +99,14 @@ class Search:
 
     def _find_decays(self, n: int, background: bool) -> Minimum:
         limits = self.limits(n, background, False)
+        if self._choosing and n - 1 not in self._probed:
+            self._probe(n - 1)
+        if self.is_surplus(n) and n - 1 in self._probed:
+            tries = [
+                self._probed[n - 1].rates,
+                *self._neighbours(n, background)[-1:] * (not background),
+            ]
+            return min(self.engine.descend(tries, limits, iterations=FEW_STEPS))
         parent = self._found.get((n - 1, background, False)) or self._rough(n - 1, background)
         minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
         settled = self._settles(minima, parent)
@@ -99,6 +128,31 @@ class Search:
             *self._neighbours(n, background),
         ]
         return self.exchange(minima + self.engine.descend(more, limits), limits)[0]
+
+    def _probe(self, n: int) -> None:
+        """Add a term at each rate to the best settled fit of n, and see whether any could pay.
+
+        The other terms need only adjust, so two steps show what the newcomer gains.
+        """
+        models = [(n, each) for each in (False, True) if (n, each, False) in self._found]
+        model = min(models, key=lambda model: self._found[*model, False], default=None)
+        if model is None or model not in self._settled or self._complete is not None:
+            return
+        best, engine = self._found[*model, False], self.engine
+        if best.structure > _EVIDENT:
+            return
+        engine.steer(best)
+        tries = [[*best.rates, rung] for rung in starts.ladder(engine)] + starts.splits(best.rates)
+        limits = self.limits(n + 1, model[1], False)
+        probes = engine.descend(tries, limits, race=False, iterations=_PROBING_STEPS)
+        (decay,) = engine.descend([min(probes).rates], limits, iterations=FEW_STEPS)
+        tries = [[*best.rates, rung] for rung in starts.GROWTH_LADDER]
+        limits = self.limits(n + 1, model[1], True)
+        lowest = min(decay, *engine.descend(tries, limits, race=False, iterations=_PROBING_STEPS))
+        self._probed[n] = decay
+        variance = 1.0 if engine.counts else self._variance(lowest)
+        if best.loss - lowest.loss < gain_of_a_rival(engine.size) * variance:
+            self._complete = model
 
     def _rough(self, n: int, background: bool) -> Minimum:
         """A parent for the first try. One component needs no search to serve as that."""

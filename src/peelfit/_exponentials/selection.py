@@ -131,6 +131,11 @@ def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[f
     return penalties
 
 
+def gain_of_a_rival(points: int) -> float:
+    """The least by which one more term must lower chi-square to be a close runner-up."""
+    return 2 * parameter_penalty(points) - _CLOSE
+
+
 def parameter_penalty(points: int) -> float:
     return max(math.log(points), _LEAST_PENALTY)
 

@@ -8,17 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.engine import STEEPEST_GROWTH, VANISHED, Engine, Limits, Minimum
+from peelfit._exponentials.engine import (
+    SEARCHING,
+    STEEPEST_GROWTH,
+    VANISHED,
+    Engine,
+    Limits,
+    Minimum,
+)
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.growth import required_gain
 from peelfit._exponentials.ordering import arrange, fastest_first, in_order
 from peelfit._exponentials.origin import choose_origin, overflows
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.restricted import find_within
-from peelfit._exponentials.search import NEARLY_ZERO, Search
+from peelfit._exponentials.search import FEW_STEPS, NEARLY_ZERO, Search
 from peelfit._exponentials.selection import PATIENCE
 from peelfit._exponentials.thinning import thin
-from peelfit._exponentials.units import engine_limits, user_terms
+from peelfit._exponentials.units import engine_limits, to_engine, user_terms
 from peelfit._models.exponentials import (
     ExponentialCurve,
     Exponentials,
@@ -86,6 +93,10 @@ class Solver(ABC):
         """Whatever was put off until the fit was chosen."""
         return solved
 
+    def can_gain(self, n: int) -> bool:
+        """Whether so many components could still fit notably better than fewer have."""
+        return True
+
     def followed_on(self, solved: Solved) -> Solved:
         """A trial's descent, taken to its end by the general solver."""
         problem, solution = solved.problem, solved.solution
@@ -129,7 +140,13 @@ class EngineSolver(Solver):
         self.extent = Extent(
             scale.first, scale.span, engine.first_gap * scale.span, engine.distinct
         )
-        self._search = Search(thin(engine), positive=model.positive, nonnegative=noise.nonnegative)
+        self.choosing = model.n is None and not settings.names - {"shift"}
+        self._search = Search(
+            thin(engine),
+            positive=model.positive,
+            nonnegative=noise.nonnegative,
+            choosing=self.choosing,
+        )
         self._decays: dict[tuple[int, bool], float] = {}  # their loss in the search
         self.named = settings.names
 
@@ -147,6 +164,20 @@ class EngineSolver(Solver):
         if min(grown[0].rates) >= 0 and not grown[0].loss < self._decays[n, background]:
             return None
         return self._finish(curve, parameters, grown, growth=True)
+
+    def can_gain(self, n: int) -> bool:
+        return not self._search.is_surplus(n, beyond=1)
+
+    def finish(self, solved: Solved) -> Solved:
+        """A fit that seemed to have a term too many has not been polished."""
+        problem, solution = solved.problem, solved.solution
+        if solution.loss == math.inf or not self._search.is_surplus(len(problem.parameters.rates)):
+            return solved
+        assert isinstance(problem, ExponentialProblem)
+        curve, parameters = problem.curve, problem.parameters
+        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=False)
+        minimum = self.engine.resume(to_engine(solution.values, curve, self.scale), limits)
+        return solved._replace(solution=problem.solution(fastest_first(minimum)))
 
     def _origin(self, parameters: Parameters, minimum: Minimum | None = None) -> float:
         if self.model.origin is not None or not self.scale.first:
@@ -210,7 +241,10 @@ class EngineSolver(Solver):
         if self._search.engine is not self.engine and self.engine.counts:
             self.engine.steer(minimum)
             (minimum,) = self.engine.descend([minimum.rates], limits)
-        minimum = self.engine.resume(minimum, limits)
+        if not self._search.is_surplus(len(minimum.rates)):
+            minimum = self.engine.resume(minimum, limits)
+        elif self._search.engine is not self.engine:
+            minimum = self.engine.resume(minimum, limits, SEARCHING, FEW_STEPS)
         return (arrange(minimum, limits) or minimum) if self.named else fastest_first(minimum)
 
 

@@ -113,7 +113,7 @@ def _choose(solver: Solver) -> Choice[Solved]:
 
     def attempt(n: int, background: bool) -> Trial[Solved] | None:
         parameters = solver.parameters(n, background)
-        if len(parameters.names) - len(simplest.names) > spare:
+        if len(parameters.names) - len(simplest.names) > spare or not solver.can_gain(n):
             return None
         return _trial(solver, n, background, solver.solve(n, background, parameters))
 

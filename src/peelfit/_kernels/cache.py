@@ -12,16 +12,25 @@ import re
 import secrets
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _SOURCES = Path(__file__).parent
 _PACKAGE_CACHE = _SOURCES / "__pycache__"
 _LONGEST_WINDOWS_PATH = 259
 _NAME_LENGTH = 16  # hexadecimal digits, for folders and files alike
 _WINDOWS = os.name == "nt"
+_TIME_SHEET = "uncompiled"
+
+
+class _Recording(NamedTuple):
+    for_all_users: bool
+    places: list[Path | None]
+
+
+_recordings: list[_Recording] = []
 
 
 class KernelCache:
@@ -46,25 +55,73 @@ class KernelCache:
                 content = (folder / self._name(signature)).read_bytes()
                 code, checksum = content[_NAME_LENGTH:], content[:_NAME_LENGTH]
                 if checksum.decode() == _digest(code):
-                    return CompileResult._rebuild(context, *pickle.loads(code))
+                    compiled = CompileResult._rebuild(context, *pickle.loads(code))
+                    if _recordings and _recordings[-1].for_all_users:
+                        self._save(self._name(signature), content)
+                    elif _recordings:
+                        _recordings[-1].places.append(folder.parent)
+                    return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
 
         code = dumps(compiled._reduce())
-        for folder in _folders(self._module):
-            with suppress(OSError):
-                _write(folder / self._name(signature), _digest(code).encode() + code)
-                return
+        if self._save(self._name(signature), _digest(code).encode() + code) or _recordings:
+            return
         print(
             "peelfit: the compiled engine cannot be saved, so the next run will compile it again. "
             "Set NUMBA_CACHE_DIR to a folder that can be written.",
             file=sys.stderr,
         )
 
+    def holds(self, signature: Any) -> bool:
+        folders = _readable_folders(self._module)
+        return any(os.access(folder / self._name(signature), os.R_OK) for folder in folders)
+
+    def time_uncompiled(self) -> float:
+        """The seconds for which earlier runs have done without the compiled kernel."""
+        for folder in _readable_folders(self._module):
+            with suppress(OSError, ValueError):
+                return sum(map(float, (folder / _TIME_SHEET).read_bytes().split()))
+        return 0.0
+
+    def add_time_uncompiled(self, seconds: float) -> None:
+        for folder in _folders(self._module):
+            with suppress(OSError):
+                _make(folder)
+                with (folder / _TIME_SHEET).open("a", encoding="ascii") as sheet:
+                    sheet.write(f"{seconds:.4f}\n")
+                return
+
+    def _save(self, name: str, content: bytes) -> bool:
+        folders, saved = list(_folders(self._module)), None
+        if _recordings and _recordings[-1].for_all_users:
+            folders = [folder for folder in folders if folder.parent == _PACKAGE_CACHE]
+        for folder in folders:
+            with suppress(OSError):
+                _write(folder / name, content)
+                saved = folder.parent
+                break
+        if _recordings:
+            _recordings[-1].places.append(saved)
+        return saved is not None
+
     def _name(self, signature: Any) -> str:
         return _digest(f"{self._function}{signature}".encode())
+
+
+@contextmanager
+def recording(*, for_all_users: bool) -> Iterator[list[Path | None]]:
+    """Gives the place of each kernel that is loaded or compiled, or None if it cannot be saved.
+
+    `for_all_users` saves them beside the package, where everyone who can import it finds them.
+    """
+    _recordings.append(_Recording(for_all_users, []))
+    try:
+        yield _recordings[-1].places
+    finally:
+        _recordings.pop()
 
 
 def _folders(module: str) -> Iterator[Path]:

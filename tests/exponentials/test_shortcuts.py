@@ -1,0 +1,41 @@
+"""Models that cannot be chosen get a short search, which must change no choice."""
+
+import numpy as np
+import pytest
+
+import peelfit as pf
+from peelfit._exponentials.search import Search
+
+T = np.linspace(0, 12.5, 256)
+
+
+@pytest.mark.parametrize("third", [0, 6, 12, 25])
+@pytest.mark.parametrize("statistic", ["least-squares", "poisson"])
+def test_the_choice_is_that_of_the_full_search(third, statistic, monkeypatch):
+    clean = 700 * np.exp(-2.2 * T) + 300 * np.exp(-0.36 * T) + 9 * third * np.exp(-14 * T) + 5
+    random = np.random.default_rng(third)
+    curves = (
+        random.poisson(clean, (3, 256))
+        if statistic == "poisson"
+        else random.normal(clean, 15, (3, 256))
+    )
+    quick = [pf.fit(T, y, statistic=statistic) for y in curves]
+    monkeypatch.setattr(Search, "_probe", lambda *_: None)
+    for y, result in zip(curves, quick, strict=True):
+        full = pf.fit(T, y, statistic=statistic)
+        assert dict(result.values) == pytest.approx(dict(full.values), rel=1e-5)
+
+
+def test_no_model_is_tried_beyond_one_that_cannot_pay():
+    y = np.random.default_rng(0).normal(700 * np.exp(-2.2 * T) + 300 * np.exp(-0.36 * T) + 5, 5)
+    tried = [(each.n, each.background) for each in pf.fit(T, y).candidates]
+    assert tried == [(n, background) for n in (1, 2, 3) for background in (False, True)]
+
+
+def test_a_choice_through_a_response_ends_at_the_stated_fit():
+    pulse = np.exp(-0.5 * ((T - 1) / 0.09) ** 2)
+    light = np.exp(-np.outer(T, [6, 1.5, 0.3])) @ [9000, 5000, 2000]
+    y = np.random.default_rng(1).poisson(np.convolve(pulse / pulse.sum(), light)[:256] + 10)
+    chosen = pf.fit(T, y, statistic="poisson", irf=pulse)
+    stated = pf.fit(T, y, pf.Exponentials(3, background=True), statistic="poisson", irf=pulse)
+    assert dict(chosen.values) == pytest.approx(dict(stated.values), rel=1e-4)
