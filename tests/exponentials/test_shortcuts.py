@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import peelfit as pf
 from peelfit._exponentials.search import Search
@@ -33,9 +34,10 @@ def test_no_model_is_tried_beyond_one_that_cannot_pay():
 
 
 def test_a_choice_through_a_response_ends_at_the_stated_fit():
-    pulse = np.exp(-0.5 * ((T - 1) / 0.09) ** 2)
-    light = np.exp(-np.outer(T, [6, 1.5, 0.3])) @ [9000, 5000, 2000]
-    y = np.random.default_rng(1).poisson(np.convolve(pulse / pulse.sum(), light)[:256] + 10)
+    lags, width, rates = T[:, np.newaxis] - 1.05, 0.1, np.array([6, 1.5, 0.3])
+    decays = np.exp(rates * (rates * width**2 / 2 - lags)) * ndtr(lags / width - rates * width)
+    y = np.random.default_rng(1).poisson(decays @ [9000, 5000, 2000] + 10)
+    pulse = pf.Response(fwhm=0.2355, centre=1)
     chosen = pf.fit(T, y, statistic="poisson", irf=pulse)
     stated = pf.fit(T, y, pf.Exponentials(3, background=True), statistic="poisson", irf=pulse)
     assert dict(chosen.values) == pytest.approx(dict(stated.values), rel=1e-4)
