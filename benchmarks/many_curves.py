@@ -231,9 +231,7 @@ def accuracy(size):
 
 
 def mean_lifetime(size):
-    print(
-        f"The mean lifetime\n{'median bias':>30}{'median error':>14}{'within 1':>10}{'within 2':>10}"
-    )
+    print("The mean lifetime  median bias  median error  within 1  within 2")
     for photons in BRIGHTNESSES:
         y, truth = simulate(size // 5, photons)
         a1, k1, a2, k2, _ = truth.T

@@ -134,12 +134,11 @@ class Search:
 
         The other terms need only adjust, so two steps show what the newcomer gains.
         """
-        models = [(n, each) for each in (False, True) if (n, each, False) in self._found]
-        model = min(models, key=lambda model: self._found[*model, False], default=None)
-        if model is None or model not in self._settled or self._complete is not None:
+        level = [(fit, key[:2]) for key, fit in self._found.items() if key[::2] == (n, False)]
+        if not level or self._complete is not None:
             return
-        best, engine = self._found[*model, False], self.engine
-        if best.structure > _EVIDENT:
+        (best, model), engine = min(level), self.engine
+        if model not in self._settled or best.structure > _EVIDENT:
             return
         engine.steer(best)
         tries = [[*best.rates, rung] for rung in starts.ladder(engine)] + starts.splits(best.rates)

@@ -83,7 +83,7 @@ def _dot(left: Floats, right: Floats, length: int) -> Any:
 
 def _fold(triangle: Floats, block: Floats, columns: int, length: int) -> None:
     stacked = np.hstack([np.tril(triangle[:columns, :columns]), block[:columns, :length]])
-    triangle[:columns, :columns] = np.linalg.qr(stacked.T, "r").T
+    triangle[:columns, :columns] = np.transpose(np.linalg.qr(stacked.T, "r"))
 
 
 def _compress(
