@@ -23,6 +23,7 @@ from peelfit._uncertainty.propagation import curve_band
 from peelfit._units import PLAIN_NUMBERS, Units
 
 if TYPE_CHECKING:
+    from peelfit._distributions.record import DistributionRecord
     from peelfit._uncertainty.derived import Derived
 
 
@@ -77,8 +78,9 @@ class FitRecord:
     options: Mapping[str, Any] = field(default_factory=FrozenMapping)  # those that were stated
     outliers: tuple[int, ...] = ()  # the indices of the rows that a robust fit set aside
     _units: Units = PLAIN_NUMBERS  # in which x and y were given
-    decisions: tuple[Decision, ...] = ()  # those of `analyze`
     _aside: tuple[int, ...] = ()  # the same in the fitted arrays, where those count a file's rows
+    decisions: tuple[Decision, ...] = ()  # those of `analyze`
+    distribution: "DistributionRecord | None" = None  # where `analyze` found a continuous spread
     _problem: Problem
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials

@@ -20,6 +20,7 @@ from peelfit._uncertainty.levels import ONE_SIGMA
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from peelfit._report.blocks import Block
     from peelfit._uncertainty.bootstrap import Bootstrap
     from peelfit._uncertainty.derived import Derived
 
@@ -43,6 +44,8 @@ class Result(FitRecord):
         The indices of the rows that a robust fit set aside.
     decisions
         What `analyze` decided. Each has a `code`, a `message` and the `options` that it set.
+    distribution
+        Where `analyze` finds a continuous spread of lifetimes, its `Distribution`. Otherwise None.
     converged, warnings
         Each warning has a stable `code`, and a `message` that says what to do.
     components, candidates
@@ -161,6 +164,26 @@ class Result(FitRecord):
 
         return fit_json(self, own_labels(self))
 
+    def to_frame(self) -> Any:
+        """The numbers as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `value`, `error` and `unit`, and indexed by name: each parameter,
+            each component's lifetime, half-life and share, and the model's derived quantities.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit_events([1.0, 3.0], pf.Exponentials(1), window=(0, float("inf")))
+        >>> print(result.to_frame().loc["lifetime1", "value"].round(3))
+        2.0
+        """
+        from peelfit._report.frame import fit_frame
+
+        return fit_frame(self, own_labels(self))
+
     def listing(self) -> str:
         """The steps of a search chosen with `method=`. For "malik", the program's six parts."""
         from peelfit._report.listing import listing
@@ -168,14 +191,23 @@ class Result(FitRecord):
         return listing(self)
 
     def __repr__(self) -> str:
-        from peelfit._report.fit import fit_text
+        from peelfit._report.text import to_text
 
-        return fit_text(self, own_labels(self))
+        return to_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        from peelfit._report.fit import fit_html
+        from peelfit._report.html import to_fragment
 
-        return fit_html(self, own_labels(self))
+        return to_fragment(self._blocks())
+
+    def _blocks(self) -> list["Block"]:
+        if self.decisions:
+            from peelfit._report.analysis import Analysis
+
+            return Analysis.in_python(self).blocks()
+        from peelfit._report.fit import fit_blocks
+
+        return fit_blocks(self, own_labels(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Arrays come back from a copy or a pickle as writable.

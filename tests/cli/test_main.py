@@ -29,7 +29,7 @@ def test_every_command_has_help(name, capsys):
     [
         ([], "Commands:"),
         (["fitt"], "Did you mean 'fit'?"),
-        ([__file__], "Try: peelfit fit"),
+        (["missing.csv"], "missing.csv"),
         (["fit"], "peelfit fit --help"),
     ],
 )

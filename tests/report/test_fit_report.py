@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import peelfit as pf
-from peelfit._report.fit import Extras, fit_blocks, fit_text
+from peelfit._report.fit import Extras, fit_blocks
 from peelfit._report.fit_json import failure_content, fit_content
 from peelfit._report.intervals import find_intervals
 from peelfit._report.labels import Labels
@@ -23,7 +23,7 @@ def test_the_report_of_bevingtons_silver_has_his_figures(shared_data):
     path = shared_data / "measured" / "counts" / "bevington_silver.csv"
     t, counts = np.loadtxt(path, delimiter=",", skiprows=1).T
     result = pf.fit(t, counts, pf.Exponentials(2, background=True), statistic="neyman")
-    text = words(fit_text(result, Labels("silver", "time", "counts", "s")))
+    text = words(to_text(fit_blocks(result, Labels("silver", "time", "counts", "s"))))
     for expected in (
         "59 points of counts against time (s)",
         "y = a1*exp(-k1*x) + a2*exp(-k2*x) + c",

@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike
 
 from peelfit._analysis.converter import fewer_components
 from peelfit._analysis.doubts import check_rivals
+from peelfit._analysis.echoes import phased
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
 from peelfit._analysis.noise import describe_noise, noise_evidence, preference, try_noises
 from peelfit._analysis.onset import describe_onset, imitates_a_delay, may_have_onset, starts_slowly
 from peelfit._analysis.origin import choose_origin
+from peelfit._analysis.spread import with_distribution
 from peelfit._analysis.subject import Subject
 from peelfit._analysis.trial import Trial
 from peelfit._analysis.window import Window, find_window
 from peelfit._decision import Decision
+from peelfit._distributions.echoes import is_complex
 from peelfit._errors import FitWarning
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
@@ -64,6 +67,7 @@ def analyze(
     ----------
     x, y, model, **options
         As for `fit`. Whatever is stated is kept, even a default such as ``noise="constant"``.
+        A complex `y` holds NMR echoes, which are phased.
 
     Returns
     -------
@@ -82,7 +86,17 @@ def analyze(
     >>> round(result.components[0].lifetime)
     12
     """
-    return analyze_subject(Subject.of(x, y, model, options))
+    phasing = []
+    if is_complex(y):
+        y, decision = phased(x, y, options)
+        phasing, options = [decision], {**options, **decision.options}
+    result = analyze_subject(Subject.of(x, y, model, options))
+    return with_distribution(preceded(result, phasing), options.get("irf"))
+
+
+def preceded(result: Result, decisions: Iterable[Decision]) -> Result:
+    """With the decisions that were made before the curve's own."""
+    return replace(result, decisions=(*decisions, *result.decisions))
 
 
 def analyze_subject(subject: Subject) -> Result:

@@ -20,6 +20,7 @@ from peelfit._version import __version__
 
 # Each is `command` in the module of its name, which is imported only when it runs.
 COMMANDS = {
+    "analyze": "Fit a file as it was measured, deciding whatever is left open.",
     "fit": "Fit a curve with exponentials or another model.",
     "deck": "Run a card deck of the MALIK or PEEL program.",
     "inspect": "Show what is read from a file, without fitting.",
@@ -42,6 +43,11 @@ class _LazyGroup(click.Group):
             ctx.fail(_unknown_command(cmd_name))
         return import_module(f"{__name__}.{cmd_name}").command
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and _names_a_file(args[0]):
+            args = ["analyze", *args]
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
@@ -57,11 +63,15 @@ class _LazyGroup(click.Group):
 @click.group(
     cls=_LazyGroup,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="To try it: peelfit example counts && peelfit fit counts.csv --statistic poisson",
+    subcommand_metavar="FILE | COMMAND [ARGS]...",
+    epilog="To try it: peelfit example counts && peelfit counts.csv",
 )
 @click.version_option(__version__, message="peelfit %(version)s")
 def _peelfit() -> None:
-    """Find the components of a decay curve, with no starting guesses, and how far to trust them."""
+    """Find the components of a decay curve, with no starting guesses, and how far to trust them.
+
+    'peelfit FILE' is short for 'peelfit analyze FILE', which needs no options.
+    """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -119,11 +129,15 @@ def _describe(error: Exception) -> str:
     return str(error)
 
 
+def _names_a_file(word: str) -> bool:
+    """A name with an ending or a folder is a file even if it is missing, and is reported so."""
+    exists = os.path.exists(word)  # noqa: PTH110 - Path.exists raises on an overlong name
+    return exists or word == "-" or any(sign in word for sign in (".", "/", os.sep))
+
+
 def _unknown_command(name: str) -> str:
     from difflib import get_close_matches
 
-    if os.path.isfile(name):  # noqa: PTH113 - Path.is_file raises on an overlong name
-        return f"{name} is a file, not a command. Try: peelfit fit {name}"
     close = get_close_matches(name, COMMANDS, n=1)
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(COMMANDS)}."
     return f"there is no command {name!r}. {hint}"

@@ -87,7 +87,7 @@ def command(
     low, high = settings.pop("window") or (None, None)
     window = series.carried.get("window start", low), series.carried.get("window end", high)
     with series.locating():
-        censored = _still_running(series.carried)
+        censored = still_running(series.carried)
         result = fit_events(series.values, density, window=window, censored=censored, **settings)
     if censored is None:
         result = replace(result, _cautions=(*result._cautions, *_check_flags(table, series.name)))
@@ -95,7 +95,7 @@ def command(
     return present(result, labels, outputs)
 
 
-def _still_running(columns: Mapping[str, Floats]) -> Floats | None:
+def still_running(columns: Mapping[str, Floats]) -> Floats | None:
     if (ended := columns.get("ended")) is None:
         return columns.get("censored")
     if len(faults := np.flatnonzero((ended != 0) & (ended != 1))):

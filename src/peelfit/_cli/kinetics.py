@@ -1,8 +1,7 @@
 """`--scheme` and `--compartments`, and the series of a file that a scheme is fitted to."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
-from itertools import accumulate
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -10,7 +9,8 @@ import numpy as np
 
 from peelfit._cli.options import bundled
 from peelfit._cli.reading import Columns
-from peelfit._data import Flags, prepare_data
+from peelfit._cli.stacked import PER_ROW, stack_series
+from peelfit._data import Flags
 from peelfit._errors import InputError
 from peelfit._kinetics.compartments import Compartments
 from peelfit._kinetics.disposition import ROUTES
@@ -18,9 +18,6 @@ from peelfit._kinetics.scheme import Scheme, is_spectral
 from peelfit._tables import Curve, Table
 from peelfit._tables.groups import find_groups
 from peelfit._wording import listed
-
-_PER_ROW = ("x", "y", "sigma", "lines", "rows", "censored")  # fields of a `Curve`
-_BY_SERIES = ("x", "y", "sigma", "weights", "censored", "widths", "x_sigma")  # arguments of `fit`
 
 
 @dataclass(frozen=True)
@@ -91,22 +88,6 @@ kinetics_options = bundled(
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Stacked(Curve):
-    """Several series, one after another."""
-
-    series: Mapping[str, slice]
-
-    def split(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The arguments of `fit`, with each column as a mapping by series."""
-        columns = {name: arguments[name] for name in _BY_SERIES if arguments.get(name) is not None}
-        prepare_data(**columns)  # here a fault's row is counted as this curve counts it
-        split = {
-            k: {name: v[rows] for name, rows in self.series.items()} for k, v in columns.items()
-        }
-        return arguments | split
-
-
 def select_series(table: Table, columns: Columns, scheme: Scheme, **more: Any) -> list[Curve]:
     """One curve for each experiment of --by, unless that names the species."""
 
@@ -128,17 +109,17 @@ def select_series(table: Table, columns: Columns, scheme: Scheme, **more: Any) -
     if label := _species_column(table, is_known):
         series = {str(curve.group): curve for curve in select(by=label)}
         if columns.by is None or table.column(columns.by).name == label:
-            return [_stacked(series, None)]
+            return [stack_series(series, None)]
         groups = find_groups(table, table.column(columns.by))[0]
         return [
-            _stacked({n: _part(c, np.isin(c.rows, rows)) for n, c in series.items()}, group)
+            stack_series({n: _part(c, np.isin(c.rows, rows)) for n, c in series.items()}, group)
             for group, rows in groups.items()
         ]
     if columns.by is not None or (columns.y is None and is_spectral(table.names[-2:])):
         found = select(by=columns.by or "column")
         numbered = is_spectral(str(curve.group) for curve in found)
         if numbered and (columns.by in (None, "column") or len(species) > 1):
-            return [_stacked({str(curve.group): curve for curve in found}, None)]
+            return [stack_series({str(curve.group): curve for curve in found}, None)]
     if len(species) == 1:
         return select()
     raise InputError(
@@ -159,42 +140,9 @@ def _from_columns(selected: Mapping[str, list[Curve]]) -> list[Curve]:
     for name, curves in selected.items():
         for curve in curves:
             groups.setdefault(curve.group, {})[name] = curve
-    return [_stacked(series, group) for group, series in groups.items()]
+    return [stack_series(series, group) for group, series in groups.items()]
 
 
 def _part(curve: Curve, rows: Flags) -> Curve:
-    own = {
-        name: getattr(curve, name)[rows] for name in _PER_ROW if getattr(curve, name) is not None
-    }
+    own = {name: getattr(curve, name)[rows] for name in PER_ROW if getattr(curve, name) is not None}
     return replace(curve, carried={k: v[rows] for k, v in curve.carried.items()}, **own)
-
-
-def _stacked(series: Mapping[str, Curve], group: str | None) -> Stacked:
-    series = {name: curve for name, curve in series.items() if len(curve.y)} or series
-    curves, ends = (
-        list(series.values()),
-        [*accumulate((len(c.y) for c in series.values()), initial=0)],
-    )
-    own = {field.name: getattr(curves[0], field.name) for field in fields(Curve)}
-    for name in _PER_ROW:
-        if any(getattr(curve, name) is not None for curve in curves):
-            parts = ((getattr(curve, name), np.zeros(len(curve.y), int)) for curve in curves)
-            own[name] = np.concatenate([blank if part is None else part for part, blank in parts])
-    own["carried"] = {k: np.concatenate([c.carried[k] for c in curves]) for k in own["carried"]}
-    own |= {"group": group, "left_out": sum(c.left_out for c in curves), "notes": _notes(series)}
-    if len({curve.y_name for curve in curves}) > 1:
-        own["y_name"] = "signal" if is_spectral(series) else "amount"
-    if len({curve.y_unit for curve in curves}) > 1:
-        own["y_unit"] = ""
-    return Stacked(**own, series={name: slice(*ends[i : i + 2]) for i, name in enumerate(series)})
-
-
-def _notes(series: Mapping[str, Curve]) -> tuple[str, ...]:
-    """The first says what was read. Any other that is not of every series says which it is of."""
-    first, *others = series.values()
-    read = first.notes[:1]
-    if more := [curve.y_name for curve in others if curve.notes[:1] != read]:
-        read = (*read, f"Also fitted: {listed(more, 20)}.")
-    common = [note for note in first.notes[1:] if all(note in curve.notes for curve in others)]
-    own = ((name, note) for name, curve in series.items() for note in curve.notes[1:])
-    return (*read, *common, *(f"{name}: {note}" for name, note in own if note not in common))

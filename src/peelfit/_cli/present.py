@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -28,6 +29,10 @@ from peelfit._report.labels import Labels
 from peelfit._report.page import fit_page
 from peelfit._report.plots import fit_figure
 from peelfit._report.style import save_figure
+
+if TYPE_CHECKING:
+    from peelfit._report.analysis import Analysis
+    from peelfit._report.analysis_groups import GroupAnalysis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +90,35 @@ def present_groups(title: str, groups: Sequence[Group], outputs: Outputs) -> Sta
         if outputs.report:
             write_text(outputs.report, groups_page(title, groups))
     return max(_status(group.outcome) for group in groups)
+
+
+def present_analysis(analysis: "Analysis", outputs: Outputs, *, details: bool) -> Status:
+    record, labels = analysis.record, analysis.labels
+    try:
+        if outputs.as_json:
+            click.echo(fit_json(record, labels, analysis.json_extras))
+        else:
+            show(analysis.blocks(details=details))
+    finally:
+        if outputs.plot:
+            save_figure(analysis.figure(), outputs.plot)
+        if outputs.report:
+            write_text(outputs.report, analysis.page())
+    return _status(record)
+
+
+def present_group_analysis(found: "GroupAnalysis", outputs: Outputs, details: bool) -> Status:
+    try:
+        if outputs.as_json:
+            click.echo(groups_json(found.groups))
+        else:
+            show(found.blocks(details=details))
+    finally:
+        if outputs.plot:
+            save_figure(groups_figure(found.title, found.groups), outputs.plot)
+        if outputs.report:
+            write_text(outputs.report, found.page())
+    return max(_status(group.outcome) for group in found.groups)
 
 
 def _status(outcome: FitRecord | str) -> Status:

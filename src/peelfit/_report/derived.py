@@ -53,7 +53,7 @@ def derived_table(rows: tuple[DerivedRow, ...], labels: Labels) -> Table:
         step = min(filter(None, gaps), default=math.inf)
         spans = [describe_span(ends, row.value, step) for ends in row.intervals] or ["", ""]
         formula = "" if row.formula == row.name else row.formula
-        lines.append((row.name, _describe(row), *spans, _unit(row.unit, labels), formula))
+        lines.append((row.name, _describe(row), *spans, unit_of(row.unit, labels), formula))
     header = ("Quantity", "Value", "68.3% interval", "95% interval", "Unit", "Formula")
     return without_empty_columns(Table(header, lines, "<±<<<<"))
 
@@ -82,7 +82,7 @@ def _describe(row: DerivedRow) -> str:
     return describe_derived(row.value, row.error)
 
 
-def _unit(pattern: str, labels: Labels) -> str:
+def unit_of(pattern: str, labels: Labels) -> str:
     """Nothing, unless the data name every unit that it needs."""
     for key, unit in (("{x}", labels.x_unit), ("{y}", labels.y_unit), ("{rate}", labels.rate_unit)):
         if key in pattern and not unit:

@@ -11,12 +11,10 @@ from peelfit._report.comparison import Comparison, comparison_blocks
 from peelfit._report.derived import DerivedRow, derived_table, find_derived
 from peelfit._report.facts import fit_facts
 from peelfit._report.flaws import labels_of_curve
-from peelfit._report.html import to_fragment
 from peelfit._report.intervals import Intervals
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.listing import trace_blocks
 from peelfit._report.sets import has_matrices, set_blocks
-from peelfit._report.text import to_text
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Extras:
     trace: bool = False
     derived: tuple[DerivedRow, ...] | None = None
     comparison: Comparison | None = None  # with the fit that shares nothing
+    command: str | None = None  # that repeats an analysis
 
     def quantities(self, record: FitRecord) -> tuple[DerivedRow, ...]:
         return find_derived(record) if self.derived is None else self.derived
@@ -40,14 +39,6 @@ class Extras:
 
 
 NO_EXTRAS = Extras()
-
-
-def fit_text(record: FitRecord, labels: Labels = NO_LABELS) -> str:
-    return to_text(fit_blocks(record, labels))
-
-
-def fit_html(record: FitRecord, labels: Labels = NO_LABELS) -> str:
-    return to_fragment(fit_blocks(record, labels))
 
 
 def fit_blocks(

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from peelfit._decision import Decision
+from peelfit._options import stated
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
 from peelfit._report.comparison import comparison_content
@@ -53,7 +55,13 @@ def fit_content(
     content["warnings"] = extras.warnings(record)
     content["derived"] = derived_content(extras.quantities(record))
     if record.decisions:
-        content["decisions"] = record.decisions
+        content["decisions"] = [_decision_content(each) for each in record.decisions]
+    if extras.command:
+        content["command"] = extras.command
+    if record.distribution is not None:
+        from peelfit._report.distribution import distribution_content
+
+        content["distribution"] = distribution_content(record.distribution)
     if isinstance(record._problem, EventProblem):
         content["window"] = record._problem.window
         seen = record._problem.observed
@@ -66,6 +74,14 @@ def fit_content(
     if labels != NO_LABELS:
         content["data"] = labels
     return content
+
+
+def _decision_content(decision: Decision) -> dict[str, Any]:
+    """A model is spelled out, so that the options are named as those of the fit are."""
+    options = dict(decision.options)
+    if "model" in options:
+        options |= stated(vars(options.pop("model")))
+    return {"code": decision.code, "message": decision.message, "options": options}
 
 
 def failure_content(reason: str, labels: Labels) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What a report knows of the data beyond the numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from peelfit._record import FitRecord
 
@@ -19,6 +19,9 @@ class Labels:
         if not self.x_unit:
             return ""
         return f"1/{self.x_unit}" if self.x_unit.isalnum() else f"1/({self.x_unit})"
+
+    def without_notes(self) -> "Labels":
+        return replace(self, notes=())
 
 
 NO_LABELS = Labels()

@@ -14,6 +14,7 @@ from peelfit._tables.units import is_time_name
 from peelfit._tables.wells import may_begin_plate, plate_places
 from peelfit._tables.wording import listed, quoted
 
+OTHER_NUMBERS = "There are also numbers in"
 _ERROR_NAME = re.compile(
     r"sigma|(?<![a-z])[dsxy]?err|error|uncert|std|stdev|fehler|unsicher|±|\+/?-|\u03c3"
     r"|(?<![a-z])(?:sd|se|sem|unc|[dsue]_?y)(?![a-z])|(?-i:^u(?:$|\())",
@@ -79,7 +80,7 @@ def _other_choices(
         )
     elif others:
         labels = listed([column.label for column in others], 5)
-        yield f"There are also numbers in {labels}: choose columns with -x and -y."
+        yield f"{OTHER_NUMBERS} {labels}: choose columns with -x and -y."
 
 
 def _passed_over(run: Run, columns: Sequence[Column]) -> Iterator[str]:
@@ -108,12 +109,14 @@ def _is_row_counter(column: Column) -> bool:
     return is_counter(column) and finite_values(column)[0] in (0, 1)
 
 
+def is_error_name(column: Column, y: Column) -> bool:
+    about_y = column.name.lower() in (f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ", "u_"))
+    return about_y or _ERROR_NAME.search(column.name) is not None
+
+
 def _error_column(others: Sequence[Column], y: Column) -> Column | None:
     for column in sorted(others, key=lambda column: column.number < y.number):
-        about_y = column.name.lower() in (
-            f"{mark}{y.name.lower()}" for mark in ("d", "s", "δ", "u_")
-        )
-        if _ERROR_NAME.search(column.name) or about_y:
+        if is_error_name(column, y):
             return column
     if len(others) == 1 and not others[0].heading and others[0].number == y.number + 1:
         errors, signal = finite_values(others[0]), finite_values(y)

@@ -1,0 +1,238 @@
+"""The decisions about a table: which of its columns are curves, groups, replicates and errors.
+
+Each is an option of `peelfit fit`, and is made only where the user has left that option open.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from peelfit._cli.loading import Job
+from peelfit._cli.typed import Typed
+from peelfit._decision import Decision
+from peelfit._errors import InputError
+from peelfit._tables import Column, Curve, Table, defaults, recognition
+from peelfit._tables.lookup import matching
+from peelfit._wording import counted, listed
+
+_NOISE_OPTIONS = ("sigma", "cov", "noise", "statistic", "weights")
+_COLUMN_OPTIONS = ("x", "sigma", "by", "weights", "widths", "x_sigma", "imaginary")
+
+
+@dataclass(frozen=True)
+class Layout:
+    job: Job
+    table: Table
+    typed: Typed
+    decisions: tuple[Decision, ...] = ()
+
+    @classmethod
+    def of(cls, job: Job, table: Table, typed: Typed) -> "Layout":
+        layout = cls(job, table, typed)
+        for step in _STEPS:
+            if decision := step(layout):
+                job = _with_options(job, decision.options)
+                layout = cls(job, table, typed, (*layout.decisions, decision))
+        return layout
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {key: value for each in self.decisions for key, value in each.options.items()}
+
+    def words(self, *, groups: bool = True) -> Iterator[str]:
+        for key, value in self.options.items():
+            flag = f"--{key.replace('_', '-')}"
+            if key == "group":
+                yield from (word for name in value if groups for word in (flag, name))
+            else:
+                yield from (flag,) if value is True else (flag, value)
+
+    def is_open(self, *names: str) -> bool:
+        return not any(name in self.typed or name in self.options for name in names)
+
+    @property
+    def run(self) -> Table:
+        """The table, or the first of the runs that are fitted one by one."""
+        by = self.job.columns.by
+        is_one = self.table._chosen is not None and (by != "run" or "run" in self.typed)
+        return self.table if is_one else self.table.runs[0]
+
+    @property
+    def taken(self) -> list[Column]:
+        """The columns that have been given a role, other than y."""
+        job = self.job
+        given = {**vars(job.columns), **vars(job.picking), **job.settings}
+        keys = [*(given[name] for name in _COLUMN_OPTIONS), *job.choice.predictors.values()]
+        keys += job.choice.kinetics.columns.values()
+        return [each for key in keys if key for each in matching(self.run.columns, key)[:1]]
+
+    def curves(self) -> list[Curve]:
+        return self.job.select(self.table)
+
+    @property
+    def y(self) -> Column:
+        given = self.job.columns.y
+        found = matching(self.run.columns, given) if given else []
+        return found[0] if found else recognition.y_column(self.run, self.curves()[0])
+
+    @property
+    def has_one_y(self) -> bool:
+        by = self.job.columns.by
+        many = by is not None and by not in self.run and by.lower().startswith(("well", "column"))
+        return not (many or self.job.picking.replicates or self.job.names_its_columns)
+
+
+def _with_options(job: Job, options: Mapping[str, Any]) -> Job:
+    def own(*names: str) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    groups = tuple(options.get("group", job.picking.groups))
+    return replace(
+        job,
+        columns=replace(job.columns, **own("by", "sigma")),
+        picking=replace(job.picking, groups=groups, **own("replicates", "imaginary")),
+        settings={**job.settings, **own("censored", "x_sigma")},
+    )
+
+
+def column_key(table: Table, column: Column) -> str:
+    """Its name, if that picks it and no other, or else its number."""
+    is_clear = column.heading and matching(table.columns, column.name) == [column]
+    return column.name if is_clear else str(column.number)
+
+
+def _runs(layout: Layout) -> Decision | None:
+    """A format that has a main table, and others of lesser interest, has already chosen it."""
+    table = layout.table
+    if len(table.runs) < 2 or table._by_default or not layout.is_open("by", "run"):
+        return None
+    if table._chosen is not None and not layout.is_open("x", "y"):  # they may be of any run
+        return None
+    message = f"The file holds {len(table.runs)} runs, and each is fitted."
+    return Decision("groups", message, {"by": "run"})
+
+
+def _replicates_of_y(layout: Layout) -> Decision | None:
+    y = layout.job.columns.y
+    if y is None or not layout.is_open("by", "replicates"):
+        return None
+    if len(found := matching(layout.run.columns, y)) < 2:
+        return None
+    message = f"The {len(found)} columns called {found[0].name} are replicates of one curve."
+    return Decision("replicates", message, {"replicates": True})
+
+
+def _labelled_groups(layout: Layout) -> Decision | None:
+    if not (layout.is_open("by") and layout.has_one_y):
+        return None
+    table, taken = layout.run, layout.taken
+    whole = replace(layout.job, picking=replace(layout.job.picking, groups=()))
+    curve = whole.select(table)[0]
+    y = replace(layout, job=whole).y
+    # The default y may itself be the label, such as a dose, if another signal follows it.
+    if "y" in layout.typed or y is defaults.numeric_columns(table._run)[-1] or table._run.signals:
+        taken.append(y)
+    if (column := recognition.group_column(table, curve, taken)) is None:
+        return None
+    message = f"{column.name} parts the rows into groups, and each is fitted."
+    return Decision("groups", message, {"by": column_key(table, column)})
+
+
+def _echoes(layout: Layout) -> Decision | None:
+    if not (layout.is_open("imaginary") and layout.has_one_y):
+        return None
+    if (partner := recognition.imaginary_partner(layout.run, layout.y)) is None:
+        return None
+    message = f"{layout.y.name} and {partner.name} are the two parts of complex echoes."
+    return Decision("phase", message, {"imaginary": column_key(layout.run, partner)})
+
+
+def _signal_columns(layout: Layout) -> Decision | None:
+    if not (layout.is_open("by", "y", "imaginary", "cov", "sigma", "irf_column", "replicates")):
+        return None
+    if not layout.has_one_y:
+        return None
+    table = layout.run
+    whole = replace(layout.job, picking=replace(layout.job.picking, groups=()))
+    signals = recognition.like_signals(table, whole.select(table)[0], layout.taken)
+    names = list(dict.fromkeys(each.name for each in signals))
+    if len(signals) < 2:
+        return None
+    if len(names) == 1:
+        message = f"The {len(signals)} columns called {names[0]} are replicates of one curve."
+        return Decision("replicates", message, {"replicates": True})
+    options: dict[str, Any] = {"by": "column"}
+    code, message = "groups", f"{len(names):,} columns hold curves, and each is fitted."
+    if len(names) < len(signals):
+        options["replicates"] = True
+        code = "replicates"
+        message = f"Columns of one name are replicates of one curve: {listed(names, 8)}."
+    elif set(signals) <= set(defaults.well_columns(table._run)):
+        message = f"The file holds {counted(len(names), 'well')} of a plate, and each is fitted."
+        return Decision("groups", message, {"by": "well"})
+    every = _with_options(whole, options).select(table)
+    others = [curve.y_name for curve in every if curve.y_name not in names]
+    if others and layout.is_open("groups"):
+        options["group"] = [str(curve.group) for curve in every if curve.y_name in names]
+        message += f" Left out as of another kind: {listed(others)}."
+    return Decision(code, message, options)
+
+
+def _limits(layout: Layout) -> Decision | None:
+    if not layout.is_open("censored", "loq", "uloq"):
+        return None
+    if not any(curve.left_out for curve in layout.curves()):
+        return None
+    try:
+        curves = _with_options(layout.job, {"censored": True}).select(layout.table)
+    except InputError as error:
+        return Decision("limits", f"Cells that name no limit are left out: {error}.")
+    cells = sum(np.count_nonzero(curve.censored) for curve in curves if curve.censored is not None)
+    if not cells:
+        return None
+    message = f"Values beyond a limit are used as limits, in {counted(cells, 'cell')}."
+    return Decision("limits", message, {"censored": True})
+
+
+def _errors(layout: Layout) -> Decision | None:
+    if not (layout.is_open(*_NOISE_OPTIONS, "imaginary") and layout.has_one_y):
+        return None
+    table, curves = layout.run, layout.curves()
+    axis = [each for each in table.columns if each.name == curves[0].x_name]
+    if (column := recognition.error_column(table, layout.y, [*layout.taken, *axis])) is None:
+        return None
+    options = {"sigma": column_key(table, column)}
+    message = f"{column.name} is named as the error of {layout.y.name}"
+    if not _serves(layout, options, curves):
+        return Decision("errors", f"{message}, but is not positive in every row, so is not used.")
+    message += ", and is used as its standard deviation."
+    if layout.is_open("x_sigma", "irf", "widths") and (of_x := recognition.x_error_column(table)):
+        both = options | {"x_sigma": column_key(table, of_x)}
+        if _serves(layout, both, curves):
+            options, message = both, f"{message} {of_x.name} is used as that of x."
+    return Decision("errors", message, options)
+
+
+def _serves(layout: Layout, options: Mapping[str, Any], before: list[Curve]) -> bool:
+    """Whether columns of errors would cost no row."""
+    try:
+        curves = _with_options(layout.job, options).select(layout.table)
+    except InputError:
+        return False
+    return all(
+        len(curve.y) == len(old.y) and bool(np.all(np.asarray(curve.sigma) > 0))
+        for curve, old in zip(curves, before, strict=True)
+    )
+
+
+_STEPS: tuple[Callable[[Layout], Decision | None], ...] = (
+    _runs,
+    _replicates_of_y,
+    _labelled_groups,
+    _echoes,
+    _signal_columns,
+    _limits,
+    _errors,
+)
