@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from peelfit._analysis.form import describe_form, form_of
+from peelfit._analysis.curve import preceded
+from peelfit._analysis.events import analyze_times
 from peelfit._cli.events import still_running
 from peelfit._cli.layout import column_key
 from peelfit._cli.loading import Job
@@ -13,13 +14,11 @@ from peelfit._cli.present import Outputs
 from peelfit._cli.typed import Typed, shell_command
 from peelfit._decision import Decision
 from peelfit._errors import InputError
-from peelfit._fitting.events import fit_events
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import command_line
-from peelfit._problems.events import EventProblem
+from peelfit._options.kinds import write_number
 from peelfit._report.analysis import Analysis
 from peelfit._report.labels import Labels
-from peelfit._report.rounding import format_number
 from peelfit._tables import Column, Table, recognition, select_column
 from peelfit._tables.lookup import matching
 
@@ -56,31 +55,16 @@ def analyze_events(
     words += [word for role, column in flags.items() for word in (f"--{role}", column)]
     series = select_column(table, key, carry=flags)
     message = f"{events.column.name} is a list of event times, since {events.evidence}."
-    decisions = [Decision("events", f"{message} They are fitted with no bins.", {"x": key} | flags)]
+    first = Decision("events", f"{message} They are fitted with no bins.", {"x": key} | flags)
     settings = {name: job.settings[name] for name in _SETTINGS}
     with series.locating():
         settings |= {"window": job.columns.range, "censored": still_running(series.carried)}
-        chosen = result = fit_events(series.values, model, **settings)
-        if isinstance(model, Exponentials):
-            # As for a curve, the last fit has its form stated, so that it can be repeated exactly.
-            form = dict(zip(("n", "background"), form_of(chosen), strict=True))
-            result = fit_events(series.values, replace(model, **form), **settings)
-            words += command_line({k: value for k, value in form.items() if k not in typed})
-            decisions += [replace(each, options=form) for each in describe_form(chosen)]
-    if job.columns.range is None:
-        assert isinstance(result._problem, EventProblem)
-        low, high = (format_number(end) for end in result._problem.window)
-        span = f"{low} to {high} {series.unit}".rstrip()
-        message = f"The window is taken from the data, as {span}. If you know it, give --range."
-        decisions.insert(1, Decision("window", message))
-    seen = {each.code for each in result.warnings}
-    of_choice = tuple(each for each in chosen.warnings if each.code not in seen)
-    result = replace(
-        result,
-        decisions=tuple(decisions),
-        candidates=chosen.candidates,
-        _cautions=result._cautions + of_choice,
-    )
+        result = analyze_times(series.values, model, settings, series.unit)
+    decided = {name: value for each in result.decisions for name, value in each.options.items()}
+    if "window" in decided:
+        words += ["--window", *map(write_number, decided["window"])]
+    words += command_line({name: value for name, value in decided.items() if name not in typed})
+    result = preceded(result, [first])
     labels = Labels(Path(series.source).name, series.name, x_unit=series.unit, notes=series.notes)
     return Analysis(result, labels, shell_command("events", words), outputs.extras(result))
 

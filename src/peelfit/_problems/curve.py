@@ -30,6 +30,7 @@ class CurveProblem(Problem):
     noise: Noise
     # Whether no other start could do better, so that a parameter with no effect is no failure.
     searched: bool = field(default=False, kw_only=True)
+    step_limit: int = field(default=MAX_STEPS, kw_only=True)
 
     @property
     def data(self) -> Data:
@@ -42,7 +43,7 @@ class CurveProblem(Problem):
 
     @property
     def max_steps(self) -> int:
-        return min(MAX_STEPS, max(_WORK // len(self.data.y), _FEWEST_STEPS))
+        return min(self.step_limit, max(_WORK // len(self.data.y), _FEWEST_STEPS))
 
     def penalty(self, values: Floats) -> float:
         if not self.parameters.constraints:

@@ -10,6 +10,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.growth import SIGNIFICANT_GROWTH
+from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.base import Fit, full_covariance
 from peelfit._uncertainty.components import find_components
@@ -18,6 +19,7 @@ from peelfit._uncertainty.levels import ONE_SIGMA, interval_factor, noise_varian
 from peelfit._uncertainty.ridge import Ridge
 
 _VALLEYS = (1000, 100, 30, 12, 6, 3, 1.7)  # where to look, in multiples of an end, furthest first
+_SCOUTING_STEPS = 30  # a descent into a valley is all but over by then
 _LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
 _ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
 
@@ -87,11 +89,22 @@ def _past_other_valleys(ridge: Ridge, best: Solution, rise: float, end: End, way
         return end
     for rate in (end.value * factor**way for factor in _VALLEYS):
         if parameters.lower[index] < rate < parameters.upper[index]:
+            if not _may_reach(ridge, rate, best.values, best.loss + rise):
+                continue
             found = ridge.at(rate, best.values)
             if found.failure is None and found.loss < best.loss + rise:
                 slope = way * np.eye(len(best.values))[index]
                 return Walk(ridge, replace(found, loss=best.loss), slope, rise, rate / 2).find_end()
     return end
+
+
+def _may_reach(ridge: Ridge, rate: float, start: Floats, ceiling: float) -> bool:
+    """A short descent. At most rates two terms merge, and the general solver would creep on."""
+    problem = ridge.problem
+    if problem.compiled or not isinstance(problem, CurveProblem):
+        return True
+    scout = replace(ridge, problem=replace(problem, step_limit=_SCOUTING_STEPS))
+    return scout.at(rate, start).loss < ceiling
 
 
 def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:

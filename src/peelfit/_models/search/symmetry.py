@@ -10,6 +10,7 @@ from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
 from peelfit._models.base import LeastSquares
 from peelfit._models.search.population import Population, Trials
+from peelfit._models.series import SeriesCurve
 
 ALIASED = 1.5  # a curve that wiggles this many times more than its twin is that twin's alias
 
@@ -24,7 +25,7 @@ _MOST_MOVES = 12
 def wiggle(problem: LeastSquares, values: Floats) -> float:
     """How far the curve travels up and down between the points. 0 where that is not known."""
     x = problem.data.x
-    if not problem.data.has_axis:
+    if not problem.data.has_axis or isinstance(problem.curve, SeriesCurve):
         return 0.0
     points = np.unique(problem.data.axis)
     every = len(points) // _MOST_GAPS + 1
