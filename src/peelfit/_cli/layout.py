@@ -13,7 +13,8 @@ from peelfit._cli.loading import Job
 from peelfit._cli.typed import Typed
 from peelfit._decision import Decision
 from peelfit._errors import InputError
-from peelfit._tables import Column, Curve, Table, defaults, recognition
+from peelfit._tables import Column, Curve, Table, defaults, meaning, recognition
+from peelfit._tables.hints import is_error_name
 from peelfit._tables.lookup import matching
 from peelfit._wording import counted, listed
 
@@ -140,6 +141,19 @@ def _labelled_groups(layout: Layout) -> Decision | None:
     return Decision("groups", message, {"by": column_key(table, column)})
 
 
+def _signal(layout: Layout) -> None:
+    """A table of counts often has the length of each count before the count itself."""
+    if not (layout.is_open("y") and layout.has_one_y) or layout.run._run.signals:
+        return
+    y = layout.y
+    later = [each for each in defaults.numeric_columns(layout.run._run) if each.number > y.number]
+    if later and meaning.may_be_time(y) and not any(is_error_name(each, y) for each in later):
+        raise InputError(
+            f"y would be {y.label} of {layout.table.name}, which sounds like a time. Name the "
+            f"signal with -y: there are also numbers in {listed([each.label for each in later])}"
+        )
+
+
 def _echoes(layout: Layout) -> Decision | None:
     if not (layout.is_open("imaginary") and layout.has_one_y):
         return None
@@ -169,7 +183,7 @@ def _signal_columns(layout: Layout) -> Decision | None:
         options["replicates"] = True
         code = "replicates"
         message = f"Columns of one name are replicates of one curve: {listed(names, 8)}."
-    elif set(signals) <= set(defaults.well_columns(table._run)):
+    elif recognition.are_wells(table, signals):
         message = f"The file holds {counted(len(names), 'well')} of a plate, and each is fitted."
         return Decision("groups", message, {"by": "well"})
     every = _with_options(whole, options).select(table)
@@ -231,6 +245,7 @@ _STEPS: tuple[Callable[[Layout], Decision | None], ...] = (
     _runs,
     _replicates_of_y,
     _labelled_groups,
+    _signal,
     _echoes,
     _signal_columns,
     _limits,

@@ -60,7 +60,7 @@ def derived_table(rows: tuple[DerivedRow, ...], labels: Labels) -> Table:
 
 def derived_comparison(groups: Mapping[str, tuple[DerivedRow, ...]], labels: Labels) -> Table:
     """A row for each group, and a column for each quantity."""
-    units = {row.name: _unit(row.unit, labels) for rows in groups.values() for row in rows}
+    units = {row.name: unit_of(row.unit, labels) for rows in groups.values() for row in rows}
     cells = {group: {row.name: _describe(row) for row in rows} for group, rows in groups.items()}
     lines = [(group, *(own.get(name, "") for name in units)) for group, own in cells.items()]
     return Table(("Group", *map(with_unit, units, units.values())), lines, "<" + "±" * len(units))

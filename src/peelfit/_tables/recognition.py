@@ -14,6 +14,7 @@ from peelfit._tables.hints import is_error_name
 from peelfit._tables.meaning import finite_values
 from peelfit._tables.selected import Curve
 from peelfit._tables.table import Table
+from peelfit._tables.wells import may_begin_plate, plate_places
 
 _MOST_STUDIED = 20  # columns, from the left, that may label groups
 _FEWEST_IN_GROUP = 3  # rows in the median group
@@ -93,6 +94,14 @@ def like_signals(table: Table, curve: Curve, taken: Sequence[Column]) -> list[Co
     ]
 
 
+def are_wells(table: Table, columns: Sequence[Column]) -> bool:
+    """Channels such as U1 and U2 are named as wells are, but lie on no plate."""
+    if list(columns) != [c for c in defaults.well_columns(table._run) if c.kind == "number"]:
+        return False
+    headings = [each.heading for each in columns]
+    return may_begin_plate(headings[0]) or bool(plate_places(headings))
+
+
 def _varies(column: Column) -> bool:
     """Unlike a setting, a flag or a second axis."""
     values = finite_values(column)
@@ -113,7 +122,12 @@ def error_column(table: Table, y: Column, taken: Sequence[Column]) -> Column | N
         and not (_X_ERROR.fullmatch(each.name) or _RELATIVE.search(each.heading))
         and each.unit in ("", y.unit)
     ]
-    others = [each for each in free if each is not y and not _is_error(each, y) and _varies(each)]
+    others = [
+        each
+        for each in free
+        if each is not y and _varies(each)
+        if not (_is_error(each, y) or _X_ERROR.fullmatch(each.name))
+    ]
     following = [each for each in named if each.number == y.number + 1]
     if len(named) > 1 and not others:  # such as SD and SEM
         return None
