@@ -307,6 +307,7 @@ def test_fit_warns_of_a_spread_and_not_of_true_components():
         ({"threshold": 5}, "for a stack"),
         ({"optics": 633}, "must be an Optics"),
         ({"t": T[:4], "y": SPREAD[:4]}, "too few points"),
+        ({"t": T[:6], "y": SPREAD[:6], "irf": pf.Response(fwhm=2)}, "needs 7"),
         ({"y": 0 * T}, "every y is zero"),
         ({"y": np.where(T == 3, np.nan, SPREAD + 0j)}, "row 3"),
     ],

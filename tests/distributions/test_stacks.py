@@ -50,6 +50,12 @@ def test_binning_adds_up_the_neighbours(options):
     assert found.log_mean[4, 4] == pytest.approx(alone.log_mean[0], rel=1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_y_does_not_matter(unit):
+    plain, scaled = (pf.fit_distribution(T, Y[:8] * s, sigma=0.003 * s) for s in (1, unit))
+    assert scaled.total / unit == pytest.approx(plain.total, rel=1e-4)
+
+
 def test_a_cluster_gives_the_same_maps(maps):
     from distributed import Client
 

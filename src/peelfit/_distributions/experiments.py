@@ -29,7 +29,7 @@ KINDS = {
     "saturation-recovery": Kind("sum of a*(1 - exp(-x/lifetime))", recovers=True),
     "correlogram": Kind("(sum of a*exp(-x/lifetime))^2", squared=True),
 }
-FEWEST_TIMES = 5
+_FEWEST_TIMES = 5  # for one broad peak and the noise, with a point to spare
 _LATE = 5  # gaps before the first point, from which on the start of a decay was cut off
 _PULSE_SHARE = 0.5  # of a response's width: the shortest lifetime that is told from its shift
 _LARGEST_EXPONENT = 300.0  # beyond it lie subnormal numbers, with which arithmetic is slow
@@ -157,9 +157,11 @@ def describe_experiment(
     """Check the options against the times. `every_t` also has the rows that were masked."""
     _check_options(kind, background, origin, irf, shift)
     times = np.unique(t)
-    if len(times) < FEWEST_TIMES:
+    needed = _FEWEST_TIMES + (background or KINDS[kind].inverted)
+    needed += len(Pulse._fields) * (irf is not None and shift is None)
+    if len(times) < needed:
         raise InputError(
-            f"too few points: a distribution needs {FEWEST_TIMES} different times, "
+            f"too few points: this distribution needs {needed} different times, "
             f"and there are {len(times)}"
         )
     first, last = float(times[0]), float(times[-1])

@@ -124,7 +124,7 @@ def _fit_together(plan: Plan, shared: Shared, curves: Floats) -> tuple[Any, ...]
         left = averages.projections[:, 0] - averages.amplitudes @ (
             shared.matrix[0] @ grid.from_knots
         )
-        constants = left * lengths / np.linalg.norm(shared.weights)
+        constants = left * lengths / math.hypot(*shared.weights)
     with np.errstate(all="ignore"):
         variances = lengths**-2.0 if shared.absolute else losses / max(dof - 2, 1)
         gains = np.sum(averages.projections[:, free:] ** 2, axis=1) + rests - losses

@@ -1,5 +1,6 @@
 """All about the distributions of a stack that does not depend on y, checked and prepared once."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -70,11 +71,11 @@ def make_plan(t: ArrayLike, request: Request, sigma: Any, threshold: float | Non
 
 def _reduce(columns: Floats, weights: Floats, constant: bool, absolute: bool) -> Shared:
     whitened = columns * weights[:, np.newaxis]
-    level = np.tile(weights / np.linalg.norm(weights), (int(constant), 1))
+    level = np.tile(weights / math.hypot(*weights), (int(constant), 1))
     varying = whitened - level.T @ (level @ whitened)
     directions, strengths, _ = np.linalg.svd(varying, full_matrices=False)
     basis = np.vstack([level, directions[:, strengths > _NEGLIGIBLE * strengths[0]].T])
-    tallest = float(np.linalg.norm(varying, axis=0).max())
+    tallest = max(math.hypot(*column) for column in varying.T)
     return Shared(
         weights, np.ascontiguousarray(basis), basis @ whitened / tallest, tallest, absolute
     )
