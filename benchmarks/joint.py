@@ -1,7 +1,7 @@
 """How a joint fit grows with its sets, and how often `compare` rejects equal rates.
 
-    python -m benchmarks.joint growth
-    python -m benchmarks.joint size [--trials 2000] [--case NAME]
+python -m benchmarks.joint growth
+python -m benchmarks.joint size [--trials 2000] [--case NAME]
 """
 
 import argparse
@@ -55,7 +55,9 @@ def size(trials, cases):
             fits = (pf.fit_jointly(sets, MODEL, shared=names, **options) for names in ("k1", ()))
             rejected += pf.compare(*fits).p_value < 0.05
         error = np.sqrt(0.05 * 0.95 / trials)
-        print(f"{name}: rejected {rejected / trials:.2%} +- {error:.2%} at the 5% level", flush=True)
+        print(
+            f"{name}: rejected {rejected / trials:.2%} +- {error:.2%} at the 5% level", flush=True
+        )
 
 
 def main():

@@ -68,7 +68,7 @@ def test_theoph_with_a_lag(subject, shared_data, references):
     )  # as the reference has it
     result = pf.fit(t, level, pf.Compartments(route="oral", dose=doses[0], lag=True), bounds=bounds)
     if known is None:
-        assert {"undetermined", "poorly-determined"} & {each.code for each in result.warnings}
+        assert {"undetermined", "vague-parameter"} & {each.code for each in result.warnings}
         return
     ours = [result.values["lag"], result.values["ka"], result.values["CL"], result.objective]
     assert ours == pytest.approx([known[name] for name in ("tlag", "ka", "Cl", "rss")], rel=2e-4)

@@ -104,7 +104,7 @@ def test_what_no_data_could_identify(text, measured, lost):
 def test_a_step_too_fast_to_see_is_not_passed_off():
     y = noisy({"C": chain(T)["B"]}) | {"A": noisy(chain(T))["A"]}
     result = pf.fit(T, y, pf.Scheme("A -> B -> C ->"))
-    assert {"poorly-determined", "undetermined"} & set(codes(result))
+    assert {"vague-parameter", "undetermined"} & set(codes(result))
     assert "k_B_C" in " ".join(map(str, result.warnings))
 
 

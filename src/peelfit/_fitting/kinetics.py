@@ -20,7 +20,6 @@ from peelfit._models.base import LeastSquares, Model, Posed
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
-from peelfit._record import Goodness
 from peelfit._result import Result, SeriesResult
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
@@ -49,7 +48,7 @@ def fit_scheme(
     # Gaps are a part of such data, and the report counts the points of each series.
     tests = result._examined
     warnings = [each for each in tests.warnings if each.code != "masked-rows"]
-    return replace(result, _goodness=Goodness(tests.p_value, tests.runs_p_value, warnings))
+    return replace(result, _goodness=tests._replace(warnings=warnings))
 
 
 def fit_kinetics(
@@ -74,7 +73,6 @@ def fit_kinetics(
     unidentified = list(checks.check_structure(problem, errors))
     warnings = [
         *unidentified,
-        *checks.check_precision(problem, solution.values, errors),
         *checks.check_twins(problem, solution.values, unusual),
         *checks.check_dose_time(problem, solution.values),
         *(each for each in found._cautions if each.code == "rival-minimum"),

@@ -59,22 +59,6 @@ def check_structure(problem: CurveProblem, errors: Floats) -> Iterator[FitWarnin
         )
 
 
-def check_precision(problem: CurveProblem, values: Floats, errors: Floats) -> Iterator[FitWarning]:
-    """Rates, clearances and volumes that are smaller than their errors."""
-    limits, curve = problem.parameters, problem.curve
-    constants = np.isin(np.arange(len(values)), limits.rates)
-    if isinstance(curve, CompartmentCurve):
-        constants[: 2 * curve.n] = True
-    weak = constants & (values > limits.lower) & (values < errors) & (errors < np.inf)
-    if weak.any():
-        yield FitWarning(
-            "poorly-determined",
-            f"The data barely determine {listed(np.array(limits.names)[weak].tolist(), 12)}, with "
-            "errors larger than the values. Quote profile intervals, use a simpler model, or "
-            "measure earlier, later or more.",
-        )
-
-
 def distinct_twins(
     problem: CurveProblem, best: Solution, errors: Floats, variance: float, starts: Sequence[Floats]
 ) -> list[Floats]:

@@ -198,6 +198,8 @@ class SchemeCurve(SeriesCurve):
     def _rows(self, x: Predictors) -> tuple[Floats, Indices, Indices]:
         """The distinct times, and the time and the series of each row."""
         axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        if np.ndim(self.series) and np.shape(self.series) != axis.shape:
+            raise InputError("the curve of all the series together is known only at their points")
         times, rows = np.unique(axis, return_inverse=True)
         return times, rows.reshape(axis.shape), np.broadcast_to(self.series, axis.shape)
 

@@ -11,10 +11,12 @@ import numpy as np
 from peelfit._data import Data, Floats, Indices, Predictors, rows_of
 from peelfit._errors import InputError
 from peelfit._models.base import Curve
+from peelfit._models.decline import FALL_TIMES
 from peelfit._models.quantity import Quantities, Quantity, quantities_of
 from peelfit._wording import listed
 
 _MOST_REPORTED = 12  # sets whose derived quantities a report lists unasked
+_UNUSUAL = FALL_TIMES.keys() - {"DT50", "DT90"}  # too many to offer for each of many sets
 
 
 class Member(NamedTuple):
@@ -130,7 +132,8 @@ class JointCurve(SeriesCurve):
         if not self._quantities:
             parts, few = self.parts.items(), len(self.parts) <= _MOST_REPORTED
             offers = {label: quantities_of(p.curve, rows_of(x, p.rows)) for label, p in parts}
-            for name in dict.fromkeys(name for offer in offers.values() for name in offer):
+            names = dict.fromkeys(name for offer in offers.values() for name in offer)
+            for name in (name for name in names if few or name not in _UNUSUAL):
                 for label, part in parts:
                     if own := offers[label].get(name):
                         own = replace(own.within(part.places), reported=own.reported and few)

@@ -18,6 +18,7 @@ from peelfit._fitting.review.residuals import Residuals
 from peelfit._fitting.review.rivals import check_rivals
 from peelfit._fitting.review.scatter import check_scatter
 from peelfit._problems.curve import CurveProblem
+from peelfit._problems.joint import JointProblem
 from peelfit._record import FitRecord
 
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved"}
@@ -36,6 +37,10 @@ def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
     ):
         return found
     with np.errstate(all="ignore"):
+        if isinstance(problem, JointProblem) and problem.large:
+            # The other checks need the whole Jacobian, which grows as the square of the sets.
+            vague = check_vague(record, problem.curve.shared) if record.converged else None
+            return [*found, vague] if vague else found
         misfits = any(warning.code in _MISFITS for warning in found)
         fit = Residuals(record, problem, expected, misfits)
         try:

@@ -16,14 +16,14 @@ _FAR = 3.0  # lifetimes from the origin to the first point: 95% of the amplitude
 _SHIFTED = 0.25  # a change of a share that alters what one would say of it
 
 
-def check_vague(record: FitRecord) -> FitWarning | None:
+def check_vague(record: FitRecord, first: int | None = None) -> FitWarning | None:
     """An error above its value is harmless where that only says "about zero", as of an offset."""
     if record._terms is not None:
         return None
     names = record._problem.parameters.names
     suspects = [
         index
-        for index, name in enumerate(names)
+        for index, name in enumerate(names[:first])
         if abs(record.values[name]) < record.errors[name] < math.inf
     ]
     vague = [names[index] for index in suspects if _bends(record, index)]
