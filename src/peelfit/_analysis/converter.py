@@ -19,10 +19,11 @@ def fewer_components(best: Trial) -> tuple[int, Decision] | None:
     One step is the nonlinearity that an ordinary converter's data sheet allows.
     """
     subject, noise, n = best.subject, best.noise, len(best.result.components)
-    if n < 2 or subject.model.n is not None or noise.absolute or noise.nonnegative:
+    if n < 2 or subject.model.n is not None or noise.absolute:
         return None
     step = resolution(noise.y)
-    if step < np.median(noise.deviations(best.expected, best.result.noise)):
+    is_one_count = noise.nonnegative and best.result.noise["s"] ** 2 > step / 2
+    if is_one_count or step < np.median(noise.deviations(best.expected, best.result.noise)):
         return None
     for fewer in range(1, n):
         simpler = Trial.if_possible(subject.having({"n": fewer}))

@@ -115,7 +115,7 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
         decisions.append(
             describe_onset(best, best.lead_over(reading.rival) if reading.rival else None)
         )
-    decisions += [reading.coarse] if reading.coarse else describe_form(best.result)
+    decisions += [reading.coarse] if reading.coarse else describe_form(subject, best)
     return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
 
 
@@ -210,8 +210,7 @@ def _warnings(
     """The fit that chose the model knows of its rivals, which the final one was spared."""
     answered = set[str]().union(*(_ANSWERED.get(each.code, ()) for each in decisions))
     answered |= {"close-runner-up"}  # `check_rivals` says what it does to the answer
-    same = np.allclose(
-        *([each.rate for each in fit.components] for fit in (stated, chosen)), 1e-3, 0
-    )
+    rates, others = ([each.rate for each in fit.components] for fit in (stated, chosen))
+    same = np.allclose(rates, others, rtol=1e-3, atol=0)
     found = chosen.warnings if same and chosen.candidates else stated.warnings
     return tuple(each for each in (*found, *own) if each.code not in answered)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from peelfit._analysis.subject import problem_of
+from peelfit._analysis.subject import Subject, problem_of
 from peelfit._analysis.trial import Trial
 from peelfit._decision import Decision
 from peelfit._exponentials.summary import Candidate
@@ -27,13 +27,16 @@ def runner_up(result: Result) -> Candidate | None:
     return min(others, key=lambda each: each.score, default=None)
 
 
-def describe_form(result: Result) -> Iterator[Decision]:
+def describe_form(given: Subject, trial: Trial) -> Iterator[Decision]:
+    result = trial.result
     if (other := runner_up(result)) is None:
         return
     message = f"The curve has {name_form(*form_of(result))}."
     if other.score < 1e300:
         behind = format_number(round(other.score, 1), 2 if other.score < 100 else 3)
         message += f" The next best, {name_form(other.n, other.background)}, scores {behind} worse."
+    if given.model.growth and not trial.subject.model.growth:
+        message += " A slight growing term would fit better still, and was taken for a drift."
     yield Decision("components", message)
 
 

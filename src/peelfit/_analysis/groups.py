@@ -4,6 +4,7 @@ A term that each curve only hints at may be plain from all of them together.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -87,18 +88,24 @@ def _height(subject: Subject) -> float:
 
 
 def _common_trials(readings: Mapping[int, Reading]) -> dict[_Common, dict[int, Trial]]:
-    """Every group under each noise and form that some group favours, where all can be."""
-    noises = dict.fromkeys(next(iter(reading.noises)) for reading in readings.values())
-    noises |= {"constant": None} if "stated" not in noises else {}
-    trials = {}
-    for common in (_Common(noise, form) for noise in noises for form in _forms(readings)):
-        found = {}
-        for i, reading in readings.items():
-            if (trial := Trial.if_possible(_under(reading.unsettled, common))) is None:
-                break
-            found[i] = trial
-        else:
-            trials[common] = found
+    """Every group under the noises and forms that some group favours, one question at a time."""
+    votes = Counter(next(iter(reading.noises)) for reading in readings.values())
+    noises = [*votes, *["constant"] * votes.keys().isdisjoint(("stated", "constant"))]
+    forms, trials, tried = _forms(readings), dict[_Common, dict[int, Trial]](), set[_Common]()
+
+    def best_of(candidates: list[_Common]) -> _Common:
+        for common in (each for each in candidates if each not in tried):
+            tried.add(common)
+            found = {i: Trial.if_possible(_under(r.unsettled, common)) for i, r in readings.items()}
+            if all(found.values()):
+                trials[common] = {i: trial for i, trial in found.items() if trial}
+        totals = _pooled_scores(trials) if trials else {candidates[0]: 0.0}
+        return min(totals, key=totals.__getitem__)
+
+    best = _Common(votes.most_common(1)[0][0], forms[0])
+    for _ in range(2):
+        best = best_of([best._replace(form=form) for form in forms])
+        best = best_of([best._replace(noise=noise) for noise in noises])
     return trials
 
 

@@ -23,6 +23,7 @@ _DOUBT_PENALTY = 6.0
 # `fit`. These further penalties make up for that; benchmarks/analysis.py set them.
 _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
 _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
+_DRIFT = 0.1  # of the height of the curve
 _DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
 
 
@@ -33,7 +34,11 @@ class Trial:
 
     @classmethod
     def of(cls, subject: Subject) -> "Trial":
-        return cls(subject, _plainest(subject, subject.fit()))
+        result = _plainest(subject, subject.fit())
+        if result.candidates and _drifts(result):
+            subject = subject.having({"growth": False})
+            result = _plainest(subject, subject.fit())
+        return cls(subject, result)
 
     @classmethod
     def if_possible(cls, subject: Subject) -> "Trial | None":
@@ -77,6 +82,16 @@ class Trial:
         return 1.0 if noise.absolute else max(self.result.dof or 0, 1) / len(noise.y)
 
 
+def _drifts(result: Result) -> bool:
+    """Whether a term grows, but is a small part of what the curve does."""
+    rates = np.array([each.rate for each in result.components])
+    if rates.min() >= 0:
+        return False
+    problem = problem_of(result)
+    terms = problem.curve.terms(problem.data.x, result._solution.values)  # type: ignore[attr-defined]
+    return bool(np.ptp(terms[:, rates < 0].sum(axis=1)) < _DRIFT * np.ptp(terms.sum(axis=1)))
+
+
 def _plainest(subject: Subject, result: Result) -> Result:
     """The fit's own choice of model, unless a plainer one is close behind."""
     scores = [
@@ -97,8 +112,11 @@ def _plainest(subject: Subject, result: Result) -> Result:
 
 def rounding_charge(noise: Noise, expected: Floats) -> float:
     """What a density gains over a probability, where it is narrower than the steps of y."""
-    if noise.nonnegative or noise.absolute:  # counts already have a probability
+    if noise.absolute:  # counts already have a probability
         return 0.0
     with np.errstate(all="ignore"):
-        sigma = noise.deviations(expected, noise.own(expected))
-        return 2 * float(np.log(np.maximum(_ROUNDING * resolution(noise.y) / sigma, 1)).sum())
+        own, step = noise.own(expected), resolution(noise.y)
+        if not step or (noise.nonnegative and own["s"] ** 2 > step / 2):  # the step is one count
+            return 0.0
+        sigma = noise.deviations(expected, own)
+        return 2 * float(np.log(np.maximum(_ROUNDING * step / sigma, 1)).sum())

@@ -1,0 +1,162 @@
+"""The decisions of `analyze`, on simulated curves whose truth is known."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+from scipy.special import erfc
+
+import peelfit as pf
+from peelfit._analysis.ends import clipped_points, dead_channels
+from peelfit._analysis.groups import analyze_groups
+from peelfit._analysis.subject import Subject
+
+T = np.linspace(0, 10, 200)
+DECAY = 5 * np.exp(-0.8 * T) + 0.5
+
+
+def noisy(curve, sigma=0.02, seed=0):
+    return np.random.default_rng(seed).normal(curve, sigma)
+
+
+def codes(result):
+    return [decision.code for decision in result.decisions]
+
+
+def merged(result):
+    return {key: value for each in result.decisions for key, value in each.options.items()}
+
+
+def square_wave(t):
+    since = (t - 1) % 8
+    return np.where(t < 1, 0, np.where(since < 5, 1 - np.exp(-since / 0.7), np.exp(-(since - 5) / 0.7)))
+
+
+def pulse(t):
+    """A decay of rate 0.8 behind a Gaussian response at t = 2."""
+    return 3000 * np.exp(-0.8 * (t - 2)) * erfc((0.008 - (t - 2)) / 0.1 / 2**0.5) / 2 + 8
+
+
+RANDOM = np.random.default_rng(11)
+SPIKED = noisy(DECAY)
+SPIKED[[40, 41, 150]] += [1, 2, -0.5]
+DEAD = RANDOM.poisson(pulse(T)) * ((T > 0.5) & (T < 9.5))
+# y, the options that the decisions must come to, and the codes besides "noise" and "components".
+CASES = {
+    "clean": (noisy(DECAY), {}, []),
+    "rising": (noisy(6 - DECAY), {}, []),
+    "negative": (noisy(-DECAY), {}, []),
+    "counts": (RANDOM.poisson(100 * DECAY), {"statistic": "poisson"}, []),
+    "whole numbers": (noisy(1000 * DECAY, 5).round(), {}, []),
+    "scaled": (RANDOM.poisson(100 * DECAY) / 77, {"noise": "scaled-counts"}, []),
+    "proportional": (noisy(DECAY - 0.45, 0.05 * (DECAY - 0.45)), {"noise": "proportional"}, []),
+    "combined": (noisy(DECAY - 0.5, np.hypot(0.01, 0.1 * (DECAY - 0.5))), {"noise": "combined"}, []),
+    "filtered": (DECAY + lfilter([1], [1, -0.7], noisy(0 * T)), {"noise": "correlated"}, []),
+    "spikes": (SPIKED, {"robust": True}, ["outliers"]),
+    "clipped": (noisy(DECAY).clip(max=4), {}, ["clipped"]),
+    "plateau": (noisy(5 * np.exp(-0.8 * (T - 2).clip(0)) + 0.5), {}, ["onset"]),
+    "baseline": (noisy(5 * np.exp(-0.8 * (T - 2)) * (T > 2) + 0.5), {}, ["tail", "origin"]),
+    "pulse": (DEAD, {"statistic": "poisson"}, ["dead-channels", "tail", "origin"]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_it_finds_the_flaw_and_the_true_rate(case):
+    y, options, more = CASES[case]
+    result = pf.analyze(T, y)
+    assert sorted(codes(result)) == sorted(["noise", "components", *more])
+    assert {k: v for k, v in merged(result).items() if k not in ("model", "range")} == options
+    (component,) = result.components
+    assert abs(component.rate - 0.8) < 3.3 * component.rate_error < 0.08
+    assert [each.code for each in result.warnings] == ["tail-fit"] * (case == "pulse")
+    again = pf.fit(T, y, **merged(result))
+    assert (again.values, again.errors, again.outliers) == (result.values, result.errors, result.outliers)
+    assert [each["code"] for each in json.loads(result.to_json())["decisions"]] == codes(result)
+
+
+def test_one_edge_of_a_square_wave_is_fitted_and_the_others_are_named():
+    t = np.linspace(0, 12, 1200)
+    result = pf.analyze(t, noisy(square_wave(t), 0.01))
+    low, high = result.options["range"]
+    assert (1 < low < 1.1, 5.8 < high < 6) == (True, True)
+    assert result.components[0].lifetime == pytest.approx(0.7, rel=0.01)
+    assert "The others run from 6" in result.decisions[0].message
+
+
+def test_a_rise_of_the_systems_own_is_kept():
+    result = pf.analyze(T, noisy(5 * (np.exp(-0.5 * T) - np.exp(-4 * T))))
+    assert "range" not in result.options
+    assert [each.rate for each in result.components] == pytest.approx([4, 0.5], rel=0.02)
+
+
+def test_an_oscillation_is_not_cut_into_edges():
+    result = pf.analyze(T, noisy(np.exp(-0.1 * T) * np.cos(3 * T)), pf.Exponentials(1))
+    assert "range" not in result.options
+    assert result.warnings
+
+
+def test_what_is_stated_is_kept():
+    stated = {"noise": "constant", "robust": False, "range": (0, 9), "fixed": {"c": 0.5}}
+    result = pf.analyze(T, SPIKED.clip(max=4), pf.Exponentials(2), **stated)
+    assert result.decisions == ()
+    assert result.values == pf.fit(T, SPIKED.clip(max=4), pf.Exponentials(2), **stated).values
+
+
+def test_any_model_gets_its_noise_and_its_outliers():
+    y = noisy(DECAY, 0.03 * DECAY)
+    y[100] *= 2
+    result = pf.analyze(T, y, "a*exp(-k*x) + c", start={"k": 1})
+    assert (merged(result), result.outliers) == ({"noise": "proportional", "robust": True}, (100,))
+
+
+def test_a_clocks_zero_is_not_taken_for_the_origin():
+    result = pf.analyze(T + 20, noisy(DECAY))
+    assert result.origin == 20
+    assert result.values["a1"] == pytest.approx(5, rel=0.01)
+
+
+@settings(max_examples=8)
+@given(st.sampled_from(["spikes", "baseline", "clipped"]), st.integers(-9, 6), st.randoms())
+def test_neither_the_units_nor_the_order_of_the_rows_matter(case, power, random):
+    y, rows = CASES[case][0], random.sample(range(200), 200)
+    plain, other = pf.analyze(T, y), pf.analyze(T[rows] * 10.0**power, y[rows] / 10.0**power)
+    assert codes(other) == codes(plain)
+    assert other.values["k1"] * 10.0**power == pytest.approx(plain.values["k1"], rel=1e-6)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([3, 30, 3000]), st.sampled_from([0.5, 3.0]))
+def test_a_tail_that_fades_into_zeros_or_steps_is_neither_dead_nor_clipped(seed, height, rate):
+    random, curve = np.random.default_rng(seed), height * np.exp(-rate * T)
+    for y in (random.poisson(curve), random.normal(height - curve, 0.2).round()):
+        assert (dead_channels(y.astype(float)), clipped_points(y.astype(float))) == ((0, 0), (0, 0))
+
+
+@pytest.mark.parametrize(
+    "y", [[3, 2], [4, 2, 1], [1.0] * 12, [0.0] * 12, [0] * 11 + [5], [1, 0] * 6, list(range(12))]
+)
+def test_data_with_no_decay_end_in_a_warning_or_a_clear_error(y):
+    try:
+        assert pf.analyze(np.arange(len(y)), y).warnings
+    except pf.InputError:
+        with pytest.raises(pf.InputError):
+            pf.fit(np.arange(len(y)), y)
+
+
+def test_groups_get_a_term_that_each_only_hints_at():
+    t = np.linspace(0, 8, 25)
+    curves = [noisy(np.exp(-2 * t) + 0.012, 0.03, seed) for seed in range(10)]
+    assert sum("c" in pf.fit(t, y).values for y in curves) <= 5
+    results = analyze_groups([Subject.of(t, y, None, {}) for y in curves])
+    assert [list(result.values) for result in results] == [["a1", "k1", "c"]] * 10
+
+
+def test_a_group_that_rejects_the_form_keeps_its_own_and_a_fault_costs_no_other():
+    curves = [noisy(DECAY, seed=seed) for seed in range(14)]
+    curves += [noisy(0.3 * DECAY + np.exp(-9 * T)), np.full(200, np.nan)]
+    *alike, other, fault = analyze_groups([Subject.of(T, y, None, {}) for y in curves])
+    assert [len(result.components) for result in (*alike, other)] == [1] * 14 + [2]
+    assert "own-reading" in codes(other)
+    assert isinstance(fault, pf.InputError)
