@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._analysis.outline import local_noise
 from peelfit._data import Floats
 
 _SHORTEST_RUN = 3  # equal values. Two may be chance
@@ -12,7 +11,10 @@ _FEWEST_LEFT = 6  # points
 _BESIDE = 10  # points next to a run, which say what it should have held
 _ABRUPT = 3.0  # counts: so high a mean does not fall to nothing from one channel to the next
 _RAMP = 0.5  # a channel beside dead ones, with under this share of its neighbours, is part filled
-_VISIBLE = 4.0  # steps of the converter by which the signal should have moved during a run
+_VISIBLE = 4.0  # steps of the converter: a change that rounding cannot hide
+# From a limit, a curve takes about 4 times as long to go 16 steps as to go 4. From a level that it
+# has settled on, it takes ln(32) / ln(8) = 1.7 times as long.
+_STEADY = 2.8
 
 
 class Trim(NamedTuple):
@@ -64,11 +66,15 @@ def _clipped(y: Floats) -> int:
         if not extreme or len(run) < _SHORTEST_RUN or run[0] > 1:
             continue
         stop = int(run[np.append(np.diff(run) > max(len(run) // 4, 2), True).argmax()]) + 1
-        beside = y[stop : stop + max(stop // 2, _BESIDE // 2)]
-        if stop < _SHORTEST_RUN or len(beside) < 3:
-            continue
-        drift = abs(np.median(beside) - extreme) * 2 * stop / len(beside)
-        noise = float(np.median(local_noise(y[stop : stop + 5 * _BESIDE])))
-        if max(drift / 2, 2 * noise) > _VISIBLE * resolution(y):
+        if _SHORTEST_RUN <= stop <= len(y) - _FEWEST_LEFT and _ends_abruptly(y, stop, extreme):
             return stop
     return 0
+
+
+def _ends_abruptly(y: Floats, stop: int, extreme: float) -> bool:
+    """A curve that settles by itself does so ever more slowly, and only as far as y is rounded."""
+    step, gone = float(np.diff(np.unique(y)).min()), np.abs(y[stop:] - extreme)
+    if np.diff(gone[:_BESIDE]).min() < -_VISIBLE * step:  # noise, which would have parted the run
+        return True
+    near, far = (int((gone >= steps * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE))
+    return bool(gone[0] >= _VISIBLE * step or far > _STEADY * near)

@@ -29,7 +29,7 @@ _MOST_FORMS = 4
 # A group keeps its own reading if that scores this much better, and 2 ln(groups) more, so that
 # chance alone parts a group from the others in well under one file of a hundred.
 _REJECTED = 16.0
-_MISFITS = {"residual-structure", "poor-fit", "uneven-noise", "not-converged"}
+_MISFITS = {"residual-structure", "poor-fit", "uneven-noise", "not-converged", "late-onset"}
 
 Form = tuple[int, bool] | None  # None for a model that is no sum of exponentials
 
@@ -197,4 +197,6 @@ class _Pool(NamedTuple):
 
 
 def _is_misfit(trial: Trial) -> bool:
-    return not _MISFITS.isdisjoint(each.code for each in trial.result.warnings)
+    """A term that the common form lacks may also show as a cluster of outliers."""
+    codes = {each.code for each in trial.result.warnings}
+    return len(trial.result.outliers) > 1 or not _MISFITS.isdisjoint(codes)

@@ -96,7 +96,9 @@ def _may_be_counts(subject: Subject) -> bool:
 def _has_single_counts(trial: Trial) -> bool:
     """Counts that reach 0 pass through 1. A lone 0, as before a dose, is no sign of counting."""
     y = trial.noise.y
-    single = np.abs(y[y != 0]).min() < _ONE_COUNT * trial.result.noise["s"] ** 2
+    single = (
+        np.abs(y).min(where=y != 0, initial=math.inf) < _ONE_COUNT * trial.result.noise["s"] ** 2
+    )
     return bool(y.all() or (single and (np.count_nonzero(y == 0) > 1 or resolution(y))))
 
 
