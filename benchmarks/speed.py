@@ -81,8 +81,8 @@ def short_curves(rounds):
         "n chosen",
         lambda y: pf.fit(t, y).warnings,
         lambda y: curve_fit(decay, t, y, TRUTH),
-        noisy,
-        max(rounds // 5, 1),
+        rng.normal(decay(t, *TRUTH), NOISE, (300, len(t))),  # a few take twenty times as long
+        max(rounds // 10, 1),
     )
 
 

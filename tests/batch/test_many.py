@@ -304,6 +304,19 @@ def test_a_dark_tail_far_from_the_origin_keeps_its_numbers(no_full_search):
     assert set(status) == {pf.Status.UNDETERMINED, pf.Status.FLAT}
 
 
+def test_billions_of_counts_are_fitted_as_closely():
+    y = simulate(5, 10**9)[0]
+    alone = [pf.fit(T, curve, TWO, statistic="poisson").objective for curve in y]
+    assert pf.fit_many(T, y, TWO, statistic="poisson").objective == pytest.approx(alone, abs=0.005)
+
+
+def test_a_rise_and_decay_ends_as_near_its_minimum():
+    expected = 1e5 * (np.exp(-0.5 * T) - 0.99 * np.exp(-3 * T)) + 5
+    y = np.random.default_rng(18).poisson(expected, (20, len(T)))
+    alone = [pf.fit(T, curve, TWO, statistic="poisson").objective for curve in y]
+    assert pf.fit_many(T, y, TWO, statistic="poisson").objective == pytest.approx(alone, abs=0.005)
+
+
 def test_threshold():
     y = simulate(20)[0]
     least = np.sort(y.sum(axis=1))[8]

@@ -29,11 +29,13 @@ from peelfit._kernels.many.layout import (
     STEPPED,
     STRAIGHT,
 )
+from peelfit._kernels.sizes import WIDTH
 
 # Gains that a further step promises, in variances of a point.
 _FINISHED = 5 * TOLERANCE
 _WORTH_A_DESCENT = 0.5  # even for a curve that is undetermined
 _SHORT = 0.005  # a relative step of the rates that is as good as a pass, and moves errors by 1%
+_POINTS_AT_ONCE = 1 << 18  # whose copies in doubles stay in the processor's cache
 _TOUCHING = 0.02  # counts, and the share of a negative term
 
 
@@ -78,21 +80,24 @@ def appraise(
 
     One pass over the points usually confirms a minimum. If not, the descent goes on there.
     """
-    outcome, left = _conclude(kernels, nodes, members, chosen, minima)
-    misfit = minima[:, kernels.size]
+    task, misfit = kernels.task, minima[:, kernels.size]
     # Gauss's nodes suit the weights that all curves share. For others, J'WJ is only a guide.
-    rough = (nodes.facts[members, DROPPED] > 0) | kernels.has_own_weights
-    determined = ~outcome.has(Finding.UNDETERMINED)
-    again = np.flatnonzero(~(left <= np.where(determined, 2 * TOLERANCE, _WORTH_A_DESCENT)) | rough)
-    if len(again):
+    if kernels.has_own_weights:
+        outcome, again = Outcome.empty(kernels.size, len(members)), np.arange(len(members))
+    else:
+        outcome, left = _conclude(kernels, nodes, members, chosen, minima)
+        enough = np.where(outcome.has(Finding.UNDETERMINED), _WORTH_A_DESCENT, 2 * TOLERANCE)
+        again = np.flatnonzero(~(left <= enough) | (nodes.facts[members, DROPPED] > 0))
+    at_once = max(_POINTS_AT_ONCE // len(task.order), WIDTH)
+    for some in (again[first : first + at_once] for first in range(0, len(again), at_once)):
         points, members = (
-            kernels.condense(chosen[again], kernels.layout.points),
-            np.arange(len(again)),
+            kernels.condense(chosen[some], kernels.layout.points),
+            np.arange(len(some)),
         )
-        minima = minimize(kernels, points, members, minima[again])
-        outcome.adopt(again, _conclude(kernels, points, members, chosen[again], minima)[0])
+        found = minimize(kernels, points, members, minima[some])
+        outcome.adopt(some, _conclude(kernels, points, members, chosen[some], found)[0])
     # Smooth structure would show on the nodes too. If it does not, it is there by chance.
-    chance = nodes.fits_well(kernels.task, misfit, outcome.variance)
+    chance = nodes.fits_well(task, misfit, outcome.variance)
     outcome.findings[chance] &= (~Finding.STRUCTURED).value
     return outcome
 
@@ -111,10 +116,11 @@ def _conclude(
     )
     values, before = scores[STEPPED:], minima[:, :size].T.copy()
     stride = np.abs(values[task.rates] / before[task.rates] - 1).max(axis=0)
-    left[(left < LOOSE_TOLERANCE) & (stride > 0) & (stride < _SHORT)] = 0.0
-    safe = (gain > 0) & (left <= 2 * TOLERANCE) & ~(stride > STRAIGHT)
+    safe = (gain > 0) & ~(stride > STRAIGHT)
     if task.poisson:  # an unchecked step could take an expected count below zero
         safe &= (values[task.amplitudes] >= 0).all(axis=0)
+    left[safe & (left < LOOSE_TOLERANCE) & (stride > 0) & (stride < _SHORT)] = 0.0
+    safe &= left <= 2 * TOLERANCE
     values = np.where(safe, values, before)
     loss = np.maximum(np.where(safe, loss - gain, loss), 0.0)
     variance = np.ones(len(loss)) if task.absolute else loss / dof

@@ -13,6 +13,8 @@ from peelfit._kernels.many.layout import (
     BY_COUNT,
     BY_SIGMA,
     DELAY,
+    MEAN,
+    PRESENT,
     SQUARES,
     STEPPED,
     Curves,
@@ -23,7 +25,7 @@ from peelfit._kernels.many.layout import (
 from peelfit._kernels.sizes import DTYPES, WIDTH
 
 POOR = 2.0  # the loss for each degree of freedom that is too much for chance
-# The variance at which rounding takes over from noise, over the weighted sum of y**2.
+# The variance at which rounding takes over from noise, over the sum of y or of w * y**2.
 _ROUNDING_OF_DEVIANCE, _ROUNDING_OF_SQUARES = 1e-12, 1e-24
 # A start's background is at least this many counts, so that every count is possible.
 LEAST_BACKGROUND = 1e-3
@@ -93,8 +95,10 @@ class Launcher:
             weights,
             facts,
         )
-        rounding = _ROUNDING_OF_DEVIANCE if task.poisson else _ROUNDING_OF_SQUARES
-        return Condensed(grid, y, weights, facts, rounding * facts[:, SQUARES])
+        floors = _ROUNDING_OF_SQUARES * facts[:, SQUARES]
+        if task.poisson:
+            floors = _ROUNDING_OF_DEVIANCE * facts[:, MEAN] * facts[:, PRESENT]
+        return Condensed(grid, y, weights, facts, floors)
 
     def start(self, outline: Condensed, members: Indices, attempt: Try) -> Floats:
         """A table of values to start from."""
