@@ -26,12 +26,12 @@ def holds(result, rate, level):
 
 
 def judge(result, case, told):
-    """Whether it is right, and whether it is badly wrong with no warning."""
+    """Whether it is right, and whether it is badly wrong."""
     same_n = len(result.components) == case.n
     near = same_n and holds(result, case.slowest, 0.95)
     sharp = result.components[-1].rate_error < 2 * told.components[-1].rate_error
     bad = not near and not (same_n and holds(result, case.slowest, 0.999))
-    return near and sharp, bad and not result.warnings
+    return near and sharp, bad
 
 
 def run(kind, seeds, show):
@@ -42,13 +42,12 @@ def run(kind, seeds, show):
         started = time.process_time()
         found = pf.analyze(case.x, case.y)
         tally["seconds"] += time.process_time() - started
-        right, silent = judge(found, case, told)
-        tally.update(right=right, silent=silent, warned=bool(found.warnings))
+        right, bad = judge(found, case, told)
+        tally.update(right=right, silent=bad and not found.warnings, warned=bool(found.warnings))
         tally["bothered"] += bool(found.warnings) or found.points < len(case.x)
         tally["told"] += judge(told, case, told)[0]
-        if not show:
-            tally["fit"] += judge(pf.fit(case.x, case.y), case, told)[0]
-        elif not right or (kind == "clean" and found.warnings):
+        tally["fit"] += judge(pf.fit(case.x, case.y), case, told)[0]
+        if show and (not right or (kind == "clean" and found.warnings)):
             pulls = [
                 (r.components[-1].rate - case.slowest) / r.components[-1].rate_error
                 for r in (found, told)
@@ -87,7 +86,7 @@ def main():
     parser.add_argument(
         "--first-seed", type=int, default=1000, help="those below 1000 are for tuning"
     )
-    parser.add_argument("--show", action="store_true", help="list the misses, and skip plain fit")
+    parser.add_argument("--show", action="store_true", help="list the misses")
     parser.add_argument("--speed", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RuntimeWarning)

@@ -77,4 +77,4 @@ def _ends_abruptly(y: Floats, stop: int, extreme: float) -> bool:
     if np.diff(gone[:_BESIDE]).min() < -_VISIBLE * step:  # noise, which would have parted the run
         return True
     near, far = (int((gone >= steps * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE))
-    return bool(gone[0] >= _VISIBLE * step or far > _STEADY * near)
+    return bool(gone[0] >= _VISIBLE * step or (far > _STEADY * near and stop > near))
