@@ -86,10 +86,13 @@ def assess(case, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--curves", type=int, default=300, help="of each case")
-    parser.add_argument("--seed", type=int, default=10_000, help="the rules were tuned below this")
+    parser.add_argument("--seed", type=int, default=40_000, help="the rules were tuned below this")
+    parser.add_argument("cases", nargs="*", help="by default, all")
     options = parser.parse_args()
     print(f"{'':22}{'far wrong':>10}{'unwarned':>10}{'warned':>8}")
     for case in OPEN | SETTLED:
+        if options.cases and case.__name__ not in options.cases:
+            continue
         rows = [assess(case, options.seed + i) for i in range(options.curves)]
         far, warned = (np.array([bool(row[i]) for row in rows]) for i in (0, 1))
         line = f"{case.__name__:22}{far.mean():10.1%}{(far & ~warned).mean():10.1%}"

@@ -15,7 +15,7 @@ from peelfit._fitting.review.oscillation import check_oscillation
 from peelfit._fitting.review.outlier import check_outliers
 from peelfit._fitting.review.parameters import check_origin, check_vague
 from peelfit._fitting.review.residuals import Residuals
-from peelfit._fitting.review.rivals import check_rivals
+from peelfit._fitting.review.rivals import check_rivals, rules_out_runner_up
 from peelfit._fitting.review.scatter import check_scatter
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.joint import JointProblem
@@ -53,7 +53,11 @@ def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
             distorted = flaw is not None and flaw.code in _DISTORTING
             named += [check_vague(record), None if distorted else check_rivals(fit)]
     new = {warning.code: warning for warning in named if warning}
-    replaced = {*new, "close-runner-up"} if "model-dependent" in new else new
+    replaced = (
+        {*new, "close-runner-up"}
+        if "model-dependent" in new or rules_out_runner_up(record)
+        else new
+    )
     return [*(warning for warning in found if warning.code not in replaced), *new.values()]
 
 

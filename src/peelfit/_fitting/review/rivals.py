@@ -18,6 +18,8 @@ from peelfit._uncertainty.profile import profile_interval
 
 _MATERIAL = 4.0  # standard errors of the chosen model
 _SLIGHT = 0.1  # of the rate: a smaller doubt must be twice as many errors
+# A background that hastens the rate by this share hints at a slow phase too, so these errors do.
+_GREAT, _FEWER = 0.18, 2.3
 _LEVEL = 0.95
 _DRIFTS = (1.0, 1.7, 3.0)  # e-foldings over the range of a slow phase in place of the constant
 _NOT_REJECTED = 2.5  # how much worse, in chi-square, that phase may fit
@@ -40,6 +42,14 @@ def check_rivals(fit: Residuals) -> FitWarning | None:
     return None
 
 
+def rules_out_runner_up(record: FitRecord) -> bool:
+    """Whether it only has a slow phase for the constant, which `_slow_phase` has judged."""
+    if not record._rivals or "c" not in record.values or record.origin is None:
+        return False
+    runner_up = min((each for each in record.candidates if not each.chosen), key=lambda c: c.score)
+    return not runner_up.background and runner_up.n == len(record.components) + 1
+
+
 def _dropped_plateau(fit: Residuals, terms: Terms, rival: Rival) -> str:
     """A background that is not significant may still be there, and would move the rate."""
     if len(rival.terms.rates) != len(terms.rates):
@@ -47,7 +57,8 @@ def _dropped_plateau(fit: Residuals, terms: Terms, rival: Rival) -> str:
     (rate, error), (other, other_error) = _slowest(terms), _slowest(rival.terms)
     reach = abs(other - rate) + math.sqrt(max(other_error**2 - error**2, 0.0))
     slight = reach < min(_SLIGHT * abs(rate), 2 * _MATERIAL * error)
-    if slight or not reach > _MATERIAL * error > 0:
+    errors = _FEWER if other > rate and reach > _GREAT * abs(rate) else _MATERIAL
+    if slight or not reach > errors * error > 0:
         return ""
     return (
         "The curve stops before it shows its plateau, which was taken to be zero. With a free "
