@@ -76,7 +76,10 @@ def main():
         tally["converged"] += result.converged
         tally.update(f"warned of {code}" for code in {each.code for each in result.warnings})
         if result.objective > truth or not near or not result.converged:
-            print(f"{number}: {result.model}: {result.objective:.4g}, {truth:.4g}, {descended:.4g}")
+            print(
+                f"{number}: {result.model}: {result.objective:.4g}, {truth:.4g}, {descended:.4g}",
+                flush=True,
+            )
     for what, count in tally.items():
         print(f"{count:4d} of {options.count}  {what}")
     print(f"CPU time a fit: median {np.median(times):.2f} s, longest {max(times):.2f} s")

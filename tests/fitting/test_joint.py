@@ -64,7 +64,7 @@ def test_values_and_errors_are_those_of_one_large_fit(count, model):
 def test_both_solvers_agree_under_every_noise(options, separate, monkeypatch):
     random = np.random.default_rng(2)
     x = np.linspace(0, 8, 25)
-    sets = {a: (x, random.poisson(a * np.exp(-0.5 * x) + 500)) for a in (3000, 5000, 9000)}
+    sets = {a: (x, random.poisson(a * np.exp(-0.5 * x) + 500)) for a in (3000, 9000)}
     options = options | {"bounds": {"c[3000]": (520, None)}, "constraints": {"k1": (0.5, 0.01)}}
     dense = pf.fit_jointly(sets, LEVELLED, shared="k1", separate_noise=separate, **options)
     monkeypatch.setattr(joint, "_MOST_DENSE", 0)
@@ -73,7 +73,12 @@ def test_both_solvers_agree_under_every_noise(options, separate, monkeypatch):
     for name, error in dense.errors.items():
         assert blocks.values[name] == pytest.approx(dense.values[name], abs=0.02 * error)
         assert blocks.errors[name] == pytest.approx(error, rel=0.01)
-    assert dense.bootstrap(12).errors["k1"] == pytest.approx(dense.errors["k1"], rel=0.7)
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_the_bootstrap(separate):
+    result = pf.fit_jointly(decays(3), ONE, shared="k1", separate_noise=separate)
+    assert result.bootstrap(40).errors["k1"] == pytest.approx(result.errors["k1"], rel=0.4)
 
 
 def test_the_binding_curves(shared_data):

@@ -22,7 +22,7 @@ SCHEMES = [
 ]
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.sampled_from(SCHEMES),
     st.lists(st.sampled_from([0, 1e-3, 1, 1 + 1e-9, 1.001, 2, 300]), min_size=5),

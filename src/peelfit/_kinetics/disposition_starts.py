@@ -27,11 +27,13 @@ def search_disposition(
     """Among equal fits, the user's start decides, and otherwise the fastest absorption."""
     limits, names = problem.parameters, np.array(curve.names)
     minima = Minima(problem.loss, problem.steer, limits, names != "lag", problem.noise.whitened_y)
-    starts = list(_starts(problem, curve))
+    stretches = list(_starts(problem, curve))
+    starts = [start for stretch in stretches for start in stretch]
     given, own = ~np.isnan(known), []
     if (given & limits.free).any():
         own = minima.explore([min((np.where(given, known, s) for s in starts), key=problem.loss)])
-    minima.explore(starts)
+    for stretch in stretches:
+        minima.explore_until_agreed(stretch)
     if minima.found:
         minima.explore(list(flipped(curve, minima.found[0].values)))
 
@@ -56,7 +58,8 @@ def flipped(curve: CompartmentCurve, values: Floats) -> Iterator[Floats]:
             yield other
 
 
-def _starts(problem: CurveProblem, curve: CompartmentCurve) -> Iterator[Floats]:
+def _starts(problem: CurveProblem, curve: CompartmentCurve) -> Iterator[list[Floats]]:
+    """The best first, for each stretch in which the lag may lie."""
     data, sigma, dosing = problem.data, problem.noise.first_sigma, curve.dosing
     falling = data.axis >= dosing.duration
     rates = np.geomspace(*rate_range(data.axis), _GRID)
@@ -74,7 +77,7 @@ def _starts(problem: CurveProblem, curve: CompartmentCurve) -> Iterator[Floats]:
             for row, amplitudes in _best_phases(columns, problem.noise.y / sigma, chosen):
                 starts.append(np.array([*_from_phases(amplitudes, rates[row]), *own]))
         inside = (s.clip(problem.parameters.lower, problem.parameters.upper) for s in starts)
-        yield from sorted(inside, key=problem.loss)[: _DESCENTS * curve.n]
+        yield sorted(inside, key=problem.loss)[: _DESCENTS * curve.n]
 
 
 def _lags(problem: CurveProblem) -> list[list[float]]:

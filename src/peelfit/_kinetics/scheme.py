@@ -163,7 +163,15 @@ class SchemeCurve(SeriesCurve):
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
         times, rows, series = self._rows(x)
-        unit = solve(self.network, times, values[: self._kinetic], None, self.pulse).unit
+        kinetic = values[: self._kinetic]
+        # A solver asks again and again at the same rates, with other amounts or for the slopes.
+        key, latest = times.tobytes() + kinetic.tobytes(), vars(self).get("_latest")
+        if latest is None or latest[0] != key:
+            latest = vars(self)["_latest"] = (
+                key,
+                solve(self.network, times, kinetic, None, self.pulse),
+            )
+        unit = latest[1].unit
         curves = unit @ self._initial(values) @ self._weights.T + self._levels @ values[self._rest]
         return curves[rows, series][()]
 

@@ -10,10 +10,11 @@ from peelfit._kinetics.network import Network
 from peelfit._kinetics.search import Minima
 
 # Set by benchmarks/networks.py.
-_SEEDS_PER_STEP = 30  # that are scored
+_SEEDS_PER_STEP = 20  # that are scored
 _DESCENTS_PER_STEP = 2
 _FEWEST_DESCENTS = 6
-_MOST_EXCHANGES = 40  # descents, each from a good fit with the lifetimes of two species swapped
+_MOST_EXCHANGES = 40  # of the lifetimes of two species in a good fit, that are scored
+_HOPEFUL_EXCHANGES = 3  # that fit worse as they stand, and are descended from all the same
 
 
 def search_rates(
@@ -49,12 +50,17 @@ def search_rates(
         own = minima.explore([min(completed, key=minima.loss)])
     # The best seeds lie in one valley, so each descent is from the best of its own few.
     starts = [start(rates) for rates in seeds]
-    minima.explore(min(starts[i::descents], key=minima.loss) for i in range(descents))
-    waiting, left = minima.found[:1], _MOST_EXCHANGES
+    losses = np.array([minima.loss(each) for each in starts])
+    firsts = [i + descents * int(losses[i::descents].argmin()) for i in range(descents)]
+    minima.explore_until_agreed([starts[i] for i in sorted(firsts, key=lambda i: losses[i])])
+    waiting, left, hopeful = minima.found[:1], _MOST_EXCHANGES, _HOPEFUL_EXCHANGES
     while waiting and left:
         exchanged = list(islice(_exchanges(network, waiting.pop(0).values[:count]), left))
         left -= len(exchanged)
-        new = minima.explore(map(start, exchanged))
+        scored = sorted(((minima.loss(s), s) for s in map(start, exchanged)), key=lambda p: p[0])
+        equal = sum(minima.is_tied(loss) for loss, _ in scored)
+        new = minima.explore(each for _, each in scored[: equal + hopeful])
+        hopeful = hopeful if new and new[0] is minima.found[0] and not equal else 0
         waiting = [each for each in (*waiting, *new) if minima.is_tied(each.loss)]
 
     def preference(values: Floats) -> tuple[float, ...]:

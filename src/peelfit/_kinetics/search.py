@@ -5,7 +5,7 @@ the effect of all that lies downstream, so that no descent returns.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +26,7 @@ _ROUGH_STEPS, _FINE_STEPS = 20, 150
 _PROMISING = 30.0  # variances above the best, within which a rough end is followed up
 _SAME = 1e-2  # relative difference below which two minima are one
 _TIE = 1e-3  # variances
+_AGREE, _AGREEING = 0.1, 3  # variances, and how many descents within them end the search
 _EXACT = 1e-6  # variances
 _MOST_TERMS = 4  # that one series is searched for: more are seldom resolved
 _ROUNDING = 1e-22  # of the sum of y squared
@@ -63,6 +64,7 @@ class Minima:
     logarithmic: Flags
     y: Floats  # whitened
     found: list[Solution] = field(default_factory=list)  # the lowest first
+    reached: list[float] = field(default_factory=list)  # the loss at the end of each descent
 
     @property
     def variance(self) -> float:
@@ -74,6 +76,7 @@ class Minima:
         """The new minima that these starts lead to."""
         ends = sorted((self._descend(s, _ROUGH_STEPS) for s in starts), key=lambda end: end.loss)
         new = []
+        self.reached += [end.loss for end in ends]
         for end in ends:
             hopeless = self.found and end.loss > self.found[0].loss + _PROMISING * self.variance
             if end.loss == math.inf or (hopeless and not end.failure) or self._is_known(end):
@@ -83,6 +86,15 @@ class Minima:
                 self.found = sorted([*self.found, fine], key=lambda each: each.loss)
                 new.append(fine)
         return new
+
+    def explore_until_agreed(self, starts: Sequence[Floats]) -> None:
+        """From each in turn, until enough descents agree on the lowest loss."""
+        before = len(self.reached)
+        for start in starts:
+            self.explore([start])
+            near = self.found[0].loss + _AGREE * self.variance if self.found else -math.inf
+            if sum(loss <= near for loss in self.reached[before:]) >= _AGREEING:
+                return
 
     def is_tied(self, loss: float) -> bool:
         return loss <= self.found[0].loss + _TIE * self.variance
