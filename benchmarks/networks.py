@@ -1,6 +1,6 @@
 """How often a scheme is fitted at least as well as by its true constants, with no start.
 
-    python -m benchmarks.networks [--count 300] [--seed 1]
+    python -m benchmarks.networks [--count 300] [--seed 1] [--descend]
 
 The networks are random, with 2 to 5 species, branches, reversible steps and sinks. Some species
 are not observed. The data come from SciPy's matrix exponential, with 1% noise.
@@ -40,8 +40,8 @@ def amounts(size, steps, rates):
     return expm(matrix * TIMES[:, None, None])[:, :, 0]
 
 
-def trial(random):
-    """The fit, the truth's residual sum, and that of a descent from the truth."""
+def trial(random, descend):
+    """The fit, the truth's residual sum, that of a descent from the truth, and the time."""
     size, steps = random_steps(random)
     rates = 10 ** random.uniform(-1.5, 0.7, len(steps))
     observed = random.random(size) < 0.6
@@ -57,22 +57,27 @@ def trial(random):
     def residuals(logs):
         return (np.exp(logs[-1]) * amounts(size, steps, np.exp(logs[:-1]))[:, observed] - y).ravel()
 
-    peer = least_squares(residuals, np.log([*rates, 1]), bounds=(-12, 8), max_nfev=30)
-    return result, float(((y - exact) ** 2).sum()), 2 * peer.cost, spent
+    truth = descended = float(((y - exact) ** 2).sum())
+    if descend:
+        descended = 2 * least_squares(residuals, np.log([*rates, 1]), bounds=(-12, 8)).cost
+    return result, truth, descended, spent
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--descend", action="store_true", help="let SciPy descend from the truth")
     options = parser.parse_args()
     tally, times = Counter(), []
     for number in range(options.count):
-        result, truth, descended, spent = trial(np.random.default_rng([options.seed, number]))
+        random = np.random.default_rng([options.seed, number])
+        result, truth, descended, spent = trial(random, options.descend)
         times.append(spent)
         tally["at or below the truth's objective"] += result.objective <= truth
         near = result.objective <= descended * (1 + 0.5 / result.dof)
-        tally["within half a variance of a descent from the truth, or below it"] += near
+        if options.descend:
+            tally["within half a variance of a descent from the truth, or below it"] += near
         tally["converged"] += result.converged
         tally.update(f"warned of {code}" for code in {each.code for each in result.warnings})
         if result.objective > truth or not near or not result.converged:

@@ -203,7 +203,11 @@ X = np.arange(5.0)
     [
         (decays(2), {"shared": ["k9"]}, "no set has the shared parameter 'k9'.*a1, k1"),
         (decays(2), {"shared": [1]}, "shared must list parameters"),
-        (decays(2), {"fixed": {"a1[hot]": 1}}, r"fixed names 'a1\[hot\]', but the sets are s0, s1"),
+        (
+            decays(2),
+            {"fixed": {"a1[hot]": 1}},
+            r"fixed names 'a1\[hot\]', but the sets are s0 and s1",
+        ),
         (decays(2), {"shared": "k1", "fixed": {"k1[s0]": 1}}, "k1 is shared"),
         (decays(2), {"shared": "k1", "fixed": {"lifetime1[s1]": 1}}, "k1 is shared"),
         (decays(2), {"sigma": {"s0": 1}}, "sigma has nothing for the set s1"),

@@ -37,7 +37,7 @@ def test_indometh(shared_data, references, capsys):
 
 def test_errors_are_those_of_the_same_curve_as_exponentials(shared_data):
     t, level = np.loadtxt(shared_data / "kinetics/indometh.csv", delimiter=",", skiprows=1)[
-        :11, 1:
+        -11:, 1:
     ].T
     result = pf.fit(t, level, pf.Compartments(2, dose=25))
     peer = pf.fit(t, level, pf.Exponentials(2, background=False))
@@ -54,7 +54,8 @@ def test_theoph(shared_data, references, capsys):
         ours = [found["derived"]["k10"]["value"], found["values"]["ka"], found["values"]["CL"]]
         published = references["theoph.csv"]["published"]["lnke_lnka_lnCl"][subject]
         assert np.log(ours) == pytest.approx(published, abs=0.0051)
-        assert found["warnings"] == []
+        # Without a lag, the first sample after the dose can lie far off the curve.
+        assert {each["code"] for each in found["warnings"]} <= {"outlier"}
         assert "flip-flop" in found["model"]
 
 

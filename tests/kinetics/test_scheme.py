@@ -41,7 +41,8 @@ def test_focus_d(shared_data, capsys, tmp_path):
     assert derived["f_parent_m1"] == pytest.approx(0.5145, abs=5e-5)
     assert found["values"]["k_m1"] == pytest.approx(0.005261, abs=5e-7)
     assert [derived["DT50_parent"], derived["DT50_m1"]] == pytest.approx([7.023, 131.761], rel=1e-4)
-    assert found["warnings"] == []
+    # The reference is unweighted, though the large residues scatter more.
+    assert [each["code"] for each in found["warnings"]] == ["uneven-noise"]
     assert run(capsys, path, "--scheme", scheme, "--by", "series")["values"] == found["values"]
 
 

@@ -73,6 +73,7 @@ def fit_kinetics(
     unidentified = list(checks.check_structure(problem, errors))
     warnings = [
         *unidentified,
+        *checks.check_rates(problem, solution.values, errors),
         *checks.check_twins(problem, solution.values, unusual),
         *checks.check_dose_time(problem, solution.values),
         *(each for each in found._cautions if each.code == "rival-minimum"),

@@ -59,6 +59,19 @@ def check_structure(problem: CurveProblem, errors: Floats) -> Iterator[FitWarnin
         )
 
 
+def check_rates(problem: CurveProblem, values: Floats, errors: Floats) -> Iterator[FitWarning]:
+    """Unlike an offset, a rate below its error is not "about zero": it may be huge."""
+    limits = problem.parameters
+    vague = [i for i in limits.rates if limits.lower[i] < values[i] < errors[i] < np.inf]
+    if vague:
+        yield FitWarning(
+            "vague-parameter",
+            f"The data hardly determine {listed([limits.names[i] for i in vague], 12)}: the error "
+            "exceeds the value, as for a step too fast or too slow for these times. Quote a "
+            "profile interval (--intervals), leave out the step, or measure earlier or later.",
+        )
+
+
 def distinct_twins(
     problem: CurveProblem, best: Solution, errors: Floats, variance: float, starts: Sequence[Floats]
 ) -> list[Floats]:
