@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint wheel newest oldest
 
 demo: $(VENV)/.core
 	mkdir -p build
@@ -20,6 +20,10 @@ lint: $(VENV)/.test $(VENV)/.lint
 # Installs a built wheel into a new environment outside the checkout, and uses it there.
 wheel: $(BIN)/python
 	$(BIN)/python .ci/check_install.py
+
+# The same beside the newest Python and libraries, or the oldest that pyproject.toml allows.
+newest oldest: $(BIN)/python
+	$(BIN)/python .ci/check_libraries.py $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
