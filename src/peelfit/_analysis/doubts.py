@@ -34,4 +34,8 @@ def _differ(one: Result, other: Result) -> bool:
     if form_of(one)[0] != form_of(other)[0]:
         return True
     names = [f"k{i}" for i in range(1, len(one.components) + 1)] or one.free
-    return any(abs(one.values[n] - other.values[n]) > _MATERIAL * one.errors[n] for n in names)
+    return any(
+        abs(one.values[name] - other.values[name])
+        > _MATERIAL * max(one.errors[name], other.errors[name])
+        for name in names
+    )
