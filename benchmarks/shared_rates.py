@@ -102,7 +102,7 @@ def show_bias(curves: int) -> None:
             "no background": (0, {"model": pf.Exponentials(2, background=False)}),
             "5% background, fixed": (0.05, {"fixed": {"c": 0.05 * photons / len(T)}}),
             "5% background, fitted": (0.05, {}),
-            "  with 25 curves binned": (0.05, {"binning": 12}),
+            "5% background, not tied": (0.05, {"bounds": {"c": (0, photons)}}),
             "no background, but fitted": (0, {}),
             "5% background, least-squares": (0.05, {"statistic": "least-squares"}),
         }

@@ -134,23 +134,21 @@ def _conclude(
     outcome.note(Finding.AT_BOUND, checks.is_at_bound(task, values))
     doubtful = (outcome.findings > 0) | (loss > POOR * dof * variance)
     doubtful &= checks.has_enough_counts(task, curves.facts[members, MEAN] * present)
-    if len(suspects := np.flatnonzero(doubtful)):
-        scores = (
-            kernels.score(chosen[suspects], minima[suspects], kernels.layout.bounds, thorough=True)
-            if task.poisson
-            else scores[:, suspects]
-        )
-        outcome.note(
-            Finding.STRUCTURED,
-            suspects[checks.is_structured(scores[SERIAL], scores[MISFIT], len(task.order))],
-        )
+    _look_at_residuals(kernels, chosen, minima, np.flatnonzero(doubtful), outcome)
     outcome.note(Finding.MARGINAL, checks.is_marginal(task, values, covariance))
     if task.poisson:
-        mixed = (values[task.amplitudes] < 0).any(axis=0)
-        mixed_curves = np.flatnonzero(mixed & ~outcome.has(Finding.UNDETERMINED | Finding.AT_BOUND))
-        touching = _touches_zero(kernels, chosen[mixed_curves], minima[mixed_curves])
-        outcome.note(Finding.AT_BOUND, mixed_curves[touching])
+        _look_for_zero(kernels, chosen, minima, outcome)
     return outcome, left
+
+
+def _look_at_residuals(
+    kernels: Launcher, chosen: Indices, minima: Floats, suspects: Indices, outcome: Outcome
+) -> None:
+    if len(suspects):
+        bounds, points = kernels.layout.bounds, len(kernels.task.order)
+        scores = kernels.score(chosen[suspects], minima[suspects], bounds, thorough=True)
+        structured = checks.is_structured(scores[SERIAL], scores[MISFIT], points)
+        outcome.note(Finding.STRUCTURED, suspects[structured])
 
 
 def _invert(kernels: Launcher, curves: Condensed, members: Indices, minima: Floats) -> Floats:
@@ -167,16 +165,19 @@ def _invert(kernels: Launcher, curves: Condensed, members: Indices, minima: Floa
     return inverses
 
 
-def _touches_zero(kernels: Launcher, chosen: Indices, minima: Floats) -> Flags:
-    """Whether terms cancel to an expected count of nearly zero, which shrinks the errors.
+def _look_for_zero(kernels: Launcher, chosen: Indices, minima: Floats, outcome: Outcome) -> None:
+    """Terms may cancel to an expected count of nearly zero, which shrinks the errors.
 
     Then the curve goes below zero both if its negative terms grow a little and if it is lowered.
     """
-    if not len(chosen):
-        return np.zeros(0, bool)
-    grown, amplitudes = minima.copy(), kernels.task.amplitudes
-    grown[:, amplitudes] += _TOUCHING * np.minimum(grown[:, amplitudes], 0)
-    return dips_below(kernels, chosen, grown, 0.0) & dips_below(kernels, chosen, minima, _TOUCHING)
+    amplitudes = kernels.task.amplitudes
+    mixed = (outcome.values[amplitudes] < 0).any(axis=0)
+    suspects = np.flatnonzero(mixed & ~outcome.has(Finding.UNDETERMINED | Finding.AT_BOUND))
+    if len(suspects):
+        chosen, grown = chosen[suspects], minima[suspects]
+        touching = dips_below(kernels, chosen, grown, _TOUCHING)
+        grown[:, amplitudes] += _TOUCHING * np.minimum(grown[:, amplitudes], 0)
+        outcome.note(Finding.AT_BOUND, suspects[touching & dips_below(kernels, chosen, grown, 0)])
 
 
 def dips_below(kernels: Launcher, chosen: Indices, minima: Floats, count: float) -> Flags:
