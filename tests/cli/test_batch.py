@@ -442,3 +442,16 @@ def test_a_global_fit_of_the_measured_image_gives_maps(maps, shared_data, tmp_pa
     assert medians == pytest.approx([0.33, 2.57], rel=0.05)
     share = found["a2"] / (found["a1"] + found["a2"])
     assert np.median(share[fitted]) == pytest.approx(0.155, abs=0.03)
+
+
+def test_a_faint_image_gets_adaptive_bins_and_a_mean_lifetime(maps, run):
+    curve = 0.6 * np.exp(-T / 0.5) + 0.4 * np.exp(-T / 2) + 0.01
+    heights = np.geomspace(1, 300, 12)[:, np.newaxis]
+    np.save("faint.npy", np.random.default_rng(2).poisson(heights * curve, (10, 12, len(T))))
+    line = "faint.npy --dt 0.2 -n 2 --statistic poisson --bin-until 400"
+    found = maps(line)
+    assert (found["binning"][:, -1] == 0).all()
+    assert (found["binning"][:, 0] > 2).all()
+    assert np.mean(found["status"] == pf.Status.UNDETERMINED) > 0.5
+    assert np.mean(np.abs(found["mean_lifetime"] - 1.1) < 2 * found["mean_lifetime_error"]) > 0.8
+    assert "--bin-until is for maps" in run(f"{line} --sum", 2).err
