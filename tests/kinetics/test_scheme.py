@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.stats import exponnorm
 
 import peelfit as pf
 from peelfit._cli import main
@@ -134,6 +135,28 @@ def test_bins_and_a_joint_fit():
     expected = {"k_B": 0.2, "A0": 10, "k_A_B[cold]": 0.5, "k_A_B[warm]": 2}
     assert result.values == pytest.approx(expected, rel=1e-5)
     assert list(result.predict(T)) == ["A[cold]", "B[cold]", "A[warm]", "B[warm]"]
+
+
+def test_flip_flop_in_a_joint_fit_unless_the_sharing_settles_it():
+    sets = {k: (T, {"B": noisy(chain(T, k), seed=k)["B"]}) for k in (1, 2)}
+    assert not pf.fit_jointly(sets, CHAIN, shared="k_B").warnings
+    sets = {a: (T, {"B": noisy(chain(T, amount=a), seed=a)["B"]}) for a in (10, 20)}
+    assert codes(pf.fit_jointly(sets, CHAIN, shared="k_A_B,k_B")) == ["flip-flop"]
+
+
+def test_counts_through_a_measured_response():
+    t, width = np.arange(128) * 0.1, 0.15
+
+    def decay(k):
+        return exponnorm.pdf(t, 1 / (k * width), 1.5, width) / k
+
+    means = {"A": 5000 * decay(2) + 3, "B": 5000 * 2 / 1.6 * (decay(0.4) - decay(2)) + 3}
+    counts = {name: np.random.default_rng(0).poisson(each) for name, each in means.items()}
+    pulse = 1e4 * np.exp(-(((t - 1.5) / width) ** 2) / 2)
+    model = pf.Scheme("A -> B ->", background=True)
+    result = pf.fit(t, counts, model, irf=pulse, statistic="poisson")
+    for name, value in {"k_A_B": 2, "k_B": 0.4, "A0": 5000, "c_B": 3}.items():
+        assert abs(result.values[name] - value) < 4 * result.errors[name] < value
 
 
 def test_experiments_at_the_command_line(tmp_path, capsys):

@@ -11,6 +11,7 @@ from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Sampling, Terms, check_components, list_components
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.summary import curve_covariance, summarize, variance_scale
+from peelfit._kinetics.checks import check_twins, distinct_twins, exchanged_in_every_set
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.joint import JointProblem
 from peelfit._record import FrozenMapping, SetFit
@@ -67,7 +68,11 @@ def summarize_jointly(
         solution,
         covariance,
         method=method_name(method),
-        warnings=[*_gathered(doubts), *_check_scatter(problem, solution.values)],
+        warnings=[
+            *_gathered(doubts),
+            *_check_scatter(problem, solution.values),
+            *_check_flip_flop(problem, solution, covariance),
+        ],
         origin=origins.pop() if len(origins) == 1 else None,
         options=options,
     )
@@ -112,6 +117,16 @@ def _gathered(doubts: Mapping[str, list[FitWarning]]) -> Iterator[FitWarning]:
         first, *others = found
         likewise = f" Likewise in {listed(others)}." if others else ""
         yield FitWarning(code, f"In the set {first}: {found[first].message}{likewise}")
+
+
+def _check_flip_flop(
+    problem: JointProblem, best: Solution, covariance: Floats
+) -> Iterator[FitWarning]:
+    if starts := list(exchanged_in_every_set(problem, best.values)):
+        errors = np.zeros(len(best.values))
+        errors[problem.parameters.free] = np.sqrt(np.abs(covariance.diagonal()))
+        twins = distinct_twins(problem, best, errors, variance_scale(problem, best), starts)
+        yield from check_twins(problem, best.values, twins)
 
 
 def _check_scatter(problem: JointProblem, values: Floats) -> Iterator[FitWarning]:

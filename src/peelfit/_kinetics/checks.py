@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._kinetics.disposition import CompartmentCurve
 from peelfit._kinetics.scheme import SchemeCurve
+from peelfit._kinetics.scheme_starts import exchanges
 from peelfit._problems.curve import CurveProblem
+from peelfit._problems.joint import JointProblem
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import error_matrix, undetermined
 from peelfit._wording import listed
@@ -22,6 +25,8 @@ _DIFFERENT = 0.02  # relative difference of a parameter between two solutions
 _PLAINLY_FASTER = (
     3.0  # absorption over elimination, from where the usual order is taken for granted
 )
+_MOST_EXCHANGES = 15  # all the pairs of six species
+_HOPEFUL = 1.01  # times the best loss: an exchange that is a symmetry does not change it at all
 _BEFORE_DOSE = 0.1  # of the highest level: less than this at x = 0 was sampled before a bolus
 
 
@@ -61,14 +66,17 @@ def check_structure(problem: CurveProblem, errors: Floats) -> Iterator[FitWarnin
 
 def check_rates(problem: CurveProblem, values: Floats, errors: Floats) -> Iterator[FitWarning]:
     """Unlike an offset, a rate below its error is not "about zero": it may be huge."""
-    limits = problem.parameters
-    vague = [i for i in limits.rates if limits.lower[i] < values[i] < errors[i] < np.inf]
+    limits, curve = problem.parameters, problem.curve
+    volumes = range(2 * curve.n if isinstance(curve, CompartmentCurve) else 0)  # and clearances
+    vague = [
+        i for i in (*volumes, *limits.rates) if limits.lower[i] < values[i] < errors[i] < np.inf
+    ]
     if vague:
         yield FitWarning(
             "vague-parameter",
             f"The data hardly determine {listed([limits.names[i] for i in vague], 12)}: the error "
             "exceeds the value, as for a step too fast or too slow for these times. Quote a "
-            "profile interval (--intervals), leave out the step, or measure earlier or later.",
+            "profile interval (--intervals), use a simpler model, or measure earlier or later.",
         )
 
 
@@ -85,6 +93,26 @@ def distinct_twins(
             if tied and all((np.abs(other.values - twin) > reach).any() for twin in twins):
                 twins.append(other.values)
     return twins[1:]
+
+
+def exchanged_in_every_set(problem: JointProblem, values: Floats) -> Iterator[Floats]:
+    """For sets of one scheme: the best amounts with the lifetimes of two species exchanged."""
+    parts = problem.curve.parts.values()
+    networks = {p.curve.network if isinstance(p.curve, SchemeCurve) else None for p in parts}
+    if len(networks) > 1 or (network := networks.pop()) is None:
+        return
+    limits, places = problem.parameters, [part.places[: len(network.steps)] for part in parts]
+    every = zip(*(exchanges(network, values[own]) for own in places), strict=False)
+    for rates in islice(every, _MOST_EXCHANGES):
+        start = values.copy()
+        start[np.array(places)] = rates
+        start = start.clip(limits.lower, limits.upper)
+        found = problem.holding({i: start[i] for own in places for i in own}).minimize(start)
+        if (
+            found.loss
+            < _HOPEFUL * problem.loss(values) + ROUNDING * (problem.noise.whitened_y**2).sum()
+        ):
+            yield found.values
 
 
 def check_twins(
@@ -134,4 +162,4 @@ def check_dose_time(problem: CurveProblem, values: Floats) -> Iterator[FitWarnin
 
 def _differences(problem: CurveProblem, values: Floats, other: Floats) -> str:
     pairs = zip(problem.parameters.names, values, other, strict=True)
-    return ", ".join(f"{n} = {b:.4g}" for n, a, b in pairs if abs(a - b) > 1e-3 * abs(a))
+    return listed([f"{n} = {b:.4g}" for n, a, b in pairs if abs(a - b) > 1e-3 * abs(a)], 12)

@@ -55,7 +55,7 @@ def search_rates(
     minima.explore_until_agreed([starts[i] for i in sorted(firsts, key=lambda i: losses[i])])
     waiting, left, hopeful = minima.found[:1], _MOST_EXCHANGES, _HOPEFUL_EXCHANGES
     while waiting and left:
-        exchanged = list(islice(_exchanges(network, waiting.pop(0).values[:count]), left))
+        exchanged = list(islice(exchanges(network, waiting.pop(0).values[:count]), left))
         left -= len(exchanged)
         scored = sorted(((minima.loss(s), s) for s in map(start, exchanged)), key=lambda p: p[0])
         equal = sum(minima.is_tied(loss) for loss, _ in scored)
@@ -82,7 +82,7 @@ def _seeds(network: Network, seen: Sequence[float], span: tuple[float, float]) -
         yield shares * losses[network.sources] / (shares @ network.leaves)[network.sources]
 
 
-def _exchanges(network: Network, rates: Floats) -> Iterator[Floats]:
+def exchanges(network: Network, rates: Floats) -> Iterator[Floats]:
     """A curve shows the lifetimes on the way to it, but not which species has which."""
     losses = rates @ network.leaves
     for first, second in combinations(np.flatnonzero(losses > 0).tolist(), 2):
