@@ -35,7 +35,7 @@ def analyze_times(
     result = chosen
     if isinstance(model, Exponentials):
         # As for a curve, the last fit has its form stated, so that it can be repeated exactly.
-        form = dict(zip(("n", "background"), form_of(chosen), strict=True))
+        form: dict[str, Any] = dict(zip(("n", "background"), form_of(chosen), strict=True))
         result = fit_events(times, replace(model, **form), **options)
         decisions += [replace(each, options=form) for each in describe_form(chosen)]
     found = {each.code: each for each in (*chosen.warnings, *result.warnings)}

@@ -203,7 +203,7 @@ def _limits(layout: Layout) -> Decision | None:
         curves = _with_options(layout.job, {"censored": True}).select(layout.table)
     except InputError as error:
         return Decision("limits", f"Cells that name no limit are left out: {error}.")
-    cells = sum(np.count_nonzero(curve.censored) for curve in curves if curve.censored is not None)
+    cells = sum(int(np.abs(each.censored).sum()) for each in curves if each.censored is not None)
     if not cells:
         return None
     message = f"Values beyond a limit are used as limits, in {counted(cells, 'cell')}."

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from peelfit._decision import Decision
 from peelfit._progress import reported
 from peelfit._report.analysis import Analysis, decision_facts, repeating
+from peelfit._report.answer import narrow_tables
 from peelfit._report.blocks import Block, Cautions, Heading, Paragraph, Table
 from peelfit._report.groups import Group, groups_figure
 from peelfit._report.groups_map import needs_map
 from peelfit._report.html import to_page
 from peelfit._report.methods import methods_paragraph
 from peelfit._report.style import picture
-from peelfit._report.tables import without_empty_columns
 from peelfit._wording import listed
 
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e-?\d+)?)")
+# How many numbers in a decision may be given as ranges over the groups. Others are said of each.
+_RANGES = {"noise": 3, "origin": 1, "tail": 1}
 _MOST_WORDINGS = 3  # of one warning that are given in full; the JSON has them all
 _MOST_NAMED = 12  # groups before a sentence
 
@@ -65,7 +67,7 @@ class GroupAnalysis:
                 rows = [(row[0], "", *row[2:]) for row in rows]
             if header[0] == "Term":  # the shares would not fit beside the names
                 rows = [(*row[:-1], "") for row in rows]
-            yield without_empty_columns(Table(("Group", *header), rows, "<" + align))
+            yield from narrow_tables(Table(("Group", *header), rows, "<" + align))
 
     def _decisions(self) -> Block:
         notes = _by_text({group.name: group.labels.notes for group in self.groups})
@@ -76,9 +78,10 @@ class GroupAnalysis:
         decisions = [
             Decision(code, self._of(names, text, len(self.fitted)))
             for code, messages in found.items()
-            for text, names in (_pooled if code == "noise" else _by_text)(messages).items()
+            for text, names in _pooled(messages, _RANGES.get(code, 0)).items()
         ]
-        said = [self._of(names, text, len(self.groups)) for text, names in notes.items()]
+        common_first = sorted(notes.items(), key=lambda note: len(note[1]) < len(self.groups))
+        said = [self._of(names, text, len(self.groups)) for text, names in common_first]
         return decision_facts(decisions, said)
 
     def _cautions(self) -> Cautions:
@@ -91,7 +94,7 @@ class GroupAnalysis:
                 found.setdefault(each.code, {}).setdefault(group.name, []).append(each.message)
         items = []
         for code, messages in found.items():
-            wordings = list(_by_text(messages).items())
+            wordings = list(_pooled(messages, code != "not-fitted").items())
             shown, rest = wordings[:_MOST_WORDINGS], wordings[_MOST_WORDINGS:]
             items += [(code, self._of(names, text, len(self.groups))) for text, names in shown]
             if others := list(dict.fromkeys(name for _, names in rest for name in names)):
@@ -114,19 +117,25 @@ def _by_text(texts: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
     return groups
 
 
-def _pooled(texts: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """Sentences that differ only in their numbers become one, with the range of each number.
+def _pooled(texts: Mapping[str, Sequence[str]], ranges: int) -> dict[str, list[str]]:
+    """Sentences that differ only in so many numbers become one, with the range of each number.
 
-    >>> _pooled({"A": ["The noise is 12%."], "B": ["The noise is 5.1%."]})
+    >>> _pooled({"A": ["The noise is 12%."], "B": ["The noise is 5.1%."]}, 1)
     {'The noise is 5.1 to 12%.': ['A', 'B']}
     """
-    alike: dict[tuple[str, ...], dict[str, list[str]]] = {}
-    for name, own in texts.items():
-        for pieces in map(_NUMBER.split, own):
-            alike.setdefault(tuple(pieces[::2]), {})[name] = pieces[1::2]
+    groups = _by_text(texts)
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for text in groups:
+        alike.setdefault(tuple(_NUMBER.split(text)[::2]), []).append(text)
     pooled = {}
-    for words, numbers in alike.items():
-        ordered = (sorted(column, key=float) for column in zip(*numbers.values(), strict=True))
-        spans = [" to ".join(dict.fromkeys((column[0], column[-1]))) for column in ordered]
-        pooled["".join(map("".join, zip(words, [*spans, ""], strict=True)))] = list(numbers)
+    for words, members in alike.items():
+        columns = zip(*(_NUMBER.split(text)[1::2] for text in members), strict=True)
+        ends = [dict.fromkeys((min(each, key=float), max(each, key=float))) for each in columns]
+        if sum(len(each) > 1 for each in ends) > ranges:
+            pooled |= {text: groups[text] for text in members}
+            continue
+        spans = [*map(" to ".join, ends), ""]
+        names = {name for text in members for name in groups[text]}
+        sentence = "".join(map("".join, zip(words, spans, strict=True)))
+        pooled[sentence] = [name for name in texts if name in names]
     return pooled

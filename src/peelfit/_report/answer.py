@@ -5,7 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from peelfit._errors import FitWarning
+from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
 from peelfit._report import tables
 from peelfit._report.blocks import Block, Facts, Table
@@ -15,6 +18,9 @@ from peelfit._uncertainty.profile import Interval, profile_interval
 
 LEVEL = 0.95
 _SPAN = f"{LEVEL:.0%} interval"
+_SMALL_UNITS = {"ps": 1e12, "ns": 1e9, "µs": 1e6, "ms": 1e3}
+_LONGEST_IN_UNIT = 200  # a record that is longer takes the next unit
+_WIDTH = 80  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class Answer:
 
     def _lifetimes(self, labels: Labels) -> Table:
         components, rows = self.record.components, []
+        unit, scale = self._time_unit(labels)
         opposed = len({each.amplitude < 0 for each in components}) > 1
         for number, each in enumerate(components, 1):
             name, remark = f"lifetime{number}", ""
@@ -60,18 +67,25 @@ class Answer:
             elif opposed and (each.amplitude < 0) != (components[-1].amplitude < 0):
                 remark = " (rise)" if each.amplitude < 0 else " (fall)"
             share = tables.describe_derived(100 * each.share, 100 * each.share_error)
-            rows.append(
-                (
-                    f"{number}{remark}",
-                    tables.describe_derived(each.lifetime, each.lifetime_error),
-                    self.span(name, each.lifetime, each.lifetime_error),
-                    tables.describe_derived(each.half_life, each.half_life_error),
-                    self.span(name, each.half_life, each.half_life_error, math.log(2)),
-                    share * (len(components) > 1 and not opposed and not math.isnan(each.share)),
-                )
-            )
-        lifetime, half_life = (with_unit(name, labels.x_unit) for name in ("Lifetime", "Half-life"))
+            cells = [f"{number}{remark}"]
+            for factor in (scale, scale * math.log(2)):
+                value, error = factor * each.lifetime, factor * each.lifetime_error
+                cells += [tables.describe_derived(value, error)]
+                cells += [self.span(name, value, error, factor)]
+            is_shared = len(components) > 1 and not opposed and not math.isnan(each.share)
+            rows.append((*cells, share * is_shared))
+        lifetime, half_life = (with_unit(name, unit) for name in ("Lifetime", "Half-life"))
         return Table(("Term", lifetime, _SPAN, half_life, _SPAN, "Area (%)"), rows, "<±<±<±")
+
+    def _time_unit(self, labels: Labels) -> tuple[str, float]:
+        """An oscilloscope saves seconds, but its user thinks in those of the screen."""
+        problem = self.record._problem
+        if labels.x_unit == "s" and isinstance(problem, CurveProblem):
+            length = float(np.ptp(problem.data.axis))
+            for unit, scale in _SMALL_UNITS.items():
+                if length * scale < _LONGEST_IN_UNIT:
+                    return unit, scale
+        return labels.x_unit, 1.0
 
     def _parameters(self, labels: Labels) -> Table:
         record = self.record
@@ -88,7 +102,7 @@ class Answer:
         return Table(("Parameter", "Value", _SPAN, "Unit"), rows, "<±<<")
 
     def blocks(self, labels: Labels) -> Iterator[Block]:
-        yield tables.without_empty_columns(self.table(labels))
+        yield from narrow_tables(self.table(labels))
         yield Facts(list(self._beside(labels)))
 
     def _beside(self, labels: Labels) -> Iterator[tuple[str, str]]:
@@ -105,3 +119,20 @@ class Answer:
             if name not in rates:
                 value = tables.describe_value(record, name)
                 yield "", f"{name} = {value} {units.get(name, '')}".rstrip()
+
+
+def narrow_tables(table: Table) -> Iterator[Table]:
+    """One that is too wide is parted before its half-lives, which keeps each interval in place."""
+    table = tables.without_empty_columns(table)
+    columns = list(zip(table.header, *table.rows, strict=True))
+    values = [i for i, align in enumerate(table.align) if align == "±"]
+    if len(values) < 2 or sum(max(map(len, column)) + 2 for column in columns) < _WIDTH:
+        yield table
+        return
+    first, second, after = [*values, len(columns)][:3]
+    for part in (
+        [*range(second), *range(after, len(columns))],
+        [*range(first), *range(second, after)],
+    ):
+        header, *rows = zip(*(columns[i] for i in part), strict=True)
+        yield Table(header, rows, "".join(table.align[i] for i in part))

@@ -38,7 +38,7 @@ def draw_fit(
     """The two axes share x."""
     points, line = series.points, series.line
     set_scales(top, series, scales)
-    _draw_data(top, points)
+    _draw_data(top, points, beside_others=series.left_out is not None)
     if series.left_out is not None:
         _draw_left_out(top, series.left_out, len(points.x))
     _draw_line(top, line, _fit_label(record, labels))
@@ -56,7 +56,8 @@ def draw_fit(
     bottom.set_xlabel(literal(series.x_label, 56))
 
 
-def _draw_data(axes: "Axes", points: Points) -> None:
+def _draw_data(axes: "Axes", points: Points, *, beside_others: bool) -> None:
+    """A crowd of dots is pale, unless it must stand out from paler ones that were left out."""
     shown = points.y >= axes.get_ylim()[0]
     sides = np.zeros(len(shown)) if points.sides is None else points.sides
     for side, marker, label in ((-1, "v", "Below its limit"), (1, "^", "Above its limit")):
@@ -69,7 +70,8 @@ def _draw_data(axes: "Axes", points: Points) -> None:
             axes.plot(points.x[limits], points.y[limits], marker, label=label, **style)
     below_axis, shown = ~shown, shown & (sides == 0)
     x, y = points.x[shown], points.y[shown]
-    _draw_dots(axes, x, y, len(points.x), label="Data")
+    colour = {"color": DATA_COLOUR} if beside_others else {}
+    _draw_dots(axes, x, y, len(points.x), label="Data", **colour)
     if points.errors is not None and len(points.x) <= _FEW:
         below, above = points.errors[:, shown]
         axes.vlines(x, y - below, y + above, color=DATA_COLOUR, linewidth=0.7, alpha=0.7)
