@@ -27,7 +27,7 @@ from peelfit._errors import InputError
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import Record
 from peelfit._kinetics.scheme import Scheme
-from peelfit._options import DATA_OPTIONS
+from peelfit._options import DATA_OPTIONS, stated
 from peelfit._report.labels import Labels
 from peelfit._tables import Curve, Table, read_matrix
 
@@ -69,7 +69,9 @@ class Job:
     def select(self, table: Table) -> list[Curve]:
         more = selecting(self.settings, self.quantitation)
         select = partial(_select_curves, choice=self.choice, **more)
-        return self.picking.select(select, table, self.columns, self.settings)
+        return self.picking.select(
+            select, table, self.columns, stated(self.settings) | {"cov": self.cov}
+        )
 
     def load(self, table: Table) -> Loaded:
         columns, choice, cov, settings = self.columns, self.choice, self.cov, dict(self.settings)
