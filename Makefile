@@ -6,8 +6,7 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.core
 	mkdir -p build
-	$(BIN)/peelfit fit src/peelfit/_examples/beauregard.csv -n 2 \
-		--plot build/demo.png --report build/demo.html
+	$(BIN)/peelfit src/peelfit/_examples/counts.csv --plot build/demo.png --report build/demo.html
 
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile

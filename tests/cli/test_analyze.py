@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 import peelfit as pf
 from peelfit._cli import main
@@ -232,9 +233,9 @@ class TestWhatTheFileIs:
 
     def test_a_spread_is_shown_as_a_distribution(self):
         t, rng = np.geomspace(0.01, 100, 200), np.random.default_rng(0)
-        spread = np.exp(np.linspace(-2.5, 2.5, 60))
-        y = np.exp(-t[:, None] / spread).mean(axis=1) + rng.normal(0, 1e-4, len(t))
-        result = pf.analyze(t, y, pf.Exponentials(background=False), sigma=1e-4)
+        spread = np.exp(norm.ppf(np.linspace(0, 1, 502)[1:-1]))  # log-normal, about a lifetime of 1
+        y = np.exp(-t[:, None] / spread).mean(axis=1) + rng.normal(0, 1e-3, len(t))
+        result = pf.analyze(t, y, pf.Exponentials(background=False), sigma=1e-3)
         assert result.distribution.log_mean == pytest.approx(1.0, rel=0.03)
         assert repr(result).startswith("The decay is a continuous spread")
         assert json.loads(result.to_json())["distribution"]["log_mean"] == pytest.approx(1, 0.03)

@@ -133,7 +133,7 @@ def _labelled_groups(layout: Layout) -> Decision | None:
     curve = whole.select(table)[0]
     y = replace(layout, job=whole).y
     # The default y may itself be the label, such as a dose, if another signal follows it.
-    if "y" in layout.typed or y is defaults.numeric_columns(table._run)[-1] or table._run.signals:
+    if "y" in layout.typed or y in defaults.numeric_columns(table._run)[-1:] or table._run.signals:
         taken.append(y)
     if (column := recognition.group_column(table, curve, taken)) is None:
         return None
@@ -159,7 +159,7 @@ def _echoes(layout: Layout) -> Decision | None:
         return None
     if (partner := recognition.imaginary_partner(layout.run, layout.y)) is None:
         return None
-    message = f"{layout.y.name} and {partner.name} are the two parts of complex echoes."
+    message = f"The real and imaginary parts of echoes are in {layout.y.name} and {partner.name}."
     return Decision("phase", message, {"imaginary": column_key(layout.run, partner)})
 
 

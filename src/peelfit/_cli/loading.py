@@ -189,5 +189,7 @@ def _labels(
     if cov is not None:
         notes.append(f"The covariance is from {cov}.")
     title = Path(curve.source).name if curve.group is None else f"{columns.by} {curve.group}"
+    if curve.group == curve.y_name and isinstance(curve, Stacked):  # replicates: no one column
+        title = curve.y_name
     names = (curve.x_name, curve.y_name, curve.x_unit, curve.y_unit)
     return Labels(title, *names, notes=(*curve.notes, *notes, *more))

@@ -39,6 +39,8 @@ class Answer:
         # A profile starts from a minimum, and needs residuals to measure the noise by.
         if not record.converged or (record.dof == 0 and record.errors_scaled):
             names = []
+        if record.distribution is not None:  # the answer is that, and has its own intervals
+            names = []
         return {name: profile_interval(record, name, LEVEL) for name in names}
 
     @property
