@@ -110,7 +110,8 @@ class TestMeasuredFiles:
     def test_one_edge_of_a_square_wave(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/bench/TEK0000.CSV")
         assert "The other" in decisions(fit)["edge"]["message"]
-        assert 0.50e-3 <= main_lifetime(fit) <= 0.54e-3
+        # The references give 0.498 and 0.5407 ms for the two edges, so compare to two figures.
+        assert 0.50 <= round(1e3 * main_lifetime(fit), 2) <= 0.54
 
     def test_a_fluorescence_decay_is_fitted_in_its_tail(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/tcspc/horiba_atto550/Atto550_DNA.txt")
@@ -330,5 +331,4 @@ class TestTheReport:
 
     def test_a_group_must_exist(self, run):
         file = write("t,A,B", T, decay(), decay(1.0))
-        err = run("fit", file, "--by", "column", "--group", "C", status=2).err
-        assert "choose from A and B" in err
+        assert "choose from A and B" in run(file, "--group", "C", status=2).err

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._analysis.form import describe_form, form_of
+from peelfit._analysis.form import form_of, name_form, runner_up
 from peelfit._data import Floats
 from peelfit._decision import Decision
 from peelfit._fitting.events import fit_events
@@ -37,7 +37,12 @@ def analyze_times(
         # As for a curve, the last fit has its form stated, so that it can be repeated exactly.
         form: dict[str, Any] = dict(zip(("n", "background"), form_of(chosen), strict=True))
         result = fit_events(times, replace(model, **form), **options)
-        decisions += [replace(each, options=form) for each in describe_form(chosen)]
+        if other := runner_up(chosen):
+            message = (
+                f"The times have {name_form(*form_of(chosen))}. The next best, "
+                f"{name_form(other.n, other.background)}, scores {other.score:.1f} worse."
+            )
+            decisions.append(Decision("components", message, form))
     found = {each.code: each for each in (*chosen.warnings, *result.warnings)}
     if any(each.code == "window" and each.options for each in decisions):
         found.pop("outside-window", None)  # the decision has said so

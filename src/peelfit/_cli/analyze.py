@@ -21,6 +21,7 @@ from peelfit._cli.output import Status, tell
 from peelfit._cli.present import Outputs, present_analysis, present_group_analysis
 from peelfit._cli.rows import in_rows_of_file
 from peelfit._cli.sharing import Sharing
+from peelfit._cli.stacked import Stacked
 from peelfit._cli.typed import RememberingCommand, Typed, run_command, shell_command
 from peelfit._decision import Decision
 from peelfit._errors import InputError
@@ -92,7 +93,7 @@ def _analyze(layout: Layout, loaded: Loaded) -> list[Result | InputError]:
     first = layout.decisions
     outcomes: list[Result | InputError]
     if curves[0].group is None:
-        if not any(each.code == "replicates" for each in first):
+        if not isinstance(curves[0], Stacked):
             first = (Decision("curve", "The file is read as one curve."), *first)
         with curves[0].locating():
             subjects = [_with_response_in_range(subjects[0], layout)]

@@ -55,7 +55,8 @@ def _holds_stack(file: str) -> bool:
     if file.lower().endswith(PHOTON_ENDINGS) or not is_stack(file):
         return False
     if not file.lower().endswith(".npy"):
-        Path(file).stat()  # a file that is not there is no stack
+        if not Path(file).is_file():  # it may be missing, or a folder of other things
+            read_stack(file, Part())
         return True
     try:
         sizes = [size for size in read_stack(file, Part()).y.shape if size > 1]

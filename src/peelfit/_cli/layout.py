@@ -31,12 +31,14 @@ class Layout:
 
     @classmethod
     def of(cls, job: Job, table: Table, typed: Typed) -> "Layout":
+        picked = job.picking.groups  # they can be looked for only once the groups are known
+        job = _with_options(job, {"group": ()})
         layout = cls(job, table, typed)
         for step in _STEPS:
             if decision := step(layout):
                 job = _with_options(job, decision.options)
                 layout = cls(job, table, typed, (*layout.decisions, decision))
-        return layout
+        return replace(layout, job=_with_options(job, {"group": picked})) if picked else layout
 
     @property
     def options(self) -> dict[str, Any]:
@@ -129,9 +131,7 @@ def _labelled_groups(layout: Layout) -> Decision | None:
     if not (layout.is_open("by") and layout.has_one_y):
         return None
     table, taken = layout.run, layout.taken
-    whole = replace(layout.job, picking=replace(layout.job.picking, groups=()))
-    curve = whole.select(table)[0]
-    y = replace(layout, job=whole).y
+    curve, y = layout.job.select(table)[0], layout.y
     # The default y may itself be the label, such as a dose, if another signal follows it.
     if "y" in layout.typed or y in defaults.numeric_columns(table._run)[-1:] or table._run.signals:
         taken.append(y)
@@ -169,8 +169,7 @@ def _signal_columns(layout: Layout) -> Decision | None:
     if not layout.has_one_y:
         return None
     table = layout.run
-    whole = replace(layout.job, picking=replace(layout.job.picking, groups=()))
-    signals = recognition.like_signals(table, whole.select(table)[0], layout.taken)
+    signals = recognition.like_signals(table, layout.job.select(table)[0], layout.taken)
     names = list(dict.fromkeys(each.name for each in signals))
     if len(signals) < 2:
         return None
@@ -186,7 +185,7 @@ def _signal_columns(layout: Layout) -> Decision | None:
     elif recognition.are_wells(table, signals):
         message = f"The file holds {counted(len(names), 'well')} of a plate, and each is fitted."
         return Decision("groups", message, {"by": "well"})
-    every = _with_options(whole, options).select(table)
+    every = _with_options(layout.job, options).select(table)
     others = [curve.y_name for curve in every if curve.y_name not in names]
     if others and layout.is_open("groups"):
         options["group"] = [str(curve.group) for curve in every if curve.y_name in names]
