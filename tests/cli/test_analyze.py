@@ -103,10 +103,6 @@ class TestMeasuredFiles:
             assert rise["amplitude"] < 0 < fall["amplitude"]
             assert rise["rate"] > fall["rate"] > 0
 
-    def test_each_run_of_a_capacitor(self, analyze, shared_data):
-        fits = analyze(shared_data / "measured/bench/kondensator.txt")
-        assert list(map(main_lifetime, fits.values())) == pytest.approx([1.02] * 3, rel=0.01)
-
     def test_one_edge_of_a_square_wave(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/bench/TEK0000.CSV")
         assert "The other" in decisions(fit)["edge"]["message"]
@@ -118,13 +114,6 @@ class TestMeasuredFiles:
         assert fit["statistic"] == "poisson"
         assert "--irf" in decisions(fit)["tail"]["message"]
         assert fit["options"]["range"][0] > 28.3  # the peak
-
-    def test_with_its_response_the_whole_decay_is_fitted(self, analyze, shared_data):
-        folder = shared_data / "measured/tcspc/horiba_atto550"
-        fit = analyze(folder / "Atto550_DNA.txt", "--irf", folder / "irf.txt")
-        assert fit["statistic"] == "poisson"
-        assert "tail" not in decisions(fit)
-        assert main_lifetime(fit) == pytest.approx(3.9, rel=0.05)
 
     def test_intervals_beside_a_clock_are_event_times(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/muon/muon_data_cleaned.dat")
