@@ -127,7 +127,7 @@ def _pooled(texts: Mapping[str, Sequence[str]], ranges: int) -> dict[str, list[s
     alike: dict[tuple[str, ...], list[str]] = {}
     for text in groups:
         alike.setdefault(tuple(_NUMBER.split(text)[::2]), []).append(text)
-    pooled = {}
+    pooled: dict[str, list[str]] = {}
     for words, members in alike.items():
         columns = zip(*(_NUMBER.split(text)[1::2] for text in members), strict=True)
         ends = [dict.fromkeys((min(each, key=float), max(each, key=float))) for each in columns]

@@ -1,5 +1,6 @@
 """The methods paragraph of an analysis, written so that it could go into a paper."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from peelfit._problems.curve import CurveProblem
@@ -14,7 +15,7 @@ from peelfit._wording import counted, listed
 
 _NUMBERS = "no one two three four five six seven eight nine".split()  # noqa: SIM905
 # By the code of a decision.
-_CHOSEN = {"noise": "the noise model", "components": "the model's form", "onset": "the onset"}
+_CHOSEN = {"noise": "the noise model", "components": "the form of the decay", "onset": "the onset"}
 _STEPS = {
     "phase": "The complex echoes were rotated so that the signal lay in the real part.",
     "replicates": "Replicates were fitted as separate points, without averaging.",
@@ -76,7 +77,7 @@ def _estimator(record: FitRecord) -> str:
     if bracket and name == record.statistic:
         method, _, rest = method.partition(")")
         return f"{method} ({name.capitalize()} statistics){rest}"
-    return text
+    return re.sub(r", (?:with |(?=\w+ weights))", " with ", text).replace(", weighted", " weighted")
 
 
 def _flaws(records: Sequence[FitRecord], labels: Labels) -> Iterator[str]:
@@ -127,9 +128,9 @@ def _choice(records: Sequence[FitRecord], codes: set[str]) -> Iterator[str]:
 def _outliers(records: Sequence[FitRecord]) -> Iterator[str]:
     if found := sum(len(record.outliers) for record in records):
         yield (
-            f"{counted(found, 'outlier')} {'was' if found == 1 else 'were'} identified by robust "
-            f"regression at a false-discovery rate of {FALSE_DISCOVERY_RATE:.0%}, and excluded."
+            f"Robust regression at a false-discovery rate of {FALSE_DISCOVERY_RATE:.0%} identified "
+            f"{counted(found, 'outlier')}, which {'was' if found == 1 else 'were'} excluded."
         )
     by_hand = (set(each.options.get("exclude", ())) - set(each.outliers) for each in records)
     if excluded := sum(map(len, by_hand)):
-        yield f"{counted(excluded, 'point')} {'was' if excluded == 1 else 'were'} excluded by hand."
+        yield f"The fit left out {counted(excluded, 'point')} that the analyst had excluded."
