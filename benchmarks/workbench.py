@@ -99,7 +99,7 @@ def main():
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.goto(server.url)
         settle(page)
-        page.click("#start")
+        page.click("nav [data-view=peel]")
         settle(page)
         page.evaluate(STOPWATCH)
         times = time_steps(page, options.rounds)

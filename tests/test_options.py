@@ -14,7 +14,6 @@ import peelfit as pf
 from peelfit._cli import fit as fit_command
 from peelfit._cli.options import table_options
 from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS, command_line, stated
-from peelfit._workbench.controls import with_controls
 
 INPUTS = {"x", "y", "model", "sigma", "cov", "irf"}
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
@@ -33,11 +32,8 @@ def test_the_command_has_each_option():
     assert set(OPTIONS) <= {each.name for each in fit_command.command.params}
 
 
-def test_the_page_has_each_control():
-    page = with_controls("<!-- the options of the fit -->")
-    for control in CONTROLS.values():
-        assert f'name="{control.name}"' in page
-        assert all(f'value="{key}"' in page for key in control.entries)
+def test_the_page_has_a_control_for_each_option():
+    assert CONTROLS.keys() == OPTIONS.keys()
 
 
 @given(

@@ -15,7 +15,7 @@ SOURCE = Path(pf.__file__).parent
 FILES = sorted(SOURCE.rglob("*.py"))
 # From the top down, as in docs/architecture.md. A layer imports only those below it.
 LAYERS = """
-__main__ _cli _workbench _formats counting _batch _analysis _fitting _result _distribution _report
+__main__ _workbench _cli _formats counting _batch _analysis _fitting _result _distribution _report
 _examples _record _options _distributions _kinetics _uncertainty _exponentials _units _problems
 _solvers _models _statistics _tables _kernels _parameters _data _scales _decision _files _progress
 _wording _errors _version

@@ -76,7 +76,7 @@ def column(page, name, stage):
 
 @pytest.fixture
 def peeling(page):
-    click(page, "[data-example=peel]", "#start")
+    click(page, "[data-example=peel]", "nav [data-view=peel]")
     return page
 
 
@@ -126,7 +126,7 @@ def test_peel_by_dragging_refine_download_reload_and_reopen(peeling, server):
 
 def test_peel_by_keyboard_alone(page):
     tab_to(page, "[data-example=peel]")
-    press(page, "Enter", "Enter")
+    press(page, "Enter", "2")
     amplitude, rate = line(page)
     press(page, "+", "ArrowUp", "-", "ArrowDown", "d", "s", "a", "w")
     assert line(page)[0] > amplitude
@@ -164,7 +164,7 @@ def test_two_tabs_do_not_disturb_each_other(peeling, server):
     other = peeling.context.new_page()
     other.goto(server.url)
     settle(other)
-    click(other, "[data-example=drug]", "#start")
+    click(other, "[data-example=drug]", "nav [data-view=peel]")
     press(other, "]", "n")
     assert "subject" in other.inner_text("#status")
     peeling.reload()
@@ -185,7 +185,7 @@ def test_dropped_names_stay_text(page):
         }""",
         [name, content],
     )
-    for view in "1234":
+    for view in "01234":
         press(page, view)
         assert name in page.inner_text("#status")
         assert page.locator("main img, main a, footer img").count() == 0
@@ -203,9 +203,9 @@ def test_pasted_cells_and_the_option_that_they_need(page):
     )
     settle(page)
     assert "Decimal mark" in page.inner_text("#data-problem")
-    page.select_option("[name=decimal][aria-invalid=true]", ",")
-    page.fill("[name=low]", "1")
-    click(page, "#data-name", "#start")
+    page.select_option("#options [name=decimal][aria-invalid=true]", ",")
+    page.fill("#options [name=low]", "1")
+    click(page, "#data-name", "nav [data-view=peel]")
     assert "3 points" in page.inner_text("#status")
     assert line(page) == pytest.approx((8, math.log(2)), rel=1e-4)
 
@@ -234,7 +234,7 @@ def test_a_slow_answer_need_not_be_waited_for(peeling):
         peeling.wait_for_timeout(20)
     press(peeling, "Escape")
     held.pop().abort()
-    assert "Stopped waiting" in peeling.inner_text("#notice")
+    assert "Cancelled" in peeling.inner_text("#notice")
     press(peeling, "s", "w")
     assert line(peeling) == before
 
@@ -244,8 +244,7 @@ def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling
     before = terms(peeling)
     monkeypatch.setattr(uploads, "_MEMORY", 300)
     upload(peeling, "other.csv", "".join(f"{x},{0.9**x:.4f}\n" for x in range(25)).encode())
-    click(peeling, "#start")
-    assert terms(peeling) == []
+    assert "other.csv" in peeling.inner_text("#status")
     click(peeling, "#notice-action")
     assert terms(peeling) == before
 
@@ -253,9 +252,9 @@ def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling
 def test_a_warnings_advice_is_one_click_away(page):
     upload(page, "counts.csv", b"0,1012\n1,590\n2,377\n3,219\n4,141\n5,77\n6,53\n7,28\n")
     press(page, "2", "n", "4")
-    click(page, ".caution button:has-text('Poisson')")
+    click(page, "#findings .caution button:has-text('Poisson')")
     assert page.inner_text("#status").endswith("poisson")
-    assert "looks-like-counts" not in page.inner_text("#findings")
+    assert "may be counts" not in page.inner_text("#findings")
     press(page, "2")
     assert len(terms(page)) == 1
 
@@ -269,7 +268,7 @@ def test_the_scores_stay_in_view_with_many_terms(peeling):
 
 
 def test_a_range_is_picked_by_dragging_across_the_preview(page):
-    click(page, "[data-example=peel]")
+    click(page, "[data-example=peel]", "nav [data-view=data]")
     (left, top), (right, _) = (centre(page, f"#data-plot .point >> nth={x}") for x in (2, 8))
     page.mouse.move(left - 20, top)
     page.mouse.down()
@@ -281,7 +280,7 @@ def test_a_range_is_picked_by_dragging_across_the_preview(page):
 
 def test_many_points_are_painted_and_can_be_zoomed(page):
     upload(page, "long.csv", "".join(f"{x},{0.999**x}\n" for x in range(5000)).encode())
-    click(page, "#start")
+    click(page, "nav [data-view=peel]")
     inked = """(canvas) => canvas.getContext("2d")
       .getImageData(0, 0, canvas.width, canvas.height).data.filter(Boolean).length"""
     assert page.locator("#peel-plot canvas").evaluate(inked) > 2000

@@ -35,9 +35,15 @@ def test_the_data_view_says_what_was_read_and_left_out(client):
     assert [column["role"] for column in view["preview"]["columns"]] == ["x", "y"]
 
 
-def test_the_preview_marks_the_chosen_one_of_columns_that_share_a_name(client):
-    client.open("t,T,T\n0,9,3\n1,5,2\n2,3,1\n")
-    assert [each["role"] for each in client.ask("data")["preview"]["columns"]] == ["x", "y", None]
+def test_the_preview_tells_apart_columns_that_share_a_name(client):
+    def roles():
+        return [each["role"] for each in client.ask("data")["preview"]["columns"]]
+
+    client.open("t,V,V\n0,9,3\n1,5,2\n2,3,1\n")
+    assert roles() == ["x", "y", "y"]
+    assert client.ask("data")["choices"]["y"][2:] == [["2", "2: V"], ["3", "3: V"]]
+    client.work["options"]["by"] = "none"
+    assert roles() == ["x", "y", None]
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,12 @@ COMMANDS = {
     "batch": "Fit every curve of an image, a volume or a wide table.",
     "distribution": "Find a continuous spread of lifetimes, in a curve or a stack.",
     "counting": "Evaluate counts, with the detection limits of ISO 11929.",
-    "workbench": "Peel a curve by hand, in the browser.",
+    "workbench": "Fit, compare and peel curves, in the browser.",
     "compile": "Compile the engine now, so that no later fit waits for it.",
     "example": "List the shipped examples, or copy one to this folder.",
 }
+# The workbench fills in the options of these commands, and so is the layer above them.
+_ELSEWHERE = {"workbench": "peelfit._workbench.command"}
 
 
 class _LazyGroup(click.Group):
@@ -41,7 +43,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             ctx.fail(_unknown_command(cmd_name))
-        return import_module(f"{__name__}.{cmd_name}").command
+        return import_module(_ELSEWHERE.get(cmd_name, f"{__name__}.{cmd_name}")).command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and _names_a_file(args[0]):

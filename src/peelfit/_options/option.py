@@ -1,7 +1,7 @@
 """One option, as each front end spells it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from peelfit._options.kinds import Kind
@@ -9,11 +9,15 @@ from peelfit._options.kinds import Kind
 
 @dataclass(frozen=True)
 class Control:
-    """A list on the workbench's page. Saved work holds `name` and the chosen entry's key."""
+    """A field of the workbench's page: a list if it has entries, and else as its kind suggests.
+
+    Saved work holds `name`, with the chosen entry's key or the typed text.
+    """
 
     name: str
     label: str
-    entries: Mapping[str, tuple[str, Any]]  # by key, a label and a value; "" is the default's key
+    # By key, a label and a value. The key "" leaves the option open.
+    entries: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from peelfit._fitting.curves import fit
 from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names
 from peelfit._parameters import Role
 from peelfit._result import Result
-from peelfit._workbench.subject import Subject, typed_number
+from peelfit._workbench.fields import typed_number
+from peelfit._workbench.subject import Subject
 from peelfit._workbench.work import COLUMNS, SetWork
 
 COLUMN_TITLES = {
@@ -22,7 +23,7 @@ COLUMN_TITLES = {
     "interactive-amplitudes": ("Interactive", "least-squares amplitudes"),
     "automatic-amplitudes": ("Automatic", "least-squares amplitudes"),
     "typed": ("Typed", "your own values"),
-    "no-guesses": ("No guesses", "the program's own fit"),
+    "no-guesses": ("Full search", "the program's own fit"),
 }
 METHOD_NAMES = {"hooke-jeeves": "direct search", "default": "the default solver"}
 
@@ -97,7 +98,7 @@ def column_name(column: str) -> str:
     title, subtitle = COLUMN_TITLES[column]
     if column.endswith("-amplitudes"):
         return f"{title} peeling with {subtitle}"
-    return {"typed": "Typed values", "no-guesses": "Fit with no guesses"}.get(
+    return {"typed": "Typed values", "no-guesses": "The program's own fit"}.get(
         column, f"{title} peeling"
     )
 

@@ -11,9 +11,9 @@ from peelfit._workbench.work import Json
 MOST_POINTS = 20_000  # drawn of one series; all are used
 _PADDING = 0.05
 _DECADES = 12
-_COLOURS = 5
+_COLOURS = 9
 
-Mark = Literal["dot", "hollow", "cross", "line", "dashes", "band"]
+Mark = Literal["dot", "ring", "hollow", "cross", "line", "thin", "dashes", "bars", "band"]
 
 
 def axis(title: str, values: Floats, *, log: bool = False) -> Json:
@@ -33,10 +33,27 @@ def x_axis(title: str, x: Floats) -> Json:
     return {"title": title, "log": False, "range": ends}
 
 
-def series(name: str, mark: Mark, colour: str, x: Floats, y: Floats, hover: str = "") -> Json:
-    """`colour` is a name in the page's style sheet, and `hover` a Plotly template for y."""
+def colour_of(index: int) -> str:
+    return f"series-{index % _COLOURS}"
+
+
+def series(
+    name: str,
+    mark: Mark,
+    colour: str,
+    x: Floats,
+    y: Floats,
+    hover: str = "",
+    points: Indices | None = None,
+) -> Json:
+    """`colour` is a name in the page's style sheet, and `hover` a Plotly template for y.
+
+    Points that can be clicked have `points`: the index of each in its curve.
+    """
     rows = _thinned(y) if len(y) > MOST_POINTS else slice(None)
     drawn = {"x": _packed(x[rows]), "y": _packed(y[rows]), "hover": hover or None}
+    if points is not None:
+        drawn["points"] = _packed(points[rows])
     return {"name": name, "mark": mark, "colour": colour, **drawn}
 
 
@@ -87,7 +104,9 @@ def part_lines(x: Floats, parts: dict[str, Floats], y_axis: Json) -> list[Json]:
     for index, (name, part) in enumerate(parts.items() if len(parts) > 1 else ()):
         if part[0] < 0 and (y_axis["log"] or y_axis["range"][0] > -y_axis["range"][1] / 4):
             name, part = f"{name}, sign flipped", -part
-        lines.append(series(name, "dashes", f"series-{index % _COLOURS}", x, part))
+        lines.append(
+            series(name, "dashes", "faint" if name == "Background" else colour_of(index), x, part)
+        )
     return lines
 
 
@@ -101,6 +120,10 @@ def _thinned(y: Floats) -> Indices:
     return np.unique(np.concatenate([np.arange(early), spread, *extremes]))
 
 
-def _packed(values: Floats) -> str:
+def unpacked(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text), "<f8")
+
+
+def _packed(values: Floats | Indices) -> str:
     """Doubles in base64, which is many times quicker than JSON at both ends."""
     return base64.b64encode(values.astype("<f8").tobytes()).decode()

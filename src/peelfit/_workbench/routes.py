@@ -1,15 +1,40 @@
 """The requests that the page makes. Each brings the tab's work, so tabs share only the caches."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
 from peelfit._errors import InputError
 from peelfit._examples import EXAMPLES
 from peelfit._workbench.downloads import download
+from peelfit._workbench.jobs import Jobs
+from peelfit._workbench.sets import kind_of, read_sets
 from peelfit._workbench.subject import load_subject
-from peelfit._workbench.uploads import BODY_LIMIT, FILE_LIMIT_TEXT, TOO_LARGE, Uploads, parse_json
+from peelfit._workbench.uploads import (
+    BODY_LIMIT,
+    FILE_LIMIT_TEXT,
+    TOO_LARGE,
+    Inputs,
+    Uploads,
+    parse_json,
+)
 from peelfit._workbench.views.compare import compare_view
 from peelfit._workbench.views.data import data_view
+from peelfit._workbench.views.fit import fit_download, fit_intervals, fit_view
+from peelfit._workbench.views.image import image_download, image_view
 from peelfit._workbench.views.peel import peel_view
+from peelfit._workbench.views.project import project_download, project_view
 from peelfit._workbench.views.result import intervals_view, result_view
-from peelfit._workbench.work import OPTIONS, Json, parse_work
+from peelfit._workbench.wording import for_page
+from peelfit._workbench.work import (
+    CURVE_OPTIONS,
+    DISPLAY_OPTIONS,
+    OPTIONS,
+    Attached,
+    Json,
+    Work,
+    parse_work,
+)
 
 _ABOUT_A_CURVE = {
     "peel": peel_view,
@@ -17,16 +42,29 @@ _ABOUT_A_CURVE = {
     "result": result_view,
     "intervals": intervals_view,
 }
-ROUTES = ("start", "upload", "example", "file", "data", "download", *_ABOUT_A_CURVE)
-_CURVE_EXAMPLES = [example for example in EXAMPLES if example.command == "fit"]
+_ABOUT_THE_FILES: dict[str, Callable[[Inputs, Json], Json | bytes]] = {
+    "fit": fit_view,
+    "fit-intervals": fit_intervals,
+    "fit-download": fit_download,
+    "image": image_view,
+    "image-download": image_download,
+    "project": project_view,
+    "project-download": project_download,
+}
+ROUTES = (
+    *("start", "upload", "example", "file", "kind", "data", "download", "progress", "cancel"),
+    *_ABOUT_A_CURVE,
+    *_ABOUT_THE_FILES,
+)
+_EXAMPLES = [example for example in EXAMPLES if example.command in ("fit", "batch", "counting")]
 
 
 class Routes:
-    def __init__(self, first: tuple[str, bytes] | None) -> None:
-        self._uploads = Uploads()
+    def __init__(self, first: tuple[str, bytes | Path] | None) -> None:
+        self._uploads, self._jobs = Uploads(), Jobs()
         self._first = first
         if first:
-            self.upload(*first)  # so that damaged work is refused at the command line
+            self._open_first()  # so that damaged work is refused at the command line
 
     def upload(self, name: str, content: bytes) -> Json:
         work, saved = self._uploads.open(name, content)
@@ -36,38 +74,76 @@ class Routes:
         message = parse_json(body, "the request")
         if not isinstance(message, dict):
             raise InputError("the request must be a JSON object")
-        if route == "start":
-            return self._start()
-        if route == "example":
-            return self._example(message.get("name"))
+        match route:
+            case "start":
+                return self._start()
+            case "example":
+                return self._example(message.get("name"))
+            case "progress":
+                return self._jobs.progress(message.get("job"))
+            case "cancel":
+                return self._jobs.cancel(message.get("job"))
         work = parse_work(message.get("work"))
-        content = self._uploads.content(work)
-        if route == "file":
-            return content
-        if route == "data":
-            return data_view(content, work, message)
-        subject = load_subject(content, work)
-        if route == "download":
-            return download(subject, work.current, message.get("kind"))
-        changed, view = _ABOUT_A_CURVE[route](subject, work.current, message)
-        return {**view, "about": subject.about, "work": work.with_current(changed).to_json()}
+        with self._jobs.running(message.get("job")):
+            return _about_work(route, self._uploads.inputs(work), work, message)
 
     def _start(self) -> Json:
         return {
             "examples": [
                 {"name": each.name, "description": each.description, "credit": each.credit}
-                for each in _CURVE_EXAMPLES
+                for each in _EXAMPLES
             ],
             "limit": {"bytes": BODY_LIMIT, "text": FILE_LIMIT_TEXT, "refusal": TOO_LARGE},
-            "first": self._first and self.upload(*self._first),
+            "fields": {"curves": CURVE_OPTIONS, "display": DISPLAY_OPTIONS},
+            "first": self._open_first(),
         }
 
+    def _open_first(self) -> Json | None:
+        if self._first is None:
+            return None
+        name, source = self._first
+        if isinstance(source, bytes):
+            return self.upload(name, source)
+        return {"work": self._uploads.open_in_place(name, source).to_json(), "saved": False}
+
     def _example(self, name: object) -> Json:
-        for example in _CURVE_EXAMPLES:
+        for example in _EXAMPLES:
             if example.name == name:
-                opened = self.upload(example.files[0], example.paths[0].read_bytes())
-                opened["work"]["options"] = {
-                    option: value for option, value in example.options.items() if option in OPTIONS
-                }
-                return opened
+                first, *others = (
+                    self._uploads.open(each.name, each.read_bytes())[0] for each in example.paths
+                )
+                options = {key: value for key, value in example.options.items() if key in OPTIONS}
+                if "unit" in example.options:
+                    options["x_unit"] = example.options["unit"]
+                attached = tuple(Attached(each.name, each.sha256, "response") for each in others)
+                work = replace(first, options={**first.options, **options}, attached=attached)
+                return {"work": work.to_json(), "saved": False}
         raise InputError(f"there is no example {name!r:.40}")
+
+
+def _about_work(route: str, inputs: Inputs, work: Work, message: Json) -> Json | bytes:
+    if route in _ABOUT_THE_FILES:
+        return _ABOUT_THE_FILES[route](inputs, message)
+    match route:
+        case "file":
+            return inputs.file.content
+        case "kind":
+            return _kind(inputs)
+        case "data":
+            return data_view(inputs, work, message)
+    subject = load_subject(inputs, work.set)
+    if route == "download":
+        return download(subject, work.current, message)
+    changed, view = _ABOUT_A_CURVE[route](subject, work.current, message)
+    return {**view, "about": subject.about, "work": work.with_current(changed).to_json()}
+
+
+def _kind(inputs: Inputs) -> Json:
+    """What the file is, and for a table whether its curves can be read as the fields stand."""
+    kind = kind_of(inputs.file, inputs.options)
+    try:
+        if kind == "table":
+            read_sets(inputs.only(CURVE_OPTIONS))
+    except InputError as error:
+        return {"kind": kind, "problem": for_page(str(error))}
+    return {"kind": kind, "problem": None}

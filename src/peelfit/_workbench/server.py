@@ -12,8 +12,8 @@ from socketserver import TCPServer
 from typing import Any
 from urllib.parse import parse_qs
 
-from peelfit._errors import InputError, import_extra
-from peelfit._workbench.controls import with_controls
+from peelfit._errors import InputError, MissingExtraError, import_extra
+from peelfit._workbench.jobs import CancelledError
 from peelfit._workbench.routes import ROUTES, Routes
 from peelfit._workbench.uploads import BODY_LIMIT, TOO_LARGE, ForgottenError
 from peelfit._workbench.wording import for_page
@@ -40,12 +40,12 @@ _KEEP = "private, max-age=86400, immutable"
 
 
 class WorkbenchServer(ThreadingHTTPServer):
-    """Listens from the start. `first` is the name and content of a file for new tabs to open."""
+    """Listens from the start. `first` is a file for new tabs: its name, and its content or path."""
 
     allow_reuse_address = sys.platform != "win32"  # there it would let two servers share a port
     request_queue_size = 64
 
-    def __init__(self, port: int = 0, first: tuple[str, bytes] | None = None) -> None:
+    def __init__(self, port: int = 0, first: tuple[str, bytes | Path] | None = None) -> None:
         self.assets = _assets()
         self.routes = Routes(first)
         self.token = secrets.token_urlsafe(24)
@@ -102,10 +102,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(error.status, "text/plain; charset=utf-8", f"peelfit: {error}\n".encode())
         else:
             caching = _KEEP if asset == self.server.assets["plotly.js"] else "no-store"
-            content = asset.read_bytes()
-            if asset.suffix == ".html":
-                content = with_controls(content.decode()).encode()
-            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], content, caching)
+            self._send(HTTPStatus.OK, _MEDIA_TYPES[asset.suffix], asset.read_bytes(), caching)
 
     def do_POST(self) -> None:
         try:
@@ -117,9 +114,11 @@ class _Handler(BaseHTTPRequestHandler):
                 media_type = "application/json"
         except _RefusedError as error:
             self._fail(error.status, str(error))
+        except CancelledError:
+            self._fail(HTTPStatus.CONFLICT, "cancelled")
         except ForgottenError as error:
             self._fail(HTTPStatus.GONE, str(error))
-        except InputError as error:
+        except (InputError, MissingExtraError) as error:
             self._fail(HTTPStatus.BAD_REQUEST, for_page(str(error)))
         except (ConnectionError, TimeoutError):
             raise

@@ -1,8 +1,8 @@
-"""From a file and the page's options to the curve that is being worked on."""
+"""The one curve that the peeling views are about, and how they score it."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any
@@ -13,34 +13,40 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._models.exponentials import Exponentials
-from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS
-from peelfit._parameters import finite_number
+from peelfit._options import MODEL_OPTIONS, OPTIONS
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.tables import capitalized
 from peelfit._statistics.base import Noise
-from peelfit._tables import Curve, Table, read, select
+from peelfit._tables import Curve
 from peelfit._wording import counted
-from peelfit._workbench.decks import as_stacked_runs
+from peelfit._workbench.fields import fit_options, typed_range
+from peelfit._workbench.sets import Sets, read_sets
+from peelfit._workbench.uploads import Inputs
 from peelfit._workbench.wording import for_page
-from peelfit._workbench.work import READING_OPTIONS, Json, SetWork, Work
+from peelfit._workbench.work import CURVE_OPTIONS, Json, SetWork
 
-_Options = tuple[tuple[str, str], ...]
+_FOR_PEELING = (
+    "statistic",
+    "noise",
+    "outliers",
+    "amplitudes",
+    "growth",
+)  # of the fit view's fields
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
     """One curve of a file, and the options with which it is fitted."""
 
-    curves: tuple[Curve, ...]
+    sets: Sets
     index: int
     options: Mapping[str, Any]  # of `fit`
     any_model: Exponentials  # with the number of terms and the background left open
     name: str
-    grouping: str  # what tells the curves apart: a column's name, or "run"
 
     @property
     def curve(self) -> Curve:
-        return self.curves[self.index]
+        return self.sets.curves[self.index]
 
     @cached_property
     def fresh(self) -> Peeling:
@@ -55,12 +61,9 @@ class Subject:
     @cached_property
     def labels(self) -> Labels:
         curve = self.curve
-        title = self.name if curve.group is None else f"{self.name}: {self._set_name(curve)}"
+        title = self.name if curve.group is None else f"{self.name}: {self.sets.names[self.index]}"
         notes = tuple(map(for_page, curve.notes))
         return Labels(title, curve.x_name, curve.y_name, curve.x_unit, curve.y_unit, notes)
-
-    def _set_name(self, curve: Curve) -> str:
-        return f"{self.grouping} {curve.group}"
 
     @cached_property
     def summary(self) -> str:
@@ -85,7 +88,7 @@ class Subject:
             "name": self.name,
             "stem": "-".join(filter(None, [PurePath(self.name).stem, self.curve.group])),
             "status": " · ".join([self.labels.title, self.summary, ", ".join(fitting)]),
-            "sets": [self._set_name(each) for each in self.curves if each.group is not None],
+            "sets": self.sets.names if self.curve.group is not None else [],
             "set": self.index,
         }
 
@@ -120,69 +123,19 @@ class Subject:
             return self._noise.pulls(expected, self._noise.own(expected))
 
 
-def typed_number(text: Any, what: str) -> float:
-    """A number from a field of the page."""
-    if isinstance(text, str) and "," in text:
-        raise InputError(f"{what} is {text!r:.40}: write a decimal point, and no thousands marks")
-    minus = "\N{MINUS SIGN}"
-    return finite_number(text.replace(minus, "-") if isinstance(text, str) else text, what)
-
-
-def load_table(content: bytes, work: Work) -> Table:
-    return _table(content, work.name, _only(work.options, READING_OPTIONS))
-
-
-def load_subject(content: bytes, work: Work) -> Subject:
-    options = tuple(sorted(work.options.items()))
-    subjects = _subjects(load_table(content, work), work.name, options)
-    if work.set >= len(subjects):
-        raise InputError(f"there is no set {work.set + 1}: the file has {len(subjects)}")
-    return subjects[work.set]
-
-
-def _only(options: Mapping[str, str], names: tuple[str, ...]) -> _Options:
-    return tuple((name, options[name]) for name in names if name in options)
-
-
-@lru_cache(maxsize=4)
-def _table(content: bytes, name: str, options: _Options) -> Table:
-    return read(as_stacked_runs(content), name=name, **dict(options))
+def load_subject(inputs: Inputs, index: int) -> Subject:
+    subjects = _subjects(inputs.only((*CURVE_OPTIONS, "low", "high", *_FOR_PEELING)))
+    if index >= len(subjects):
+        raise InputError(f"there is no set {index + 1}: the file has {len(subjects)}")
+    return subjects[index]
 
 
 @lru_cache(maxsize=8)
-def _subjects(table: Table, name: str, pairs: _Options) -> tuple[Subject, ...]:
-    options = dict(pairs)
-    low = typed_number(options["low"], "the lowest x") if "low" in options else -math.inf
-    high = typed_number(options["high"], "the highest x") if "high" in options else math.inf
-    several = len(table.runs) > 1 and "run" not in options
-    curves = tuple(
-        select(
-            table,
-            x=options.get("x"),
-            y=options.get("y"),
-            sigma=options.get("sigma"),
-            by=options.get("by", "run" if several else None),
-            range=(low, high) if "low" in options or "high" in options else None,
-            dt=typed_number(options["dt"], "the step in x") if "dt" in options else None,
-        )
-    )
-    chosen = _chosen_options(options)
+def _subjects(inputs: Inputs) -> tuple[Subject, ...]:
+    measured = replace(inputs, fields=(*inputs.fields, ("censored", "left")))  # a limit is no point
+    sets = read_sets(measured, within=typed_range(inputs.options))
+    chosen = {k: v for k, v in fit_options(inputs.options).items() if v != OPTIONS[k].default}
+    chosen.pop("range", None)
     model = Exponentials(**{key: chosen.pop(key) for key in MODEL_OPTIONS if key in chosen})
-    by, columns = options.get("by", ""), table.runs[0] if table._chosen is None else table
-    grouping = columns.column(by).name if by in columns else "run"
-    return tuple(Subject(curves, i, chosen, model, name, grouping) for i in range(len(curves)))
-
-
-def _chosen_options(fields: Mapping[str, str]) -> dict[str, Any]:
-    """The options of the fit, by keyword, that the page's lists have changed."""
-    chosen = {}
-    for keyword, control in CONTROLS.items():
-        key = fields.get(control.name, "")
-        if key and key != OPTIONS[keyword].default:
-            if key not in control.entries:
-                allowed = " or ".join(map(repr, filter(None, control.entries)))
-                raise InputError(
-                    f"the option {control.name} can only be {allowed}, not {key!r:.40}"
-                )
-            chosen[keyword] = control.entries[key][1]
-    return chosen
+    name = inputs.file.name
+    return tuple(Subject(sets, i, chosen, model, name) for i in range(len(sets.curves)))

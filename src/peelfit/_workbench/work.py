@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling_state import PeelingState, Term
@@ -17,8 +17,25 @@ FORMAT = 1
 KIND = "peelfit-workbench"
 UNDO_STEPS = 100
 READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
-FITTING_OPTIONS = tuple(control.name for control in CONTROLS.values())
-OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "low", "high", "dt", *FITTING_OPTIONS)
+# Work that lacks `layout`, as that of the first release does, has the curves that `fit` would read.
+CURVE_OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "dt", "layout", "block", "channel")
+FITTING_OPTIONS = (
+    *(control.name for control in CONTROLS.values()),
+    *("low", "high", "loq", "uloq", "model", "formula", "scheme", "experiment"),
+    *("compartments", "route", "dose", "duration", "lag", "period", "fwhm", "centre", "fit_width"),
+    *("test", "separate_noise", "threshold", "binning", "region", "plane", "axis"),
+)
+# These change how a fit is shown, and never the fit.
+DISPLAY_OPTIONS = (
+    *("show", "time", "log_x", "log_y", "derive", "map"),
+    *("title", "x_label", "y_label", "x_unit", "y_unit", "width", "height", "residuals"),
+)
+OPTIONS = (*CURVE_OPTIONS, *FITTING_OPTIONS, *DISPLAY_OPTIONS)
+# Fields named KIND:SUBJECT, of a parameter, of a set, or of a place in a counting project.
+PARAMETER_FIELDS = ("start", "fixed", "min", "max", "known", "share")
+_FIELD_KINDS = (*PARAMETER_FIELDS, "exclude", "edit")
+ROLES = ("compare", "response", "covariance")  # of an attached file
+_MOST_ATTACHED = 100
 COLUMNS = (
     "interactive",
     "automatic",
@@ -54,6 +71,12 @@ class SetWork:
         return replace(self, position=min(max(self.position + steps, 0), len(self.history) - 1))
 
 
+class Attached(NamedTuple):
+    name: str
+    sha256: str
+    role: str
+
+
 @dataclass(frozen=True)
 class Work:
     name: str
@@ -61,6 +84,7 @@ class Work:
     options: Mapping[str, str] = field(default_factory=dict)  # as spelled in the page's form
     set: int = 0
     sets: Mapping[str, SetWork] = field(default_factory=dict)  # by index, where begun
+    attached: tuple[Attached, ...] = ()
 
     @property
     def current(self) -> SetWork:
@@ -77,6 +101,7 @@ class Work:
             "options": self.options,
             "set": self.set,
             "sets": {index: _set_to_json(each) for index, each in self.sets.items()},
+            "attached": [each._asdict() for each in self.attached],
         }
 
 
@@ -96,15 +121,21 @@ def parse_work(content: Any) -> Work:
             f"this work has format {number}, and this peelfit reads format {FORMAT}: "
             "it may need a newer peelfit"
         )
-    options = {name: part.of(str) for name, part in work["options"].members(OPTIONS).items()}
-    file = work["file"]
+    fields = (key for key in work["options"].of(dict) if key.partition(":")[0] in _FIELD_KINDS)
+    given = work["options"].members((*OPTIONS, *fields))
+    options = {name: part.of(str) for name, part in given.items()}
+    attached = work["attached"].items(_MOST_ATTACHED) if "attached" in content else []
     return Work(
-        file["name"].of(str),
-        file["sha256"].of(str) if "sha256" in file.of(dict) else "",
+        *_parse_file(work["file"]),
         {name: value for name, value in options.items() if value},
         work["set"].index(math.inf),
         {index: _parse_set(part) for index, part in work["sets"].members().items()},
+        tuple(Attached(*_parse_file(each), each["role"].among(ROLES)) for each in attached),
     )
+
+
+def _parse_file(file: "_Part") -> tuple[str, str]:
+    return file["name"].of(str), file["sha256"].of(str) if "sha256" in file.of(dict) else ""
 
 
 def parse_typed(content: Any, place: str) -> dict[str, str]:

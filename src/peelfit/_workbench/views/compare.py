@@ -20,7 +20,8 @@ from peelfit._workbench.columns import (
     common_origin,
     fitted,
 )
-from peelfit._workbench.subject import Subject, typed_number
+from peelfit._workbench.fields import typed_number
+from peelfit._workbench.subject import Subject
 from peelfit._workbench.work import COLUMNS, METHODS, Json, SetWork, parse_typed
 
 _TIE = 1e-4  # columns whose scores are this close have found the same minimum

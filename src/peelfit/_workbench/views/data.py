@@ -4,7 +4,9 @@ from peelfit._errors import InputError
 from peelfit._report.labels import with_unit
 from peelfit._tables import Column, Table
 from peelfit._workbench.figures import point_figure
-from peelfit._workbench.subject import Subject, load_subject, load_table
+from peelfit._workbench.sets import NONE, column_choices, load_table
+from peelfit._workbench.subject import Subject, load_subject
+from peelfit._workbench.uploads import Inputs
 from peelfit._workbench.wording import fields_named, for_page
 from peelfit._workbench.work import Json, Work
 
@@ -16,7 +18,7 @@ _ROLES = {"x": "x", "y": "y", "sigma": "error", "by": "group"}
 _Choices = list[tuple[str, str]]
 
 
-def data_view(content: bytes, work: Work, message: Json) -> Json:
+def data_view(inputs: Inputs, work: Work, message: Json) -> Json:
     """As much as can be shown. A problem is part of the view, since its fields can mend it."""
     view: Json = {
         "about": {"name": work.name},
@@ -26,9 +28,9 @@ def data_view(content: bytes, work: Work, message: Json) -> Json:
         "wanted": [],
     }
     try:
-        table = load_table(content, work)
+        table = load_table(inputs.file, work.options)
         view |= _table_parts(table, work)
-        subject = load_subject(content, work)
+        subject = load_subject(inputs, work.set)
         view |= _curve_parts(table, subject, view, message.get("log"))
         subject.peeling(work.current)  # refuses points that do not suit the statistic
     except InputError as error:
@@ -42,9 +44,11 @@ def data_view(content: bytes, work: Work, message: Json) -> Json:
 
 def _table_parts(table: Table, work: Work) -> Json:
     shown = table.runs[0] if table._chosen is None else table
-    columns = [(str(each.number), _name(each)) for each in shown.columns]
-    firsts = {"x": "Automatic", "y": "Automatic", "sigma": "None", "by": "None"}
-    choices = {name: [("", first), *columns] for name, first in firsts.items()}
+    unchosen = "Automatic" if "layout" in work.options else "None"
+    firsts = {"x": "Automatic", "y": "Automatic", "sigma": unchosen, "by": unchosen}
+    choices = {name: [("", first), *column_choices(table)] for name, first in firsts.items()}
+    choices["sigma"].append((NONE, "None"))
+    choices["by"] += [("column", "Each column is a curve"), (NONE, "None: one curve")]
     # An example names its columns, and the page's lists number them.
     numbers = {
         name: str(shown.column(key).number)
@@ -58,7 +62,7 @@ def _table_parts(table: Table, work: Work) -> Json:
             "run": _runs(table, work.options.get("run")),
         },
         "values": {**work.options, **numbers},
-        "preview": _preview(shown, 0, numbers),
+        "preview": _preview(shown, 0, numbers, {}),
         "notes": [for_page(note) for note in shown.notes],
     }
 
@@ -77,12 +81,20 @@ def _curve_parts(table: Table, subject: Subject, view: Json, log: bool | None) -
             named = [str(each.number) for each in table.columns if each.name == name]
             if free := [number for number in named if number not in taken]:
                 numbers[role] = free[0]
+    # The roles that the analysis of the file has given to columns.
+    decided = {key: v for each in subject.sets.decisions for key, v in each.options.items()}
+    for role in ("sigma", "by"):
+        if role in decided and decided[role] in table:
+            numbers[role] = str(table.column(decided[role]).number)
+    several = "replicates" in decided or decided.get("by", numbers.get("by")) in ("column", "well")
+    names = {each.y_name for each in subject.sets.curves if several}
+    signals = {str(each.number): "y" for each in table.columns if each.name in names}
     titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
     return {
         "about": subject.about,
         "summary": subject.summary,
         "choices": choices,
-        "preview": _preview(table, int(table.lines.searchsorted(first_line)), numbers),
+        "preview": _preview(table, int(table.lines.searchsorted(first_line)), numbers, signals),
         "notes": labels.notes,
         "figure": point_figure(*titles, curve.x, curve.y, log=log) if len(curve.x) else None,
     }
@@ -105,11 +117,14 @@ def _name(column: Column) -> str:
     return with_unit(column.name, column.unit)[:_CELL_LENGTH]
 
 
-def _preview(table: Table, start: int, numbers: dict[str, str]) -> Json:
+def _preview(table: Table, start: int, numbers: dict[str, str], signals: dict[str, str]) -> Json:
     columns, rows = table.columns[:_PREVIEW_COLUMNS], slice(start, start + _PREVIEW_ROWS)
-    roles = {numbers[name]: role for name, role in _ROLES.items() if name in numbers}
+    roles = signals | {numbers[name]: role for name, role in _ROLES.items() if name in numbers}
     cells = [[cell[:_CELL_LENGTH] for cell in column.cells[rows]] for column in columns]
     return {
-        "columns": [{"name": _name(each), "role": roles.get(str(each.number))} for each in columns],
+        "columns": [
+            {"number": each.number, "name": _name(each), "role": roles.get(str(each.number))}
+            for each in columns
+        ],
         "rows": list(zip(map(str, table.lines[rows]), *cells, strict=True)),
     }

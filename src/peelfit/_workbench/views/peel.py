@@ -12,9 +12,11 @@ from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import format_number
 from peelfit._wording import counted
-from peelfit._workbench.subject import Subject, typed_number
+from peelfit._workbench.fields import typed_number
+from peelfit._workbench.subject import Subject
 from peelfit._workbench.views.peel_figures import (
     ORDINALS,
+    component_names,
     outcome_figure,
     remaining_figure,
     ruler_marks,
@@ -160,9 +162,10 @@ def _spoken(peeling: Peeling) -> str:
 
 def _term_table(peeling: Peeling) -> Json:
     as_peeled = map(peeling._stated, peeling._state.terms)
+    names = component_names(peeling) if peeling._finished else ORDINALS
     rows = [
         [ordinal, *(format_number(each, 4) for each in (term.amplitude, term.rate, term.half_life))]
-        for ordinal, term in zip(ORDINALS, as_peeled, strict=False)
+        for ordinal, term in zip(names, as_peeled, strict=False)
     ]
     if peeling.background is not None:
         rows.insert(0, ["Background", format_number(peeling.background, 4), "", ""])

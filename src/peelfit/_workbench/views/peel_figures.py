@@ -11,8 +11,11 @@ from peelfit._wording import counted
 from peelfit._workbench import figures
 from peelfit._workbench.work import Json
 
-# By the order of peeling, which is not a fit's: there, term 1 is the fastest.
-ORDINALS = ("1st", "2nd", "3rd", *(f"{number}th" for number in range(4, 11)))
+# Terms are peeled slowest first. They are numbered only at the end, since a fit's 1 is fastest.
+ORDINALS = (
+    "Slowest",
+    *(f"{nth} slowest" for nth in ("2nd", "3rd", *(f"{n}th" for n in range(4, 11)))),
+)
 _BEYOND = 0.12  # of the width, to show of the tail that was cut off
 _CURVE_POINTS = 300
 
@@ -63,16 +66,20 @@ def ruler_marks(peeling: Peeling) -> Json:
     }
 
 
+def component_names(peeling: Peeling) -> list[str]:
+    """In the order of peeling, the name that each term has in a fit."""
+    order = np.argsort([-term.rate for term in peeling._state.terms], kind="stable")
+    return [f"Component {rank + 1}" for rank in order.argsort()]
+
+
 def outcome_figure(peeling: Peeling, labels: Labels) -> Json:
     """The data, with the peeled terms and their sum."""
     samples = peeling._samples
     titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
     figure = figures.point_figure(*titles, samples.x, samples.y)
     x = samples.x[0] + np.ptp(samples.x) * np.linspace(0, 1, _CURVE_POINTS) ** 2
-    parts = {
-        f"{ordinal} term": peeling._sum(x, (term,), None)
-        for ordinal, term in zip(ORDINALS, peeling._state.terms, strict=False)
-    }
+    named = zip(component_names(peeling), peeling._state.terms, strict=True)
+    parts = {name: peeling._sum(x, (term,), None) for name, term in sorted(named)}
     if peeling.background is not None:
         parts["Background"] = np.full(len(x), peeling.background)
     total = figures.series("Your peeling", "line", "fit", x, peeling.predict(x))

@@ -5,15 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from peelfit._analysis.form import name_form
 from peelfit._errors import FitWarning, InputError
 from peelfit._report import tables
-from peelfit._report.blocks import Table
 from peelfit._report.facts import fit_facts
 from peelfit._report.intervals import Intervals, find_intervals
 from peelfit._report.scales import choose_scales
 from peelfit._report.series import BAND_LEVEL, fit_series
 from peelfit._result import Result
-from peelfit._wording import counted
 from peelfit._workbench import figures
 from peelfit._workbench.columns import (
     METHOD_NAMES,
@@ -24,10 +23,15 @@ from peelfit._workbench.columns import (
     shown_recipe,
 )
 from peelfit._workbench.subject import Subject
+from peelfit._workbench.tables import candidate_table, plain_table
+from peelfit._workbench.wording import for_page, warning_title
 from peelfit._workbench.work import CANDIDATES, COLUMNS, Json, SetWork
 
-# Advice that one of the data view's fields can follow: a button's label, and the option to set.
-_USE_POISSON = {"label": "Use the Poisson statistic", "options": {"statistic": "poisson"}}
+# Advice that one of the fit view's controls can follow: a button's label, and the option to set.
+_USE_POISSON = {
+    "label": "Use the Poisson statistic",
+    "options": {"statistic": "poisson", "noise": ""},
+}
 _REMEDIES = {
     "growing-component": {"label": "Forbid growth", "options": {"growth": "forbidden"}},
     "looks-like-counts": _USE_POISSON,
@@ -40,7 +44,7 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
     shown = message.get("shown", work.shown)
     if shown in CANDIDATES:
         n, plus, _ = shown.partition("+")
-        choices[shown] = f"Fit of {_model_name(int(n), bool(plus))}"
+        choices[shown] = f"Fit of {name_form(int(n), bool(plus))}"
     # A column loses its values when its peeling is undone.
     work = replace(work, shown=shown if shown in list(choices) else "no-guesses")
     result, labels = fitted(subject, shown_recipe(subject, work)), subject.labels
@@ -48,14 +52,14 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
     return work, {
         "choices": list(choices.items()),
         "shown": work.shown,
-        "headline": _model_name(len(result.components), "c" in result.values),
+        "headline": name_form(len(result.components), "c" in result.values),
         "quality": next(text for label, text in facts if label == "Fit"),
         "warnings": _warnings(result.warnings),
-        "parameters": _table(tables.parameter_table(result, labels)),
-        "components": _table(tables.component_table(result, labels)),
+        "parameters": plain_table(tables.parameter_table(result, labels)),
+        "components": plain_table(tables.component_table(result, labels)),
         "candidates": _candidates(subject, result),
         "facts": [*facts, *tables.correlation_facts(result).rows],
-        **_figures(subject, result, message.get("log")),
+        **result_figures(subject, result, message.get("log")),
     }
 
 
@@ -63,7 +67,7 @@ def intervals_view(subject: Subject, work: SetWork, _: Json) -> tuple[SetWork, J
     result = fitted(subject, shown_recipe(subject, work))
     intervals = intervals_of(result)
     return work, {
-        "intervals": _table(tables.interval_table(result, subject.labels, intervals)),
+        "intervals": plain_table(tables.interval_table(result, subject.labels, intervals)),
         "warnings": _warnings(intervals.warnings),
     }
 
@@ -71,10 +75,6 @@ def intervals_view(subject: Subject, work: SetWork, _: Json) -> tuple[SetWork, J
 @lru_cache(maxsize=16)
 def intervals_of(result: Result) -> Intervals:
     return find_intervals(result)
-
-
-def _model_name(n: int, background: bool) -> str:
-    return f"{counted(n, 'component')} and {'a' if background else 'no'} background"
 
 
 def _choices(subject: Subject, work: SetWork) -> dict[str, str]:
@@ -96,7 +96,7 @@ def _candidates(subject: Subject, shown: Result) -> Json | None:
     except InputError:
         return None
     model = (len(shown.components), "c" in shown.values)
-    return _table(tables.candidate_table(result)) | {
+    return candidate_table(result) | {
         "ids": [
             "no-guesses" if each.chosen else f"{each.n}{'+c' * each.background}"
             for each in result.candidates
@@ -105,7 +105,7 @@ def _candidates(subject: Subject, shown: Result) -> Json | None:
     }
 
 
-def _figures(subject: Subject, result: Result, log: bool | None) -> Json:
+def result_figures(subject: Subject, result: Result, log: bool | None) -> Json:
     series = fit_series(result, subject.labels)
     points, line = series.points, series.line
     figure = figures.point_figure(series.x_label, series.y_label, points.x, points.y, log=log)
@@ -115,7 +115,7 @@ def _figures(subject: Subject, result: Result, log: bool | None) -> Json:
     curves = [figures.series("Fit", "line", "fit", line.x, line.y)]
     if np.isfinite(line.low).all() and np.isfinite(line.high).all():
         outline = np.append(line.x, line.x[::-1]), np.append(line.high, line.low[::-1]).clip(floor)
-        curves.append(figures.series(f"{BAND_LEVEL:.0%} band", "band", "band", *outline))
+        curves.append(figures.series(f"{BAND_LEVEL:.0%} band", "band", "fit", *outline))
     parts = {f"Component {i}": term for i, term in enumerate(line.terms.T, 1)}
     if "c" in result.values:
         parts["Background"] = np.full(len(line.x), result.values["c"])
@@ -125,11 +125,7 @@ def _figures(subject: Subject, result: Result, log: bool | None) -> Json:
         "y": figures.residual_axis(subject.residual_title, points.residuals),
         "series": [figures.series("", "dot", "data", points.x, points.residuals)],
     }
-    return {"figure": figure, "residuals": residuals}
-
-
-def _table(table: Table) -> Json:
-    return {"header": table.header, "rows": table.rows, "align": table.align}
+    return {"figure": figure, "lower": residuals}
 
 
 def _warnings(warnings: tuple[FitWarning, ...]) -> list[Json]:
@@ -137,7 +133,8 @@ def _warnings(warnings: tuple[FitWarning, ...]) -> list[Json]:
     return [
         {
             "code": code,
-            "message": " ".join(each.message for each in warnings if each.code == code),
+            "title": warning_title(code),
+            "message": for_page(" ".join(each.message for each in warnings if each.code == code)),
             "remedy": _REMEDIES.get(code),
         }
         for code in dict.fromkeys(each.code for each in warnings)

@@ -8,6 +8,10 @@ const OUTLINES = {
     pen.arc(0, 0, radius, 0, 2 * Math.PI);
     pen.fill();
   },
+  ring(pen, radius) {
+    pen.arc(0, 0, radius, 0, 2 * Math.PI);
+    pen.stroke();
+  },
   hollow(pen, radius) {
     for (const [x, y] of [[-1.3, -1], [1.3, -1], [0, 1.3]]) pen.lineTo(x * radius, y * radius);
     pen.closePath();

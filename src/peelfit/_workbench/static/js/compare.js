@@ -1,4 +1,4 @@
-// The comparison view: PEEL's five columns, and the fit with no guesses.
+// The comparison view: PEEL's five columns, and the program's own fit.
 
 import { byId, element, fill } from "./dom.js";
 import { showFrame } from "./frame.js";

@@ -13,11 +13,16 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-/** Replace an element's children, and keep the focus on the one with the same id. */
+/** Replace an element's children. The one with the focused id keeps it, and what was being typed. */
 export function fill(parent, ...children) {
-  const focused = parent.contains(document.activeElement) && document.activeElement.id;
+  const old = parent.contains(document.activeElement) ? document.activeElement : null;
+  const unsent = old?.dataset.unsent && old.value;
+  if (old) old.dataset.replaced = "yes"; // its removal is no change by the user
   parent.replaceChildren(...children.flat().filter(Boolean));
-  if (focused) byId(focused)?.focus({ preventScroll: true });
+  const heir = old?.id && byId(old.id);
+  if (!heir) return;
+  heir.focus({ preventScroll: true });
+  if (unsent) Object.assign(heir, { value: unsent }).dataset.unsent = "yes";
 }
 
 export function fillSelect(select, choices, value) {
@@ -38,6 +43,11 @@ export function table({ header, rows, align = "" }) {
     element("tbody", {}, rows.map((row) => element("tr", {}, row.map(body)))),
   );
 }
+
+export const swatch = (mark, colour) => element("i", { class: mark, style: `color: var(--${colour})` });
+
+export const factItems = (facts) =>
+  facts.flatMap(([label, text]) => [label && element("dt", {}, label), element("dd", {}, text)]);
 
 export const listItems = (texts) => texts.map((text) => element("li", {}, text));
 

@@ -1,7 +1,8 @@
-// What surrounds the views: the steps, the choice of set and the status line.
+// What surrounds the views: their tabs, undo, the choice of set and the status line.
 
 import { byId, fillSelect } from "./dom.js";
-import { tab } from "./tab.js";
+import { HOME, tab } from "./tab.js";
+import { showHistory } from "./work.js";
 
 /** Show one view, with what the server says of the data that it is about. */
 export function showFrame(view, about = null) {
@@ -9,8 +10,14 @@ export function showFrame(view, about = null) {
     section.hidden = section.id !== view;
   }
   const empty = !(tab.work || tab.draft);
+  const kind = tab.draft ? "table" : tab.kind;
+  for (const each of document.querySelectorAll("nav [data-kind]")) {
+    each.hidden = each.dataset.kind !== kind;
+  }
+  byId("history").hidden = !Object.values(HOME).includes(view);
+  showHistory();
   for (const button of document.querySelectorAll("nav button")) {
-    button.ariaCurrent = button.dataset.view === view ? "step" : null;
+    button.ariaCurrent = button.dataset.view === view ? "page" : null;
     button.disabled = empty;
   }
   byId("save").disabled = empty;

@@ -3,53 +3,71 @@
 import * as compare from "./compare.js";
 import * as data from "./data.js";
 import { byId, offerDownload } from "./dom.js";
+import * as fit from "./fit.js";
+import * as image from "./image.js";
 import { listenForKeys } from "./keys.js";
 import { notify } from "./notice.js";
 import * as open from "./open.js";
 import * as peel from "./peel.js";
+import * as project from "./project.js";
 import * as result from "./result.js";
-import { ask, fileOf } from "./server.js";
-import { inTurn, remember, tab } from "./tab.js";
+import { ask, contentOf, filesIn, keepCopies } from "./server.js";
+import { HOME, inTurn, remember, tab } from "./tab.js";
+import { recordStep, setUpChanges } from "./work.js";
 
-const VIEWS = { open, data, peel, compare, result };
+const VIEWS = { open, fit, image, project, data, peel, compare, result };
 
-async function go(view) {
+/** Each view is an entry in the browser's history, so that Back stays in the program. */
+async function go(view, { record = true } = {}) {
   if (tab.draft && view !== "open" && view !== "data") await settleDraft();
-  await VIEWS[view].show();
-  remember({ view });
+  const suits = tab.kind === "table" || tab.draft ? !["image", "project"].includes(view) : view === "open";
+  const shown = suits ? view : HOME[tab.kind];
+  await VIEWS[shown].show();
+  if (record && history.state !== shown) history.pushState(shown, "");
+  remember({ view: shown });
 }
 
-/** Go on with the draft if it can be peeled, and otherwise with the work that was in hand. */
+/** Go on with the draft if it can be read, and otherwise with the work that was in hand. */
 async function settleDraft() {
-  try {
-    await ask("peel", { work: tab.draft });
-  } catch (error) {
-    if (!tab.work || !error.status) throw error;
-    notify(`Back to your earlier work, since ${error.message}`, { fault: true });
-    return remember({ draft: null });
-  }
-  return adopt(tab.draft);
+  const { kind, problem } = await ask("kind", { work: tab.draft });
+  if (!problem) return adopt(tab.draft, kind);
+  if (!tab.work) throw new Error(problem);
+  notify(`Back to your earlier work, since ${problem}`, { fault: true });
+  return remember({ draft: null });
 }
 
-/** Make this the tab's work. If that puts an end to a peeling, offer the way back. */
-function adopt(work) {
-  const earlier = tab.work;
-  remember({ work, draft: null });
+/** Make this the tab's work. If that puts an end to other work, offer the way back. */
+function adopt(work, kind) {
+  const { work: earlier, past } = tab;
+  if (earlier?.file.sha256 === work.file.sha256 && tab.view === "data") recordStep(earlier, work);
+  else remember({ past: [], future: [] });
+  remember({ work, kind, draft: null });
   const touched = ({ history, typed }) => history.length > 1 || Object.keys(typed).length > 0;
-  if (!earlier || !Object.values(earlier.sets).some(touched)) return;
-  if (JSON.stringify(earlier.sets) === JSON.stringify(work.sets)) return;
+  const peeled = earlier && Object.values(earlier.sets).some(touched);
+  const lost = peeled ? JSON.stringify(earlier.sets) !== JSON.stringify(work.sets) : past.length && !tab.past.length;
+  if (!lost) return;
   const run = () => inTurn(() => opened({ work: earlier, saved: true }));
-  notify(`This replaces your peeling of ${earlier.file.name}.`, {
+  notify(`This replaces your ${peeled ? "peeling of" : "work on"} ${earlier.file.name}.`, {
     action: { label: "Bring it back", run },
   });
 }
 
 async function opened({ work, saved }) {
-  await fileOf(work);
-  const begun = saved && Object.keys(work.sets).length > 0;
-  if (begun) adopt(work);
-  else remember({ draft: work });
-  await go(begun ? "peel" : "data");
+  await keepCopies(work);
+  const { kind, problem } = await ask("kind", { work });
+  if (problem) {
+    remember({ draft: work });
+    return go("data");
+  }
+  remember({ view: "open" });
+  adopt(work, kind);
+  const peeling = saved && Object.values(work.sets).some(({ history }) => history.length > 1);
+  try {
+    return await go(peeling ? "peel" : HOME[kind]);
+  } catch (error) {
+    await go(kind === "table" ? "data" : "open"); // what is on the page is of the earlier file
+    throw error;
+  }
 }
 
 function turnTo(choose) {
@@ -69,25 +87,38 @@ function turnTo(choose) {
   });
 }
 
-/** Saved by the page itself, so that it still works after the server has stopped. */
-async function save() {
-  const work = tab.work ?? tab.draft;
-  const blob = await fileOf(work);
-  const address = await new Promise((resolve, reject) => {
+function inBase64(blob) {
+  return new Promise((resolve, reject) => {
     const reader = new FileReader();
-    reader.onload = () => resolve(reader.result);
+    reader.onload = () => resolve(reader.result.split(",")[1] ?? "");
     reader.onerror = () => reject(reader.error);
     reader.readAsDataURL(blob);
   });
-  const file = { name: work.file.name, base64: address.split(",")[1] };
+}
+
+/** Saved by the page itself, so that it still works after the server has stopped. */
+async function save() {
+  const work = tab.work ?? tab.draft;
+  const packed = async (each) => {
+    const { sha256, ...rest } = each;
+    const base64 = await inBase64(await contentOf(work, each));
+    return base64 ? { ...rest, base64 } : { ...each, base64 };
+  };
+  const [file, ...attached] = await Promise.all(filesIn(work).map(packed));
   const name = `${file.name.replace(/\.[^.]*$/, "")}.peelfit.json`;
-  offerDownload(name, new Blob([JSON.stringify({ ...work, file })], { type: "application/json" }));
+  const content = JSON.stringify({ ...work, file, attached });
+  offerDownload(name, new Blob([content], { type: "application/json" }));
 }
 
 function setUp(start) {
   open.setUp(start, opened);
   data.setUp(go);
-  for (const view of [peel, compare, result]) view.setUp();
+  setUpChanges(start.fields, (work) => VIEWS[tab.view].show({ work, again: true }));
+  for (const view of [fit, image, project, peel, compare, result]) view.setUp(start);
+  history.replaceState(tab.view, "");
+  addEventListener("popstate", ({ state }) =>
+    inTurn(() => go(tab.work || tab.draft ? state : "open", { record: false })),
+  );
   for (const button of document.querySelectorAll("[data-view]")) {
     button.addEventListener("click", () => inTurn(() => go(button.dataset.view)));
   }
@@ -104,7 +135,7 @@ inTurn(async () => {
   setUp(start);
   if (!tab.work && !tab.draft) return start.first ? opened(start.first) : go("open");
   try {
-    for (const work of [tab.work, tab.draft]) if (work) await fileOf(work);
+    for (const work of [tab.work, tab.draft]) if (work) await keepCopies(work);
     await go(tab.view);
   } catch (error) {
     await go("open");

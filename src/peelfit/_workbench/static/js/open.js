@@ -3,28 +3,64 @@
 import { byId, element, fill } from "./dom.js";
 import { showFrame } from "./frame.js";
 import { ask, upload } from "./server.js";
-import { inTurn } from "./tab.js";
+import { inTurn, tab } from "./tab.js";
+import { change } from "./work.js";
 
 export const show = () => showFrame("open");
 
+// How instruments and their users name a response.
+const RESPONSE = /(?<![a-z])(irf|prompt|response)(?![a-z])/i;
+const PROJECT = /\.(toml|txp)$/i;
+const isResponse = ({ name }) => RESPONSE.test(name);
+let limit = null;
+
+async function send(file) {
+  if (file.size > limit.bytes) throw new Error(`${file.name}: ${limit.refusal}`);
+  return upload(file.name, file);
+}
+
+async function sendAll(files, roleOf) {
+  const attached = [];
+  for (const file of files) attached.push({ ...(await send(file)).work.file, role: roleOf(file) });
+  return attached;
+}
+
+/** Only files to compare add up. A file in any other role takes the place of the last. */
+async function attach(files, role) {
+  const added = await sendAll(role === "compare" ? files : files.slice(0, 1), () => role);
+  const kept = tab.work.attached.filter((each) => role === "compare" || each.role !== role);
+  await change({}, [...kept, ...added]);
+}
+
+export function chooseAttachment(role) {
+  Object.assign(byId("attachment"), { multiple: role === "compare" }).dataset.role = role;
+  byId("attachment").click();
+}
+
 /** `opened` gets the server's {work, saved} for whatever the user brings. */
-export function setUp({ examples, limit }, opened) {
-  const openFile = (name, blob) =>
+export function setUp({ examples, ...start }, opened) {
+  limit = start.limit;
+  const openFiles = (files) =>
     inTurn(async () => {
-      if (blob.size > limit.bytes) throw new Error(`${name}: ${limit.refusal}`);
-      await opened(await upload(name, blob));
+      const first = files.find(({ name }) => PROJECT.test(name)) ?? files.find((each) => !isResponse(each)) ?? files[0];
+      const { work, saved } = await send(first);
+      const others = files.filter((each) => each !== first);
+      const attached = await sendAll(others, (each) => (isResponse(each) ? "response" : "compare"));
+      await opened({ work: { ...work, attached: [...work.attached, ...attached] }, saved });
     });
-  const openText = (text) => openFile("pasted cells", new Blob([text]));
+  const openText = (text) => openFiles([new File([text], "pasted cells")]);
   const openExample = (name) => inTurn(async () => opened(await ask("example", { name })));
 
   byId("upload-limit").textContent = limit.text;
   fill(byId("examples"), examples.map((example) => exampleCard(example, openExample)));
   byId("choose-file").addEventListener("click", () => byId("file").click());
-  byId("file").addEventListener("change", ({ target }) => {
-    const [file] = target.files;
-    if (file) openFile(file.name, file);
-    target.value = ""; // so that the same file can be chosen again
-  });
+  const bring = (files, role) => (role === "open" ? openFiles(files) : inTurn(() => attach(files, role)));
+  for (const input of [byId("file"), byId("attachment")]) {
+    input.addEventListener("change", () => {
+      if (input.files.length) bring([...input.files], input.dataset.role ?? "open");
+      input.value = ""; // so that the same file can be chosen again
+    });
+  }
   byId("paste-form").addEventListener("submit", (event) => {
     event.preventDefault();
     openText(byId("paste").value);
@@ -33,7 +69,7 @@ export function setUp({ examples, limit }, opened) {
     const text = clipboardData.getData("text/plain");
     if (text.trim() && !target.closest?.("input:not([type=checkbox]), textarea")) openText(text);
   });
-  listenForDrops(openFile);
+  listenForDrops(bring);
 }
 
 function exampleCard({ name, description, credit }, open) {
@@ -46,19 +82,27 @@ function exampleCard({ name, description, credit }, open) {
   );
 }
 
-function listenForDrops(openFile) {
-  const hover = (on) => document.body.classList.toggle("dropping", on);
+/** Where there is a fit, the page parts into a zone for each thing that a file can be to it. */
+function listenForDrops(bring) {
+  const ROLES = { fit: ["compare", "response"], image: ["response"] };
+  const offered = () => ["open", ...(ROLES[tab.view] ?? [])];
   document.addEventListener("dragover", (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
-    hover(true);
+    byId("drop").hidden = false;
+    for (const zone of byId("drop").children) {
+      zone.hidden = !offered().includes(zone.dataset.role);
+      zone.classList.toggle("aimed", zone.contains(event.target));
+    }
   });
-  document.addEventListener("dragleave", (event) => event.relatedTarget || hover(false));
+  document.addEventListener("dragleave", (event) => (byId("drop").hidden ||= !event.relatedTarget));
   document.addEventListener("drop", (event) => {
-    hover(false);
-    const [file] = event.dataTransfer.files;
-    if (!file) return;
+    byId("drop").hidden = true;
+    const files = [...event.dataTransfer.files];
+    if (!files.length) return;
     event.preventDefault();
-    openFile(file.name, file);
+    const aimed = event.target.closest?.("#drop [data-role]")?.dataset.role ?? "open";
+    const plainly = offered().includes("response") && files.length === 1 && isResponse(files[0]);
+    bring(files, plainly && aimed === "open" ? "response" : aimed);
   });
 }

@@ -2,24 +2,34 @@
 // Ranges are in axis units: on a log axis, powers of ten.
 
 import { paintCloud } from "./cloud.js";
-import { element, fill } from "./dom.js";
+import { element, fill, swatch } from "./dom.js";
 
 const MARGIN = [64, 14, 10, 26]; // left, right, top and bottom, at the usual size of text
 const USUAL_TEXT = 14;
 const MOST_MARKERS = 400; // more are painted as a cloud, beneath the figure
-const SYMBOLS = { dot: "circle", hollow: "triangle-down-open", cross: "x-thin-open" };
+const SYMBOLS = { dot: "circle", ring: "circle-open", hollow: "triangle-down-open", cross: "x-thin-open" };
+const REACH = 9; // pixels from a point, within which a click means it
+const BAND_OPACITY = 0.17;
+const LINES = {
+  line: { width: 2.2 },
+  thin: { width: 1.2 },
+  bars: { width: 1 },
+  dashes: { width: 1.6, dash: "6px,4px" },
+};
 const BLANK = { x: [null], y: [null] }; // with no trace at all, Plotly would offer no zoom
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 
 const token = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 
-function decode(base64) {
+export function bytesOf(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let index = 0; index < text.length; index += 1) bytes[index] = text.charCodeAt(index);
-  return new Float64Array(bytes.buffer);
+  return bytes;
 }
+
+const decode = (base64) => new Float64Array(bytesOf(base64).buffer);
 
 export class Plot extends EventTarget {
   constructor(parent, description, { headroom = 0 } = {}) {
@@ -35,19 +45,23 @@ export class Plot extends EventTarget {
     parent.append(this.titles.y, this.area, this.titles.x);
     new ResizeObserver(() => this.#resized()).observe(this.area);
     darkness.addEventListener("change", () => this.figure && this.#render());
+    this.area.addEventListener("pointerdown", (event) => this.#pressed(event), true);
   }
 
-  /** Show a figure from the server: {x, y, series}. */
-  draw(figure) {
+  /** Show a figure from the server: {x, y, series}. With `keepZoom`, as far as its axes allow. */
+  draw(figure, { keepZoom = false } = {}) {
+    const same = (axis) => this.figure?.[axis].log === figure[axis].log;
+    const ranges = keepZoom && same("x") && same("y") ? this.zoomed : {};
     const series = figure.series.map((each) => ({ ...each, x: decode(each.x), y: decode(each.y) }));
     this.figure = { ...figure, series };
     for (const axis of ["x", "y"]) this.titles[axis].textContent = figure[axis].title;
-    return this.zoom({});
+    return this.zoom(ranges);
   }
 
   /** Show these ranges, and the whole of an axis that has none. */
   async zoom(ranges, { quietly = false } = {}) {
     this.ranges = { x: ranges.x ?? this.figure.x.range, y: ranges.y ?? this.figure.y.range };
+    this.zoomed = ranges;
     this.unzoom.hidden = quietly || !(ranges.x || ranges.y);
     await this.#render();
     if (!quietly) this.dispatchEvent(new CustomEvent("zoom", { detail: ranges }));
@@ -85,6 +99,31 @@ export class Plot extends EventTarget {
     ];
   }
 
+  /** Plotly covers the page during a drag, so the release is heard on the document. */
+  #pressed(down) {
+    if (down.button || down.target === this.unzoom || !this.figure) return;
+    const released = (up) => {
+      if (Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 3) return;
+      const { left, top } = this.area.getBoundingClientRect();
+      const detail = this.#nearest(up.clientX - left, up.clientY - top);
+      if (detail) this.dispatchEvent(new CustomEvent("pick", { detail }));
+    };
+    document.addEventListener("pointerup", released, { once: true, capture: true });
+  }
+
+  #nearest(across, down) {
+    const along = (axis, value) => (this.figure[axis].log ? Math.log10(value) : value);
+    const [toAcross, toDown] = this.scales();
+    let [least, found] = [REACH, null];
+    for (const { x, y, points, set, mark } of this.figure.series.filter((each) => each.points)) {
+      decode(points).forEach((point, at) => {
+        const gap = Math.hypot(toAcross(along("x", x[at])) - across, toDown(along("y", y[at])) - down);
+        if (gap < least) [least, found] = [gap, { set, point, mark }];
+      });
+    }
+    return found;
+  }
+
   #resized() {
     const { clientWidth, clientHeight } = this.area;
     const changed = clientWidth !== this.size?.[0] || clientHeight !== this.size?.[1];
@@ -97,7 +136,8 @@ export class Plot extends EventTarget {
     this.magnification = parseFloat(getComputedStyle(this.area).fontSize) / USUAL_TEXT;
     const points = this.figure.series.filter((each) => each.mark in SYMBOLS);
     const count = points.reduce((sum, each) => sum + each.x.length, 0);
-    const painted = count > MOST_MARKERS ? points : [];
+    const isRare = (each) => each.mark === "cross" && each.x.length < MOST_MARKERS / 4;
+    const painted = count > MOST_MARKERS ? points.filter((each) => !isRare(each)) : [];
     const traced = this.figure.series.filter((each) => !painted.includes(each));
     const traces = traced.map((each) => trace(each, (count > 60 ? 5.5 : 8.5) * this.magnification));
     const first = !this.graph.on;
@@ -162,22 +202,36 @@ function logTicks([low, high], pixels) {
 function trace({ x, y, mark, colour, hover }, size) {
   const color = token(colour);
   if (mark === "band") {
-    return { x, y, mode: "none", fill: "toself", fillcolor: color, hoverinfo: "skip" };
+    return { x, y, mode: "none", fill: "toself", fillcolor: color, opacity: BAND_OPACITY, hoverinfo: "skip" };
   }
   if (!(mark in SYMBOLS)) {
-    const line = mark === "line" ? { color, width: 2.2 } : { color, width: 1.6, dash: "6px,4px" };
-    return { x, y, mode: "lines", line, hoverinfo: "skip" };
+    return { x, y, mode: "lines", line: { color, ...LINES[mark] }, hoverinfo: "skip" };
   }
   const marker = { color, size, symbol: SYMBOLS[mark], line: { width: mark === "dot" ? 0 : 1.4 } };
+  if (mark === "cross") Object.assign(marker, { size: Math.max(size, 8), line: { width: 2 } });
   const hovertemplate = `%{x:.6~g}, ${hover ?? "%{y:.6~g}"}<extra></extra>`;
   return { x, y, mode: "markers", marker, hovertemplate };
 }
 
+/** Have two plots share their range of x, as long as `linked` says so. */
+export function linkZooms(upper, lower, linked = () => true) {
+  for (const [leader, follower] of [[upper, lower], [lower, upper]]) {
+    leader.addEventListener("zoom", ({ detail: { x } }) => {
+      const behind = follower.figure && String(follower.zoomed.x) !== String(x);
+      if (behind && linked()) follower.zoom({ x }, { quietly: true });
+    });
+  }
+}
+
+/** The ends of a plot's x axis, as text, to about a pixel. */
+export function zoomedRange(plot) {
+  const [low, high] = plot.ranges.x.map((end) => (plot.figure.x.log ? 10 ** end : end));
+  const size = Math.max(Math.abs(low), Math.abs(high)) / (high - low);
+  const text = (x) => String(Number(x.toPrecision(4 + Math.floor(Math.log10(size)))));
+  return { low: text(low), high: text(high) };
+}
+
 export function fillLegend(list, series) {
-  const entry = ({ name, mark, colour }) => {
-    const swatch = element("i", { class: mark });
-    swatch.style.color = `var(--${colour})`;
-    return element("li", {}, swatch, name);
-  };
+  const entry = ({ name, mark, colour }) => element("li", {}, swatch(mark, colour), name);
   fill(list, series.filter((each) => each.name).map(entry));
 }

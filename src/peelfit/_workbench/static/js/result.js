@@ -1,8 +1,8 @@
 // The result view: the fit, how far to trust it, and the downloads.
 
-import { byId, element, fill, fillSelect, offerDownload, table } from "./dom.js";
+import { byId, element, factItems, fill, fillSelect, offerDownload, table } from "./dom.js";
 import { showFrame } from "./frame.js";
-import { fillLegend, Plot } from "./plot.js";
+import { fillLegend, linkZooms, Plot } from "./plot.js";
 import { ask, request } from "./server.js";
 import { inTurn, inView, step, tab } from "./tab.js";
 
@@ -18,7 +18,7 @@ export async function show(message = {}) {
   fillLegend(byId("result-legend"), reply.figure.series);
   byId("result-log").checked = reply.figure.y.log;
   showFindings(reply);
-  await residuals.draw(reply.residuals);
+  await residuals.draw(reply.lower);
   await plot.draw(reply.figure);
   showIntervals(reply);
 }
@@ -28,8 +28,8 @@ const choose = (shown) => inView("result", () => show({ shown }));
 const part = (title, ...content) =>
   element("section", {}, element("h3", { class: "eyebrow" }, title), ...content);
 
-const caution = ({ code, message, remedy }) =>
-  element("p", { class: "caution" }, element("b", {}, code), " ", message, remedy && offer(remedy));
+const caution = ({ title, message, remedy }) =>
+  element("p", { class: "caution" }, element("b", {}, title), message, remedy && offer(remedy));
 
 /** A button that fits again under other options. They are kept only if that succeeds. */
 function offer({ label, options }) {
@@ -39,7 +39,6 @@ function offer({ label, options }) {
 }
 
 function showFindings({ headline, quality, warnings, parameters, components, candidates, facts }) {
-  const fact = ([label, text]) => [label && element("dt", {}, label), element("dd", {}, text)];
   const waiting = element("p", { class: "muted" }, "Working them out…");
   const values = element("div", { class: "values" }, table(parameters));
   fill(
@@ -47,9 +46,9 @@ function showFindings({ headline, quality, warnings, parameters, components, can
     element("header", {}, element("h2", {}, headline), element("p", { class: "muted" }, quality)),
     warnings.map(caution),
     part("Values and standard errors", values, table(components)),
-    candidates && part("Candidates: the lowest score is chosen", candidateTable(candidates)),
+    candidates && part("Models tried", candidateTable(candidates)),
     part("Intervals from the profile likelihood", element("div", { id: "intervals" }, waiting)),
-    part("About this fit", element("dl", {}, facts.flatMap(fact))),
+    part("About this fit", element("dl", { class: "facts" }, factItems(facts))),
   );
 }
 
@@ -78,12 +77,13 @@ async function showIntervals({ work }) {
     const { intervals, warnings } = await ask("intervals", { work }, profiling.signal);
     fill(target, table(intervals), warnings.map(caution));
   } catch (error) {
-    fill(target, caution({ code: "No intervals", message: error.message }));
+    fill(target, caution({ title: "No intervals", message: error.message }));
   }
 }
 
 async function download(kind) {
-  const response = await request("download", { work: tab.work, kind });
+  const view = { log: latest.figure.y.log, zoom: plot.ranges };
+  const response = await request("download", { work: tab.work, kind, ...view });
   offerDownload(`${latest.about.stem}-fit.${kind}`, await response.blob());
 }
 
@@ -95,9 +95,5 @@ export function setUp() {
   for (const button of document.querySelectorAll("[data-download]")) {
     button.addEventListener("click", () => inTurn(() => download(button.dataset.download)));
   }
-  for (const [leader, follower] of [[plot, residuals], [residuals, plot]]) {
-    leader.addEventListener("zoom", ({ detail: { x } }) => {
-      if (follower.figure) follower.zoom({ x }, { quietly: true });
-    });
-  }
+  linkZooms(plot, residuals);
 }

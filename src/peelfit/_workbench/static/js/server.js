@@ -6,19 +6,26 @@ const FILE_FORGOTTEN = 410;
 const files = new Map();
 
 let patience = new AbortController();
+let job = null; // the name under which the server knows the request that the page is waiting for
 
-/** Give up on every request that is under way. */
+const aboutJob = (route, name) =>
+  post(route, JSON.stringify({ job: name }), null).then((response) => response.json());
+
+/** Give up on every request that is under way, and have the server stop too. */
 export function stopWaiting() {
   patience.abort();
   patience = new AbortController();
+  aboutJob("cancel", job).catch(() => {}); // a server that has gone has stopped anyway
 }
+
+export const progress = () => aboutJob("progress", job);
 
 async function post(route, body, signal = patience.signal) {
   let response;
   try {
     response = await fetch(`api/${route}`, { method: "POST", body, signal });
   } catch (error) {
-    if (error.name === "AbortError") throw new Error("Stopped waiting. The work is as it was.");
+    if (error.name === "AbortError") throw new Error("Cancelled. The work is as it was.");
     throw new Error("The server has stopped. Save your work, and open it in a new run.");
   }
   if (response.ok) return response;
@@ -32,21 +39,36 @@ export async function upload(name, blob) {
 
 /** A request with a `signal` of its own ends by that, and not by `stopWaiting`. */
 export async function request(route, message = {}, signal = undefined) {
+  const name = crypto.randomUUID();
+  const body = JSON.stringify({ ...message, job: name });
+  const cancel = () => aboutJob("cancel", name).catch(() => {});
+  if (signal) signal.addEventListener("abort", cancel);
+  else job = name;
   try {
-    return await post(route, JSON.stringify(message), signal);
+    return await post(route, body, signal);
   } catch (error) {
-    const copy = files.get(message.work?.file.sha256);
-    if (error.status !== FILE_FORGOTTEN || !copy) throw error;
-    await upload(message.work.file.name, copy);
-    return post(route, JSON.stringify(message), signal);
+    const needed = error.status === FILE_FORGOTTEN ? filesIn(message.work) : [];
+    if (!needed.length || !needed.every(({ sha256 }) => files.has(sha256))) throw error;
+    for (const each of needed) await upload(each.name, files.get(each.sha256));
+    return await post(route, body, signal);
+  } finally {
+    signal?.removeEventListener("abort", cancel);
   }
 }
 
 export const ask = async (...question) => (await request(...question)).json();
 
-/** The bytes of the file that `work` is about. */
-export async function fileOf(work) {
-  const key = work.file.sha256;
-  if (!files.has(key)) files.set(key, await (await request("file", { work })).blob());
-  return files.get(key);
+export const filesIn = (work) => [work.file, ...work.attached];
+
+/** The bytes of one of the files of `work`. There are none of a file that is read in place. */
+export async function contentOf(work, file) {
+  if (!files.has(file.sha256)) {
+    const response = await request("file", { work: { ...work, file, attached: [] } });
+    files.set(file.sha256, await response.blob());
+  }
+  return files.get(file.sha256);
+}
+
+export async function keepCopies(work) {
+  for (const file of filesIn(work)) await contentOf(work, file);
 }

@@ -2,14 +2,19 @@
 
 import { byId } from "./dom.js";
 import { dismiss, notify } from "./notice.js";
-import { ask, stopWaiting } from "./server.js";
+import { ask, progress, stopWaiting } from "./server.js";
 
 const KEY = `peelfit ${location.pathname}`;
-const SLOW_MS = 250;
-const VERY_SLOW_MS = 4000;
+const SLOW_MS = 400;
+const VERY_SLOW_MS = 8000;
+
+// The first view of each kind of file.
+export const HOME = { table: "fit", image: "image", project: "project" };
 
 // `draft` is data being chosen, which replaces `work` only when the user goes on with it.
-export const tab = { view: "open", work: null, draft: null, ...stored() };
+// `past` and `future` hold what undo and redo would put back.
+const EMPTY = { view: "open", kind: "table", work: null, draft: null, past: [], future: [] };
+export const tab = { ...EMPTY, ...stored() };
 
 function stored() {
   try {
@@ -28,9 +33,27 @@ export function remember(changes) {
   }
 }
 
-function say(text) {
-  byId("busy").textContent = text;
-  byId("stop").hidden = !text;
+/** Show how far the server is, until the returned function is called. */
+function watchProgress() {
+  const started = performance.now();
+  let ended = false;
+  let timer = setTimeout(async function update() {
+    byId("working").hidden = false;
+    const { text, share } = await progress().catch(() => ({}));
+    if (ended) return;
+    const patience = performance.now() - started > VERY_SLOW_MS;
+    byId("busy").textContent = text || (patience ? "The first fit after installing is slow…" : "Working…");
+    if (share) byId("progress").value = share;
+    else byId("progress").removeAttribute("value");
+    timer = setTimeout(update, SLOW_MS);
+  }, SLOW_MS);
+  byId("busy").textContent = "Working…";
+  byId("progress").removeAttribute("value");
+  return () => {
+    ended = true;
+    clearTimeout(timer);
+    byId("working").hidden = true;
+  };
 }
 
 byId("stop").addEventListener("click", stopWaiting);
@@ -43,18 +66,14 @@ export function inTurn(task) {
   waiting += 1;
   document.body.ariaBusy = "true";
   queue = queue.then(async () => {
-    const timers = [
-      setTimeout(say, SLOW_MS, "Working…"),
-      setTimeout(say, VERY_SLOW_MS, "Still working. The first fit after installing is slow…"),
-    ];
+    const stopWatching = watchProgress();
     dismiss();
     try {
       await task();
     } catch (error) {
       notify(error.message, { fault: true });
     }
-    timers.forEach(clearTimeout);
-    say("");
+    stopWatching();
     waiting -= 1;
     document.body.ariaBusy = String(waiting > 0);
   });

@@ -22,17 +22,15 @@ from peelfit._tables import read_bytes
 )
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def command(file: str | None, port: int, no_browser: bool) -> None:
-    """Peel a curve by hand, compare and refine, in the browser.
+    """Fit, compare and peel curves, in the browser.
 
-    FILE is a table, or work that the workbench saved. The server answers this computer alone,
-    at the address that it prints, until Ctrl+C stops it.
+    FILE is a table, an image, a counting project, or work that the workbench saved. A large image
+    is read in place. The server answers this computer alone, at the address that it prints, until
+    Ctrl+C stops it.
     """
     from peelfit._workbench.server import WorkbenchServer
 
-    first = None
-    if file is not None:
-        content, name = read_bytes(file)
-        first = Path(name).name, content
+    first = None if file is None else _first(file)
     with WorkbenchServer(port, first) as server, contextlib.suppress(KeyboardInterrupt):
         click.echo(server.url)
         tell("The workbench is at that address. Ctrl+C stops it: save your work in the page first.")
@@ -40,3 +38,15 @@ def command(file: str | None, port: int, no_browser: bool) -> None:
             # A browser in the terminal would not return, and the server must answer meanwhile.
             threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
         server.serve_forever()
+
+
+def _first(file: str) -> tuple[str, bytes | Path]:
+    from peelfit._formats.stacks import is_stack
+    from peelfit._workbench.projects import with_its_counts
+    from peelfit._workbench.uploads import FILE_LIMIT
+
+    path = Path(file)
+    if is_stack(file) and (path.is_dir() or path.stat().st_size > FILE_LIMIT):
+        return path.absolute().name, path.absolute()
+    content, name = read_bytes(file)
+    return Path(name).name, with_its_counts(path, content)

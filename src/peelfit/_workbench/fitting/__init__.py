@@ -1,0 +1,1 @@
+"""What the fit view and the image view are made of."""

@@ -1,0 +1,261 @@
+"""What the fit view says: the times and their errors, the table of sets, and the test."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from peelfit._distribution import Distribution
+from peelfit._errors import InputError
+from peelfit._record import FitRecord
+from peelfit._report import blocks, tables
+from peelfit._report.comparison import LEVEL, Comparison
+from peelfit._report.derived import derived_table, find_derived
+from peelfit._report.distribution import distribution_blocks
+from peelfit._report.facts import fit_facts
+from peelfit._report.flaws import labels_of_curve
+from peelfit._report.labels import with_unit
+from peelfit._report.rounding import format_number, format_probability, round_to_error
+from peelfit._wording import counted, listed
+from peelfit._workbench import figures
+from peelfit._workbench.fitting.shown import TIMES, Shown
+from peelfit._workbench.models import MODELS
+from peelfit._workbench.tables import candidate_table, plain_table
+from peelfit._workbench.wording import for_page
+from peelfit._workbench.work import Json
+
+_MOST_VALUES = 4  # of a formula, in the headline or in the table of sets
+_MOST_RATIOS = 6  # each takes a profile of the whole fit
+
+
+def answer(shown: Shown) -> Json:
+    record = shown.record
+    return {
+        "headline": _headline(shown),
+        "time": shown.time if isinstance(record, FitRecord) and shown.components else None,
+        "cards": [] if shown.several else _cards(shown),
+        "groups": _groups(shown) if shown.several else None,
+        "test": _test(shown),
+        "parameters": _parameters(shown, record) if isinstance(record, FitRecord) else None,
+        **_particulars(shown),
+    }
+
+
+def _headline(shown: Shown) -> str:
+    owns = filter(None, map(shown.own, range(len(shown.study.fits))))
+    forms = {(len(own.components), "c" in own.values) for own in owns if own.components}
+    if len(forms) == 1:
+        n, background = forms.pop()
+        return counted(n, "component") + " + background" * background
+    return "Models differ by group" if forms else MODELS[shown.fields.get("model", "")]
+
+
+def _cards(shown: Shown) -> list[Json]:
+    cards = []
+    own = shown.own(0)
+    components = own.components if own else ()
+    for index, (label, unit, value) in enumerate(_figures_of(shown, 0)):
+        card: Json = {"label": label, "value": value, "unit": unit}
+        if len(components) > 1:
+            share = components[index].share
+            note = f"{share:.0%} of the area" if 0 <= share <= 1 else ""
+            note = "a rise" if share < 0 else note
+            card |= {"colour": figures.colour_of(index), "note": note}
+        if components and components[index].rate < 0:
+            card["note"] = "it grows"
+        cards.append(card)
+    return cards
+
+
+def _figures_of(shown: Shown, index: int) -> list[tuple[str, str, str]]:
+    """The label, unit and value of each number that sums up one set."""
+    own, outcome, labels = shown.own(index), shown.study.fits[index].outcome, shown.labels
+    if isinstance(outcome, Distribution):
+        pairs = (
+            ("Log-mean lifetime", "log_mean", labels.x_unit),
+            ("Total", "total", labels.y_unit),
+        )
+        return [
+            (
+                label,
+                unit,
+                tables.describe_derived(outcome.values[name], _half(outcome.interval(name))),
+            )
+            for label, name, unit in pairs
+        ]
+    if own is None or isinstance(outcome, str):
+        return []
+    if own.components:
+        numbered = shown.components > 1
+        return [
+            (TIMES[shown.time] + f" {n}" * numbered, labels.x_unit, _value(*shown.time_of(each)))
+            for n, each in enumerate(own.components, 1)
+        ]
+    units = tables.parameter_units(outcome, labels)
+    return [
+        (name, units.get(name, ""), _value(own.values[name], own.errors[name]))
+        for name in list(own.values)[:_MOST_VALUES]
+    ]
+
+
+def _half(ends: tuple[float, float]) -> float:
+    return (ends[1] - ends[0]) / 2
+
+
+def _value(value: float, error: float) -> str:
+    return tables.describe_derived(value, error) if error else f"{format_number(value, 4)}, fixed"
+
+
+def _groups(shown: Shown) -> Json:
+    study = shown.study
+    found = [
+        {with_unit(label, unit): value for label, unit, value in _figures_of(shown, index)}
+        for index in range(len(study.fits))
+    ]
+    header = list(dict.fromkeys(label for row in found for label in row))
+    rows = [
+        {
+            "name": name,
+            "colour": figures.colour_of(index),
+            "cells": [row.get(label, "") for label in header] if row else None,
+            "doubtful": not study.joint
+            and bool(getattr(study.fits[index].outcome, "warnings", ())),
+        }
+        for index, (name, row) in enumerate(zip(study.sets.names, found, strict=True))
+    ]
+    return {"header": header, "rows": rows, "only": shown.only}
+
+
+def _test(shown: Shown) -> Json | None:
+    test = shown.study.test
+    if not isinstance(test, Comparison):
+        if not shown.study.can_join:
+            return None
+        return {
+            "verdict": test and "The groups could not be compared",
+            "detail": for_page(test or ""),
+        }
+    what = listed([_quantity(shown, name).lower() for name in test.parted])
+    differ = test.p_value < 1 - LEVEL
+    verdict = f"They differ in {what}" if differ else f"No difference shown in {what}"
+    statistic = "F" if test.test == "F" else "χ²"
+    degrees = ", ".join(map(str, test.dof))
+    detail = f"{statistic}({degrees}) = {format_number(test.statistic, 3)}, at the 5% level."
+    if differ and shown.study.joint:
+        detail += " So the data speak against sharing."
+    few = len(test.parted) * (len(shown.study.results) - 1) <= _MOST_RATIOS
+    return {
+        "verdict": f"{verdict} ({format_probability(test.p_value)})",
+        "detail": detail,
+        "ratios": list(_ratios(shown, test)) if few else [],
+        "removable": shown.study.joint is None,
+    }
+
+
+def _quantity(shown: Shown, name: str) -> str:
+    count = shown.components
+    if count and name.startswith("k"):
+        return TIMES[shown.time] + f" {name[1:]}" * (count > 1)
+    return name
+
+
+def _ratios(shown: Shown, test: Comparison) -> Iterator[str]:
+    names = {shown.study.key(index): shown.study.sets.names[index] for index in shown.study.results}
+    first, *others = names
+    for name in test.parted:
+        for other in others:
+            if (ratio := test.ratios.get(f"{name}[{other}]/{name}[{first}]")) is None:
+                continue
+            value, low, high = ratio.value, ratio.low, ratio.high
+            quantity = _quantity(shown, name)
+            if quantity != name:  # a time is the reciprocal of its rate
+                if not low > 0:
+                    continue
+                value, low, high = 1 / value, 1 / high, 1 / low
+            step = min(high - value, value - low) / 2
+            span = tables.describe_span((low, high), value, step)
+            yield (
+                f"{quantity} of {names[other]} is {round_to_error(value, step)} times that of "
+                f"{names[first]} ({LEVEL:.0%} interval {span})."
+            )
+
+
+def _parameters(shown: Shown, record: FitRecord) -> Json:
+    own, index = shown.own(shown.index), shown.index
+    assert own is not None
+    units = tables.parameter_units(record, labels_of_curve(record, shown.labels))
+    remarks = tables._remarks(record)
+    # A name means the same after the next fit only if the model is held as it is.
+    holding = {}
+    if own.components:
+        holding = {
+            "n": str(len(own.components)),
+            "background": "yes" if "c" in own.values else "no",
+        }
+    origin = (
+        {}
+        if own.origin is None or not own.components
+        else {"origin": repr(own.origin).removesuffix(".0")}
+    )
+    rows = []
+    for name, value in own.values.items():
+        full = shown.full_name(name, index)
+        at_origin = name.startswith("a") and "onset" not in own.values
+        rows.append(
+            {
+                "name": name,
+                "unit": units.get(full, ""),
+                "value": tables.describe_derived(value, own.errors[name]),
+                "plain": format_number(value, 4) if math.isfinite(value) else "0",
+                "remark": remarks.get(full, "").replace("fixed", ""),
+                "holding": holding | (origin if at_origin else {}),
+            }
+        )
+    of = shown.study.sets.names[index] if shown.several else ""
+    return {"rows": rows, "of": of, "shareable": shown.study.can_join}
+
+
+def _particulars(shown: Shown) -> Json:
+    record, labels = shown.record, shown.labels
+    if isinstance(record, Distribution):
+        found = distribution_blocks(record, labels)
+        facts = next(each for each in found if isinstance(each, blocks.Facts)).rows
+        return {"tables": _tables(found), "facts": _facts(facts), "candidates": None}
+    facts = list(fit_facts(record, labels).rows)
+    if len(record.free) > 1 and not shown.study.joint:
+        facts += tables.correlation_facts(record).rows
+    derived = find_derived(record)
+    return {
+        "tables": _tables([derived_table(derived, labels)] if derived else []),
+        "facts": _facts(facts),
+        "candidates": candidate_table(record) if len(record.candidates) > 1 else None,
+    }
+
+
+def _tables(found: Sequence[blocks.Block]) -> list[Json]:
+    return [plain_table(each) for each in found if isinstance(each, blocks.Table)]
+
+
+def _facts(rows: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    return [(label, for_page(text)) for label, text in rows]
+
+
+def derived_quantity(shown: Shown) -> Json | None:
+    """The user's own formula in the parameters, with its error and intervals."""
+    record, formula = shown.record, shown.fields.get("derive")
+    if formula is None or not isinstance(record, FitRecord):
+        return None
+    try:
+        row = find_derived(record, {"Yours": formula})[-1:]
+    except InputError as error:
+        return {"problem": str(error)}
+    table = derived_table(row, shown.labels)
+    return {"table": plain_table(tables.without_empty_columns(table))}
+
+
+def status(shown: Shown) -> str:
+    curves, labels = shown.study.sets.curves, shown.labels
+    points = counted(sum(len(each.x) for each in curves), "point")
+    groups = f" in {len(curves)} groups" * shown.several
+    y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
+    left_out = sum(each.left_out for each in curves)
+    omitted = f", {counted(left_out, 'row')} with no number left out" if left_out else ""
+    return f"{shown.name} · {points} of {y} against {x}{groups}{omitted}"

@@ -1,0 +1,179 @@
+"""The files that the fit view offers, other than its figure."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from peelfit._distribution import Distribution
+from peelfit._errors import InputError
+from peelfit._report.comparison import Comparison, comparison_content
+from peelfit._report.distribution import distribution_blocks, distribution_content, distribution_csv
+from peelfit._report.distribution_plot import distribution_figure
+from peelfit._report.export import FORMAT, to_csv, to_json
+from peelfit._report.fit import Extras
+from peelfit._report.fit_json import failure_content, fit_content, fit_json
+from peelfit._report.flaws import labels_of_curve
+from peelfit._report.groups import Group, groups_page
+from peelfit._report.html import to_page
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.page import fit_page
+from peelfit._report.style import picture
+from peelfit._report.tables import parameter_units
+from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.fitting.study import Call
+from peelfit._workbench.script import call, script, spelled
+
+_FOR_EXCEL = "\ufeff"  # a byte-order mark, without which it misreads any name but ASCII
+
+
+def export(shown: Shown, kind: Any) -> str:
+    match kind:
+        case "table":
+            header = ("Group", "Quantity", "Value", "Standard error", "Unit")
+            first = 0 if shown.several else 1
+            return _FOR_EXCEL + to_csv(header[first:], (row[first:] for row in _quantities(shown)))
+        case "points":
+            return _FOR_EXCEL + _points(shown)
+        case "py":
+            return script(shown.name, list(_statements(shown)))
+        case "json":
+            return _json(shown)
+        case "html":
+            return _report(shown)
+    raise InputError(f"there is no download {kind!r:.40}")
+
+
+def _quantities(shown: Shown) -> Iterator[tuple[Any, ...]]:
+    labels = shown.labels
+    for index, (name, fitted) in enumerate(
+        zip(shown.study.sets.names, shown.study.fits, strict=True)
+    ):
+        outcome, own = fitted.outcome, shown.own(index)
+        if isinstance(outcome, Distribution):
+            for key, value in outcome.values.items():
+                error = float(np.ptp(outcome.interval(key))) / 2
+                yield name, key, value, error, {"log_mean": labels.x_unit}.get(key, "")
+        elif own is None or isinstance(outcome, str):
+            yield name, "not fitted", None, None, ""
+        else:
+            record = shown.study.joint or outcome
+            units = parameter_units(record, labels_of_curve(record, labels))
+            for key, value in own.values.items():
+                yield name, key, value, own.errors[key], units.get(shown.full_name(key, index), "")
+            for n, each in enumerate(own.components, 1):
+                yield name, f"half_life{n}", each.half_life, each.half_life_error, labels.x_unit
+                yield name, f"lifetime{n}", each.lifetime, each.lifetime_error, labels.x_unit
+                if len(own.components) > 1:
+                    yield name, f"share{n}", each.share, each.share_error, ""
+            for key, (value, error) in ({} if shown.study.joint else outcome.derived).items():
+                yield name, key, value, error, ""
+
+
+def _points(shown: Shown) -> str:
+    study, labels = shown.study, shown.labels
+    spreads = {
+        n: f.outcome
+        for n, f in zip(study.sets.names, study.fits, strict=True)
+        if isinstance(f.outcome, Distribution)
+    }
+    if spreads:
+        return distribution_csv(list(spreads.values()), list(spreads) if shown.several else ())
+    rows, start = [], 0
+    for index, fitted in enumerate(study.fits):
+        curve, residuals = fitted.curve, np.full(len(fitted.curve.x), np.nan)
+        if (result := study.results.get(index)) is not None:
+            residuals = (
+                study.joint.residuals[start : start + len(curve.x)]
+                if study.joint
+                else result.residuals
+            )
+            start += len(curve.x)
+        states = np.where(np.isnan(residuals), "left out", "fitted")
+        states[list(result.outliers if result else ())] = "outlier"
+        columns = (curve.x, curve.y, curve.y - residuals, residuals, states)
+        rows += [
+            (study.sets.names[index], *row)
+            for row in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+    titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
+    header, first = ("Group", *titles, "fit", "residual", "use"), 0 if shown.several else 1
+    return to_csv(header[first:], (row[first:] for row in rows))
+
+
+def _spelled(given: Call) -> str:
+    model = () if given.model is None else (given.model,)
+    return call(f"pf.{given.function}", *given.data, *model, **given.options)
+
+
+def _statements(shown: Shown) -> Iterator[str]:
+    study = shown.study
+    calls = {
+        name: each.call
+        for name, each in zip(study.sets.names, study.fits, strict=True)
+        if each.call
+    }
+    if study.joint_call or not shown.several:
+        yield f"result = {_spelled(study.joint_call or next(iter(calls.values())))}"
+        yield "print(result)"
+    else:
+        yield "results = {}"
+        yield from (f"results[{spelled(name)}] = {_spelled(each)}" for name, each in calls.items())
+        yield "for name, result in results.items():"
+        yield r'    print(name, result, sep="\n", end="\n\n")'
+    if study.test_calls:
+        sharing, apart = study.test_calls
+        yield "\n# Do the groups differ?"
+        yield f"shared = {'result' if study.joint_call else _spelled(sharing)}"
+        yield f"apart = {_spelled(apart)}"
+        yield "test = pf.compare(shared, apart)\nprint(test)"
+
+
+def _labels(shown: Shown, index: int) -> Labels:
+    return replace(shown.labels, title=shown.study.sets.names[index] or shown.labels.title)
+
+
+def _test(shown: Shown) -> Comparison | None:
+    return shown.study.test if isinstance(shown.study.test, Comparison) else None
+
+
+def _json(shown: Shown) -> str:
+    study, test = shown.study, _test(shown)
+    if study.joint:
+        return fit_json(study.joint, shown.labels, Extras(comparison=test))
+    contents = []
+    for index, fitted in enumerate(study.fits):
+        outcome, labels = fitted.outcome, _labels(shown, index)
+        if isinstance(outcome, Distribution):
+            contents.append(distribution_content(outcome, labels))
+        elif isinstance(outcome, str):
+            contents.append(failure_content(outcome, labels))
+        else:
+            contents.append(fit_content(outcome, labels))
+    if not shown.several:
+        return to_json(contents[0])
+    groups = {study.key(i): {"format": FORMAT} | content for i, content in enumerate(contents)}
+    return to_json({"groups": groups} | ({"comparison": comparison_content(test)} if test else {}))
+
+
+def _report(shown: Shown) -> str:
+    study, record = shown.study, shown.record
+    if isinstance(record, Distribution):
+        blocks = []
+        for index, fitted in enumerate(study.fits):
+            if isinstance(spread := fitted.outcome, Distribution):
+                blocks += distribution_blocks(spread, _labels(shown, index))
+                blocks.append(
+                    picture(distribution_figure(spread, shown.labels), "The distribution")
+                )
+        return to_page(shown.labels.title, blocks)
+    if study.joint or not shown.several:
+        return fit_page(record, shown.labels, Extras(comparison=_test(shown)))
+    groups = [
+        Group(
+            study.key(index), _labels(shown, index), study.results.get(index) or str(fitted.outcome)
+        )
+        for index, fitted in enumerate(study.fits)
+    ]
+    return groups_page(shown.labels.title, groups)

@@ -1,0 +1,332 @@
+"""The figures of a study: the points and curves above, and the residuals or the spread below."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from peelfit._cli.stacked import Stacked
+from peelfit._data import Flags, Floats
+from peelfit._distribution import Distribution
+from peelfit._distributions.grid import cell_edges
+from peelfit._exponentials.summary import Component
+from peelfit._problems.correcting import centres
+from peelfit._problems.curve import CurveProblem
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.scales import Scales, choose_scales
+from peelfit._report.series import BAND_LEVEL, fit_series
+from peelfit._report.tables import describe_derived
+from peelfit._result import Result, SeriesResult
+from peelfit._tables import Curve
+from peelfit._workbench import figures
+from peelfit._workbench.fields import Fields, excluded, fit_options
+from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.fitting.study import Study, used_rows
+from peelfit._workbench.work import Json
+
+_MOST_OVERLAID = 96  # a plate
+_MOST_NAMED = 12  # in a legend
+_MOST_BANDS = 4
+_MOST_BARS = 300
+_GRID_POINTS = 300
+_FAR = 3.0  # widths of the fitted part, beyond which points left out do not widen the x axis
+_SYMBOLS = {"half_life": "t½", "lifetime": "τ"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    """One set. The arrays of points cover all its rows, with NaN residuals where not fitted."""
+
+    x: Floats
+    y: Floats
+    residuals: Floats
+    scales: Scales = field(default_factory=lambda: Scales(False, False))
+    weighted: bool = False
+    outliers: tuple[int, ...] = ()
+    line: tuple[Floats, Floats] | None = None
+    band: tuple[Floats, Floats] | None = None
+    parts: dict[str, Floats] = field(default_factory=dict)
+    response: tuple[Floats, Floats] | None = None
+    y_title: str = ""
+    sigma: Floats | None = None
+    set: int = 0
+    first: int = 0  # the index of its first point in the set
+    name: str = ""
+    colour: str = ""  # where it is one of several
+
+    @property
+    def fitted(self) -> Flags:
+        return ~np.isnan(self.residuals)
+
+
+def study_figures(shown: Shown) -> Json:
+    """`figure` and `lower`, which shares its x axis unless it is a distribution."""
+    with np.errstate(all="ignore"):
+        traces = list(islice(_traces(shown), _MOST_OVERLAID))
+        axes = _axes(traces, shown.labels, shown.fields)
+        drawn = [each for trace in traces for each in _draw(trace, len(traces), axes["y"])]
+    figure = {**axes, "series": _named_once(drawn)}
+    if isinstance(shown.record, Distribution):
+        return {"figure": figure, "lower": _spreads(shown, shown.indices), "linked": False}
+    return {"figure": figure, "lower": _residuals(traces, axes["x"]), "linked": True}
+
+
+def _traces(shown: Shown) -> Iterator[_Trace]:
+    joint = _joint_residuals(shown.study, shown.study.joint) if shown.study.joint else None
+    for index in shown.indices:
+        curve, outcome = shown.study.fits[index].curve, shown.study.fits[index].outcome
+        if isinstance(outcome, SeriesResult):
+            yield from _species(index, curve, outcome)
+            continue
+        colour = figures.colour_of(index) if shown.only is None else ""
+        sigma = None if "widths" in curve.carried else curve.sigma
+        name = _fit_name(shown, index)
+        yield replace(_trace(shown, index, joint), set=index, name=name, colour=colour, sigma=sigma)
+
+
+def _species(index: int, curve: Curve, record: SeriesResult) -> Iterator[_Trace]:
+    """A species that was not measured has a curve and no points."""
+    (residuals, weighted), bare = _pulls(record), _bare(curve)
+    members = dict(record._members())
+    series = curve.series if isinstance(curve, Stacked) else {next(iter(members)): slice(0, None)}
+    x = np.union1d(np.linspace(curve.x.min(), curve.x.max(), _GRID_POINTS), curve.x[:_GRID_POINTS])
+    for number, (name, member) in enumerate(members.items()):
+        rows = series.get(name, slice(0, 0))
+        yield _Trace(
+            bare.x[rows],
+            bare.y[rows],
+            residuals[rows],
+            weighted=weighted,
+            outliers=tuple(row - rows.start for row in record.outliers),
+            line=(x, member.curve.evaluate(x, record._solution.values[member.places])),
+            set=index,
+            first=rows.start,
+            name=name if name in series else f"{name}, not measured",
+            colour=figures.colour_of(number),
+        )
+
+
+def _bare(curve: Curve) -> _Trace:
+    """Bins are drawn at their middles, and for each unit of x."""
+    widths, blank = curve.carried.get("widths"), np.full(len(curve.x), np.nan)
+    if widths is None:
+        return _Trace(curve.x, curve.y, blank)
+    return _Trace(curve.x + widths / 2, curve.y / widths, blank)
+
+
+def _trace(shown: Shown, index: int, joint: tuple[dict[str, Floats], bool] | None) -> _Trace:
+    fitted = shown.study.fits[index]
+    bare, outcome = _bare(fitted.curve), fitted.outcome
+    if isinstance(outcome, str):
+        return bare
+    if isinstance(outcome, Distribution):
+        rows = {"exclude": excluded(shown.fields, index, len(bare.x))}
+        used = used_rows(fitted.curve, fit_options(shown.fields) | rows)
+        bare.residuals[used], x = outcome.residuals, np.unique(bare.x[used])
+        pulsed = shown.study.pulse.response is not None
+        scales = Scales(not pulsed and x[0] > 0 and x[-1] > 100 * x[0], pulsed)
+        return replace(bare, scales=scales, line=(x, outcome.predict(x)))
+    alone = _alone(shown, bare, outcome)
+    if joint is None or shown.study.joint is None:
+        return alone
+    record, key = shown.study.joint, shown.study.key(index)
+    member, x = dict(record._members())[key], _grid(alone)
+    band = record._band_of(member, x, BAND_LEVEL) if len(shown.indices) <= _MOST_BANDS else None
+    line = x, member.curve.evaluate(x, record._solution.values[member.places])
+    residuals, weighted = joint[0][key], joint[1]
+    return replace(alone, residuals=residuals, weighted=weighted, line=line, band=band, parts={})
+
+
+def _grid(trace: _Trace) -> Floats:
+    return trace.line[0] if trace.line else np.linspace(trace.x.min(), trace.x.max(), _GRID_POINTS)
+
+
+def _alone(shown: Shown, bare: _Trace, result: Result) -> _Trace:
+    series, problem = fit_series(result, shown.labels), result._problem
+    assert isinstance(problem, CurveProblem)
+    order = centres(problem.data).argsort(kind="stable")
+    bare.residuals[np.flatnonzero(~np.isnan(result.residuals))[order]] = series.points.residuals
+    line = series.line
+    parts = dict(zip(_term_names(shown, result), line.terms.T, strict=False))
+    if result.components and "c" in result.values:
+        parts["Background"] = np.full(len(line.x), result.values["c"])
+    return replace(
+        bare,
+        scales=choose_scales(series, result),
+        weighted=series.points.errors is not None,
+        outliers=result.outliers,
+        line=(line.x, line.y),
+        band=(line.low, line.high),
+        parts=parts if len(result.components) > 1 else {},
+        response=series.response,
+        y_title=series.y_label,
+    )
+
+
+def _pulls(record: SeriesResult) -> tuple[Floats, bool]:
+    """The residuals of all series in a row, and whether they are in standard deviations."""
+    problem = record._problem
+    assert isinstance(problem, CurveProblem)
+    expected, noise = problem.expected(record._solution.values), problem.noise
+    own = noise.estimates(expected, max(problem.dof, 1))
+    weighted = not (noise.fixed_weights and noise.error_bars(expected, own) is None)
+    return problem.data.spread(
+        noise.pulls(expected, own)
+    ) if weighted else record.residuals, weighted
+
+
+def _joint_residuals(study: Study, record: SeriesResult) -> tuple[dict[str, Floats], bool]:
+    residuals, weighted = _pulls(record)
+    sizes = {study.key(index): len(study.fits[index].curve.x) for index in study.results}
+    parts = np.split(residuals, np.cumsum(list(sizes.values()))[:-1])
+    return dict(zip(sizes, parts, strict=True)), weighted
+
+
+def _time(shown: Shown, component: Component) -> str:
+    value = describe_derived(*shown.time_of(component))
+    return f"{_SYMBOLS[shown.time]} = {value} {shown.labels.x_unit}".strip()
+
+
+def _term_names(shown: Shown, result: Result) -> list[str]:
+    return [f"Component {n}: {_time(shown, each)}" for n, each in enumerate(result.components, 1)]
+
+
+def _fit_name(shown: Shown, index: int) -> str:
+    name = shown.study.sets.names[index] if shown.several else "Fit"
+    own = shown.own(index)
+    if own is None or len(own.components) != 1:
+        return name
+    return f"{name}: {_time(shown, own.components[0])}"
+
+
+def _axes(traces: list[_Trace], labels: Labels, fields: Fields) -> Json:
+    x, y, fitted = (
+        np.concatenate([getattr(t, name) for t in traces]) for name in ("x", "y", "fitted")
+    )
+    fitted = fitted if fitted.any() else ~fitted
+    wishes = [each.scales for each in traces if each.line] or [Scales(False, False)]
+    log_x = _switch(fields, "log_x", all(each.log_x for each in wishes) and x[fitted].min() > 0)
+    log_y = _switch(fields, "log_y", 2 * sum(each.log_y for each in wishes) > len(wishes))
+    reach = _FAR * np.ptp(x[fitted])
+    near = (x >= x[fitted].min() - reach) & (x <= x[fitted].max() + reach)
+    height = np.ptp(y[fitted])
+    held = near & (y <= y[fitted].max() + height)
+    held &= (
+        (y >= y[fitted & (y > 0)].min(initial=np.inf) / 3)
+        if log_y
+        else y >= y[fitted].min() - height
+    )
+    x_title = with_unit(labels.x, labels.x_unit)
+    y_title = next(
+        (each.y_title for each in traces if each.y_title), with_unit(labels.y, labels.y_unit)
+    )
+    return {
+        "x": figures.axis(x_title, x[near], log=True)
+        if log_x
+        else figures.x_axis(x_title, x[near]),
+        "y": figures.axis(y_title, y[held | fitted], log=log_y),
+    }
+
+
+def _switch(fields: Fields, name: str, usual: bool) -> bool:
+    return bool(fields[name] == "yes" if name in fields else usual)
+
+
+def _draw(trace: _Trace, count: int, y_axis: Json) -> Iterator[Json]:
+    """`count` traces share the figure."""
+    yield from _points(trace, y_axis)
+    floor = 10.0 ** (y_axis["range"][0] - 1) if y_axis["log"] else -np.inf
+    if trace.sigma is not None and count * len(trace.sigma) <= _MOST_BARS:
+        x, y, sigma = (each[trace.fitted] for each in (trace.x, trace.y, trace.sigma))
+        ends = np.column_stack([(y - sigma).clip(floor), y + sigma, np.full(len(y), np.nan)])
+        yield figures.series("", "bars", trace.colour or "data", x.repeat(3), ends.ravel())
+    if trace.line is None:
+        return
+    (x, y), colour, few = trace.line, trace.colour or "fit", count <= _MOST_NAMED
+    yield figures.series(trace.name * few, "line" if few else "thin", colour, x, y)
+    if trace.band and count <= _MOST_BANDS and np.isfinite(trace.band).all():
+        yield _band(x, trace.band[0].clip(floor), trace.band[1].clip(floor), colour, count == 1)
+    if count == 1:
+        yield from figures.part_lines(x, trace.parts, y_axis)
+        if trace.response is not None:
+            at, pulse = trace.response
+            yield figures.series("Response, scaled", "thin", "pulse", at, pulse.clip(floor))
+
+
+def _band(x: Floats, low: Floats, high: Floats, colour: str, named: bool) -> Json:
+    outline = np.append(x, x[::-1]), np.append(high, low[::-1])
+    return figures.series(f"{BAND_LEVEL:.0%} band" * named, "band", colour, *outline)
+
+
+def _points(trace: _Trace, y_axis: Json) -> Iterator[Json]:
+    """An outlier beyond the axis is drawn at its edge, as is any point below a log axis."""
+    low, high = y_axis["range"]
+    edges = np.array([low, high]) + 0.02 * (high - low) * np.array([1, -1])
+    y = trace.y.clip(*(10**edges if y_axis["log"] else edges))
+    outlier, fitted = np.isin(np.arange(len(y)), trace.outliers), trace.fitted
+    sunk = y > trace.y
+    kinds: list[tuple[str, figures.Mark, str, Flags]] = [
+        ("Left out", "ring", "faint", ~fitted & ~outlier & (y == trace.y)),
+        ("" if trace.colour else "Data", "dot", trace.colour or "data", fitted & ~sunk),
+        ("Below the axis", "hollow", "faint", fitted & sunk),
+        ("Outlier, set aside", "cross", "bad", outlier),
+    ]
+    for label, mark, ink, rows in kinds:
+        if rows.any():
+            hover = "off the axis" if (y != trace.y)[rows].any() else ""
+            drawn = figures.series(
+                label, mark, ink, trace.x[rows], y[rows], hover, trace.first + np.flatnonzero(rows)
+            )
+            yield drawn | {"set": trace.set}
+
+
+def _named_once(series: list[Json]) -> list[Json]:
+    """Every set has points that are left out, and the legend needs one entry for them."""
+    first = {each["name"]: each for each in reversed(series)}
+    series = sorted(series, key=lambda each: each["mark"] in ("ring", "hollow", "cross"))
+    return [each if first[each["name"]] is each else each | {"name": ""} for each in series]
+
+
+def _residuals(traces: list[_Trace], x_axis: Json) -> Json:
+    weighted = any(each.weighted for each in traces)
+    every = np.concatenate([each.residuals for each in traces])
+    drawn = [
+        figures.series(
+            "",
+            "dot",
+            trace.colour or "data",
+            trace.x[trace.fitted],
+            trace.residuals[trace.fitted],
+            points=trace.first + np.flatnonzero(trace.fitted),
+        )
+        | {"set": trace.set}
+        for trace in traces
+    ]
+    y_axis = figures.residual_axis("Residual / sd" if weighted else "Residual", every)
+    return {"x": x_axis, "y": y_axis, "series": drawn}
+
+
+def _spreads(shown: Shown, indices: list[int]) -> Json:
+    drawn, lifetimes, tops = [], [np.ones(0)], [0.0]
+    for index in indices:
+        record = shown.study.fits[index].outcome
+        if not isinstance(record, Distribution):
+            continue
+        decades = np.diff(cell_edges(record.lifetimes)) / math.log(10)
+        heights, low, high = (
+            each / decades for each in (record.amplitudes, *record.band(BAND_LEVEL))
+        )
+        colour = figures.colour_of(index) if shown.only is None else "fit"
+        drawn.append(figures.series("", "line", colour, record.lifetimes, heights))
+        if len(indices) <= _MOST_BANDS:
+            drawn.append(_band(record.lifetimes, low, high, colour, False))
+        lifetimes.append(record.lifetimes)
+        tops.append(1.25 * heights.max())
+    title = with_unit("Lifetime", shown.labels.x_unit)
+    return {
+        "x": figures.axis(title, np.concatenate(lifetimes), log=True),
+        "y": figures.axis("Amplitude per decade", np.array(tops)),
+        "series": drawn,
+    }

@@ -1,0 +1,89 @@
+// The right-hand side of the fit view: the times, the table of groups, the test and the parameters.
+
+import { box, cards, caution, fault } from "./controls.js";
+import { byId, element, factItems, fill, swatch, table } from "./dom.js";
+import { set } from "./work.js";
+
+const TIMES = { half_life: "Half-life", lifetime: "Lifetime" };
+
+export function showAnswer(view, options) {
+  byId("particulars").hidden = byId("exports").hidden = Boolean(view.problem);
+  if (view.problem) return fill(byId("answer"), fault(view.problem, "There is no fit yet"));
+  const scrolled = byId("groups")?.scrollTop;
+  fill(
+    byId("answer"),
+    element("div", { class: "row" }, element("h2", {}, view.headline), view.time && timeSwitch(view.time)),
+    cards(view.cards),
+    view.groups && groupTable(view.groups),
+    view.test && test(view.test),
+    view.cautions.map(caution),
+    view.tables.map((each) => element("section", { class: "wide" }, table(each))),
+  );
+  if (scrolled) byId("groups")?.scrollTo(0, scrolled);
+  for (const id of ["parameters", "limits", "profiles"]) byId(id).hidden = !view.parameters;
+  if (view.parameters) showParameters(view.parameters, options);
+  byId("tried").hidden = !view.candidates;
+  fill(byId("candidates"), view.candidates && table(view.candidates));
+  return fill(byId("fit-facts"), factItems(view.facts));
+}
+
+function timeSwitch(chosen) {
+  const side = ([time, label]) =>
+    element("button", { id: `time-${time}`, "aria-pressed": String(time === chosen), onclick: () => set({ time }) }, label);
+  return element("div", { class: "switch push", role: "group", "aria-label": "Times as" }, Object.entries(TIMES).map(side));
+}
+
+function groupTable({ header, rows, only }) {
+  const row = ({ name, colour, cells, doubtful }, index) => {
+    const onclick = () => set({ show: index === only ? "" : String(index) });
+    const attributes = { id: `group-${index}`, class: "link", "aria-pressed": String(index === only), onclick };
+    const doubt = doubtful && element("span", { class: "doubt", title: "It has a warning" }, "!");
+    const button = element("button", attributes, swatch("dot", colour), name, doubt);
+    return [button, ...(cells ?? header.map((_, column) => (column ? "" : "not fitted")))];
+  };
+  const few = rows.length <= 3 && header.length === 1;
+  return element("div", { id: "groups", class: few && "few" }, table({ header: ["Group", ...header], rows: rows.map(row) }));
+}
+
+function test({ verdict, detail, ratios = [], removable = true }) {
+  if (!verdict) return element("button", { id: "ask-test", onclick: () => set({ test: "yes" }) }, "Do they differ?");
+  const close = element("button", { class: "link push", "aria-label": "Remove the test", onclick: () => set({ test: "" }) }, "✕");
+  return element(
+    "div",
+    { id: "verdict", class: "verdict" },
+    element("div", { class: "row" }, element("b", {}, verdict), removable && close),
+    [...ratios, detail].map((text) => element("p", {}, text)),
+  );
+}
+
+function showParameters({ rows, of, shareable }, options) {
+  const field = (kind, { name, holding }, label, placeholder) =>
+    box({ name: `${kind}:${name}`, value: options[`${kind}:${name}`], label: `${label} ${name}`, placeholder }, holding);
+  const tick = (kind, { name, holding }, label, text) =>
+    element("input", {
+      type: "checkbox",
+      id: `tick-${kind}-${name}`,
+      "aria-label": `${label} ${name}`,
+      checked: `${kind}:${name}` in options && "",
+      onchange: ({ target }) => set(target.checked ? { ...holding, [`${kind}:${name}`]: text } : { [`${kind}:${name}`]: "" }),
+    });
+  const named = ({ name, unit }) => element("span", {}, name, unit && element("small", {}, ` ${unit}`));
+  const value = (row) =>
+    `fixed:${row.name}` in options
+      ? field("fixed", row, "The value of")
+      : element("span", {}, row.value, row.remark && element("small", {}, row.remark));
+  const main = (row) => [
+    named(row),
+    value(row),
+    tick("fixed", row, "Fix", row.plain),
+    field("min", row, "The least"),
+    field("max", row, "The most"),
+    ...(shareable ? [tick("share", row, "Share", "yes")] : []),
+  ];
+  const header = ["", "Value", "Fix", "Min", "Max", ...(shareable ? ["Share"] : [])];
+  const title = element("h3", { class: "eyebrow" }, of ? `Parameters of ${of}` : "Parameters");
+  const scope = of && element("p", { class: "why" }, "What you fix or bound holds for every group.");
+  fill(byId("parameters"), title, table({ header, rows: rows.map(main) }), scope);
+  const further = (row) => [named(row), field("start", row, "Start", "none needed"), field("known", row, "Known value of", "value ± error")];
+  fill(byId("starts"), table({ header: ["", "Start at", "Known to be"], rows: rows.map(further) }));
+}

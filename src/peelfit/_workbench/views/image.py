@@ -1,0 +1,259 @@
+"""The image view: intensity, a map with its histogram, and the decay of a pixel or a region."""
+
+import base64
+import math
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from peelfit._cli.batch_output import _atlas, _source
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._formats.maps import write_maps
+from peelfit._options import command_line, stated
+from peelfit._options.kinds import write_number
+from peelfit._report.map_plot import MapView, _colours, _limits, _paint, map_figure
+from peelfit._report.rounding import format_number
+from peelfit._report.style import figure_bytes
+from peelfit._workbench import figures
+from peelfit._workbench.controls import attachment, automatic, half, of_option, simple_choice, typed
+from peelfit._workbench.fields import Fields
+from peelfit._workbench.fitting.answer import answer
+from peelfit._workbench.fitting.pictures import study_figures
+from peelfit._workbench.fitting.remedies import caution, cautions
+from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.images import BINNINGS, Mapped, chosen_region, map_image, region_study
+from peelfit._workbench.script import Name, call, encoded, script
+from peelfit._workbench.uploads import Inputs, as_argument
+from peelfit._workbench.views.fit import problem
+from peelfit._workbench.wording import for_page
+from peelfit._workbench.work import Json
+
+_LONGEST_SIDE = 1024  # pixels that are sent; a larger image is thinned
+_BINS = 60
+_MOST_COMPONENTS = 4
+_FOLLOWED = {"n", "background"}  # the fields that a remedy may set here
+_NOT_SHOWN = ("status", "objective", "intensity", "binning")
+
+
+def image_view(inputs: Inputs, _: Json) -> Json:
+    name, fields = inputs.file.name, inputs.options
+    about = {"name": name, "stem": PurePath(name).stem, "status": name}
+    try:
+        mapped = map_image(inputs)
+    except InputError as error:
+        return {
+            "about": about,
+            "controls": list(_controls(inputs, None)),
+            "notes": [],
+            "problem": problem(error),
+        }
+    image, view = mapped.image, _map_view(mapped, fields)
+    sides = " \N{MULTIPLICATION SIGN} ".join(map(str, image.shape[::-1]))
+    names = [each for each in mapped.summary.maps if _is_offered(each)]
+    return {
+        "about": about | {"status": f"{name} · {sides} pixels of {len(image.curves.t)} channels"},
+        "controls": list(_controls(inputs, mapped)),
+        "notes": [for_page(note) for note in mapped.summary.labels.notes],
+        "maps": [(each, _title(mapped, each)) for each in names],
+        "map": _map_name(mapped, fields),
+        **_pictures(mapped, view, fields),
+        "region": _region(inputs, mapped),
+    }
+
+
+def _is_offered(name: str) -> bool:
+    return name not in _NOT_SHOWN and not name.endswith("_error") and not name.startswith("k")
+
+
+def _map_name(mapped: Mapped, fields: Fields) -> str:
+    chosen = fields.get("map", "")
+    return (
+        chosen
+        if chosen in mapped.summary.maps and _is_offered(chosen)
+        else mapped.summary._headline()
+    )
+
+
+def _map_view(mapped: Mapped, fields: Fields) -> MapView:
+    return mapped.summary.view(
+        _map_name(mapped, fields), mapped.curves.dims, voxels=mapped.image.voxels
+    )
+
+
+def _title(mapped: Mapped, name: str) -> str:
+    stem, number = name.rstrip("0123456789"), name.lstrip("abcdefghijklmnopqrstuvwxyz_")
+    words = {"a": "amplitude", "c": "background"}.get(stem, stem.replace("_", " ")).capitalize()
+    unit = mapped.curves.times.unit if "lifetime" in name or name == "shift" else ""
+    return words + f" {number}" * bool(number and mapped.model.n != 1) + f" ({unit})" * bool(unit)
+
+
+def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
+    image = mapped.image
+    step = math.ceil(max(image.shape[-2:]) / _LONGEST_SIDE)
+    intensity, values, sound, fitted = (
+        np.asarray(image.planes(each)[image.plane(fields)][::step, ::step])
+        for each in (view.intensity, view.values, view.sound, view.fitted)
+    )
+    good = view.values[view.sound & np.isfinite(view.values)]
+    limits, top = _limits(good), float(np.percentile(np.nan_to_num(intensity), 99.8)) or 1.0
+    grey = np.nan_to_num(intensity / top).clip(0, 1)
+    stops = [f"rgb({r} {g} {b})" for r, g, b, _ in _colours()(np.linspace(0, 1, 9), bytes=True)]
+    title = _title(mapped, _map_name(mapped, fields))
+    return {
+        "size": image.shape[:-3:-1],
+        "intensity": _picture(
+            np.dstack([grey, grey, grey, np.ones_like(grey)]), (0, top), ["#000", "#fff"]
+        ),
+        "lifetimes": _picture(_paint(values, sound, fitted, limits), limits, stops),
+        "histogram": _histogram(good, limits, title),
+        "summary": _summary(view, good, title),
+    }
+
+
+def _picture(colours: Floats, limits: tuple[float, float], stops: list[str]) -> Json:
+    pixels = base64.b64encode((255 * colours).round().astype(np.uint8).tobytes()).decode()
+    ends = [format_number(end, 3) for end in limits]
+    return {"pixels": pixels, "width": colours.shape[1], "ends": ends, "stops": stops}
+
+
+def _histogram(values: Floats, limits: tuple[float, float], title: str) -> Json:
+    counts, edges = np.histogram(values, _BINS, limits)
+    x, y = edges.repeat(2), np.pad(counts.repeat(2), 1).astype(float)
+    drawn = [figures.series("", mark, "series-0", x, y) for mark in ("band", "thin")]
+    y_axis = {"title": "Pixels", "log": False, "range": [0, 1.08 * max(int(counts.max()), 1)]}
+    return {"x": figures.x_axis(title, edges), "y": y_axis, "series": drawn}
+
+
+def _summary(view: MapView, good: Floats, title: str) -> str:
+    if not len(good):
+        return "No pixel has a sound fit. Lower the threshold, bin more, or use fewer components."
+    low, median, high = (format_number(each, 3) for each in np.percentile(good, (5, 50, 95)))
+    doubtful = int(np.count_nonzero(view.fitted & ~view.sound))
+    grey = f" {doubtful:,} more, in grey, are not determined." if doubtful else ""
+    return f"{title}: median {median}, and {low} to {high} in 90% of {len(good):,} pixels.{grey}"
+
+
+def _region(inputs: Inputs, mapped: Mapped) -> Json:
+    box = None
+    try:
+        box = chosen_region(mapped.image, inputs.options)
+        shown = _shown(inputs)
+    except InputError as error:
+        return {"box": box, "title": "This region", "problem": problem(error)}
+    if box is None:
+        title = "The whole image"
+    elif box[:2] == box[2:]:
+        title = f"Pixel {box[0]}, {box[1]}" + " and its bin" * bool(mapped.binning)
+    else:
+        title = f"A region of {box[2] - box[0] + 1} by {box[3] - box[1] + 1} pixels"
+    found = [caution(each.code, each.message) for each in mapped.summary.warnings]
+    for each in cautions(shown):
+        usable = [r for r in each["remedies"] if _FOLLOWED.issuperset(r.get("set", "-"))]
+        found.append(each | {"remedies": usable})
+    return {
+        "box": box,
+        "title": title,
+        "cards": answer(shown)["cards"],
+        "cautions": found,
+        **study_figures(shown),
+    }
+
+
+def _shown(inputs: Inputs) -> Shown:
+    return Shown(region_study(inputs), {"time": "lifetime"}, inputs.file.name)
+
+
+def _controls(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
+    fields = inputs.options
+    counts = {"": "1", **{str(n): str(n) for n in range(2, _MOST_COMPONENTS + 1)}}
+    yield half(simple_choice("n", "Components", counts, fields))
+    yield half(
+        of_option(
+            "background",
+            fields,
+            "" if mapped is None else "yes" if mapped.model.background else "no",
+        )
+    )
+    boxes = {
+        str(n): f"{2 * n + 1} \N{MULTIPLICATION SIGN} {2 * n + 1}" if n else "none"
+        for n in BINNINGS
+    }
+    decided = boxes[str(mapped.binning)] if mapped and "binning" not in fields else ""
+    yield half(simple_choice("binning", "Binning", {"": automatic(decided), **boxes}, fields))
+    threshold = write_number(mapped.threshold) if mapped else ""
+    note = "A pixel is fitted with its neighbours, if together they reach the threshold."
+    yield half(typed("threshold", "Threshold", fields, threshold, note))
+    ends = [format_number(end, 4) for end in mapped.limits] if mapped else ["first", "last"]
+    why = " ".join(each.message for each in mapped.window.decisions) if mapped else ""
+    yield typed("range", "Range", fields, dict(zip(("low", "high"), ends, strict=True)), why)
+    noise = (
+        {"poisson": "counts (Poisson)", "least-squares": "constant"}.get(mapped.statistic, "")
+        if mapped
+        else ""
+    )
+    yield of_option("statistic", fields, noise) | {"label": "Noise"}
+    names = [each.name for each in inputs.having("response")]
+    yield attachment(
+        "response",
+        "Instrument response",
+        names,
+        "Choose a file",
+        mapped.pulse.note if mapped else "",
+    )
+    if names:
+        yield typed("period", "Time between pulses", fields, "from the file, or one pulse")
+    yield typed("region", "Region", fields, "click or drag on a picture")
+    if mapped and (planes := mapped.image.plane_count) > 1:
+        numbers = {"": "The middle one", **{str(n): f"{n + 1} of {planes}" for n in range(planes)}}
+        yield simple_choice("plane", "Plane", numbers, fields)
+    if mapped is None or "dt" in fields:
+        yield half(typed("dt", "Step in x", fields, "a channel's width"))
+        yield half(typed("x_unit", "Its unit", fields, "such as ns"))
+    if not inputs.file.name.lower().endswith(".npy"):
+        photons = inputs.file.name.lower().endswith(".ptu")
+        part = ("channel", "Detector channel") if photons else ("block", "Block")
+        yield half(typed(*part, fields, "the brightest"))
+    yield half(typed("axis", "Axis of time", fields, str(mapped.curves.axis) if mapped else ""))
+
+
+def image_download(inputs: Inputs, message: Json) -> bytes:
+    mapped, kind = map_image(inputs), message.get("kind")
+    if kind == "py":
+        return encoded(_script(inputs, mapped))
+    if kind == "pdf":
+        return figure_bytes(map_figure(_map_view(mapped, inputs.options)), kind)
+    if kind not in ("tif", "npz", "csv"):
+        raise InputError(f"there is no download {kind!r:.40}")
+    content = {"source": _source(mapped.curves), **mapped.summary.content()}
+    with tempfile.TemporaryDirectory(prefix="peelfit-") as folder:
+        path = Path(folder) / f"maps.{kind}"
+        write_maps(path, _atlas(mapped.curves, mapped.summary, content))
+        return path.read_bytes()
+
+
+def _script(inputs: Inputs, mapped: Mapped) -> str:
+    """The region's points are in it. The maps need the image, which is too large for that."""
+    fields, fit = inputs.options, region_study(inputs).fits[0].call
+    assert fit is not None
+    options: dict[str, Any] = {
+        **stated(vars(mapped.model)),
+        "statistic": mapped.statistic,
+        "range": mapped.limits,
+    }
+    words = ["batch", as_argument(inputs.file.name), *command_line(options), *mapped.pulse.words]
+    flags = {name: fields.get(name) for name in ("block", "channel", "axis", "dt")}
+    flags |= {"unit": fields.get("x_unit") if "dt" in fields else None}
+    flags |= {"binning": str(mapped.binning), "threshold": write_number(mapped.threshold)}
+    words += [word for name, text in flags.items() if text for word in (f"--{name}", text)]
+    command = [Name("sys.executable"), "-m", "peelfit", *words, "-o", "maps.npz"]
+    lines = [
+        f"result = {call('pf.fit', *fit.data, fit.model, **fit.options)}",
+        "print(result)",
+        "\n# The maps. Run this in the folder that holds the image.",
+        call("subprocess.run", command, check=True),
+    ]
+    return script(inputs.file.name, lines, "import subprocess\nimport sys\n\nimport peelfit as pf")
