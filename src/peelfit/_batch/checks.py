@@ -9,7 +9,7 @@ from peelfit._batch.layout import Task
 from peelfit._data import Flags, Floats
 from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
 
-_CLEAR = 5.0  # standard errors of a rate, within which another minimum may be as low
+_CLEAR = 4.0  # standard errors of a rate, within which another minimum may be as low
 _FEWEST_COUNTS = 200  # among fewer, two that are neighbours by chance look like structure
 # Correlation between neighbouring residuals: in standard errors, and the most that is tolerated.
 _STRUCTURE, _MOST_CORRELATION = 3.0, 0.25
