@@ -82,9 +82,10 @@ def main(age: str, *arguments: str) -> None:
     run(python, "-m", "pip", "install", "--quiet", "--no-compile", f"{ROOT}[test]", *pins)
     os.environ.pop("PYTHONPATH", None)  # the installed wheel is under test, and not the source
     os.environ["OMP_NUM_THREADS"] = "1"
-    run(
-        python, "-m", "pytest", "-q", *(arguments or ("-n", "auto", "--dist", "loadfile", *tests()))
-    )
+    # An old library may use what the newest of its own dependencies has deprecated.
+    lenient = ["-W", "ignore::DeprecationWarning"] * (age == "oldest")
+    chosen = arguments or ("-n", "auto", "--dist", "loadfile", *tests())
+    run(python, "-m", "pytest", "-q", *lenient, *chosen)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ _RAMP = 0.5  # a channel beside dead ones, with under this share of its neighbou
 _VISIBLE = 4.0  # steps of the converter: a change that rounding cannot hide
 # From a limit, a curve takes about 4 times as long to go 16 steps as to go 4. From a level that it
 # has settled on, it takes ln(32) / ln(8) = 1.7 times as long.
-_STEADY = 2.8
+_STEADY = 2.6
 
 
 class Trim(NamedTuple):
@@ -76,5 +76,5 @@ def _ends_abruptly(y: Floats, stop: int, extreme: float) -> bool:
     step, gone = float(np.diff(np.unique(y)).min()), np.abs(y[stop:] - extreme)
     if np.diff(gone[:_BESIDE]).min() < -_VISIBLE * step:  # noise, which would have parted the run
         return True
-    near, far = (int((gone >= steps * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE))
+    near, far = (int((gone > (steps - 0.5) * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE))
     return bool(gone[0] >= _VISIBLE * step or (far > _STEADY * near and stop > near))

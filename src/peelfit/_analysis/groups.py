@@ -176,6 +176,7 @@ class _Pool(NamedTuple):
         whose = (
             f"all {self.groups}" if self.consulted == self.groups else f"{self.consulted} of the"
         )
+        whose = "both" if self.groups == 2 else whose
         pooled = f"It was chosen on {whose} groups together."
         decisions = []
         if noise != "stated":

@@ -49,8 +49,9 @@ class Outline(NamedTuple):
 
 
 def by_x(data: Data) -> tuple[Floats, Floats]:
-    """In the order of x, with replicates at their mean."""
-    x, y = data.axis[data.order], data.y[data.order]
+    """In the order of x, with replicates at their mean, and bins of unequal width per unit of x."""
+    y = data.y if data.widths is None else data.y / data.widths
+    x, y = data.axis[data.order], y[data.order]
     firsts = np.flatnonzero(np.diff(x, prepend=-np.inf))
     return x[firsts], np.add.reduceat(y, firsts) / np.diff(firsts, append=len(x))
 
