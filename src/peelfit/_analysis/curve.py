@@ -11,7 +11,7 @@ from peelfit._analysis.converter import fewer_components
 from peelfit._analysis.doubts import check_rivals
 from peelfit._analysis.echoes import phased
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
-from peelfit._analysis.noise import describe_noise, noise_evidence, preference, try_noises
+from peelfit._analysis.noise import describe_noise, noise_evidence, try_noises
 from peelfit._analysis.onset import describe_onset, imitates_a_delay, may_have_onset, starts_slowly
 from peelfit._analysis.origin import choose_origin
 from peelfit._analysis.spread import with_distribution
@@ -28,6 +28,7 @@ from peelfit._result import Result
 from peelfit._units import converting_units
 
 _OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
+_ONSET_PENALTY = 3.0  # beyond that of a parameter, since an onset can try every point in turn
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
 # Advice to try what the analysis has tried, by the decision that tried it.
 _ANSWERED = {
@@ -142,12 +143,14 @@ def _read_within(subject: Subject, window: Window) -> Reading:
     if not (slow or imitates_a_delay(reading.best)):
         return reading
     rival = Trial.if_possible(reading.best.subject.having({"onset": not slow}))
-    if rival is None or rival.score > reading.best.score:
+    if rival is None or _with_onset_penalty(rival) > _with_onset_penalty(reading.best):
         return reading._replace(rival=rival)
     other = Reading(window, second, try_noises(second), reading.best)
-    return min(
-        other, reading, key=lambda each: each.best.score + preference(next(iter(each.noises)))
-    )
+    return min(other, reading, key=lambda each: _with_onset_penalty(each.best))
+
+
+def _with_onset_penalty(trial: Trial) -> float:
+    return trial.score + _ONSET_PENALTY * trial.subject.model.onset
 
 
 def _rise_is_misfitted(trial: Trial) -> bool:

@@ -76,5 +76,7 @@ def _ends_abruptly(y: Floats, stop: int, extreme: float) -> bool:
     step, gone = float(np.diff(np.unique(y)).min()), np.abs(y[stop:] - extreme)
     if np.diff(gone[:_BESIDE]).min() < -_VISIBLE * step:  # noise, which would have parted the run
         return True
-    near, far = (int((gone > (steps - 0.5) * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE))
+    near, far = (
+        int((gone > (steps - 0.5) * step).argmax()) + 1 for steps in (_VISIBLE, 4 * _VISIBLE)
+    )
     return bool(gone[0] >= _VISIBLE * step or (far > _STEADY * near and stop > near))

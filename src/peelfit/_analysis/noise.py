@@ -37,6 +37,7 @@ _POISSON_DISPERSION = (0.7, 1.4)
 # constant. And a floor that is ignored makes the errors too small, while one that is not there
 # costs little. Scaled counts are rarer than the noises on either side of them.
 _PREFERENCES = {"raw counts": -2.0, "constant": -2.0, "combined": -2.0, "scaled counts": 1.0}
+_SPARSE_FLOOR = -2.5  # more still where only the last two or three points could show a floor
 _ONE_COUNT = 3.0  # where there are zeros, the least y is under this many counts
 
 
@@ -51,16 +52,17 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
     if subject.states("irf") and _may_be_counts(subject):  # photons, and each fit is dear
         return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
-    first, trials = waiting[0], dict[str, Trial]()
+    first, trials, points = waiting[0], dict[str, Trial](), len(subject.data.y)
     guide = _pilot(subject.having(NOISES[first]))
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
         trials[waiting.pop(0)] = Trial(robustly(subject.having(NOISES[first])), guide.result)
     while waiting:
-        promise = {name: _promise(subject, guide, name) + preference(name) for name in waiting}
+        promise = {
+            name: _promise(subject, guide, name) + preference(name, points) for name in waiting
+        }
         name = min(waiting, key=promise.__getitem__)
         if trials and promise[name] > _PROMISING:
-            sparse = len(subject.data.y) <= _SPARSE
-            name = next((n for n in ("constant", "proportional") if n in waiting and sparse), "")
+            name = next((each for each in _hard_to_foresee(trials) if each in waiting), "")
             if not name:
                 break
         waiting.remove(name)
@@ -71,18 +73,28 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
     return _ranked(trials) or {first: guide}
 
 
+def _hard_to_foresee(trials: Mapping[str, Trial]) -> list[str]:
+    """On few points, a curve that was fitted under one noise is no guide to these others."""
+    name, best = next(iter(_ranked(trials).items()))
+    if len(best.noise.y) > _SPARSE:
+        return []
+    return ["constant", "proportional", *["combined"] * (name == "proportional")]
+
+
 def robustly(subject: Subject) -> Subject:
     """Outliers are looked for, unless the user has said whether to."""
     return subject if subject.states("robust") else subject.having({"robust": True})
 
 
-def preference(name: str) -> float:
-    return _PREFERENCES.get(name, 0.0)
+def preference(name: str, points: int) -> float:
+    return _PREFERENCES.get(name, 0.0) + _SPARSE_FLOOR * (name == "combined" and points <= _SPARSE)
 
 
 def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
     names = [name for name in NOISES if name in trials]
-    names.sort(key=lambda name: trials[name].score + preference(name))
+    names.sort(
+        key=lambda name: trials[name].score + preference(name, len(trials[name].subject.data.y))
+    )
     return {name: trials[name] for name in names}
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peelfit._data import Flags
+from peelfit._data import Data, Flags
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._problems.curve import CurveProblem
@@ -24,10 +24,12 @@ _MANY, _FEWEST_TO_WARN = 0.1, 4  # a share of the points, and a number of them
 _BENT = {
     "growing-component",
     "insignificant-component",
+    "not-converged",
     "rate-out-of-range",
     "rates-unresolved",
     "undetermined",
 }
+_BENT_PENALTY = 8.0  # as for an unresolved rate in the choice of the model
 _EXACT = 1e-11  # residuals below this share of y are rounding, among which none is an outlier
 
 
@@ -52,10 +54,8 @@ def fit_robustly(fit: Callable[[Noise], Result], noise: Noise) -> Result:
 
     spikes = find_spikes(noise.data)
     best = _if_possible(settle, spikes) or settle(np.zeros(len(spikes), bool))
-    if noise.data.has_axis and _may_be_bent(best):
-        ends = spikes.copy()
-        ends[noise.data.order[[0, -1]]] = True
-        best = min(best, _if_possible(settle, ends) or best, key=penalised_misfit)
+    for aside in _other_guesses(best, noise.data):
+        best = min(best, _if_possible(settle, aside) or best, key=_score)
     return replace(best, _cautions=(*best._cautions, *_check_share(best, len(noise.y))))
 
 
@@ -98,9 +98,30 @@ def _if_possible(settle: Callable[[Flags], Result], aside: Flags) -> Result | No
         return None
 
 
-def _may_be_bent(result: Result) -> bool:
-    """An outlier at an end can bend the model to itself, which leaves some term in doubt."""
-    return not result.converged or not _BENT.isdisjoint(each.code for each in result._cautions)
+def _other_guesses(result: Result, data: Data) -> Iterator[Flags]:
+    """A point at an end can bend the model to itself, or be all that shows a real term."""
+    if not data.has_axis:
+        return
+    aside, ends = np.isin(data.rows, result.outliers), data.order[[0, -1]]
+    other = aside.copy()
+    if aside[ends[0]]:
+        other[ends[0]] = False
+        yield other
+    elif _doubts(result):
+        other[ends] = True
+        yield other
+
+
+def _doubts(result: Result) -> set[str]:
+    return _BENT.intersection(each.code for each in result._cautions)
+
+
+def _score(result: Result) -> float:
+    """A rise that is over by the second point is a common sight, and no mark against a fit."""
+    doubts, terms = _doubts(result), result.components
+    if terms[1:] and terms[0].amplitude * terms[-1].amplitude < 0:
+        doubts -= {"rate-out-of-range"}
+    return penalised_misfit(result) + _BENT_PENALTY * bool(doubts)
 
 
 def _check_share(result: Result, points: int) -> Iterator[FitWarning]:

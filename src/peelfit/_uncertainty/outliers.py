@@ -21,6 +21,8 @@ _SUSPECT = 3.0  # robust standard deviations
 _LEAST_DOF = 2  # that the other points must keep
 _MOST_ROUNDS = 3
 _SPIKE = 6.0  # usual steps between neighbours
+_SLIP = math.log(4)  # a slipped decimal point is a factor of 10
+_FEW_POINTS = 100  # among more, the steps between neighbours show a slip too
 _UNDERSTATED = 0.01  # the chance of the rest's chi-square, below which their errors are too small
 
 
@@ -57,7 +59,21 @@ def find_spikes(data: Data) -> Flags:
         spikes[data.order] = excess > _SPIKE * np.maximum(
             steps, steps.min(where=steps > 0, initial=np.inf)
         )
+        if len(y) <= _FEW_POINTS and y.min() > 0:
+            spikes[data.order] |= _slips(data.axis[data.order], np.log(y))
     return spikes
+
+
+def _slips(x: Floats, logs: Floats) -> Flags:
+    """The one point of a sparse curve that is off its neighbours' line by a large factor, if any."""
+    left = np.r_[1, np.arange(len(x) - 2), len(x) - 3]
+    right = np.r_[2, np.arange(2, len(x)), len(x) - 2]
+    with np.errstate(all="ignore"):
+        share = np.nan_to_num((x - x[left]) / (x[right] - x[left]), nan=0.5).clip(-1, 2)
+    misses = np.abs(logs - logs[left] - share * (logs[right] - logs[left]))
+    # A line through the point next to an end misses that end by more than it misses the point.
+    misses[[0, -1]] *= misses[[2, -3]] < _SLIP / 3
+    return (misses == misses.max()) & (misses > max(_SLIP, _SPIKE * np.median(misses)))
 
 
 def _linearised(
