@@ -27,9 +27,8 @@ NOISES: dict[str, Mapping[str, str]] = {
 }
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
 _PROMISING = 1.0
-# On so few points, a fit under the wrong noise bends too far to say whether another is promising.
 _FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
-_SPARSE = 60
+_SPARSE = 60  # points
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
 # Poisson's, whole numbers are taken for raw counts however many they are.
 _POISSON_DISPERSION = (0.7, 1.4)

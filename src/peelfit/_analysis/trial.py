@@ -22,6 +22,7 @@ _DOUBT_PENALTY = 6.0
 # The noise and the outliers are chosen too, which gives a false term more chances than it has in
 # `fit`. These further penalties make up for that; benchmarks/analysis.py set them.
 _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
+_TAIL_PENALTY = 2.5  # for a background where noise that shrinks lets the last points decide it
 _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
 _DRIFT = 0.1  # of the height of the curve
 _DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
@@ -98,6 +99,10 @@ def _plainest(subject: Subject, result: Result) -> Result:
         each.score + _COMPONENT_PENALTY * each.n + _GROWTH_PENALTY * (each.remark == "grows")
         for each in result.candidates
     ]
+    noise = problem_of(result).noise
+    if not (noise.absolute or noise.fixed_weights) and noise.independent:
+        pairs = zip(scores, result.candidates, strict=True)
+        scores = [score + _TAIL_PENALTY * each.background for score, each in pairs]
     if scores and "c" in result.values and result.values["c"] < 0 < problem_of(result).data.y.min():
         scores[[each.chosen for each in result.candidates].index(True)] += _BELOW_ZERO_PENALTY
     if not scores or result.candidates[best := int(np.argmin(scores))].chosen:
