@@ -103,6 +103,10 @@ class TestMeasuredFiles:
             assert rise["amplitude"] < 0 < fall["amplitude"]
             assert rise["rate"] > fall["rate"] > 0
 
+    def test_each_run_of_a_capacitor(self, analyze, shared_data):
+        fits = analyze(shared_data / "measured/bench/kondensator.txt")
+        assert list(map(main_lifetime, fits.values())) == pytest.approx([1.02] * 3, rel=0.01)
+
     def test_one_edge_of_a_square_wave(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/bench/TEK0000.CSV")
         assert "The other" in decisions(fit)["edge"]["message"]
@@ -293,6 +297,16 @@ class TestTheReport:
         page = Path("r.html").read_text(encoding="utf-8")
         for words in ("a constant background", "Poisson", "false-discovery rate", "profile"):
             assert words in page.partition("<h2>Methods")[2].partition("</p>")[0]
+
+    def test_a_fit_with_a_response_is_repeated_within_its_range(self, analyze):
+        t, rng = np.arange(128) / 8, np.random.default_rng(0)
+        pulse = np.exp(-((t - 3) ** 2) / 0.08)
+        curve = np.convolve(pulse, np.exp(-t / 2))[: len(t)]
+        counts = rng.poisson(2000 * curve + 30) * ((t > 1) & (t < 15))
+        irf = write("t,counts", t, rng.poisson(1e5 * pulse + 5), name="irf.csv")
+        fit = analyze(write("t,counts", t, counts), "--irf", irf, "-n", 1, "--background")
+        assert "dead-channels" in decisions(fit)
+        assert lifetimes(fit) == pytest.approx([2], rel=0.02)
 
     def test_standard_input(self, run, monkeypatch):
         content = table("t,y", T, decay()).encode()
