@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +18,7 @@ from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from peelfit._report.blocks import Block
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
 
 class Result(FitRecord):
     """The outcome of a fit. It is immutable, and can be copied and pickled if its model can.
+
+    Keep a result with `to_json`. A pickle is only for passing it between processes, since
+    another release may not open it.
 
     Attributes
     ----------
@@ -103,6 +107,20 @@ class Result(FitRecord):
         On it, the profile of -2 ln L has risen by -2 ln(1 - level), or the residual sum by
         2 F(2, dof) S/dof. The array has a column for each parameter and about `points` rows, of
         which the last repeats the first. An open region gives a RuntimeWarning.
+
+        Parameters
+        ----------
+        first, second
+            The names of two free parameters.
+        level
+            The probability that such a region holds both true values.
+        points
+            About how many points the outline has.
+
+        Returns
+        -------
+        numpy.ndarray
+            The outline, one point a row.
         """
         from peelfit._uncertainty.contour import profile_contour
 
@@ -117,6 +135,18 @@ class Result(FitRecord):
 
         They are ``predict(x) -+ z sqrt(g' C g)``, where g holds the curve's derivatives and C is
         the error matrix. They are NaN where the curve depends on an undetermined parameter.
+
+        Parameters
+        ----------
+        x
+            Where the limits are wanted.
+        level
+            The probability that the limits at one x hold the true curve.
+
+        Returns
+        -------
+        low, high
+            Arrays with a value for each x.
         """
         from peelfit._uncertainty.propagation import confidence_band
 
@@ -129,6 +159,16 @@ class Result(FitRecord):
         after parameters. It may use what the curve offers: "area", "mean_lifetime",
         "mean_lifetime_intensity", and "DT50", "DT90" or the time to fall by any other whole
         percentage. The error is ``sqrt(g' C g)``, so correlations count.
+
+        Parameters
+        ----------
+        quantity
+            A formula, a function, or the name of a ready-made quantity.
+
+        Returns
+        -------
+        value, error
+            The error is one standard deviation.
         """
         from peelfit._uncertainty.derived import derive
 
@@ -141,6 +181,13 @@ class Result(FitRecord):
         are resampled, as are events and a likelihood's terms. The same `seed` gives the same
         answer.
 
+        Parameters
+        ----------
+        samples
+            How many sets of data to draw and fit.
+        seed
+            Of the random numbers.
+
         Returns
         -------
         Bootstrap
@@ -152,11 +199,30 @@ class Result(FitRecord):
         random = np.random.default_rng(checked_count(seed, "seed", 0))
         return run_bootstrap(self, checked_count(samples, "samples", 2), random)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the data, the fit with its band, and the residuals. Save to `path` if given."""
-        from peelfit._report.plots import plot_fit
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
+        """Draw the data, the fit with its band, and the residuals.
 
-        return plot_fit(self, path)
+        Parameters
+        ----------
+        path
+            Where to save the figure. Its ending chooses the format.
+        ax
+            Matplotlib axes of your own to draw in: one for the curve alone, or a pair for the
+            curve and the residuals. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn in.
+        """
+        from peelfit._report.plots import plot_fit, plot_in_axes
+
+        return plot_fit(self, path) if ax is None else plot_in_axes(self, ax, path)
 
     def to_json(self) -> str:
         """The result as strict JSON, the same that ``--json`` prints."""

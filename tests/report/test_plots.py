@@ -7,7 +7,7 @@ import pytest
 import peelfit as pf
 from peelfit._report.labels import Labels
 from peelfit._report.plots import fit_figure, grid_figure
-from peelfit._report.style import figure_bytes
+from peelfit._report.style import figure_bytes, new_figure
 
 T = np.linspace(0, 10, 40)
 NOISE = np.random.default_rng(0).normal(0, 1, len(T))
@@ -151,3 +151,24 @@ def test_threads_get_the_same_file(result):
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(lambda _: figure_bytes(fit_figure(result), "svg"), range(2))
     assert first == second
+
+
+def test_a_fit_is_drawn_in_the_callers_axes(result, tmp_path):
+    figure = new_figure()
+    mine, other = figure.subplots(1, 2)
+    assert result.plot(tmp_path / "mine.png", ax=mine) is figure
+    np.testing.assert_allclose(drawn(mine, "Data")[0].get_ydata(), TRUTH * (1 + 0.02 * NOISE))
+    assert mine.get_xlabel()
+    assert mine.get_xticklabels()
+    assert figure.axes == [mine, other]
+    assert not other.has_data()
+    assert (tmp_path / "mine.png").exists()
+
+
+def test_a_second_of_the_callers_axes_takes_the_residuals(result):
+    top, bottom = axes = new_figure().subplots(2)
+    result.plot(ax=axes)
+    assert bottom.has_data()
+    assert bottom.get_xlim() == top.get_xlim()
+    with pytest.raises(pf.InputError, match="ax must be"):
+        result.plot(ax=[top, bottom, top])

@@ -3,9 +3,10 @@
 import math
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from peelfit._errors import InputError
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.drawing import draw_fit
 from peelfit._report.labels import NO_LABELS, Labels, own_labels
@@ -28,6 +29,38 @@ _RESIDUALS, _CURVE = (0.6, 0.85), (1.6, 2.4)  # bottom and height
 
 def plot_fit(record: FitRecord, path: str | os.PathLike[str] | None = None) -> "Figure":
     return deliver(fit_figure(record, own_labels(record)), path)
+
+
+def plot_in_axes(
+    record: FitRecord, ax: "Axes | Sequence[Axes]", path: str | os.PathLike[str] | None
+) -> "Figure":
+    """Draw in the caller's axes, and leave the rest of their figure alone."""
+    from matplotlib.axes import Axes
+
+    given: list[Any] = list(ax) if isinstance(ax, Iterable) else [ax]
+    if len(given) not in (1, 2) or not all(isinstance(each, Axes) for each in given):
+        raise InputError("ax must be Matplotlib axes, or a pair for the curve and the residuals")
+    if record.points is None:
+        raise InputError("a bare likelihood has a panel for each parameter: leave out ax")
+    top, labels = given[0], own_labels(record)
+    with plot_style():
+        # Residuals that were not asked for go to a figure that nobody sees.
+        bottom = given[1] if len(given) == 2 else new_figure().subplots()
+        if not top.get_shared_x_axes().joined(top, bottom):
+            bottom.sharex(top)
+        if isinstance(record, SeriesRecord):
+            draw_series(top, bottom, record, labels)
+        else:
+            series = fit_series(record, labels)
+            draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
+            top.legend()
+        if len(given) == 1:
+            top.set_xlabel(bottom.get_xlabel())
+            top.tick_params(axis="x", which="both", labelbottom=True)
+    figure = top.figure.figure  # the whole figure, even from within a subfigure
+    if path is not None:
+        save_figure(figure, path)
+    return figure
 
 
 def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
