@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from peelfit._cli.completion import complete_files, complete_first_word
 from peelfit._cli.output import Status, buffer_output, drop_unwritten_output, tell
 from peelfit._cli.progress import watching
 from peelfit._errors import InputError, MissingExtraError
@@ -45,10 +46,20 @@ class _LazyGroup(click.Group):
             ctx.fail(_unknown_command(cmd_name))
         return import_module(_ELSEWHERE.get(cmd_name, f"{__name__}.{cmd_name}")).command
 
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[Any]:
+        if incomplete.startswith("-"):
+            return super().shell_complete(ctx, incomplete)
+        return complete_first_word(COMMANDS, incomplete)
+
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if args[0] not in COMMANDS and _names_a_file(args[0]):
             args = ["analyze", *args]
-        return super().resolve_command(ctx, args)
+        if ctx.resilient_parsing and args[0] not in COMMANDS:  # the shell is completing a line
+            return None, None, args
+        name, command, rest = super().resolve_command(ctx, args)
+        if ctx.resilient_parsing and command:
+            complete_files(command)
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
