@@ -54,6 +54,27 @@ EXAMPLES = (
         options={"x": "time", "y": "level", "sigma": "sd", "by": "subject"},
     ),
     Example(
+        "plate",
+        ("plate.csv",),
+        "A plate reader's export, 12 wells",
+        "Simulated",
+        command="analyze",
+    ),
+    Example(
+        "scope",
+        ("scope.csv",),
+        "An oscilloscope's trace of a discharge, with its baseline and a spike",
+        "Simulated",
+        command="analyze",
+    ),
+    Example(
+        "rock",
+        ("rock.csv",),
+        "NMR echoes of water in a rock, with a spread of lifetimes",
+        "Simulated",
+        command="analyze",
+    ),
+    Example(
         "malik-deck",
         ("beauregard.deck",),
         "A card deck for MALIK's search, 23 points",
