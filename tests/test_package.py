@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -47,6 +48,18 @@ def test_the_reference_names_all_that_is_public():
     reference = (Path(__file__).parents[1] / "docs/reference.md").read_text(encoding="utf-8")
     names = [*pf.__all__, *(f"counting.{name}" for name in pf.counting.__all__)]
     assert [name for name in names if f"`{name}" not in reference] == []
+
+
+@pytest.mark.parametrize("module", [pf, pf.counting], ids=lambda module: module.__name__)
+def test_each_public_name_is_documented_in_full(module):
+    missing = []
+    for name in module.__all__:
+        value = getattr(module, name)
+        sections = ["Examples"] if inspect.isclass(value) else ["Parameters", "Returns", "Examples"]
+        missing += [
+            (name, each) for each in sections if f"{each}\n---" not in inspect.getdoc(value)
+        ]
+    assert missing == []
 
 
 def test_no_heavy_library_is_imported_before_it_is_needed():

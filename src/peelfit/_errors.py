@@ -6,7 +6,17 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Data, options or a file that cannot be used. The message names the cause and the place."""
+    """Data, options or a file that cannot be used. The message names the cause and the place.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> try:
+    ...     pf.fit([0, 1, 2], [5, 3])
+    ... except pf.InputError:
+    ...     print("x and y do not match")
+    x and y do not match
+    """
 
 
 class RowError(InputError):
@@ -29,7 +39,22 @@ class MissingExtraError(ImportError):
 
 @dataclass(frozen=True, slots=True)
 class FitWarning:
-    """A reason for caution: a stable `code`, and a `message` that says what to do."""
+    """A reason for caution: a stable `code`, and a `message` that says what to do.
+
+    Attributes
+    ----------
+    code
+        What a program should test. docs/warnings.md lists them all.
+    message
+        For people. A later release may reword it.
+
+    Examples
+    --------
+    >>> import peelfit as pf
+    >>> result = pf.fit_events([1, 2, 3, 60], pf.Exponentials(1, background=False), window=(0, 20))
+    >>> "outside-window" in [warning.code for warning in result.warnings]
+    True
+    """
 
     code: str
     message: str

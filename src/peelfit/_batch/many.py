@@ -93,6 +93,11 @@ def fit_many(
     progress
         Called as ``progress(done, total)``, in curves, from the calling thread.
 
+    Returns
+    -------
+    BatchResult
+        An array of values and one of errors for each parameter, and each curve's status.
+
     Examples
     --------
     >>> t = np.linspace(0, 10, 64)

@@ -151,6 +151,15 @@ class BatchResult:
         The rates of a global fit as numbers, with its warnings. Otherwise None.
     binning
         With `bin_until`, the neighbours on each side that each curve took in. Otherwise None.
+
+    Examples
+    --------
+    >>> import numpy as np, peelfit as pf
+    >>> t = np.linspace(0, 10, 64)
+    >>> y = 500 * np.exp(-np.outer([0.5, 2.0], t)) + 3
+    >>> maps = pf.fit_many(t, y, pf.Exponentials(1, background=True), statistic="poisson")
+    >>> maps.values["k1"][maps.status == pf.Status.OK].round(3).tolist()
+    [0.5, 2.0]
     """
 
     values: Mapping[str, Floats]

@@ -109,6 +109,11 @@ def fit(
     method
         None for the default solver, or "malik", "shuffle" or "hooke-jeeves".
 
+    Returns
+    -------
+    Result
+        The values, their errors and any warnings. Printing it gives the report.
+
     Raises
     ------
     InputError

@@ -67,6 +67,11 @@ def fit_events(
     start, fixed, bounds, constraints, method
         As for `fit`.
 
+    Returns
+    -------
+    Result
+        As from `fit`. Its `objective` is -2 ln L, and it has no degrees of freedom.
+
     Examples
     --------
     >>> result = fit_events([1, 2, 3, 6], Exponentials(1), window=(0, float("inf")))

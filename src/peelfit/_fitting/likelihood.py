@@ -60,6 +60,11 @@ def maximize(
     method
         None for Minuit, or "malik", "shuffle" or "hooke-jeeves".
 
+    Returns
+    -------
+    Result
+        As from `fit`, with intervals and contours, but no curve to predict.
+
     Raises
     ------
     InputError

@@ -30,6 +30,10 @@ class HookeJeeves:
     tolerance
         The search stops when the steps fall below this fraction of the first ones.
 
+    References
+    ----------
+    Hooke and Jeeves's method, as in Smith's program PEEL (SLAC). See docs/source-methods.md.
+
     Examples
     --------
     >>> import peelfit as pf

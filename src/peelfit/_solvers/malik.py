@@ -37,6 +37,10 @@ class Malik:
     beta
         The increments of the second differences, as a fraction of the widths of L.
 
+    References
+    ----------
+    Grard's program MALIK. docs/source-methods.md says what is kept and what differs.
+
     Examples
     --------
     >>> import peelfit as pf

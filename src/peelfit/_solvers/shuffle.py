@@ -36,6 +36,10 @@ class Shuffle:
         E: the search stops when a whole pass changes D by less than this fraction. A
         likelihood has no D, and there E applies to the change in ln L.
 
+    References
+    ----------
+    The program PARAFIT. docs/source-methods.md says what is kept and what differs.
+
     Examples
     --------
     >>> import peelfit as pf

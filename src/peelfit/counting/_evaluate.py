@@ -57,6 +57,15 @@ def evaluate(
     seed
         The same seed gives the same Monte Carlo figures.
 
+    Returns
+    -------
+    Evaluation
+        The fit, and an `Output` with the limits of each output quantity.
+
+    References
+    ----------
+    ISO 11929. docs/counting-methods.md gives every formula.
+
     Examples
     --------
     >>> counts = dict(gross_counts=260, count_time=600, background_counts=180, background_time=600)

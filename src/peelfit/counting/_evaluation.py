@@ -33,6 +33,14 @@ class Evaluation(Findings):
         so large. `p_value` is None with no degree of freedom or with very few counts.
     converged, warnings
         Each warning has a stable `code` and a `message`.
+
+    Examples
+    --------
+    >>> from peelfit import counting
+    >>> counts = dict(gross_counts=260, count_time=600, background_counts=180, background_time=600)
+    >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+    >>> evaluation.converged, len(evaluation.outputs)
+    (True, 1)
     """
 
     def to_json(self) -> str:

@@ -26,6 +26,11 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Project:
         The path of a TOML project or of an UncertRadio .txp project, which are told apart by
         their content. Or a mapping with the keys of a TOML project.
 
+    Returns
+    -------
+    Project
+        Ready for `evaluate`.
+
     Raises
     ------
     InputError

@@ -137,7 +137,16 @@ class Definition:
 
 @dataclass(frozen=True, eq=False)
 class Project:
-    """A counting project that has been read and checked. Get one from `load`."""
+    """A counting project that has been read and checked. Get one from `load`.
+
+    Examples
+    --------
+    >>> from peelfit import counting
+    >>> counts = dict(gross_counts=260, count_time=600, background_counts=180, background_time=600)
+    >>> project = counting.load({"format": 1, "counts": counts})
+    >>> counting.evaluate(project).outputs[0].detected
+    True
+    """
 
     _definition: Definition = field(repr=False)
 

@@ -75,6 +75,14 @@ class Output:
         `sensitivity`, `contribution` and `share`.
     monte_carlo
         The same figures from simulation, if `trials` were asked for.
+
+    Examples
+    --------
+    >>> from peelfit import counting
+    >>> counts = dict(gross_counts=260, count_time=600, background_counts=180, background_time=600)
+    >>> net_rate = counting.evaluate({"format": 1, "counts": counts}).outputs[0]
+    >>> round(net_rate.value, 3), round(net_rate.u, 3), net_rate.detected
+    (0.133, 0.035, True)
     """
 
     name: str
