@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel newest oldest
+.PHONY: demo test docs lint wheel newest oldest
 
 demo: $(VENV)/.core
 	mkdir -p build
@@ -10,6 +10,10 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# The manual as a site that works offline: open build/site/index.html. A warning fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

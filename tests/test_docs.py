@@ -18,6 +18,7 @@ from peelfit._examples import find_example
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/**/*.md")])
 FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+MEASURED = re.compile(r"[\d.]+ ± [\d.]+")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -45,7 +46,7 @@ def run_command(line):
 
 
 @each_page
-def test_the_examples_run(page, script):
+def test_the_examples_run(page, script, capfd):
     text = page.read_text(encoding="utf-8")
     for fence in FENCE.finditer(text):
         language, code = fence.groups()
@@ -56,6 +57,20 @@ def test_the_examples_run(page, script):
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith("peelfit "):
                     assert run_command(line) == 0, line
+    if page.parent.name == "tutorials":
+        printed = " ".join(capfd.readouterr().out.split())
+        shown = "".join(code for language, code in FENCE.findall(text) if language == "text")
+        assert [each for each in MEASURED.findall(shown) if each not in printed] == []
+
+
+def test_the_notebook_runs(script):
+    notebook = json.loads((ROOT / "examples/first_fit.ipynb").read_text(encoding="utf-8"))
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), script)
+    low, high = script["result"].interval("half_life2", 0.99)
+    assert low < 145 < high
+    assert "<table" in script["result"]._repr_html_()
 
 
 @each_page
