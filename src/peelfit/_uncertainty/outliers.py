@@ -65,7 +65,7 @@ def find_spikes(data: Data) -> Flags:
 
 
 def _slips(x: Floats, logs: Floats) -> Flags:
-    """The one point of a sparse curve that is off its neighbours' line by a large factor, if any."""
+    """The one point of a sparse curve that is off its neighbours' line by a large factor."""
     left = np.r_[1, np.arange(len(x) - 2), len(x) - 3]
     right = np.r_[2, np.arange(2, len(x)), len(x) - 2]
     with np.errstate(all="ignore"):
