@@ -21,7 +21,7 @@ highlight_language = "text"
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share a line
 napoleon_use_param = False
 napoleon_use_rtype = False
 

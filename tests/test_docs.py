@@ -89,9 +89,18 @@ def test_the_manual_names_every_option_and_json_key_of_fit(capsys):
     assert [key for key in json.loads(capsys.readouterr().out) if f"`{key}`" not in manual] == []
 
 
-def test_the_manual_explains_every_warning():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+def test_the_list_of_warnings_has_every_code_of_the_source_and_no_other():
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
-    codes = set(re.findall(r'FitWarning\(\s*"([a-z-]+)"', source))
-    assert len(codes) > 20
-    assert sorted(code for code in codes if f"`{code}`" not in manual) == []
+    codes = set(re.findall(r'(?:FitWarning|_Doubt)\(\s*"([a-z-]+)"', source))
+    sections = (ROOT / "docs/warnings.md").read_text(encoding="utf-8").split("\n## ")
+    listed = [re.findall(r"^\| `([a-z-]+)`", section, re.MULTILINE) for section in sections]
+    assert all(len(set(each)) == len(each) for each in listed)
+    assert set().union(*listed) == codes
+
+
+@pytest.mark.parametrize("contents", ["docs/index.md"])
+def test_the_tables_of_contents_have_every_page(contents):
+    path = ROOT / contents
+    targets = re.findall(r"\]\(([\w/-]+\.md)", path.read_text(encoding="utf-8"))
+    linked = {path, ROOT / "README.md", *(path.parent / target for target in targets)}
+    assert [page for page in PAGES if page not in linked] == []

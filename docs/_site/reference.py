@@ -39,7 +39,9 @@ def python_pages():
             path, value = f"{module.__name__}.{name}", getattr(module, name)
             body = f".. autofunction:: {path}\n"
             if inspect.isclass(value):
-                body = f".. autoclass:: {path}\n   :members:\n"
+                # Results are returned and never built by hand, so their arguments are not shown.
+                arguments = "" if "Parameters\n" in value.__doc__ else "()"
+                body = f".. autoclass:: {path}{arguments}\n   :members:\n"
                 if not issubclass(value, Exception | int):
                     body += "   :inherited-members:\n"
             pages[f"python/{path}"] = _title(path.removeprefix("peelfit.")) + body
