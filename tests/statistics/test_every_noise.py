@@ -80,6 +80,12 @@ MODELS = {
         9000 * (1 - np.exp(-((X / 1.5) ** 0.8))),
         {"scale": 1.5, "shape": 0.8},
     ),
+    "damped": (
+        pf.DampedOscillation(),
+        {},
+        3000 * np.exp(-0.2 * X) * np.sin(2 * X + 1) + 6000,
+        {"k": 0.2, "w": 2},
+    ),
     "stretched": (
         pf.StretchedExponential(),
         {},

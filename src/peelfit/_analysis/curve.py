@@ -1,5 +1,8 @@
 """`analyze`: the decisions about one curve, in order."""
 
+from peelfit._analysis.noise import NOISES
+from peelfit._analysis.response import count_through_response
+from peelfit._analysis.noise import photon_noise
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -44,7 +47,7 @@ class Reading(NamedTuple):
     unsettled: Subject  # within the window and with its onset, but with the noise and form open
     noises: dict[str, Trial]  # by name, the best first
     rival: Trial | None = None  # the other answer to whether there is an onset
-    coarse: Decision | None = None  # where the steps of y have settled the number of components
+    counted: Decision | None = None  # where the scores did not settle the number of components
 
     @property
     def best(self) -> Trial:
@@ -116,18 +119,22 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
         decisions.append(
             describe_onset(best, best.lead_over(reading.rival) if reading.rival else None)
         )
-    decisions += [reading.coarse] if reading.coarse else describe_form(subject, best)
+    decisions += [reading.counted] if reading.counted else describe_form(subject, best)
     return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
 
 
 def read_curve(subject: Subject) -> Reading:
     window = find_window(subject)
+    inside = window.applied_to(subject)
+    if subject.is_exponential and subject.model.n is None and (name := photon_noise(inside)):
+        best, decision = count_through_response(inside.having(NOISES.get(name, {})))
+        return Reading(window, inside, {name: best}, counted=decision)
     reading = _read_within(subject, window)
     if window.tail is not None and _rise_is_misfitted(reading.best):
         reading = _read_within(subject, window.tail)
     if fewer := fewer_components(reading.best):
         noises = try_noises(reading.unsettled.having({"n": fewer[0]}))
-        return reading._replace(noises=noises, rival=None, coarse=fewer[1])
+        return reading._replace(noises=noises, rival=None, counted=fewer[1])
     return reading
 
 

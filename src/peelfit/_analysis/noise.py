@@ -1,5 +1,7 @@
 """The noise, compared by likelihood. Each is tried with its own model and its own outliers."""
 
+from peelfit._statistics import STATISTICS
+from peelfit._statistics.base import Noise
 import math
 from collections.abc import Mapping
 
@@ -44,11 +46,20 @@ def noise_is_stated(subject: Subject) -> bool:
     return subject.states("noise", "statistic", "sigma", "cov")
 
 
+def photon_noise(subject: Subject) -> str | None:
+    """The name of the noise, if the curve is of counts through a response."""
+    if not subject.states("irf"):
+        return None
+    if noise_is_stated(subject):
+        return "stated" if STATISTICS.get(subject.options.get("statistic", ""), Noise).counts else None
+    return "raw counts" if _may_be_counts(subject) else None
+
+
 def try_noises(subject: Subject) -> dict[str, Trial]:
     """The fits under all the noises that could be the likeliest, with the best first."""
     if noise_is_stated(subject):
         return {"stated": Trial.of(robustly(subject))}
-    if subject.states("irf") and _may_be_counts(subject):  # photons, and each fit is dear
+    if photon_noise(subject):  # each fit is dear, and photons need no search for their noise
         return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
     first, trials, points = waiting[0], dict[str, Trial](), len(subject.data.y)

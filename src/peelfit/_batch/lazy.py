@@ -70,7 +70,6 @@ def fit_lazily(plan: BlockPlan, stack: Stack, fit: Callable[..., Fits] = fit_blo
         work=partial(_fit_inner, plan, fit, stack.reach, chunks, tuple(arrays)),
         chunks=(*chunks, (sum(plan.sizes) + 2,)),
         meta=np.empty((0,) * y.ndim),
-        token="fit_many",
     )
     maps = da.moveaxis(packed, -1, 0)
     return Fits(maps[:count], maps[count:-2], maps[-2], maps[-1].astype(np.uint8))
