@@ -1,8 +1,5 @@
 """`analyze`: the decisions about one curve, in order."""
 
-from peelfit._analysis.noise import NOISES
-from peelfit._analysis.response import count_through_response
-from peelfit._analysis.noise import photon_noise
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,9 +11,10 @@ from peelfit._analysis.converter import fewer_components
 from peelfit._analysis.doubts import check_rivals
 from peelfit._analysis.echoes import phased
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
-from peelfit._analysis.noise import describe_noise, noise_evidence, try_noises
+from peelfit._analysis.noise import NOISES, describe_noise, noise_evidence, photon_noise, try_noises
 from peelfit._analysis.onset import describe_onset, imitates_a_delay, may_have_onset, starts_slowly
 from peelfit._analysis.origin import choose_origin
+from peelfit._analysis.response import count_through_response
 from peelfit._analysis.spread import with_distribution
 from peelfit._analysis.subject import Subject
 from peelfit._analysis.trial import Trial

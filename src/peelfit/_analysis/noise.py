@@ -1,7 +1,5 @@
 """The noise, compared by likelihood. Each is tried with its own model and its own outliers."""
 
-from peelfit._statistics import STATISTICS
-from peelfit._statistics.base import Noise
 import math
 from collections.abc import Mapping
 
@@ -15,7 +13,8 @@ from peelfit._decision import Decision
 from peelfit._errors import InputError
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._report.rounding import format_number
-from peelfit._statistics import choose_noise
+from peelfit._statistics import STATISTICS, choose_noise
+from peelfit._statistics.base import Noise
 from peelfit._uncertainty.outliers import find_outliers, find_spikes
 
 # The options of `fit` for each. Of two that are equally likely, the earlier is taken.
@@ -51,7 +50,9 @@ def photon_noise(subject: Subject) -> str | None:
     if not subject.states("irf"):
         return None
     if noise_is_stated(subject):
-        return "stated" if STATISTICS.get(subject.options.get("statistic", ""), Noise).counts else None
+        return (
+            "stated" if STATISTICS.get(subject.options.get("statistic", ""), Noise).counts else None
+        )
     return "raw counts" if _may_be_counts(subject) else None
 
 

@@ -2,7 +2,7 @@
 
 from peelfit._analysis.trial import Trial
 from peelfit._decision import Decision
-from peelfit._parameters import Role, Settings
+from peelfit._parameters import Role
 
 # E-foldings of the fastest term between x = 0 and the first point. Beyond a factor of 20, its
 # amplitude at 0 is an extrapolation, and 0 is likelier the zero of a clock than of the decay.
@@ -14,8 +14,7 @@ def choose_origin(trial: Trial, restarts: bool) -> tuple[float, Decision] | None
     subject, result = trial.subject, trial.result
     if not subject.is_exponential or subject.model.origin is not None or result.origin is None:
         return None
-    keywords = ("start", "fixed", "bounds", "constraints")
-    named = result._problem.parameters.named_roles(Settings(*map(subject.options.get, keywords)))
+    named = result._problem.parameters.named_roles(subject.settings)
     if subject.model.onset or Role.AMPLITUDE in named:
         return None
     first = float(subject.data.axis.min())

@@ -15,8 +15,7 @@ _POOR = 0.001  # the chance of the misfit, as for the warning `poor-fit`
 
 def count_through_response(subject: Subject) -> tuple[Trial, Decision]:
     """Add components while each explains more than chance would, and more than it leaves."""
-    named = [name for key in ("start", "fixed", "bounds", "constraints") for name in subject.options.get(key, ())]
-    n = fewest_components(named)
+    n = fewest_components(subject.settings.names)
     best, reason = Trial.of(subject.having({"n": n})), ""
     while n < MAX_COMPONENTS and (fuller := Trial.if_possible(subject.having({"n": n + 1}))):
         result = fuller.result
@@ -29,7 +28,9 @@ def count_through_response(subject: Subject) -> tuple[Trial, Decision]:
             reason += ", but the data do not determine it."
             break
         if result.p_value is not None and result.p_value < _POOR and gain < left:
-            reason += f" and leave {left:.0f} unexplained, so it may only fit the response's errors."
+            reason += f" and leave {left:.0f} unexplained, which the response's errors can do."
             break
         best, reason, n = fuller, "", n + 1
-    return best, Decision("components", f"The curve has {name_form(*form_of(best.result))}.{reason}")
+    return best, Decision(
+        "components", f"The curve has {name_form(*form_of(best.result))}.{reason}"
+    )

@@ -10,6 +10,7 @@ from peelfit._fitting.curves import fit
 from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import OPTIONS
+from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._report.rounding import format_number
 from peelfit._result import Result
@@ -39,6 +40,10 @@ class Subject:
         data = prepare_data(self.x, self.y, given.get("sigma"), given.get("cov"), **columns)
         exclude = excluded_indices(given.get("exclude", ()), data.given_rows)
         return chosen_rows(data, given.get("range"), exclude)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(*map(self.options.get, ("start", "fixed", "bounds", "constraints")))
 
     @property
     def is_exponential(self) -> bool:
