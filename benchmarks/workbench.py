@@ -1,4 +1,4 @@
-"""How quickly the workbench's page answers a step and follows a drag, in headless Chromium.
+"""How quickly the workbench fits again, answers a step and follows a drag, in headless Chromium.
 
 Run as `python -m benchmarks.workbench`. Times run from the input event to the end of the first
 frame that shows its outcome, and are measured inside the page.
@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.chromium import find_chromium, running_chromium, running_server, settle
 
 TARGET_MS = 100
+REFIT_POINTS, REFIT_TARGET_MS = 1000, 200
 # Each round ends where it began. Those marked * redraw every point.
 STEPS = {
     "tilt": "w",
@@ -67,6 +68,21 @@ def time_steps(page, rounds):
     return times
 
 
+def time_refits(page, rounds):
+    """With the model stated. Each new range is a fit that no cache holds."""
+    for field, label in (("n", "2"), ("background", "Yes"), ("noise", "Poisson, for counts")):
+        page.select_option(f"#field-{field}", label=label)
+        settle(page)
+    times = []
+    for step in range(rounds):
+        page.fill("#field-high", f"{100.5 + step}")
+        page.keyboard.press("Enter")
+        times.append(next_time(page))
+        if page.locator("#answer .cards > div").count() != 2:
+            sys.exit(f"the refit failed: {page.inner_text('#answer')}")
+    return times
+
+
 def time_drag(page, moves):
     """The time of each move, the requests made meanwhile, and how far the handle ever lagged."""
 
@@ -94,17 +110,26 @@ def main():
     options = parser.parse_args()
     if not find_chromium():
         sys.exit("chromium is not on PATH")
-    first = "decay.csv", noisy_decay(options.points)
+    first = "decay.csv", noisy_decay(REFIT_POINTS)
     with running_server(first) as server, running_chromium() as browser:
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         page.goto(server.url)
         settle(page)
+        page.evaluate(STOPWATCH)
+        refits = time_refits(page, options.rounds)
+        file = {"name": "long.csv", "mimeType": "text/csv", "buffer": noisy_decay(options.points)}
+        page.set_input_files("#file", file)
+        settle(page)
         page.click("nav [data-view=peel]")
         settle(page)
-        page.evaluate(STOPWATCH)
         times = time_steps(page, options.rounds)
         times["a move in a drag"], requests, lag = time_drag(page, 3 * options.rounds)
-    print(f"{options.points:,} points; target {TARGET_MS} ms; * redraws every point")
+    median = statistics.median(refits)
+    print(
+        f"A refit of {REFIT_POINTS:,} points: median {median:.0f} ms, worst {max(refits):.0f} ms; "
+        f"{median / REFIT_TARGET_MS:.2f} of the target of {REFIT_TARGET_MS} ms\n"
+    )
+    print(f"Peeling {options.points:,} points; target {TARGET_MS} ms; * redraws every point")
     print(f"{'':26}{'median ms':>10}{'worst ms':>10}{'median / target':>17}")
     for name, each in times.items():
         median = statistics.median(each)

@@ -1,11 +1,18 @@
 import json
 import os
+import shutil
 from http.client import HTTPConnection
 from importlib.util import find_spec
 
 import pytest
 
 from benchmarks.chromium import PATIENCE_MS, find_chromium, running_chromium, running_server, settle
+
+_FIREFOX = {
+    "browser.download.folderList": 2,  # the folder that is named
+    "pdfjs.disabled": True,  # so that a PDF is saved, and not shown
+    "network.dns.disabled": True,  # so that the browser does not call home
+}
 
 
 def _require(present, reason):
@@ -29,6 +36,28 @@ def tab():
         context = browser.new_context(viewport={"width": 1280, "height": 720})
         context.set_default_timeout(PATIENCE_MS)
         yield context.new_page()
+
+
+@pytest.fixture
+def firefox(server, tmp_path):
+    """The page in Firefox, which saves its downloads in `tmp_path`."""
+    _require(find_spec("selenium"), "selenium is not installed")
+    browser, driver = (
+        shutil.which("firefox-esr") or shutil.which("firefox"),
+        shutil.which("geckodriver"),
+    )
+    _require(browser and driver, "firefox and geckodriver are not both on PATH")
+    from selenium import webdriver
+
+    options = webdriver.FirefoxOptions()
+    options.binary_location = browser
+    options.add_argument("-headless")
+    for name, value in (_FIREFOX | {"browser.download.dir": str(tmp_path)}).items():
+        options.set_preference(name, value)
+    with webdriver.Firefox(options, webdriver.FirefoxService(driver)) as window:
+        window.set_window_size(1280, 800)
+        window.get(server.url)
+        yield window
 
 
 @pytest.fixture

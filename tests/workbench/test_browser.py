@@ -1,52 +1,15 @@
-"""The page, in real Chromium."""
+"""The peeling views and the frame of the page, in real Chromium."""
 
 import json
 import math
-from pathlib import Path
 
 import pytest
 
 from benchmarks.chromium import settle
 from peelfit._workbench import uploads
+from tests.workbench.acting import centre, click, download, press, tab_to, upload
 
 TRUTH = {"a1": 1, "k1": 1, "a2": 1, "k2": 0.1}
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-        settle(page)
-
-
-def tab_to(page, selector):
-    for _ in range(80):
-        page.keyboard.press("Tab")
-        if page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
-            return
-    pytest.fail(f"the Tab key does not reach {selector}")
-
-
-def click(page, *selectors):
-    for selector in selectors:
-        page.click(selector)
-        settle(page)
-
-
-def upload(page, name, content):
-    file = {"name": name, "mimeType": "text/plain", "buffer": content}
-    page.set_input_files("#file", file)
-    settle(page)
-
-
-def download(page, selector):
-    with page.expect_download() as arrival:
-        click(page, selector)
-    return arrival.value.suggested_filename, Path(arrival.value.path()).read_bytes()
-
-
-def centre(page, selector):
-    box = page.locator(selector).bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 def point(page, x):

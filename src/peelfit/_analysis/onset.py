@@ -15,7 +15,9 @@ _NEARLY_DIRECT = 1.4  # the way that a curve goes up and down, over that from it
 
 
 def may_have_onset(subject: Subject) -> bool:
-    return subject.is_exponential and not (subject.model.onset or subject.states("irf"))
+    """Not with a stated origin, since an onset takes its place."""
+    is_open = subject.is_exponential and subject.model.origin is None
+    return is_open and not (subject.model.onset or subject.states("irf"))
 
 
 def starts_slowly(subject: Subject) -> bool:

@@ -23,7 +23,7 @@ COLUMN_TITLES = {
     "interactive-amplitudes": ("Interactive", "least-squares amplitudes"),
     "automatic-amplitudes": ("Automatic", "least-squares amplitudes"),
     "typed": ("Typed", "your own values"),
-    "no-guesses": ("Full search", "the program's own fit"),
+    "no-guesses": ("Plain fit", "needs no start"),
 }
 METHOD_NAMES = {"hooke-jeeves": "direct search", "default": "the default solver"}
 
@@ -98,9 +98,7 @@ def column_name(column: str) -> str:
     title, subtitle = COLUMN_TITLES[column]
     if column.endswith("-amplitudes"):
         return f"{title} peeling with {subtitle}"
-    return {"typed": "Typed values", "no-guesses": "The program's own fit"}.get(
-        column, f"{title} peeling"
-    )
+    return {"typed": "Typed values", "no-guesses": "Plain fit"}.get(column, f"{title} peeling")
 
 
 def column_estimate(subject: Subject, work: SetWork, column: str) -> Estimate:

@@ -75,8 +75,7 @@ def field_name(place: Place) -> str:
 def edited_project(inputs: Inputs) -> Project:
     document, warnings = _as_opened(inputs.file, tuple(upload for _, upload in inputs.attached))
     source = Source.of(Path(Path(inputs.file.name).name), inputs.file.content)
-    changes = len(of_kind(inputs.options, "edit"))
-    if changes:  # so that the lab record does not pass for that of the file
+    if of_kind(inputs.options, "edit"):  # so that the lab record does not pass for that of the file
         message = f"Inputs were changed after {inputs.file.name} was opened. The file is as it was."
         warnings = [*warnings, FitWarning("edited", message)]
     return Project(

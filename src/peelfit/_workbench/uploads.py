@@ -30,6 +30,8 @@ _SAMPLE = 1 << 20  # bytes by which a file that is read in place is known
 # With any byte-order mark, and with the zero bytes of UTF-16, as an editor may save it again.
 _JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s\0]*\{[\s\0]*"')
 _ENDING = re.compile(r"(\.nii)?\.[a-z0-9]{1,8}\Z")
+# An OME-TIFF may name other files as its parts, and its reader would follow a path to one.
+_PART_ELSEWHERE = re.compile(rb"""UUID\s[^<]*?FileName\s*=\s*("[^"<]*|'[^'<]*)[/\\:&]""")
 _NEW_WORK = {"layout": "detect"}
 
 
@@ -48,6 +50,8 @@ class Upload:
     def _path(self) -> Path:
         if self.in_place:
             return self.in_place
+        if _PART_ELSEWHERE.search(self.content):
+            raise InputError(f"{self.name} has parts in other folders: fit it with `peelfit batch`")
         folder = Path(tempfile.mkdtemp(prefix="peelfit-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         ending = _ENDING.search(self.name.lower())
@@ -58,8 +62,9 @@ class Upload:
     @contextmanager
     def on_disk(self) -> Iterator[str]:
         """For readers that need a path. It lasts as long as this does, since they may map it."""
+        path = self._path
         try:
-            yield str(self._path)
+            yield str(path)
         except InputError as error:
             raise InputError(self.named_in(str(error))) from None
 

@@ -38,6 +38,8 @@ _SETTING = re.compile(
 _NOT_ON_THE_PAGE = {
     ", or the times with --times": "",
     ", or decide with --irf-baseline and --irf-keep": "",
+    "out with exclude": "out with a click in the Fit view",
+    "(p = 0)": "(p < 1e-12)",
 }
 # Headings for the warnings whose codes are not plain words.
 _TITLES = {
@@ -65,9 +67,9 @@ def for_page(message: str) -> str:
     >>> for_page("Fit with robust=True (--robust).")
     'Fit with “Outliers” set to “Set aside”.'
     """
+    message = _SETTING.sub(_setting, _ASIDE.sub("", message))
     for words, replacement in _NOT_ON_THE_PAGE.items():
         message = message.replace(words, replacement)
-    message = _SETTING.sub(_setting, _ASIDE.sub("", message))
     return _FLAG.sub(lambda flag: f"“{_FIELDS[flag[1]]}”", message)
 
 

@@ -52,6 +52,7 @@ _ALWAYS: dict[str, list[Json]] = {
     "many-outliers": [_sets("Fit every point", {"outliers": "kept"})],
     "late-onset": [_sets("Fit an onset", {"onset": "yes"}), _RANGE],
     "unequal-noise": [_sets("Give each group its own noise", {"separate_noise": "yes"})],
+    "unseen-lifetimes": [_RANGE],
     "tail-fit": [_RESPONSE],
     "uneven-bins": [_leads("Choose the widths", "widths")],
     "dead-time": [_leads("Give the dead time", "dead_time")],
@@ -128,7 +129,8 @@ def _other_models(code: str, result: Result, fields: Fields) -> Iterator[Json]:
     n = len(result.components)
     if code in _FEWER and n > 1:
         yield _sets(f"Use {counted(n - 1, 'component')}", to_form(fields, n - 1))
-    if code in _MORE and n < MAX_COMPONENTS:
+    too_many = any(each.code in _FEWER for each in result.warnings)
+    if code in _MORE and n < MAX_COMPONENTS and not too_many:
         yield _sets(f"Try {counted(n + 1, 'component')}", to_form(fields, n + 1))
     if code in _RIVAL:
         yield _sets("Keep this model", to_form(fields, n, "c" in result.values))

@@ -34,6 +34,7 @@ _USE_POISSON = {
 }
 _REMEDIES = {
     "growing-component": {"label": "Forbid growth", "options": {"growth": "forbidden"}},
+    "outlier": {"label": "Set outliers aside", "options": {"outliers": "robust"}},
     "looks-like-counts": _USE_POISSON,
     "low-counts": _USE_POISSON,
 }

@@ -1,4 +1,4 @@
-// The comparison view: PEEL's five columns, and the program's own fit.
+// The comparison view: PEEL's five columns, and a plain fit that needs no start.
 
 import { byId, element, fill } from "./dom.js";
 import { showFrame } from "./frame.js";
