@@ -119,6 +119,13 @@ class TestMeasuredFiles:
         assert "--irf" in decisions(fit)["tail"]["message"]
         assert fit["options"]["range"][0] > 28.3  # the peak
 
+    def test_with_its_response_the_whole_decay_is_fitted(self, analyze, shared_data):
+        folder = shared_data / "measured/tcspc/horiba_atto550"
+        fit = analyze(folder / "Atto550_DNA.txt", "--irf", folder / "irf.txt")
+        assert fit["statistic"] == "poisson"
+        assert "tail" not in decisions(fit)
+        assert main_lifetime(fit) == pytest.approx(3.9, rel=0.05)
+
     def test_intervals_beside_a_clock_are_event_times(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/muon/muon_data_cleaned.dat")
         assert fit["command"].startswith("peelfit events")
