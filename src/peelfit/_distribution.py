@@ -48,7 +48,18 @@ class Distribution(DistributionRecord):
     """
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the curve, its residuals, and the distribution with its band. Save to `path`."""
+        """Draw the curve, its residuals, and the distribution with its band. Save to `path`.
+
+        Parameters
+        ----------
+        path
+            Where to save the figure, if at all. Its ending chooses the format.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
         from peelfit._report.distribution_plot import distribution_figure
         from peelfit._report.plots import deliver
 

@@ -150,7 +150,18 @@ class FitRecord:
         return correlation
 
     def predict(self, x: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
-        """The fitted curve at `x`."""
+        """The fitted curve at `x`.
+
+        Parameters
+        ----------
+        x
+            Any places, given as the x of the fit was.
+
+        Returns
+        -------
+        numpy.ndarray
+            The curve's value at each.
+        """
         curve = getattr(self._problem, "curve", None)
         if curve is None:
             raise InputError("a bare likelihood has no curve to predict from")

@@ -92,11 +92,33 @@ class DistributionRecord:
         return residuals
 
     def predict(self, t: ArrayLike) -> Floats:
-        """The fitted curve at `t`."""
+        """The fitted curve at `t`.
+
+        Parameters
+        ----------
+        t
+            Any times, in the unit of the fit.
+
+        Returns
+        -------
+        numpy.ndarray
+            The curve's value at each.
+        """
         return self._experiment.curve(as_floats(t, "t"), self._terms)
 
     def fraction(self, low: float | None = None, high: float | None = None) -> float:
-        """The part of the total that lies between two lifetimes. None leaves a side open."""
+        """The part of the total that lies between two lifetimes. None leaves a side open.
+
+        Parameters
+        ----------
+        low, high
+            Lifetimes, in the unit of the times.
+
+        Returns
+        -------
+        float
+            From 0 to 1, or NaN if the total is zero.
+        """
         within = self.amplitudes @ share_between(self.lifetimes, low, high)
         return min(float(within / self.total), 1.0) if self.total else math.nan
 
@@ -133,6 +155,16 @@ class DistributionRecord:
         """The lower and upper limits of each amplitude, as an average over 0.05 decades.
 
         They hold the share `level` of the distributions that fit, at each lifetime by itself.
+
+        Parameters
+        ----------
+        level
+            The probability that the limits at one lifetime hold the truth.
+
+        Returns
+        -------
+        low, high
+            Arrays with a value for each of `lifetimes`.
         """
         tail = (1 - checked_level(level)) / 2
         gaps = np.log10(self._grid[:, np.newaxis] / self.lifetimes) / _BLUR

@@ -59,7 +59,11 @@ def fit(
     irf: Response | ArrayLike | None = None,
     method: Method = None,
 ) -> Result:
-    """Fit a model to points. A sum of exponentials needs no starting values.
+    """Fit a model to points. No model needs starting values.
+
+    Least squares minimises ``sum(((y - m)/sigma)^2)``, where m is the model's curve, and "poisson"
+    the deviance ``2*sum(m - y + y*ln(y/m))``. docs/statistics.md gives the other statistics, and
+    docs/exponentials.md and docs/models.md the search.
 
     Parameters
     ----------

@@ -52,7 +52,18 @@ class Evaluation(Findings):
         return record_page(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the net rates, the fit and the limits. Save them if given a path."""
+        """Draw the net rates, the fit and the limits. Save them if given a path.
+
+        Parameters
+        ----------
+        path
+            Where to save the figure, if at all. Its ending chooses the format.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
         from peelfit._report.plots import deliver
 
         return deliver(counts_figure(self), path)
