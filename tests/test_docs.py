@@ -57,7 +57,7 @@ def test_the_examples_run(page, script, capfd):
             for line in code.replace("\\\n", " ").splitlines():
                 if line.startswith("peelfit "):
                     assert run_command(line) == 0, line
-    if page.parent.name == "tutorials":
+    if page.parent.name == "tutorials" or page.name == "README.md":
         printed = " ".join(capfd.readouterr().out.split())
         shown = "".join(code for language, code in FENCE.findall(text) if language == "text")
         assert [each for each in MEASURED.findall(shown) if each not in printed] == []
@@ -98,7 +98,7 @@ def test_the_list_of_warnings_has_every_code_of_the_source_and_no_other():
     assert set().union(*listed) == codes
 
 
-@pytest.mark.parametrize("contents", ["docs/index.md"])
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
 def test_the_tables_of_contents_have_every_page(contents):
     path = ROOT / contents
     targets = re.findall(r"\]\(([\w/-]+\.md)", path.read_text(encoding="utf-8"))
