@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import peelfit as pf
-from peelfit._models.differences import numerical_jacobian
+from peelfit._models.differences import linear_jacobian, numerical_jacobian
 
 X = np.linspace(0, 10, 41)
 Y = 3 * np.exp(-0.5 * X) + 1
@@ -136,3 +136,16 @@ def test_a_wall_of_nan_is_no_minimum():
 def test_the_math_module_on_an_array_is_explained():
     with pytest.raises(pf.InputError, match="use NumPy's functions"):
         pf.fit([1, 2, 3], [3, 2, 1], lambda x, k: math.exp(-k * x), start={"k": 1})
+
+
+@pytest.mark.parametrize(("level", "most_calls"), [(1.0, 3), (1e9, 100)])
+def test_a_linear_parameter_takes_one_call_unless_rounding_hides_it(level, most_calls):
+    calls = []
+
+    def curve(values):
+        calls.append(values)
+        return level + values[0] * np.sin(X) + values[1] * X
+
+    found = linear_jacobian(curve, np.zeros(2), np.full(2, -np.inf), np.array([np.inf, 0]))
+    assert found == pytest.approx(np.c_[np.sin(X), X], abs=1e-8)
+    assert len(calls) <= most_calls

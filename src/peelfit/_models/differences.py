@@ -12,6 +12,7 @@ _EPSILON = float(np.finfo(float).eps)
 _FIRST_STEP = 2.0**-12  # of the parameter's size
 _GOOD = 1e-9  # the relative error at which the search for a step ends
 _TRIES = 12
+_CLEAR = 1e-4  # of the function: a change this large keeps twelve digits after rounding
 
 # Offsets, then the weights of the differences from the centre for: the slope to fourth order,
 # the slope to second order, and the curvature.
@@ -41,6 +42,26 @@ def numerical_jacobian(
         with np.errstate(all="ignore"):
             slope = _slope(change, centre, value, value - lower[index], upper[index] - value)
         jacobian[..., index] = slope.reshape(centre.shape)
+    return jacobian
+
+
+def linear_jacobian(
+    function: Callable[[Floats], Floats], values: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """The same where the function is linear in each free parameter, so one long step is exact."""
+    centre = function(values)
+    jacobian = np.zeros((*centre.shape, len(values)))
+    for index in np.flatnonzero(lower < upper):
+        moved, value = values.copy(), values[index]
+        ends = np.clip([value + 1, value - 1], lower[index], upper[index])
+        moved[index] = ends[np.abs(ends - value).argmax()]
+        try:
+            change = function(moved) - centre
+        except InputError:
+            change = centre * math.nan
+        if not np.abs(change).max() > _CLEAR * np.abs(centre).max():
+            return numerical_jacobian(function, values, lower, upper)
+        jacobian[..., index] = change / (moved[index] - value)
     return jacobian
 
 

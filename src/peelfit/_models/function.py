@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Flags, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._models.base import broadcast_predictors
 from peelfit._models.decline import numerical_quantities
-from peelfit._models.differences import numerical_jacobian
+from peelfit._models.differences import linear_jacobian, numerical_jacobian
 from peelfit._models.quantity import Quantities
 from peelfit._parameters import Settings
 
@@ -121,6 +121,11 @@ class FunctionCurve:
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         return numerical_jacobian(lambda v: self.evaluate(x, v), values, self.lower, self.upper)
+
+    def linear_jacobian(self, x: Predictors, values: Floats, chosen: Flags) -> Floats:
+        """The columns of `chosen` parameters that enter linearly, for far fewer calls."""
+        upper, lower = (np.where(chosen, ends, values) for ends in (self.upper, self.lower))
+        return linear_jacobian(lambda v: self.evaluate(x, v), values, lower, upper)
 
     def quantities(self, x: Predictors) -> Quantities:
         def evaluate(at: Floats, values: Floats) -> Floats:

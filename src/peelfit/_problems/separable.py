@@ -96,7 +96,7 @@ class SeparableProblem(CurveProblem):
         values[chosen] = np.clip(0.0, limits.lower, limits.upper)[chosen]
         while chosen.any():
             with np.errstate(all="ignore"):
-                residuals, jacobian = self.linearize(values)
+                residuals, jacobian = self._linearize_in(values, chosen)
                 values[chosen] += _regress(jacobian[:, chosen[limits.free]], residuals)
             inside = np.clip(values, limits.lower, limits.upper)
             if np.array_equal(inside, values, equal_nan=True):
@@ -123,6 +123,16 @@ class SeparableProblem(CurveProblem):
         return self.solve_linear(
             least_squares(loss, linearize, start, searched, steps).values, linear
         )
+
+    def _linearize_in(self, values: Floats, chosen: Flags) -> tuple[Floats, Floats]:
+        """As `linearize`, but only the columns of these linear parameters need be filled."""
+        quicker = getattr(self.curve, "linear_jacobian", None)
+        if quicker is None or not self.data.is_direct:
+            return self.linearize(values)
+        expected = self.expected(values)
+        residuals = self.noise.whiten(expected, self.data.y - expected)
+        jacobian = self.noise.whiten(expected, quicker(self.data.x, values, chosen))
+        return self._constrained(values, residuals, jacobian)
 
     def _rank(self, values: Floats) -> int:
         with np.errstate(all="ignore"):
