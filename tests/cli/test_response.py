@@ -154,3 +154,13 @@ def test_atto550_has_the_lifetimes_that_lifefit_publishes(fitted, shared_data, m
     window = "--range 8.22 104.24 --statistic poisson"
     result = fitted(f"Atto550_DNA.txt --irf irf.txt -n 2 {cleaning} {window}")
     assert (result["dof"], result["objective"]) == (3494, pytest.approx(5465.324, abs=0.01))
+
+
+def test_a_column_named_as_a_response_is_its_default(tmp_path, capsys):
+    t = np.arange(200) * 0.1
+    pulse = 1000 * np.exp(-(((t - 2) / 0.3) ** 2))
+    decay = np.convolve(pulse, np.exp(-t / 3))[:200] + 1
+    path = tmp_path / "both.csv"
+    np.savetxt(path, np.c_[t, decay, pulse], delimiter=",", header="t,Decay,IRF", comments="")
+    main(["fit", str(path), "--irf", str(path), "-n", "1", "--json"])
+    assert json.loads(capsys.readouterr().out)["values"]["k1"] == pytest.approx(1 / 3, rel=0.01)

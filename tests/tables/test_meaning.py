@@ -48,6 +48,8 @@ def says(selected, words):
         ("Time,T° 340,A1", (T, HELD, Y), T),
         ("subject,weight,time,conc", ([3] * 8, [70.5] * 8, T, Y), T),
         ("time,subject,conc", (T, [3] * 8, Y), T),
+        ("Channel,Time (ns),IRF,Decay", (N, T, HELD, Y), T),
+        ("time,Prompt", (T, Y), T),
         ("time,index,level", (T, N, Y), T),
         ("time_s,time_min,level", (T, T / 60, Y), T),
         (",Unnamed: 0,Unnamed: 0.1,delay,signal", (N - 1, N - 1, N * 3, T, Y), T),

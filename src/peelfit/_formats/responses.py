@@ -14,6 +14,7 @@ from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
 from peelfit._formats.stacks.recording import SECONDS, Part, Recording
 from peelfit._formats.stacks.wide import time_column
 from peelfit._tables import AmbiguityError, Curve, Table, read, select
+from peelfit._tables.meaning import is_response_name
 
 _NUMBERED = "channel"  # the unit of times that only count the rows
 _PLAUSIBLE = (1 / 300, 30)  # the width of a response's channel, in the data's
@@ -85,6 +86,8 @@ def _from_stack(path: str, recording: Recording) -> Measured:
 
 def _select(table: Table, column: str | None) -> tuple[Curve, bool]:
     """The response's curve, and whether the table has times or channel numbers for it."""
+    if column is None:
+        column = next((each.name for each in table.columns if is_response_name(each.name)), None)
     try:
         return select(table, x=time_column(table), y=column)[0], True
     except AmbiguityError as error:

@@ -161,7 +161,9 @@ def default_y(run: Run, x: Column | None, taken: Sequence[Column]) -> Column | N
     if x and free and free[0].name.lower() == "y":
         return free[0]
     free.sort(key=lambda column: x is not None and column.number < x.number)
-    return next((each for each in free if _is_signal(each, run)), next(iter(free), None))
+    signals = [each for each in free[:_MOST_STUDIED] if _is_signal(each, run)] or free
+    decays = [each for each in signals if not meaning.is_response_name(each.name)] or signals
+    return next(iter(decays), None)
 
 
 def signal_columns(run: Run, x: Sequence[Column]) -> list[Column]:

@@ -24,6 +24,7 @@ _INDEX = re.compile(
 _LABEL = re.compile(
     r"(?i)(?:subject|patient|animal|group|rep(?:licate)?|run|trial|well|id)(?:.?id)?"
 )
+_RESPONSE = re.compile(r"(?i)irf|prompt|lamp|instrument[ _]response(?:[ _]function)?")
 _TEMPERATURE = re.compile(r"(?i:temp(?!s\b|o\b)|t[º°])|T ?[^\w\s(\[/]")
 
 # A rounded time may miss its place on an even grid by this share of a step, and of the whole span.
@@ -75,6 +76,11 @@ def is_label_name(name: str) -> bool:
 def is_label(column: Column) -> bool:
     """Whether a column's numbers only name subjects or replicates."""
     return is_label_name(column.name) and not (finite_values(column) % 1).any()
+
+
+def is_response_name(name: str) -> bool:
+    """Lifetime instruments save their own response beside the decay, often before it."""
+    return _RESPONSE.fullmatch(name) is not None
 
 
 def is_temperature_name(name: str) -> bool:
