@@ -72,3 +72,8 @@ def test_with_sigma_there_are_errors():
 def test_fewer_points_than_parameters_are_still_refused():
     with pytest.raises(pf.InputError, match="4 free parameters need at least 4"):
         pf.fit([0, 1, 2], [3.5, 2.5, 2.1], TWO)
+
+
+def test_a_stated_noise_gets_no_advice_to_choose_another():
+    result = pf.fit([1, 24], [10, 5], noise="proportional")
+    assert [each.code for each in result.warnings] == ["exact-fit"]

@@ -211,3 +211,12 @@ def test_a_limit_and_weights_come_from_the_command_line(tmp_path, capsys):
     direct = pf.fit(T, y.clip(0.2), noise="log-normal", **columns)
     assert found["values"] == pytest.approx(dict(direct.values))
     assert found["points"] == 60
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rician_limit_far_below_the_signal_is_fitted_quietly():
+    t, rng = np.linspace(0, 10, 30), np.random.default_rng(0)
+    y = np.hypot(rng.normal(100 * np.exp(-0.4 * t), 0.7), rng.normal(0, 0.7, 30))
+    model = pf.Exponentials(1, background=False)
+    result = pf.fit(t, np.maximum(y, 5), model, noise="rician", censored=-1 * (y < 5))
+    assert result.values["k1"] == pytest.approx(0.4, abs=3 * result.errors["k1"])

@@ -1,6 +1,6 @@
 """A fit with as many points as free parameters, and no errors given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeVar
 
@@ -23,12 +23,19 @@ class NoScatterError(InputError):
     """The points leave nothing from which the shape of their noise could be estimated."""
 
 
+class _Interpolating(Weighted):
+    """Least squares in place of the user's noise, so with no advice on choosing one."""
+
+    def cautions(self) -> Iterator[FitWarning]:
+        return iter(())
+
+
 def fit_or_interpolate(fit: Callable[[Noise], Fitted], noise: Noise) -> Fitted:
     """A curve through every point is the same under any noise, so the simplest one serves."""
     try:
         return fit(noise)
     except NoScatterError:
-        return fit(Weighted(replace(noise.data, x_sigma=None)))
+        return fit(_Interpolating(replace(noise.data, x_sigma=None)))
 
 
 def is_simplest(noise: Noise) -> bool:

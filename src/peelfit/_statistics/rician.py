@@ -64,7 +64,8 @@ class Rician(PointwiseNoise):
         exact = np.where(sides < 0, below, 1 - below)
         # Far out, the exact tail has lost its digits and the normal one is close.
         usable = (m < _NORMAL) & (exact > 1e-10)
-        return np.where(usable, np.log(exact), super().log_tails(expected, own, sides))
+        logarithm = np.log(np.where(usable, exact, 1.0))
+        return np.where(usable, logarithm, super().log_tails(expected, own, sides))
 
     def draw(self, expected: Floats, own: Own, random: np.random.Generator) -> Floats:
         real, imaginary = random.standard_normal((2, len(expected))) * self._sigma(own)
