@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, Predictors, as_predictors
+from peelfit._data import Floats, Indices, Predictors, as_predictors
 from peelfit._decision import Decision
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Sampling, Terms, list_components
@@ -79,6 +79,7 @@ class FitRecord:
     outliers: tuple[int, ...] = ()  # the indices of the rows that a robust fit set aside
     _units: Units = PLAIN_NUMBERS  # in which x and y were given
     _aside: tuple[int, ...] = ()  # the same in the fitted arrays, where those count a file's rows
+    _file_rows: Indices | None = None  # the row of its file that each given point came from
     decisions: tuple[Decision, ...] = ()  # those of `analyze`
     distribution: "DistributionRecord | None" = None  # where `analyze` found a continuous spread
     _problem: Problem

@@ -187,3 +187,19 @@ def test_the_warnings_depend_on_neither_the_units_nor_the_order_of_the_rows(case
     y, order = case(random, x)[0], random.permutation(30)
     changed = pf.fit(x[order] * 10.0**power, y[order] / 7.0**power, ONE)
     assert set(messages(changed)) == set(messages(pf.fit(x, y, ONE))) != set()
+
+
+def test_errors_in_x_as_large_as_the_spacing_are_no_wave():
+    t, model = np.linspace(0, 10, 40), pf.Exponentials(1, background=False)
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x, y = rng.normal(t, t[1]), rng.normal(100 * np.exp(-0.4 * t), 0.1)
+        assert "oscillation" not in messages(pf.fit(x, y, model, sigma=0.1, x_sigma=t[1]))
+
+
+@pytest.mark.parametrize("place", range(4, 36, 4))
+def test_a_spike_above_the_whole_curve_is_no_rise(place):
+    t = np.linspace(1, 10, 36)
+    y = np.random.default_rng(place).normal(10 * np.exp(-0.6 * t) + 2, 0.1)
+    y[place] = 20
+    assert f"exclude=[{place}]" in messages(pf.fit(t, y, ONE))["outlier"]

@@ -89,6 +89,9 @@ def test_many_outliers_are_a_reason_for_caution():
         ({"exclude": [40]}, "index 40, but there are 40 rows"),
         ({"exclude": [1.5]}, "indices of rows"),
         ({"range": (5, 1)}, "low must be below high"),
+        ({"exclude": [[1], [2, 3]]}, "indices of rows"),
+        ({"robust": "no"}, "robust must be True or False"),
+        ({"range": "12"}, r"must be \(low, high\)"),
         ({"range": 3}, r"must be \(low, high\)"),
         ({"range": (20, 30)}, "no points are left"),
     ],
@@ -126,3 +129,18 @@ def test_rows_at_the_command_line_are_checked(tmp_path, capsys, rows, message):
     np.savetxt(tmp_path / "d.txt", np.column_stack([T, noisy(0)]))
     assert main(["fit", str(tmp_path / "d.txt"), "--exclude", rows]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["", "--range 1 10", "--share k1"])
+def test_the_warning_names_the_row_that_exclude_takes(tmp_path, capsys, flags):
+    rows = [
+        [group, t, y] for group in (1, 2) for t, y in zip(T, noisy(group).tolist(), strict=True)
+    ]
+    rows[42][2], rows[59][2] = "", 20
+    path = tmp_path / "groups.csv"
+    path.write_text("id,t,y\n" + "".join("{},{},{}\n".format(*row) for row in rows))
+    command = ["fit", str(path), "--by", "id", "-n", "1", "--background", *flags.split()]
+    main(command)
+    assert "with --exclude 60." in " ".join(capsys.readouterr().out.split())
+    main([*command, "--exclude", "60"])
+    assert "[outlier]" not in capsys.readouterr().out

@@ -61,11 +61,9 @@ def for_curve(settings: Mapping[str, Any], curve: Curve) -> dict[str, Any]:
 
 
 def in_rows_of_file(record: Record, curve: Curve) -> Record:
-    """The record with its outliers and excluded rows counted among the table's."""
+    """The record with every row that it names counted among the table's."""
     options = dict(record.options)
     if "exclude" in options:
         options["exclude"] = tuple(curve.rows[list(options["exclude"])].tolist())
-    elif not record.outliers:
-        return record
     outliers = tuple(curve.rows[list(record.outliers)].tolist())
-    return replace(record, outliers=outliers, options=FrozenMapping(options))
+    return replace(record, outliers=outliers, options=FrozenMapping(options), _file_rows=curve.rows)

@@ -91,10 +91,8 @@ def _in_rows_of_file(record: SeriesResult, curves: Sequence[Curve], excluded: An
     rows, options = np.concatenate([curve.rows for curve in curves]), dict(record.options)
     if isinstance(excluded, Mapping):
         options["exclude"] = tuple(sorted(rows[np.concatenate(list(excluded.values()))].tolist()))
-    elif not record.outliers:
-        return record
     outliers = tuple(sorted(rows[list(record.outliers)].tolist()))
-    return replace(record, outliers=outliers, options=FrozenMapping(options))
+    return replace(record, outliers=outliers, options=FrozenMapping(options), _file_rows=rows)
 
 
 def joint_labels(title: str, each: Sequence[Labels]) -> Labels:

@@ -20,7 +20,7 @@ from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._fitting.wrapped import wrap
 from peelfit._kinetics.compartments import Compartments
 from peelfit._kinetics.scheme import Scheme
-from peelfit._models.base import Model
+from peelfit._models.base import Model, check_choice
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
 from peelfit._models.response import Response
@@ -133,6 +133,7 @@ def fit(
     """
     given = locals()
     method_name(method)
+    check_choice("robust", robust or False)
     columns: dict[str, Any] = {
         "weights": weights,
         "censored": censored,

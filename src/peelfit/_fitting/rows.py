@@ -21,7 +21,7 @@ def chosen_rows(data: Data, within: Any, exclude: tuple[int, ...] | None) -> Dat
 
 def checked_range(within: Any) -> tuple[float, float]:
     try:
-        low, high = within
+        low, high = list[Any]() if isinstance(within, str) else within
         low = -math.inf if low is None else float(low)
         high = math.inf if high is None else float(high)
     except (TypeError, ValueError):
@@ -33,7 +33,10 @@ def checked_range(within: Any) -> tuple[float, float]:
 
 def excluded_indices(exclude: Any, rows: int) -> tuple[int, ...]:
     """From indices, which may count from the end, or from a flag for each row."""
-    given = np.ravel(list(exclude) if isinstance(exclude, set | frozenset) else exclude)
+    try:
+        given = np.ravel(list(exclude) if isinstance(exclude, set | frozenset) else exclude)
+    except ValueError:  # lists of unequal lengths
+        given = np.array([None])
     if given.dtype == bool and len(given) == rows:
         return tuple(np.flatnonzero(given).tolist())
     if len(given) and given.dtype.kind not in "iu":

@@ -12,7 +12,7 @@ from peelfit._fitting.review.limits import state_limits
 from peelfit._fitting.review.magnitude import check_magnitude
 from peelfit._fitting.review.onset import check_onset, starts_level
 from peelfit._fitting.review.oscillation import check_oscillation
-from peelfit._fitting.review.outlier import check_outliers
+from peelfit._fitting.review.outlier import check_outliers, has_lone_spike
 from peelfit._fitting.review.parameters import check_origin, check_vague
 from peelfit._fitting.review.residuals import Residuals
 from peelfit._fitting.review.rivals import check_rivals, rules_out_runner_up
@@ -68,4 +68,6 @@ def _find_flaw(fit: Residuals) -> FitWarning | None:
     terms = fit.record._terms
     if (fit.looks_like_noise() and not (terms and starts_level(terms))) or not fit.total < np.inf:
         return None
+    if has_lone_spike(fit) and (flaw := check_outliers(fit)):
+        return flaw
     return check_onset(fit) or check_oscillation(fit) or check_scatter(fit) or check_outliers(fit)

@@ -82,7 +82,9 @@ def _mains_in_reach(fit: Residuals) -> Iterator[tuple[int, str, float]]:
 
 
 def _wave(fit: Residuals, frequency: float) -> Floats:
-    phase = 2 * math.pi * frequency * (fit.data.axis - fit.data.axis[0])
+    # A point's miss depends on the error in its x, so a wave in the measured x could follow it.
+    x = fit.data.axis if fit.data.x_sigma is None else fit.problem.feet(fit.values).x
+    phase = 2 * math.pi * frequency * (x - x[0])
     return np.c_[np.sin(phase), np.cos(phase)]
 
 

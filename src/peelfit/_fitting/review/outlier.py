@@ -11,6 +11,8 @@ from peelfit._wording import counted
 
 _ALARM = 0.003  # the chance that a sound curve has such a point
 _MOST = 3  # outliers that are sought at once, since one hides another
+_LONE = 0.9  # of the misfit: a plateau, a wave or growing noise spreads its own over several points
+_EARLY = 3  # first points, at which a short plateau or rise may show in a single one
 _NEIGHBOUR = 0.4  # a miss that the next point shares to this extent is the model's
 
 
@@ -18,17 +20,29 @@ def check_outliers(fit: Residuals) -> FitWarning | None:
     """By deleted residuals, r^2 / (1 - leverage), with Bonferroni's allowance for the search."""
     if fit.uses("robust"):
         return None
-    rows = [fit.data.row(index) + 1 for index in _find(fit)]
-    if not rows:
+    indices = sorted(fit.data.row(index) for index in _find(fit))
+    if not indices:
         return None
-    places = ", ".join(map(str, sorted(rows)))
+    in_file = fit.record._file_rows
+    rows = [str(each + 1) for each in (indices if in_file is None else sorted(in_file[indices]))]
+    places, flag = ", ".join(rows), f"--exclude {','.join(rows)}"
+    remedy = f"exclude={indices} ({flag})" if in_file is None else flag
     return FitWarning(
         "outlier",
         f"{counted(len(rows), 'point')} (row{'s' * (len(rows) > 1)} {places}) "
         f"{'lie' if rows[1:] else 'lies'} far from where the others put the curve, which drags "
         "the fit. If that is a fault of the measurement, fit with robust=True (--robust), or "
-        "leave it out with exclude (--exclude).",
+        f"leave it out with {remedy}.",
     )
+
+
+def has_lone_spike(fit: Residuals) -> bool:
+    """Whether one point holds nearly all the misfit. It would pass for the peak of a rise."""
+    if not fit.simple:
+        return False
+    worst, spare = most_influential(fit.pulls, fit.basis)
+    is_early = worst in fit.data.order[:_EARLY]
+    return not is_early and bool(fit.pulls[worst] ** 2 > _LONE * spare * fit.total)
 
 
 def most_influential(pulls: Floats, basis: Floats) -> tuple[int, float]:

@@ -83,13 +83,14 @@ class Residuals:
 
     @cached_property
     def deviations(self) -> Floats:
-        return self.noise.deviations(self.expected, self.own)
+        """Of each point as a whole, with what an error in x adds."""
+        return self.noise.deviations(self.expected, self.own) * self.problem.widening(self.values)
 
     @cached_property
     def basis(self) -> Floats:
         """Orthonormal columns: the changes of the pulls that the parameters can make."""
         slopes = self.problem.jacobian(self.values)[:, self.problem.parameters.free]
-        return orthonormal((slopes.T / (self.deviations * self.problem.widening(self.values))).T)
+        return orthonormal((slopes.T / self.deviations).T)
 
     def unexplained(self, columns: Floats) -> Floats:
         """Of further terms, in the unit of y: what the model's own parameters cannot imitate."""
