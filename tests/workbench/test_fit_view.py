@@ -211,3 +211,11 @@ def test_a_large_image_is_read_in_place_and_only_if_the_command_names_it(client,
 def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):
     client.open(b'II*\0<TiffData><UUID FileName="../private.ome.tif">u</UUID>', "cells.ome.tif")
     assert "parts in other folders" in client.ask("image")["problem"]["text"]
+
+
+def test_a_distribution_does_not_take_limits_for_points(client):
+    client.open(f"{ONE}\n20,<6", model="distribution")
+    view = client.ask("fit")
+    assert "“Cells such as <0.1”" in view["problem"]["text"]
+    client.work["options"] |= controls(view)["censored"]["entries"][-1]["set"]
+    assert "problem" not in client.ask("fit")

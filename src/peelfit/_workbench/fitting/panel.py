@@ -122,7 +122,7 @@ class Panel:
         if note := self._about_file("limits"):
             yield of_option("censored", self.fields, note=note)
         yield from (self._placing(keyword) for keyword in self._placings(decided=True))
-        if self.kind != "compartments":
+        if self.kind != "compartments" or self.inputs.having("response"):
             yield from self.response()
 
     def _files(self) -> Iterator[Json]:
@@ -288,9 +288,7 @@ class Panel:
         if self.shown and self.shown.only is not None:
             name = f"exclude:{self.shown.only}"
             yield typed(name, CONTROLS["exclude"].label, fields, "click them, or type 3, 7-9")
-        if self.kind == "distribution":
-            return
-        if self.shown and self.shown.several:
+        if self.shown and self.shown.study.can_join:
             noises = {"": "One for all groups", "yes": "Each group its own"}
             yield simple_choice("separate_noise", "Size of the noise in joint fits", noises, fields)
         yield from map(self._placing, self._placings(decided=False))
@@ -303,7 +301,7 @@ class Panel:
             yield half(typed("loq", "Lower limit", fields, "for <LOQ"))
             yield half(typed("uloq", "Upper limit", fields, "for >ULOQ"))
         yield of_option("dead_time", fields, "none")
-        if self.kind != "compartments" and not self.inputs.having("response"):
+        if not self.inputs.having("response"):
             yield typed(
                 "fwhm", "Gaussian response", fields, {"fwhm": "full width", "centre": "centre"}
             )
@@ -313,7 +311,8 @@ class Panel:
                 )
         names = [each.name for each in self.inputs.having("covariance")]
         yield attachment("covariance", "Covariance matrix of y", names, "Choose a file")
-        yield of_option("method", fields)
+        if self.kind != "distribution":
+            yield of_option("method", fields)
 
     def _beside_y(self) -> Iterator[Json]:
         errors = {"": "Automatic", NONE: "None", **self._columns}

@@ -52,7 +52,6 @@ _ALWAYS: dict[str, list[Json]] = {
     "many-outliers": [_sets("Fit every point", {"outliers": "kept"})],
     "late-onset": [_sets("Fit an onset", {"onset": "yes"}), _RANGE],
     "unequal-noise": [_sets("Give each group its own noise", {"separate_noise": "yes"})],
-    "unseen-lifetimes": [_RANGE],
     "tail-fit": [_RESPONSE],
     "uneven-bins": [_leads("Choose the widths", "widths")],
     "dead-time": [_leads("Give the dead time", "dead_time")],

@@ -19,7 +19,7 @@ from peelfit._fitting.comparison import compare
 from peelfit._fitting.joint import fit_jointly
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._models.exponentials import Exponentials
-from peelfit._options import MODEL_OPTIONS, OPTIONS
+from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS
 from peelfit._parameters import Role
 from peelfit._progress import reported
 from peelfit._report.comparison import Comparison
@@ -34,6 +34,7 @@ from peelfit._workbench.work import DISPLAY_OPTIONS
 
 _OF_JOINING = ("test", "separate_noise")
 _COMMON = ("irf", "method", "dead_time", "onset")  # to all the sets of a joint fit
+_NOT_FOR_DISTRIBUTIONS = ("weights", "censored", "x_sigma", "widths", "dead_time", "cov")
 _NOISE = ("statistic", "noise")
 
 
@@ -200,6 +201,10 @@ def used_rows(curve: Curve, options: Mapping[str, Any]) -> Flags:
 
 def _distribution(curve: Curve, subject: Subject, fields: Fields) -> Fitted:
     given = subject.options
+    for keyword in _NOT_FOR_DISTRIBUTIONS:
+        if np.any(given.get(keyword, False)):
+            label = CONTROLS[keyword].label if keyword in CONTROLS else "Covariance matrix of y"
+            return Fitted(curve, f"a distribution cannot allow for “{label}”: see More options")
     used = used_rows(curve, given)
     options = {key: given[key] for key in (*_NOISE, "irf") if key in given}
     options |= {"sigma": given["sigma"][used]} if "sigma" in given else {}

@@ -12,7 +12,12 @@ export function showAnswer(view, options) {
   const scrolled = byId("groups")?.scrollTop;
   fill(
     byId("answer"),
-    element("div", { class: "row" }, element("h2", {}, view.headline), view.time && timeSwitch(view.time)),
+    element(
+      "div",
+      { class: "row" },
+      element("h2", {}, view.headline),
+      view.time && timeSwitch(view.time),
+    ),
     cards(view.cards),
     view.groups && groupTable(view.groups),
     view.test && test(view.test),
@@ -29,25 +34,51 @@ export function showAnswer(view, options) {
 
 function timeSwitch(chosen) {
   const side = ([time, label]) =>
-    element("button", { id: `time-${time}`, "aria-pressed": String(time === chosen), onclick: () => set({ time }) }, label);
-  return element("div", { class: "switch push", role: "group", "aria-label": "Times as" }, Object.entries(TIMES).map(side));
+    element(
+      "button",
+      { id: `time-${time}`, "aria-pressed": String(time === chosen), onclick: () => set({ time }) },
+      label,
+    );
+  return element(
+    "div",
+    { class: "switch push", role: "group", "aria-label": "Times as" },
+    Object.entries(TIMES).map(side),
+  );
 }
 
 function groupTable({ header, rows, only }) {
   const row = ({ name, colour, cells, doubtful }, index) => {
     const onclick = () => set({ show: index === only ? "" : String(index) });
-    const attributes = { id: `group-${index}`, class: "link", "aria-pressed": String(index === only), onclick };
+    const attributes = {
+      id: `group-${index}`,
+      class: "link",
+      "aria-pressed": String(index === only),
+      onclick,
+    };
     const doubt = doubtful && element("span", { class: "doubt", title: "It has a warning" }, "!");
     const button = element("button", attributes, swatch("dot", colour), name, doubt);
     return [button, ...(cells ?? header.map((_, column) => (column ? "" : "not fitted")))];
   };
   const few = rows.length <= 3 && header.length === 1;
-  return element("div", { id: "groups", class: few && "few" }, table({ header: ["Group", ...header], rows: rows.map(row) }));
+  return element(
+    "div",
+    { id: "groups", class: few && "few" },
+    table({ header: ["Group", ...header], rows: rows.map(row) }),
+  );
 }
 
 function test({ verdict, detail, ratios = [], removable = true }) {
-  if (!verdict) return element("button", { id: "ask-test", onclick: () => set({ test: "yes" }) }, "Do they differ?");
-  const close = element("button", { class: "link push", "aria-label": "Remove the test", onclick: () => set({ test: "" }) }, "✕");
+  if (!verdict)
+    return element(
+      "button",
+      { id: "ask-test", onclick: () => set({ test: "yes" }) },
+      "Do they differ?",
+    );
+  const close = element(
+    "button",
+    { class: "link push", "aria-label": "Remove the test", onclick: () => set({ test: "" }) },
+    "✕",
+  );
   return element(
     "div",
     { id: "verdict", class: "verdict" },
@@ -58,16 +89,28 @@ function test({ verdict, detail, ratios = [], removable = true }) {
 
 function showParameters({ rows, of, shareable }, options) {
   const field = (kind, { name, holding }, label, placeholder) =>
-    box({ name: `${kind}:${name}`, value: options[`${kind}:${name}`], label: `${label} ${name}`, placeholder }, holding);
+    box(
+      {
+        name: `${kind}:${name}`,
+        value: options[`${kind}:${name}`],
+        label: `${label} ${name}`,
+        placeholder,
+      },
+      holding,
+    );
   const tick = (kind, { name, holding }, label, text) =>
     element("input", {
       type: "checkbox",
       id: `tick-${kind}-${name}`,
       "aria-label": `${label} ${name}`,
       checked: `${kind}:${name}` in options && "",
-      onchange: ({ target }) => set(target.checked ? { ...holding, [`${kind}:${name}`]: text } : { [`${kind}:${name}`]: "" }),
+      onchange: ({ target }) =>
+        set(
+          target.checked ? { ...holding, [`${kind}:${name}`]: text } : { [`${kind}:${name}`]: "" },
+        ),
     });
-  const named = ({ name, unit }) => element("span", {}, name, unit && element("small", {}, ` ${unit}`));
+  const named = ({ name, unit }) =>
+    element("span", {}, name, unit && element("small", {}, ` ${unit}`));
   const value = (row) =>
     `fixed:${row.name}` in options
       ? field("fixed", row, "The value of")
@@ -82,8 +125,13 @@ function showParameters({ rows, of, shareable }, options) {
   ];
   const header = ["", "Value", "Fix", "Min", "Max", ...(shareable ? ["Share"] : [])];
   const title = element("h3", { class: "eyebrow" }, of ? `Parameters of ${of}` : "Parameters");
-  const scope = of && element("p", { class: "why" }, "What you fix or bound holds for every group.");
+  const scope =
+    of && element("p", { class: "why" }, "What you fix or bound holds for every group.");
   fill(byId("parameters"), title, table({ header, rows: rows.map(main) }), scope);
-  const further = (row) => [named(row), field("start", row, "Start", "none needed"), field("known", row, "Known value of", "value ± error")];
+  const further = (row) => [
+    named(row),
+    field("start", row, "Start", "none needed"),
+    field("known", row, "Known value of", "value ± error"),
+  ];
   fill(byId("starts"), table({ header: ["", "Start at", "Known to be"], rows: rows.map(further) }));
 }

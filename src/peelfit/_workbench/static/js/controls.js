@@ -4,8 +4,14 @@ import { byId, element, fill, swatch } from "./dom.js";
 import { chooseAttachment } from "./open.js";
 import { detach, set } from "./work.js";
 
+const LONG_VALUE = 15; // characters that fit across a card at its usual size
+
 /** A box for one field. `also` are fields that are set along with it. */
-export function box({ name, value = "", placeholder = "", label = name }, also = {}, attributes = {}) {
+export function box(
+  { name, value = "", placeholder = "", label = name },
+  also = {},
+  attributes = {},
+) {
   const send = ({ target }) => {
     if (!target.dataset.unsent || target.dataset.replaced) return;
     delete target.dataset.unsent;
@@ -28,23 +34,36 @@ export function box({ name, value = "", placeholder = "", label = name }, also =
 }
 
 function list({ id, entries, chosen }) {
-  const option = ({ label }, index) => element("option", { selected: index === chosen && "" }, label);
+  const option = ({ label }, index) =>
+    element("option", { selected: index === chosen && "" }, label);
   const onchange = ({ target }) => set(entries[target.selectedIndex].set);
   return element("select", { id: `field-${id}`, onchange }, entries.map(option));
 }
 
 function boxes({ label, boxes, code }) {
   const one = (each) =>
-    box({ ...each, label: boxes[1] ? `${label}: ${each.name}` : label }, {}, { class: code && "code" });
+    box(
+      { ...each, label: boxes[1] ? `${label}: ${each.name}` : label },
+      {},
+      { class: code && "code" },
+    );
   return element("div", { class: "row" }, boxes.map(one));
 }
 
 function files({ id, files, invitation }) {
   const remove = (name, index) =>
     element("button", { "aria-label": `Remove ${name}`, onclick: () => detach(id, index) }, "✕");
-  const chip = (name, index) => element("div", { class: "chip" }, element("span", {}, name), remove(name, index));
-  const attributes = { id: `field-${id}`, class: "invitation", onclick: () => chooseAttachment(id) };
-  return [...files.map(chip), (id === "compare" || !files.length) && element("button", attributes, invitation)];
+  const chip = (name, index) =>
+    element("div", { class: "chip" }, element("span", {}, name), remove(name, index));
+  const attributes = {
+    id: `field-${id}`,
+    class: "invitation",
+    onclick: () => chooseAttachment(id),
+  };
+  return [
+    ...files.map(chip),
+    (id === "compare" || !files.length) && element("button", attributes, invitation),
+  ];
 }
 
 function setting(control) {
@@ -53,11 +72,19 @@ function setting(control) {
   const heading = element(
     "div",
     { class: "row" },
-    element("label", { for: !control.files && `field-${control.boxes?.[0].name ?? id}`, title: help || null }, label),
-    button && element("button", { class: "link push", onclick: () => set(button.set) }, button.label),
+    element(
+      "label",
+      { for: !control.files && `field-${control.boxes?.[0].name ?? id}`, title: help || null },
+      label,
+    ),
+    button &&
+      element("button", { class: "link push", onclick: () => set(button.set) }, button.label),
   );
   const classes = ["setting", half && "half", stated && "stated"].filter(Boolean).join(" ");
-  return [element("div", { id: `control-${id}`, class: classes }, heading, body), note && element("p", { class: "why" }, note)];
+  return [
+    element("div", { id: `control-${id}`, class: classes }, heading, body),
+    note && element("p", { class: "why" }, note),
+  ];
 }
 
 export const fillControls = (parent, controls) => fill(parent, controls.flatMap(setting));
@@ -84,7 +111,13 @@ export const caution = ({ code, title, message, remedies }) =>
   );
 
 export const fault = ({ text, marked }, title) =>
-  element("div", { class: "fault", role: "alert" }, element("b", {}, title), element("p", {}, text), marked && element("pre", {}, marked));
+  element(
+    "div",
+    { class: "fault", role: "alert" },
+    element("b", {}, title),
+    element("p", {}, text),
+    marked && element("pre", {}, marked),
+  );
 
 const card = ({ label, value, unit, note, colour }) =>
   element(
@@ -96,4 +129,7 @@ const card = ({ label, value, unit, note, colour }) =>
     note && element("small", {}, note),
   );
 
-export const cards = (list) => list.length && element("div", { class: "cards" }, list.map(card));
+export function cards(list) {
+  const long = list.some(({ value, unit }) => value.length + unit.length > LONG_VALUE);
+  return list.length && element("div", { class: long ? "cards long" : "cards" }, list.map(card));
+}

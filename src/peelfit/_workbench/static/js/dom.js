@@ -26,7 +26,10 @@ export function fill(parent, ...children) {
 }
 
 export function fillSelect(select, choices, value) {
-  fill(select, choices.map(([key, text]) => element("option", { value: key }, text)));
+  fill(
+    select,
+    choices.map(([key, text]) => element("option", { value: key }, text)),
+  );
   select.value = value;
 }
 
@@ -40,11 +43,16 @@ export function table({ header, rows, align = "" }) {
     "table",
     {},
     element("thead", {}, element("tr", {}, header.map(top))),
-    element("tbody", {}, rows.map((row) => element("tr", {}, row.map(body)))),
+    element(
+      "tbody",
+      {},
+      rows.map((row) => element("tr", {}, row.map(body))),
+    ),
   );
 }
 
-export const swatch = (mark, colour) => element("i", { class: mark, style: `color: var(--${colour})` });
+export const swatch = (mark, colour) =>
+  element("i", { class: mark, style: `color: var(--${colour})` });
 
 export const factItems = (facts) =>
   facts.flatMap(([label, text]) => [label && element("dt", {}, label), element("dd", {}, text)]);

@@ -9,12 +9,14 @@ const ENDINGS = { table: "parameters.csv", points: "points.csv" };
 
 /** `view` gives the server's last view of the fit, and `zoom` the ranges on the screen. */
 export function setUpExports(view, zoom) {
-  const fetched = async (kind) => (await request("fit-download", { work: tab.work, kind, zoom: zoom() })).blob();
+  const fetched = async (kind) =>
+    (await request("fit-download", { work: tab.work, kind, zoom: zoom() })).blob();
 
   /** The saved file itself, painted on a canvas, since the page may show no image by address. */
   async function preview() {
     for (const field of byId("figure-fields").querySelectorAll("[name]")) {
-      if (field !== document.activeElement) field.value = field.name === "time" ? view().time : (tab.work.options[field.name] ?? "");
+      if (field !== document.activeElement)
+        field.value = field.name === "time" ? view().time : (tab.work.options[field.name] ?? "");
       if (field.name in view().labels) field.placeholder = view().labels[field.name];
     }
     byId("figure-fault").textContent = "";
@@ -51,6 +53,8 @@ export function setUpExports(view, zoom) {
   for (const button of document.querySelectorAll("[data-export]")) {
     const kind = button.dataset.export;
     const name = () => `${view().about.stem}-${ENDINGS[kind] ?? `fit.${kind}`}`;
-    button.addEventListener("click", () => inTurn(async () => offerDownload(name(), await fetched(kind))));
+    button.addEventListener("click", () =>
+      inTurn(async () => offerDownload(name(), await fetched(kind))),
+    );
   }
 }

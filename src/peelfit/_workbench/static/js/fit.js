@@ -19,7 +19,9 @@ let profiling = new AbortController();
 export async function show({ work = tab.work, again = false } = {}) {
   profiling.abort();
   const view = await ask("fit", { work });
-  const moved = ["show", "low", "high", "range"].some((name) => work.options[name] !== tab.work.options[name]);
+  const moved = ["show", "low", "high", "range"].some(
+    (name) => work.options[name] !== tab.work.options[name],
+  );
   latest = { ...view, work };
   showFrame("fit", view.about);
   showTexts();
@@ -58,11 +60,20 @@ async function showIntervals() {
   fill(byId("fit-intervals"), element("p", { class: "muted" }, "Working them out…"));
   fill(byId("derived"));
   try {
-    const { intervals, cautions, derived, problem } = await ask("fit-intervals", { work: latest.work }, signal);
+    const { intervals, cautions, derived, problem } = await ask(
+      "fit-intervals",
+      { work: latest.work },
+      signal,
+    );
     fill(byId("fit-intervals"), table(intervals), cautions.map(caution));
-    fill(byId("derived"), derived && table(derived), problem && fault(problem, "It cannot be derived"));
+    fill(
+      byId("derived"),
+      derived && table(derived),
+      problem && fault(problem, "It cannot be derived"),
+    );
   } catch (error) {
-    if (!signal.aborted) fill(byId("fit-intervals"), fault({ text: error.message }, "There are no intervals"));
+    if (!signal.aborted)
+      fill(byId("fit-intervals"), fault({ text: error.message }, "There are no intervals"));
   }
 }
 
@@ -89,7 +100,9 @@ export function setUp({ fields }) {
   }
   byId("fit-zoomed").addEventListener("click", () => set(zoomedRange(plot)));
   for (const id of ["log_x", "log_y"]) {
-    byId(id).addEventListener("change", ({ target }) => set({ [id]: target.checked ? "yes" : "no" }));
+    byId(id).addEventListener("change", ({ target }) =>
+      set({ [id]: target.checked ? "yes" : "no" }),
+    );
   }
   for (const id of ["show", "derive"]) {
     byId(id).addEventListener("change", ({ target }) => set({ [id]: target.value.trim() }));
@@ -97,5 +110,8 @@ export function setUp({ fields }) {
   byId("reset").addEventListener("click", () => reset(fields.display));
   byId("profiles").addEventListener("toggle", showIntervals);
   document.addEventListener("unchanged", () => tab.view === "fit" && showTexts());
-  setUpExports(() => latest, () => plot.ranges);
+  setUpExports(
+    () => latest,
+    () => plot.ranges,
+  );
 }

@@ -34,7 +34,9 @@ export async function show({ work = tab.work } = {}) {
 
 function paint(id, { pixels, width, ends, stops }) {
   const image = new ImageData(new Uint8ClampedArray(bytesOf(pixels).buffer), width);
-  Object.assign(byId(id), { width, height: image.height }).getContext("2d").putImageData(image, 0, 0);
+  Object.assign(byId(id), { width, height: image.height })
+    .getContext("2d")
+    .putImageData(image, 0, 0);
   byId(id).parentNode.style.setProperty("--aspect", latest.size[0] / latest.size[1]);
   const bar = element("i", { style: `background: linear-gradient(to right, ${stops})` });
   fill(byId(`${id}-scale`), ends[0], bar, ends[1]);
@@ -54,9 +56,22 @@ function outline(box) {
   }
 }
 
-async function showRegion({ title, box, problem, cards: values = [], cautions = [], figure, lower: below }) {
-  const whole = element("button", { class: "link push", onclick: () => set({ region: "" }) }, "Whole image");
-  const heading = title && element("div", { class: "row" }, element("h2", {}, title), (box || problem) && whole);
+async function showRegion({
+  title,
+  box,
+  problem,
+  cards: values = [],
+  cautions = [],
+  figure,
+  lower: below,
+}) {
+  const whole = element(
+    "button",
+    { class: "link push", onclick: () => set({ region: "" }) },
+    "Whole image",
+  );
+  const heading =
+    title && element("div", { class: "row" }, element("h2", {}, title), (box || problem) && whole);
   fill(byId("region-answer"), heading, problem && fault(problem, "It has no fit"), cards(values));
   fill(byId("region-cautions"), cautions.map(caution));
   byId("region-plots").hidden = !figure;
@@ -70,7 +85,9 @@ function listenForRegions(canvas) {
   const pixelAt = ({ clientX, clientY }) => {
     const { left, top, width, height } = canvas.getBoundingClientRect();
     const shares = [(clientX - left) / width, (clientY - top) / height];
-    return latest.size.map((side, axis) => Math.min(Math.max(Math.floor(shares[axis] * side), 0), side - 1));
+    return latest.size.map((side, axis) =>
+      Math.min(Math.max(Math.floor(shares[axis] * side), 0), side - 1),
+    );
   };
   const boxTo = (event) => {
     const end = pixelAt(event);

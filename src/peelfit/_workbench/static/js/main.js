@@ -20,7 +20,8 @@ const VIEWS = { open, fit, image, project, data, peel, compare, result };
 /** Each view is an entry in the browser's history, so that Back stays in the program. */
 async function go(view, { record = true } = {}) {
   if (tab.draft && view !== "open" && view !== "data") await settleDraft();
-  const suits = tab.kind === "table" || tab.draft ? !["image", "project"].includes(view) : view === "open";
+  const suits =
+    tab.kind === "table" || tab.draft ? !["image", "project"].includes(view) : view === "open";
   const shown = suits ? view : HOME[tab.kind];
   await VIEWS[shown].show();
   if (record && history.state !== shown) history.pushState(shown, "");
@@ -44,7 +45,9 @@ function adopt(work, kind) {
   remember({ work, kind, draft: null });
   const touched = ({ history, typed }) => history.length > 1 || Object.keys(typed).length > 0;
   const peeled = earlier && Object.values(earlier.sets).some(touched);
-  const lost = peeled ? JSON.stringify(earlier.sets) !== JSON.stringify(work.sets) : past.length && !tab.past.length;
+  const lost = peeled
+    ? JSON.stringify(earlier.sets) !== JSON.stringify(work.sets)
+    : past.length && !tab.past.length;
   if (!lost) return;
   const run = () => inTurn(() => opened({ work: earlier, saved: true }));
   notify(`This replaces your ${peeled ? "peeling of" : "work on"} ${earlier.file.name}.`, {

@@ -42,7 +42,10 @@ export function setUp({ examples, ...start }, opened) {
   limit = start.limit;
   const openFiles = (files) =>
     inTurn(async () => {
-      const first = files.find(({ name }) => PROJECT.test(name)) ?? files.find((each) => !isResponse(each)) ?? files[0];
+      const first =
+        files.find(({ name }) => PROJECT.test(name)) ??
+        files.find((each) => !isResponse(each)) ??
+        files[0];
       const { work, saved } = await send(first);
       const others = files.filter((each) => each !== first);
       const attached = await sendAll(others, (each) => (isResponse(each) ? "response" : "compare"));
@@ -52,9 +55,13 @@ export function setUp({ examples, ...start }, opened) {
   const openExample = (name) => inTurn(async () => opened(await ask("example", { name })));
 
   byId("upload-limit").textContent = limit.text;
-  fill(byId("examples"), examples.map((example) => exampleCard(example, openExample)));
+  fill(
+    byId("examples"),
+    examples.map((example) => exampleCard(example, openExample)),
+  );
   byId("choose-file").addEventListener("click", () => byId("file").click());
-  const bring = (files, role) => (role === "open" ? openFiles(files) : inTurn(() => attach(files, role)));
+  const bring = (files, role) =>
+    role === "open" ? openFiles(files) : inTurn(() => attach(files, role));
   for (const input of [byId("file"), byId("attachment")]) {
     input.addEventListener("change", () => {
       if (input.files.length) bring([...input.files], input.dataset.role ?? "open");

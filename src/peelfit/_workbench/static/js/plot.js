@@ -7,7 +7,12 @@ import { element, fill, swatch } from "./dom.js";
 const MARGIN = [64, 14, 10, 26]; // left, right, top and bottom, at the usual size of text
 const USUAL_TEXT = 14;
 const MOST_MARKERS = 400; // more are painted as a cloud, beneath the figure
-const SYMBOLS = { dot: "circle", ring: "circle-open", hollow: "triangle-down-open", cross: "x-thin-open" };
+const SYMBOLS = {
+  dot: "circle",
+  ring: "circle-open",
+  hollow: "triangle-down-open",
+  cross: "x-thin-open",
+};
 const REACH = 9; // pixels from a point, within which a click means it
 const BAND_OPACITY = 0.17;
 const LINES = {
@@ -81,8 +86,10 @@ export class Plot extends EventTarget {
   /** The functions that take x and y to pixels. */
   scales() {
     const { left, right, top, bottom } = this.box;
-    const scale = ([low, high], from, to) => (value) =>
-      from + ((value - low) / (high - low)) * (to - from);
+    const scale =
+      ([low, high], from, to) =>
+      (value) =>
+        from + ((value - low) / (high - low)) * (to - from);
     return [scale(this.ranges.x, left, right), scale(this.ranges.y, bottom, top)];
   }
 
@@ -92,7 +99,10 @@ export class Plot extends EventTarget {
 
   fromPixels([across, down]) {
     const { left, right, top, bottom } = this.box;
-    const { x: [x0, x1], y: [y0, y1] } = this.ranges;
+    const {
+      x: [x0, x1],
+      y: [y0, y1],
+    } = this.ranges;
     return [
       x0 + ((across - left) / (right - left)) * (x1 - x0),
       y0 + ((down - bottom) / (top - bottom)) * (y1 - y0),
@@ -117,7 +127,10 @@ export class Plot extends EventTarget {
     let [least, found] = [REACH, null];
     for (const { x, y, points, set, mark } of this.figure.series.filter((each) => each.points)) {
       decode(points).forEach((point, at) => {
-        const gap = Math.hypot(toAcross(along("x", x[at])) - across, toDown(along("y", y[at])) - down);
+        const gap = Math.hypot(
+          toAcross(along("x", x[at])) - across,
+          toDown(along("y", y[at])) - down,
+        );
         if (gap < least) [least, found] = [gap, { set, point, mark }];
       });
     }
@@ -202,7 +215,15 @@ function logTicks([low, high], pixels) {
 function trace({ x, y, mark, colour, hover }, size) {
   const color = token(colour);
   if (mark === "band") {
-    return { x, y, mode: "none", fill: "toself", fillcolor: color, opacity: BAND_OPACITY, hoverinfo: "skip" };
+    return {
+      x,
+      y,
+      mode: "none",
+      fill: "toself",
+      fillcolor: color,
+      opacity: BAND_OPACITY,
+      hoverinfo: "skip",
+    };
   }
   if (!(mark in SYMBOLS)) {
     return { x, y, mode: "lines", line: { color, ...LINES[mark] }, hoverinfo: "skip" };
@@ -215,7 +236,10 @@ function trace({ x, y, mark, colour, hover }, size) {
 
 /** Have two plots share their range of x, as long as `linked` says so. */
 export function linkZooms(upper, lower, linked = () => true) {
-  for (const [leader, follower] of [[upper, lower], [lower, upper]]) {
+  for (const [leader, follower] of [
+    [upper, lower],
+    [lower, upper],
+  ]) {
     leader.addEventListener("zoom", ({ detail: { x } }) => {
       const behind = follower.figure && String(follower.zoomed.x) !== String(x);
       if (behind && linked()) follower.zoom({ x }, { quietly: true });

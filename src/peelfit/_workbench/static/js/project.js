@@ -17,7 +17,10 @@ export async function show({ work = tab.work } = {}) {
   showFrame("project", view.about);
   byId("project-title").textContent = view.title;
   fill(byId("project-inputs"), view.sections.map(section), view.rows && countTable(view.rows));
-  fill(byId("project-answer"), view.problem ? fault(view.problem, "There is no result yet") : findings(view));
+  fill(
+    byId("project-answer"),
+    view.problem ? fault(view.problem, "There is no result yet") : findings(view),
+  );
   byId("project-exports").hidden = Boolean(view.problem);
   byId("project-plot").hidden = byId("project-lower").hidden = !view.figure;
   byId("project-single").hidden = Boolean(view.figure || view.problem);
@@ -35,7 +38,11 @@ function section({ title, controls }) {
 
 function countTable({ header, rows }) {
   const cell = (row) => (each, column) =>
-    box({ ...each, label: `${header[column]} of row ${row + 1}` }, {}, { class: each.stated && "changed" });
+    box(
+      { ...each, label: `${header[column]} of row ${row + 1}` },
+      {},
+      { class: each.stated && "changed" },
+    );
   const body = rows.map((cells, row) => [String(row + 1), ...cells.map(cell(row))]);
   const grid = element("div", { id: "counts" }, table({ header: ["", ...header], rows: body }));
   return element("section", {}, element("h2", { class: "eyebrow" }, "Each count"), grid);
@@ -56,14 +63,24 @@ function output({ name, verdict, detected, cards: values, sentences, tables }) {
     { class: "output" },
     element("div", { class: "row" }, element("h2", {}, name), badge),
     cards(values),
-    folded(`output ${name}`, "Intervals and uncertainty budget", sentences.map((text) => element("p", { class: "why" }, text)), tables.map(wide)),
+    folded(
+      `output ${name}`,
+      "Intervals and uncertainty budget",
+      sentences.map((text) => element("p", { class: "why" }, text)),
+      tables.map(wide),
+    ),
   );
 }
 
 const findings = ({ outputs, cautions, amplitudes, facts }) => [
   ...outputs.map(output),
   ...cautions.map(caution),
-  folded("about", "About this evaluation", amplitudes && wide(amplitudes), element("dl", { class: "facts" }, factItems(facts))),
+  folded(
+    "about",
+    "About this evaluation",
+    amplitudes && wide(amplitudes),
+    element("dl", { class: "facts" }, factItems(facts)),
+  ),
 ];
 
 export function setUp() {

@@ -42,7 +42,8 @@ function watchProgress() {
     const { text, share } = await progress().catch(() => ({}));
     if (ended) return;
     const patience = performance.now() - started > VERY_SLOW_MS;
-    byId("busy").textContent = text || (patience ? "The first fit after installing is slow…" : "Working…");
+    byId("busy").textContent =
+      text || (patience ? "The first fit after installing is slow…" : "Working…");
     if (share) byId("progress").value = share;
     else byId("progress").removeAttribute("value");
     timer = setTimeout(update, SLOW_MS);

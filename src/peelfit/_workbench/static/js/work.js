@@ -16,8 +16,11 @@ let showWith = null;
 export function changed(work, changes, attached = work.attached) {
   const options = { ...work.options, ...changes };
   const differs = (name) => (options[name] ?? "") !== (work.options[name] ?? "");
-  const compared = (files) => String(files.filter(({ role }) => role === "compare").map((each) => each.sha256));
-  const regrouped = ofCurves.some((name) => differs(name) && !SAME_SETS.includes(name)) || compared(attached) !== compared(work.attached);
+  const compared = (files) =>
+    String(files.filter(({ role }) => role === "compare").map((each) => each.sha256));
+  const regrouped =
+    ofCurves.some((name) => differs(name) && !SAME_SETS.includes(name)) ||
+    compared(attached) !== compared(work.attached);
   const reread = regrouped || SAME_SETS.some(differs);
   const renumbered = reread || ["censored", "weights", "widths", "x_sigma"].some(differs);
   const stale = (name) =>
@@ -26,7 +29,9 @@ export function changed(work, changes, attached = work.attached) {
     (differs("sheet") && OF_ONE_SHEET.includes(name));
   return {
     ...work,
-    options: Object.fromEntries(Object.entries(options).filter(([name, text]) => text && !stale(name))),
+    options: Object.fromEntries(
+      Object.entries(options).filter(([name, text]) => text && !stale(name)),
+    ),
     attached,
     set: regrouped ? 0 : work.set,
     sets: reread || differs("low") || differs("high") ? {} : work.sets,
@@ -70,13 +75,18 @@ export const set = (changes) => inTurn(() => change(changes));
 export const detach = (role, index) =>
   inTurn(() => {
     const unwanted = tab.work.attached.filter((each) => each.role === role)[index];
-    return change({}, tab.work.attached.filter((each) => each !== unwanted));
+    return change(
+      {},
+      tab.work.attached.filter((each) => each !== unwanted),
+    );
   });
 
 /** Leave every decision to the program again. How the file is read and drawn stays. */
 export const reset = (kept) =>
   inTurn(() => {
-    const names = Object.keys(tab.work.options).filter((name) => !ofCurves.includes(name) && !kept.includes(name));
+    const names = Object.keys(tab.work.options).filter(
+      (name) => !ofCurves.includes(name) && !kept.includes(name),
+    );
     return change(Object.fromEntries(names.map((name) => [name, ""])));
   });
 
@@ -85,11 +95,20 @@ function retrace(from, to) {
   if (!step) return null;
   const after = { ...before, ...step };
   // A peeling made since then is of other points, and must be there again on the way back.
-  if (!step.sets && changed(before, clearing(before.options, step.options), step.attached).sets !== before.sets) after.sets = {};
-  return moveTo(after, () => remember({ [from]: tab[from].slice(0, -1), [to]: [...tab[to], wayBack(before, after)] }));
+  if (
+    !step.sets &&
+    changed(before, clearing(before.options, step.options), step.attached).sets !== before.sets
+  )
+    after.sets = {};
+  return moveTo(after, () =>
+    remember({ [from]: tab[from].slice(0, -1), [to]: [...tab[to], wayBack(before, after)] }),
+  );
 }
 
-const clearing = (old, options) => ({ ...Object.fromEntries(Object.keys(old).map((name) => [name, ""])), ...options });
+const clearing = (old, options) => ({
+  ...Object.fromEntries(Object.keys(old).map((name) => [name, ""])),
+  ...options,
+});
 
 export function showHistory() {
   byId("undo").ariaDisabled = String(!tab.past.length);
