@@ -65,6 +65,8 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
     first, trials, points = waiting[0], dict[str, Trial](), len(subject.data.y)
     guide = _pilot(subject.having(NOISES[first]))
+    if not guide.result.dof:  # an exact curve leaves nothing by which to judge its noise
+        return {"stated": Trial.of(subject)}
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
         trials[waiting.pop(0)] = Trial(robustly(subject.having(NOISES[first])), guide.result)
     while waiting:
@@ -78,7 +80,7 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
                 break
         waiting.remove(name)
         trial = Trial.if_possible(robustly(subject.having(NOISES[name])))
-        if trial and (name != "scaled counts" or _has_single_counts(trial)):
+        if trial and trial.result.dof and (name != "scaled counts" or _has_single_counts(trial)):
             trials[name] = trial
             guide = next(iter(_ranked(trials).values()))
     return _ranked(trials) or {first: guide}

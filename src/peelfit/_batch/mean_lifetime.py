@@ -20,6 +20,7 @@ from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
 from peelfit._data import Floats, Indices
 from peelfit._kernels.many.layout import MEAN, PRESENT
+from peelfit._models.exponentials import SumOfExponentials
 
 # The ranges of the two rates, over that of the single exponential. They hold lifetimes that are
 # up to 30 times apart, and keep the two from merging.
@@ -31,13 +32,14 @@ _FIRST_RATE = 4.0  # times the span
 
 def mean_and_slopes(values: Floats, lead: float) -> tuple[Floats, Floats]:
     """The mean at the origin, and its derivatives in a1, k1, ... as stated `lead` later."""
-    rates = values[1::2]
+    curve = SumOfExponentials(len(values) // 2, False)
+    amplitudes, rates = values[curve.amplitudes], values[curve.rates]
     growth = np.exp(rates * lead)
-    weights = growth / (values[::2] * growth).sum(axis=0)
-    mean = (values[::2] * weights / rates).sum(axis=0)
+    weights = growth / (amplitudes * growth).sum(axis=0)
+    mean = (amplitudes * weights / rates).sum(axis=0)
     slopes = np.empty_like(values)
-    slopes[::2] = weights * (1 / rates - mean)
-    slopes[1::2] = values[::2] * (lead * slopes[::2] - weights / rates**2)
+    slopes[curve.amplitudes] = weights * (1 / rates - mean)
+    slopes[curve.rates] = amplitudes * (lead * slopes[curve.amplitudes] - weights / rates**2)
     return np.where((rates > 0).all(axis=0), mean, math.nan), slopes
 
 

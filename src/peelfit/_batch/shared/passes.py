@@ -76,7 +76,7 @@ def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
 
 
 def has_no_background(amplitudes: Floats, basis: Basis) -> Flags:
-    """The cushion keeps a background of zero a hair above it."""
+    """The logarithmic barrier keeps a background of zero a hair above it."""
     counts = np.abs(amplitudes) * basis.areas[:, np.newaxis]
     return counts[-1] < 1e-3 * np.minimum(counts.sum(axis=0), 1)
 

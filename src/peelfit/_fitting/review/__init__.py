@@ -53,11 +53,7 @@ def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
             distorted = flaw is not None and flaw.code in _DISTORTING
             named += [check_vague(record), None if distorted else check_rivals(fit)]
     new = {warning.code: warning for warning in named if warning}
-    replaced = (
-        {*new, "close-runner-up"}
-        if "model-dependent" in new or rules_out_runner_up(record)
-        else new
-    )
+    replaced = {*new, "close-runner-up"} if rules_out_runner_up(record) else new
     return [*(warning for warning in found if warning.code not in replaced), *new.values()]
 
 
