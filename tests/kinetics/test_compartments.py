@@ -55,7 +55,9 @@ def test_theoph(shared_data, references, capsys):
         published = references["theoph.csv"]["published"]["lnke_lnka_lnCl"][subject]
         assert np.log(ours) == pytest.approx(published, abs=0.0051)
         # Without a lag, the first sample after the dose can lie far off the curve.
-        assert {each["code"] for each in found["warnings"]} <= {"outlier"}
+        # And these two subjects scatter five times as much about their peak as in their tail.
+        expected = {"uneven-noise"} if subject in ("9", "11") else {"outlier"}
+        assert {each["code"] for each in found["warnings"]} <= expected
         assert "flip-flop" in found["model"]
 
 

@@ -4,6 +4,7 @@ The blocks are read here and sent with their tasks. So the workers need not see 
 scheduler can give the block of a worker that is lost to another.
 """
 
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -87,14 +88,13 @@ def _outcome(client: Any, future: Any) -> Fits:
 
     from distributed import KilledWorker
 
+    # Dask's own time limit on `result` can race with its cancellation, and fail inside Dask.
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
     try:
-        while True:
-            try:
-                return future.result(timeout=_GLANCE)
-            except TimeoutError:
-                if future.status == "error":  # not our wait, but the block itself
-                    raise
-                _await_workers(client)
+        while not (done.wait(_GLANCE) or future.done()):
+            _await_workers(client)
+        return future.result()
     except KilledWorker as error:
         raise InputError("several workers died on the same block: see their logs") from error
     except (CancelledError, OSError) as error:

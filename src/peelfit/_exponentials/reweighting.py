@@ -73,9 +73,8 @@ class ReweightingSolver(Solver):
         return None if best is self._decays else best
 
     def finish(self, solved: Solved) -> Solved:
-        """Only the chosen fit is worth following down a long valley."""
-        arrived = solved.solution.failure is None and not solved.problem.kinked
-        return solved if arrived else self.followed_on(solved)
+        """Only the chosen fit is followed to its last digits, or down a long valley."""
+        return self.followed_on(solved)
 
     def _best(
         self,

@@ -13,7 +13,7 @@ Fit = TypeVar("Fit")
 
 _LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
 # Penalties on doubtful fits, in units of chi-square. With them, benchmarks/search.py finds too
-# many components in 0.3% of its curves.
+# many components in under 1% of its curves.
 _GROWTH_PENALTY = 2.0  # on top of the gain that a growing term needs: it only breaks near-ties
 _UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two more parameters
 # A rate that is bounded on one side still belongs to a term that is there. With the charge for
