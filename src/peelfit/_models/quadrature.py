@@ -42,7 +42,7 @@ def _rule() -> tuple[Floats, Floats]:
     """
     gauss, gauss_weights = np.polynomial.legendre.leggauss(_ORDER)
     legendre = np.polynomial.Legendre.basis(_ORDER + 1)
-    lobatto = np.r_[-1 + 1e-14, legendre.deriv().roots(), 1 - 1e-14]
+    lobatto = np.r_[-1 + 1e-14, legendre.deriv().roots().real, 1 - 1e-14]
     whole = 1 / legendre(lobatto) ** 2
     weights = np.zeros((2, 2 * _ORDER + len(lobatto)))
     weights[0, : 2 * _ORDER] = np.tile(gauss_weights / 4, 2)

@@ -76,7 +76,7 @@ def _rules() -> tuple[Floats, Floats, Floats]:
     """
     gauss, weights = np.polynomial.legendre.leggauss(_ORDER)
     legendre = np.polynomial.Legendre.basis(_ORDER)
-    lobatto = np.r_[-1 + 1e-13, legendre.deriv().roots(), 1 - 1e-13]
+    lobatto = np.r_[-1 + 1e-13, legendre.deriv().roots().real, 1 - 1e-13]
     check = 1 / legendre(lobatto) ** 2
     return (np.r_[gauss, lobatto] + 1) / 2, weights / 2, np.r_[weights / 2, -check / check.sum()]
 
