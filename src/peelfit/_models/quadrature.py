@@ -34,6 +34,14 @@ class Integral(NamedTuple):
     heights: Floats
 
 
+def lobatto_rule(degree: int, inset: float) -> tuple[Floats, Floats]:
+    """Nodes from -1 to 1, with the ends moved in by `inset`, and weights that add up to 1."""
+    legendre = np.polynomial.Legendre.basis(degree)
+    nodes = np.r_[-1 + inset, legendre.deriv().roots().real, 1 - inset]
+    weights = 1 / legendre(nodes) ** 2
+    return nodes, weights / weights.sum()
+
+
 @cache
 def _rule() -> tuple[Floats, Floats]:
     """Nodes from 0 to 1, and two rows of weights: Gauss's on each half, Lobatto's on the whole.
@@ -41,12 +49,10 @@ def _rule() -> tuple[Floats, Floats]:
     The second is the check. It reaches the ends and the middle, where a step would hide from Gauss.
     """
     gauss, gauss_weights = np.polynomial.legendre.leggauss(_ORDER)
-    legendre = np.polynomial.Legendre.basis(_ORDER + 1)
-    lobatto = np.r_[-1 + 1e-14, legendre.deriv().roots().real, 1 - 1e-14]
-    whole = 1 / legendre(lobatto) ** 2
+    lobatto, whole = lobatto_rule(_ORDER + 1, 1e-14)
     weights = np.zeros((2, 2 * _ORDER + len(lobatto)))
     weights[0, : 2 * _ORDER] = np.tile(gauss_weights / 4, 2)
-    weights[1, 2 * _ORDER :] = whole / whole.sum()
+    weights[1, 2 * _ORDER :] = whole
     return np.r_[(gauss + 1) / 4, (gauss + 3) / 4, (lobatto + 1) / 2], weights
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from peelfit._data import Data, Floats, Indices, Predictors, named_like
 from peelfit._models.base import Curve
+from peelfit._models.quadrature import lobatto_rule
 from peelfit._models.series import for_rows
 
 _ORDER = 5  # of Gauss's rule, which is exact to 1e-11 over a bin one lifetime wide
@@ -75,10 +76,8 @@ def _rules() -> tuple[Floats, Floats, Floats]:
     decay would hide from Gauss's.
     """
     gauss, weights = np.polynomial.legendre.leggauss(_ORDER)
-    legendre = np.polynomial.Legendre.basis(_ORDER)
-    lobatto = np.r_[-1 + 1e-13, legendre.deriv().roots().real, 1 - 1e-13]
-    check = 1 / legendre(lobatto) ** 2
-    return (np.r_[gauss, lobatto] + 1) / 2, weights / 2, np.r_[weights / 2, -check / check.sum()]
+    lobatto, check = lobatto_rule(_ORDER, 1e-13)
+    return (np.r_[gauss, lobatto] + 1) / 2, weights / 2, np.r_[weights / 2, -check]
 
 
 def _adaptive_rule(
