@@ -141,7 +141,7 @@ def event_density(random):
     watched = entry + random.integers(2, 15, 80)
     options = {"window": (entry, None), "censored": watched < lives, "frame": 1}
     density = "x*exp(-(x/s)^2)"
-    return pf.fit_events(np.minimum(lives, watched), density, start={"s": 5}, **options), {"s": 8}
+    return pf.fit_events(np.minimum(lives, watched), density, **options), {"s": 8}
 
 
 STUDIES = {

@@ -45,7 +45,7 @@ def test_an_open_window_is_null_in_json(capsys):
     [
         (["--window", "30", "40"], "no event lies in the window"),
         (["--model", "weibull"], "as a formula"),
-        (["--model", "exp(-k*x)"], "give a start for k"),
+        (["--model", "k - x^2 - k"], "give a start at which the data are possible"),
         (["--plot", "muons.csv"], "muons.csv"),
     ],
 )

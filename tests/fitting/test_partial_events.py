@@ -188,3 +188,24 @@ def test_the_command_takes_a_flag_either_way_round_and_misses_none(shared_data, 
             [11.48], abs=5e-3
         )
         assert not found["warnings"]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_chance_time_of_zero_does_not_move_a_densitys_other_frames(first):
+    times = np.r_[0, np.rint(8 * np.random.default_rng(6).weibull(2, 80)).clip(1)]
+    seen = times[times >= first]
+
+    def minus_log_likelihood(scale):
+        survival = stats.weibull_min(2, scale=scale).sf
+        return -np.log((survival(seen - 0.5) - survival(seen + 0.5)) / survival(first - 0.5)).sum()
+
+    result = pf.fit_events(times, "x*exp(-(x/s)^2)", window=(first, math.inf), frame=1)
+    expected = optimize.minimize_scalar(minus_log_likelihood, bounds=(4, 16)).x
+    assert result.values["s"] == pytest.approx(expected, rel=1e-5)
+
+
+@MODELS
+def test_times_that_pile_up_at_zero_were_rounded_down(model, start):
+    times = np.floor(np.random.default_rng(7).exponential(2, 200))
+    result = pf.fit_events(times, model, window=OPEN, frame=1, start=start)
+    assert result.values["k1"] == pytest.approx(math.log1p(1 / times.mean()), rel=1e-5)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import peelfit as pf
+from benchmarks import densities
 
 OPEN = (0, math.inf)
 UNIFORM = np.random.default_rng(0).uniform(0, 1, 500)
@@ -88,9 +89,30 @@ def test_the_density_is_kept_from_going_negative():
         ("(s - x)*exp(-x)", r"density is -.* \(in the window\), with s = 1"),
         (lambda x, s: s, r"shape \(\) at s = 1"),
         (lambda x, s: math.exp(-s * x), "raised TypeError .* at s = 1"),
-        ("exp(-s*x^p)", "give a start for p"),
+        ("e^(-s*x)", "write exp"),
     ],
 )
 def test_a_faulty_density_is_reported_with_the_values(density, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit_events(UNIFORM, density, window=OPEN, start={"s": 1})
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e6])
+@pytest.mark.parametrize(
+    "density", ["x^(a - 1)*exp(-x/s)", lambda x, a, s: x ** (a - 1) * np.exp(-x / s)]
+)
+def test_with_no_start_a_gamma_density_matches_scipy(density, unit):
+    times = np.random.default_rng(1).gamma(4, unit, 300)
+    shape, _, scale = stats.gamma.fit(times, floc=0)
+    result = pf.fit_events(times, density, window=OPEN)
+    assert result.values == pytest.approx({"a": shape, "s": scale}, rel=1e-5, abs=0)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("name", ["peak", "precession", "angles"])
+def test_no_start_finds_the_maximum_that_the_truth_leads_to(name):
+    assert densities.finds_the_maximum(getattr(densities, name), 1000)
+
+
+def test_a_single_time_needs_no_start():
+    assert pf.fit_events([4, 4], "exp(-x/s)", window=OPEN).values["s"] == pytest.approx(4)

@@ -67,13 +67,13 @@ def command(
 ) -> Status:
     """Fit the times in FILE, one an event, by maximum likelihood with no bins.
 
-    The model is a sum of exponentials on a flat background, which needs no starting values, or
-    a density given with --model, which is normalised over the window for you.
+    The model is a sum of exponentials on a flat background, or a density given with --model,
+    which is normalised over the window for you. Neither needs starting values.
 
     \b
     peelfit events muons.csv --window 90 19990 -n 1 --background --intervals
     peelfit events bulbs.csv --ended failed
-    peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)' --start s=1 --start m=90
+    peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)'
     """
     check_outputs([outputs.plot, outputs.report], [file])
     density = build_model(model, shape)

@@ -19,21 +19,22 @@ _FULL = 0.75  # of the next frame's events: a first frame with fewer was cut sho
 
 
 def observe(
-    times: Any, window: Any, censored: Any, frame: float | None, *, margin: bool
+    times: Any, window: Any, censored: Any, frame: float | None, *, exponential: bool
 ) -> tuple[Observations, list[FitWarning]]:
-    """With `margin`, an end that is not given lies a little beyond the outermost event."""
+    """`exponential` is whether the model is a sum of exponentials, and not the user's density."""
     times, running, ends, rows, warnings = _columns(times, window, censored)
     if censored is not None:
         ends = [0.0 if ends[0] is None and times.min() >= 0 else ends[0], ends[1]]
         ends[1] = math.inf if ends[1] is None else ends[1]
     if frame is not None and (frame := finite_number(frame, "frame")) < 0:
         raise InputError(f"frame is {frame:g}: it must be positive, or 0 for exact times")
-    lows, highs = _settle_window(times, ends, rows, margin=margin and not frame, frame=frame or 0)
+    margin = exponential and not frame
+    lows, highs = _settle_window(times, ends, rows, margin=margin, frame=frame or 0)
     observed = Observations(times, running, lows, highs)
     if frame is None and ends[0] is not None:
         frame = _evident_frame(observed)
     if frame:
-        observed = _in_frames(observed, frame, rows)
+        observed = _in_frames(observed, frame, rows, exponential)
     if observed.running.any():
         observed = _watched_until(observed)
     times, lows, highs = observed.times, observed.lows, observed.highs
@@ -129,7 +130,7 @@ def _evident_frame(observed: Observations) -> float:
     """
     low = observed.window[0]
     steps, counts = np.unique(observed.times[observed.times >= low] - low, return_counts=True)
-    if len(steps) < 3 or steps[0] or counts[0] < max(_PILED, _FULL * counts[1]):
+    if len(steps) < 3 or steps[0] or not _is_full(counts[0], counts[1]):
         return 0.0
     frame = float(steps[-1] / np.rint(steps[-1] / np.diff(steps).min()))
     coarse = frame > _COARSE * np.average(steps, weights=counts)
@@ -142,7 +143,9 @@ def _frame_numbers(times: Floats, frame: float) -> tuple[Floats, Flags]:
     return np.rint(numbers), np.abs(numbers - np.rint(numbers)) <= _OFF_FRAME
 
 
-def _in_frames(observed: Observations, frame: float, rows: Indices) -> Observations:
+def _in_frames(
+    observed: Observations, frame: float, rows: Indices, exponential: bool
+) -> Observations:
     """Each time becomes the middle of its frame, and each window takes in whole frames."""
     numbers, whole = _frame_numbers(observed.times, frame)
     first = float(observed.times.min())
@@ -150,13 +153,22 @@ def _in_frames(observed: Observations, frame: float, rows: Indices) -> Observati
     _require(whole, rows, "the time", observed.times, remedy)
     lows = np.ceil((observed.lows - first) / frame - _OFF_FRAME)
     highs = np.floor((observed.highs - first) / frame + _OFF_FRAME)
+    floor: Floats | float = -math.inf
     if first > _OFF_FRAME * frame:  # no time of 0 was recorded, so none could have been
         zero = (observed.lows >= 0) & (first + lows * frame < _OFF_FRAME * frame)
         lows = lows + zero
-    elif first >= 0:  # times that start at 0 were rounded down
-        first += frame / 2
+    elif first >= 0 and (exponential or _is_full(*(np.sum(numbers == i) for i in (0, 1)))):
+        first += frame / 2  # times that pile up at 0 were rounded down
+    elif first >= 0:
+        # Where a density starts low, a time of 0 turns up by chance, and must not move the others.
+        floor = np.where(observed.lows >= 0, 0.0, floor)
     middles, lows, highs = (first + frame * at for at in (numbers, lows - 0.5, highs + 0.5))
-    return Observations(middles, observed.running, lows, highs, frame)
+    return Observations(middles, observed.running, np.maximum(lows, floor), highs, frame)
+
+
+def _is_full(first: int, second: int) -> bool:
+    """Whether the first frame is a whole one, to judge by its events and those of the next."""
+    return bool(first >= max(_PILED, _FULL * second))
 
 
 def _watched_until(observed: Observations) -> Observations:
@@ -179,7 +191,7 @@ def _check_window(observed: Observations) -> Iterator[FitWarning]:
             f"Events outside the window were left out: {below + above} of {len(times)} "
             f"({below} below it and {above} above).",
         )
-    for edges in (observed.lows, observed.highs):
+    for edges in () if observed.frame else (observed.lows, observed.highs):
         if (count := np.count_nonzero((times == edges) & ~observed.running)) >= _PILED:
             place = f", {edges[0]:g}," if (edges == edges[0]).all() else ","
             yield FitWarning(

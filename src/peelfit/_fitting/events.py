@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._fitting.density_starts import density_starts, histogram
 from peelfit._fitting.event_input import observe
 from peelfit._fitting.exponential_events import fit_exponential_events
-from peelfit._fitting.likelihood import climb, require_start, summarize_maximum
+from peelfit._fitting.likelihood import Maximum, climb, summarize_maximum
 from peelfit._fitting.methods import method_name
+from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
 from peelfit._parameters import Bounds, Settings
@@ -22,6 +25,8 @@ from peelfit._solvers.searches import Method
 from peelfit._units import converting_units
 
 Window: TypeAlias = tuple[ArrayLike | None, ArrayLike | None]
+
+_TIE = 1e-3  # in -2 ln L: two maxima that differ by less are the same
 
 
 @converting_units
@@ -49,9 +54,9 @@ def fit_events(
     times
         One value an event, in any order. Masked values are left out.
     model
-        `Exponentials`, which needs no start; or a density of any height, as a formula in x or t
-        or as a function ``f(x, a, b, ...)`` that takes an array. The default is a sum of
-        exponentials whose form is chosen from the data.
+        `Exponentials`, or a density of any height, as a formula in x or t or as a function
+        ``f(x, a, b, ...)`` that takes an array. None of them needs a start. The default is a sum
+        of exponentials whose form is chosen from the data.
     window
         ``(low, high)``: where events could have been recorded. Others are left out, with a
         warning. An end may be infinite if the model falls to 0 there. An end that is None, or
@@ -78,7 +83,7 @@ def fit_events(
     >>> print(f"{result.components[0].lifetime:.3f} +- {result.components[0].lifetime_error:.3f}")
     3.000 +- 1.500
     >>> bell = "exp(-(x - mean)^2 / 2)"
-    >>> result = fit_events([1, 2, 3, 6], bell, window=(-10, 20), start={"mean": 0})
+    >>> result = fit_events([1, 2, 3, 6], bell, window=(-10, 20))
     >>> print(f"{result.values['mean']:.3f} +- {result.errors['mean']:.3f}")
     3.000 +- 0.500
     >>> result = fit_events([1, 2, 3, 6], Exponentials(1), censored=[0, 0, 0, 1])
@@ -93,24 +98,39 @@ def fit_events(
             "events cannot have an onset fitted: start the window after it, or give the density "
             "as a formula, such as 'exp(-k*max(x - onset, 0))'"
         )
-    margin = isinstance(model, Exponentials)
-    observed, warnings = observe(times, window, censored, frame, margin=margin)
+    exponential = isinstance(model, Exponentials)
+    observed, warnings = observe(times, window, censored, frame, exponential=exponential)
     if isinstance(model, Exponentials):
         return fit_exponential_events(observed, model, settings, method, warnings)
-    problem, first = _pose_density(observed, model, settings)
-    maximum = climb(problem, first, method)
+    problem, starts = _pose_density(observed, as_model(model), settings)
+    maximum = _highest(problem, starts, method)
     return summarize_maximum(maximum, method, warnings=warnings, model=problem.curve.description)
 
 
 def _pose_density(
-    observed: Observations, model: Any, settings: Settings
-) -> tuple[DensityEvents, Floats]:
+    observed: Observations, model: Model, settings: Settings
+) -> tuple[DensityEvents, list[Floats]]:
     events, window = observed.ended, observed.window
-    shape, parameters, known = as_model(model)._density(events, settings)
+    if not model._may_be_density:
+        raise InputError(
+            "the model of events must be Exponentials(...), or a density as a formula or a "
+            f"function, not {model!r:.40}"
+        )
     if math.isinf(window[0]) and math.isinf(window[1]) and events[0] == events[-1]:
         raise InputError(f"every event is at {events[0]:g}: give a finite window")
-    density = Density.over(shape, events, window, len(observed.times))
-    problem = DensityEvents(parameters, events, window, density)
+    bins = histogram(observed)
+    posed = model._pose(bins, settings)
+    density = Density.over(posed.curve, events, window, len(observed.times))
+    problem = DensityEvents(posed.parameters, events, window, density)
     if not observed.complete:
-        problem = PartialDensityEvents(parameters, events, window, density, observed=observed)
-    return problem, require_start(parameters, known)
+        problem = PartialDensityEvents(posed.parameters, events, window, density, observed=observed)
+    if not np.isnan(posed.known).any():
+        return problem, [posed.known]
+    return problem, density_starts(model, posed, bins, lambda at: problem.loss(at) < math.inf)
+
+
+def _highest(problem: DensityEvents, starts: list[Floats], method: Method) -> Maximum:
+    """The best maximum that the starts lead to. Among equals, the first."""
+    maxima = [climb(problem, start, method) for start in starts]
+    least = min(each.solution.loss for each in maxima)
+    return next(each for each in maxima if each.solution.loss <= least + _TIE)

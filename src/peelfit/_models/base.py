@@ -90,6 +90,7 @@ class Model(ABC):
     """A kind of curve. Users hold some of these, so the methods are private."""
 
     _fits_one_curve = True  # as against several series that differ
+    _may_be_density = False  # whether `fit_events` takes it as the shape of a distribution
 
     @abstractmethod
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
@@ -116,13 +117,6 @@ class Model(ABC):
     def _further_starts(self, problem: LeastSquares, minimum: Floats | None) -> Iterable[Floats]:
         """Beyond the `minimum` that was reached, if any. By default the model's own starts."""
         return self._starts(problem, problem.parameters.no_start)
-
-    def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
-        """The model as the density of single events, with what is known of its start."""
-        raise InputError(
-            "the model of events must be Exponentials(...), or a density as a formula or a "
-            f"function, not {self!r:.40}"
-        )
 
 
 def choose_linear(start: Floats, free: Flags, is_linear: Callable[[Flags], bool]) -> Flags:

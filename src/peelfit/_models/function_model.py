@@ -32,9 +32,13 @@ _ROUNDING, _SEEN = (
 @dataclass(frozen=True)
 class Function(Searching):
     function: Callable[..., Any]
+    _may_be_density = True
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
-        curve, parameters, known = self._read(settings)
+        function = UserFunction.inspect(self.function, settings, leading=1)
+        parameters = resolve_parameters(function.names, settings)
+        curve = FunctionCurve(function, parameters.lower, parameters.upper)
+        known = parameters.known_start(function.defaults)
         is_linear = partial(_acts_linearly, curve, noise.data.x, parameters, known)
         return Posed(curve, parameters, known, choose_linear(known, parameters.free, is_linear))
 
@@ -46,15 +50,6 @@ class Function(Searching):
         dof = len(problem.data.y) - np.count_nonzero(problem.parameters.free)
         unseen = dof < _FEW_DOF and not is_tight(problem, values)
         return unseen or super()._may_be_trapped(problem, values) or _is_aliased(problem, values)
-
-    def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
-        return self._read(settings)
-
-    def _read(self, settings: Settings) -> tuple[Curve, Parameters, Floats]:
-        function = UserFunction.inspect(self.function, settings, leading=1)
-        parameters = resolve_parameters(function.names, settings)
-        curve = FunctionCurve(function, parameters.lower, parameters.upper)
-        return curve, parameters, parameters.known_start(function.defaults)
 
 
 def _is_aliased(problem: LeastSquares, values: Floats) -> bool:

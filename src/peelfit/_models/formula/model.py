@@ -10,7 +10,7 @@ from itertools import compress
 
 from peelfit._data import Data, Flags, Floats
 from peelfit._errors import InputError
-from peelfit._models.base import Curve, LeastSquares, Posed, choose_linear
+from peelfit._models.base import LeastSquares, Posed, choose_linear
 from peelfit._models.formula.curve import FormulaCurve
 from peelfit._models.formula.draws import MAX_NODES, FormulaDraws, moving_features
 from peelfit._models.search.dimensions import DimensionalDraws
@@ -47,6 +47,7 @@ class SearchedFormula(Searching):
 @dataclass(frozen=True)
 class Formula(SearchedFormula):
     text: str
+    _may_be_density = True
 
     @property
     def _text(self) -> str:
@@ -60,11 +61,6 @@ class Formula(SearchedFormula):
                 "exp(...). To fit e, give a start for e"
             )
         return pose_formula(curve, resolve_parameters(curve.names, settings))
-
-    def _density(self, events: Floats, settings: Settings) -> tuple[Curve, Parameters, Floats]:
-        curve = FormulaCurve.read(self.text, events)
-        parameters = resolve_parameters(curve.names, settings)
-        return curve, parameters, parameters.known_start()
 
 
 def pose_ready_made(
