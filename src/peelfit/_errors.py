@@ -72,3 +72,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs {module}, which comes with peelfit[{extra}]. "
             f'In peelfit\'s source folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+def import_pandas() -> ModuleType:
+    """For `to_frame`. No extra brings pandas, since whoever wants a DataFrame has it."""
+    try:
+        return importlib.import_module("pandas")
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas: pip install pandas") from error

@@ -35,6 +35,27 @@ def test_one_curve_in_every_form(capsys, tmp_path):
     assert (tmp_path / "out.png").stat().st_size
 
 
+@pytest.mark.parametrize("header", ["t,Real,Imag,Size", ""])
+def test_the_imaginary_part_is_found_by_its_name_or_by_the_magnitude(header, capsys):
+    t, echoes = rock_echoes(500)
+    columns = np.column_stack([t, echoes.real, echoes.imag, abs(echoes)])
+    np.savetxt("echoes.csv", columns, delimiter=",", header=header, comments="")
+    assert run("echoes.csv --json") == 0
+    assert json.loads(capsys.readouterr().out)["phase"] == pytest.approx(np.degrees(2.5), abs=0.2)
+
+
+def test_an_array_of_records_is_a_table(capsys):
+    t, echoes = rock_echoes(500)
+    np.save("records.npy", np.rec.fromarrays([t, echoes.real, echoes.imag], names="t,re,im"))
+    assert run("records.npy --json") == 0
+    assert json.loads(capsys.readouterr().out)["points"] == 500
+
+
+def test_a_sum_of_no_curve_is_refused(capsys):
+    assert run("brain.npy --dt 10 --sum --threshold 1e30") == 2
+    assert "no curve is left to sum" in capsys.readouterr().err
+
+
 def test_groups_and_the_radius(capsys):
     t = np.geomspace(1e-3, 100, 100)
     y = 0.8 * log_normal_decay(t, np.array([1.0, 2.0]), 0.1) ** 2

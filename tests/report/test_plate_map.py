@@ -33,7 +33,7 @@ def test_each_well_is_coloured_at_its_place():
     greens = tiles[np.ix_([1, 2, 3], [1, 2, 4, 11])][..., 1].ravel()
     assert (np.diff(greens[:-1]) > 0).all()  # viridis gains green all the way
     assert (tiles[3, 11, :3].sum(), tiles[0, 0, :3].sum()) == (0, 3)  # black, and white
-    assert {"lifetime (s)", "not fitted: 1"} <= set(texts(figure))
+    assert {"lifetime (s)", "not fitted: 1", "median 7 s, of 11 curves"} <= set(texts(figure))
 
 
 def test_many_groups_are_named_tiles():

@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import zipfile
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import peelfit as pf
-from peelfit._tables import limits, select
+from peelfit._tables import limits, select, select_wide
 
 Y = [9, 5, 3, 2, 1.5]
 STEPS = np.arange(5.0)
@@ -309,6 +310,32 @@ def test_a_layout_above_and_results_below_are_passed_over(name):
 def test_wells_along_rows_with_no_times_are_refused():
     with pytest.raises(pf.InputError, match="a row for each well"):
         select(read("".join(f"A{n},9,5,3,2,1,{n}|" for n in range(1, 9))))
+
+
+def curves_along_rows(times, above="", label=""):
+    curves = (label + ",".join(f"{a * np.exp(-t / 200):.4f}" for t in times) for a in (3, 5, 2, 4))
+    return "|".join([above + label + ",".join(map(str, times)), *curves])
+
+
+@pytest.mark.parametrize("take", [select, partial(select, by="column"), select_wide])
+@pytest.mark.parametrize(
+    "text",
+    [
+        curves_along_rows(range(0, 480, 60), ",,,Kinetic||,1,2,3,4,5,6,7,8|", ","),
+        curves_along_rows(range(0, 480, 60)),
+        curves_along_rows([10, 20, 40, 80, 160, 320]),
+    ],
+    ids=["a plate without its labels", "even times", "uneven times"],
+)
+def test_curves_along_rows_with_no_labels_are_refused(text, take):
+    with pytest.raises(pf.InputError, match="run along the rows"):
+        take(read(text))
+
+
+@pytest.mark.parametrize("times", [range(8), [0, 1, 2, 4, 8, 16]])
+def test_dilutions_that_rise_along_a_row_are_still_columns(times):
+    text = "|".join(",".join(map(str, [t, *(2.0 ** np.arange(7) / (1 + t))])) for t in times)
+    assert select(read(text))[0].x.tolist() == list(times)
 
 
 def test_a_list_with_a_row_for_each_reading_is_a_plain_table():

@@ -112,7 +112,8 @@ class Summary:
         name = name or self._headline()
         return MapView(
             title=self.labels.title,
-            label=self._label(name).replace("_", " "),
+            quantity=name.replace("_", " "),
+            unit=self._unit(name),
             values=self.maps[name],
             errors=self.maps.get(f"{name}_error"),
             sound=self._sound_in(name),
@@ -212,9 +213,12 @@ class Summary:
         return np.percentile(values, levels, overwrite_input=True).tolist()
 
     def _label(self, name: str) -> str:
+        return with_unit(name, self._unit(name))
+
+    def _unit(self, name: str) -> str:
         timed = "lifetime" in name or name.startswith("shift")
         rate = self.labels.rate_unit if role_of(name.removesuffix("_error")) is Role.RATE else ""
-        return with_unit(name, self.labels.x_unit if timed else rate)
+        return self.labels.x_unit if timed else rate
 
 
 def _needs_advice(status: Status) -> bool:

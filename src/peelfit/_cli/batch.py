@@ -12,16 +12,26 @@ from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
 from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
-from peelfit._cli.batch_choice import Choice, choice_options, running_options
-from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
-from peelfit._cli.batch_source import Source, expand_patterns, source_options
 from peelfit._cli.model_options import shape_options
-from peelfit._cli.options import bound_option, fix_option, statistic_option
+from peelfit._cli.options import table_options
 from peelfit._cli.output import Status, tell
-from peelfit._cli.present import Outputs, present
+from peelfit._cli.present import present
 from peelfit._cli.progress import showing_progress
 from peelfit._cli.reading import Reading, file_options
 from peelfit._cli.response import Instrument, response_options
+from peelfit._cli.stacks.output import (
+    MapOutputs,
+    describe_reading,
+    map_output_options,
+    present_maps,
+)
+from peelfit._cli.stacks.selection import (
+    Selection,
+    describe_sum,
+    running_options,
+    selection_options,
+)
+from peelfit._cli.stacks.source import Source, expand_patterns, source_options
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.responses import Record
@@ -31,7 +41,6 @@ from peelfit._models.settling import doubt_response
 from peelfit._parameters import Role
 from peelfit._report.labels import Labels
 from peelfit._statistics import STATISTICS
-from peelfit._wording import counted
 
 _MANY = 100_000  # curves
 
@@ -43,7 +52,7 @@ class _Job:
     curves: Curves
     model: Exponentials
     settings: dict[str, Any]  # those that `fit` and `fit_many` share
-    selection: dict[str, Any]  # the mask, the threshold and the binning
+    selecting: dict[str, Any]  # the mask, the threshold and the binning
     labels: Labels
     survey: Survey
     warnings: tuple[FitWarning, ...]
@@ -67,16 +76,15 @@ def _reworded(command: click.Command) -> click.Command:
 @click.argument("more", metavar="[FILE]...", nargs=-1)
 @source_options
 @shape_options
-@statistic_option
+@table_options("statistic")
 @click.option("--sigma", type=float, metavar="V", help="The standard deviation of every point.")
-@fix_option
-@bound_option
+@table_options("fixed", "bounds")
 @response_options
-@choice_options
+@selection_options
 @click.option("--shared", is_flag=True, help="Fit one set of rates to all curves (a global fit).")
 @click.option("--sum", "summed", is_flag=True, help="Fit the sum of the curves, and not each.")
 @running_options
-@wanted_options
+@map_output_options
 @file_options
 def command(
     file: str,
@@ -85,8 +93,8 @@ def command(
     reading: Reading,
     shape: dict[str, Any],
     instrument: Instrument,
-    choice: Choice,
-    wanted: Wanted,
+    selection: Selection,
+    outputs: MapOutputs,
     summed: bool,
     shared: bool,
     threads: int | None,
@@ -95,9 +103,9 @@ def command(
 ) -> Status:
     """Fit 1 to 4 exponentials to every curve of an image, a volume or a wide table.
 
-    FILE is .npy, TIFF, .sdt, .ptu, NIfTI, Zarr, or a table with a column for each curve. NIfTI
-    may also come as a file for each echo. Begin with --sum, which fits the sum of all curves and
-    can choose the number of components.
+    FILE is .npy, TIFF, .sdt, .ptu, .phu, NIfTI, Zarr, or a table with a column for each curve.
+    NIfTI may also come as a file for each echo. Begin with --sum, which fits the sum of all curves
+    and can choose the number of components.
 
     \b
     peelfit batch cells.sdt --irf irf.sdt --statistic poisson --sum
@@ -106,13 +114,13 @@ def command(
     """
     model = Exponentials(**shape)
     files = expand_patterns([file, *more])
-    wanted.check([*files, instrument.irf, choice.mask, source.times])
+    outputs.check([*files, instrument.irf, selection.mask, source.times])
     if summed:
         _refuse_for_sum(
-            output=wanted.outputs,
-            show=wanted.show,
-            binning=choice.binning,
-            bin_until=choice.bin_until,
+            output=outputs.files,
+            show=outputs.show,
+            binning=selection.binning,
+            bin_until=selection.bin_until,
             shared=shared,
             scheduler=scheduler,
         )
@@ -120,30 +128,30 @@ def command(
         raise InputError("give the number of components with -n. To have it chosen, try --sum")
     else:
         check_map_name(
-            wanted.show,
+            outputs.show,
             model.n,
             model.background is not False,
             instrument.given,
-            choice.bin_until is not None,
+            selection.bin_until is not None,
         )
     curves = source.open(files, reading)
     name, times, part = curves.source, curves.times, curves.recording.part
-    selection, choice_notes = choice.select(curves)
+    selecting, selection_notes = selection.select(curves)
     # The threshold of a map applies after binning, so there the fit applies it.
     survey = survey_stack(
-        curves.y, selection["mask"], choice.threshold if summed else None, threads
+        curves.y, selecting["mask"], selection.threshold if summed else None, threads
     )
     whole = (curves.t, survey.curve)
     record = Record(times.values, times.unit, name, asdict(reading), curves.period, part, whole)
     settings["irf"], response_notes = instrument.build(record)
-    notes = (*describe_reading(curves), *choice_notes, *response_notes)
+    notes = (*describe_reading(curves), *selection_notes, *response_notes)
     labels = Labels(Path(name).name, "time", "sum", times.unit, notes=notes)
     warnings = (*curves.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
-    job = _Job(curves, model, settings, selection, labels, survey, warnings)
+    job = _Job(curves, model, settings, selecting, labels, survey, warnings)
     if summed:
-        return _fit_sum(job, wanted)
+        return _fit_sum(job, outputs)
     summary = _fit_each(job, shared=shared, threads=threads, scheduler=scheduler)
-    return present_maps(curves, summary, wanted)
+    return present_maps(curves, summary, outputs)
 
 
 def _refuse_for_sum(**options: Any) -> None:
@@ -154,10 +162,10 @@ def _refuse_for_sum(**options: Any) -> None:
 
 
 def _fit_each(job: _Job, **running: Any) -> Summary:
-    options, notes = job.settings | job.selection | running, job.labels.notes
+    options, notes = job.settings | job.selecting | running, job.labels.notes
     warnings = job.warnings
     if not options["shared"]:
-        warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selection))
+        warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selecting))
     if options["irf"] is None:
         warnings += tuple(check_origin(job.curves, job.model))
     else:
@@ -195,18 +203,14 @@ def _free_rates(job: _Job) -> int:
     return (job.model.n or 0) - sum(role_of(name) is Role.RATE for name in fixed)
 
 
-def _fit_sum(job: _Job, wanted: Wanted) -> Status:
+def _fit_sum(job: _Job, outputs: MapOutputs) -> Status:
     survey, settings = job.survey, job.settings
-    if not survey.summed:
-        raise InputError("no curve is left to sum: each is masked, too faint, or has a gap or NaN")
-    note = f"The sum is of {counted(survey.summed, 'curve')}."
-    if survey.broken:
-        note += f" Left out {survey.broken:,} with a gap or a point that is not finite."
+    note = describe_sum(survey)
     if settings["sigma"] is not None:
         settings = settings | {"sigma": settings["sigma"] * math.sqrt(survey.summed)}
     record = fit(job.curves.t, survey.curve, job.model, **settings)
     return present(
         replace(record, _cautions=(*job.warnings, *record._cautions)),
         replace(job.labels, notes=(*job.labels.notes, note)),
-        Outputs(as_json=wanted.as_json, plot=wanted.plot, report=wanted.report),
+        outputs.of_one_fit,
     )

@@ -1,22 +1,21 @@
 """`peelfit deck`: run the card decks of the source programs."""
 
 from dataclasses import replace
-from typing import Any
 
 import click
 
 from peelfit._cli.options import json_option
 from peelfit._cli.output import Status, show, tell
+from peelfit._cli.present import status_of
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
 from peelfit._formats.cards import Blanks
 from peelfit._formats.decks import Deck, DeckProblem, read_deck
 from peelfit._models.exponentials import MAX_COMPONENTS
 from peelfit._record import FitRecord
-from peelfit._report.blocks import Block, Cautions, Heading, Paragraph
-from peelfit._report.export import FORMAT, to_json
-from peelfit._report.fit import Extras, fit_blocks
-from peelfit._report.fit_json import failure_content, fit_content
+from peelfit._report.export import to_json
+from peelfit._report.fit import Extras, outcome_blocks
+from peelfit._report.fit_json import outcome_content
 from peelfit._report.labels import Labels
 
 
@@ -69,14 +68,12 @@ def command(
         outcome = _run(problem, components, default_solver)
         if isinstance(outcome, str):
             tell(f"peelfit: error: {labels.title}: {outcome}")
-            status = Status.BAD_INPUT
-        elif not outcome.converged:
-            status = max(status, Status.NOT_CONVERGED)
+        status = max(status, status_of(outcome))
         if as_json:
-            contents.append(_content(outcome, labels, extras))
+            contents.append(outcome_content(outcome, labels, extras))
         else:
             click.echo("\n" * (number > 1), nl=False)
-            show(_blocks(outcome, labels, extras))
+            show(outcome_blocks(outcome, labels, extras))
     if as_json:
         click.echo(to_json({"kind": deck.kind, "problems": contents, "notes": deck.notes}))
     for note in deck.notes:
@@ -104,16 +101,3 @@ def _labels(deck: Deck, number: int) -> Labels:
     problem = deck.problems[number - 1]
     title = f"{deck.name}, problem {number} (cards {problem.cards[0]}-{problem.cards[-1]})"
     return Labels(title=title, notes=problem.notes)
-
-
-def _blocks(outcome: FitRecord | str, labels: Labels, extras: Extras) -> list[Block]:
-    if not isinstance(outcome, str):
-        return fit_blocks(outcome, labels, extras)
-    notes = map(Paragraph, labels.notes)
-    return [Heading(labels.title), *notes, Cautions([("not-fitted", outcome)])]
-
-
-def _content(outcome: FitRecord | str, labels: Labels, extras: Extras) -> dict[str, Any]:
-    if isinstance(outcome, str):
-        return {"format": FORMAT} | failure_content(outcome, labels)
-    return {"format": FORMAT} | fit_content(outcome, labels, extras)

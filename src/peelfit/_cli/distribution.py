@@ -10,9 +10,6 @@ import click
 from peelfit._batch.distributions.fitting import fit_distribution
 from peelfit._batch.distributions.summary import DistributionSummary, fraction_names
 from peelfit._batch.survey import survey_stack
-from peelfit._cli.batch_choice import Choice, choice_options, running_options
-from peelfit._cli.batch_output import Wanted, describe_reading, present_maps, wanted_options
-from peelfit._cli.batch_source import Source, expand_patterns, source_options
 from peelfit._cli.distribution_options import Spread, spread_options
 from peelfit._cli.distribution_output import check_single_outputs, present_distributions
 from peelfit._cli.options import bundled, table_options
@@ -20,17 +17,27 @@ from peelfit._cli.output import Status
 from peelfit._cli.progress import showing_progress
 from peelfit._cli.reading import Columns, Reading, file_options, refuse_options
 from peelfit._cli.response import Instrument, response_options, whole_axis
+from peelfit._cli.stacks.output import (
+    MapOutputs,
+    describe_reading,
+    map_output_options,
+    present_maps,
+)
+from peelfit._cli.stacks.selection import (
+    Selection,
+    describe_sum,
+    running_options,
+    selection_options,
+)
+from peelfit._cli.stacks.source import Source, expand_patterns, source_options
 from peelfit._errors import InputError
 from peelfit._formats.responses import Record
-from peelfit._formats.stacks import is_stack, read_stack
-from peelfit._formats.stacks.recording import Part
+from peelfit._formats.stacks import is_stack, npy_sides
 from peelfit._options import stated as stated_options
 from peelfit._options.kinds import parse_number
 from peelfit._report.labels import Labels
 from peelfit._tables import Table
-from peelfit._wording import counted
-
-_IMAGINARY_NAMES = {"real": "imaginary", "re": "im"}
+from peelfit._tables.recognition import imaginary_partner, y_column
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class _Job:
     signal: _Signal
     spread: Spread
     instrument: Instrument
-    wanted: Wanted
+    outputs: MapOutputs
     scoring: dict[str, Any]
 
 
@@ -70,10 +77,10 @@ class _Job:
 @table_options("statistic", "noise")
 @response_options
 @source_options
-@choice_options
+@selection_options
 @click.option("--sum", "summed", is_flag=True, help="Fit the sum of a stack, and not each curve.")
 @running_options
-@wanted_options
+@map_output_options
 @file_options
 def command(
     names: tuple[str, ...],
@@ -82,8 +89,8 @@ def command(
     signal: _Signal,
     spread: Spread,
     instrument: Instrument,
-    choice: Choice,
-    wanted: Wanted,
+    selection: Selection,
+    outputs: MapOutputs,
     summed: bool,
     threads: int | None,
     scheduler: str | None,
@@ -100,13 +107,13 @@ def command(
     peelfit distribution echoes.nii.gz --times echoes.txt --fraction 0 40 -o myelin.nii.gz
     """
     files = expand_patterns(names)
-    wanted.check([*files, instrument.irf, choice.mask, source.times])
-    job = _Job(source, reading, signal, spread, instrument, wanted, scoring)
+    outputs.check([*files, instrument.irf, selection.mask, source.times])
+    job = _Job(source, reading, signal, spread, instrument, outputs, scoring)
     if len(files) > 1 or _holds_stack(files[0], source):
-        return _fit_stack(files, job, choice, summed, threads=threads, scheduler=scheduler)
+        return _fit_stack(files, job, selection, summed, threads=threads, scheduler=scheduler)
     of_stacks = {name: getattr(source, name) for name in ("block", "channel", "frame", "axis")}
     of_stacks |= {"times": source.times, "sum": summed or None, "scheduler": scheduler}
-    refuse_options(of_stacks | asdict(choice), f"the table {files[0]}")
+    refuse_options(of_stacks | asdict(selection), f"the table {files[0]}")
     return _fit_table(files[0], job)
 
 
@@ -114,13 +121,13 @@ def _holds_stack(file: str, source: Source) -> bool:
     """A flat NumPy file is a table with a column of times, unless its times are given."""
     if not file.lower().endswith(".npy"):
         return is_stack(file)
-    axes = sum(size > 1 for size in read_stack(file, Part()).y.shape)
+    axes = len(npy_sides(file))
     return axes > 2 or (axes == 2 and (source.times or source.dt) is not None)
 
 
 def _fit_table(file: str, job: _Job) -> Status:
     source, signal = job.source, job.signal
-    check_single_outputs(job.wanted, grouped=signal.by is not None)
+    check_single_outputs(job.outputs, grouped=signal.by is not None)
     table = job.reading.read(file)
     columns = Columns(source.x, signal.y, signal.sigma, signal.by, source.range, source.dt)
     stated = {} if signal.by and len(table.runs) > 1 else table.settings
@@ -130,7 +137,7 @@ def _fit_table(file: str, job: _Job) -> Status:
         and not (signal.sigma or signal.weights or stated_options(job.scoring))
     ):
         columns = replace(columns, sigma="sigma")  # the instrument's own errors
-    imaginary = signal.imaginary or imaginary_column(table, columns)
+    imaginary = signal.imaginary or _imaginary_part(table, columns)
     carried = {"imaginary": imaginary, "weights": signal.weights}
     curves = columns.select(table, carry={role: key for role, key in carried.items() if key})
     irf, notes = None, tuple[str, ...]()
@@ -155,49 +162,51 @@ def _fit_table(file: str, job: _Job) -> Status:
         found.append((record, Labels(title, *names, notes=(*curve.notes, *notes, *doubts))))
     calibration = float(stated["calibration"]) if "calibration" in stated else None
     groups = [curve.group for curve in curves if curve.group is not None]
-    return present_distributions(found, job.spread.fractions, calibration, job.wanted, groups)
+    return present_distributions(found, job.spread.fractions, calibration, job.outputs, groups)
 
 
-def imaginary_column(table: Table, columns: Columns) -> str | None:
-    """The partner of a y that is named as a real part."""
-    partner = _IMAGINARY_NAMES.get(columns.select(table)[0].y_name.lower())
-    return partner if partner and partner in table.runs[0] else None
+def _imaginary_part(table: Table, columns: Columns) -> str | None:
+    """The number of its column. With several runs, the first speaks for all."""
+    run = table if columns.by is None else table._shown
+    partner = imaginary_partner(run, y_column(run, columns.select(table)[0]))
+    return None if partner is None else str(partner.number)
 
 
 def _fit_stack(
-    files: Sequence[str], job: _Job, choice: Choice, summed: bool, **running: Any
+    files: Sequence[str], job: _Job, selection: Selection, summed: bool, **running: Any
 ) -> Status:
-    wanted, fractions = job.wanted, job.spread.fractions
+    outputs, fractions = job.outputs, job.spread.fractions
     refuse_options(asdict(job.signal) | {"sigma": None}, "a stack")
     if summed:
-        of_maps = {"binning": choice.binning, "bin_until": choice.bin_until}
+        of_maps = {"binning": selection.binning, "bin_until": selection.bin_until}
         refuse_options(of_maps | {"scheduler": running["scheduler"]}, "--sum")
     shown = ["total", "log_mean", *fraction_names(len(fractions)), "objective", "intensity"]
-    if wanted.show not in (None, *shown):
-        raise InputError(f"there will be no map {wanted.show!r}: choose from {', '.join(shown)}")
+    if outputs.show not in (None, *shown):
+        raise InputError(f"there will be no map {outputs.show!r}: choose from {', '.join(shown)}")
     sigma = _one_number(job.signal.sigma)
     curves = job.source.open(files, job.reading)
     times, part = curves.times, curves.recording.part
     record = Record(times.values, times.unit, curves.source, {}, curves.period, part)
     irf, response_notes = job.instrument.build(record)
-    selection, choice_notes = choice.select(curves)
-    notes = (*describe_reading(curves), *choice_notes, *response_notes)
+    selecting, selection_notes = selection.select(curves)
+    notes = (*describe_reading(curves), *selection_notes, *response_notes)
     labels = Labels(Path(curves.source).name, "time", "sum", times.unit, notes=notes)
     options = job.spread.arguments({}, times.unit) | job.scoring
     options["irf"] = irf
-    threshold = choice.threshold if summed else None
-    survey = survey_stack(curves.y, selection["mask"], threshold, running["threads"])
+    threshold = selection.threshold if summed else None
+    survey = survey_stack(curves.y, selecting["mask"], threshold, running["threads"])
     if summed or survey.intensity.size == 1:
-        check_single_outputs(wanted, grouped=False)
+        check_single_outputs(outputs, grouped=False)
+        notes += (describe_sum(survey),)
         sigma = None if sigma is None else sigma * survey.summed**0.5
         one = fit_distribution(curves.t, survey.curve, sigma=sigma, **options)
-        notes += (f"The sum is of {counted(survey.summed, 'curve')}.",)
-        notes += (f"Left out {survey.broken:,} that are not whole.",) * bool(survey.broken)
         notes += job.spread.doubt_fractions(one.lifetimes, times.unit)
         one = replace(one, warnings=(*curves.warnings, *one.warnings))
-        return present_distributions([(one, replace(labels, notes=notes))], fractions, None, wanted)
+        return present_distributions(
+            [(one, replace(labels, notes=notes))], fractions, None, outputs
+        )
     with showing_progress() as progress:
-        options |= selection | running | {"progress": progress}
+        options |= selecting | running | {"progress": progress}
         result = fit_distribution(curves.t, curves.y, sigma=sigma, **options)
     notes += job.spread.doubt_fractions(result.lifetimes, times.unit)
     summary = DistributionSummary(
@@ -207,7 +216,7 @@ def _fit_stack(
         labels=replace(labels, notes=notes),
         warnings=curves.warnings,
     )
-    return present_maps(curves, summary, wanted)
+    return present_maps(curves, summary, outputs)
 
 
 def _one_number(sigma: str | None) -> float | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from peelfit._cli.typed import Typed, shell_command
 from peelfit._errors import InputError
 from peelfit._formats.decks import read_deck
-from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
+from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, npy_sides, read_stack
 from peelfit._formats.stacks.recording import Part
 from peelfit._tables import Table
 
@@ -58,10 +58,7 @@ def _holds_stack(file: str) -> bool:
         if not Path(file).is_file():  # it may be missing, or a folder of other things
             read_stack(file, Part())
         return True
-    try:
-        sizes = [size for size in read_stack(file, Part()).y.shape if size > 1]
-    except InputError:  # such as an array of records, which is a table
-        return False
+    sizes = npy_sides(file)
     return len(sizes) > 2 or (len(sizes) == 2 and min(sizes) > _WIDEST_ARRAY)
 
 

@@ -14,7 +14,7 @@ from peelfit._report import blocks
 from peelfit._tables import Table
 from peelfit._tables.delimiters import NAMES
 from peelfit._tables.table import column_title
-from peelfit._tables.wording import listed
+from peelfit._wording import listed
 
 _MOST_COLUMNS, _FIRST_POINTS = 60, 3
 
@@ -31,7 +31,7 @@ def command(file: str, columns: Columns, reading: Reading, as_json: bool) -> Non
     if as_json:
         click.echo(json.dumps(content, indent=2, allow_nan=False))
     else:
-        show(_report(content, len((table._chosen or table._runs[0]).columns)))
+        show(_report(content, len(table._shown.columns)))
 
 
 def _selection(table: Table, columns: Columns) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class Kinetics:
     def columns(self) -> dict[str, str]:
         """The dose and the duration, where they are to be read from the file."""
         given = {"dose": self.dose, "duration": self.duration}
-        return {name: text for name, text in given.items() if text and not is_spectral([text])}
+        return {name: text for name, text in given.items() if text and not _is_number(text)}
 
     def build(self, formula: str | None, shape: Mapping[str, Any]) -> Scheme | Compartments | None:
         models = {"--model": formula, "--scheme": self.scheme, "--compartments": self.compartments}
@@ -67,6 +67,14 @@ class Kinetics:
                 )
             own[name] = values[0]
         return replace(model, **own) if own else model
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 kinetics_options = bundled(

@@ -137,7 +137,7 @@ def _select_curves(table: Table, columns: Columns, choice: ModelChoice, **more: 
 
 def _point_out_predictors(table: Table, curve: Curve, choice: ModelChoice) -> None:
     taken = {"x", "t", curve.x_name, *choice.predictors}
-    for name in sorted(choice.symbols.intersection(table.runs[0].names) - taken):
+    for name in sorted(choice.symbols.intersection(table._shown.names) - taken):
         tell(f"peelfit: note: {name} is fitted. To read it from its column, add --predictor {name}")
 
 

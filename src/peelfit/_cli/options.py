@@ -122,9 +122,6 @@ def _split_outside_brackets(text: str) -> list[str]:
     return [item.strip() for item in items]
 
 
-statistic_option = table_options("statistic")
-fix_option = table_options("fixed")
-bound_option = table_options("bounds")
 parameter_options = table_options("start", "fixed", "bounds", "constraints")
 intervals_option = click.option(
     "--intervals", is_flag=True, help="Add 68% and 95% intervals from the profile likelihood."

@@ -1,6 +1,6 @@
 """Handing finished fits to the user, in each form that was asked for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +19,7 @@ from peelfit._cli.options import (
 from peelfit._cli.output import Status, show
 from peelfit._files import write_text
 from peelfit._record import FitRecord
+from peelfit._report.blocks import Block
 from peelfit._report.comparison import Comparison
 from peelfit._report.derived import find_derived
 from peelfit._report.fit import Extras, fit_blocks
@@ -31,6 +32,8 @@ from peelfit._report.plots import fit_figure
 from peelfit._report.style import save_figure
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from peelfit._report.analysis import Analysis
     from peelfit._report.analysis_groups import GroupAnalysis
 
@@ -61,67 +64,76 @@ output_options = bundled(
 )
 
 
+def write_results(
+    outputs: Outputs,
+    *,
+    json: Callable[[], str],
+    blocks: Callable[[], Iterable[Block]],
+    figure: Callable[[], "Figure"],
+    page: Callable[[], str],
+) -> None:
+    """Print the results, and save the files. Only the forms that were asked for are made."""
+    try:
+        if outputs.as_json:
+            click.echo(json())
+        else:
+            show(blocks())
+    finally:  # `| head` must not cost the files
+        if outputs.plot:
+            save_figure(figure(), outputs.plot)
+        if outputs.report:
+            write_text(outputs.report, page())
+
+
 def present(
     record: FitRecord, labels: Labels, outputs: Outputs, comparison: Comparison | None = None
 ) -> Status:
     extras = replace(outputs.extras(record), comparison=comparison)
-    try:
-        if outputs.as_json:
-            click.echo(fit_json(record, labels, extras))
-        else:
-            show(fit_blocks(record, labels, extras))
-    finally:  # `| head` must not cost the files
-        if outputs.plot:
-            save_figure(fit_figure(record, labels), outputs.plot)
-        if outputs.report:
-            write_text(outputs.report, fit_page(record, labels, extras))
-    return _status(record)
+    write_results(
+        outputs,
+        json=lambda: fit_json(record, labels, extras),
+        blocks=lambda: fit_blocks(record, labels, extras),
+        figure=lambda: fit_figure(record, labels),
+        page=lambda: fit_page(record, labels, extras),
+    )
+    return status_of(record)
 
 
 def present_groups(title: str, groups: Sequence[Group], outputs: Outputs) -> Status:
-    try:
-        if outputs.as_json:
-            click.echo(groups_json(groups))
-        else:
-            show(groups_blocks(title, groups))
-    finally:
-        if outputs.plot:
-            save_figure(groups_figure(title, groups), outputs.plot)
-        if outputs.report:
-            write_text(outputs.report, groups_page(title, groups))
-    return max(_status(group.outcome) for group in groups)
+    write_results(
+        outputs,
+        json=lambda: groups_json(groups),
+        blocks=lambda: groups_blocks(title, groups),
+        figure=lambda: groups_figure(title, groups),
+        page=lambda: groups_page(title, groups),
+    )
+    return max(status_of(group.outcome) for group in groups)
 
 
 def present_analysis(analysis: "Analysis", outputs: Outputs, *, details: bool) -> Status:
-    record, labels = analysis.record, analysis.labels
-    try:
-        if outputs.as_json:
-            click.echo(fit_json(record, labels, analysis.json_extras))
-        else:
-            show(analysis.blocks(details=details))
-    finally:
-        if outputs.plot:
-            save_figure(analysis.figure(), outputs.plot)
-        if outputs.report:
-            write_text(outputs.report, analysis.page())
-    return _status(record)
+    write_results(
+        outputs,
+        json=lambda: fit_json(analysis.record, analysis.labels, analysis.json_extras),
+        blocks=lambda: analysis.blocks(details=details),
+        figure=analysis.figure,
+        page=analysis.page,
+    )
+    return status_of(analysis.record)
 
 
 def present_group_analysis(found: "GroupAnalysis", outputs: Outputs, details: bool) -> Status:
-    try:
-        if outputs.as_json:
-            click.echo(groups_json(found.groups))
-        else:
-            show(found.blocks(details=details))
-    finally:
-        if outputs.plot:
-            save_figure(groups_figure(found.title, found.groups), outputs.plot)
-        if outputs.report:
-            write_text(outputs.report, found.page())
-    return max(_status(group.outcome) for group in found.groups)
+    write_results(
+        outputs,
+        json=lambda: groups_json(found.groups),
+        blocks=lambda: found.blocks(details=details),
+        figure=lambda: groups_figure(found.title, found.groups),
+        page=found.page,
+    )
+    return max(status_of(group.outcome) for group in found.groups)
 
 
-def _status(outcome: FitRecord | str) -> Status:
+def status_of(outcome: FitRecord | str) -> Status:
+    """Text in place of a fit says why there is none."""
     if isinstance(outcome, str):
         return Status.BAD_INPUT
     return Status.DONE if outcome.converged else Status.NOT_CONVERGED

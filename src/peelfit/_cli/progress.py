@@ -26,10 +26,10 @@ def watching() -> Iterator[None]:
 
 
 @contextmanager
-def showing_progress(noun: str = "curves") -> Iterator[Callable[[int, int], object]]:
+def showing_progress() -> Iterator[Callable[[int, int], object]]:
     """Yield a function of (done, total), such as `fit_many` takes."""
-    yield lambda done, total: report(done, total, noun)
-    report(0, 0, noun)
+    yield lambda done, total: report(done, total, "curves")
+    report(0, 0, "curves")
 
 
 def _in_lines() -> Listener:

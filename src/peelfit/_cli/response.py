@@ -14,7 +14,7 @@ from peelfit._formats.responses import Record, read_response
 from peelfit._models.cleaning import SettledResponse
 from peelfit._models.response import Response
 from peelfit._models.settling import settle
-from peelfit._report.rounding import format_number
+from peelfit._report.rounding import format_quantity
 from peelfit._tables import Table
 from peelfit._wording import counted
 
@@ -63,7 +63,9 @@ class Instrument:
             period=period,
             fit_width=self.irf_fit_width,
         )
-        width, centre = (_time(each, data.unit) for each in (self.irf_fwhm, response.centre))
+        width, centre = (
+            format_quantity(each, data.unit) for each in (self.irf_fwhm, response.centre)
+        )
         width = f"fitted from {width}," if self.irf_fit_width else width
         return response, (f"The response is a Gaussian of FWHM {width} at {centre}. {repeats}",)
 
@@ -89,7 +91,7 @@ class Instrument:
         if not period:
             return None, "Earlier pulses are not included (see --period)."
         source = "the file's header" if self.period is None else "--period"
-        return period, f"Pulses repeat every {_time(period, unit)}, from {source}."
+        return period, f"Pulses repeat every {format_quantity(period, unit)}, from {source}."
 
 
 def _describe_cleaning(response: Response) -> str:
@@ -114,17 +116,13 @@ def whole_axis(table: Table, columns: Columns) -> tuple[Floats, str]:
     return x, curve.x_unit
 
 
-def _time(value: float, unit: str) -> str:
-    return f"{format_number(value)} {unit}".rstrip()
-
-
 response_options = bundled(
     "instrument",
     Instrument,
     click.option(
         "--irf",
         metavar="FILE",
-        help="Convolve with the instrument response in a table, .npy, .sdt or .ptu file.",
+        help="Convolve with the instrument response in a table, .npy, .sdt, .ptu or .phu file.",
     ),
     click.option("--irf-column", metavar="COL", help="The response's column in its table."),
     click.option("--irf-block", metavar="N", help="Its data block (.sdt) or channel (.ptu)."),

@@ -1,1 +1,1 @@
-"""Card decks, instrument files and other programs' projects."""
+"""Files that are not tables: card decks, stacks of curves, responses, and maps to be saved."""

@@ -67,7 +67,7 @@ def read_deck(
     # A label or a title can hold a number where the other kind has its count.
     for kind in (kind for kind, count in counts.items() if first.holds_integer(count)):
         try:
-            return _Hopper(name, lines, blanks).deck(kind)
+            return _DeckReader(name, lines, blanks).deck(kind)
         except InputError as fault:
             faults.append(fault)
     if faults:
@@ -81,8 +81,8 @@ def read_deck(
     )
 
 
-class _Hopper:
-    """Feeds the cards in order, and keeps notes on whatever was not read at face value."""
+class _DeckReader:
+    """Takes the cards in order, and keeps notes on whatever was not read at face value."""
 
     def __init__(self, name: str, lines: list[str], blanks: Blanks) -> None:
         self._name, self._lines, self._blanks = name, lines, blanks

@@ -11,10 +11,10 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
-from peelfit._formats.stacks.recording import SECONDS, Part, Recording
-from peelfit._formats.stacks.wide import time_column
+from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._tables import AmbiguityError, Curve, Table, read, select
 from peelfit._tables.meaning import is_response_name
+from peelfit._tables.units import seconds_per
 
 _NUMBERED = "channel"  # the unit of times that only count the rows
 _PLAUSIBLE = (1 / 300, 30)  # the width of a response's channel, in the data's
@@ -89,7 +89,7 @@ def _select(table: Table, column: str | None) -> tuple[Curve, bool]:
     if column is None:
         column = next((each.name for each in table.columns if is_response_name(each.name)), None)
     try:
-        return select(table, x=time_column(table), y=column)[0], True
+        return select(table, y=column)[0], True
     except AmbiguityError as error:
         if error.option != "dt":
             raise
@@ -143,8 +143,8 @@ def _in_unit(path: str, measured: Measured, t: Floats, data: Record) -> Measured
         if _step(data.t) == 1 and not data.unit:
             return measured._replace(unit="")  # the data's are channel numbers too
         return _on_channels(path, measured, data)
-    if measured.unit in SECONDS and data.unit in SECONDS:
-        factor = SECONDS[measured.unit] / SECONDS[data.unit]
+    if (own := seconds_per(measured.unit)) and (wanted := seconds_per(data.unit)):
+        factor = own / wanted
         period = measured.period and measured.period * factor
         notes = (f"Its times are turned from {measured.unit} into {data.unit}.",) * (factor != 1)
         return Measured(measured.counts, t * factor, data.unit, period, measured.notes + notes)

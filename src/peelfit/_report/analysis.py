@@ -25,6 +25,7 @@ from peelfit._report.listing import trace_blocks
 from peelfit._report.methods import methods_paragraph
 from peelfit._report.plots import fit_figure
 from peelfit._report.style import picture
+from peelfit._wording import capitalized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,7 +133,7 @@ class Analysis:
 def decision_facts(decisions: Sequence[Decision], notes: Sequence[str]) -> Facts:
     """First the notes on what was read, since the decisions rest on them."""
     rows = [("Data", note) for note in notes]
-    rows += [(tables.capitalized(each.code.replace("-", " ")), each.message) for each in decisions]
+    rows += [(capitalized(each.code.replace("-", " ")), each.message) for each in decisions]
     above = ["", *(label for label, _ in rows)]
     return Facts([(label * (label != above[i]), text) for i, (label, text) in enumerate(rows)])
 

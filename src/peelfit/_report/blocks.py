@@ -3,9 +3,11 @@
 Every string in a block is plain text: the renderers escape it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+
+from peelfit._errors import FitWarning
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Cautions:
     """Warnings, as (code, message)."""
 
     items: Sequence[tuple[str, str]]
+
+    @classmethod
+    def of(cls, warnings: Iterable[FitWarning]) -> "Cautions":
+        return cls([(each.code, each.message) for each in warnings])
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from peelfit._report.blocks import Block, Cautions, Facts, Table
 from peelfit._report.export import to_json
 from peelfit._report.html import to_fragment
 from peelfit._report.rounding import format_number, format_probability, round_to_error
-from peelfit._report.tables import capitalized, describe_span
+from peelfit._report.tables import describe_span
 from peelfit._report.text import to_text
 from peelfit._uncertainty.derived import Derivation
 from peelfit._uncertainty.derived_profile import derived_interval
+from peelfit._wording import capitalized
 
 LEVEL = 0.95
 _MOST_SETS = 12  # whose ratios are found: each takes a profile of the whole fit
@@ -120,7 +121,7 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
 
 
 def comparison_cautions(comparison: Comparison) -> Cautions:
-    return Cautions([(each.code, each.message) for each in comparison.warnings])
+    return Cautions.of(comparison.warnings)
 
 
 def _verdict(comparison: Comparison) -> str:

@@ -61,7 +61,7 @@ def distribution_blocks(
         Facts(list(_facts(record, labels))),
         _value_table(record, labels, fractions, calibration),
         *([_peak_table(record, labels)] if record.peaks else []),
-        Cautions([(each.code, each.message) for each in record.warnings]),
+        Cautions.of(record.warnings),
     ]
 
 

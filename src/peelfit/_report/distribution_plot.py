@@ -9,7 +9,7 @@ from peelfit._distributions.grid import cell_edges
 from peelfit._distributions.record import DistributionRecord
 from peelfit._report.distribution import LEVEL
 from peelfit._report.labels import NO_LABELS, Labels, with_unit
-from peelfit._report.rounding import format_number
+from peelfit._report.rounding import format_quantity
 from peelfit._report.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -75,7 +75,7 @@ def _draw_distribution(axes: "Axes", record: DistributionRecord, labels: Labels)
             axes.axvspan(start, end, label=label, **shade)
             label = ""
     if math.isfinite(record.log_mean):
-        mean = f"log-mean {format_number(record.log_mean, 3)} {labels.x_unit}".rstrip()
+        mean = f"log-mean {format_quantity(record.log_mean, labels.x_unit, 3)}"
         axes.axvline(record.log_mean, 0, 0.9, c=DATA_COLOUR, lw=1, ls="--", label=literal(mean))
     for number, peak in enumerate(record.peaks, 1):
         place = (peak.top, float(np.interp(peak.top, lifetimes, heights)))

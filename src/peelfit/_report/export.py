@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from peelfit._errors import import_pandas
 from peelfit._report.text import printable
 
 FORMAT = 1
@@ -53,11 +54,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
 
 
 def data_frame(columns: Mapping[Any, Any]) -> Any:
-    try:
-        import pandas
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas: pip install pandas") from error
-    return pandas.DataFrame(columns)
+    return import_pandas().DataFrame(columns)
 
 
 def _cell(value: Any) -> Any:

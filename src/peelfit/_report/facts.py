@@ -10,7 +10,7 @@ from peelfit._report.blocks import Facts
 from peelfit._report.flaws import flaw_facts
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.listing import findings_facts
-from peelfit._report.rounding import format_number, format_probability
+from peelfit._report.rounding import format_number, format_probability, format_quantity
 from peelfit._uncertainty.outliers import FALSE_DISCOVERY_RATE
 from peelfit._wording import counted
 
@@ -33,7 +33,7 @@ def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
             if len(seen.windows.counts) > 1:
                 yield "", "each within a window of its own"
             if seen.frame:
-                yield "", f"timed in frames of {format_number(seen.frame)} {labels.x_unit}".rstrip()
+                yield "", f"timed in frames of {format_quantity(seen.frame, labels.x_unit)}"
     elif isinstance(problem, CurveProblem):
         yield (
             "Data",
@@ -49,13 +49,13 @@ def _left_out(record: FitRecord, problem: CurveProblem) -> Iterator[tuple[str, s
         low, high = (format_number(end, 12) for end in (data.axis.min(), data.axis.max()))
         yield "", f"only those from x = {low} to {high}"
     if "exclude" in options:
-        yield "", f"excluded by hand: {describe_rows(options['exclude'])}"
+        yield "", f"excluded by hand: {_describe_rows(options['exclude'])}"
     if options.get("robust"):
-        found = f"{describe_rows(record.outliers)} set aside" if record.outliers else "none found"
+        found = f"{_describe_rows(record.outliers)} set aside" if record.outliers else "none found"
         yield "Outliers", f"{found}, at a false-discovery rate of {FALSE_DISCOVERY_RATE:.0%}"
 
 
-def describe_rows(indices: Sequence[int]) -> str:
+def _describe_rows(indices: Sequence[int]) -> str:
     """Counted from 1."""
     shown = ", ".join(str(index + 1) for index in indices[:_MOST_ROWS])
     more = f" and {len(indices) - _MOST_ROWS} more" * (len(indices) > _MOST_ROWS)

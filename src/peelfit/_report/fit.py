@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from peelfit._errors import FitWarning
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report import tables
-from peelfit._report.blocks import Block, Cautions, Heading
+from peelfit._report.blocks import Block, Cautions, Heading, Paragraph
 from peelfit._report.comparison import Comparison, comparison_blocks
 from peelfit._report.derived import DerivedRow, derived_table, find_derived
 from peelfit._report.facts import fit_facts
@@ -54,6 +54,17 @@ def fit_blocks(
     ]
 
 
+def outcome_blocks(outcome: FitRecord | str, labels: Labels, extras: Extras) -> list[Block]:
+    """For one of several fits. Text in place of a fit says why there is none."""
+    if isinstance(outcome, str):
+        return [Heading(labels.title), *failure_blocks(outcome, labels)]
+    return fit_blocks(outcome, labels, extras)
+
+
+def failure_blocks(reason: str, labels: Labels) -> list[Block]:
+    return [*map(Paragraph, labels.notes), Cautions([("not-fitted", reason)])]
+
+
 def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator[Block]:
     labels = labels_of_curve(record, labels)
     if isinstance(record, SeriesRecord) and record.sets:
@@ -76,4 +87,4 @@ def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator
 
 
 def caution_block(record: FitRecord, extras: Extras) -> Cautions:
-    return Cautions([(each.code, each.message) for each in extras.warnings(record)])
+    return Cautions.of(extras.warnings(record))

@@ -8,7 +8,7 @@ from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
 from peelfit._report.comparison import comparison_content
 from peelfit._report.derived import derived_content
-from peelfit._report.export import to_json
+from peelfit._report.export import FORMAT, to_json
 from peelfit._report.fit import NO_EXTRAS, Extras
 from peelfit._report.labels import NO_LABELS, Labels
 from peelfit._report.listing import findings_content
@@ -74,6 +74,13 @@ def fit_content(
     if labels != NO_LABELS:
         content["data"] = labels
     return content
+
+
+def outcome_content(outcome: FitRecord | str, labels: Labels, extras: Extras) -> dict[str, Any]:
+    """For one of several fits, with a format number of its own so that it can be taken out."""
+    if isinstance(outcome, str):
+        return {"format": FORMAT} | failure_content(outcome, labels)
+    return {"format": FORMAT} | fit_content(outcome, labels, extras)
 
 
 def _decision_content(decision: Decision) -> dict[str, Any]:

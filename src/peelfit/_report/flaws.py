@@ -6,7 +6,7 @@ from dataclasses import replace
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels
-from peelfit._report.rounding import format_number
+from peelfit._report.rounding import format_quantity
 
 
 def labels_of_curve(record: FitRecord, labels: Labels) -> Labels:
@@ -24,7 +24,7 @@ def flaw_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
         return
 
     def length(value: float) -> str:
-        return f"{format_number(value, 4)} {labels.x_unit}".rstrip()
+        return format_quantity(value, labels.x_unit, 4)
 
     if data.widths is not None:
         sizes = " to ".join(dict.fromkeys(map(length, (data.widths.min(), data.widths.max()))))

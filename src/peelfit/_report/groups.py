@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from peelfit._progress import reported
 from peelfit._record import FitRecord, SeriesRecord
-from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
+from peelfit._report.blocks import Block, Facts, Heading, Paragraph, Table
 from peelfit._report.derived import derived_comparison
-from peelfit._report.export import FORMAT, to_json
+from peelfit._report.export import to_json
 from peelfit._report.facts import describe_objective
-from peelfit._report.fit import NO_EXTRAS, Extras, fit_blocks
-from peelfit._report.fit_json import failure_content, fit_content
+from peelfit._report.fit import NO_EXTRAS, Extras, failure_blocks, outcome_blocks
+from peelfit._report.fit_json import outcome_content
 from peelfit._report.groups_map import groups_map, needs_map
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels, with_unit
@@ -19,13 +19,12 @@ from peelfit._report.page import page_blocks
 from peelfit._report.plots import grid_figure
 from peelfit._report.style import picture
 from peelfit._report.tables import (
-    capitalized,
     describe_derived,
     describe_value,
     parameter_units,
     without_empty_columns,
 )
-from peelfit._wording import counted
+from peelfit._wording import capitalized, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,22 +43,16 @@ def groups_blocks(title: str, groups: Sequence[Group]) -> Iterator[Block]:
     common, groups = _split_notes(groups)
     yield from (Heading(title), common)
     for group in groups:
-        if isinstance(group.outcome, str):
-            yield from (Heading(group.labels.title), *_failure(group.outcome, group.labels))
-        else:
-            yield from fit_blocks(group.outcome, group.labels, group.extras)
+        yield from outcome_blocks(group.outcome, group.labels, group.extras)
     yield Heading("All groups")
     yield from _comparison(groups)
 
 
 def groups_json(groups: Sequence[Group]) -> str:
     contents = {
-        group.name: failure_content(group.outcome, group.labels)
-        if isinstance(group.outcome, str)
-        else fit_content(group.outcome, group.labels, group.extras)
-        for group in groups
+        each.name: outcome_content(each.outcome, each.labels, each.extras) for each in groups
     }
-    return to_json({"groups": {name: {"format": FORMAT} | each for name, each in contents.items()}})
+    return to_json({"groups": contents})
 
 
 def groups_page(title: str, groups: Sequence[Group]) -> str:
@@ -71,7 +64,7 @@ def groups_page(title: str, groups: Sequence[Group]) -> str:
     for group in reported(groups, "groups drawn"):
         blocks.append(Heading(group.labels.title))
         if isinstance(group.outcome, str):
-            blocks += _failure(group.outcome, group.labels)
+            blocks += failure_blocks(group.outcome, group.labels)
         else:
             blocks += page_blocks(group.outcome, group.labels, group.extras)
     return to_page(title, blocks)
@@ -91,10 +84,6 @@ def _split_notes(groups: Sequence[Group]) -> tuple[Facts, list[Group]]:
         own = tuple(note for note in group.labels.notes if note not in common)
         trimmed.append(replace(group, labels=replace(group.labels, notes=own)))
     return Facts([("Data", counted(len(groups), "group")), *(("", n) for n in common)]), trimmed
-
-
-def _failure(reason: str, labels: Labels) -> list[Block]:
-    return [*map(Paragraph, labels.notes), Cautions([("not-fitted", reason)])]
 
 
 def _comparison(groups: Sequence[Group]) -> Iterator[Block]:

@@ -10,9 +10,10 @@ from peelfit._data import Floats
 from peelfit._problems.separable import SeparableProblem
 from peelfit._progress import reported
 from peelfit._record import FitRecord
-from peelfit._report.labels import Labels, with_unit
+from peelfit._report.labels import Labels
 from peelfit._report.map_plot import MapView, map_figure
 from peelfit._report.series import fit_series
+from peelfit._report.tables import parameter_units
 from peelfit._report.tiles import Sketch
 from peelfit._tables.wells import plate_places
 
@@ -31,12 +32,13 @@ def needs_map(names: Sequence[str]) -> bool:
 
 def groups_map(title: str, names: Sequence[str], fits: Fits) -> "Figure":
     records = [None if isinstance(outcome, str) else outcome for outcome, _ in fits]
-    label, values, errors = _quantity(records, fits[0][1])
+    quantity, unit, values, errors = _quantity(records, fits[0][1])
     fitted = np.array([record is not None for record in records])
     converged = np.array([record is not None and record.converged for record in records])
     view = MapView(
         title=title,
-        label=label,
+        quantity=quantity,
+        unit=unit,
         values=values,
         errors=errors,
         sound=converged & (errors <= _LARGEST_ERROR * np.abs(values)),
@@ -48,25 +50,28 @@ def groups_map(title: str, names: Sequence[str], fits: Fits) -> "Figure":
     return map_figure(view)
 
 
-def _quantity(records: Sequence[FitRecord | None], labels: Labels) -> tuple[str, Floats, Floats]:
-    """What to colour by: its label, and its value and error in each fit.
+def _quantity(
+    records: Sequence[FitRecord | None], labels: Labels
+) -> tuple[str, str, Floats, Floats]:
+    """What to colour by: its name, its unit, and its value and error in each fit.
 
     Groups may get different models, and the largest component is what they have in common.
     """
     fits = [record for record in records if record]
     if most := max((len(record.components) for record in fits), default=0):
         name = "lifetime" if most == 1 else "lifetime of the largest component"
-        label, pairs = with_unit(name, labels.x_unit), [_main_lifetime(each) for each in records]
+        unit, pairs = labels.x_unit, [_main_lifetime(each) for each in records]
     else:
-        label = _shaping_parameter(fits[0]) if fits else ""
+        name = _shaping_parameter(fits[0]) if fits else ""
+        unit = parameter_units(fits[0], labels)[name] if name else ""
         pairs = [
-            (each.values[label], each.errors[label])
-            if each and label in each.values
+            (each.values[name], each.errors[name])
+            if each and name in each.values
             else (math.nan, math.nan)
             for each in records
         ]
     values, errors = np.array(pairs, dtype=np.float64).T
-    return label, values, errors
+    return name, unit, values, errors
 
 
 def _shaping_parameter(record: FitRecord) -> str:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
+from peelfit._uncertainty.levels import ONE_SIGMA
+from peelfit._uncertainty.profile import profile_interval
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,6 @@ class Intervals:
 
 def find_intervals(record: FitRecord) -> Intervals:
     """For the free parameters, and for the lifetimes and half-lives that follow from them."""
-    from peelfit._uncertainty.levels import ONE_SIGMA
-    from peelfit._uncertainty.profile import profile_interval
-
     reciprocals = record._problem.parameters.reciprocals
     names = [*record.free, *(name for name, (of, _) in reciprocals.items() if of in record.free)]
     narrow = {name: profile_interval(record, name, ONE_SIGMA) for name in names}

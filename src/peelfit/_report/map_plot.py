@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._data import Flags, Floats
-from peelfit._report.rounding import format_number
+from peelfit._report.labels import with_unit
+from peelfit._report.rounding import format_quantity
 from peelfit._report.style import DATA_COLOUR, GUIDE_COLOUR, literal, new_figure, plot_style
 from peelfit._report.tiles import Sketch, Tiles, draw_sketches, draw_tiles
 from peelfit._tables.wells import plate_places
@@ -31,7 +32,8 @@ _MOST_POINTS = 2000  # that have error bars
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapView:
     title: str
-    label: str  # of the quantity, with its unit
+    quantity: str
+    unit: str
     values: Floats
     errors: Floats | None
     sound: Flags  # the curves that are shown
@@ -42,6 +44,10 @@ class MapView:
     voxels: bool = False  # x is the first axis and y runs up, as in NIfTI
     sketches: Sequence[Sketch | None] = ()  # to draw on tiles, for a list of named curves
 
+    @property
+    def label(self) -> str:
+        return with_unit(self.quantity, self.unit)
+
 
 def map_figure(view: MapView) -> "Figure":
     """An image for two axes, a mosaic of planes for more, and a row of points for fewer.
@@ -50,7 +56,7 @@ def map_figure(view: MapView) -> "Figure":
     """
     shown = view.values[view.sound]
     shown = shown[np.isfinite(shown)]
-    limits = _limits(shown)
+    limits = colour_limits(shown)
     with plot_style():
         if view.sketches or plate_places(view.names):
             figure, histogram = _tiled_figure(view, limits)
@@ -67,7 +73,7 @@ def map_figure(view: MapView) -> "Figure":
     return figure
 
 
-def _colours() -> "Colormap":
+def colour_map() -> "Colormap":
     """Viridis less its darkest part, which would be lost on the black of an image."""
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap
@@ -75,7 +81,7 @@ def _colours() -> "Colormap":
     return ListedColormap(colormaps["viridis"](np.linspace(0.15, 1, 256)))
 
 
-def _limits(values: Floats) -> tuple[float, float]:
+def colour_limits(values: Floats) -> tuple[float, float]:
     """Wide enough for the bulk, so that a few wild fits cannot wash out the colours."""
     if not len(values):
         return 0.0, 1.0
@@ -87,9 +93,9 @@ def _limits(values: Floats) -> tuple[float, float]:
     return low, high
 
 
-def _paint(values: Floats, sound: Flags, fitted: Flags, limits: tuple[float, float]) -> Floats:
+def paint(values: Floats, sound: Flags, fitted: Flags, limits: tuple[float, float]) -> Floats:
     good = sound & np.isfinite(values)
-    colours = _colours()((np.where(good, values, 0) - limits[0]) / (limits[1] - limits[0]))
+    colours = colour_map()((np.where(good, values, 0) - limits[0]) / (limits[1] - limits[0]))
     colours[~good] = _UNFITTED
     colours[~good & fitted] = _DOUBTFUL
     return colours
@@ -122,7 +128,7 @@ def _tiled_figure(view: MapView, limits: tuple[float, float]) -> "tuple[Figure, 
         )
 
     plate, histogram = add_axes(0.4, across, down), add_axes(across + 1.3, 3.0, 2.4)
-    colours = _paint(view.values, view.sound, view.fitted, limits)
+    colours = paint(view.values, view.sound, view.fitted, limits)
     draw_tiles(plate, tiles, colours)
     if view.sketches:
         draw_sketches(plate, tiles, colours, view.sketches)
@@ -150,7 +156,7 @@ def _draw_images(
     image = bright.imshow(intensity, greys, PowerNorm(0.7, low, high), extent=extent)
     bright.figure.colorbar(image, cax=bright.inset_axes((1.02, 0, 0.035, 1)), ticks=MaxNLocator(5))
 
-    coloured.imshow(_paint(values, sound == 1, fitted == 1, limits), extent=extent)
+    coloured.imshow(paint(values, sound == 1, fitted == 1, limits), extent=extent)
     if keys := _keys(view):
         coloured.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
     bright.set_title("intensity (sum of each curve)")
@@ -229,13 +235,13 @@ def _draw_histogram(
     """Its bars and the strip below them are the key to the image's colours."""
     bins = min(max(round(math.sqrt(len(values))), 8), 60)
     counts, edges = np.histogram(values, bins, limits)
-    colours = _colours()((np.arange(bins) + 0.5) / bins)
+    colours = colour_map()((np.arange(bins) + 0.5) / bins)
     axes.bar(edges[:-1], counts, np.diff(edges), align="edge", color=colours, snap=False)
     axes.set(xlim=limits, ylabel="curves")
     axes.tick_params(bottom=False, labelbottom=False)
     axes.locator_params("y", integer=True)
     strip = axes.inset_axes((0, -0.05, 1, 0.04))
-    strip.imshow([np.linspace(0, 1, 256)], _colours(), aspect="auto", extent=(*limits, 0, 1))
+    strip.imshow([np.linspace(0, 1, 256)], colour_map(), aspect="auto", extent=(*limits, 0, 1))
     strip.set(yticks=[], xlabel=literal(view.label))
     strip.spines[:].set_visible(False)
     if not len(values):
@@ -243,6 +249,7 @@ def _draw_histogram(
         return
     median, beyond = float(np.median(values)), len(values) - int(counts.sum())
     axes.axvline(median, color=DATA_COLOUR, lw=1, ls="--")
-    axes.set_title(f"median {format_number(median, 3)} of {counted(len(values), 'curve')}")
+    typical = format_quantity(median, view.unit, 3)
+    axes.set_title(literal(f"median {typical}, of {counted(len(values), 'curve')}"))
     if beyond:
         strip.set_xlabel(f"{literal(view.label)}\n{beyond:,} beyond the ends of the scale")

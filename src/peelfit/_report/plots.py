@@ -48,11 +48,8 @@ def plot_in_axes(
         bottom = given[1] if len(given) == 2 else new_figure().subplots()
         if not top.get_shared_x_axes().joined(top, bottom):
             bottom.sharex(top)
-        if isinstance(record, SeriesRecord):
-            draw_series(top, bottom, record, labels)
-        else:
-            series = fit_series(record, labels)
-            draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
+        _draw(top, bottom, record, labels)
+        if not isinstance(record, SeriesRecord):
             top.legend()
         if len(given) == 1:
             top.set_xlabel(bottom.get_xlabel())
@@ -87,16 +84,22 @@ def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = 
             place, beside = place.subfigures(1, 2, width_ratios=(1.4, 1))
             draw_spectra(beside.subplots(), record.spectra, labels)
         top, bottom = place.subplots(2, sharex=True, height_ratios=(3.2, 1))
-        if isinstance(record, SeriesRecord):
-            draw_series(top, bottom, record, labels)
-        else:
-            series = fit_series(record, labels)
-            draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
+        _draw(top, bottom, record, labels)
+        if not isinstance(record, SeriesRecord):
             _add_legend(figure, top)
         if titled:
             top.set_title(literal(labels.title), pad=12)
         figure.align_ylabels()
         return figure
+
+
+def _draw(top: "Axes", bottom: "Axes", record: FitRecord, labels: Labels) -> None:
+    """Several series bring their own legend. That of one curve is left to the caller."""
+    if isinstance(record, SeriesRecord):
+        draw_series(top, bottom, record, labels)
+    else:
+        series = fit_series(record, labels)
+        draw_fit(top, bottom, series, choose_scales(series, record), record, labels)
 
 
 def grid_figure(fits: Sequence[tuple[FitRecord | str, Labels]]) -> "Figure":

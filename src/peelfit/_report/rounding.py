@@ -26,6 +26,15 @@ def format_number(value: float, digits: int = 6) -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def format_quantity(value: float, unit: str, digits: int = 6) -> str:
+    """`format_number`, followed by the unit if there is one.
+
+    >>> format_quantity(12.54, "ns", 3), format_quantity(12.54, "")
+    ('12.5 ns', '12.54')
+    """
+    return f"{format_number(value, digits)} {unit}".rstrip()
+
+
 def with_error(value: float, error: float) -> str:
     """The error to two significant figures, and the value to the same decimal place.
 

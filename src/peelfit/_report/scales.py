@@ -46,7 +46,7 @@ def set_scales(axes: "Axes", series: Series, scales: Scales) -> None:
     _set_limits(axes, series, scales.log_y)
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "log":
-            _label_decades(axis)
+            label_decades(axis)
 
 
 def visible_rows(axes: "Axes", x: Floats, y: Floats) -> Indices:
@@ -132,7 +132,7 @@ def _reach_left_out(axes: "Axes", series: Series, low: float, high: float) -> No
     axes.update_datalim(places[near[:, 1]], updatex=False)
 
 
-def _label_decades(axis: "Axis") -> None:
+def label_decades(axis: "Axis") -> None:
     """Plain numbers where they are short, and 2 and 5 as well where the decades are few."""
     from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 

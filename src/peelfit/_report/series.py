@@ -17,7 +17,7 @@ from peelfit._problems.events import EventProblem
 from peelfit._problems.recording import counted
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.rounding import format_number
+from peelfit._report.rounding import format_quantity
 from peelfit._statistics.base import Noise, Own
 from peelfit._statistics.counts import count_errors, deviance_residuals
 from peelfit._uncertainty.propagation import confidence_band
@@ -229,7 +229,7 @@ def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Seri
     x = _grid(edges[0], edges[-1])
     rate = _line(record, x, x)
     line = Line(x, *(width * column for column in (rate.y, rate.low, rate.high, rate.terms)))
-    y_label = f"Events per bin of {format_number(width)} {labels.x_unit}".rstrip()
+    y_label = f"Events per bin of {format_quantity(width, labels.x_unit)}"
     if (seen := problem.observed) and (seen.running.any() or len(seen.windows.counts) > 1):
         y_label += ", had all been watched"
     return Series(points, line, with_unit(labels.x, labels.x_unit), y_label, counts=True)

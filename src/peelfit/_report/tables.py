@@ -11,6 +11,7 @@ from peelfit._report.blocks import Facts, Table
 from peelfit._report.intervals import Intervals
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_number, round_to_error, with_error
+from peelfit._wording import capitalized
 
 _STRONG_CORRELATION = 0.9
 _MOST_CORRELATIONS = 8
@@ -115,10 +116,6 @@ def without_empty_columns(table: Table) -> Table:
         "".join(table.align[i] for i in used),
         table.caption,
     )
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _remarks(record: FitRecord) -> dict[str, str]:

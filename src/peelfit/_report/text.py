@@ -23,7 +23,7 @@ _SPELLINGS = {"±": "+-", "µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "²": 
 
 def to_text(blocks: Iterable[Block], *, width: int = 80, colour: bool = False) -> str:
     """The blocks, a blank line apart, in characters that standard output can show."""
-    setter = _Setter(width, colour, getattr(sys.stdout, "encoding", None) or "utf-8")
+    setter = _Typesetter(width, colour, getattr(sys.stdout, "encoding", None) or "utf-8")
     paragraphs = ("\n".join(line.rstrip() for line in setter.lines(block)) for block in blocks)
     return "\n\n".join(filter(None, paragraphs))
 
@@ -62,7 +62,7 @@ def _line_up(cells: Sequence[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Setter:
+class _Typesetter:
     width: int
     colour: bool
     encoding: str

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from peelfit._tables.column import Column
 from peelfit._tables.table import Table
-from peelfit._tables.wording import listed
+from peelfit._wording import listed
 
 
 def named(column: Column) -> str:

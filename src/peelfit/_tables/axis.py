@@ -13,7 +13,8 @@ from peelfit._tables.column import Column
 from peelfit._tables.preamble import BinWidth
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
-from peelfit._tables.wording import listed, quoted
+from peelfit._tables.wording import quoted
+from peelfit._wording import listed
 
 _HOUR, _DAY = 3600.0, 86400.0
 _CHANNEL = re.compile(r"(?:chan(?:nel)?s?|ch|bins?|kanal)\W*(?:no|nr|number)?\W*", re.I)
@@ -21,7 +22,7 @@ _CHANNEL = re.compile(r"(?:chan(?:nel)?s?|ch|bins?|kanal)\W*(?:no|nr|number)?\W*
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """`at` gives x for the rows of one curve, since each curve starts its own clock."""
+    """A table's x. `at` gives it for the rows of one curve, since each starts its own clock."""
 
     name: str
     unit: str
@@ -48,10 +49,14 @@ def is_channel(column: Column) -> bool:
     return _CHANNEL.fullmatch(column.name) is not None
 
 
-def make_axis(column: Column | None, run: Run, dt: float | None, source: str) -> Axis:
-    if dt is not None and not (math.isfinite(dt) and dt > 0):
+def checked_dt(dt: float) -> float:
+    if not (math.isfinite(dt) and dt > 0):
         raise InputError(f"--dt is {dt:g}: the width of a bin must be positive")
-    width = run.bin_width if dt is None else BinWidth(dt, "", 0)
+    return dt
+
+
+def make_axis(column: Column | None, run: Run, dt: float | None, source: str) -> Axis:
+    width = run.bin_width if dt is None else BinWidth(checked_dt(dt), "", 0)
     if column is None:
         if width is None:
             rest = [_holds(each) for each in run.columns if each.kind in ("text", "empty")]

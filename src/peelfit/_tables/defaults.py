@@ -10,15 +10,18 @@ from peelfit._tables import meaning
 from peelfit._tables.axis import is_channel, is_counter
 from peelfit._tables.column import Column
 from peelfit._tables.meaning import finite_values
+from peelfit._tables.numbers import parse_number
+from peelfit._tables.rows import Row
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
 from peelfit._tables.wells import may_begin_plate, well_place
-from peelfit._tables.wording import listed
-from peelfit._wording import counted
+from peelfit._wording import counted, listed
 
 _SAVED_INDEX = re.compile(r"|Unnamed: \d+(?:\.\d+)*|level_0|\.{3}\d+")
 _FROM_PLATE_READER = re.compile(r"(?i)cycle n|zyklus|.*\tT\W \S*\d{3}")  # Tecan and BioTek
 _MOST_STUDIED = 50  # columns whose values are looked at for a guess
+_FEWEST_ALONG_ROW = 6  # numbers in a row, from which it may be a curve
+_HEAD_ROWS = 5  # the times may follow a stray setting and the numbers of the cycles
 
 
 def numeric_columns(run: Run) -> list[Column]:
@@ -212,28 +215,56 @@ def _has_well_a_row(run: Run, x: Column) -> bool:
     )
 
 
+def _row_of_times(run: Run, x: Column) -> Row | None:
+    """An early row whose numbers go up as times do, where those of the column x do not."""
+    for row in run.grid.rows[:_HEAD_ROWS]:
+        numbers = (parse_number(cell) for cell in row.cells)
+        values = np.array([each for each in numbers if each is not None and np.isfinite(each)])
+        if len(values) < _FEWEST_ALONG_ROW or not (values[1:] > values[:-1]).all():
+            continue
+        # A series of dilutions may rise along a row too, but hardly in equal steps.
+        if not meaning.rises(x) or (meaning.are_even(values) and not meaning.is_even(x)):
+            return row
+    return None
+
+
+def require_curves_in_columns(run: Run, x: Column | None, source: str) -> None:
+    """Refuse a table whose curves lie along rows that lack the labels to read them by."""
+    if x is None or run.signals or run.time or meaning.may_be_time(x):
+        return
+    if len(numeric_columns(run)) < _FEWEST_ALONG_ROW:
+        return
+    if _has_well_a_row(run, x):
+        raise InputError(
+            f"{source} has a row for each well, so its curves seem to run along the rows, but no "
+            "times were found: put them in a row labelled Time, above the wells"
+        )
+    if row := _row_of_times(run, x):
+        raise InputError(
+            f"the curves of {source} seem to run along the rows, since line {row.line} goes up as "
+            "times do. If so, begin the row of times with the label Time, and each curve with its "
+            "name. If not, name the column of times with -x"
+        )
+
+
 def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> None:
     """Refuse default columns that cannot be the curve, where the file holds others."""
     if run.signals:
         return
     numeric, rows = numeric_columns(run), len(run.grid.lines)
-    if x and rows <= 3 and len(numeric) > 5 and not y.heading:
+    if x and rows <= 3 and len(numeric) >= _FEWEST_ALONG_ROW and not y.heading:
         raise InputError(
             f"{source} has {counted(rows, 'row')} of {len(numeric)} numbers, so its curve seems to "
             "run along the rows: save it transposed, with x and y as columns"
         )
-    if x and len(numeric) > 5 and not meaning.may_be_time(x) and _has_well_a_row(run, x):
-        raise InputError(
-            f"{source} has a row for each well, so its curves seem to run along the rows, but no "
-            "times were found: put them in a row labelled Time, above the wells"
-        )
+    require_curves_in_columns(run, x, source)
     others = [each for each in numeric if each not in (x, y, run.time)]
     for axis, column in (("x", x), ("y", y)):
         if column and others and meaning.is_constant(column):
             raise InputError(
                 f"{axis} would be {column.label} of {source}, which is constant, at "
                 f"{finite_values(column)[0]:g}. Choose the columns with -x and -y: there are also "
-                f"numbers in {listed([each.label for each in others], 5)}"
+                f"numbers in {listed([each.label for each in others])}"
             )
     if x and _are_two_signals(x, y):
         raise InputError(
@@ -252,5 +283,5 @@ def require_sound_guess(run: Run, x: Column | None, y: Column, source: str) -> N
     ):
         raise InputError(
             f"y would be {y.label} of {source}, which stays within two degrees. Name the signal "
-            f"with -y: there are also numbers in {listed([each.label for each in others], 5)}"
+            f"with -y: there are also numbers in {listed([each.label for each in others])}"
         )

@@ -9,8 +9,8 @@ from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key
 from peelfit._tables.table import Table
-from peelfit._tables.wording import line_list, listed, quoted
-from peelfit._wording import counted
+from peelfit._tables.wording import line_list, quoted
+from peelfit._wording import counted, listed
 
 
 def require_numbers(table: Table, key: Key) -> Column:
@@ -46,14 +46,15 @@ def check_total(table: Table, x: Floats | None, y: Column, rows: Indices) -> tup
         return False, []
     earlier, before, line = table.lines[rows[-3:]]
     below_blank = line - before > rows[-1] - rows[-2] and before == earlier + 1
+    place = table._run.grid.cite(rows[-1:])
     if x is None:
         unlike = abs(values[-1]) / 5 > np.abs(values[:-1]).max()
     else:
         unlike = len(x) > 5 and _ends_with_sum(x)
     if below_blank or unlike:
-        return True, [f"Left out line {line}: it is the total of {y.name}."]
+        return True, [f"Left out {place}: it is the total of {y.name}."]
     return False, [
-        f"In line {line}, {y.name} is the sum of the values above it, and is fitted with them. "
+        f"In {place}, {y.name} is the sum of the values above it, and is fitted with them. "
         "If it is a total, leave it out with --range."
     ]
 

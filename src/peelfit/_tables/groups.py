@@ -11,8 +11,8 @@ from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.rows import fill_forward
 from peelfit._tables.table import Table
-from peelfit._tables.wording import line_list, listed, quoted
-from peelfit._wording import counted
+from peelfit._tables.wording import quoted
+from peelfit._wording import counted, listed
 
 _SAME_SIGNS = str.maketrans("\u2010\u2011\u2012\u2013\u2212\u2019\u00b5", "-----'\u03bc")
 # Cyrillic letters that cannot be told from Latin ones.
@@ -43,7 +43,7 @@ def find_groups(table: Table, by: Column | None) -> tuple[dict[str | None, Indic
     if not members:
         raise InputError(f"{by.label} of {table.name} is empty, so it names no groups")
     if unlabelled:
-        lines = line_list(table.lines[unlabelled])
+        lines = table._run.grid.cite(unlabelled)
         notes.append(f"Left out {counted(len(unlabelled), 'row')} with no {by.name}: {lines}.")
     return {label: np.array(rows, dtype=np.intp) for label, rows in members.items()}, notes
 

@@ -12,7 +12,8 @@ from peelfit._tables.meaning import finite_values, is_label_name
 from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
 from peelfit._tables.wells import may_begin_plate, plate_places
-from peelfit._tables.wording import listed, quoted
+from peelfit._tables.wording import quoted
+from peelfit._wording import capitalized, listed
 
 OTHER_NUMBERS = "There are also numbers in"
 _ERROR_NAME = re.compile(
@@ -39,7 +40,7 @@ def hints(
         others.remove(errors)
         flag = errors.name if errors.name.isidentifier() else errors.number
         yield (
-            f"{_capital(errors.label)} looks like errors, and is not used. "
+            f"{capitalized(errors.label)} looks like errors, and is not used. "
             f"To weight the fit by it, give --sigma {flag}."
         )
     if guessed:
@@ -57,8 +58,8 @@ def pooling_hints(run: Run, used: Sequence[Column]) -> Iterator[str]:
             count = len(set(column.cells) - {""})
             if 1 < count <= len(run.grid.lines) / 2:
                 yield (
-                    f"{_capital(column.label)} has {count:,} labels, whose rows are fitted as one "
-                    f"curve. For a fit to each, give --by {column.number}."
+                    f"{capitalized(column.label)} has {count:,} labels, whose rows are fitted as "
+                    f"one curve. For a fit to each, give --by {column.number}."
                 )
                 return
 
@@ -79,7 +80,7 @@ def _other_choices(
             f"If it is, give -x {y.number} -y {signal.number}{groups}."
         )
     elif others:
-        labels = listed([column.label for column in others], 5)
+        labels = listed([column.label for column in others])
         yield f"{OTHER_NUMBERS} {labels}: choose columns with -x and -y."
 
 
@@ -89,13 +90,9 @@ def _passed_over(run: Run, columns: Sequence[Column]) -> Iterator[str]:
         if column.kind in ("text", "empty"):
             cell = next(filter(None, map(column._cell, range(min(len(run.grid.lines), 20)))), "")
             if cell and (column.kind == "empty" or re.search(r"^\W?\d|\d:\d\d", cell)):
-                yield f"{_capital(column.label)} is passed over: {quoted(cell)} is not a number."
+                yield f"{capitalized(column.label)} is passed over: {quoted(cell)} is not a number."
         elif column.number == 1 and column.kind == "number" and column not in numeric_columns(run):
             yield "Column 1 is passed over: it only numbers the rows."
-
-
-def _capital(label: str) -> str:
-    return label[0].upper() + label[1:]
 
 
 def _repeats(column: Column) -> bool:

@@ -10,7 +10,6 @@ from peelfit._tables.axis import Axis
 from peelfit._tables.column import Column
 from peelfit._tables.gaps import describe_gaps, require_finite
 from peelfit._tables.table import Table
-from peelfit._tables.wording import line_list
 from peelfit._wording import counted
 
 Range = tuple[float, float]
@@ -52,7 +51,7 @@ def usable_rows(
     return rows, x, int(lacking.sum()), notes
 
 
-def describe_restarts(x: Floats, lines: Indices) -> list[str]:
+def describe_restarts(table: Table, x: Floats, rows: Indices) -> list[str]:
     """Point out curves that follow each other with nothing to part them."""
     back = np.flatnonzero(x[1:] < x[:-1]) + 1
     if not 0 < len(back) <= len(x) / 3:  # in order, or in no order at all
@@ -60,7 +59,8 @@ def describe_restarts(x: Floats, lines: Indices) -> list[str]:
     starts = back[x[back] <= x[0] / 2 + x[back - 1] / 2]
     if not len(starts):
         return []
+    place = table._run.grid.cite(rows[starts])
     return [
-        f"x starts again in {line_list(lines[starts])}, and all the rows are fitted as one curve. "
+        f"x starts again in {place}, and all the rows are fitted as one curve. "
         "If they are several, name the column that tells them apart with --by."
     ]

@@ -9,8 +9,8 @@ from typing import TypeAlias
 from peelfit._errors import InputError
 from peelfit._tables.column import Column
 from peelfit._tables.headers import spellings
-from peelfit._tables.wording import listed, quoted
-from peelfit._wording import counted
+from peelfit._tables.wording import quoted
+from peelfit._wording import counted, listed
 
 Key: TypeAlias = str | int
 

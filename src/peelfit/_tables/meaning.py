@@ -113,8 +113,11 @@ def direction(column: Column) -> int:
 
 
 def is_even(column: Column) -> bool:
+    return are_even(finite_values(column))
+
+
+def are_even(values: Floats) -> bool:
     """Whether the values go up or down in equal steps, as no decay does."""
-    values = finite_values(column)
     if len(values) < _FEWEST_FOR_A_PATTERN or values[0] == values[-1]:
         return False
     with np.errstate(all="ignore"):

@@ -21,9 +21,9 @@ from peelfit._tables.rows import Row
 from peelfit._tables.runs import Run, side_by_side
 from peelfit._tables.source import Source, read_bytes
 from peelfit._tables.table import Table
-from peelfit._tables.wording import listed, quoted
+from peelfit._tables.wording import quoted
 from peelfit._tables.workbooks import Workbook, is_workbook
-from peelfit._wording import counted
+from peelfit._wording import counted, listed
 
 
 def read(

@@ -21,8 +21,7 @@ from peelfit._tables.kept_rows import Range, checked_range, describe_restarts, u
 from peelfit._tables.lookup import Key, folded
 from peelfit._tables.selected import Curve
 from peelfit._tables.table import Table
-from peelfit._tables.wording import listed
-from peelfit._wording import counted
+from peelfit._wording import counted, listed
 
 
 def select(
@@ -114,6 +113,8 @@ class _Request:
             raise InputError(f"--by {kind} fits every {kind}, so leave out -y")
         beside = self._beside(table)
         x = choose_x(table, self.x, self.dt, beside.columns, needs_y=self.dt is None)
+        if self.x is None:
+            defaults.require_curves_in_columns(table._run, x, table.name)
         axis = make_axis(x, table._run, self.dt, table.name)
         used = [*axis.columns, *beside.columns]
         if kind == "well":
@@ -165,7 +166,7 @@ class _Request:
             if not len(rows) and group is None:
                 raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
             if not self.extra:
-                notes += describe_restarts(at, table.lines[rows])
+                notes += describe_restarts(table, at, rows)
             if sides is not None:
                 notes += describe_limits(sides[rows])
             curve = Curve(
@@ -203,7 +204,7 @@ class _Request:
         if y is None and self.x is None and x and predictors:  # y comes first, then predictors
             x, y = predictors[0], x
         if y is None:
-            kinds = listed([f"{each.label} is {each.kind}" for each in table.columns])
+            kinds = listed([f"{each.label} is {each.kind}" for each in table.columns], 8)
             raise InputError(f"{table.name} has no column of numbers left for y: {kinds}")
         if self.y is None:
             defaults.require_sound_guess(table._run, x if self.x is None else None, y, table.name)

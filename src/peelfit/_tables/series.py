@@ -15,7 +15,7 @@ from peelfit._tables.kept_rows import usable_rows
 from peelfit._tables.lookup import Key
 from peelfit._tables.selected import Series
 from peelfit._tables.table import Table
-from peelfit._tables.wording import listed
+from peelfit._wording import listed
 
 
 def select_column(
@@ -51,7 +51,7 @@ def select_column(
     if sides is not None:
         notes += describe_limits(sides[rows])
     if column is None and len(numeric) > 1:
-        others = listed([each.label for each in numeric[1:]], 5)
+        others = listed([each.label for each in numeric[1:]])
         notes.append(f"There are also numbers in {others}: choose a column with -x.")
     roles = [f"{role} is {named(each)}" for role, each in carried.items()]
     read = what_was_read(table, [f"the values are {named(chosen)}", *roles])

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from peelfit._data import Floats, Indices
-from peelfit._errors import InputError
+from peelfit._errors import InputError, import_pandas
 from peelfit._tables.column import Column
 from peelfit._tables.lookup import Key, find_column, matching
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.runs import Run
-from peelfit._tables.wording import listed, quoted
-from peelfit._wording import counted
+from peelfit._tables.wording import quoted
+from peelfit._wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas
@@ -155,16 +155,12 @@ class Table:
         0       A   1.0   8.5
         1       A   2.0   NaN
         """
-        try:
-            import pandas
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: pip install pandas") from error
         counts = Counter(self.names)
         named = {
             each.name if counts[each.name] == 1 else f"{each.name} ({each.number})": each
             for each in self.columns
         }
-        frame = pandas.DataFrame({name: _content(column) for name, column in named.items()})
+        frame = import_pandas().DataFrame({name: _content(each) for name, each in named.items()})
         frame.attrs["units"] = {name: column.unit for name, column in named.items()}
         return frame
 
@@ -179,7 +175,7 @@ class Table:
         return self._described(None)
 
     def _described(self, most_columns: int | None) -> dict[str, Any]:
-        shown = self._chosen or self._runs[0]
+        shown = self._shown._run
         return {
             "format": 1,
             "file": self.name,
@@ -196,7 +192,7 @@ class Table:
         }
 
     def __repr__(self) -> str:
-        shown = self._chosen or self._runs[0]
+        shown = self._shown._run
         lines = [f"{self._extent(shown)}."]
         for column in self._described(50)["columns"]:
             lines.append(f"  {column_title(column)}: {column['summary']}")
@@ -213,9 +209,14 @@ class Table:
             )
         return self._chosen
 
+    @property
+    def _shown(self) -> "Table":
+        """This table, or its first run while the user has yet to choose one."""
+        return self if self._chosen else replace(self, _chosen=self._runs[0])
+
     def _run_list(self) -> str:
         names = [quoted(run.title) if run.title else run.span for run in self._runs]
-        return f"{len(self._runs)} runs ({listed(names, 5)})"
+        return f"{len(self._runs)} runs ({listed(names)})"
 
     def _extent(self, run: Run) -> str:
         """Such as "59 rows and 2 columns in lines 2-60 of silver.csv"."""

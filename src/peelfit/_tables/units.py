@@ -1,7 +1,25 @@
-"""Telling a column's unit from its name."""
+"""Telling a column's unit from its name, and the lengths of the units of time."""
 
 import re
 
+# The length of each unit of time in seconds. A year is Julian, as half-lives are stated.
+SECONDS = {
+    spelling: seconds
+    for spellings, seconds in {
+        "fs femtosecond femtoseconds": 1e-15,
+        "ps psec picosecond picoseconds": 1e-12,
+        "ns nsec nanosecond nanoseconds": 1e-9,
+        "us µs \u03bcs usec µsec \u03bcsec microsecond microseconds": 1e-6,
+        "ms msec millisecond milliseconds": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86400.0,
+        "week weeks": 7 * 86400.0,
+        "a y yr yrs year years": 365.25 * 86400,
+    }.items()
+    for spelling in spellings.split()
+}
 _TIME = (
     r"[fpnuµμm]?s|[nuµμm]?secs?|(?:nano|micro|milli)?seconds?|mins?|minutes?|h|hrs?|hours?"
     r"|d|days?|weeks?|yrs?|years?"
@@ -30,6 +48,11 @@ def is_time_name(name: str) -> bool:
 
 def is_time_unit(text: str) -> bool:
     return re.fullmatch(_TIME, text if len(text) < 3 else text.lower()) is not None
+
+
+def seconds_per(unit: str) -> float | None:
+    """The length of a unit of time, in any case of letters. None for any other unit."""
+    return None if unit == "Ms" else SECONDS.get(unit.lower())  # mega is not milli
 
 
 def bare_unit(cell: str) -> str:

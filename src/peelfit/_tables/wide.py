@@ -11,8 +11,8 @@ from peelfit._tables.kept_rows import Range, checked_range, usable_rows
 from peelfit._tables.lookup import Key
 from peelfit._tables.selected import Wide
 from peelfit._tables.table import Table
-from peelfit._tables.wording import listed, quoted
-from peelfit._wording import counted
+from peelfit._tables.wording import quoted
+from peelfit._wording import counted, listed
 
 
 def select_wide(
@@ -20,6 +20,8 @@ def select_wide(
 ) -> Wide:
     """Every signal as a curve over one x. With `dt`, x need not be in the table."""
     column = choose_x(table, x, dt, [], needs_y=dt is None)
+    if x is None:
+        defaults.require_curves_in_columns(table._run, column, table.name)
     axis = make_axis(column, table._run, dt, table.name)
     curves = defaults.signal_columns(table._run, axis.columns)
     if not curves:

@@ -1,22 +1,15 @@
 """Pieces of the sentences that say what was read."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
+
+from peelfit._wording import listed
 
 
 def quoted(text: str) -> str:
     """A user's text, short enough for a message and with no control characters."""
     text = " ".join(text.split())
     return repr(text if len(text) <= 50 else text[:47] + "...")
-
-
-def listed(items: Sequence[str], most: int = 8) -> str:
-    shown = list(items[:most])
-    if len(items) > most:
-        shown.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def line_list(lines: ArrayLike, noun: str = "line") -> str:

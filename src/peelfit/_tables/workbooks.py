@@ -13,7 +13,8 @@ from peelfit._tables import limits
 from peelfit._tables.archives import ZIP, unpack
 from peelfit._tables.numbers import Stored
 from peelfit._tables.rows import Row, make_row
-from peelfit._tables.wording import listed, quoted
+from peelfit._tables.wording import quoted
+from peelfit._wording import listed
 
 _COMPOUND = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}  # Excel's two calendars

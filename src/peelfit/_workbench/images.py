@@ -14,8 +14,8 @@ from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps
 from peelfit._batch.summary import Summary
 from peelfit._batch.survey import Survey, survey_stack
-from peelfit._cli.batch_choice import Choice
-from peelfit._cli.batch_output import describe_reading
+from peelfit._cli.stacks.output import describe_reading
+from peelfit._cli.stacks.selection import Selection
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.stacks.timing import Curves, settle_times
@@ -152,7 +152,7 @@ def _mapped(inputs: Inputs) -> Mapped:
     statistic = stated.get("statistic", "poisson" if image.counts else "least-squares")
     intensity = survey_stack(curves.y, None, None, None).intensity
     binning, threshold = _selection(image, intensity, fields)
-    selection, notes = Choice(threshold=threshold, binning=(binning,)).select(curves)
+    selection, notes = Selection(threshold=threshold, binning=(binning,)).select(curves)
     result = fit_many(
         curves.t,
         curves.y,

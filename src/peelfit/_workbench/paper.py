@@ -7,7 +7,7 @@ import numpy as np
 
 from peelfit._errors import InputError
 from peelfit._report import style
-from peelfit._report.scales import _label_decades
+from peelfit._report.scales import label_decades
 from peelfit._workbench.fields import Fields, optional_number, typed_number
 from peelfit._workbench.figures import unpacked
 from peelfit._workbench.work import Json
@@ -101,7 +101,7 @@ def _draw(axes: "Axes", figure: Json) -> None:
             axes.set(**{f"{name}scale": "log"})
         axes.set(**{f"{name}lim": ends, f"{name}label": style.literal(axis["title"], 60)})
         if axis["log"]:
-            _label_decades(getattr(axes, f"{name}axis"))
+            label_decades(getattr(axes, f"{name}axis"))
     drawn = [(each, unpacked(each["x"]), unpacked(each["y"])) for each in figure["series"]]
     points = sum(len(x) for each, x, _ in drawn if "marker" in _MARKS.get(each["mark"], ()))
     dot = float(np.interp(np.log10(max(points, 1)), (1.3, 2.5, 3.5), (4.2, 2.6, 1.4)))

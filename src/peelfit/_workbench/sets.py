@@ -112,7 +112,7 @@ def _photon_table(file: Upload, part: Part) -> Table:
 
 def column_choices(table: Table) -> list[tuple[str, str]]:
     """Each with its number, by which the reader's notes and the preview tell them apart."""
-    columns = (table.runs[0] if table._chosen is None else table).columns
+    columns = table._shown.columns
     return [
         (str(each.number), f"{each.number}: {with_unit(each.name, each.unit)[:_NAME_LENGTH]}")
         for each in columns
@@ -207,7 +207,7 @@ def _job(file: Upload, fields: Fields, within: tuple[float, float] | None) -> tu
 
 def _grouping(table: Table, by: str | None) -> str:
     """A word is needed before numbers and runs, and not before the names of columns."""
-    shown = table.runs[0] if table._chosen is None else table
+    shown = table._shown
     if by is not None and by in shown:
         return shown.column(by).name
     return "run" if by == "run" else ""

@@ -15,10 +15,9 @@ from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import MODEL_OPTIONS, OPTIONS
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.tables import capitalized
 from peelfit._statistics.base import Noise
 from peelfit._tables import Curve
-from peelfit._wording import counted
+from peelfit._wording import capitalized, counted
 from peelfit._workbench.fields import fit_options, typed_range
 from peelfit._workbench.sets import Sets, read_sets
 from peelfit._workbench.uploads import Inputs

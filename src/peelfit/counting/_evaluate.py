@@ -89,8 +89,8 @@ def _evaluate(project: Definition, trials: int, seed: int) -> Evaluation:
     result = fit(project.method, design)
     amplitudes = result.solution.amplitudes
     # WTLS has already let the columns move, so its residuals add no further slope.
-    pulls = None if project.method == "WTLS" else result.solution.pulls
-    linearised = Linearised.of(design, result.system, amplitudes, pulls)
+    weighted_residuals = None if project.method == "WTLS" else result.solution.weighted_residuals
+    linearised = Linearised.of(design, result.system, amplitudes, weighted_residuals)
     hypotheses = [Hypothesis(project, design, each, amplitudes) for each in project.measurands]
     outputs = [_output(each, propagate(project, each.measurand, linearised)) for each in hypotheses]
     if trials:

@@ -8,21 +8,8 @@ from numbers import Real
 from typing import Any
 
 from peelfit._errors import InputError
+from peelfit._tables.units import seconds_per
 
-_YEAR = 365.25 * 86400
-_SECONDS = {
-    spelling: seconds
-    for spellings, seconds in {
-        "us µs μs": 1e-6,
-        "ms": 1e-3,
-        "s sec second seconds": 1.0,
-        "min minute minutes": 60.0,
-        "h hr hour hours": 3600.0,
-        "d day days": 86400.0,
-        "a y yr year years": _YEAR,
-    }.items()
-    for spelling in spellings.split()
-}
 _MEASURE = re.compile(r"([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*([^\W\d]+|%)")
 
 
@@ -119,13 +106,9 @@ def split_measure(given: Any) -> tuple[float, str] | None:
 
 
 def seconds_in(unit: str, place: str) -> float:
-    if not is_time_unit(unit):
+    if (seconds := seconds_per(unit)) is None:
         raise InputError(f"{place} has the unit {unit!r:.40}: use us, ms, s, min, h, d or a")
-    return _SECONDS[unit.lower()]
-
-
-def is_time_unit(unit: str) -> bool:
-    return unit.lower() in _SECONDS and unit != "Ms"
+    return seconds
 
 
 def suggest(name: str, known: Collection[str]) -> str:

@@ -79,7 +79,12 @@ def fit(method: str, design: Design) -> Fit:
     (system, solution, means), converged = estimate(method, sample, 1e-6)
     if means is None:
         residuals = system.target - system.columns @ solution.amplitudes
-        return Fit(system, solution, bool(converged), max(float(solution.pulls @ residuals), 0.0))
+        return Fit(
+            system,
+            solution,
+            bool(converged),
+            max(float(solution.weighted_residuals @ residuals), 0.0),
+        )
     observed = np.concatenate([counts.gross, counts.background])
     objective = deviance(observed, np.maximum(means, 0)) + float(solution.shifts @ solution.shifts)
     return Fit(_with_fitted_variances(sample, means), solution, bool(converged), objective)
@@ -162,8 +167,8 @@ def _likelihood(sample: Sample, first: System) -> Iterator[Step]:
             background_variance=variances[..., rows:],
         )
         solution = system.solve()
-        backgrounds = -counts.by_background(solution.pulls) / counts.background_time
-        excess = np.concatenate([solution.pulls / counts.time, backgrounds], axis=-1)
+        backgrounds = -counts.by_background(solution.weighted_residuals) / counts.background_time
+        excess = np.concatenate([solution.weighted_residuals / counts.time, backgrounds], axis=-1)
         fitted = working - variances * excess
         yield Step(system, solution, fitted)
         new_ratios = (aims - ratios * (fitted - means)) / means

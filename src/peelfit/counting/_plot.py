@@ -17,6 +17,7 @@ from peelfit._report.style import (
     new_figure,
     plot_style,
 )
+from peelfit._tables.units import SECONDS
 from peelfit.counting._rates import Rates, net_rates
 from peelfit.counting._report import title
 from peelfit.counting._results import Findings, Output
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 4  # channels side by side
 _VISIBLE_SHIFT = 0.3  # of an error bar
-_TIME_UNITS = {"a": 365.25 * 86400, "d": 86400, "h": 3600, "min": 60, "s": 1}
+_TIME_UNITS = ("a", "d", "h", "min", "s")  # the axis takes the first of which it spans three
 
 
 def counts_figure(findings: Findings, *, titled: bool = True) -> "Figure":
@@ -84,8 +85,8 @@ def _abscissa(findings: Findings) -> tuple[Floats, str]:
     if any(len(rate.pieces) > len(counts.channels) for rate in rates) or not np.ptp(counts.start):
         return np.arange(1.0, len(counts) + 1), "Row"
     middles = counts.start + counts.time / 2
-    unit = next((u for u, size in _TIME_UNITS.items() if np.ptp(middles) >= 3 * size), "s")
-    return middles / _TIME_UNITS[unit], f"Middle of the count ({unit})"
+    unit = next((each for each in _TIME_UNITS if np.ptp(middles) >= 3 * SECONDS[each]), "s")
+    return middles / SECONDS[unit], f"Middle of the count ({unit})"
 
 
 def _draw_rates(

@@ -23,13 +23,15 @@ class Linearised:
     by_input: Floats  # (fitted components, uncertain inputs)
 
     @classmethod
-    def of(cls, design: Design, system: System, amplitudes: Floats, pulls: Floats | None) -> Self:
-        """With `pulls`, the slopes allow for a changed column projecting the residuals anew."""
+    def of(
+        cls, design: Design, system: System, amplitudes: Floats, weighted_residuals: Floats | None
+    ) -> Self:
+        """With the residuals, the slopes allow for a changed column taking up some of them."""
         covariance, by_rate = system.sensitivities()
         slopes = design.slopes
         by_input = -by_rate @ (slopes.blank + slopes.fixed + slopes.columns @ amplitudes).T
-        if pulls is not None:
-            by_input += covariance @ (pulls @ slopes.columns).T
+        if weighted_residuals is not None:
+            by_input += covariance @ (weighted_residuals @ slopes.columns).T
         return cls(system, amplitudes, covariance, by_rate, by_input)
 
     def total_covariance(self, design: Design) -> Floats:

@@ -33,7 +33,7 @@ def net_rates(findings: Findings) -> Rates:
         for each in project.components
         if each.mode != "omit"
     }
-    residuals = system.solve().pulls / system.weights
+    residuals = system.solve().weighted_residuals / system.weights
     return Rates(
         net,
         np.sqrt(count_variance(counts.gross) / counts.time**2 + background),

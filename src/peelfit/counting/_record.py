@@ -5,7 +5,7 @@ from datetime import datetime
 
 from peelfit._report.blocks import Block, Facts, Heading, Paragraph, Table
 from peelfit._report.html import to_page
-from peelfit._report.rounding import format_number, with_error
+from peelfit._report.rounding import format_number, format_quantity, with_error
 from peelfit._report.style import picture
 from peelfit._version import __version__
 from peelfit.counting._plot import counts_figure
@@ -64,7 +64,7 @@ def _summary(findings: Findings) -> Table:
     rows = []
     for each in findings.outputs:
         limits = (each.decision_threshold, each.detection_limit)
-        cells = ("none" if x is None else f"{format_number(x, 3)} {each.unit}" for x in limits)
+        cells = ("none" if x is None else format_quantity(x, each.unit, 3) for x in limits)
         rows.append((each.name, stated_result(each, risks), *cells, _VERDICTS[each.detected]))
     result = f"Result (k = {risks.coverage_factor:g})"
     return Table(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
-from peelfit._report.rounding import format_number, format_probability, with_error
+from peelfit._report.rounding import format_number, format_probability, format_quantity, with_error
 from peelfit._wording import counted
 from peelfit.counting._project import METHODS, Definition, Probabilities
 from peelfit.counting._results import Contribution, Findings, MonteCarlo, Output
@@ -29,7 +29,7 @@ def title(project: Definition) -> str:
 
 
 def cautions(findings: Findings) -> Cautions:
-    return Cautions([(warning.code, warning.message) for warning in findings.warnings])
+    return Cautions.of(findings.warnings)
 
 
 def facts(findings: Findings) -> Iterator[tuple[str, str]]:
@@ -89,7 +89,7 @@ def _background(project: Definition) -> str:
 
 def duration(seconds: float) -> str:
     unit, size = ("h", 3600) if seconds >= 3600 else ("s", 1)
-    return f"{format_number(seconds / size, 4)} {unit}"
+    return format_quantity(seconds / size, unit, 4)
 
 
 def amplitude_table(findings: Findings) -> Table:
@@ -130,19 +130,15 @@ def _verdict(output: Output, risks: Probabilities) -> Iterator[str]:
     if output.detection_limit is None:
         yield f"There is no detection limit: {output.no_limit_reason}."
     elif not output.detected:
-        yield f"The detection limit is {_amount(output.detection_limit, output.unit)}."
+        yield f"The detection limit is {format_quantity(output.detection_limit, output.unit, 3)}."
     if output.guideline is not None:
         meets = "meets" if output.suitable else "does not meet"
-        guideline = _amount(output.guideline, output.unit)
+        guideline = format_quantity(output.guideline, output.unit, 3)
         yield f"The procedure {meets} the guideline value of {guideline}."
 
 
 def stated_result(output: Output, risks: Probabilities) -> str:
     return f"{with_error(output.value, risks.coverage_factor * output.u)} {output.unit}".rstrip()
-
-
-def _amount(value: float, unit: str) -> str:
-    return f"{format_number(value, 3)} {unit}".rstrip()
 
 
 def _values_table(output: Output, risks: Probabilities) -> Table:

@@ -20,7 +20,7 @@ from peelfit.counting._design import combine
 class Solution(NamedTuple):
     amplitudes: Floats
     shifts: Floats  # of the causes, in their sigmas
-    pulls: Floats  # the inverse covariance times the residuals
+    weighted_residuals: Floats  # the inverse covariance times the residuals
 
 
 @dataclass(frozen=True, eq=False)

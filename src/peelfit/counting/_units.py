@@ -7,11 +7,11 @@ from itertools import combinations
 
 from peelfit._errors import FitWarning
 from peelfit._models.formula import Expression
-from peelfit.counting._fields import is_time_unit, seconds_in
+from peelfit._tables.units import SECONDS, seconds_per
 from peelfit.counting._formulas import ROW_SYMBOLS
 from peelfit.counting._project import Definition
 
-_LENGTHS = [seconds_in(unit, "") for unit in ("s", "min", "h", "d", "a")]
+_LENGTHS = [SECONDS[unit] for unit in ("s", "min", "h", "d", "a")]
 _CONVERSIONS = [ratio for a, b in combinations(_LENGTHS, 2) for ratio in (a / b, b / a)]
 _NOT_PER_SECOND = re.compile(r"cp[mh]|.*/ ?(min|h)|(min|h)\^?-1", re.IGNORECASE)
 
@@ -43,9 +43,9 @@ def _times(project: Definition) -> Iterator[str]:
     """A formula of times in different units must hold a factor such as 3600."""
     units = dict.fromkeys(ROW_SYMBOLS, "s") | {e.name: e.unit for e in project.inputs.every}
     seconds = {
-        name: seconds_in(time, name)
+        name: length
         for name, unit in units.items()
-        if is_time_unit(time := unit.removeprefix("1/"))
+        if (length := seconds_per(unit.removeprefix("1/")))
     }
     others = {name: value for name, value in project.inputs.values.items() if name not in seconds}
     for place, formulas in _written_formulas(project):

@@ -93,7 +93,8 @@ class DistributionSummary:
         name = name or next(iter(self._limits), "log_mean")
         return MapView(
             title=self.labels.title,
-            label=self._label(name).replace("_", "-"),
+            quantity=self._label(name) if name in self._limits else name.replace("_", "-"),
+            unit=self._unit(name),
             values=self.maps[name],
             errors=None,
             sound=self._sound,
@@ -127,5 +128,8 @@ class DistributionSummary:
     def _label(self, name: str) -> str:
         if name in self._limits:
             return with_unit(fraction_label(self._limits[name]), self.labels.x_unit)
+        return with_unit(name, self._unit(name))
+
+    def _unit(self, name: str) -> str:
         units = {"log_mean": self.labels.x_unit, "shift": self.labels.x_unit, "radius": "nm"}
-        return with_unit(name, units.get(name, ""))
+        return units.get(name, "")

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from peelfit._errors import InputError, import_extra
 from peelfit._files import replacing
-from peelfit._formats.maps.arrays import Atlas, write_csv, write_npz
+from peelfit._formats.maps.arrays import MapFile, write_csv, write_npz
 from peelfit._formats.maps.images import write_nifti, write_tiff
 from peelfit._formats.maps.zarr_store import check_replaceable, replacing_store, write_zarr
 
-__all__ = ["Atlas", "check_destination", "write_maps"]
+__all__ = ["MapFile", "check_destination", "write_maps"]
 
 
 class _Format(NamedTuple):
     endings: tuple[str, ...]
-    write: Callable[[Path, Atlas], None]
+    write: Callable[[Path, MapFile], None]
     needs: tuple[str, str] | None = None  # a library, and its extra
 
 
@@ -44,10 +44,10 @@ def check_destination(path: Path, inputs: list[Path]) -> None:
             raise InputError(f"cannot write {path}: it would change {source}, which is an input")
 
 
-def write_maps(path: Path, atlas: Atlas) -> None:
+def write_maps(path: Path, saved: MapFile) -> None:
     form = _format_of(path)
     with (replacing_store if form is _ZARR else replacing)(path) as scratch:
-        form.write(scratch, atlas)
+        form.write(scratch, saved)
 
 
 def _format_of(path: Path) -> _Format:

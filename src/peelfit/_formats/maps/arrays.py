@@ -18,7 +18,7 @@ _ROWS_AT_A_TIME = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
+class MapFile:
     """The maps, and what is saved beside them."""
 
     maps: Maps
@@ -32,7 +32,7 @@ class Atlas:
         return to_json(self.summary)
 
 
-def write_npz(path: Path, atlas: Atlas) -> None:
+def write_npz(path: Path, saved: MapFile) -> None:
     """As numpy.savez does, but with one map in memory at a time."""
     with zipfile.ZipFile(path, "w") as archive:
 
@@ -41,27 +41,27 @@ def write_npz(path: Path, atlas: Atlas) -> None:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
         add("format", FORMAT)
-        add("summary", atlas.description)
-        for name in atlas.maps:
-            add(name, atlas.maps[name])
-        for dim, labels in atlas.coords.items():
+        add("summary", saved.description)
+        for name in saved.maps:
+            add(name, saved.maps[name])
+        for dim, labels in saved.coords.items():
             add(dim, labels.tolist())
 
 
-def write_csv(path: Path, atlas: Atlas) -> None:
+def write_csv(path: Path, saved: MapFile) -> None:
     """A row for each curve: its place, its numbers, its status in words and the format."""
-    header = [*atlas.dims, *atlas.maps, "status_name", "format"]
-    shape, words = atlas.maps.shape, [status.name for status in Status]
+    header = [*saved.dims, *saved.maps, "status_name", "format"]
+    shape, words = saved.maps.shape, [status.name for status in Status]
     with path.open("w", encoding="utf-8", newline="") as file:
         heading = to_csv(header, [])
         file.write(heading)
         for first in range(0, math.prod(shape), _ROWS_AT_A_TIME):
-            maps = atlas.maps.rows(slice(first, first + _ROWS_AT_A_TIME))
+            maps = saved.maps.rows(slice(first, first + _ROWS_AT_A_TIME))
             count = maps.shape[0]
             indices = np.unravel_index(np.arange(first, first + count), shape) if shape else ()
             places = [
-                atlas.coords[dim][index] if dim in atlas.coords else index
-                for dim, index in zip(atlas.dims, indices, strict=True)
+                saved.coords[dim][index] if dim in saved.coords else index
+                for dim, index in zip(saved.dims, indices, strict=True)
             ]
             columns = [column.tolist() for column in (*places, *maps.values())]
             columns += [[words[status] for status in maps["status"].tolist()], [FORMAT] * count]

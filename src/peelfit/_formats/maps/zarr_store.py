@@ -3,32 +3,35 @@
 import secrets
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from peelfit._errors import InputError, import_extra
 from peelfit._files import replacing
-from peelfit._formats.maps.arrays import Atlas
+from peelfit._formats.maps.arrays import MapFile
 from peelfit._report.export import FORMAT, jsonable
 
 _MARKS = {"zarr.json", ".zgroup", ".zarray"}
 _OWN = _MARKS | {".zattrs", ".zmetadata", ".DS_Store", "c"}  # "c" holds an array's chunks
 
 
-def write_zarr(path: Path, atlas: Atlas) -> None:
+def write_zarr(path: Path, saved: MapFile) -> None:
     zarr = import_extra("zarr", "cluster")
-    attributes = {"format": FORMAT, "summary": jsonable(atlas.summary)}
+    attributes = {"format": FORMAT, "summary": jsonable(saved.summary)}
     group = zarr.create_group(zarr.storage.LocalStore(path), attributes=attributes)
-    for name, array in atlas.maps.items():
-        group.create_array(name, shape=array.shape, dtype=array.dtype, dimension_names=atlas.dims)[
-            ...
-        ] = array
-    for dim, labels in atlas.coords.items():
-        dtype = str if labels.dtype.kind in "UTO" else labels.dtype
-        group.create_array(dim, shape=labels.shape, dtype=dtype, dimension_names=[dim])[...] = (
-            labels
-        )
+
+    def add(name: str, array: NDArray[Any], dims: Sequence[str]) -> None:
+        dtype = str if array.dtype.kind in "UTO" else array.dtype
+        group.create_array(name, shape=array.shape, dtype=dtype, dimension_names=dims)[...] = array
+
+    for name, array in saved.maps.items():
+        add(name, array, saved.dims)
+    for dim, labels in saved.coords.items():
+        add(dim, labels, [dim])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray warns without them
         zarr.consolidate_metadata(group.store)

@@ -42,6 +42,14 @@ def is_stack(path: str) -> bool:
     return _format_of(path) is not None
 
 
+def npy_sides(path: str) -> list[int]:
+    """The sides of a .npy array that are longer than 1, which tell a table from a stack."""
+    try:
+        return [size for size in read_stack(path, Part()).y.shape if size > 1]
+    except InputError:  # such as an array of records, which is left to the reader of tables
+        return []
+
+
 def read_stack(path: str, part: Part) -> Recording:
     form = _format_of(path)
     assert form is not None

@@ -20,7 +20,8 @@ from peelfit._formats.stacks.nifti import (
     voxel_type,
     voxels,
 )
-from peelfit._formats.stacks.recording import Recording, Times, shortlist, unpack
+from peelfit._formats.stacks.recording import Recording, Times, unpack
+from peelfit._wording import listed
 
 _SAME_PLACE = 1e-2  # mm, by which the affines of one series may differ from rounding
 # How dcm2niix and BIDS name the images that are no magnitudes, and how DICOM marks them.
@@ -59,13 +60,13 @@ def read_echoes(paths: Sequence[str]) -> Recording:
             yield index, volume
 
     dtype = np.result_type(*{voxel_type(image) for image in images})
-    listed = shortlist([Path(path).name for path in files])
+    names = listed([Path(path).name for path in files])
     return Recording(
         y=unpack((len(files), *shape[::-1]), dtype, volumes()).T,
         marked=True,
         dims=(*("x", "y", "z", "t", "u", "v", "w")[: len(shape)], "echo"),
         times={} if times is None else {len(shape): times},
-        notes=(f"Its {len(files)} files are taken {how}: {listed}.", *notes),
+        notes=(f"Its {len(files)} files are taken {how}: {names}.", *notes),
         geometry=images[0].header,
     )
 

@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from peelfit._errors import InputError
-from peelfit._formats.stacks.recording import SECONDS, Times, even_times
+from peelfit._formats.stacks.recording import Times, even_times
+from peelfit._tables.units import SECONDS
 
 _MOST_PLANES = 10**7  # tifffile makes a list of as many as the XML claims
 _ORIGIN = "the file's metadata"

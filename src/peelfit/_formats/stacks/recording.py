@@ -11,14 +11,11 @@ from numpy.typing import DTypeLike, NDArray
 from peelfit._batch.paging import allocate, release_pages
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
+from peelfit._wording import listed
 
 NANOSECONDS = 1e9  # in a second
-SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3}
-SECONDS |= {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-SECONDS |= {"psec": 1e-12, "nsec": 1e-9, "usec": 1e-6, "msec": 1e-3, "sec": 1.0}
 _SYMBOLS = {"femtosecond": "fs", "picosecond": "ps", "nanosecond": "ns", "microsecond": "us"}
 _SYMBOLS |= {"millisecond": "ms", "second": "s", "sec": "s", "minute": "min", "hour": "h"}
-_MOST_LISTED = 8  # parts of a file, in a note
 
 
 class Times(NamedTuple):
@@ -89,11 +86,7 @@ def describe_choice(
     others = [f"{noun} {name} has {count:,}" for name, count in photons.items() if name != chosen]
     if not others:
         return f"{text}."
-    return f"{text}{', was taken as the brightest' * (asked is None)}; {shortlist(others)}."
-
-
-def shortlist(items: Sequence[str]) -> str:
-    return ", ".join(items[:_MOST_LISTED]) + " and more" * (len(items) > _MOST_LISTED)
+    return f"{text}{', was taken as the brightest' * (asked is None)}; {listed(others)}."
 
 
 def even_times(count: int, step: float, unit: str, origin: str, first: float = 0.0) -> Times:

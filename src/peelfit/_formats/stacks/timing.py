@@ -1,6 +1,5 @@
 """Settling which axis of a recording is time, what the times are, and which of them to fit."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,8 @@ from numpy.typing import NDArray
 from peelfit._errors import FitWarning, InputError
 from peelfit._formats.stacks.recording import Recording, Times, even_times, unpack
 from peelfit._models.exponentials import Exponentials
+from peelfit._tables.axis import checked_dt
+from peelfit._tables.kept_rows import checked_range
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +48,7 @@ def settle_times(
     """Times that are `given`, or made from `dt`, take the place of the file's."""
     along, reason = _choose_axis(source, recording, axis, given)
     own, count = recording.times.get(along), recording.y.shape[along]
-    times = given or (own if dt is None else even_times(count, _checked_width(dt), "", "--dt"))
+    times = given or (own if dt is None else even_times(count, checked_dt(dt), "", "--dt"))
     if times is None:
         raise InputError(
             f"{source} does not say when its {count} points along axis {along} were taken: "
@@ -67,7 +68,7 @@ def settle_times(
     # A period in nanoseconds is of no use beside times in an unknown unit.
     times = times._replace(unit=unit or times.unit)
     period = recording.period if times.unit == "ns" else None
-    t, y = _cut(times.values, np.moveaxis(recording.y, along, -1), window)
+    t, y = _cut(times.values, np.moveaxis(recording.y, along, -1), checked_range(window))
     doubts = []
     if recording.spatial and axis is None:
         doubts.append(
@@ -93,28 +94,16 @@ def settle_times(
 def check_origin(curves: Curves, model: Exponentials) -> Iterator[FitWarning]:
     """A photon file's times count from the sync, which comes well before the light does."""
     peak = curves.recording.peak_time
-    own_times = curves.times.origin == getattr(
-        curves.recording.times.get(curves.axis), "origin", ""
-    )
-    if (
-        peak
-        and own_times
-        and model.origin is None
-        and (model.n or 0) > 1
-        and curves.t.min() >= peak
-    ):
+    own = curves.recording.times.get(curves.axis)
+    if not peak or own is None or own.origin != curves.times.origin:  # the user gave other times
+        return
+    if model.origin is None and (model.n or 0) > 1 and curves.t.min() >= peak:
         yield FitWarning(
             "early-origin",
             f"The pulse comes at {peak:.3g} ns, but the amplitudes are not stated there, which "
             "distorts their shares and the mean lifetime. The lifetimes themselves are right. "
             f"Give --origin {peak:.3g}.",
         )
-
-
-def _checked_width(dt: float) -> float:
-    if not (math.isfinite(dt) and dt > 0):
-        raise InputError(f"--dt is {dt:g}: the width of a bin must be positive")
-    return dt
 
 
 def _choose_axis(
@@ -155,8 +144,6 @@ def _cut(
     if window is None:
         return t, y
     low, high = window
-    if not low <= high:
-        raise InputError(f"the range is {low:g} to {high:g}: give its low end first")
     slack = 1e-12 * np.abs(t)  # 3 * 0.1 is to count as 0.3
     kept = np.flatnonzero((t + slack >= low) & (t - slack <= high))
     if not len(kept):

@@ -20,10 +20,10 @@ from peelfit._formats.stacks.recording import (
     Recording,
     Times,
     choose,
-    shortlist,
     unit_symbol,
     unpack,
 )
+from peelfit._wording import listed
 
 _KIND = "a Zarr store"
 _PIECE = 1 << 24  # numbers that are unpacked at a time
@@ -187,8 +187,8 @@ def _notes(
     array: Any, y: NDArray[Any], block: str, others: list[str], chosen_here: bool
 ) -> Iterator[str]:
     if others:
-        listed = shortlist(sorted(others))
-        yield f"The array {block}{', taken as the largest' * chosen_here}; there are also {listed}."
+        names = listed(sorted(others))
+        yield f"The array {block}{', taken as the largest' * chosen_here}; there are also {names}."
     if _is_packed(array):
         yield "Its scale_factor and add_offset are applied."
     if np.ma.isMaskedArray(y):

@@ -16,7 +16,8 @@ from peelfit._tables.formats.base import Field, Format, make_run, with_sample_nu
 from peelfit._tables.headers import make_heading
 from peelfit._tables.runs import Run
 from peelfit._tables.splitting import check_extent
-from peelfit._tables.wording import listed, quoted
+from peelfit._tables.wording import quoted
+from peelfit._wording import listed
 
 
 def _read_npy(file: File) -> list[Run]:

@@ -16,7 +16,7 @@ from peelfit._tables.formats.markup import parse_xml, text_of
 from peelfit._tables.numbers import parse_cells
 from peelfit._tables.runs import Run
 from peelfit._tables.splitting import check_extent
-from peelfit._tables.wording import listed
+from peelfit._wording import listed
 
 _AXIS_SETTINGS = re.compile(r"(?:[-+.\deE]+ ){4,}[-+.\deE]+ ?")
 # Version 1 stores values in SI units, whichever multiple is shown.

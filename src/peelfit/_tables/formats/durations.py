@@ -3,10 +3,9 @@
 import re
 
 from peelfit._tables.dates import read_clock
+from peelfit._tables.units import SECONDS
 
-_SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3}
-_SECONDS |= {"sec": 1.0, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_PART = re.compile(rf"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?) ?({'|'.join(_SECONDS)}) ?")
+_PART = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?) ?([pnuµ\u03bcm]s|sec|s|min|h|d) ?")
 
 
 def in_seconds(text: str) -> float | None:
@@ -16,4 +15,5 @@ def in_seconds(text: str) -> float | None:
         return None
     if _PART.sub("", text):
         return read_clock(text, "h:m")
-    return sum(float(size.replace(",", ".")) * _SECONDS[unit] for size, unit in _PART.findall(text))
+    parts = _PART.findall(text)
+    return sum(float(size.replace(",", ".")) * SECONDS[unit] for size, unit in parts)

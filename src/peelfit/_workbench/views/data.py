@@ -43,7 +43,7 @@ def data_view(inputs: Inputs, work: Work, message: Json) -> Json:
 
 
 def _table_parts(table: Table, work: Work) -> Json:
-    shown = table.runs[0] if table._chosen is None else table
+    shown = table._shown
     unchosen = "Automatic" if "layout" in work.options else "None"
     firsts = {"x": "Automatic", "y": "Automatic", "sigma": unchosen, "by": unchosen}
     choices = {name: [("", first), *column_choices(table)] for name, first in firsts.items()}

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._cli.batch_output import _atlas, _source
+from peelfit._cli.stacks.output import map_file, source_content
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.maps import write_maps
 from peelfit._options import command_line, stated
 from peelfit._options.kinds import write_number
-from peelfit._report.map_plot import MapView, _colours, _limits, _paint, map_figure
+from peelfit._report.map_plot import MapView, colour_limits, colour_map, map_figure, paint
 from peelfit._report.rounding import format_number
 from peelfit._report.style import figure_bytes
 from peelfit._workbench import figures
@@ -99,16 +99,16 @@ def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
         for each in (view.intensity, view.values, view.sound, view.fitted)
     )
     good = view.values[view.sound & np.isfinite(view.values)]
-    limits, top = _limits(good), float(np.percentile(np.nan_to_num(intensity), 99.8)) or 1.0
+    limits, top = colour_limits(good), float(np.percentile(np.nan_to_num(intensity), 99.8)) or 1.0
     grey = np.nan_to_num(intensity / top).clip(0, 1)
-    stops = [f"rgb({r} {g} {b})" for r, g, b, _ in _colours()(np.linspace(0, 1, 9), bytes=True)]
+    stops = [f"rgb({r} {g} {b})" for r, g, b, _ in colour_map()(np.linspace(0, 1, 9), bytes=True)]
     title = _title(mapped, _map_name(mapped, fields))
     return {
         "size": image.shape[:-3:-1],
         "intensity": _picture(
             np.dstack([grey, grey, grey, np.ones_like(grey)]), (0, top), ["#000", "#fff"]
         ),
-        "lifetimes": _picture(_paint(values, sound, fitted, limits), limits, stops),
+        "lifetimes": _picture(paint(values, sound, fitted, limits), limits, stops),
         "histogram": _histogram(good, limits, title),
         "summary": _summary(view, good, title),
     }
@@ -228,10 +228,10 @@ def image_download(inputs: Inputs, message: Json) -> bytes:
         return figure_bytes(map_figure(_map_view(mapped, inputs.options)), kind)
     if kind not in ("tif", "npz", "csv"):
         raise InputError(f"there is no download {kind!r:.40}")
-    content = {"source": _source(mapped.curves), **mapped.summary.content()}
+    content = {"source": source_content(mapped.curves), **mapped.summary.content()}
     with tempfile.TemporaryDirectory(prefix="peelfit-") as folder:
         path = Path(folder) / f"maps.{kind}"
-        write_maps(path, _atlas(mapped.curves, mapped.summary, content))
+        write_maps(path, map_file(mapped.curves, mapped.summary, content))
         return path.read_bytes()
 
 

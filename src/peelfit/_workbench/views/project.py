@@ -11,7 +11,7 @@ from peelfit._errors import InputError
 from peelfit._options.kinds import write_number
 from peelfit._report.blocks import Paragraph, Table
 from peelfit._report.rounding import format_number, with_error
-from peelfit._report.tables import capitalized
+from peelfit._wording import capitalized
 from peelfit._workbench import figures
 from peelfit._workbench.controls import simple_choice, typed
 from peelfit._workbench.fields import Fields

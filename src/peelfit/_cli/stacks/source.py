@@ -1,4 +1,4 @@
-"""The options of `peelfit batch` that say what to read from a file, and when it was measured."""
+"""The options that say what to read from a stack's file, and when it was measured."""
 
 import glob
 import os

@@ -1,4 +1,4 @@
-"""The options of `peelfit batch` that say which curves to fit."""
+"""The options that say which curves of a stack to fit, and where."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import click
 from numpy.typing import NDArray
 
 from peelfit._batch.binning import USUAL_REACH
+from peelfit._batch.survey import Survey
 from peelfit._cli.options import bundled, stacked
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
@@ -15,12 +16,13 @@ from peelfit._formats.stacks.nifti import are_mirrored
 from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._formats.stacks.timing import Curves
 from peelfit._tables import read_matrix
+from peelfit._wording import counted
 
 _NOT_SPACE = {"c", "channel", "sample", "page", "time", "t", "curve", "u", "v", "w"}
 
 
 @dataclass(frozen=True)
-class Choice:
+class Selection:
     """Which curves are fitted, and together with which neighbours."""
 
     mask: str | None = None
@@ -61,6 +63,16 @@ class Choice:
             yield f"Curves that sum to less than {self.threshold:g} are left out."
 
 
+def describe_sum(survey: Survey) -> str:
+    """What --sum has added up. A sum of nothing is refused."""
+    if not survey.summed:
+        raise InputError("no curve is left to sum: each is masked, too faint, or has a gap or NaN")
+    note = f"The sum is of {counted(survey.summed, 'curve')}."
+    if survey.broken:
+        note += f" Left out {survey.broken:,} with a gap or a point that is not finite."
+    return note
+
+
 def _read_mask(path: str, curves: Curves) -> NDArray[Any]:
     """An image, a volume or a table of numbers. Axes of length 1 do not matter."""
     stored = read_stack(path, Part()) if is_stack(path) else Recording(y=read_matrix(path))
@@ -83,9 +95,9 @@ def _parse_binning(_: click.Context, __: click.Parameter, text: str | None) -> A
     return tuple(int(each) for each in text.split(","))
 
 
-choice_options = bundled(
-    "choice",
-    Choice,
+selection_options = bundled(
+    "selection",
+    Selection,
     click.option("--mask", metavar="FILE", help="Fit only where this image is not 0."),
     click.option(
         "--threshold", type=float, metavar="SUM", help="Skip curves that, binned, sum to less."

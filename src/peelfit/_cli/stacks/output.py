@@ -1,4 +1,4 @@
-"""What `peelfit batch` prints, draws and saves."""
+"""What is printed, drawn and saved of maps."""
 
 import os
 from collections.abc import Iterator
@@ -13,42 +13,47 @@ from peelfit._batch.distributions.summary import DistributionSummary
 from peelfit._batch.summary import Summary
 from peelfit._cli.options import bundled, json_option, plot_option, report_option
 from peelfit._cli.output import Status, check_outputs, show, tell
+from peelfit._cli.present import Outputs
 from peelfit._files import write_text
-from peelfit._formats.maps import Atlas, check_destination, write_maps
+from peelfit._formats.maps import MapFile, check_destination, write_maps
 from peelfit._formats.stacks.timing import Curves
 from peelfit._report.export import to_json
 from peelfit._report.html import to_page
 from peelfit._report.map_plot import map_figure
-from peelfit._report.rounding import format_number
+from peelfit._report.rounding import format_number, format_quantity
 from peelfit._report.style import picture, save_figure
 from peelfit._wording import counted
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """What `wanted_options` collects."""
+class MapOutputs:
+    """What `map_output_options` collects."""
 
-    outputs: tuple[Path, ...] = ()
+    files: tuple[Path, ...] = ()
     as_json: bool = False
     plot: Path | None = None
     show: str | None = None
     report: Path | None = None
 
+    @property
+    def of_one_fit(self) -> Outputs:
+        return Outputs(as_json=self.as_json, plot=self.plot, report=self.report)
+
     def check(self, inputs: list[str | None]) -> None:
         # A list of times is no file, and may be too long a name for pathlib.
-        files = [name for name in inputs if name and os.path.exists(name)]  # noqa: PTH110
-        check_outputs([*self.outputs, self.plot, self.report], files)
-        for path in self.outputs:
-            check_destination(path, [Path(name) for name in files])
+        sources = [name for name in inputs if name and os.path.exists(name)]  # noqa: PTH110
+        check_outputs([*self.files, self.plot, self.report], sources)
+        for path in self.files:
+            check_destination(path, [Path(name) for name in sources])
 
 
-wanted_options = bundled(
-    "wanted",
-    Wanted,
+map_output_options = bundled(
+    "outputs",
+    MapOutputs,
     click.option(
         "-o",
         "--output",
-        "outputs",
+        "files",
         type=click.Path(readable=False, path_type=Path),
         multiple=True,
         metavar="FILE",
@@ -75,35 +80,37 @@ def describe_reading(curves: Curves) -> Iterator[str]:
         yield f"--range keeps {_span(curves.t, times.unit)}."
 
 
-def present_maps(curves: Curves, summary: Summary | DistributionSummary, wanted: Wanted) -> Status:
+def present_maps(
+    curves: Curves, summary: Summary | DistributionSummary, outputs: MapOutputs
+) -> Status:
     """The maps are saved first, since they are what took the time."""
-    content = {"source": _source(curves), **summary.content()}
-    for path in wanted.outputs:
-        write_maps(path, _atlas(curves, summary, content))
+    content = {"source": source_content(curves), **summary.content()}
+    for path in outputs.files:
+        write_maps(path, map_file(curves, summary, content))
         tell(f"Wrote {path}")
         if path.name.lower().endswith((".nii", ".nii.gz")):  # viewers show only their numbers
             tell(f"Its volumes are, in order: {', '.join(summary.maps)}")
-    if wanted.plot or wanted.report:
-        view = summary.view(wanted.show, curves.dims, voxels=curves.recording.geometry is not None)
+    if outputs.plot or outputs.report:
+        view = summary.view(outputs.show, curves.dims, voxels=curves.recording.geometry is not None)
         figure = map_figure(view)
-        if wanted.plot:
-            save_figure(figure, wanted.plot)
-            tell(f"Wrote {wanted.plot}")
-        if wanted.report:
+        if outputs.plot:
+            save_figure(figure, outputs.plot)
+            tell(f"Wrote {outputs.plot}")
+        if outputs.report:
             blocks = [*summary.blocks(), picture(figure, f"{view.label} and its histogram")]
-            write_text(wanted.report, to_page(summary.labels.title, blocks))
-            tell(f"Wrote {wanted.report}")
-    if wanted.as_json:
+            write_text(outputs.report, to_page(summary.labels.title, blocks))
+            tell(f"Wrote {outputs.report}")
+    if outputs.as_json:
         click.echo(to_json(content | summary.listing()))
     else:
         show(summary.blocks())
-    if not (wanted.outputs or wanted.as_json):
+    if not (outputs.files or outputs.as_json):
         tell("peelfit: note: the maps were not saved. To keep them, add -o maps.npz")
     return Status.DONE if summary.converged else Status.NOT_CONVERGED
 
 
 def _span(t: Any, unit: str) -> str:
-    ends = f"{format_number(t.min())} to {format_number(t.max())} {unit}".rstrip()
+    ends = f"{format_number(t.min())} to {format_quantity(t.max(), unit)}"
     steps = np.diff(t)
     even = len(t) > 2 and np.ptp(steps) <= 1e-3 * abs(steps[0])
     return f"{counted(len(t), 'point')}, {ends}" + (
@@ -111,7 +118,7 @@ def _span(t: Any, unit: str) -> str:
     )
 
 
-def _source(curves: Curves) -> dict[str, Any]:
+def source_content(curves: Curves) -> dict[str, Any]:
     return {
         "file": curves.source,
         "shape": curves.recording.y.shape,
@@ -122,9 +129,9 @@ def _source(curves: Curves) -> dict[str, Any]:
     }
 
 
-def _atlas(
+def map_file(
     curves: Curves, summary: Summary | DistributionSummary, content: dict[str, Any]
-) -> Atlas:
+) -> MapFile:
     recording, count = curves.recording, curves.y.ndim - 1
     dims = curves.dims
     if len(set(dims) - {*summary.maps, "format", "summary"}) != count:
@@ -132,4 +139,4 @@ def _atlas(
     coords = {dim: recording.coords[dim] for dim in dims if dim in recording.coords}
     if recording.names:
         coords = {dims[0]: np.array(recording.names)}
-    return Atlas(summary.maps, content, dims, coords, recording.geometry)
+    return MapFile(summary.maps, content, dims, coords, recording.geometry)
