@@ -23,6 +23,7 @@ _X_ERROR = re.compile(r"(?i)[dsueδ\u03c3]_?[xt]|[xt].?(?:err(?:or)?|sigma|sd)|(
 _RELATIVE = re.compile(r"(?i)%|(?<![a-z])(?:rel|cv|rsd)")
 _FLAG = re.compile(r"(?i)event|status|observed|failed|dead|died|censor\w*")
 _IMAGINARY = {"real": ("imaginary", "imag"), "re": ("im",)}
+_PRINTED = 1e-3  # the relative rounding of a number that is saved to four figures
 _FEWEST_EVENTS = 20  # fewer values may be in no order by chance
 _FEWEST_UNNAMED = 4  # signals with no header: fewer may be y with its error or other parts
 # Standard errors of a rank correlation, within which two lists count as unrelated.
@@ -147,9 +148,14 @@ def imaginary_partner(table: Table, y: Column) -> Column | None:
             return table.column(name)
     following = table.columns[y.number : y.number + 2]
     parts = [finite_values(each) for each in (y, *following) if each.kind == "number"]
-    if len(parts) < 3 or len(set(map(len, parts))) > 1 or not (parts[1] < 0).any():
+    if len(parts) < 3 or len(set(map(len, parts))) > 1:
         return None
-    return following[0] if np.allclose(np.hypot(*parts[:2]), parts[2], rtol=1e-3) else None
+    real, imaginary, magnitude = parts
+    # Small errors followed by a copy of y would pass the last test too.
+    if (imaginary >= 0).all() and np.allclose(np.abs(real), magnitude, rtol=_PRINTED):
+        return None
+    is_partner = np.allclose(np.hypot(real, imaginary), magnitude, rtol=_PRINTED)
+    return following[0] if is_partner else None
 
 
 def event_column(table: Table) -> tuple[Column, str] | None:
