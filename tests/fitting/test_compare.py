@@ -130,3 +130,16 @@ def test_one_command_says_whether_two_rates_differ(table, tmp_path, capsys):
 def test_the_command_refuses(words, message, table, capsys):
     assert main(["fit", table, "-x", "t", "-y", "signal", *words.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_comparison_as_a_frame():
+    t, model = [0, 1, 2, 3, 4], pf.Exponentials(1, background=False)
+    sets = {"cold": (t, [9.9, 6.2, 3.6, 2.3, 1.3]), "warm": (t, [8.1, 3.5, 1.7, 0.7, 0.3])}
+    apart = pf.fit_jointly(sets, model)
+    value, low, high = (
+        pf.compare(pf.fit_jointly(sets, model, shared=["k1"]), apart)
+        .to_frame()
+        .loc["k1[warm]/k1[cold]"]
+    )
+    assert low < value < high
+    assert value == pytest.approx(apart.values["k1[warm]"] / apart.values["k1[cold]"])

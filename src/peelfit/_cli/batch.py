@@ -34,7 +34,7 @@ from peelfit._cli.stacks.selection import (
 from peelfit._cli.stacks.source import Source, expand_patterns, source_options
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
-from peelfit._formats.responses import Record
+from peelfit._formats.responses import DataAxis
 from peelfit._formats.stacks.timing import Curves, check_origin
 from peelfit._models.exponentials import Exponentials, role_of
 from peelfit._models.settling import doubt_response
@@ -142,8 +142,8 @@ def command(
         curves.y, selecting["mask"], selection.threshold if summed else None, threads
     )
     whole = (curves.t, survey.curve)
-    record = Record(times.values, times.unit, name, asdict(reading), curves.period, part, whole)
-    settings["irf"], response_notes = instrument.build(record)
+    axis = DataAxis(times.values, times.unit, name, asdict(reading), curves.period, part, whole)
+    settings["irf"], response_notes = instrument.build(axis)
     notes = (*describe_reading(curves), *selection_notes, *response_notes)
     labels = Labels(Path(name).name, "time", "sum", times.unit, notes=notes)
     warnings = (*curves.warnings, *check_sum(curves.t, survey, has_response=instrument.given))

@@ -31,7 +31,7 @@ from peelfit._cli.stacks.selection import (
 )
 from peelfit._cli.stacks.source import Source, expand_patterns, source_options
 from peelfit._errors import InputError
-from peelfit._formats.responses import Record
+from peelfit._formats.responses import DataAxis
 from peelfit._formats.stacks import is_stack, npy_sides
 from peelfit._options import stated as stated_options
 from peelfit._options.kinds import parse_number
@@ -142,8 +142,8 @@ def _fit_table(file: str, job: _Job) -> Status:
     curves = columns.select(table, carry={role: key for role, key in carried.items() if key})
     irf, notes = None, tuple[str, ...]()
     if job.instrument.given:
-        record = Record(*whole_axis(table, columns), file, asdict(job.reading))
-        irf, notes = job.instrument.build(record)
+        axis = DataAxis(*whole_axis(table, columns), file, asdict(job.reading))
+        irf, notes = job.instrument.build(axis)
     unit = source.unit or curves[0].x_unit
     options = job.spread.arguments(stated, unit) | job.scoring
     options["irf"] = irf
@@ -186,8 +186,8 @@ def _fit_stack(
     sigma = _one_number(job.signal.sigma)
     curves = job.source.open(files, job.reading)
     times, part = curves.times, curves.recording.part
-    record = Record(times.values, times.unit, curves.source, {}, curves.period, part)
-    irf, response_notes = job.instrument.build(record)
+    axis = DataAxis(times.values, times.unit, curves.source, {}, curves.period, part)
+    irf, response_notes = job.instrument.build(axis)
     selecting, selection_notes = selection.select(curves)
     notes = (*describe_reading(curves), *selection_notes, *response_notes)
     labels = Labels(Path(curves.source).name, "time", "sum", times.unit, notes=notes)

@@ -25,7 +25,7 @@ from peelfit._cli.stacked import Stacked
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import PhotonTable
-from peelfit._formats.responses import Record
+from peelfit._formats.responses import DataAxis
 from peelfit._kinetics.scheme import Scheme
 from peelfit._options import DATA_OPTIONS, stated
 from peelfit._report.labels import Labels
@@ -82,12 +82,12 @@ class Job:
         matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
         notes: tuple[str, ...] = ()
         if self.instrument.given:
-            record = Record(*_whole_axis(table, columns, choice), self.file, asdict(self.reading))
+            axis = DataAxis(*_whole_axis(table, columns, choice), self.file, asdict(self.reading))
             if isinstance(table, PhotonTable):
-                record = replace(record, period=table.recording.period, part=table.recording.part)
+                axis = replace(axis, period=table.recording.period, part=table.recording.part)
             if columns.by is None and not isinstance(curves[0], Stacked):
-                record = replace(record, curve=(curves[0].x, curves[0].y))
-            settings["irf"], notes = self.instrument.build(record)
+                axis = replace(axis, curve=(curves[0].x, curves[0].y))
+            settings["irf"], notes = self.instrument.build(axis)
         arguments = partial(_arguments, choice=choice, matrix=matrix, settings=settings)
         labels = partial(_labels, choice=choice, columns=columns, cov=cov, more=notes)
         return Loaded(curves, arguments, labels)

@@ -10,7 +10,7 @@ from peelfit._cli.options import bundled
 from peelfit._cli.reading import Columns
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._formats.responses import Record, read_response
+from peelfit._formats.responses import DataAxis, read_response
 from peelfit._models.cleaning import SettledResponse
 from peelfit._models.response import Response
 from peelfit._models.settling import settle
@@ -50,7 +50,7 @@ class Instrument:
     def given(self) -> bool:
         return self.irf is not None or self.irf_fwhm is not None
 
-    def build(self, data: Record) -> tuple[Response | None, tuple[str, ...]]:
+    def build(self, data: DataAxis) -> tuple[Response | None, tuple[str, ...]]:
         """The response on the data's time axis, and sentences that say what it is."""
         if self.irf is not None:
             return self._measured(self.irf, data)
@@ -69,7 +69,7 @@ class Instrument:
         width = f"fitted from {width}," if self.irf_fit_width else width
         return response, (f"The response is a Gaussian of FWHM {width} at {centre}. {repeats}",)
 
-    def _measured(self, path: str, data: Record) -> tuple[Response, tuple[str, ...]]:
+    def _measured(self, path: str, data: DataAxis) -> tuple[Response, tuple[str, ...]]:
         read = read_response(path, self.irf_column, self.irf_block, data)
         period, repeats = self._period(data.period or read.period, read.unit or data.unit)
         baseline, keep = self.irf_baseline, self.irf_keep

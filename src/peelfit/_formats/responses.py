@@ -21,7 +21,7 @@ _PLAUSIBLE = (1 / 300, 30)  # the width of a response's channel, in the data's
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class DataAxis:
     """The channels of the data before any are left out, and where the data come from."""
 
     t: Floats
@@ -41,7 +41,7 @@ class Measured(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_response(path: str, column: str | None, block: str | None, data: Record) -> Measured:
+def read_response(path: str, column: str | None, block: str | None, data: DataAxis) -> Measured:
     """The response, with its times and period in the unit of the data."""
     if is_stack(path):
         if column is not None:
@@ -58,7 +58,7 @@ def read_response(path: str, column: str | None, block: str | None, data: Record
     return _in_unit(path, measured, measured.t, data)
 
 
-def _open(path: str, block: str | None, data: Record) -> Recording:
+def _open(path: str, block: str | None, data: DataAxis) -> Recording:
     """Each detector has its own response, so a file like the data's is read as that was."""
     ending = Path(path).suffix.lower()
     if block is not None and ending == ".ptu":
@@ -96,7 +96,7 @@ def _select(table: Table, column: str | None) -> tuple[Curve, bool]:
         return select(table, y=column, dt=1.0)[0], False
 
 
-def _from_table(path: str, column: str | None, data: Record) -> Measured:
+def _from_table(path: str, column: str | None, data: DataAxis) -> Measured:
     given = {name: value for name, value in data.table_options.items() if value is not None}
     table = read(path, **(given if path == data.file else {}))
     try:
@@ -118,7 +118,7 @@ def _from_table(path: str, column: str | None, data: Record) -> Measured:
     )
 
 
-def _on_channels(path: str, measured: Measured, data: Record) -> Measured:
+def _on_channels(path: str, measured: Measured, data: DataAxis) -> Measured:
     """Counts with no times start with the data, on the same channels or on finer ones."""
     count, channels = len(measured.counts), len(data.t)
     step = _step(data.t)
@@ -138,7 +138,7 @@ def _on_channels(path: str, measured: Measured, data: Record) -> Measured:
     return measured._replace(t=t, unit=data.unit, period=None, notes=(*measured.notes, note))
 
 
-def _in_unit(path: str, measured: Measured, t: Floats, data: Record) -> Measured:
+def _in_unit(path: str, measured: Measured, t: Floats, data: DataAxis) -> Measured:
     if measured.unit == _NUMBERED:
         if _step(data.t) == 1 and not data.unit:
             return measured._replace(unit="")  # the data's are channel numbers too

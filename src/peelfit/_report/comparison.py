@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._record import FitRecord, FrozenMapping, SeriesRecord
 from peelfit._report.blocks import Block, Cautions, Facts, Table
-from peelfit._report.export import to_json
+from peelfit._report.export import data_frame, to_json
 from peelfit._report.html import to_fragment
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._report.tables import describe_span
@@ -81,8 +81,46 @@ class Comparison:
         return FrozenMapping(ratios)
 
     def to_json(self) -> str:
-        """The test as strict JSON."""
+        """The test, with all its digits, for keeping or for another program.
+
+        Returns
+        -------
+        str
+            Strict JSON, whose keys are named as the attributes are.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> x, y = [0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.1]
+        >>> test = pf.compare(pf.fit(x, y, "a + b*x", fixed={"b": 0}), pf.fit(x, y, "a + b*x"))
+        >>> import json
+        >>> json.loads(test.to_json())["dof"]
+        [1, 3]
+        """
         return to_json(comparison_content(self))
+
+    def to_frame(self) -> Any:
+        """The numbers as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by name: `statistic`, `p_value`, `aicc_simpler`, `aicc_fuller`, and each
+            ratio. Each has a `value`, and a ratio also the ends `low` and `high` of its interval.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> x, y = [0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.1]
+        >>> test = pf.compare(pf.fit(x, y, "a + b*x", fixed={"b": 0}), pf.fit(x, y, "a + b*x"))
+        >>> print(test.to_frame().loc["p_value", "value"] < 0.001)
+        True
+        """
+        figures = {"statistic": self.statistic, "p_value": self.p_value}
+        figures |= dict(zip(("aicc_simpler", "aicc_fuller"), self.aicc, strict=True))
+        rows = {name: Ratio(value, math.nan, math.nan) for name, value in figures.items()}
+        columns = {name: asdict(row) for name, row in (rows | dict(self.ratios)).items()}
+        return data_frame(columns).T.rename_axis("name")
 
     def __repr__(self) -> str:
         return to_text([*comparison_blocks(self), comparison_cautions(self)])

@@ -14,7 +14,15 @@ if TYPE_CHECKING:
 
 _CELLS = (640, 320)  # across and up; a cell is smaller than a dot
 _ROOM_FOR_LEFT_OUT = np.array([3.0, 1.0])  # in widths and heights of the fitted part
-_DECADES = {0: 2.0, 1: 1.1}  # that earn a log axis, by the number of components that it would show
+# Decades of y that earn a log axis, by the number of components that it would show. Several
+# components need the fewest, since only a log axis shows them as separate straight lines.
+_DECADES = {0: 2.0, 1: 1.1}
+_DECADES_FOR_SEVERAL = 0.7
+_DECADES_FOR_LOG_LOG = 3.5  # with x on a log axis, each decay is a step on a linear y already
+_DECADES_OF_LOG_GRID = 2.5  # of x
+_SLIVER = 1 / 150  # of the x axis: a few pixels
+_MOSTLY_EMPTY = 0.7  # share of empty bins, beyond which a log axis would show too few points
+_MOST_SWAMPED = 0.05  # share of points whose noise is about as large as the curve
 
 
 class Scales(NamedTuple):
@@ -26,11 +34,14 @@ def choose_scales(series: Series, record: FitRecord) -> Scales:
     x, log_y = series.points.x, _suits_log_y(series)
     if series.response is not None:  # photon counts, which span decades however they are weighted
         y = series.points.y
-        return Scales(False, bool(y.min() >= 0 and y.any() and _decades(y[y > 0]) > 0.7))
+        return Scales(
+            False, bool(y.min() >= 0 and y.any() and _decades(y[y > 0]) > _DECADES_FOR_SEVERAL)
+        )
     if series.against_fit:
         return Scales(log_y, log_y)
     if _is_logarithmic(x) or _crowds_the_start(x, record, log_y):
-        return Scales(True, log_y and (series.counts or _decades(series.points.expected) > 3.5))
+        is_deep = log_y and _decades(series.points.expected) > _DECADES_FOR_LOG_LOG
+        return Scales(True, is_deep or (log_y and series.counts))
     return Scales(False, log_y)
 
 
@@ -65,7 +76,7 @@ def visible_rows(axes: "Axes", x: Floats, y: Floats) -> Indices:
 def _is_logarithmic(x: Floats) -> bool:
     """Whether x was sampled in ratios, over so many decades that a linear axis would pile it up."""
     positive = x[x > 0]
-    if x[0] < 0 or len(positive) < 5 or _decades(positive) < 2.5:
+    if x[0] < 0 or len(positive) < 5 or _decades(positive) < _DECADES_OF_LOG_GRID:
         return False
     return bool(positive[len(positive) // 2] < positive[-1] / 10)
 
@@ -74,7 +85,7 @@ def _crowds_the_start(x: Floats, record: FitRecord, log_y: bool) -> bool:
     """Whether a decay that the points resolve is over within a sliver of a linear axis."""
     if len(record.components) < (3 if log_y else 1) or x[0] < 0 or len(x) < 100:
         return False
-    return any(x[2] < each.lifetime < x[-1] / 150 for each in record.components)
+    return any(x[2] < each.lifetime < _SLIVER * x[-1] for each in record.components)
 
 
 def _suits_log_y(series: Series) -> bool:
@@ -83,9 +94,12 @@ def _suits_log_y(series: Series) -> bool:
         return False
     # Empty bins are marked at the foot of the axis. Noise about zero would be a meaningless cloud.
     swamped = np.abs(points.y - points.expected) > 0.9 * points.expected
-    if np.mean(points.y == 0) > 0.7 if series.counts else np.mean(swamped) > 0.05:
+    hidden, most = (points.y == 0, _MOSTLY_EMPTY) if series.counts else (swamped, _MOST_SWAMPED)
+    if np.mean(hidden) > most:
         return False
-    return _decades(points.expected) > _DECADES.get(series.line.terms.shape[1], 0.7)
+    return _decades(points.expected) > _DECADES.get(
+        series.line.terms.shape[1], _DECADES_FOR_SEVERAL
+    )
 
 
 def _decades(values: Floats) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from peelfit._data import Floats
 
 MARGIN = 8  # rows on each side of a break that show which way x is going, read one by one
-_FEWEST = 20
+_FEWEST_LINES = 20  # fewer are not worth a call of NumPy's parser
 _TO_NUMPY = {".": str.maketrans("dD", "ee"), ",": str.maketrans("dD,.", "ee.,")}
 
 
@@ -48,9 +48,9 @@ def read_bulk(
     numeric: list[int],
 ) -> Bulk | None:
     """As many of the lines as are like the row above them, which has these `cells`."""
-    if len(lines) < _FEWEST:
+    if len(lines) < _FEWEST_LINES:
         return None
-    commas = any("," in line for line in lines[:20])
+    commas = any("," in line for line in lines[:_FEWEST_LINES])
     mark = "." if delimiter == "," else decimal or ("," if commas else ".")
     plain = _respelt(lines, mark, fortran=any("d" in cells[i].lower() for i in numeric))
     width = len(cells)
@@ -81,7 +81,7 @@ def _load_until_fault(
 ) -> NDArray[Any] | None:
     """The lines up to a little before the first that differs, unless they are too few."""
     for _ in range(3):
-        if len(lines) < _FEWEST or not lines[0].strip():
+        if len(lines) < _FEWEST_LINES or not lines[0].strip():
             break
         unread = iter(lines)
         try:

@@ -12,6 +12,8 @@ from peelfit._tables.splitting import split_row
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", None: "space"}
 
 _SETTING = 0.3  # the score of a line with words and one number
+_MOST_FOR_SETTINGS = 2.5  # in all, so that three lines of data outweigh any number of them
+_NEARLY_BEST = 0.6  # share of the best score at which a delimiter earlier in NAMES is preferred
 _SEVERAL_NUMBERS = re.compile(r"[-+\d.,eE]*\d[\s;|]+[-+.]?\d[-+\d.,eE\s;|]*")
 _CUT_AT_DECIMAL_COMMAS = re.compile(
     r'\d"?[\t;|]|[\t;|][-\d]|^[-+\u2212\d.][-+\u2212\d.eEdD"]* +"?[-+\u2212]?\d+$'
@@ -43,7 +45,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str | None:
         del split[","]
     scores = {delimiter: _total_score(rows, delimiter) for delimiter, rows in split.items()}
     best = max(scores.values())
-    chosen = next(delimiter for delimiter in split if scores[delimiter] >= 0.6 * best)
+    chosen = next(delimiter for delimiter in split if scores[delimiter] >= _NEARLY_BEST * best)
     if chosen == "\t" and _tabs_only_align(split["\t"], split[None]):
         return None
     return chosen
@@ -69,7 +71,7 @@ def _total_score(rows: list[Row], delimiter: str | None) -> float:
     """No number of lines that might be settings outweighs a few that are surely data."""
     scores = [_score(row, delimiter) for row in rows]
     doubtful = sum(score for score in scores if score <= _SETTING)
-    return sum(scores) - doubtful + min(doubtful, 2.5)
+    return sum(scores) - doubtful + min(doubtful, _MOST_FOR_SETTINGS)
 
 
 def _score(row: Row, delimiter: str | None) -> float:

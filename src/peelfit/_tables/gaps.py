@@ -12,6 +12,10 @@ from peelfit._tables.table import Table
 from peelfit._tables.wording import line_list, quoted
 from peelfit._wording import counted, listed
 
+_TOWERS = 5  # times the largest of the other values, as no point of a decay is
+_LEAPS = 2.2  # times the value before it. In a series that doubles, each is about the sum so far
+_SUM_TOLERANCE = 1e-5  # relative: a total may be rounded to six figures
+
 
 def require_numbers(table: Table, key: Key) -> Column:
     """A column that the user named, which must have numbers or times in it."""
@@ -48,7 +52,7 @@ def check_total(table: Table, x: Floats | None, y: Column, rows: Indices) -> tup
     below_blank = line - before > rows[-1] - rows[-2] and before == earlier + 1
     place = table._run.grid.cite(rows[-1:])
     if x is None:
-        unlike = abs(values[-1]) / 5 > np.abs(values[:-1]).max()
+        unlike = abs(values[-1]) / _TOWERS > np.abs(values[:-1]).max()
     else:
         unlike = len(x) > 5 and _ends_with_sum(x)
     if below_blank or unlike:
@@ -61,10 +65,10 @@ def check_total(table: Table, x: Floats | None, y: Column, rows: Indices) -> tup
 
 def _ends_with_sum(values: Floats) -> bool:
     """Whether the last value is the sum of the others, and a leap from the one before it."""
-    if len(values) < 4 or not abs(values[-1]) / 2.2 > abs(values[-2]):
+    if len(values) < 4 or not abs(values[-1]) / _LEAPS > abs(values[-2]):
         return False
     with np.errstate(over="ignore", invalid="ignore"):
-        return bool(abs((values[:-1] / values[-1]).sum() - 1) < 1e-5)
+        return bool(abs((values[:-1] / values[-1]).sum() - 1) < _SUM_TOLERANCE)
 
 
 def describe_gaps(table: Table, rows: Indices, gaps: Sequence[tuple[Column, Flags]]) -> list[str]:

@@ -22,6 +22,11 @@ _RUN_TITLE = re.compile(
     r"\W*(?i:run|trial|scan|sweep|series|sample|measurement|messung)(?:\W*\d| [A-Z]\W*$)"
 )
 _SECTION = re.compile(r"\$\w+:|\[\w[\w ]{3,}\]")
+# A row of several numbers is one vote for its pattern. A lone number may be a count of rows or a
+# setting, and a word with a number is nearly always a setting, so these get a fraction of a vote.
+_LONE_NUMBER, _WORD_AND_NUMBER = 0.3, 0.02
+_MOST_FOR_PREAMBLE = 2.5  # votes, so that three rows of data outweigh any list of settings
+# In a row's kinds of cell: a label and its value, set off from the data by an empty cell.
 _SETTINGS_BESIDE = re.compile(r"^T.E+(?=[NDC]{2})|(?<=[NDC]E)E*T.{0,2}$")
 
 
@@ -60,10 +65,10 @@ def _commonest_pattern(rows: list[Row]) -> str:
         pattern = _SETTINGS_BESIDE.sub(lambda cells: EMPTY * len(cells[0]), kinds).rstrip(EMPTY)
         if values := count_values(pattern):
             share = values / (values + pattern.count(TEXT))
-            # A word and a number are more often a setting than data, and a gap is no pattern.
-            score = count * (share if values > 1 else 0.3 if pattern == NUMBER else 0.02)
+            single = _LONE_NUMBER if pattern == NUMBER else _WORD_AND_NUMBER
+            score = count * (share if values > 1 else single)
             if values == 1 and TEXT in pattern and kinds not in foot:
-                score = min(score, 2.5)  # a preamble, however long
+                score = min(score, _MOST_FOR_PREAMBLE)
             scores[pattern] = scores.get(pattern, 0) + score
     return max(scores, key=scores.__getitem__, default="")
 
@@ -101,7 +106,7 @@ class _Finder:
                 blocks[-1].rows.append(row)
             else:
                 ahead = [self.rows[i] for i in self.data[place : place + MARGIN]]
-                self._cross(blocks, self.rows[previous + 1 : index], ahead)
+                self._resume(blocks, self.rows[previous + 1 : index], ahead)
             previous = index
         if blocks:
             self._extend(blocks[-1], self.rows[previous + 1 :])
@@ -114,7 +119,7 @@ class _Finder:
             count_values(row.kinds) + row.kinds.count(MARKER) < 2 for row in block.rows
         )
 
-    def _cross(self, blocks: list[Block], between: list[Row], ahead: list[Row]) -> None:
+    def _resume(self, blocks: list[Block], between: list[Row], ahead: list[Row]) -> None:
         """Take the first row `ahead`, which follows blank lines or the rows `between`."""
         shape = self._shape(ahead)
         header = find_header(between, shape) if between else None

@@ -29,7 +29,7 @@ _FORMS = {
 }
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ","), ",": str.maketrans("dD,", "ee.", ".")}
 _SIGN_OF_THOUSANDS = re.compile(r"[-+]?(?:111(?:$|[.,](?!111$))|1{1,3}[.,]111[.,])")  # in a shape
-_LONGEST = 400  # enough for any double written out in full
+LONGEST_NUMBER = 400  # characters: enough for any double written out in full
 _DIGITS_TO_ONES = str.maketrans("023456789", "1" * 9)
 
 
@@ -65,7 +65,7 @@ def parse_number(cell: str, marks: Sequence[str] = MARKS) -> float | None:
     """The number in a cell, by the first decimal mark that suits it, or None."""
     if isinstance(cell, Stored):
         return float(cell)
-    if not cell or len(cell) > _LONGEST:
+    if not cell or len(cell) > LONGEST_NUMBER:
         return None
     text = cell if _FORMS[marks[0]].fullmatch(cell) else split_unit(cell)[0]
     for mark in marks:
@@ -100,7 +100,7 @@ def parse_plain(cells: Sequence[str], mark: str = ".") -> list[float]:
 @lru_cache(maxsize=4096)
 def possible_marks(cell: str) -> str:
     """The decimal marks with which a cell is a number: both for 15 and for 1,234."""
-    text = split_unit(cell)[0] if len(cell) <= _LONGEST else ""
+    text = split_unit(cell)[0] if len(cell) <= LONGEST_NUMBER else ""
     return "".join(mark for mark in MARKS if _FORMS[mark].fullmatch(text))
 
 

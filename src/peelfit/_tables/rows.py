@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from peelfit._tables.bulk import Bulk
 from peelfit._tables.dates import is_clock, is_date
-from peelfit._tables.numbers import parse_number, shape
+from peelfit._tables.numbers import LONGEST_NUMBER, parse_number, shape
 
 # One letter a cell, so that the kinds of a row are a short string.
 EMPTY, NUMBER, DATE, CLOCK, MARKER, TEXT = "ENDCMT"
@@ -20,7 +20,7 @@ _MARKER = re.compile(
     r"|#sat|(?:range|path)\?|missed|invalid|masked|bl?lo[dq]|uloq|alq|aql",
     re.I,
 )
-_JOINT = "\x1f"
+_JOINT = "\x1f"  # between cells that are studied as one text: no file has it in a cell
 
 
 @dataclass(slots=True, eq=False)
@@ -54,10 +54,10 @@ def make_row(line: int, cells: list[str], text: str, *, comment: bool = False) -
 
 def kinds_of(cells: list[str]) -> str:
     joined = _JOINT.join(cells)
-    if len(joined) < 400 and joined.count(_JOINT) == len(cells) - 1:
+    if len(joined) < LONGEST_NUMBER and joined.count(_JOINT) == len(cells) - 1:
         return _kinds_of_shapes(shape(joined))
     shapes = shape(joined).split(_JOINT)
-    if len(shapes) == len(cells) and max(map(len, shapes)) < 400:
+    if len(shapes) == len(cells) and max(map(len, shapes)) < LONGEST_NUMBER:
         return "".join(map(_kind_of_shape, shapes))
     return "".join(map(kind_of, cells))
 
@@ -68,7 +68,7 @@ def _kinds_of_shapes(joined: str) -> str:
 
 
 def kind_of(cell: str) -> str:
-    return _kind_of_shape(shape(cell)) if len(cell) < 400 else TEXT
+    return _kind_of_shape(shape(cell)) if len(cell) < LONGEST_NUMBER else TEXT
 
 
 @lru_cache(maxsize=8192)

@@ -86,7 +86,7 @@ def split_row(line: int, text: str, delimiter: str | None) -> Row:
 
 
 @dataclass
-class _Pace:
+class _BulkSchedule:
     """When to try the fast path next, and how far: work beyond a faulty line is in vain."""
 
     resume: int = _HEAD  # in cells from the top
@@ -105,7 +105,7 @@ def split_rows(
 ) -> list[Row]:
     """Every line that is not blank. Long stretches of data hang on the row before them."""
     rows: list[Row] = []
-    index, cells, pace = 0, 0, _Pace()
+    index, cells, schedule = 0, 0, _BulkSchedule()
     while index < len(lines):
         if not lines[index]:
             index += 1
@@ -118,11 +118,13 @@ def split_rows(
         if not row.cells:
             continue
         rows.append(row)
-        if cells >= pace.resume and taken == 1 and _is_more_of_the_same(rows[-3:]):
+        if cells >= schedule.resume and taken == 1 and _is_more_of_the_same(rows[-3:]):
             width = len(row.cells)
-            end = min(index + max(pace.reach // width, 100), len(lines) - MARGIN - _TAIL // width)
+            end = min(
+                index + max(schedule.reach // width, 100), len(lines) - MARGIN - _TAIL // width
+            )
             row.bulk = _read_stretch(row, lines[index:end], delimiter, decimal)
-            pace.adapt(row, cells)
+            schedule.adapt(row, cells)
             index += row.size - 1
         cells += len(row.cells) * row.size
         check_extent(len(row.cells), cells, name)

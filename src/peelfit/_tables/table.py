@@ -115,11 +115,47 @@ class Table:
         return (*notes, *self._chosen.notes)
 
     def column(self, key: Key) -> Column:
-        """The column with this name or 1-based number."""
+        """One column, with all that is known of it.
+
+        Parameters
+        ----------
+        key : str or int
+            A name, in any case and spacing, or a number counted from 1.
+
+        Returns
+        -------
+        Column
+            It has a `number`, a `name` and a `unit`; its `kind`, which is "number", "date",
+            "clock", "text" or "empty"; its `values`; and its `cells`, as text.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> column = pf.read(b"Time (h),Conc (mg/L)\\n1,8.5\\n2,4.1\\n").column("conc")
+        >>> column.number, column.unit, column.kind
+        (2, 'mg/L', 'number')
+        """
         return find_column(self.columns, key, self.name)
 
     def text(self, key: Key) -> tuple[str, ...]:
-        """The cells of a column, as the file spells them."""
+        """The cells of a column, as the file spells them.
+
+        Parameters
+        ----------
+        key : str or int
+            A name, in any case and spacing, or a number counted from 1.
+
+        Returns
+        -------
+        tuple of str
+            One for each row, and "" where the cell is empty.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> pf.read(b"Subject,Time,Conc\\nA,1,8.50\\nA,2,<LOQ\\n").text("conc")
+        ('8.50', '<LOQ')
+        """
         return self.column(key).cells
 
     def __getitem__(self, key: Key) -> Floats:
@@ -171,7 +207,22 @@ class Table:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """What was read, as `peelfit inspect --json` prints it."""
+        """A description of what was read, as `peelfit inspect --json` prints it.
+
+        Returns
+        -------
+        dict
+            How the `file` was saved (`layout`, `encoding`, `delimiter`, `sheet`), its `runs`,
+            the number of `rows`, a summary of each of the `columns`, and the `notes`. For the
+            numbers themselves, use `to_frame`.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> described = pf.read(b"t;U\\n0;6,875\\n0,05;6,585\\n").to_dict()
+        >>> described["delimiter"], described["columns"][1]["summary"]
+        (';', 'numbers from 6.585 to 6.875')
+        """
         return self._described(None)
 
     def _described(self, most_columns: int | None) -> dict[str, Any]:

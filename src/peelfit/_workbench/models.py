@@ -9,7 +9,7 @@ from peelfit._cli.kinetics import Kinetics
 from peelfit._cli.model_options import ModelChoice
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._formats.responses import Record, read_response
+from peelfit._formats.responses import DataAxis, read_response
 from peelfit._formats.stacks.recording import Part
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.formula.model import Formula
@@ -101,7 +101,7 @@ def chosen_response(
     typed = optional_number(fields, "period", "the time between pulses")
     if files:
         reading = {name: fields.get(name) for name in READING_OPTIONS}
-        data = Record(t, unit, inputs.file.name, reading, period, part or Part())
+        data = DataAxis(t, unit, inputs.file.name, reading, period, part or Part())
         with files[0].on_disk() as path:
             read = read_response(path, None, None, data)
             period = (period or read.period if typed is None else typed) or None

@@ -15,13 +15,14 @@ from peelfit.counting._propagation import propagate
 from peelfit.counting._results import MonteCarlo, Output
 from peelfit.counting._units import unit_cautions
 
-_POOR_FIT = 0.01
+_POOR_FIT = 0.01  # p-value
 _OVERLAP = 0.9  # starts closer than this share of a count are more than rounding
 _RARELY_EQUAL = 20  # two counts this large are the same by chance 6% of the time
 _FEW_COUNTS = 100  # below it, a stated 5% of false positives is more than about 6%
 _LARGE_BIAS = 0.25  # of the uncertainty at zero
 _LARGE_CALIBRATION = 0.25  # relative uncertainty
-_DISAGREEMENT = 0.15
+_DISAGREEMENT = 0.15  # relative, beyond the simulation's own noise
+_MOST_FAILED = 1e-3  # share of the trials
 _FEWEST_IN_TAIL = 50  # trials
 _CHECK = "Run the Monte Carlo check (--monte-carlo)"
 
@@ -163,7 +164,7 @@ def _wide_calibration(
 
 
 def _disagreements(output: Output, check: MonteCarlo) -> Iterator[FitWarning]:
-    if check.failed_trials > 1e-3 * check.trials:
+    if check.failed_trials > _MOST_FAILED * check.trials:
         yield FitWarning(
             "failed-trials",
             f"{check.failed_trials:,} Monte Carlo trials gave no value for {output.name} and are "

@@ -1,4 +1,8 @@
-"""The linear model of the count rates: rate = blank + fixed components + columns @ amplitudes."""
+"""The linear model of the count rates: rate = blank + fixed components + columns @ amplitudes.
+
+The inputs may be correlated, so they are written in terms of *causes*: independent standard normal
+variables, with inputs = stated values + root @ causes.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,8 +1,10 @@
 """The result of an evaluation, and the forms in which it can be had."""
 
 import os
-from typing import TYPE_CHECKING
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
 
+from peelfit._report.export import data_frame
 from peelfit._report.html import to_fragment
 from peelfit._report.text import to_text
 from peelfit.counting._json import evaluation_json
@@ -10,7 +12,7 @@ from peelfit.counting._plot import counts_figure
 from peelfit.counting._r_export import export_r
 from peelfit.counting._record import record_page
 from peelfit.counting._report import report_blocks
-from peelfit.counting._results import Findings
+from peelfit.counting._results import Findings, Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,11 +46,61 @@ class Evaluation(Findings):
     """
 
     def to_json(self) -> str:
-        """What ``peelfit counting --json`` prints."""
+        """Every figure, with all its digits, for keeping or for another program.
+
+        Returns
+        -------
+        str
+            What ``peelfit counting --json`` prints. docs/counting.md lists the keys.
+
+        Examples
+        --------
+        >>> from peelfit import counting
+        >>> counts = dict(gross_counts=90, count_time=60, background_counts=30, background_time=60)
+        >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+        >>> import json
+        >>> json.loads(evaluation.to_json())["outputs"][0]["detected"]
+        True
+        """
         return evaluation_json(self)
 
+    def to_frame(self) -> Any:
+        """The outputs as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each output, indexed by name, and a column for each attribute of `Output`
+            except `budget` and `monte_carlo`. A figure that does not exist is missing.
+
+        Examples
+        --------
+        >>> from peelfit import counting
+        >>> counts = dict(gross_counts=90, count_time=60, background_counts=30, background_time=60)
+        >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+        >>> print(evaluation.to_frame().loc["net_rate", "decision_threshold"].round(3))
+        0.212
+        """
+        names = [each.name for each in fields(Output) if each.name not in ("budget", "monte_carlo")]
+        columns = {name: [getattr(each, name) for each in self.outputs] for name in names}
+        return data_frame(columns).set_index("name")
+
     def to_html(self) -> str:
-        """The lab record: one page with the inputs, the method, the results and the plot."""
+        """The lab record: the inputs, the method, the results and the plot.
+
+        Returns
+        -------
+        str
+            A whole web page, which needs no other file.
+
+        Examples
+        --------
+        >>> from peelfit import counting
+        >>> counts = dict(gross_counts=90, count_time=60, background_counts=30, background_time=60)
+        >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+        >>> "Decision threshold" in evaluation.to_html()
+        True
+        """
         return record_page(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -63,6 +115,13 @@ class Evaluation(Findings):
         -------
         matplotlib.figure.Figure
             A new figure.
+
+        Examples
+        --------
+        >>> from peelfit import counting
+        >>> counts = dict(gross_counts=90, count_time=60, background_counts=30, background_time=60)
+        >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+        >>> figure = evaluation.plot("limits.png")
         """
         from peelfit._report.plots import deliver
 
@@ -73,6 +132,20 @@ class Evaluation(Findings):
 
         covmat1.txt and data1.txt hold the measurement. covmat2.txt and data2.txt hold a sample
         whose first output is truly zero.
+
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if it is not there.
+
+        Examples
+        --------
+        >>> from peelfit import counting
+        >>> counts = dict(gross_counts=90, count_time=60, background_counts=30, background_time=60)
+        >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
+        >>> evaluation.export_r("for-r")
+        >>> sorted(os.listdir("for-r"))
+        ['covmat1.txt', 'covmat2.txt', 'data1.txt', 'data2.txt']
         """
         export_r(self, folder)
 

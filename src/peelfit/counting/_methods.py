@@ -14,9 +14,9 @@ from peelfit.counting._design import Design, Terms, combine
 from peelfit.counting._system import Solution, System
 
 _MOST_STEPS = 300
-_TINY = 1e-300
-_BARRIER = 1e-6  # what PMLE takes an empty count to be, in the end
-_LEAST_RATIO = 1e-3
+_TINY = 1e-300  # keeps 0/0 from a step that has settled
+_BARRIER = 1e-6  # of the logarithmic barrier: what PMLE takes an empty count to be, in the end
+_LEAST_RATIO = 1e-3  # of count to mean, in PMLE's weights
 _EMPTY = 1e-4  # a fitted count below this lies on the boundary at zero
 
 

@@ -18,7 +18,7 @@ from peelfit.counting._methods import Fit
 from peelfit.counting._results import MonteCarlo, Output
 from peelfit.counting._simulation import Simulation
 
-_WIDENINGS = 8
+_WIDENINGS = 8  # of the bracket, each up to threefold, before it is taken that there is no limit
 _TIE = 1e-9  # of the threshold: whole counts give results that equal it but for rounding
 
 

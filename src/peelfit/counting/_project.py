@@ -153,6 +153,11 @@ class Project:
     def to_toml(self) -> str:
         """The project as TOML, with its counts inline. This converts a .txp file.
 
+        Returns
+        -------
+        str
+            The text of a project that needs no other file.
+
         Examples
         --------
         >>> from peelfit import counting
