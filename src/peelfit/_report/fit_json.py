@@ -1,4 +1,4 @@
-"""A fit as JSON. Users' scripts depend on these keys: docs/command-line.md lists them."""
+"""A fit as JSON. Users' scripts depend on these keys: docs/results.md lists them."""
 
 from typing import Any
 

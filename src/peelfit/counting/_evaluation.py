@@ -32,7 +32,7 @@ class Evaluation(Findings):
         inputs together. They are never scaled by chi-square.
     objective, dof, p_value
         The chi-square with the full covariance, or for PMLE the deviance, and the chance of one
-        so large. `p_value` is None with no degree of freedom or with very few counts.
+        so large. `p_value` is None with no degree of freedom, or if most rows have under 5 counts.
     converged, warnings
         Each warning has a stable `code` and a `message`.
 
@@ -51,7 +51,7 @@ class Evaluation(Findings):
         Returns
         -------
         str
-            What ``peelfit counting --json`` prints. docs/counting.md lists the keys.
+            What ``peelfit counting --json`` prints. Its keys are named as the attributes are.
 
         Examples
         --------

@@ -72,9 +72,12 @@ class Output:
         The project's guideline value, and whether y# meets it. None without one.
     budget
         The sources of uncertainty, largest first, each with `name`, `value`, `u`, `unit`,
-        `sensitivity`, `contribution` and `share`.
+        `sensitivity`, `contribution` and `share` of the variance. The shares add up to 1, and a
+        correlation can make one negative.
     monte_carlo
-        The same figures from simulation, if `trials` were asked for.
+        If `trials` were asked for, the figures from `value` to `detected` once more, from
+        simulation, except `u_at_zero`. It also has `trials`, `seed` and `failed_trials`, and
+        the `false_positive_rate` and `false_negative_rate` of the analytic limits.
 
     Examples
     --------
