@@ -37,9 +37,15 @@ def accuracy(seeds):
     print(f"  warnings: {dict(Counter(code for row in rows for code in row['warnings']))}")
 
 
-def discrete(seeds):
-    forms = [pf.fit_distribution(*simulated.discrete(seed)).form for seed in seeds]
-    print(f"{len(forms)} discrete curves\n  called {shares(forms)}")
+def forms(seeds):
+    kinds = {
+        "sums of 1 to 4 exponentials": simulated.discrete,
+        "sums of 4 to 7 exponentials": lambda seed: simulated.discrete(seed, 4, 7),
+        "wide spreads": simulated.wide,
+    }
+    for name, simulate in kinds.items():
+        called = shares(pf.fit_distribution(*simulate(seed)).form for seed in seeds)
+        print(f"{len(seeds)} {name}\n  called {called}")
 
 
 def shares(names):
@@ -76,7 +82,7 @@ def speed(_):
 
 
 def main():
-    parts = {"accuracy": accuracy, "discrete": discrete, "speed": speed}
+    parts = {"accuracy": accuracy, "forms": forms, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="speed alone takes a few seconds")
     parser.add_argument("--curves", type=int, default=500)

@@ -64,11 +64,23 @@ def spread(seed):
     return Spread(t, _measure(random, t, DECADES, shares), shares, cut)
 
 
-def discrete(seed):
-    """One to four exponentials, whose lifetimes are at least a factor of 2 apart."""
+def wide(seed):
+    """One spread over one to three decades: flat, a power law, a triangle or Cole and Cole's."""
+    random = np.random.default_rng([5, seed])
+    t, low, high = _sampling(random)
+    z = 2 * (DECADES - random.uniform(2 * low + high, low + 2 * high) / 3) / random.uniform(1, 3)
+    inside = np.abs(z) < 1
+    power_law = inside * np.exp(random.uniform(-2, 2) * z)
+    shapes = (1.0 * inside, power_law, inside * (1 - np.abs(z)), 1 / np.cosh(3 * z))
+    shares = shapes[random.integers(len(shapes))]
+    return t, _measure(random, t, DECADES, shares / shares.sum())
+
+
+def discrete(seed, fewest=1, most=4):
+    """A few exponentials, whose lifetimes are at least a factor of 2 apart."""
     random = np.random.default_rng([2, seed])
     t, low, high = _sampling(random)
-    count = min(random.integers(1, 5), int((high - low) / 0.3) + 1)
+    count = min(random.integers(fewest, most + 1), int((high - low) / 0.3) + 1)
     slack = np.sort(random.uniform(low, high - 0.3 * (count - 1), count))
     shares = random.uniform(0.2, 1, count)
     return t, _measure(random, t, slack + 0.3 * np.arange(count), shares / shares.sum())

@@ -12,8 +12,13 @@ from scipy.optimize import nnls
 import peelfit as pf
 from benchmarks import simulated_spreads as simulated
 from benchmarks.simulated_spreads import log_normal_decay
+from peelfit._data import prepare_data
 from peelfit._distributions.echoes import phase_echoes
-from peelfit._statistics import NOISES
+from peelfit._distributions.experiments import describe_experiment
+from peelfit._distributions.grid import choose_grid
+from peelfit._distributions.inversion import invert
+from peelfit._distributions.verdict import judge_form
+from peelfit._statistics import NOISES, choose_noise
 
 T = np.linspace(1, 300, 300)
 SPREAD = log_normal_decay(T, 30.0, 0.25)
@@ -270,15 +275,34 @@ def test_two_lines_are_discrete_if_the_noise_lets_that_be_seen(noise, form):
         assert codes(found) == []
 
 
-def test_discrete_curves_are_seldom_called_a_spread():
-    from peelfit._data import prepare_data
-    from peelfit._distributions.verdict import curve_form
-    from peelfit._statistics import choose_noise
+def form_of(t, y):
+    """Without the cost of the intervals."""
+    experiment = describe_experiment(t)
+    noise, grid = choose_noise(prepare_data(t, y)), choose_grid(experiment.visible, None)
+    return judge_form(invert(experiment, noise, grid).mixtures)
 
-    curves = map(simulated.discrete, range(1000, 1100))
-    forms = [curve_form(choose_noise(prepare_data(*curve))) for curve in curves]
+
+def test_discrete_curves_are_seldom_called_a_spread():
+    forms = [form_of(*simulated.discrete(seed)) for seed in range(1000, 1100)]
     assert forms.count("continuous") <= 5
     assert forms.count("discrete") > 40
+
+
+@pytest.mark.parametrize(
+    ("decades", "power", "noise"), [(2, 0, 1e-5), (4, 0, 1e-3), (3, 0.5, 1e-4)]
+)
+def test_a_flat_or_power_law_spread_is_not_taken_for_many_components(decades, power, noise):
+    t, lifetimes = np.geomspace(1e-3, 1e3, 200), np.logspace(-decades / 2, decades / 2, 2000)
+    y = np.average(np.exp(-np.outer(t, 1 / lifetimes)), axis=1, weights=lifetimes**power)
+    y += np.random.default_rng(0).normal(0, noise, len(t))
+    assert form_of(t, y) == "continuous"
+    assert "looks-like-spread" in codes(pf.fit(t, y))
+
+
+def test_six_lifetimes_far_apart_are_no_spread():
+    t = np.geomspace(1e-3, 1e3, 200)
+    y = np.exp(-np.outer(t, 1 / np.geomspace(0.005, 200, 6))).mean(axis=1)
+    assert form_of(t, y + np.random.default_rng(0).normal(0, 1e-4, len(t))) == "discrete"
 
 
 def test_fit_warns_of_a_spread_and_not_of_true_components():

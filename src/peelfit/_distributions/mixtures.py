@@ -82,6 +82,15 @@ class Mixtures:
         loss, score = float(found.losses[best] + problem.rest), float(found.scores[best])
         return Best(found.sums[best, : best + 1], loss, score)
 
+    def score(self, misfit: float, parameters: int) -> float:
+        """Schwarz's criterion, as in `search`, for a fit that leaves `misfit` in the rows."""
+        loss, dof = misfit + self._rest, self.problem.dof
+        if self.variance:
+            return loss / self.variance + self.penalty * parameters
+        if parameters >= dof:
+            return math.inf
+        return dof * (math.log(loss) + self.penalty * math.log(dof / (dof - parameters)))
+
     @cached_property
     def lines(self) -> Best:
         """The best sum of discrete exponentials."""
