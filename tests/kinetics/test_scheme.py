@@ -257,3 +257,13 @@ def test_spectra_of_counts_that_decay_side_by_side():
     for name, rate in (("k_A", 1), ("k_B", 0.2)):
         assert abs(result.values[name] - rate) < 4 * result.errors[name] < 0.2 * rate
     assert result.converged
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_equivalent_rates_of_a_long_chain_come_fastest_first(seed):
+    """Five steps fit equally in 120 orders."""
+    random, rates = np.random.default_rng(seed), 4.0 ** -np.arange(5)
+    t = np.r_[0, np.geomspace(0.1, 1500, 50)]
+    y = random.normal(np.exp(-np.outer(t, rates)) @ random.normal(size=(5, 7)), 1e-4)
+    result = pf.fit(t, y, pf.Scheme("A -> B -> C -> D -> E ->"))
+    assert [result.values[name] for name in result.shared] == pytest.approx(rates, rel=0.01)

@@ -29,19 +29,14 @@ def search_disposition(
     minima = Minima(problem.loss, problem.steer, limits, names != "lag", problem.noise.whitened_y)
     stretches = list(_starts(problem, curve))
     starts = [start for stretch in stretches for start in stretch]
-    given, own = ~np.isnan(known), []
+    given = ~np.isnan(known)
     if (given & limits.free).any():
-        own = minima.explore([min((np.where(given, known, s) for s in starts), key=problem.loss)])
+        minima.explore_users_start(np.where(given, known, start) for start in starts)
     for stretch in stretches:
         minima.explore_until_agreed(stretch)
     if minima.found:
         minima.explore(list(flipped(curve, minima.found[0].values)))
-
-    def preference(values: Floats) -> tuple[float, ...]:
-        absorption = np.log(values[names == "ka"].clip(1e-300)).round(2)
-        return not (own and values is own[0].values), *-absorption
-
-    found = minima.best_first(preference) or starts[:1]
+    found = minima.best_first(lambda values: values[names == "ka"]) or starts[:1]
     return [_in_order(problem, curve, values) for values in found]
 
 

@@ -7,6 +7,7 @@ the effect of all that lies downstream, so that no descent returns.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cmp_to_key
 
 import numpy as np
 
@@ -54,6 +55,12 @@ def rates_seen(data: Data, sigma: Floats, terms: int, background: bool) -> list[
     return [rate for rate in found if slowest / 10 < rate < fastest]
 
 
+def is_faster(rates: Floats, others: Floats) -> bool:
+    """Whether `rates` has the larger one at the first place where the two differ."""
+    differ = ~np.isclose(rates, others, _SAME, 0)
+    return bool(differ.any() and rates[differ][0] > others[differ][0])
+
+
 @dataclass
 class Minima:
     """Descends from the starts that it is given, and keeps the distinct ends."""
@@ -65,6 +72,7 @@ class Minima:
     y: Floats  # whitened
     found: list[Solution] = field(default_factory=list)  # the lowest first
     reached: list[float] = field(default_factory=list)  # the loss at the end of each descent
+    from_user: Floats | None = None  # the minimum that the user's start led to
 
     @property
     def variance(self) -> float:
@@ -87,6 +95,11 @@ class Minima:
                 new.append(fine)
         return new
 
+    def explore_users_start(self, completions: Iterable[Floats]) -> None:
+        """From the best way to fill in what the user left open."""
+        for end in self.explore([min(completions, key=self.loss)]):
+            self.from_user = end.values
+
     def explore_until_agreed(self, starts: Sequence[Floats]) -> None:
         """From each in turn, until enough descents agree on the lowest loss."""
         before = len(self.reached)
@@ -96,17 +109,32 @@ class Minima:
             if sum(loss <= near for loss in self.reached[before:]) >= _AGREEING:
                 return
 
+    def has_rates(self, rates: Floats) -> bool:
+        """Whether a known minimum begins with these values."""
+        return any(np.allclose(rates, each.values[: len(rates)], _SAME, 0) for each in self.found)
+
     def is_tied(self, loss: float) -> bool:
         return loss <= self.found[0].loss + _TIE * self.variance
 
-    def best_first(self, preference: Callable[[Floats], tuple[float, ...]]) -> list[Floats]:
-        """Those that fit equally by `preference`, the lowest first, and then the close ones."""
+    def best_first(self, ranked_rates: Callable[[Floats], Floats]) -> list[Floats]:
+        """Those that fit equally, and then the close ones.
+
+        Among equals, the one from the user's start leads. The others follow by `is_faster`, so
+        that the order owes nothing to rounding.
+        """
         if not self.found:
             return []
+
+        def compare(first: Floats, second: Floats) -> int:
+            if first is self.from_user or second is self.from_user:
+                return -1 if first is self.from_user else 1
+            ours, theirs = ranked_rates(first), ranked_rates(second)
+            return is_faster(theirs, ours) - is_faster(ours, theirs)
+
         tied = [each.values for each in self.found if self.is_tied(each.loss)]
         reach = self.found[0].loss + _PROMISING * self.variance
         close = [each.values for each in self.found[len(tied) :] if each.loss < reach]
-        return [*sorted(tied, key=preference), *close]
+        return [*sorted(tied, key=cmp_to_key(compare)), *close]
 
     def _is_known(self, end: Solution) -> bool:
         return any(
