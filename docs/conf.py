@@ -27,6 +27,8 @@ napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = "peelfit"
+html_static_path = ["_site/static"]
+html_css_files = ["tables.css"]
 html_math_renderer = "mathml"
 html_show_copyright = False
 html_copy_source = False

@@ -338,6 +338,11 @@ def test_dilutions_that_rise_along_a_row_are_still_columns(times):
     assert select(read(text))[0].x.tolist() == list(times)
 
 
+@pytest.mark.parametrize(("last", "x"), [("{t}", "c"), ("{m}", "a")])
+def test_even_steps_after_the_signals_are_x_unless_they_count_the_rows(last, x):
+    assert select(read("a,b,c|" + rows("{y},{z}," + last, 1.5)))[0].x_name == x
+
+
 def test_a_list_with_a_row_for_each_reading_is_a_plain_table():
     table = read("well,time,340,380,420|" + rows("A1,{t},{y},1,1") + rows("A2,{t},{z},1,1"))
     assert [each.y[0] for each in select(table, by="well")] == [9, 18]

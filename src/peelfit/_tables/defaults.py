@@ -121,8 +121,17 @@ def _likeliest_time(free: list[Column], source: str, needs_y: bool) -> Column:
             )
         if is_x:
             return column
-    is_ramp = meaning.is_even(others[0]) and meaning.direction(others[0]) > 0
-    return others[0] if is_ramp and (counts or not meaning.rises(first)) else first
+    if _is_ramp(others[0]) and (counts or not meaning.rises(first)):
+        return others[0]
+    if meaning.rises(first) or meaning.is_even(first):
+        return first
+    # Further on, a column that goes up by one is more often the order of the measurements.
+    ramps = (each for each in others[:_MOST_STUDIED] if _is_ramp(each) and not is_counter(each))
+    return next(ramps, first)
+
+
+def _is_ramp(column: Column) -> bool:
+    return meaning.is_even(column) and meaning.direction(column) > 0
 
 
 def _is_better_x(time: Column, first: Column, first_counts: bool) -> bool | None:
