@@ -19,8 +19,8 @@ Form: TypeAlias = Literal["discrete", "continuous", "undecided"]
 BROAD = 0.1  # decades of standard deviation, from which on a peak is not taken for a line
 _STRONG = 6.0  # in Schwarz's criterion: odds of 20 to 1
 _CLEAR = 3.0  # beyond one parameter's penalty: about 2% of discrete curves then pass for spreads
-_MANY_LINES = 7  # so many are seldom real, and get no benefit of the doubt
-_FEWEST_LINES = 3  # that one smooth spread could beat
+_MANY_LINES = 6  # so many are seldom real, and get no benefit of the doubt
+_FEWEST_LINES = 4  # that one smooth spread could beat by enough
 
 
 def is_spread(
@@ -55,11 +55,11 @@ def _spread_wins(mixtures: Mixtures) -> bool:
 
     Two close lines and one broad peak make nearly the same curve, and the peak has one parameter
     fewer. That saving is no evidence of a spread, so a spread must win by more. In the same way,
-    one smooth spread can stand in for three or four close lines with two parameters fewer.
+    one smooth spread can stand in for a few close lines with up to three parameters fewer.
     """
     lines, count = mixtures.lines, len(mixtures.lines.peaks)
     saving = mixtures.penalty if count < _MANY_LINES else 0.0
     if lines.score - mixtures.best.score > saving + _CLEAR:
         return True
-    needed = lines.score - 2 * mixtures.penalty - _STRONG
+    needed = lines.score - 3 * mixtures.penalty - _CLEAR
     return count >= _FEWEST_LINES and any(each < needed for each in single_spread_scores(mixtures))
