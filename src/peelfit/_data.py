@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,7 @@ Indices: TypeAlias = NDArray[np.intp]
 Predictors: TypeAlias = Floats | Mapping[str, Floats]
 
 MAX_COVARIANCE_ROWS = 10_000  # 800 MB a copy
+_NOT_FINITE = "remove or mask values that are not finite"
 # The optional fields of `Data` with a number for each row: which values are good, and the remedy.
 _COLUMNS: dict[str, tuple[Callable[[Floats], Flags], str]] = {
     "sigma": (lambda sigma: sigma > 0, "every sigma must be positive"),
@@ -55,6 +56,12 @@ class Data:
     x_sigma: Floats | None = None
     dead_time: Floats | None = None  # as a share of the row's bin
     whole: "Data | None" = None  # before rows were set aside, where some were
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, x, y, sigma=None, **columns):
+            """All at once, which is far quicker than a frozen dataclass's own way."""
+            vars(self).update(columns, x=x, y=y, sigma=sigma)
 
     @property
     def is_censored(self) -> bool:
@@ -144,8 +151,7 @@ class Data:
 
     def require(self, good: Flags, name: str, column: Floats, remedy: str) -> None:
         """Refuse the first row that is not `good`."""
-        if np.count_nonzero(good) < len(good):
-            index = int(good.argmin())
+        if len(good) and not good[index := int(good.argmin())]:
             within = "" if self.series is None else f" of {self.series_names[self.series[index]]}"
             raise RowError(f"{name}{within} is {column[index]:g}", self.row(index), remedy)
 
@@ -167,40 +173,29 @@ def prepare_data(
         return _prepare_series(x, y, cov, sigma=sigma, **more)
     predictors = _named_predictors(x)
     given: list[tuple[str, Any]] = [("y", y), *(predictors or {"x": x}).items()]
-    first_optional = len(given)
-    given += [item for item in (("sigma", sigma), *more.items()) if item[1] is not None]
-    columns = [as_floats(values, name) for name, values in given]
-    for index in range(first_optional, len(given)):
-        if columns[index].ndim == 0:
-            columns[index] = np.full(columns[0].shape, columns[index])
-    for index, (name, _) in enumerate(given):
-        columns[index] = _as_column(columns[index], name)
-        if len(columns[index]) != len(columns[0]):
-            raise InputError(
-                f"{name} has {len(columns[index])} values and y has {len(columns[0])}: "
-                "their lengths must be equal"
-            )
-    kept = _unmasked([values for _, values in given])
-    every_x = None
+    required = len(given)
+    for item in (("sigma", sigma), *more.items()):
+        if item[1] is not None:
+            given.append(item)
+    columns, kept = _equal_columns(given, required)
+    fields: dict[str, Any] = {}
     if kept is not None:
-        every_x = columns[1] if np.isfinite(columns[1]).all() else None
+        fields = {"kept": kept, "every_x": columns[1] if np.isfinite(columns[1]).all() else None}
         columns = [column[kept] for column in columns]
     if not len(columns[0]):
         raise InputError("there are no points to fit")
-    optional: dict[str, Any] = {given[i][0]: columns[i] for i in range(first_optional, len(given))}
-    data = Data(
-        dict(zip(predictors, columns[1:], strict=False)) if predictors else columns[1],
-        columns[0],
-        cov=None if cov is None else _as_matrix(cov, len(columns[0]), kept),
-        kept=kept,
-        every_x=every_x,
-        **optional,
-    )
-    for (name, _), column in zip(given, columns, strict=True):
-        data.require(np.isfinite(column), name, column, "remove or mask values that are not finite")
-    for name, column in optional.items():
-        is_good, remedy = _COLUMNS[name]
-        data.require(is_good(column), name, column, remedy)
+    if cov is not None:
+        fields["cov"] = _as_matrix(cov, len(columns[0]), kept)
+    optional = range(required, len(given))
+    for index in optional:
+        fields[given[index][0]] = columns[index]
+    along = dict(zip(predictors, columns[1:], strict=False)) if predictors else columns[1]
+    data = Data(along, columns[0], **fields)
+    for index, column in enumerate(columns):
+        data.require(np.isfinite(column), given[index][0], column, _NOT_FINITE)
+    for index in optional:
+        is_good, remedy = _COLUMNS[given[index][0]]
+        data.require(is_good(columns[index]), given[index][0], columns[index], remedy)
     return data
 
 
@@ -208,7 +203,7 @@ def _prepare_series(x: Any, y: Mapping[str, Any], cov: Any, **columns: Any) -> D
     """x and each column is one for all the series, or a mapping with one for each."""
     if not y:
         raise InputError("y holds no series")
-    lengths = [len(_as_column(as_floats(y[name], f"y of {name}"), f"y of {name}")) for name in y]
+    lengths = [len(as_column(as_floats(y[name], f"y of {name}"), f"y of {name}")) for name in y]
 
     def joined(given: Any, what: str) -> Any:
         if given is None:
@@ -295,7 +290,9 @@ def as_predictors(x: ArrayLike | Mapping[str, ArrayLike]) -> Predictors:
 
 def as_floats(values: Any, name: str) -> Floats:
     """A float64 copy of real numbers. Masks are the caller's to read."""
-    if (type(values) is not np.ndarray or values.dtype.kind in "mMO") and has_unit(values):
+    if type(values) is np.ndarray and values.dtype.kind in "fiub":
+        return values.astype(np.float64, "C")
+    if has_unit(values):
         raise InputError(
             f"{name} has a unit, or holds dates or durations, which cannot be converted here: "
             "give plain numbers, in the unit of the data"
@@ -336,7 +333,7 @@ def _named_predictors(x: Any) -> dict[str, Any] | None:
     return named
 
 
-def _as_column(array: Floats, name: str) -> Floats:
+def as_column(array: Floats, name: str) -> Floats:
     if array.ndim == 1:
         return array
     if array.ndim == 2 and 1 in array.shape:
@@ -344,14 +341,31 @@ def _as_column(array: Floats, name: str) -> Floats:
     raise InputError(f"{name} must be one-dimensional, but its shape is {array.shape}")
 
 
-def _unmasked(columns: list[Any]) -> Flags | None:
+def _equal_columns(
+    given: list[tuple[str, Any]], required: int
+) -> tuple[list[Floats], Flags | None]:
+    """And the rows that none of them masks, or None for all.
+
+    Those after the `required` ones may be a single number for all the rows.
+    """
+    columns: list[Floats] = []
     kept = None
-    for column in columns:
+    for name, values in given:
+        column = as_floats(values, name)
+        if column.ndim != 1:
+            is_single = not column.ndim and len(columns) >= required
+            column = np.full(len(columns[0]), column) if is_single else as_column(column, name)
+        if columns and len(column) != len(columns[0]):
+            raise InputError(
+                f"{name} has {len(column)} values and y has {len(columns[0])}: "
+                "their lengths must be equal"
+            )
+        columns.append(column)
         # The exact type first: a look at numpy.ma would import it for every plain fit.
-        if type(column) is not np.ndarray and np.ma.is_masked(column):
-            present = ~np.ma.getmaskarray(column).ravel()
+        if type(values) is not np.ndarray and np.ma.is_masked(values):
+            present = ~np.ma.getmaskarray(values).ravel()
             kept = present if kept is None else kept & present
-    return kept
+    return columns, kept
 
 
 def _as_matrix(cov: ArrayLike, points: int, kept: Flags | None) -> Floats:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
+from itertools import compress
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -46,7 +47,13 @@ class Settings:
                 raise InputError(f"{option} must be a mapping by parameter name, not {given!r:.60}")
 
     @property
+    def empty(self) -> bool:
+        return not (self.start or self.fixed or self.bounds or self.constraints)
+
+    @property
     def names(self) -> set[str]:
+        if self.empty:
+            return set()
         return {name for given in vars(self).values() if given for name in given}
 
     def without(self, name: str) -> "Settings":
@@ -100,6 +107,16 @@ class Parameters:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "free", self.lower < self.upper)
+
+    @cached_property
+    def free_names(self) -> tuple[str, ...]:
+        return tuple(compress(self.names, self.free.tolist()))
+
+    @cached_property
+    def bounded(self) -> list[tuple[int, float, float]]:
+        """The index and the bounds of each parameter that has a bound, or is fixed."""
+        rows = enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+        return [(i, low, high) for i, (low, high) in rows if low > -math.inf or high < math.inf]
 
     def having(self, *roles: Role) -> Indices:
         """The places of the parameters that have one of these roles."""
@@ -181,7 +198,7 @@ def resolve_parameters(
     for name, pair in (limits or {}).items():
         lower[names.index(name)], upper[names.index(name)] = pair
     parameters = Parameters(names, lower, upper, start, (), reciprocals or {}, roles, components)
-    if not (settings.start or settings.fixed or settings.bounds or settings.constraints):
+    if settings.empty:
         return parameters
     for option, chosen in vars(settings).items():
         _refuse_twins(parameters, option, chosen or {})

@@ -19,6 +19,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._problems.recording import record
 from peelfit._solvers.base import Findings, Solution, Step
 from peelfit._solvers.blocks import Inverse
+from peelfit._uncertainty.pattern import Pattern
 from peelfit._uncertainty.propagation import curve_band
 from peelfit._units import PLAIN_NUMBERS, Units
 
@@ -46,6 +47,7 @@ class Goodness(NamedTuple):
     runs_p_value: float | None
     warnings: Sequence[FitWarning]
     expected: Floats | None = None  # the fitted curve, which the review reuses
+    pattern: Pattern | None = None  # likewise, where the engine has summed it
 
 
 class Rival(NamedTuple):
@@ -91,6 +93,13 @@ class FitRecord:
     _goodness: Goodness | Callable[[], Goodness]  # deferred where it would slow a quick fit
     # Adds to the warnings so far those that take further fits, once somebody asks for them.
     _review: Callable[["FitRecord", list[FitWarning]], Sequence[FitWarning]] | None = None
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, **facts):
+            """All at once: a frozen dataclass's own way would be a twentieth of a short fit."""
+            facts.setdefault("options", FrozenMapping())
+            object.__setattr__(self, "__dict__", facts)
 
     @cached_property
     def _examined(self) -> Goodness:

@@ -67,7 +67,7 @@ def test_compile_for_all_users_saves_beside_the_package(tmp_path):
     done = run(tmp_path / "shared")
     assert (done.returncode, done.stdout) == (0, f"The compiled engine is in {tmp_path}/shared\n")
     saved = list((tmp_path / "shared").glob("*/" + "?" * cache._NAME_LENGTH))
-    assert len(saved) == 4  # the search with and without a response, the errors, the convolution
+    assert len(saved) == 5  # loading, the errors, the convolution, the search with it and without
     (tmp_path / "file").touch()
     refused = run(tmp_path / "file")
     assert refused.returncode == 2

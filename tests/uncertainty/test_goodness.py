@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.special import chdtrc
 
 import peelfit as pf
-from peelfit._uncertainty.goodness import chi_square_probability, runs_probability
+from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._uncertainty.pattern import Pattern
 
 
 @given(st.one_of(st.integers(1, 12), st.integers(1, 10**6)), st.floats(-8, 30))
@@ -25,7 +26,7 @@ def test_runs_probability_agrees_with_counting_every_order(signs):
     places = range(len(signs))
     orders = [[i in chosen for i in places] for chosen in combinations(places, sum(signs))]
     expected = np.mean([runs(order) <= runs(signs) for order in orders])
-    assert runs_probability(np.array(signs) - 0.5) == pytest.approx(expected)
+    assert Pattern(np.array(signs) - 0.5).runs_probability() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("peak", [8, 5000])
@@ -38,3 +39,30 @@ def test_true_models_of_counts_seldom_fail_the_tests(peak):
     ]
     assert 0.4 < np.mean([fit.p_value for fit in fits]) < 0.6
     assert np.mean([bool(fit.warnings) for fit in fits]) < 0.03
+
+
+@pytest.mark.parametrize("points", [12, 31, 64, 257, 2000])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_engine_sums_the_pattern_that_numpy_does(points, weighted):
+    random = np.random.default_rng(points)
+    t = random.uniform(1, 9, points)
+    sigma = random.uniform(0.5, 2, points) if weighted else np.ones(points)
+    y = random.normal(300 * np.exp(-0.6 * t) + 4 + np.sin(3 * t), sigma)
+    result = pf.fit(t, y, pf.Exponentials(1, background=True), sigma=sigma if weighted else None)
+    summed, plain = result._examined.pattern, Pattern((result.residuals / sigma)[t.argsort()])
+    assert result._examined.expected == pytest.approx(result.predict(t), rel=1e-12)
+    assert summed.count_runs() == plain.count_runs()
+    length = max((points - 1) // 16, 10)
+    assert summed.noisiest_stretch(length) == pytest.approx(plain.noisiest_stretch(length))
+    if points >= 60:  # no shorter curve is glanced at
+        ours, theirs = np.array(summed.sum_squares()), np.array(plain.sum_squares())
+        assert ours / ours[0] == pytest.approx(theirs / theirs[0])
+
+
+def test_a_warning_never_gives_a_probability_of_zero():
+    t = np.linspace(0, 5, 4000)
+    result = pf.fit(t, np.exp(-t) + np.sin(t), pf.Exponentials(1, background=False), sigma=0.01)
+    said = {each.code: each.message for each in result.warnings}
+    assert result.p_value == 0
+    assert "(p < 1e-12)" in said["poor-fit"]
+    assert "(p < 1e-12)" in said["residual-structure"]

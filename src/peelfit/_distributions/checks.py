@@ -11,7 +11,7 @@ from peelfit._distributions.mixtures import Mixtures
 from peelfit._distributions.peaks import Peak
 from peelfit._distributions.reduction import RESOLUTION
 from peelfit._errors import FitWarning
-from peelfit._uncertainty.goodness import noise_excess
+from peelfit._uncertainty.pattern import Pattern
 
 _MISFIT_ALARM = 1e-6  # strict, since the stated noise of measured data is seldom exact
 # Shares of the signal. A misfit under the first is an instrument's blemish, however significant.
@@ -61,7 +61,7 @@ def check_fit(found: Inversion, expected: Floats) -> list[FitWarning]:
         )
         warnings.append(FitWarning("poor-fit", message))
     even = found.noise.absolute or found.experiment.kind.squared or mixtures.is_exact
-    if not even and (excess := noise_excess(np.delete(pulls, far))) > 1:
+    if not even and (excess := Pattern(np.delete(pulls, far)).noise_excess()) > 1:
         message = (
             f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
             "Noise there may pass for a peak. Look for outliers, give sigma, or choose a noise."

@@ -1,9 +1,11 @@
 """Components with their errors, and what is doubtful about them."""
 
 import math
-from collections.abc import Collection, Iterator
-from itertools import accumulate, pairwise
+from collections.abc import Collection
+from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
@@ -12,6 +14,7 @@ from peelfit._exponentials.ordering import speed_order
 from peelfit._exponentials.summary import Component
 from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
 from peelfit._parameters import Parameters
+from peelfit._wording import listed
 
 _LN2 = math.log(2)
 
@@ -60,14 +63,20 @@ class Terms:
     """Fitted a1, k1, a2, k2, ... with their covariance over the free parameters."""
 
     def __init__(self, parameters: Parameters, values: Floats, covariance: Floats) -> None:
-        listed, free = values.tolist(), parameters.free.tolist()
+        numbers, self.free = values.tolist(), parameters.free.tolist()
         self.places = parameters.components  # of each component's amplitude and rate
-        self.amplitudes = [listed[a] for a, _ in self.places]
-        self.rates = [listed[k] for _, k in self.places]
+        self.amplitudes = [numbers[a] for a, _ in self.places]
+        self.rates = [numbers[k] for _, k in self.places]
         self.order = speed_order(self.rates)
-        self.free = free
-        self._place = list(accumulate(free, initial=0))
-        self._covariance = covariance.tolist()
+        self.covariance = covariance
+        if len(covariance) < len(numbers):
+            covariance = np.zeros((len(numbers), len(numbers)))
+            covariance[np.ix_(parameters.free, parameters.free)] = self.covariance
+        self._covariance = covariance.tolist()  # over all the parameters
+
+    def rate_error(self, j: int) -> float:
+        _, k = self.places[j]
+        return _root(self._covariance[k][k])
 
     def error_of(self, j: int, by_amplitude: float, by_rate: float) -> float:
         """Of a function of one component, with these derivatives."""
@@ -76,21 +85,25 @@ class Terms:
 
     def error(self, *gradient: tuple[int, float]) -> float:
         """Of a function with these (parameter index, derivative) pairs."""
-        free, place, variance = self.free, self._place, 0.0
+        free, variance = self.free, 0.0
         for i, left in gradient:
             if left and free[i]:
-                row = self._covariance[place[i]]
+                row = self._covariance[i]
                 for j, right in gradient:
                     if right and free[j]:
-                        variance += left * row[place[j]] * right
-        # Negative or NaN where nothing is determined and huge terms have cancelled.
-        return math.sqrt(variance) if variance >= 0 else math.inf
+                        variance += left * row[j] * right
+        return _root(variance)
+
+
+def _root(variance: float) -> float:
+    """A variance is negative or NaN where nothing is determined and huge terms have cancelled."""
+    return math.sqrt(variance) if variance >= 0 else math.inf
 
 
 def list_components(terms: Terms) -> tuple[Component, ...]:
     components = []
     for j, (share, share_error) in enumerate(_shares(terms)):
-        rate, rate_error = terms.rates[j], terms.error_of(j, 0.0, 1.0)
+        rate, rate_error = terms.rates[j], terms.rate_error(j)
         lifetime = 1 / rate if rate else math.inf
         lifetime_error = rate_error / abs(rate) * abs(lifetime) if rate else math.inf
         components.append(
@@ -128,10 +141,13 @@ def _shares(terms: Terms) -> list[tuple[float, float]]:
 
 def count_unresolved(terms: Terms, sampling: Sampling, but: Collection[int] = ()) -> int:
     """How many rates the data leave open, cannot see, or cannot tell from the next."""
-    every = [j for j in range(len(terms.rates)) if j not in but]
-    vague = sum(terms.error_of(j, 0.0, 1.0) > abs(terms.rates[j]) for j in every)
-    unseen = sum(d in (_TOO_FAST, _TOO_SLOW) for j in every for d in _doubts(terms, j, sampling))
-    merged = sum(fast in every and slow in every for fast, slow in merged_pairs(terms))
+    vague = unseen = merged = 0
+    for j, rate in enumerate(terms.rates):
+        if j not in but:
+            vague += terms.rate_error(j) > abs(rate)
+            unseen += _out_of_range(terms, j, sampling) in (_TOO_FAST, _TOO_SLOW)
+    for fast, slow in merged_pairs(terms):
+        merged += fast not in but and slow not in but
     return max(vague, unseen, merged)
 
 
@@ -146,8 +162,8 @@ def one_sided(terms: Terms, sampling: Sampling) -> list[int]:
         if any(_close(rate, terms.rates[other]) for other in neighbours):
             continue
         beyond = rate * sampling.first_gap > 1 if doubt is _TOO_FAST else rate * sampling.span < 1
-        vague = beyond and SIGNIFICANT * terms.error_of(j, 0.0, 1.0) > rate >= 0
-        if j not in found and (vague or doubt in _doubts(terms, j, sampling)):
+        vague = beyond and SIGNIFICANT * terms.rate_error(j) > rate >= 0
+        if j not in found and (vague or doubt is _out_of_range(terms, j, sampling)):
             found.append(j)
     return found
 
@@ -157,28 +173,26 @@ def check_components(terms: Terms, sampling: Sampling) -> list[FitWarning]:
     doubted: dict[_Doubt, list[int]] = {}
     for j in range(len(terms.rates)):
         for doubt in _doubts(terms, j, sampling):
-            doubted.setdefault(doubt, []).append(j + 1)
-    warnings = list(_check_order(terms))
-    for doubt, found in doubted.items():
-        subject = f"Components {_join(found)} are" if found[1:] else f"Component {found[0]} is"
-        warnings.append(FitWarning(doubt.code, f"{subject} {doubt.message}"))
-    return warnings
-
-
-def _check_order(terms: Terms) -> Iterator[FitWarning]:
+            doubted.setdefault(doubt, []).append(j)
+    warnings = []
     if terms.order != sorted(terms.order):
-        yield FitWarning(
-            "component-order",
+        message = (
             "The components are not in order of speed, since what you fixed or bounded keeps "
-            f"its name. From fastest to slowest they are {_join([j + 1 for j in terms.order])}.",
+            f"its name. From fastest to slowest they are {_numbered(terms.order)}."
         )
+        warnings.append(FitWarning("component-order", message))
     if pairs := merged_pairs(terms):
         first, *others = (f"k{fast + 1} and k{slow + 1}" for fast, slow in pairs)
-        yield FitWarning(
-            "rates-unresolved",
+        message = (
             f"The rates {', nor can '.join([f'{first} cannot be told apart', *others])}. "
-            "Use fewer components, fix a rate, or measure with less noise.",
+            "Use fewer components, fix a rate, or measure with less noise."
         )
+        warnings.append(FitWarning("rates-unresolved", message))
+    for doubt, found in doubted.items():
+        subject = "Components {} are" if found[1:] else "Component {} is"
+        message = f"{subject.format(_numbered(found))} {doubt.message}"
+        warnings.append(FitWarning(doubt.code, message))
+    return warnings
 
 
 def merged_pairs(terms: Terms) -> list[tuple[int, int]]:
@@ -200,26 +214,32 @@ def _close(rate: float, other: float) -> bool:
     return abs(rate - other) < abs(rate + other) / 2
 
 
-def _doubts(terms: Terms, j: int, sampling: Sampling) -> Iterator[_Doubt]:
+def _doubts(terms: Terms, j: int, sampling: Sampling) -> list[_Doubt]:
     amplitude, rate, (a, k) = terms.amplitudes[j], terms.rates[j], terms.places[j]
     # Judged at the point where it is largest: elsewhere the rate's error would swamp it.
     peak = sampling.lead + (sampling.span if rate < 0 else 0.0)
-    error = terms.error_of(j, 1.0, -peak * amplitude)
+    error = terms.error((a, 1.0), (k, -peak * amplitude))
+    doubts = []
     if terms.free[a] and abs(amplitude) <= SIGNIFICANT * error:
-        yield _INSIGNIFICANT
-    if not terms.free[k]:
-        return
-    if rate < 0:
-        yield _GROWING
-    fall = rate * sampling.first_gap
+        doubts.append(_INSIGNIFICANT)
+    if terms.free[k] and rate < 0:
+        doubts.append(_GROWING)
+    if doubt := _out_of_range(terms, j, sampling):
+        doubts.append(doubt)
+    return doubts
+
+
+def _out_of_range(terms: Terms, j: int, sampling: Sampling) -> _Doubt | None:
+    if not terms.free[terms.places[j][1]]:
+        return None
+    fall, whole = terms.rates[j] * sampling.first_gap, terms.rates[j] * sampling.span
     # Where the second point barely shows it, any higher rate fits nearly as well.
-    if fall > TOO_FAST or (fall > 1 and terms.error((k, sampling.first_gap)) > BARELY_SEEN):
-        yield _TOO_FAST
-    elif abs(rate) * sampling.span < TOO_SLOW:
-        yield _TOO_SLOW
-    elif math.isclose(rate * sampling.span, STEEPEST_GROWTH):
-        yield _TOO_STEEP
+    if fall > TOO_FAST or (fall > 1 and terms.rate_error(j) * sampling.first_gap > BARELY_SEEN):
+        return _TOO_FAST
+    if abs(whole) < TOO_SLOW:
+        return _TOO_SLOW
+    return _TOO_STEEP if math.isclose(whole, STEEPEST_GROWTH) else None
 
 
-def _join(numbers: list[int]) -> str:
-    return f"{', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"
+def _numbered(components: list[int]) -> str:
+    return listed([str(j + 1) for j in components], most=len(components))

@@ -16,12 +16,12 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.sizes import LANES
+from peelfit._parameters import Parameters
 from peelfit._statistics.base import Noise
 
 ROUGH, SEARCHING, POLISHING = 3.0, 1e-4, 1e-17  # tolerances, in variances of one point
 STEEPEST_GROWTH = -200.0  # the squares of a steeper term would overflow
 VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
-_EVEN = 2e-15  # root mean square
 _WIDEST_SCALE = 1e150
 
 
@@ -53,43 +53,69 @@ class Scale(NamedTuple):
     loss: float
 
 
+class Appraisal(NamedTuple):
+    covariance: Floats | None  # None where it is nearly singular
+    root: Floats  # of its inverse
+    expected: Floats  # the curve at the caller's rows
+    misfit: float  # the unweighted sum of squared residuals, over that of y
+    pattern: list[Any]  # the sums of a `SummedPattern`
+
+
 class Engine:
     """One curve, sorted, scaled and padded for the kernels."""
 
     noise: Noise | None = None  # that it was loaded from
     pulses: Pulses | None = None  # an instrument response, with its step in units of u
 
-    def __init__(self, u: Floats, y: Floats, weights: Floats | float, counts: bool) -> None:
-        self.size = size = len(u)
-        self.counts = counts
-        self._points = points = np.zeros((3, -(-size // LANES) * LANES))
-        points[0, :size], points[1, :size], points[2, :size] = u, y, weights
-        self.u, self.y, self.weights = points[0, :size], points[1, :size], points[2, :size]
-        step, gap = 1 / (size - 1), float(u[1])
-        jitter = u - np.arange(size, dtype=float) * step
-        even = jitter.dot(jitter) < size * _EVEN**2
-        self._step = step if even else 0.0
-        self.distinct = size if even else 1 + int(np.count_nonzero(u[1:] != u[:-1]))
-        self.first_gap = max(gap or float(u[u.searchsorted(0.0, "right")]), 1e-30)
+    def __init__(
+        self, points: Floats, size: int, counts: bool, step: float, first_gap: float, distinct: int
+    ) -> None:
+        """`step` is that of an even u, or else 0, and `distinct` counts the different u."""
+        self._points, self.size, self.counts, self._step = points, size, counts, step
+        self.first_gap, self.distinct = max(first_gap, 1e-30), distinct
         self.fastest = VANISHED / self.first_gap
+
+    @property
+    def u(self) -> Floats:
+        return self._points[0, : self.size]
+
+    @property
+    def y(self) -> Floats:
+        return self._points[1, : self.size]
+
+    @property
+    def weights(self) -> Floats:
+        """Of least squares, as 1/sigma. With counts, they lead until the likelihood takes over."""
+        return self._points[2, : self.size]
 
     @classmethod
     def load(cls, noise: Noise) -> tuple[Self, Scale]:
         """Only a noise that the kernels score exactly. Any other must send its `stand_in`."""
         if noise.compiled is None:
             raise TypeError(f"{noise.name} noise has no compiled form")
-        data, sigma = noise.data, noise.compiled.sigma
-        x, y = data.axis[data.order], data.y[data.order]
-        first, span, height = _extent(x, y)
-        u = (x - first) / span
-        if noise.compiled.poisson:
-            engine, height, least = cls(u, y, 1 / np.sqrt(np.maximum(y, 1)), True), 1.0, 1.0
-        else:
-            least = 1.0 if sigma is None else float(sigma.min())
-            weights = 1.0 if sigma is None else least / sigma[data.order]
-            engine = cls(u, y / height, weights, False)
-        engine.noise = noise
+        data, sigma, counts = noise.data, noise.compiled.sigma, noise.compiled.poisson
+        order = data.order
+        x, points = data.axis[order], _blank_points(len(order))
+        first, span = _extent(x)
+        largest, height, step, first_gap, distinct = _deferred("loading", "load")(
+            0, points, x, data.y[order], counts
+        )
+        _require_moderate("y", largest)
+        engine = cls(points, len(x), counts, float(step), float(first_gap), distinct)
+        engine.noise, least = noise, 1.0
+        if counts:
+            engine.weights[:] = 1 / np.sqrt(np.maximum(engine.y, 1))
+        elif sigma is not None:
+            least = float(sigma.min())
+            engine.weights[:] = least / sigma[order]
         return engine, Scale(first, span, height, (height / least) * (height / least))
+
+    @classmethod
+    def of_bins(cls, u: Floats, y: Floats, weights: Floats) -> Self:
+        """For least squares on points that are in the engine's units already."""
+        points = _blank_points(len(u))
+        points[:, : len(u)] = u, y, weights
+        return cls(points, len(u), False, 0.0, u.item(1), len(u))
 
     def descend(
         self,
@@ -129,26 +155,38 @@ class Engine:
             self.weights[:] = np.maximum(np.maximum(expected, self.y / 8), 0.02) ** -0.5
 
     def appraise(
-        self, minimum: Minimum, offset: float, units: list[float], least_variance: float
-    ) -> tuple[Floats | None, Floats]:
-        """The covariance, or None where it is nearly singular, and the root of its inverse."""
-        n, free = len(minimum.rates), len(units) - units.count(0)
-        root, covariance = np.empty((len(units), free)), np.empty((free, free))
-        inverted = _deferred("appraisal", "appraise")(
-            1,
+        self,
+        values: Floats,
+        parameters: Parameters,
+        scale: Scale,
+        origin: float,
+        variance: float,
+        least_variance: float,
+    ) -> Appraisal:
+        """Of `values` in the user's units, where a whitened point has `variance`."""
+        count = len(parameters.free_names)
+        root, covariance = np.empty((len(values), count)), np.empty((count, count))
+        assert self.noise is not None
+        expected = np.empty(self.size)
+        inverted, misfit, *pattern = _deferred("appraisal", "appraise")(
+            0,
             self._points,
             self.size,
             self._step,
-            offset,
-            len(units) > 2 * n,
+            values,
+            parameters.free,
+            scale.span,
+            scale.height,
+            (scale.first - origin) / scale.span,
+            math.sqrt(variance / scale.loss) or 1e-16,
             least_variance,
-            np.array([[*minimum.rates, 0.0], minimum.amplitudes]),
-            np.array(units),
             root,
             covariance,
-            _kernels("workspace").allocate(n, self._points.shape[1]),
+            self.noise.data.order,
+            expected,
+            _kernels("workspace").allocate(len(values) // 2, self._points.shape[1]),
         )
-        return covariance if inverted else None, root
+        return Appraisal(covariance if inverted else None, root, expected, misfit, pattern)
 
     def _run(
         self,
@@ -192,17 +230,25 @@ def _deferred(module: str, entry: str, plain: bool = True) -> Any:
     return _kernels("first_run").Deferred(getattr(_kernels(module), entry))
 
 
-def _extent(x: Floats, y: Floats) -> tuple[float, float, float]:
-    """The first of the sorted x, their span, and a power of two near the largest y."""
-    first, span, largest = float(x[0]), float(x[-1]) - float(x[0]), abs(float(y[abs(y).argmax()]))
+def _blank_points(size: int) -> Floats:
+    """Rows for u, y and the weights. The padding has no weight."""
+    return np.zeros((3, -(-size // LANES) * LANES))
+
+
+def _extent(x: Floats) -> tuple[float, float]:
+    """The first of the sorted x, and their span."""
+    first, last = x.item(0), x.item(-1)
     if len(x) == 1:
         raise InputError("too few points: there is only 1")
-    if not span:
+    if first == last:
         raise InputError(f"x is constant: every row has {first:g}, so no rate can be found")
-    for name, size in (("x", span), ("y", largest)):
-        if size and not 1 / _WIDEST_SCALE < size < _WIDEST_SCALE:
-            raise InputError(
-                f"{name} is of the order of {size:.0e}, where variances leave the range of "
-                "floating-point numbers: give it in another unit"
-            )
-    return first, span, math.ldexp(1.0, math.frexp(largest)[1])
+    _require_moderate("x", last - first)
+    return first, last - first
+
+
+def _require_moderate(name: str, size: float) -> None:
+    if size and not 1 / _WIDEST_SCALE < size < _WIDEST_SCALE:
+        raise InputError(
+            f"{name} is of the order of {size:.0e}, where variances leave the range of "
+            "floating-point numbers: give it in another unit"
+        )

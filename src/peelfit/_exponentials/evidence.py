@@ -6,10 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from peelfit._data import Floats
+from peelfit._data import Floats, is_whole
 from peelfit._statistics.base import Noise
 
 _ARITHMETIC = 1e-13  # relative residuals below this are the computer's
+_COARSEST = 1e-7  # of the sum of squares: rounding to four digits, the fewest that count, is less
+_MOST_DIGITS = 12  # to which y may have been rounded
+_SAMPLED = 500  # values that are enough to show that rounding
 _OVERDISPERSED = 1.3  # sparse counts reach a deviance of 1.15 a point with nothing amiss
 
 
@@ -32,24 +35,33 @@ class Evidence:
         return ratio if evident and dof > 0 else 1.0
 
     def log_loss(self, loss: float) -> float:
-        return math.log(max(loss, self.rounding, 1e-320))
+        """No model earns credit for a loss below the rounding of y."""
+        return math.log(max(self._rounding if self.is_rounding(loss) else loss, 1e-320))
+
+    def is_rounding(self, loss: float) -> bool:
+        """Whether the way in which y was stored explains so small a residual sum."""
+        return loss <= _COARSEST * self._squares and loss <= self._rounding
 
     @cached_property
-    def rounding(self) -> float:
-        """The residual sum that the storage of y explains. No model earns credit below it.
+    def _squares(self) -> float:
+        y = self.y if self.noise is None else self.noise.whitened_y
+        return float(y.dot(y))
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The residual sum that the storage of y explains.
 
         Rounding to so many digits is largest where y is, so a fast component could fit it.
         """
         sigma = 1.0 if self.noise is None else self.noise.first_sigma[self.y != 0]
         y = np.abs(self.y[self.y != 0])
-        total = float(np.square(y / sigma).sum())
-        if not total or (y == np.rint(y)).all():
-            return _ARITHMETIC**2 * total
+        if not self._squares or is_whole(y):
+            return _ARITHMETIC**2 * self._squares
         decades = 10.0 ** np.floor(np.log10(np.maximum(y, 1e-290)))
-        mantissas = (y / decades)[:: len(y) // 500 + 1]
-        for digits in range(12):
+        mantissas = (y / decades)[:: len(y) // _SAMPLED + 1]
+        for digits in range(_MOST_DIGITS):
             if np.abs(mantissas - mantissas.round(digits)).max() < 1e-14:
                 return 100.0**-digits * float(np.square(decades / sigma).sum()) / 12 * (digits > 2)
         with np.errstate(over="ignore"):
             single = bool((y.astype(np.float32) == y).all())
-        return (2.0**-24 if single else _ARITHMETIC) ** 2 * total
+        return (2.0**-24 if single else _ARITHMETIC) ** 2 * self._squares

@@ -67,9 +67,6 @@ class GaussianSolver(Solver):
         structure = serial_correlation(problem, best.values)
         return Solved(problem, in_order(best, parameters), structure=structure)
 
-    def growing(self, n: int, background: bool, parameters: Parameters) -> None:
-        return None
-
     def finish(self, solved: Solved) -> Solved:
         return solved if solved.solution.failure is None else self.followed_on(solved)
 

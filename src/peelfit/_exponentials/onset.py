@@ -15,6 +15,7 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.diagnosis import Sampling
 from peelfit._exponentials.ordering import in_order
+from peelfit._exponentials.restricted import engine_solver
 from peelfit._exponentials.solving import (
     EngineSolver,
     Extent,
@@ -121,7 +122,7 @@ class OnsetSolver(Solver):
         if onset not in self._held:
             noise = copy(self.noise)
             noise.data = replace(noise.data, x=elapsed_since(onset, noise.data.axis))
-            self._held[onset] = EngineSolver(noise, *self._plain)
+            self._held[onset] = engine_solver(noise, *self._plain)
         return self._held[onset]
 
     def _freed(self, n: int, background: bool, parameters: Parameters, start: Floats) -> Solved:

@@ -18,8 +18,10 @@ from peelfit._solvers.base import Solution
 def speed_order(rates: Sequence[float], slots: Sequence[int] | None = None) -> list[int]:
     """The component that each place gets when those in `slots`, or all, are sorted among them."""
     order = list(range(len(rates)))
-    slots = order[:] if slots is None else slots
-    for slot, source in zip(slots, sorted(slots, key=lambda j: -rates[j]), strict=True):
+    ranked = sorted(order if slots is None else slots, key=rates.__getitem__, reverse=True)
+    if slots is None:
+        return ranked
+    for slot, source in zip(slots, ranked, strict=True):
         order[slot] = source
     return order
 

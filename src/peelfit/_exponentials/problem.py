@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.engine import Engine, Minimum, Scale
-from peelfit._exponentials.units import carry, engine_limits, to_engine, to_user
+from peelfit._exponentials.engine import Appraisal, Engine, Minimum, Scale
+from peelfit._exponentials.units import engine_limits, to_engine, to_user
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
@@ -55,22 +55,17 @@ class ExponentialProblem(CurveProblem):
             loss = self.loss(values)
         return Solution(values, loss, None if minimum.converged else _UNFINISHED)
 
-    def appraise(self, values: Floats, variance: float) -> tuple[Floats | None, Floats]:
-        """As `Engine.appraise`, in the user's units, where whitened points have `variance`."""
-        minimum, scale = to_engine(values, self.curve, self.scale), self.scale
-        offset = (scale.first - self.curve.origin) / scale.span
-        noise = math.sqrt(variance / scale.loss) or 1e-16
-        units = []
-        for rate in minimum.rates:
-            units += [carry(noise * scale.height, rate * offset), noise / scale.span]
-        units += [noise * scale.height] * self.curve.background
-        free = self.parameters.free.tolist()
-        units = [unit * loose for unit, loose in zip(units, free, strict=True)]
-        # An empty tail would pin a background at zero with no error at all. One count in the
-        # whole curve is the least that can be told.
-        pinned = (self.curve.background and free[-1]) or not any(minimum.amplitudes)
-        floor = 1 / self.engine.size if pinned else 1e-280
-        return self.engine.appraise(minimum, offset, units, floor * self.engine.counts)
+    def appraise(self, values: Floats, variance: float) -> Appraisal:
+        """The errors and the residuals at `values`, where a whitened point has `variance`."""
+        curve, parameters, floor = self.curve, self.parameters, 0.0
+        if self.engine.counts:
+            # An empty tail would pin a background at zero with no error at all. One count in the
+            # whole curve is the least that can be told.
+            pinned = (curve.background and parameters.free[-1]) or not any(
+                values[parameters.heights]
+            )
+            floor = 1 / self.engine.size if pinned else 1e-280
+        return self.engine.appraise(values, parameters, self.scale, curve.origin, variance, floor)
 
     def _off_the_wall(self, values: Floats) -> Floats:
         """Where terms cancel at an empty bin, rounding must not leave the curve below zero."""

@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._data import Data, Floats
-from peelfit._exponentials.engine import Minimum
+from peelfit._exponentials.engine import Engine, Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
-from peelfit._exponentials.solving import EngineSolver, Solved, serial_correlation
+from peelfit._exponentials.solving import Extent, Solved, Solver, serial_correlation
 from peelfit._exponentials.units import engine_limits, to_user
 from peelfit._models.convolved import (
     ConvolvedCurve,
@@ -36,7 +36,7 @@ _TRIAL_STEPS = 30
 _SAME_SHIFT = 0.02  # of a channel
 
 
-class ResponseSolver(EngineSolver):
+class ResponseSolver(Solver):
     patience = 1  # each search is dear, and a measured response is never exact
 
     def __init__(
@@ -48,6 +48,10 @@ class ResponseSolver(EngineSolver):
     ) -> None:
         refuse_origin(model)
         super().__init__(noise, replace(model, growth=False), settings)
+        self.engine, self.scale = Engine.load(noise)
+        self.extent = Extent.of(self.engine, self.scale)
+        self._restricted = bool(settings.names - {"shift"})
+        self._choosing = model.n is None and not self._restricted
         data = noise.data
         self.response = response = _lay_on_rows(irf, data)
         t = data.axis[data.order]
@@ -61,7 +65,7 @@ class ResponseSolver(EngineSolver):
 
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
         problem = CurveProblem(parameters, self.curve(n, background), self.noise, searched=True)
-        fewer = self._best.get((n - 1, background)) if self.choosing else None
+        fewer = self._best.get((n - 1, background)) if self._choosing else None
         if fewer is None:
             best = self._search_fully(problem, n, background)
         elif fewer.loss == math.inf:  # there are counts before the pulse, which no term explains
@@ -80,7 +84,7 @@ class ResponseSolver(EngineSolver):
         problem, best = solved.problem, solved.solution
         curve = problem.curve
         assert isinstance(curve, ConvolvedCurve)
-        if not self.choosing or curve.n == 1 or best.loss == math.inf:
+        if not self._choosing or curve.n == 1 or best.loss == math.inf:
             return solved
         rates = (best.values[curve.rates] * self.scale.span).tolist()
 
@@ -146,7 +150,7 @@ class ResponseSolver(EngineSolver):
         for positive in dict.fromkeys((self.model.positive, True)):
             search = Search(engine, positive=positive, nonnegative=self.noise.nonnegative)
             minimum = fastest_first(find(search))
-            if self.named - {"shift"}:
+            if self._restricted:
                 given = parameters.start[plain.rates] * scale.span
                 minimum = find_within(search, limits, minimum, given)
             found.append(

@@ -8,8 +8,9 @@ from peelfit._errors import InputError
 from peelfit._exponentials.gaussian_response import GaussianSolver
 from peelfit._exponentials.onset import OnsetSolver
 from peelfit._exponentials.reconvolution import ResponseSolver
+from peelfit._exponentials.restricted import engine_solver
 from peelfit._exponentials.reweighting import ReweightingSolver
-from peelfit._exponentials.solving import EngineSolver, Solver
+from peelfit._exponentials.solving import Solver
 from peelfit._models.convolved import PreparedResponse, prepare_response
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.onset import ONSET_WITH_RESPONSE
@@ -21,20 +22,20 @@ from peelfit._statistics.base import Noise
 def choose_solver(
     noise: Noise, model: Exponentials, settings: Settings, irf: Response | None
 ) -> Solver:
+    if noise.compiled is not None and noise.data.is_direct:
+        return _compiled(noise, model, settings, irf, noise.data)
     compiled = partial(_compiled, settings=settings, irf=irf, data=noise.data)
-    if noise.compiled is None or not noise.data.is_direct:
-        return ReweightingSolver(noise, model, settings, compiled)
-    return compiled(noise, model)
+    return ReweightingSolver(noise, model, settings, compiled)
 
 
 def _compiled(
-    noise: Noise, model: Exponentials, *, settings: Settings, irf: Response | None, data: Data
+    noise: Noise, model: Exponentials, settings: Settings, irf: Response | None, data: Data
 ) -> Solver:
     """`noise` may hold a stand-in for the `data`, with x at the centres of their bins."""
     if irf is None:
         if model.onset:
             return OnsetSolver(noise, model, settings, earliest=float(data.axis.min()))
-        return EngineSolver(noise, model, settings)
+        return engine_solver(noise, model, settings)
     if model.onset:
         raise InputError(ONSET_WITH_RESPONSE)
     if data.widths is None and not irf.fit_width:

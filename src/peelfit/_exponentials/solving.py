@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,23 +16,23 @@ from peelfit._exponentials.engine import (
     Engine,
     Limits,
     Minimum,
+    Scale,
 )
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.growth import required_gain
-from peelfit._exponentials.ordering import arrange, fastest_first, in_order
+from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.origin import choose_origin, overflows
 from peelfit._exponentials.problem import ExponentialProblem
-from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import FEW_STEPS, NEARLY_ZERO, Search
 from peelfit._exponentials.selection import PATIENCE
 from peelfit._exponentials.thinning import thin
-from peelfit._exponentials.units import engine_limits, to_engine, user_terms
+from peelfit._exponentials.units import to_engine, user_terms
 from peelfit._models.exponentials import (
     ExponentialCurve,
     Exponentials,
     SumOfExponentials,
 )
-from peelfit._parameters import Parameters, Role, Settings
+from peelfit._parameters import Parameters, Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
@@ -58,6 +59,10 @@ class Extent(NamedTuple):
     first_gap: float
     distinct: int  # values of x
 
+    @classmethod
+    def of(cls, engine: Engine, scale: Scale) -> "Extent":
+        return cls(scale.first, scale.span, engine.first_gap * scale.span, engine.distinct)
+
 
 class Solver(ABC):
     """Solves one curve for any n, sharing the work between them."""
@@ -67,7 +72,10 @@ class Solver(ABC):
 
     def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
         self.noise, self.model, self.settings = noise, model, settings
-        self.evidence = Evidence(noise.y, noise.absolute, noise)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.noise.y, self.noise.absolute, self.noise)
 
     def curve(self, n: int, background: bool) -> SumOfExponentials:
         return SumOfExponentials(n, background)
@@ -85,9 +93,9 @@ class Solver(ABC):
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
         """The best fit with no negative rate that the user has not asked for."""
 
-    @abstractmethod
     def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
         """The best fit in which terms may grow. None where that is no better than `decaying`."""
+        return None
 
     def finish(self, solved: Solved) -> Solved:
         """Whatever was put off until the fit was chosen."""
@@ -132,126 +140,104 @@ class Solver(ABC):
 
 
 class EngineSolver(Solver):
-    """For a noise that the engine scores exactly."""
+    """For a noise that the engine scores exactly, where the user has named no parameter."""
 
     def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
         super().__init__(noise, model, settings)
         self.engine, self.scale = engine, scale = Engine.load(noise)
-        self.extent = Extent(
-            scale.first, scale.span, engine.first_gap * scale.span, engine.distinct
-        )
-        self.choosing = model.n is None and not settings.names - {"shift"}
-        self._search = Search(
+        self.extent = Extent.of(engine, scale)
+        self.search = Search(
             thin(engine),
             positive=model.positive,
             nonnegative=noise.nonnegative,
-            choosing=self.choosing,
+            choosing=model.n is None and settings.empty,
         )
-        self._decays: dict[tuple[int, bool], float] = {}  # their loss in the search
-        self.named = settings.names
+
+    def parameters(self, n: int, background: bool) -> Parameters:
+        model = self.model
+        return _unnamed(n, background, self.noise.nonnegative, model.positive, model.growth)
 
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
-        curve = ExponentialCurve(n, background, self._origin(parameters))
-        found = self._find(curve, parameters, growth=False)
-        self._decays[n, background] = found[0].loss
-        return self._finish(curve, parameters, found, growth=False)
+        found = self.search.best(n, background, False)
+        return self._concluded(found, parameters, background, growth=False)
 
     def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
-        if not self.named and self._search.leaves_only_noise(n, background):
+        if self.search.leaves_only_noise(n, background):
             return None
-        curve = ExponentialCurve(n, background, self._origin(parameters))
-        grown = self._find(curve, parameters, growth=True)
-        if min(grown[0].rates) >= 0 and not grown[0].loss < self._decays[n, background]:
+        decays, grown = (self.search.best(n, background, growth) for growth in (False, True))
+        if min(grown.rates) >= 0 and not grown.loss < decays.loss:
             return None
-        return self._finish(curve, parameters, grown, growth=True)
+        return self._concluded(grown, parameters, background, growth=True)
 
     def can_gain(self, n: int) -> bool:
-        return not self._search.is_surplus(n, beyond=1)
+        return not self.search.is_surplus(n, beyond=1)
 
     def finish(self, solved: Solved) -> Solved:
         """A fit that seemed to have a term too many has not been polished."""
         problem, solution = solved.problem, solved.solution
-        if solution.loss == math.inf or not self._search.is_surplus(len(problem.parameters.rates)):
+        n = len(problem.parameters.components)
+        if solution.loss == math.inf or not self.search.is_surplus(n):
             return solved
         assert isinstance(problem, ExponentialProblem)
-        curve, parameters = problem.curve, problem.parameters
-        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=False)
-        minimum = self.engine.resume(to_engine(solution.values, curve, self.scale), limits)
+        limits = self._limits(n, problem.curve.background, growth=False)
+        minimum = self.engine.resume(to_engine(solution.values, problem.curve, self.scale), limits)
         return solved._replace(solution=problem.solution(fastest_first(minimum)))
 
-    def _origin(self, parameters: Parameters, minimum: Minimum | None = None) -> float:
-        if self.model.origin is not None or not self.scale.first:
+    def origin(self, minimum: Minimum | None) -> float:
+        """Where amplitudes are stated. With no `minimum`, the place owes nothing to the rates."""
+        first, span, _, _ = self.scale
+        if self.model.origin is not None or not first:
             return self.model.origin or 0.0
-        # An amplitude that the user has named must keep its meaning, whatever the rates.
-        movable = Role.AMPLITUDE not in parameters.named_roles(self.settings)
-        terms = user_terms(minimum, self.scale) if minimum and movable else ()
-        return choose_origin(self.scale.first, self.scale.first + self.scale.span, terms)
+        return choose_origin(
+            first, first + span, user_terms(minimum, self.scale) if minimum else ()
+        )
 
-    def _find(self, curve: ExponentialCurve, parameters: Parameters, growth: bool) -> list[Minimum]:
-        """Minima to finish, the most promising first."""
-        free = fastest_first(self._search.best(curve.n, curve.background, growth))
-        if not self.named:
-            return [free]
-        found = [self._find_within(curve, parameters, growth, free)]
-        if parameters.constraints:
-            # The engine knows no constraints, but their two extremes are free and fixed.
-            means = {known.index: known.value for known in parameters.constraints}
-            found.insert(0, self._find_within(curve, parameters.holding(means), growth, free))
-        return found
+    def polished(self, minimum: Minimum, limits: Limits) -> Minimum:
+        """On all the points and under the real statistic."""
+        engine, thinned = self.engine, self.search.engine is not self.engine
+        if thinned and engine.counts:
+            engine.steer(minimum)
+            (minimum,) = engine.descend([minimum.rates], limits)
+        if not self.search.is_surplus(len(minimum.rates)):
+            return engine.resume(minimum, limits)
+        return engine.resume(minimum, limits, SEARCHING, FEW_STEPS) if thinned else minimum
 
-    def _find_within(
-        self, curve: ExponentialCurve, parameters: Parameters, growth: bool, free: Minimum
-    ) -> Minimum:
-        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
-        given = parameters.start[curve.rates] * self.scale.span
-        return find_within(self._search, limits, free, given)
+    def stated(self, minimum: Minimum, curve: ExponentialCurve, parameters: Parameters) -> Solved:
+        """In the user's units."""
+        scale = self.scale
+        problem = ExponentialProblem(
+            parameters, curve, self.noise, self.engine, scale, searched=True
+        )
+        lead = scale.first - curve.origin
+        overflowed = bool(lead) and overflows(user_terms(minimum, scale), lead)
+        return Solved(problem, problem.solution(minimum), overflowed, minimum.structure)
 
-    def _finish(
-        self, curve: ExponentialCurve, parameters: Parameters, found: list[Minimum], growth: bool
+    def _concluded(
+        self, found: Minimum, parameters: Parameters, background: bool, *, growth: bool
     ) -> Solved:
-        """Polish on all the points and under the real statistic."""
-        limits = engine_limits(parameters, curve, self.engine, self.scale, growth=growth)
-        finished = []
-        for minimum in found:
-            if not parameters.constraints:
-                minimum = self._polish(minimum, limits)
-            origin = self._origin(parameters, minimum)
-            stated = curve if origin == curve.origin else replace(curve, origin=origin)
-            problem = ExponentialProblem(
-                parameters,
-                stated,
-                self.noise,
-                self.engine,
-                self.scale,
-                searched=True,
-            )
-            solution = problem.solution(minimum)
-            lead = self.scale.first - origin
-            overflowed = bool(lead) and overflows(user_terms(minimum, self.scale), lead)
-            if not problem.compiled and not overflowed:
-                solution = _finish_constrained(problem, solution, limits)
-            finished.append(
-                Solved(
-                    problem, solution, overflowed, minimum.structure if problem.compiled else 0.0
-                )
-            )
-        return min(finished, key=lambda solved: solved.solution.loss)
+        n = len(found.rates)
+        limits = self._limits(n, background, growth=growth)
+        minimum = fastest_first(self.polished(fastest_first(found), limits))
+        return self.stated(minimum, _curve(n, background, self.origin(minimum)), parameters)
 
-    def _polish(self, minimum: Minimum, limits: Limits) -> Minimum:
-        if self._search.engine is not self.engine and self.engine.counts:
-            self.engine.steer(minimum)
-            (minimum,) = self.engine.descend([minimum.rates], limits)
-        if not self._search.is_surplus(len(minimum.rates)):
-            minimum = self.engine.resume(minimum, limits)
-        elif self._search.engine is not self.engine:
-            minimum = self.engine.resume(minimum, limits, SEARCHING, FEW_STEPS)
-        return (arrange(minimum, limits) or minimum) if self.named else fastest_first(minimum)
+    def _limits(self, n: int, background: bool, *, growth: bool) -> Limits:
+        """The search's, but all the points can show a faster rate than its bins do."""
+        limits = self.search.limits(n, background, growth)
+        limits.highest_rate[:] = [self.engine.fastest] * (n + 1)
+        return limits
 
 
-def _finish_constrained(problem: ExponentialProblem, near: Solution, limits: Limits) -> Solution:
-    """The engine knows no constraints, so the general solver takes the last steps."""
-    lower, rates = problem.parameters.lower.copy(), problem.curve.rates
-    may_grow = np.array(limits.lowest_rate[:-1]) < 0
-    lower[rates] = np.where(may_grow, lower[rates], lower[rates].clip(0))
-    narrowed = replace(problem, parameters=replace(problem.parameters, lower=lower))
-    return in_order(narrowed.minimize(near.values), problem.parameters)
+_curve = lru_cache(ExponentialCurve)
+
+
+@cache
+def _unnamed(
+    n: int, background: bool, nonnegative: bool, positive: bool, growth: bool
+) -> Parameters:
+    """The parameters of a model with no settings. All its fits share them."""
+    parameters = SumOfExponentials(n, background).parameters(
+        Settings(), nonnegative=nonnegative, positive=positive, growth=growth
+    )
+    for column in (parameters.lower, parameters.upper, parameters.start):
+        column.flags.writeable = False
+    return parameters

@@ -28,7 +28,7 @@ def thin(engine: Engine) -> Engine:
     y = np.add.reduceat(weights * engine.y, starts) / total
     if engine.counts:
         total = total / _local_means(y * total, total)
-    return Engine(u, y, np.sqrt(total), False)
+    return Engine.of_bins(u, y, np.sqrt(total))
 
 
 def _local_means(counts: Floats, points: Floats) -> Floats:

@@ -15,7 +15,7 @@ def to_engine(values: Floats, curve: ExponentialCurve, scale: Scale) -> Minimum:
     listed, lead = values.tolist(), scale.first - curve.origin
     rates = listed[curve.rates]
     terms = zip(listed[curve.amplitudes], rates, strict=True)
-    amplitudes = [carry(amplitude, -rate * lead) / scale.height for amplitude, rate in terms]
+    amplitudes = [_carry(amplitude, -rate * lead) / scale.height for amplitude, rate in terms]
     amplitudes.append(listed[-1] / scale.height if curve.background else 0.0)
     return Minimum(math.inf, [rate * scale.span for rate in rates], amplitudes)
 
@@ -24,11 +24,18 @@ def to_user(
     minimum: Minimum, curve: ExponentialCurve, scale: Scale, parameters: Parameters
 ) -> Floats:
     """Changing units rounds, so what is fixed or at a bound is put exactly there."""
-    listed, lead = [], scale.first - curve.origin
-    for amplitude, rate in user_terms(minimum, scale):
-        listed += [carry(amplitude, rate * lead), rate]
-    listed += [minimum.amplitudes[-1] * scale.height] * curve.background
-    return np.array(list(map(_snap, listed, parameters.lower.tolist(), parameters.upper.tolist())))
+    first, span, height, _ = scale
+    listed: list[float] = []
+    lead = first - curve.origin
+    for amplitude, rate in zip(minimum.amplitudes, minimum.rates, strict=False):
+        amplitude, rate = amplitude * height, rate / span
+        listed += (_carry(amplitude, rate * lead) if lead else amplitude, rate)
+    if curve.background:
+        listed.append(minimum.amplitudes[-1] * height)
+    for index, low, high in parameters.bounded:
+        if index < len(listed):  # a response's shift is not the engine's
+            listed[index] = _snap(listed[index], low, high)
+    return np.array(listed)
 
 
 def user_terms(minimum: Minimum, scale: Scale) -> list[tuple[float, float]]:
@@ -56,7 +63,7 @@ def engine_limits(
     return Limits(lowest, highest, least, most, curve.background, offset)
 
 
-def carry(amplitude: float, exponent: float) -> float:
+def _carry(amplitude: float, exponent: float) -> float:
     return amplitude * math.exp(exponent if exponent < 700 else 700)
 
 

@@ -1,6 +1,7 @@
 """Checks of a fitted curve against its data, whatever the model."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,21 @@ from peelfit._models.gaussian_response import GaussianConvolved
 from peelfit._parameters import Parameters, Role
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Goodness
+from peelfit._report.rounding import format_probability
 from peelfit._statistics.base import Noise
 from peelfit._statistics.counts import FEW_COUNTS
-from peelfit._uncertainty.goodness import (
-    chi_square_probability,
-    noise_excess,
-    runs_probability,
-    sparse_count_probability,
-)
+from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability, sparse_count_probability
+from peelfit._uncertainty.pattern import Pattern
 
-_RUNS_ALARM = 0.005
-_FIT_ALARM = 0.001
-_ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
+_RUNS_ALARM = 0.005  # the chance of so few runs, at which residuals are said to have structure
+ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
+
+
+class Summed(NamedTuple):
+    """What the engine finds of the residuals while it computes the errors."""
+
+    expected: Floats
+    pattern: Pattern
 
 
 def require_enough_points(
@@ -33,7 +37,7 @@ def require_enough_points(
 
     With `exact`, it is enough that the points settle the curve and say nothing of its errors.
     """
-    unknowns = int(np.count_nonzero(parameters.free)) - len(parameters.constraints)
+    unknowns = len(parameters.free_names) - len(parameters.constraints)
     points = noise.measurements
     exact &= len(noise.y) <= unknowns and not (noise.data.is_censored or parameters.constraints)
     if exact and len(noise.y) == unknowns and not noise.absolute and not is_simplest(noise):
@@ -54,32 +58,35 @@ def require_enough_points(
     return max(min(points - 1, distinct or points) - unknowns, 0)
 
 
-def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> Goodness:
-    expected = problem.apparent(values)
+def check_residuals(
+    problem: CurveProblem, values: Floats, objective: float, summed: Summed | None = None
+) -> Goodness:
+    expected, pattern = fitted_pattern(problem, values, summed)
     p_value = _fit_probability(problem, expected, objective)
-    residuals = ordered_residuals(problem, expected)
-    runs_p_value = runs_probability(residuals)
+    runs_p_value = pattern.runs_probability()
     warnings = []
     if runs_p_value is not None and runs_p_value < _RUNS_ALARM:
         message = (
-            f"The residuals have structure: they change sign too seldom (p = {runs_p_value:.1g}). "
-            "The model misses something or the noise is correlated, so the errors are too small. "
-            "Look at the plot, then try another model or a narrower range."
+            "The residuals have structure: they change sign too seldom "
+            f"({format_probability(runs_p_value)}). The model misses something or the noise is "
+            "correlated, so the errors are too small. Look at the plot, then try another model or "
+            "a narrower range."
         )
         if problem.noise.independent and not problem.noise.absolute:
             message += ' For a filtered trace, fit with noise="correlated" (--noise correlated).'
         warnings.append(FitWarning("residual-structure", message))
-    if not problem.noise.absolute and (excess := noise_excess(residuals)) > 1:
+    if not problem.noise.absolute and (excess := pattern.noise_excess()) > 1:
         message = (
             f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
             "The errors are then wrong. Look for outliers, give sigma or weights, or for counts "
             "choose the poisson statistic."
         )
         warnings.append(FitWarning("uneven-noise", message))
-    if p_value is not None and p_value < _FIT_ALARM:
+    if p_value is not None and p_value < POOR_FIT:
         message = (
-            f"The points scatter about the fit more than their errors allow (p = {p_value:.1g}). "
-            "Check the model, outliers and the errors before you quote the result."
+            "The points scatter about the fit more than their errors allow "
+            f"({format_probability(p_value)}). Check the model, outliers and the errors before "
+            "you quote the result."
         )
         convolved = isinstance(problem.curve, ConvolvedCurve | GaussianConvolved)
         if convolved and not len(problem.parameters.having(Role.WIDTH)):
@@ -94,7 +101,8 @@ def check_residuals(problem: CurveProblem, values: Floats, objective: float) -> 
             "small. Quote profile intervals, or use a model that cannot go below zero."
         )
         warnings.append(FitWarning("at-bound", message))
-    return Goodness(p_value, runs_p_value, [*warnings, *check_data(problem.noise)], expected)
+    warnings += check_data(problem.noise)
+    return Goodness(p_value, runs_p_value, warnings, expected, pattern if summed else None)
 
 
 def check_data(noise: Noise) -> Iterator[FitWarning]:
@@ -113,12 +121,22 @@ def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) 
     return chi_square_probability(objective, problem.dof)
 
 
+def fitted_pattern(
+    problem: CurveProblem, values: Floats, summed: Summed | None
+) -> tuple[Floats, Pattern]:
+    """The fitted curve and the pattern of its residuals, unless the engine has `summed` them."""
+    if summed:
+        return summed
+    expected = problem.apparent(values)
+    return expected, Pattern(ordered_residuals(problem, expected))
+
+
 def ordered_residuals(problem: CurveProblem, expected: Floats) -> Floats:
     """By ascending x, as far as they can be tested for patterns."""
     x, y = problem.data.x, problem.data.y
     if not isinstance(x, np.ndarray) and len(x) > 1:
         return np.empty(0)
     residuals = y - expected
-    if residuals.dot(residuals) <= _ROUNDING**2 * y.dot(y):
+    if residuals.dot(residuals) <= ROUNDING**2 * y.dot(y):
         return np.empty(0)
     return problem.noise.sequence(expected)

@@ -11,15 +11,13 @@ from peelfit._data import prepare_data
 from peelfit._fitting.exact import fit_or_interpolate
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.flaws import check_flaws, with_flaws
-from peelfit._fitting.kinetics import fit_kinetics, fit_scheme, scheme_series
+from peelfit._fitting.kinetics import fit_kinetics
 from peelfit._fitting.methods import method_name
 from peelfit._fitting.models import fit_model
 from peelfit._fitting.robust import fit_robustly
 from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._fitting.wrapped import wrap
-from peelfit._kinetics.compartments import Compartments
-from peelfit._kinetics.scheme import Scheme
 from peelfit._models.base import Model, check_choice
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
@@ -31,6 +29,8 @@ from peelfit._result import Result
 from peelfit._solvers.searches import Method
 from peelfit._statistics import choose_noise
 from peelfit._units import converting_units
+
+_OPEN = Exponentials()
 
 
 @converting_units
@@ -134,35 +134,36 @@ def fit(
     given = locals()
     method_name(method)
     check_choice("robust", robust or False)
+    settings = Settings(start, fixed, bounds, constraints)
     columns: dict[str, Any] = {
+        "y": y,
+        "sigma": sigma,
         "weights": weights,
         "censored": censored,
         "widths": widths,
         "x_sigma": x_sigma,
     }
-    columns |= {"y": y, "sigma": sigma}
-    if isinstance(model, Scheme):
-        columns = scheme_series(x, model, columns)
+    if model is None or isinstance(model, Exponentials):
+        model = model or _OPEN
+        model = replace(model, onset=onset) if onset else model
+        given.update(vars(model))
+    else:
+        model = as_model(model)
+        columns = model._by_series(x, columns)
     data = with_flaws(prepare_data(x, cov=cov, **columns), dead_time)
     if exclude is not None:
         given["exclude"] = excluded_indices(exclude, data.given_rows) or None
     scoring = choose_noise(chosen_rows(data, range, given["exclude"]), statistic, noise)
     check_flaws(scoring, irf is not None)
-    settings = Settings(start, fixed, bounds, constraints)
-    options = stated(given)
-    if model is None or isinstance(model, Exponentials):
-        model = model or Exponentials()
-        model = replace(model, onset=onset) if onset else model
-        options |= stated(vars(model))
-        fit_under = partial(fit_exponentials, model=model, irf=irf)
-    elif isinstance(model, Scheme) and not onset:
-        fit_under = partial(fit_scheme, model=model, irf=irf)
-    elif isinstance(model, Compartments) and irf is None and not onset:
-        fit_under = partial(fit_kinetics, model=model)
+    options = FrozenMapping(stated(given))
+    if isinstance(model, Exponentials):
+        steps: Callable[..., Result] = partial(fit_exponentials, irf=irf)
     else:
-        fit_under = partial(fit_model, model=wrap(as_model(model), onset, irf, scoring.data))
-    fit_under = partial(fit_under, settings=settings, method=method, options=FrozenMapping(options))
+        model = wrap(model, onset, irf, scoring.data)
+        steps = fit_kinetics if model._is_kinetic else fit_model
+    fit_under = partial(steps, model=model, settings=settings, method=method, options=options)
     if (constraints or data.x_sigma is not None) and not scoring.absolute:
         fit_under = partial(fit_estimating_scatter, fit_under)
-    fit_under = partial(fit_or_interpolate, fit_under)
-    return fit_robustly(fit_under, scoring) if robust else fit_under(scoring)
+    if robust:
+        return fit_robustly(partial(fit_or_interpolate, fit_under), scoring)
+    return fit_or_interpolate(fit_under, scoring)

@@ -8,10 +8,10 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._problems.events import EventProblem
+from peelfit._report.rounding import format_probability
 from peelfit._statistics.counts import deviance
-from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability
 
-_FIT_ALARM = 0.001
 _FEWEST = 10  # events in a bin
 
 
@@ -37,10 +37,10 @@ def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
     misfit = deviance(counts.astype(float), expected)
     p_value = chi_square_probability(misfit, len(counts) - 1) if misfit < math.inf else 0.0
     message = (
-        f"The events do not follow the fitted distribution (p = {p_value:.1g}). Look at the plot, "
-        "and check the model and the window before you quote the result."
+        f"The events do not follow the fitted distribution ({format_probability(p_value)}). Look "
+        "at the plot, and check the model and the window before you quote the result."
     )
-    return Agreement(p_value, [FitWarning("poor-fit", message)] * (p_value < _FIT_ALARM))
+    return Agreement(p_value, [FitWarning("poor-fit", message)] * (p_value < POOR_FIT))
 
 
 def _edges(events: Floats, window: tuple[float, float]) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,11 +26,11 @@ from peelfit._exponentials.selection import Choice, Trial, choose_model
 from peelfit._exponentials.solvers import choose_solver
 from peelfit._exponentials.solving import Solved, Solver
 from peelfit._exponentials.units import to_user
-from peelfit._fitting.checks import ordered_residuals, require_enough_points
+from peelfit._fitting.checks import fitted_pattern, ordered_residuals, require_enough_points
 from peelfit._fitting.exact import leaves_no_scatter
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.spread_check import with_spread_check
-from peelfit._fitting.summary import curve_covariance, summarize
+from peelfit._fitting.summary import appraise, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_components
 from peelfit._models.response import Response
 from peelfit._parameters import Settings
@@ -41,9 +41,14 @@ from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method
 from peelfit._statistics.base import Noise
-from peelfit._uncertainty.goodness import noise_excess, starts_noisy
+from peelfit._uncertainty.pattern import starts_noisy
 
 _MOST_FORMS = 3  # that are tried in turn for their slopes, where x has errors
+
+
+class _Fit(NamedTuple):
+    solved: Solved
+    terms: Terms | None = None  # of a valid fit that was compared with others
 
 
 def fit_exponentials(
@@ -57,31 +62,29 @@ def fit_exponentials(
     irf = settle_on(irf, noise.data)
     solver = choose_solver(noise, model, settings, irf)
     choice = _choose(solver)
-    problem, solution = _usable(solver.finish(choice.fit), solver)
+    problem, solution = _usable(solver.finish(choice.fit.solved), solver)
     if method is not None:
         solution = solve(problem, _method_start(problem, solution), method, best=solution)
         solution = in_order(solution, problem.parameters)
-    covariance = curve_covariance(problem, solution)
+    covariance, summed = appraise(problem, solution)
     terms = Terms(problem.parameters, solution.values, covariance)
     sampling, judged = _sampling(problem, solution, solver), terms
     if leaves_no_scatter(problem):  # one warning explains the missing errors, and all that follows
         judged = Terms(problem.parameters, solution.values, np.zeros(covariance.shape))
+    warnings = check_components(judged, sampling) + choice.warnings
+    if irf is not None:
+        warnings[:0] = check_response(irf, problem, solution, covariance)
     result = summarize(
         problem,
         solution,
         covariance,
         method=method_name(method),
-        warnings=[
-            *check_response(irf, problem, solution, covariance),
-            *check_components(judged, sampling),
-            *choice.warnings,
-        ],
+        warnings=warnings,
+        summed=summed,
         origin=_origin(problem),
         _terms=terms,
         _sampling=sampling,
-        _rivals=tuple(
-            _rival(solved, gain) for solved, gain in choice.fuller if not solved.overflowed
-        ),
+        _rivals=_rivals(choice),
         candidates=choice.candidates,
         **facts,
     )
@@ -100,18 +103,18 @@ def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int
     return range(fewest_components(names), MAX_COMPONENTS + 1), backgrounds
 
 
-def _choose(solver: Solver) -> Choice[Solved]:
+def _choose(solver: Solver) -> Choice[_Fit]:
     orders, backgrounds = models_to_try(solver.model, solver.settings)
     simplest = solver.parameters(orders[0], backgrounds[0])
     spare = require_enough_points(solver.noise, simplest, solver.extent.distinct)
-    exact = not solver.noise.absolute and len(solver.noise.y) == simplest.free.sum()
+    exact = not solver.noise.absolute and len(solver.noise.y) == len(simplest.free_names)
     if exact or len(orders) == len(backgrounds) == 1:
-        return Choice(solver.solve(orders[0], backgrounds[0], simplest), (), [])
+        return Choice(_Fit(solver.solve(orders[0], backgrounds[0], simplest)), (), [])
 
     if solver.noise.data.x_sigma is not None:
         return _choose_with_errors_in_x(solver, orders[0], backgrounds[-1 if spare else 0])
 
-    def attempt(n: int, background: bool) -> Trial[Solved] | None:
+    def attempt(n: int, background: bool) -> Trial[_Fit] | None:
         parameters = solver.parameters(n, background)
         if len(parameters.names) - len(simplest.names) > spare or not solver.can_gain(n):
             return None
@@ -120,7 +123,7 @@ def _choose(solver: Solver) -> Choice[Solved]:
     return choose_model(attempt, orders, backgrounds, solver.evidence, solver.patience)
 
 
-def _choose_with_errors_in_x(solver: Solver, n: int, background: bool) -> Choice[Solved]:
+def _choose_with_errors_in_x(solver: Solver, n: int, background: bool) -> Choice[_Fit]:
     """Compare the models under the weights that the slopes of the best one give.
 
     By orthogonal distance, a needless term would pay its way by making the curve steep wherever
@@ -135,29 +138,31 @@ def _choose_with_errors_in_x(solver: Solver, n: int, background: bool) -> Choice
         weighted = stand_in(solved.problem, solved.solution.values)
         choice = _choose(choose_solver(weighted, solver.model, solver.settings, None))
         form = next((each.n, each.background) for each in choice.candidates if each.chosen)
-    return choice._replace(fit=fits[form]) if choice else Choice(fits[form], (), [])
+    return choice._replace(fit=_Fit(fits[form])) if choice else Choice(_Fit(fits[form]), (), [])
 
 
-def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[Solved]:
-    problem, solution = solved.problem, solved.solution
+def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[_Fit]:
+    problem, solution, dof = solved.problem, solved.solution, solved.problem.dof
     if solution.loss == math.inf or solved.overflowed:
-        return Trial(n, background, solution.loss, solution.loss, problem.dof, solved, unresolved=n)
-    excess, residuals = 1.0, np.empty(0)
-    if not problem.noise.absolute:
-        residuals = ordered_residuals(problem, problem.apparent(solution.values))
-        excess = noise_excess(residuals)
-    terms = Terms(problem.parameters, solution.values, curve_covariance(problem, solution))
+        return Trial(n, background, solution.loss, solution.loss, dof, _Fit(solved), unresolved=n)
+    covariance, summed = appraise(problem, solution)
+    terms = Terms(problem.parameters, solution.values, covariance)
     sampling = _sampling(problem, solution, solver)
     unresolved = count_unresolved(terms, sampling)
-    # Where the first points are the noisiest, a term that only they show proves nothing.
-    limits = one_sided(terms, sampling) if unresolved and not starts_noisy(residuals) else []
+    excess, limits = 1.0, one_sided(terms, sampling) if unresolved else []
+    if not problem.noise.absolute:
+        expected, pattern = fitted_pattern(problem, solution.values, summed)
+        excess = pattern.noise_excess()
+        # Where the first points are the noisiest, a term that only they show proves nothing.
+        if limits and starts_noisy(ordered_residuals(problem, expected)):
+            limits = []
     return Trial(
         n,
         background,
         solution.loss,
         problem.objective(solution),
-        problem.dof,
-        solved,
+        dof,
+        _Fit(solved, terms),
         grows=min(terms.rates) < 0,
         unresolved=unresolved,
         structure=solved.structure,
@@ -167,11 +172,12 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[So
     )
 
 
-def _rival(solved: Solved, gain: float) -> Rival:
-    problem, solution = solved.problem, solved.solution
-    covariance = curve_covariance(problem, solution)
-    terms = Terms(problem.parameters, solution.values, covariance)
-    return Rival(problem, solution, covariance, terms, gain)
+def _rivals(choice: Choice[_Fit]) -> tuple[Rival, ...]:
+    rivals = []
+    for (solved, terms), gain in choice.fuller:
+        if terms is not None:
+            rivals.append(Rival(solved.problem, solved.solution, terms.covariance, terms, gain))
+    return tuple(rivals)
 
 
 def _origin(problem: CurveProblem) -> float | None:

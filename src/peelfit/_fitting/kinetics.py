@@ -5,19 +5,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_floats
-from peelfit._errors import FitWarning, InputError
+from peelfit._data import Floats
+from peelfit._errors import FitWarning
 from peelfit._fitting.models import fit_model
 from peelfit._fitting.spectra import fit_spectra
 from peelfit._fitting.summary import summarize, variance_scale
 from peelfit._kinetics import checks
-from peelfit._kinetics.compartments import Compartments
-from peelfit._kinetics.pulse import lay_pulse
 from peelfit._kinetics.scheme import Scheme, is_spectral
 from peelfit._models.base import LeastSquares, Model, Posed
-from peelfit._models.response import Response
 from peelfit._parameters import Settings
 from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result, SeriesResult
@@ -27,36 +23,24 @@ from peelfit._statistics.base import Noise
 _MOST_RIVALS = 3  # minima besides the best that are followed to their ends
 
 
-def fit_scheme(
-    noise: Noise,
-    model: Scheme,
-    settings: Settings,
-    method: Method,
-    irf: Response | ArrayLike | None,
-    options: Mapping[str, Any],
+def fit_kinetics(
+    noise: Noise, model: Model, settings: Settings, method: Method, options: Mapping[str, Any]
 ) -> Result:
-    data = noise.data
-    if irf is None:
-        remedy = "a scheme starts at x = 0. Leave the earlier rows out, or give a response"
-        data.require(data.axis >= 0, "x", data.axis, remedy)
-    else:
-        model = replace(model, _pulse=lay_pulse(irf, model._network, data))
-    if is_spectral(data.series_names):
+    if model._fits_one_curve:
+        return _fit_and_question(noise, model, settings, method, options)
+    assert isinstance(model, Scheme)
+    if is_spectral(noise.data.series_names):
         result = fit_spectra(noise, model, settings, method, options)
     else:
-        result = SeriesResult.of(fit_kinetics(noise, model, settings, method, options))
+        result = SeriesResult.of(_fit_and_question(noise, model, settings, method, options))
     # Gaps are a part of such data, and the report counts the points of each series.
     tests = result._examined
     warnings = [each for each in tests.warnings if each.code != "masked-rows"]
     return replace(result, _goodness=tests._replace(warnings=warnings))
 
 
-def fit_kinetics(
-    noise: Noise,
-    model: Scheme | Compartments,
-    settings: Settings,
-    method: Method,
-    options: Mapping[str, Any],
+def _fit_and_question(
+    noise: Noise, model: Model, settings: Settings, method: Method, options: Mapping[str, Any]
 ) -> Result:
     """The fit of any model, and then what the data leave open about these."""
     searching = _KeepingTwins(model)
@@ -87,28 +71,6 @@ def fit_kinetics(
     return replace(result, model=result.model + note, _cautions=tuple(cautions))
 
 
-def scheme_series(x: Any, model: Scheme, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """y and the other `columns` as mappings by series, with the gaps masked."""
-    species, y = model._network.species, columns["y"]
-    if hasattr(y, "columns"):
-        y = {name: y[name] for name in y.columns}
-    elif not isinstance(y, Mapping):
-        shape = as_floats(y, "y").shape
-        if len(shape) == 2 and min(shape) > 1:
-            y = _split(y, range(shape[shape[0] == np.size(x)]), np.size(x), "y")
-        elif len(species) > 1:
-            raise InputError(
-                f"say which species y measures, as {{{species[-1]!r}: y}}: the scheme has "
-                f"{', '.join(species)}"
-            )
-        else:
-            y = {species[0]: y}
-    split = {
-        name: _split(column, y, np.size(x), name) for name, column in columns.items() if name != "y"
-    }
-    return split | {"y": {name: _with_gaps(series) for name, series in y.items()}}
-
-
 @dataclass(frozen=True)
 class _KeepingTwins(Model):
     """Sets aside the starts that give the same curve as the first, which must win that tie."""
@@ -136,26 +98,3 @@ def _follows_from(unidentifiable: set[str], warning: FitWarning) -> bool:
     if warning.code == "at-bound":
         return warning.message.split()[0] in unidentifiable
     return warning.code == "undetermined" and bool(unidentifiable)
-
-
-def _split(given: Any, names: Iterable[Any], times: int, what: str) -> Any:
-    """A matrix as a mapping from its wavelengths. Anything else stays as it is."""
-    if isinstance(given, Mapping) or given is None or np.ndim(given) != 2:
-        return given
-    matrix, names = np.ma.asarray(given), list(names)
-    matrix = matrix if len(matrix) == times else matrix.T
-    if matrix.shape != (times, len(names)):
-        raise InputError(
-            f"{what} has the shape {np.shape(given)}, but x has {times} times: a matrix needs a "
-            "row for each time and a column for each wavelength"
-        )
-    return dict(zip(names, matrix.T, strict=True))
-
-
-def _with_gaps(series: Any) -> Any:
-    try:
-        numbers: Any = np.ma.asarray(series)
-        numbers = numbers.astype(float) if numbers.dtype.kind in "fO" else numbers
-        return np.ma.masked_where(np.isnan(numbers.data), numbers)
-    except (TypeError, ValueError):  # it is refused later, with its row
-        return series

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.problem import ExponentialProblem
-from peelfit._fitting.checks import check_residuals
+from peelfit._fitting.checks import ROUNDING, Summed, check_residuals
 from peelfit._fitting.exact import explain_missing_errors, leaves_no_scatter
 from peelfit._fitting.review import review
 from peelfit._models.formula.curve import FormulaCurve
@@ -22,6 +21,7 @@ from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import error_matrix, undetermined
+from peelfit._uncertainty.pattern import SummedPattern
 
 _ARITHMETIC = 2e-15  # the relative noise that rounding leaves in a fitted curve
 _CONFLICT = 3.3  # standard deviations: chance gives more once in a thousand fits
@@ -38,15 +38,25 @@ def variance_scale(problem: CurveProblem, solution: Solution) -> float:
 
 def curve_covariance(problem: CurveProblem, solution: Solution) -> Floats:
     """The error matrix over the free parameters, scaled where the noise was not given."""
+    return appraise(problem, solution)[0]
+
+
+def appraise(problem: CurveProblem, solution: Solution) -> tuple[Floats, Summed | None]:
+    """The error matrix, and what the engine has found of the residuals on the way, if anything."""
     scale = variance_scale(problem, solution)
     if scale == math.inf:
-        return undetermined(int(problem.parameters.free.sum()))
+        return undetermined(len(problem.parameters.free_names)), None
     if solution.covariance is not None:
-        return solution.covariance * scale
+        return solution.covariance * scale, None
     if not (isinstance(problem, ExponentialProblem) and problem.compiled):
-        return error_matrix(problem.linearize(solution.values)[1], scale)
-    covariance, root = problem.appraise(solution.values, scale)
-    return error_matrix(root) if covariance is None else covariance
+        return error_matrix(problem.linearize(solution.values)[1], scale), None
+    covariance, root, expected, misfit, sums = problem.appraise(solution.values, scale)
+    covariance, noise = error_matrix(root) if covariance is None else covariance, problem.noise
+    # Counts are pooled before they are tested, series are tested in turn, and rounding not at all.
+    if noise.counts or not noise.fixed_weights or noise.data.series is not None:
+        return covariance, None
+    exact = not misfit > ROUNDING**2
+    return covariance, None if exact else Summed(expected, SummedPattern(len(expected), *sums))
 
 
 def summarize(
@@ -56,12 +66,13 @@ def summarize(
     *,
     method: str,
     warnings: Sequence[FitWarning] = (),
+    summed: Summed | None = None,
     **facts: Any,
 ) -> Result:
     """The result of a curve fit, with the checks of its residuals."""
     noise = problem.noise
     objective = problem.objective(solution)
-    examine = partial(check_residuals, problem, solution.values, objective)
+    examine = partial(check_residuals, problem, solution.values, objective, summed)
     formula = isinstance(problem.curve, FormulaCurve)
     result = build_result(
         problem,
@@ -96,13 +107,12 @@ def build_result(
 ) -> Result:
     """The result of any fit. `facts` are the fields of `FitRecord` that depend on its kind."""
     parameters = problem.parameters
-    values = dict(zip(parameters.names, solution.values.tolist(), strict=True))
     errors = parameter_errors(parameters, covariance)
     covariance.flags.writeable = False
     return Result(
-        values=FrozenMapping(values),
+        values=FrozenMapping(zip(parameters.names, solution.values.tolist(), strict=True)),
         errors=FrozenMapping(errors),
-        free=tuple(compress(parameters.names, parameters.free.tolist())),
+        free=parameters.free_names,
         covariance=covariance,
         converged=solution.failure is None,
         _cautions=(*_check_solution(problem, solution, errors), *warnings),
@@ -114,10 +124,8 @@ def build_result(
 
 def parameter_errors(parameters: Parameters, covariance: Floats) -> dict[str, float]:
     """Standard errors by name: 0 where fixed, and infinite where the variance has no meaning."""
-    variances = iter(covariance.diagonal().tolist())
-    errors = {}
-    for name, free in zip(parameters.names, parameters.free.tolist(), strict=True):
-        variance = next(variances) if free else 0.0
+    errors = dict.fromkeys(parameters.names, 0.0)
+    for name, variance in zip(parameters.free_names, covariance.diagonal().tolist(), strict=True):
         errors[name] = math.sqrt(variance) if variance >= 0 else math.inf
     return errors
 
@@ -135,16 +143,10 @@ def _check_solution(
     parameters = problem.parameters
     if solution.failure is not None:
         yield FitWarning("not-converged", f"The fit did not converge: {solution.failure}")
-    rows = zip(
-        parameters.names,
-        solution.values.tolist(),
-        parameters.lower.tolist(),
-        parameters.upper.tolist(),
-        strict=True,
-    )
-    for name, value, low, high in rows:
-        if low == high or (low == -math.inf and high == math.inf):
+    for index, low, high in parameters.bounded:
+        if low == high:
             continue
+        name, value = parameters.names[index], solution.values.item(index)
         nearest = low if value - low <= high - value else high
         # Some solvers approach a bound without touching it.
         reach = 1e-4 * min(errors[name], high - low, abs(nearest) or _largest_zero(problem, name))
@@ -164,7 +166,8 @@ def _check_solution(
             )
     if leaves_no_scatter(problem):
         yield explain_missing_errors(problem, solution.values)
-    elif lost := [name for name, error in errors.items() if error == math.inf]:
+    elif math.inf in errors.values():
+        lost = [name for name, error in errors.items() if error == math.inf]
         yield FitWarning(
             "undetermined",
             f"The data do not determine {', '.join(lost)}. "

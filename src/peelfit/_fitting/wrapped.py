@@ -38,6 +38,8 @@ _WIDTHS = (
 
 def wrap(model: Model, onset: bool, irf: Response | ArrayLike | None, data: Data) -> Model:
     check_choice("onset", onset)
+    if not onset and (own := model._seen_through(irf, data)):
+        return own
     if not onset and irf is None:
         return model
     if onset and irf is not None:

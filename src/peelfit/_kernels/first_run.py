@@ -26,13 +26,19 @@ _DESCENT, _POINT = 0.01, 1e-4
 class Deferred:
     """An entry kernel that is compiled only once that pays. Its first argument holds the points."""
 
+    _descents_are_compiled = False
+
     def __init__(self, entry: Any) -> None:
         self._entry, self._ready = entry, False
         self._spent: float | None = None
 
     def __call__(self, descents: float, *arguments: Any) -> Any:
-        if self._ready or not self._can_wait(descents, arguments):
+        """A kernel that makes no `descents` is quick to compile, and follows those that do."""
+        if self._ready:
+            return self._entry(*arguments)
+        if not self._can_wait(descents, arguments):
             self._ready = True
+            Deferred._descents_are_compiled |= descents > 0
             return self._entry(*arguments)
         began = time.thread_time()
         with np.errstate(all="ignore"):
@@ -44,11 +50,13 @@ class Deferred:
 
     def _can_wait(self, descents: float, arguments: tuple[Any, ...]) -> bool:
         entry = self._entry
+        if not descents and Deferred._descents_are_compiled:
+            return False
         if self._spent is None:
             if entry._cache.holds(tuple(map(entry.typeof_pyval, arguments))):
                 return False
             self._spent = entry._cache.time_uncompiled()
-        cost = descents * (_DESCENT + _POINT * arguments[0].shape[1])
+        cost = max(descents, 1) * (_DESCENT + _POINT * arguments[0].shape[1])
         return bool(self._spent + cost < _allowances[-1])
 
 

@@ -56,6 +56,8 @@ class Compartments(Model):
     duration: float | None = None
     lag: bool = False
 
+    _is_kinetic = True
+
     def __post_init__(self) -> None:
         if not isinstance(self.n, Integral) or isinstance(self.n, bool) or not 1 <= self.n <= 3:
             raise InputError(f"the number of compartments must be 1, 2 or 3, not {self.n!r:.40}")

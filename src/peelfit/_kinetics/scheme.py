@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from peelfit._data import Data, Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._kinetics.amounts import solve
 from peelfit._kinetics.network import SINK, Network, read_network
-from peelfit._kinetics.pulse import Pulse
+from peelfit._kinetics.pulse import Pulse, lay_pulse
 from peelfit._kinetics.scheme_starts import search_rates
 from peelfit._kinetics.search import Minima, rate_range, rates_seen
+from peelfit._kinetics.series import scheme_series
 from peelfit._models.base import LeastSquares, Model, Posed, check_choice
 from peelfit._models.quantity import Quantities, Quantity
 from peelfit._models.series import Member, SeriesCurve
@@ -60,7 +61,7 @@ class Scheme(Model):
     background: bool = False
     positive: bool = False
     _pulse: Pulse | None = field(default=None, repr=False, compare=False)
-    _fits_one_curve = False
+    _fits_one_curve, _is_kinetic = False, True
 
     def __post_init__(self) -> None:
         read_network(self.steps)
@@ -70,6 +71,16 @@ class Scheme(Model):
     @cached_property
     def _network(self) -> Network:
         return read_network(self.steps)
+
+    def _by_series(self, x: Any, columns: dict[str, Any]) -> dict[str, Any]:
+        return scheme_series(x, self._network.species, columns)
+
+    def _seen_through(self, irf: Any, data: Data) -> Self:
+        if irf is not None:
+            return replace(self, _pulse=lay_pulse(irf, self._network, data))
+        remedy = "a scheme starts at x = 0. Leave the earlier rows out, or give a response"
+        data.require(data.axis >= 0, "x", data.axis, remedy)
+        return self
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         network, data = self._network, noise.data

@@ -90,6 +90,16 @@ class Model(ABC):
     """A kind of curve. Users hold some of these, so the methods are private."""
 
     _fits_one_curve = True  # as against several series that differ
+    _is_kinetic = False  # whether its rates are a network's, which the data may not tell apart
+
+    def _by_series(self, x: Any, columns: dict[str, Any]) -> dict[str, Any]:
+        """y, sigma and the other columns as `prepare_data` takes them, from what `fit` got."""
+        return columns
+
+    def _seen_through(self, irf: Any, data: Data) -> "Model | None":
+        """The model with this response, or with none, if it has its own way to apply one."""
+        return None
+
     _may_be_density = False  # whether `fit_events` takes it as the shape of a distribution
 
     @abstractmethod

@@ -216,8 +216,9 @@ def stated(given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `given` that are options and differ from their defaults. A column is only True."""
     found: dict[str, Any] = {}
     for keyword, option in OPTIONS.items():
-        value = given.get(keyword)
-        if value is None or value is option.default or (option.kind.per_row and value is False):
+        if keyword not in given or (value := given[keyword]) is None or value is option.default:
+            continue
+        if option.kind.per_row and value is False:
             continue
         if option.kind.per_row:
             found[keyword] = True

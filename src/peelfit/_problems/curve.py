@@ -39,7 +39,7 @@ class CurveProblem(Problem):
     @property
     def dof(self) -> int:
         measurements = self.noise.measurements + len(self.parameters.constraints)
-        return measurements - int(np.count_nonzero(self.parameters.free))
+        return measurements - len(self.parameters.free_names)
 
     @property
     def max_steps(self) -> int:

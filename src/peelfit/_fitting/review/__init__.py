@@ -26,32 +26,30 @@ _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved"}
 _DISTORTING = {"late-onset", "outlier", "uneven-bins", "oscillation"}
 
 
+@np.errstate(all="ignore")
 def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
     """All the warnings of a curve fit. A new one replaces a vaguer one with the same code."""
     problem, expected = record._problem, record._examined.expected
-    if (
-        not record.dof
-        or not record._solution.loss
-        or expected is None
-        or not isinstance(problem, CurveProblem)
-    ):
+    assert isinstance(problem, CurveProblem)
+    if not record.dof or not record._solution.loss or expected is None:
         return found
-    with np.errstate(all="ignore"):
-        if isinstance(problem, JointProblem) and problem.large:
-            # The other checks need the whole Jacobian, which grows as the square of the sets.
-            vague = check_vague(record, problem.curve.shared) if record.converged else None
-            return [*found, vague] if vague else found
-        misfits = any(warning.code in _MISFITS for warning in found)
-        fit = Residuals(record, problem, expected, misfits)
-        try:
-            flaw = _find_flaw(fit)
-        except InputError:  # the user's function refuses the values that a check tried
-            flaw = None
-        named = [flaw if flaw and not fit.exact else None, check_origin(record)]
-        if record.converged:
-            found = state_limits(record, found)
-            distorted = flaw is not None and flaw.code in _DISTORTING
-            named += [check_vague(record), None if distorted else check_rivals(fit)]
+    if isinstance(problem, JointProblem) and problem.large:
+        # The other checks need the whole Jacobian, which grows as the square of the sets.
+        vague = check_vague(record, problem.curve.shared) if record.converged else None
+        return [*found, vague] if vague else found
+    misfits = bool(found) and any(warning.code in _MISFITS for warning in found)
+    fit = Residuals(record, problem, expected, misfits)
+    try:
+        flaw = _find_flaw(fit)
+    except InputError:  # the user's function refuses the values that a check tried
+        flaw = None
+    named = [flaw if flaw and not fit.exact else None, check_origin(record)]
+    if record.converged:
+        found = state_limits(record, found)
+        distorted = flaw is not None and flaw.code in _DISTORTING
+        named += [check_vague(record), None if distorted else check_rivals(fit)]
+    if not (found or any(named)):
+        return found
     new = {warning.code: warning for warning in named if warning}
     replaced = {*new, "close-runner-up"} if rules_out_runner_up(record) else new
     return [*(warning for warning in found if warning.code not in replaced), *new.values()]

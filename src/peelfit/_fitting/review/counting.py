@@ -10,7 +10,7 @@ from peelfit._errors import FitWarning
 from peelfit._fitting.review.residuals import Residuals, orthonormal
 from peelfit._models.base import Curve
 from peelfit._problems.curve import CurveProblem
-from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability
 
 _UNEVEN = 1.3  # the widest gap over the narrowest
 _NOT_REJECTED = 6.0  # how much worse, in deviance, a fit with widths may be
@@ -19,8 +19,7 @@ _STEPS = 40  # of that fit, which starts near its end if it is right
 _FEWEST_COUNTS = 2000  # in the fullest bin: with fewer, a loss of a few percent cannot show
 _DEAD_ALARM = 9.0  # in deviance, for a loss and not a gain of counts: p = 0.001
 _GREATEST_LOSS = 0.5
-_ACCEPTABLE = 0.001  # the p-value that the fit must reach with that loss, unless
-_EXPLAINED = 0.2  # no more than this share of the misfit is left
+_EXPLAINED = 0.2  # of the misfit: if that loss leaves more, the fit must at least not be poor
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +108,7 @@ def check_dead_time(fit: Residuals) -> FitWarning | None:
         or fit.gain(rest, fit.dof - 1, float(pulls @ pulls)) < _DEAD_ALARM
     ):
         return None
-    if rest > _EXPLAINED * fit.total and chi_square_probability(rest, fit.dof - 1) < _ACCEPTABLE:
+    if rest > _EXPLAINED * fit.total and chi_square_probability(rest, fit.dof - 1) < POOR_FIT:
         return None
     return FitWarning(
         "dead-time",

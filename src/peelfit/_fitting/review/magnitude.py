@@ -59,9 +59,10 @@ def _on_floor(fit: Residuals, lowest: float) -> bool:
     if lowest > 2 * scatter:
         return False
     level = fit.record.values.get("c", 0.0)
-    tail = y[np.abs(fit.expected - level) < _FLAT * scatter]
-    if len(tail) < _FEWEST_ON_FLOOR + 2 * (not level):
+    flat = np.abs(fit.expected - level) < _FLAT * scatter
+    if np.count_nonzero(flat) < _FEWEST_ON_FLOOR + 2 * (not level):
         return False
+    tail = y[flat]
     mean, spread = float(tail.mean()), float(tail.std(ddof=1))
     like_counts = bool((tail == np.rint(tail)).all()) and spread**2 < 2 * mean
     if like_counts or spread < _TAIL_SCATTER * scatter:

@@ -1,11 +1,15 @@
 """A plateau or a rise before the decay begins."""
 
+from operator import mul
+
 import numpy as np
 
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Terms
-from peelfit._fitting.review.residuals import HEAD, HEAD_SQUARES, LONG, Residuals, best_single_decay
+from peelfit._fitting.review.residuals import LONG, Residuals, best_single_decay
+from peelfit._kernels.stretches import HEAD
 from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._uncertainty.pattern import HEAD_SQUARES
 
 _ALARM = 11.0  # in chi-square, for the one parameter of an onset: p = 0.001
 _PARAMETER = 4.5  # what a parameter is worth, as in the choice of a model
@@ -45,7 +49,7 @@ def check_onset(fit: Residuals) -> FitWarning | None:
 
 def starts_level(terms: Terms) -> bool:
     """Whether terms of opposite sign cancel each other's slope, as they do to imitate a plateau."""
-    slopes = [a * k for a, k in zip(terms.amplitudes, terms.rates, strict=True)]
+    slopes = list(map(mul, terms.amplitudes, terms.rates))
     return abs(sum(slopes)) < _LEVEL * max(map(abs, slopes))
 
 

@@ -10,12 +10,10 @@ from peelfit._exponentials.evidence import Evidence
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
 from peelfit._statistics.base import Own
+from peelfit._uncertainty.pattern import Pattern
 
 # A curve this long is screened by a glance at its pulls. A shorter one bends to hide its flaws.
 LONG = 60
-_LARGEST_PULL = 4.0
-HEAD, HEAD_SQUARES = 8, 24.0  # first points, and the chi-square that they pass once in 400
-_UNUSUAL = 2.9  # standard deviations
 _ROUNDING = 1e-9  # of y: a scatter this small is the computer's
 _DEPENDENT = 1e-9  # a column with so little of its own adds nothing to the others
 
@@ -29,8 +27,7 @@ class Residuals:
         self.misfits = misfits  # whether the general tests have found anything wrong
         self.record, self.problem, self.noise = record, problem, problem.noise
         self.data, self.dof, self.values = problem.data, problem.dof, record._solution.values
-        self.expected = expected
-        self.points = len(expected)
+        self.expected, self.points = expected, len(expected)
         # Whether it is one curve along one axis, with no ties between its points.
         self.simple = self.data.has_axis and self.data.series is None and self.noise.independent
 
@@ -58,28 +55,19 @@ class Residuals:
         """A glance at a long curve, which spares 19 in 20 sound ones every closer look."""
         if self.points < LONG or self.misfits or not self.simple:
             return False
-        misses = self.noise.residuals(self.expected)[self.data.order]
-        third, squares = self.points // 3, misses * misses
-        head, early, middle, late = np.add.reduceat(
-            squares, (0, HEAD, third, self.points - third)
-        ).tolist()
-        total = head + early + middle + late
-        variance = total / self.dof
-        # A wave of any period shows in the correlation of first or of second neighbours.
-        serial = math.hypot(misses[1:].dot(misses[:-1]), misses[2:].dot(misses[:-2]))
-        return (
-            squares[squares.argmax()] < _LARGEST_PULL**2 * variance
-            and head < HEAD_SQUARES * variance
-            and serial * math.sqrt(self.points) < _UNUSUAL * total
-            and abs(head + early - late) < 2 * _UNUSUAL * math.sqrt(third) * variance
-        )
+        pattern = self.record._examined.pattern
+        if pattern is None:
+            pattern = Pattern(self.noise.residuals(self.expected)[self.data.order])
+        return pattern.looks_like_noise(self.dof)
 
     @property
     def exact(self) -> bool:
         """Whether the curve meets the points as closely as y was stored."""
         misfit, y = self.data.y - self.expected, self.data.y
-        floor = max(_ROUNDING**2 * y.dot(y), 4 * Evidence(y, False).rounding)
-        return bool(misfit.dot(misfit) <= floor)
+        squares = float(misfit.dot(misfit))
+        if squares <= _ROUNDING**2 * y.dot(y):
+            return True
+        return Evidence(y, False).is_rounding(squares / 4)
 
     @cached_property
     def deviations(self) -> Floats:
