@@ -17,6 +17,7 @@ _REDRAW = 0.2  # seconds
 _BAR = 12  # characters
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_interrupter: ContextVar[Callable[[], None] | None] = ContextVar("interrupter", default=None)
 
 
 @contextmanager
@@ -26,6 +27,22 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def interruptible(check: Callable[[], None]) -> Iterator[None]:
+    """For a thread, which Ctrl+C cannot reach. `check` raises if the computation is to stop."""
+    token = _interrupter.set(check)
+    try:
+        yield
+    finally:
+        _interrupter.reset(token)
+
+
+def allow_interruption() -> None:
+    """Called in loops that may run for long, but cannot tell how far they have come."""
+    if check := _interrupter.get():
+        check()
 
 
 @contextmanager

@@ -64,7 +64,7 @@ def test_an_assay_gives_its_answer_its_test_and_its_figure(page, shared_data, ru
 
     again = run(page, "[data-export=py]")
     assert [f"{n}\t{times(r, 'half_life')[0]}" for n, r in again["results"].items()] == ASSAY
-    assert f"= {again['test'].statistic:.0f}," in page.inner_text("#verdict")
+    assert f"= {again['test'].statistic:.0f}." in page.inner_text("#verdict")
     assert_reopens(page, "#fit")
 
 
@@ -122,12 +122,12 @@ def test_a_response_that_is_dropped_on_a_decay(page, shared_data, run):
     folder = shared_data / "measured/tcspc/horiba_atto550"
     drop(page, folder / "Atto550_DNA.txt")
     assert page.is_visible("[data-code=tail-fit] button")
-    choose(page, "n", "2")
     drop(page, folder / "irf.txt")
     assert "Response" in page.inner_text("#fit-legend")
     shown = cards(page, "#answer")
     # An independent fit of nearly the same channels gives these: see measured/references.json.
-    assert [float(each.split()[0]) for each in shown] == pytest.approx([2.08, 4.64], rel=0.1)
+    lifetimes = [float(each.split()[0]) for each in shown]
+    assert lifetimes == pytest.approx([1.130, 3.890, 15.29], rel=0.05)
     assert times(run(page, "[data-export=py]")["result"], "lifetime") == shown
     assert_reopens(page, "#fit")
 
@@ -154,10 +154,36 @@ def test_a_lifetime_map_and_the_fit_of_a_region(page, shared_data, run, tmp_path
     assert_reopens(page, "#image")
 
 
-def test_the_detection_limit_of_a_counting_project(page, run):
+def y90_limits(shared_data):
+    """By ISO 11929, from the manual's table. The variance of a row is that of its counts."""
+    table = np.genfromtxt(
+        shared_data / "counting/y90_ac228_18_points.csv", delimiter=",", names=True
+    )
+    start, length = table["start_s"][:, None], table["count_time_s"]
+    rates = np.log(2) / np.array([230549.76, 22144])
+    decay = rates * length[:, None]
+    shapes = np.exp(-rates * start) * -np.expm1(-decay) / decay
+    background = table["background_counts"][0] / table["background_time_s"][0]
+    shared = background / table["background_time_s"][0]
+
+    def solve(gross):
+        weights = np.linalg.inv(np.diag(gross / length) + shared)
+        covariance = np.linalg.inv(shapes.T @ weights @ shapes)
+        return covariance @ shapes.T @ weights @ (gross - background), covariance[0, 0] ** 0.5
+
+    ac228 = solve(table["gross_counts"] / length)[0][1]
+    threshold = limit = 1.645 * solve(shapes @ [0, ac228] + background)[1]
+    for _ in range(20):
+        limit = threshold + 1.645 * solve(shapes @ [limit, ac228] + background)[1]
+    return threshold, limit
+
+
+def test_the_detection_limit_of_a_counting_project(page, run, shared_data):
     click(page, "[data-example=y90]")
-    result, _, limit, *_ = cards(page, "#project-answer")
-    assert result == "0.00283 ± 0.00036"  # section 5.4.3 of the UncertRadio manual
+    result, threshold, limit, *_ = cards(page, "#project-answer")
+    # Section 5.4.3 of the UncertRadio manual prints the result and its uncertainty at zero.
+    assert (result, threshold) == ("0.00283 ± 0.00036", f"{1.645 * 0.000310543:.3g}")
+    assert [threshold, limit] == [f"{each:.3g}" for each in y90_limits(shared_data)]
     type_in(page, "edit:counts.background_counts", "150")
     higher = cards(page, "#project-answer")[2]
     assert float(higher) > float(limit)
@@ -165,6 +191,34 @@ def test_the_detection_limit_of_a_counting_project(page, run):
     assert f"{again.outputs[0].detection_limit:.3g}" == higher
     assert higher.encode() in download(page, "[data-project=html]")[1]
     assert_reopens(page, "#project")
+
+
+def test_a_counting_project_gains_an_input_and_loses_an_output(page):
+    click(page, "[data-example=y90]", "[aria-label='Remove Ac228'] >> nth=1")
+    type_in(page, "add:inputs", "mass")
+    for name, text in (("inputs.mass.value", "0.5"), ("outputs.Y90.factor", "1/mass")):
+        type_in(page, f"edit:{name}", text)
+    assert cards(page, "#project-answer")[::3] == ["0.00566 ± 0.00071"]  # twice the manual's
+    click(page, "[aria-label='Remove mass']")
+    assert "mass" in page.inner_text("#project-answer .fault")
+
+
+def test_a_parameter_is_fixed_for_one_group_and_then_for_all(page, shared_data):
+    drop(page, shared_data / "reports/assay.xlsx")
+    click(page, "#group-1", "#tick-fixed-k1")
+    type_in(page, "fixed:k1[Treated]", "0.05")
+    assert rows(page) == [ASSAY[0], "Treated\t13.86, fixed"]
+    click(page, "#group-1", "#tick-fixed-k1")
+    assert len({row.split("\t")[1] for row in rows(page)}) == 1
+
+
+def test_a_distribution_that_was_decided_stays_when_it_is_adjusted(page):
+    click(page, "[data-example=rock]")
+    type_in(page, "fraction_high", "33")
+    assert "fraction below 33" in page.inner_text("#answer")
+    assert page.locator("#control-model.stated").count() == 1
+    click(page, "#fit .reset")
+    assert page.locator("#fit .stated").count() == 0
 
 
 def test_a_fault_in_a_formula_is_marked_and_can_be_undone(page):

@@ -215,7 +215,7 @@ def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling
 def test_a_warnings_advice_is_one_click_away(page):
     upload(page, "counts.csv", b"0,1012\n1,590\n2,377\n3,219\n4,141\n5,77\n6,53\n7,28\n")
     press(page, "2", "n", "4")
-    click(page, "#findings .caution button:has-text('Poisson')")
+    click(page, "#findings .caution button:has-text('Treat them as counts')")
     assert page.inner_text("#status").endswith("poisson")
     assert "may be counts" not in page.inner_text("#findings")
     press(page, "2")

@@ -5,7 +5,9 @@ import csv
 import io
 import json
 import shlex
+import subprocess
 import threading
+import tomllib
 
 import numpy as np
 import pytest
@@ -15,8 +17,7 @@ from hypothesis import strategies as st
 from peelfit import _cli
 from peelfit._examples import find_example
 from peelfit._options import CONTROLS
-from peelfit._workbench import command, uploads
-from peelfit._workbench.fitting import study
+from peelfit._workbench import command, jobs, uploads
 from peelfit._workbench.routes import Routes
 from peelfit._workbench.work import DISPLAY_OPTIONS, FITTING_OPTIONS
 
@@ -33,6 +34,10 @@ def as_csv(**columns):
 ONE = as_csv(time=X, signal=Y[0])
 TWO = as_csv(time=X, cold=Y[0], warm=Y[1])
 CHAIN = as_csv(time=X, A=Y[0] - 5, B=200 * (np.exp(-0.15 * X) - np.exp(-0.3 * X)) + NOISE[1])
+DECAY = as_csv(time=X, signal=Y[0] - 5)
+EVENTS = as_csv(time=np.random.default_rng(0).exponential(2, 400))
+OPTICS = {"wavelength": "633", "angle": "90", "refractive_index": "1.33", "viscosity": "0.89"}
+OPTICS |= {"temperature": "298", "lag_unit": "ms"}
 
 
 def shown_values(client):
@@ -42,6 +47,26 @@ def shown_values(client):
 
 def controls(view):
     return {each["id"]: each for part in view["controls"].values() for each in part}
+
+
+@pytest.fixture
+def by_command(tmp_path, monkeypatch, capsys):
+    """The values that the page's command lines give, in a folder with its table of points."""
+
+    def run(client):
+        monkeypatch.chdir(tmp_path)
+        stem = client.ask("fit")["about"]["stem"]
+        (tmp_path / f"{stem}-points.csv").write_bytes(client.ask("fit-download", kind="points"))
+        repeated = []
+        for line in client.ask("fit-download", kind="command").decode().splitlines():
+            if not line.startswith("#"):
+                capsys.readouterr()
+                assert _cli.main([*shlex.split(line)[1:], "--json"]) == 0
+                content = json.loads(capsys.readouterr().out)
+                repeated += [e["values"] for e in content.get("groups", {"": content}).values()]
+        return repeated
+
+    return run
 
 
 def test_every_option_of_fit_is_on_the_page(client):
@@ -63,11 +88,19 @@ def test_every_option_of_fit_is_on_the_page(client):
         (CHAIN, {"model": "scheme", "scheme": "A -> B, B ->"}),
         (TWO, {"exclude:1": "4"}),
         (TWO, {"share:c": "yes", "separate_noise": "yes"}),
+        (TWO, {"n": "1", "fixed:k1[cold]": "0.25", "max:c": "9", "max:c[warm]": "4"}),
+        (TWO, {"n": "1", "fixed:k1[cold]": "0.29", "share:c": "yes"}),
+        (TWO, {"share:c": "yes", "exclude:1": "4-6", "low": "1"}),
+        (DECAY, {"model": "distribution", "inversion": "contin", "smoothing": "0.1"}),
+        (DECAY, {"model": "distribution", "shortest": "0.5", "longest": "50", "origin": "-1"}),
+        (DECAY, {"model": "distribution", "experiment": "correlogram", **OPTICS}),
+        (EVENTS, {"low": "0.1", "high": "9", "n": "1", "fixed:c": "0", "background": "yes"}),
+        (EVENTS, {}),
     ],
     ids=lambda given: "+".join(given) if isinstance(given, dict) else "",
 )
 def test_the_script_and_the_command_give_the_pages_numbers(
-    client, table, fields, tmp_path, monkeypatch, capsys
+    client, table, fields, tmp_path, by_command
 ):
     client.open(table, **fields)
     view = client.ask("fit")
@@ -78,15 +111,59 @@ def test_the_script_and_the_command_give_the_pages_numbers(
     results = names["results"].values() if "results" in names else [names["result"]]
     assert [dict(each.values) for each in results] == shown
 
-    monkeypatch.chdir(tmp_path)
     (tmp_path / "data.csv").write_text(table)
-    repeated = []
-    for line in client.ask("fit-download", kind="command").decode().splitlines()[1:]:
-        capsys.readouterr()
-        assert _cli.main([*shlex.split(line)[1:], "--json"]) == 0
-        content = json.loads(capsys.readouterr().out)
-        repeated += [each["values"] for each in content.get("groups", {"": content}).values()]
-    assert repeated == [pytest.approx(each, rel=1e-6) for each in shown]
+    assert by_command(client) == [pytest.approx(each, rel=1e-6) for each in shown]
+
+
+def test_a_command_joins_several_files_through_the_table_of_points(client, by_command):
+    client.open(as_csv(t=X[:15], y=Y[1, :15], sd=np.full(15, 0.3)), "warm.csv")
+    other = client.work["file"]
+    client.open(as_csv(t=X, y=Y[0], sd=np.full(20, 0.2)), "cold.csv", **{"share:c": "yes"})
+    client.work["attached"] = [{**other, "role": "compare"}]
+    (shown,) = shown_values(client)
+    assert shown["k1[warm]"] == pytest.approx(0.15, rel=0.03)
+    assert by_command(client) == [pytest.approx(shown, rel=1e-6)]
+
+
+def test_what_is_set_for_one_group_leaves_the_others_alone(client):
+    client.open(TWO, n="1", background="yes", noise="constant")
+    cold, _ = shown_values(client)
+    client.work["options"] |= {"fixed:c[warm]": "5", "test": "yes"}
+    again, warm = shown_values(client)
+    assert (again, warm["c"]) == (pytest.approx(cold), 5)
+    assert "They differ" in client.ask("fit")["test"]["verdict"]
+
+
+def test_a_correlogram_opens_as_a_distribution_with_its_radius(client, shared_data, by_command):
+    path = shared_data / "distributions/alv_cgs3_90deg.ASC"
+    client.open(path.read_bytes(), str(path))
+    lifetime, radius = (float(each["value"].split()[0]) for each in client.ask("fit")["cards"])
+    assert radius == pytest.approx(121.89, rel=0.05)  # the instrument's second cumulant
+    assert by_command(client)[0]["log_mean"] == pytest.approx(lifetime, rel=1e-3)
+
+
+def test_a_spread_opens_as_a_distribution_unless_exponentials_are_chosen(client):
+    client.ask("example", name="rock")
+    view = client.ask("fit")
+    assert view["headline"] == "Distribution of lifetimes"
+    (chosen,) = (e for e in controls(view)["model"]["entries"] if e["label"].startswith("Sum of"))
+    client.work["options"] |= chosen["set"]
+    assert "looks-like-spread" in [each["code"] for each in client.ask("fit")["cautions"]]
+
+
+def test_event_times_are_fitted_and_said_to_be_no_curve(client):
+    client.open(EVENTS, low="0", n="1", background="no", time="lifetime")
+    assert client.ask("kind")["problem"] is None
+    mean = np.random.default_rng(0).exponential(2, 400).mean()
+    assert client.ask("fit")["cards"][0]["value"] == f"{mean:.2f} ± {mean / 20:.2f}"
+    assert "list of event times" in client.ask("data")["problem"]
+    assert all(client.ask("fit-download", kind=kind) for kind in ("points", "table", "svg"))
+
+
+def test_a_short_record_in_seconds_has_its_times_in_a_smaller_unit(client):
+    client.open(as_csv(**{"time (s)": X * 1e-6, "signal": Y[0]}))
+    (card,) = client.ask("fit")["cards"]
+    assert (float(card["value"].split()[0]), card["unit"]) == (pytest.approx(2.31, rel=0.02), "µs")
 
 
 def test_a_distribution_is_drawn_below_its_curve(client):
@@ -95,16 +172,6 @@ def test_a_distribution_is_drawn_below_its_curve(client):
     assert float(view["cards"][0]["value"].split()[0]) == pytest.approx(1 / 0.3, rel=0.1)
     assert (view["lower"]["x"]["title"], view["linked"]) == ("Lifetime", False)
     assert client.ask("fit-download", kind="svg").startswith(b"<?xml")
-
-
-def test_a_warnings_button_mends_it(client):
-    spiked = Y[0] + 30 * (X == 9)
-    client.open(as_csv(time=X, signal=spiked), outliers="kept", n="1", noise="constant")
-    (warning,) = (each for each in client.ask("fit")["cautions"] if each["code"] == "outlier")
-    assert "--" not in warning["message"]
-    client.work["options"] |= warning["remedies"][0]["set"]
-    assert client.ask("fit")["cautions"] == []
-    assert shown_values(client)[0]["k1"] == pytest.approx(0.3, rel=0.02)
 
 
 def test_the_figure_has_the_labels_size_and_axes_that_were_asked_for(client):
@@ -152,25 +219,33 @@ def test_nothing_typed_is_a_fault_of_the_server(client, name, text):
         assert client.ask("fit")["controls"]
 
 
-def test_a_fit_tells_its_progress_and_stops_when_cancelled(client, monkeypatch):
-    reached, released, counted, refusals = threading.Event(), threading.Event(), study.count_fit, []
+@pytest.mark.parametrize(
+    ("table", "fields", "progress"),
+    [(TWO, {}, "0 of 2 groups"), (ONE, {"model": "stretched", "noise": "constant"}, "")],
+    ids=["between groups", "within one fit"],
+)
+def test_a_fit_tells_its_progress_and_stops_when_cancelled(
+    client, monkeypatch, table, fields, progress
+):
+    reached, released, refusals = threading.Event(), threading.Event(), []
+    stop_if_cancelled = jobs._Job.stop_if_cancelled
 
-    def held():
+    def held(job):
         reached.set()
         released.wait(60)
-        counted()
+        stop_if_cancelled(job)
 
     def fit():
         with pytest.raises(client.Refused) as refusal:
             client.ask("fit", job="mine")
         refusals.append(str(refusal.value))
 
-    monkeypatch.setattr(study, "count_fit", held)
-    client.open(TWO, high="18.5")
+    monkeypatch.setattr(jobs._Job, "stop_if_cancelled", held)
+    client.open(table, high="18.5", **fields)
     waiting = threading.Thread(target=fit)
     waiting.start()
     assert reached.wait(60)
-    assert client.ask("progress", job="mine")["text"].startswith("0 of 2 groups")
+    assert client.ask("progress", job="mine")["text"].partition(" read")[0] == progress
     client.ask("cancel", job="mine")
     released.set()
     waiting.join()
@@ -192,6 +267,24 @@ def test_a_project_reads_no_path_but_takes_its_counts_from_an_upload(client, tmp
     assert client.ask("project")["outputs"][0]["cards"][0]["value"] == "0.100 ± 0.020"
 
 
+def test_a_project_can_gain_no_key_that_names_a_file(client):
+    client.ask("example", name="y90")
+    client.work["options"] |= {"add:counts.file": "yes", "edit:counts.file": "counts.csv"}
+    assert b"counts.csv" not in client.ask("project-download", kind="toml")
+
+
+def test_rows_of_counts_are_added_once_complete_and_removed(client):
+    def rows(**fields):
+        client.work["options"] |= fields
+        return tomllib.loads(client.ask("project-download", kind="toml").decode())["counts"]["rows"]
+
+    client.ask("example", name="y90")
+    before = rows()
+    assert rows(**{"edit:counts.rows.18.0": "546540", "edit:counts.rows.18.1": "600"}) == before
+    after = rows(**{"edit:counts.rows.18.2": "2", "remove:counts.rows.0": "yes"})
+    assert after == [*before[1:], [546540, 600, 2]]
+
+
 def test_a_large_image_is_read_in_place_and_only_if_the_command_names_it(client, monkeypatch):
     path = find_example("cells").paths[0]
     monkeypatch.setattr(uploads, "FILE_LIMIT", 1000)
@@ -206,6 +299,29 @@ def test_a_large_image_is_read_in_place_and_only_if_the_command_names_it(client,
         client.open(saved)
     client.open(b"no image", str(path))
     assert str(path) in client.ask("image")["problem"]["text"]
+
+
+def test_an_image_with_shared_and_fixed_lifetimes_and_its_script(client, tmp_path, monkeypatch):
+    t = np.array([0, 0.2, 0.4, 0.7, 1, 1.5, 2, 3, 4, 6, 8, 12])
+    shares = np.linspace(0.2, 0.8, 36).reshape(6, 6, 1)
+    curves = 4000 * (shares * np.exp(-t / 0.5) + (1 - shares) * np.exp(-t / 3))
+    monkeypatch.chdir(tmp_path)
+    np.save("cube.npy", np.random.default_rng(0).poisson(curves))
+    fields = {"n": "2", "background": "no", "shared": "yes", "fixed:lifetime2": "3"}
+    times = ", ".join(map(str, t))
+    client.open((tmp_path / "cube.npy").read_bytes(), "cube.npy", times=times, **fields)
+    shared = client.ask("image")["summary"].partition("Shared by all pixels: ")[2].split()
+    assert float(shared[0]) == pytest.approx(0.5, rel=0.02)
+    monkeypatch.setattr(subprocess, "run", lambda words, **_: _cli.main(words[3:]))
+    exec(client.ask("image-download", kind="py"), {})
+    with np.load("maps.npz") as maps:
+        assert maps["lifetime1"][0, 0] == pytest.approx(float(shared[0]), abs=1e-3)
+
+
+def test_files_dropped_with_an_image_are_not_ignored(client):
+    client.ask("example", name="cells")
+    client.work["attached"] = [{**client.work["file"], "role": "compare"}]
+    assert "opened by itself" in client.ask("image")["problem"]["text"]
 
 
 def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):

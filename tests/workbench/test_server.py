@@ -1,7 +1,10 @@
 import json
+import os
 import signal
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
@@ -89,7 +92,8 @@ def test_a_malformed_request_is_refused(client, body):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process")
-def test_the_command_prints_its_address_and_stops_cleanly(server, tmp_path):
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+def test_the_command_prints_its_address_and_stops_cleanly(server, tmp_path, stop):
     (tmp_path / "decay.csv").write_text("x,y\n1,2\n2,1\n")
     # A test runner in the background hands on an ignored SIGINT, which a terminal does not.
     program = (
@@ -102,10 +106,25 @@ def test_the_command_prints_its_address_and_stops_cleanly(server, tmp_path):
             address = process.stdout.readline().strip()
             with build_opener(ProxyHandler({})).open(f"{address}api/start", b"{}") as response:
                 assert json.load(response)["first"]["work"]["file"]["name"] == "decay.csv"
-            process.send_signal(signal.SIGINT)
+            process.send_signal(getattr(signal, stop))
             assert process.wait(20) == 0
         finally:
             process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a folder cannot be locked")
+def test_the_folder_of_a_killed_run_is_removed_but_not_that_of_a_live_one(monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    program = "from peelfit._workbench.scratch import new_folder; print(new_folder()); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    env = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-u", "-c", program], env=env, **pipes) as process:
+        folder = Path(process.stdout.readline().strip())
+        with running_server():
+            assert folder.is_dir()
+        process.kill()
+    with running_server():
+        assert list(tmp_path.iterdir()) == []
 
 
 def test_the_command_names_a_port_in_use_and_a_missing_file(server, capsys):

@@ -194,8 +194,8 @@ def test_the_result_can_show_another_candidate(client):
 def test_growth_can_be_forbidden_as_its_warning_advises(client):
     client.open(as_csv(X, np.exp(0.2 * X) + 0.01 * (-1) ** X))
     client.peel("subtract")
-    warnings = {each["code"]: each for each in client.ask("result")["warnings"]}
-    client.work["options"] |= warnings["growing-component"]["remedy"]["options"]
+    warnings = {each["code"]: each for each in client.ask("result")["cautions"]}
+    client.work["options"] |= warnings["growing-component"]["remedies"][0]["set"]
     for shown in ("no-guesses", "1", "automatic"):
         view = client.ask("result", shown=shown)
         assert "no growth" in view["about"]["status"]

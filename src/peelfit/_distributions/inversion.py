@@ -15,6 +15,7 @@ from peelfit._distributions.grid import Grid
 from peelfit._distributions.mixtures import Mixtures
 from peelfit._distributions.reduction import RESOLUTION, reduce_problem
 from peelfit._exponentials.evidence import Evidence
+from peelfit._progress import allow_interruption
 from peelfit._statistics.base import Noise
 
 _MOST_ROUNDS = 12
@@ -73,6 +74,7 @@ def _iterate(found: Inversion) -> Inversion:
     experiment, noise = found.experiment, found.noise
     if not (experiment.is_linear and noise.fixed_weights):
         for _ in range(_MOST_ROUNDS):
+            allow_interruption()
             terms = _within_reach(found)
             before, found = found.expected(terms), _next_round(found, terms)
             change = noise.whiten(admissible(noise, before), found.expected(found.best) - before)

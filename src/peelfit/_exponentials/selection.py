@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 from peelfit._errors import FitWarning
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.summary import Candidate
+from peelfit._progress import allow_interruption
 
 Fit = TypeVar("Fit")
 
@@ -61,6 +62,7 @@ def choose_model(
     """
     trials: list[Trial[Fit]] = []
     for n in orders:
+        allow_interruption()
         level = [trial for background in backgrounds if (trial := attempt(n, background))]
         if not level:
             break

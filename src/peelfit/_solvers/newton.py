@@ -7,6 +7,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._parameters import Parameters
+from peelfit._progress import allow_interruption
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.differences import Derivatives
 
@@ -47,6 +48,7 @@ def newton(
 ) -> Solution:
     values, level, damping = start, loss(start), 0
     for _ in range(iterations):
+        allow_interruption()
         quadratic = _expand(derivatives(values), values, parameters)
         if quadratic.promise < _DONE:
             last = _move(values, quadratic.step(0.0), quadratic.moving, parameters)

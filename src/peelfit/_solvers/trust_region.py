@@ -8,6 +8,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
+from peelfit._progress import allow_interruption
 from peelfit._solvers.base import Loss
 from peelfit._solvers.quadratic import Quadratic, length_of
 
@@ -72,6 +73,7 @@ class Descent:
         self.radius = max(point.rounding / _EPSILON, 1e-3 * math.sqrt(point.remaining))
         best, idle, losses = point, 0, [point.loss]
         for _ in range(steps):
+            allow_interruption()
             if point.remaining <= max(
                 _FINISHED**2 * point.variance, point.rounding * point.rounding / 16
             ):

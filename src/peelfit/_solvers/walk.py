@@ -9,6 +9,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import Parameters
+from peelfit._progress import allow_interruption
 from peelfit._solvers.base import Loss, Step
 
 MAX_EVALUATIONS = 200_000
@@ -59,6 +60,7 @@ class Walk:
     def evaluate(self, values: Floats) -> float:
         """The loss at a point within the bounds. Whatever is not finite counts as infinite."""
         self.evaluations += 1
+        allow_interruption()
         loss = float(self._loss(values))
         return loss if math.isfinite(loss) else math.inf
 

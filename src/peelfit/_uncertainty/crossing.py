@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._progress import allow_interruption
 from peelfit._solvers.base import Solution
 
 _TOLERANCE = 2e-3  # of the last secant step; the error that it leaves is of second order
@@ -67,6 +68,7 @@ class Walk:
         distance, last = min(self.step, self.reach), self.inside
         horizon = _HORIZON * max(self.step, abs(self.origin))
         for count in range(_MAX_PROBES):
+            allow_interruption()
             if self.inside.distance >= min(self.reach, horizon):
                 return End(self.bound)
             probe = self._probe(distance)

@@ -1,6 +1,7 @@
 """`peelfit workbench`."""
 
 import contextlib
+import signal
 import threading
 import webbrowser
 from pathlib import Path
@@ -32,12 +33,20 @@ def command(file: str | None, port: int, no_browser: bool) -> None:
 
     first = None if file is None else _first(file)
     with WorkbenchServer(port, first) as server, contextlib.suppress(KeyboardInterrupt):
+        _stop_on_signals()
         click.echo(server.url)
         tell("The workbench is at that address. Ctrl+C stops it: save your work in the page first.")
         if not no_browser:
             # A browser in the terminal would not return, and the server must answer meanwhile.
             threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
         server.serve_forever()
+
+
+def _stop_on_signals() -> None:
+    """`kill` and a closed terminal end it as Ctrl+C does, so that its temporary files go."""
+    for number in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP")):
+        if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
+            signal.signal(number, signal.default_int_handler)
 
 
 def _first(file: str) -> tuple[str, bytes | Path]:

@@ -71,7 +71,7 @@ def typed(
 
 def attachment(role: str, label: str, names: list[str], invitation: str, note: str = "") -> Json:
     control = {"id": role, "label": label, "files": names, "invitation": invitation}
-    return control | {"stated": bool(names), "note": note, "help": ""}
+    return control | {"stated": bool(names), "note": for_page(note), "help": ""}
 
 
 def of_option(keyword: str, fields: Fields, decided: str = "", note: str = "") -> Json:
@@ -83,6 +83,15 @@ def of_option(keyword: str, fields: Fields, decided: str = "", note: str = "") -
     if decided and control.name not in fields:
         labels[""] = automatic(decided)
     return simple_choice(control.name, control.label, labels, fields, note, help)
+
+
+def names_in(controls: Iterable[Json]) -> set[str]:
+    """The controls' own, and those of the fields that they set."""
+    names = set()
+    for control in controls:
+        names |= {control["id"], *(box["name"] for box in control.get("boxes", ()))}
+        names.update(*(entry["set"] for entry in control.get("entries", ())))
+    return names
 
 
 def automatic(decided: str) -> str:

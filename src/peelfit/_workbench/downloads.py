@@ -1,7 +1,6 @@
 """The files that the result view offers."""
 
 from peelfit._errors import InputError
-from peelfit._report.export import to_csv
 from peelfit._report.fit import Extras
 from peelfit._report.fit_json import fit_json
 from peelfit._report.labels import with_unit
@@ -9,9 +8,10 @@ from peelfit._report.page import fit_page
 from peelfit._result import Result
 from peelfit._workbench.columns import Estimate, Recipe, fitted, shown_recipe
 from peelfit._workbench.paper import paper_figure
-from peelfit._workbench.script import call, encoded, script
+from peelfit._workbench.script import Call, encoded, for_spreadsheet, script
 from peelfit._workbench.subject import Subject
-from peelfit._workbench.views.result import intervals_of, result_figures
+from peelfit._workbench.tables import intervals_of
+from peelfit._workbench.views.result import result_figures
 from peelfit._workbench.work import Json, SetWork
 
 
@@ -21,8 +21,8 @@ def download(subject: Subject, work: SetWork, message: Json) -> bytes:
     match kind := message.get("kind"):
         case "json":
             return encoded(fit_json(result, labels, Extras(intervals_of(result))))
-        case "csv":  # with a byte-order mark, without which Excel misreads any name but ASCII
-            return encoded("\ufeff" + _point_table(subject, result))
+        case "csv":
+            return encoded(_point_table(subject, result))
         case "py":
             return encoded(_script(subject, recipe))
         case "html":
@@ -46,7 +46,7 @@ def _point_table(subject: Subject, result: Result) -> str:
         *((f"component {i}", term) for i, term in enumerate(terms.T, 1)),
     ]
     rows = zip(*(values.tolist() for _, values in columns), strict=True)
-    return to_csv([name for name, _ in columns], rows)
+    return for_spreadsheet([name for name, _ in columns], rows)
 
 
 def _script(subject: Subject, recipe: Recipe) -> str:
@@ -54,5 +54,5 @@ def _script(subject: Subject, recipe: Recipe) -> str:
     options = {"sigma": curve.sigma, **subject.options, "start": dict(recipe.start) or None}
     options["method"] = None if recipe.method == "default" else recipe.method
     given = {keyword: value for keyword, value in options.items() if value is not None}
-    fit = call("pf.fit", curve.x, curve.y, recipe.model, **given)
+    fit = Call("fit", (curve.x, curve.y), recipe.model, given)
     return script(subject.labels.title, [f"result = {fit}", "print(result)"])

@@ -1,7 +1,7 @@
 """From the text in the page's fields to the options of a fit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from peelfit._errors import InputError
@@ -20,6 +20,13 @@ def typed_number(text: Any, what: str) -> float:
 
 def optional_number(fields: Fields, name: str, what: str) -> float | None:
     return typed_number(fields[name], what) if name in fields else None
+
+
+def optional_whole(fields: Fields, name: str, what: str) -> int | None:
+    number = optional_number(fields, name, what)
+    if number is not None and not number.is_integer():
+        raise InputError(f"{what} is {number:g}, but must be a whole number")
+    return None if number is None else int(number)
 
 
 def optional_index(fields: Fields, name: str, count: int) -> int | None:
@@ -44,6 +51,33 @@ def of_kind(fields: Fields, kind: str) -> dict[str, str]:
     return {subject: text for its, _, subject, text in parts if its == kind and subject}
 
 
+def of_group(fields: Fields, group: str | None, groups: Collection[str | None]) -> dict[str, str]:
+    """The fields as they hold for one of the groups, whose own settings come before the common.
+
+    >>> of_group({"max:k1": "2", "max:k1[b]": "3", "min:c[a]": "0"}, "b", ["a", "b"])
+    {'max:k1': '3'}
+    """
+    ending, endings = f"[{group}]", tuple(f"[{each}]" for each in groups)
+    own = {name.removesuffix(ending): v for name, v in fields.items() if name.endswith(ending)}
+    return {name: text for name, text in fields.items() if not name.endswith(endings)} | own
+
+
+def as_flags(options: Mapping[str, Any]) -> tuple[str, ...]:
+    """For options that are named as their flags are.
+
+    >>> as_flags({"x": "time", "irf_keep": (0, 9), "lag": True, "dose": None, "period": 0.0})
+    ('-x', 'time', '--irf-keep', '0', '9', '--lag', '--period', '0')
+    """
+    words = []
+    for name, value in options.items():
+        if value is None or value is False:
+            continue
+        words.append("-" * min(len(name), 2) + name.replace("_", "-"))
+        values = () if value is True else value if isinstance(value, tuple) else (value,)
+        words += [each if isinstance(each, str) else kinds.write_number(each) for each in values]
+    return tuple(words)
+
+
 def excluded(fields: Fields, index: int, points: int) -> tuple[int, ...]:
     """The indices of the points of one set that the user has taken out."""
     rows = _read(kinds.ROWS, fields.get(f"exclude:{index}", ""), "the excluded points")
@@ -53,7 +87,7 @@ def excluded(fields: Fields, index: int, points: int) -> tuple[int, ...]:
 
 
 def fit_options(fields: Fields) -> dict[str, Any]:
-    """By keyword, those that are stated and hold for every curve."""
+    """By keyword, those that are stated. Columns of the file are not among them."""
     chosen = {}
     for keyword, control in CONTROLS.items():
         kind, text = OPTIONS[keyword].kind, fields.get(control.name, "")

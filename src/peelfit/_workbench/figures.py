@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from peelfit._data import Floats, Indices
+from peelfit._report.series import BAND_LEVEL
 from peelfit._workbench.work import Json
 
 MOST_POINTS = 20_000  # drawn of one series; all are used
@@ -55,6 +56,22 @@ def series(
     if points is not None:
         drawn["points"] = _packed(points[rows])
     return {"name": name, "mark": mark, "colour": colour, **drawn}
+
+
+def band(x: Floats, low: Floats, high: Floats, colour: str, *, named: bool = True) -> Json:
+    outline = np.append(x, x[::-1]), np.append(high, low[::-1])
+    return series(f"{BAND_LEVEL:.0%} band" * named, "band", colour, *outline)
+
+
+def error_bars(x: Floats, low: Floats, high: Floats, colour: str) -> Json:
+    """As one line, with a gap after each bar."""
+    ends = np.column_stack([low, high, np.full(len(x), np.nan)])
+    return series("", "bars", colour, x.repeat(3), ends.ravel())
+
+
+def below(y_axis: Json) -> float:
+    """A height out of sight, at which a line that has no logarithm can still be drawn."""
+    return 10.0 ** (y_axis["range"][0] - 1) if y_axis["log"] else -np.inf
 
 
 def floor_of(log_axis: Json) -> float:

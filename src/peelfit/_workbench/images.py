@@ -1,6 +1,5 @@
 """The maps of an image, and the fit of a region of it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,36 +12,40 @@ from peelfit._analysis.window import Window, find_window
 from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps
 from peelfit._batch.summary import Summary
-from peelfit._batch.survey import Survey, survey_stack
+from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
 from peelfit._cli.stacks.output import describe_reading
 from peelfit._cli.stacks.selection import Selection
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._formats.responses import DataAxis
+from peelfit._formats.stacks.recording import Times
 from peelfit._formats.stacks.timing import Curves, settle_times
 from peelfit._models.exponentials import Exponentials
+from peelfit._models.settling import doubt_response
 from peelfit._options.kinds import write_number
 from peelfit._progress import report
 from peelfit._report.labels import Labels
-from peelfit._tables import Curve
-from peelfit._workbench.fields import Fields, fit_options, optional_index, optional_number
-from peelfit._workbench.fitting.study import Study, fit_sets
-from peelfit._workbench.models import Pulse, chosen_response
-from peelfit._workbench.sets import Member, Sets, load_recording, part_of
+from peelfit._workbench.fields import (
+    Fields,
+    fit_options,
+    optional_index,
+    optional_number,
+    typed_number,
+)
+from peelfit._workbench.fitting.study import Study, analyzed, subjects_of
+from peelfit._workbench.response import Pulse, chosen_response
+from peelfit._workbench.sets import Member, Sets, computed_curve, load_recording, part_of
 from peelfit._workbench.uploads import Inputs
+from peelfit._workbench.work import RESPONSE_OPTIONS
 
-READING = ("block", "channel", "axis", "dt", "x_unit")
-_FITTING = (
-    "n",
-    "background",
-    "statistic",
-    "low",
-    "high",
-    "range",
-    "period",
-    "fwhm",
-    "centre",
-    "threshold",
-    "binning",
+MOST_COMPONENTS = 4  # that `fit_many` takes
+FIXED_LIFETIMES = tuple(f"fixed:lifetime{n}" for n in range(1, MOST_COMPONENTS + 1))
+_READING = ("block", "channel", "axis", "dt", "times", "x_unit")
+_MAPPING = (
+    *_READING,
+    *RESPONSE_OPTIONS,
+    *FIXED_LIFETIMES,
+    *("n", "background", "statistic", "low", "high", "range", "threshold", "binning", "shared"),
 )
 BINNINGS = range(6)
 # With this many photons one lifetime has an error of about 5%, which is fit to look at.
@@ -116,28 +119,43 @@ def _image(inputs: Inputs) -> Image:
 
 
 def load_image(inputs: Inputs) -> Image:
-    return _image(replace(inputs.only(READING), attached=()))
+    return _image(replace(inputs.only(_READING), attached=()))
 
 
 def _settled(inputs: Inputs, window: tuple[float, float] | None) -> Curves:
     fields = inputs.options
     recording = load_recording(inputs.file, part_of(fields))
     dt = optional_number(fields, "dt", "the step in x")
-    unit = fields.get("x_unit") if dt is not None else None
-    return settle_times(
-        inputs.file.name, recording, axis=fields.get("axis"), dt=dt, unit=unit, window=window
-    )
+    times = typed_times(fields)
+    given = None if times is None else Times(np.array(times), "", "--times")
+    unit = fields.get("x_unit") if dt is not None or given else None
+    options: dict[str, Any] = {"given": given, "dt": dt, "unit": unit, "window": window}
+    return settle_times(inputs.file.name, recording, axis=fields.get("axis"), **options)
+
+
+def typed_times(fields: Fields) -> list[float] | None:
+    """Only a list: at the command line this may also be a path, which the page cannot name."""
+    if "times" not in fields:
+        return None
+    return [typed_number(each, "a time") for each in fields["times"].replace(",", " ").split()]
 
 
 def map_image(inputs: Inputs) -> Mapped:
-    return _mapped(inputs.only((*READING, *_FITTING)))
+    return _mapped(inputs.only(_MAPPING))
 
 
 @lru_cache(maxsize=4)
 def _mapped(inputs: Inputs) -> Mapped:
+    if others := inputs.having("compare"):
+        raise InputError(
+            f"an image is opened by itself: remove {others[0].name}. If each file is one echo, "
+            "fit them together with `peelfit batch`"
+        )
     image, fields, stated = load_image(inputs), inputs.options, fit_options(inputs.options)
     whole, unit = image.curves, image.curves.times.unit
-    pulse = chosen_response(inputs, whole.t, unit, whole.period, whole.recording.part)
+    pulse = chosen_response(
+        inputs, DataAxis(whole.t, unit, inputs.file.name, {}, whole.period, whole.recording.part)
+    )
     given = {"range": stated.get("range"), "irf": pulse.response}
     window = find_window(Subject.of(whole.t, image.survey.curve, None, given, unit))
     window = window.tail or window  # no pixel has the counts to follow a rise without its response
@@ -150,27 +168,37 @@ def _mapped(inputs: Inputs) -> Mapped:
         stated.get("n", 1), background=stated.get("background", not image.voxels), origin=origin
     )
     statistic = stated.get("statistic", "poisson" if image.counts else "least-squares")
-    intensity = survey_stack(curves.y, None, None, None).intensity
-    binning, threshold = _selection(image, intensity, fields)
+    survey = survey_stack(curves.y, None, None, None)
+    binning, threshold = _selection(image, survey.intensity, fields)
     selection, notes = Selection(threshold=threshold, binning=(binning,)).select(curves)
+    fixed, shared = stated.get("fixed", {}), "shared" in fields
     result = fit_many(
         curves.t,
         curves.y,
         model,
         statistic=statistic,
         irf=pulse.response,
+        fixed=fixed or None,
+        shared=shared,
         mean_lifetime=model.n != 1,
         progress=lambda done, total: report(done, total, "pixels"),
         **selection,
     )
+    warnings = [*curves.warnings, *check_sum(curves.t, survey, has_response=bool(pulse.response))]
+    if pulse.response:
+        warnings += doubt_response(pulse.response, curves.t, survey.curve)
+    if result.shared:
+        warnings += result.shared.warnings
+    elif image.counts:
+        warnings += check_counts(survey, (model.n or 0) - len(fixed), **selection)
     summary = Summary(
         result=result,
-        maps=Maps.of(result, intensity),
+        maps=Maps.of(result, survey.intensity),
         labels=Labels(
             inputs.file.name, "time", "sum", unit, notes=(*describe_reading(whole), *notes)
         ),
         names=(),
-        warnings=curves.warnings,
+        warnings=tuple(warnings),
         errors_scaled=statistic == "least-squares",
         seconds=0.0,
     )
@@ -210,7 +238,7 @@ def chosen_region(image: Image, fields: Fields) -> Region | None:
 
 
 def region_study(inputs: Inputs) -> Study:
-    return _region_study(inputs.only((*READING, *_FITTING, "region", "plane")))
+    return _region_study(inputs.only((*_MAPPING, "region", "plane")))
 
 
 @lru_cache(maxsize=16)
@@ -227,37 +255,11 @@ def _region_study(inputs: Inputs) -> Study:
         ]
         pixels = image.planes(image.curves.y, 1)[image.plane(fields)][box]
         y = np.nansum(np.ma.filled(pixels, 0), axis=(0, 1), dtype=np.float64)
-    curve = _curve(image, y, inputs.file.name)
-    member = Member(curve, {"x": curve.x, "y": curve.y, "model": mapped.model})
+    signal, unit = "counts" if image.counts else "signal", image.curves.times.unit
+    curve = computed_curve(inputs.file.name, image.curves.t, y, "time", signal, unit)
+    sets = Sets((Member(curve, {"x": curve.x, "y": curve.y, "model": mapped.model}),))
     low, high = map(write_number, mapped.limits)
-    settled: Mapping[str, str] = {
-        "statistic": mapped.statistic,
-        "low": low,
-        "high": high,
-        "outliers": "kept",
-        "onset": "no",
-    }
-    return fit_sets(Sets((member,)), settled, mapped.pulse, {"irf": mapped.pulse.response})
-
-
-def _curve(image: Image, y: Floats, name: str) -> Curve:
-    rows = np.arange(len(y))
-    return Curve(
-        source=name,
-        lines=rows + 1,
-        noun="channel",
-        notes=(),
-        left_out=0,
-        x=image.curves.t,
-        y=y,
-        sigma=None,
-        extra={},
-        x_name="time",
-        y_name="counts" if image.counts else "signal",
-        sigma_name=None,
-        x_unit=image.curves.times.unit,
-        y_unit="",
-        group=None,
-        rows=rows,
-        total_rows=len(y),
-    )
+    settled = {"statistic": mapped.statistic, "low": low, "high": high}
+    settled |= {"outliers": "kept", "onset": "no", **inputs.only(FIXED_LIFETIMES).options}
+    subjects = subjects_of(sets, settled, {"irf": mapped.pulse.response})
+    return Study(sets, analyzed(sets, subjects), mapped.pulse)

@@ -1,14 +1,13 @@
 """A counting project from an upload, with the changes that the user has typed."""
 
-import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from peelfit._errors import FitWarning, InputError
 from peelfit._tables import decode_text
-from peelfit._workbench.fields import Fields, of_kind
+from peelfit._workbench.project_form import Document, filled_in, is_edited
 from peelfit._workbench.sets import PROJECT_ENDINGS
 from peelfit._workbench.uploads import Inputs, Upload
 from peelfit.counting import Project, load
@@ -17,9 +16,6 @@ from peelfit.counting._project import Source
 from peelfit.counting._toml import read_toml
 from peelfit.counting._txp.convert import convert_txp
 from peelfit.counting._txp.sections import looks_like_txp
-
-Place = tuple[str | int, ...]
-Document = dict[str, Any]
 
 
 def with_its_counts(path: Path, content: bytes) -> bytes:
@@ -59,48 +55,12 @@ def opened_document(inputs: Inputs) -> Document:
     return _as_opened(inputs.file, tuple(upload for _, upload in inputs.attached))[0]
 
 
-def leaves(part: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
-    """Each single value of a document, with the keys that lead to it."""
-    if isinstance(part, Mapping | list):
-        for key, item in part.items() if isinstance(part, Mapping) else enumerate(part):
-            yield from leaves(item, (*place, key))
-    else:
-        yield place, part
-
-
-def field_name(place: Place) -> str:
-    return "edit:" + ".".join(map(str, place))
-
-
 def edited_project(inputs: Inputs) -> Project:
     document, warnings = _as_opened(inputs.file, tuple(upload for _, upload in inputs.attached))
     source = Source.of(Path(Path(inputs.file.name).name), inputs.file.content)
-    if of_kind(inputs.options, "edit"):  # so that the lab record does not pass for that of the file
+    if is_edited(inputs.options):  # so that the lab record does not pass for that of the file
         message = f"Inputs were changed after {inputs.file.name} was opened. The file is as it was."
         warnings = [*warnings, FitWarning("edited", message)]
     return Project(
-        build_definition(_edited(document, inputs.options), Path(), [source], list(warnings))
+        build_definition(filled_in(document, inputs.options), Path(), [source], list(warnings))
     )
-
-
-def _edited(document: Document, fields: Fields) -> Document:
-    """Only values that are there can be changed, so no key that names a file can be added."""
-    changed = copy.deepcopy(document)
-    for place, old in leaves(document):
-        if (text := fields.get(field_name(place))) is not None:
-            parent: Any = changed
-            for key in place[:-1]:
-                parent = parent[key]
-            parent[place[-1]] = _value(text, old, place)
-    return changed
-
-
-def _value(text: str, old: Any, place: Place) -> Any:
-    if isinstance(old, bool):
-        return text.lower() in ("true", "yes")
-    if place[-1] in ("title", "unit", "note", "notes", "formula"):
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        return text  # such as "20 h" or "3 %"

@@ -8,7 +8,7 @@ from peelfit._errors import InputError
 from peelfit._examples import EXAMPLES
 from peelfit._workbench.downloads import download
 from peelfit._workbench.jobs import Jobs
-from peelfit._workbench.sets import kind_of, read_sets
+from peelfit._workbench.sets import event_list, kind_of, read_sets
 from peelfit._workbench.subject import load_subject
 from peelfit._workbench.uploads import (
     BODY_LIMIT,
@@ -56,7 +56,7 @@ ROUTES = (
     *_ABOUT_A_CURVE,
     *_ABOUT_THE_FILES,
 )
-_EXAMPLES = [example for example in EXAMPLES if example.command in ("fit", "batch", "counting")]
+_EXAMPLES = [example for example in EXAMPLES if example.command != "deck"]
 
 
 class Routes:
@@ -113,6 +113,8 @@ class Routes:
                     self._uploads.open(each.name, each.read_bytes())[0] for each in example.paths
                 )
                 options = {key: value for key, value in example.options.items() if key in OPTIONS}
+                if "window" in example.options:
+                    options["low"], options["high"] = example.options["window"].split()
                 if "unit" in example.options:
                     options["x_unit"] = example.options["unit"]
                 attached = tuple(Attached(each.name, each.sha256, "response") for each in others)
@@ -142,7 +144,7 @@ def _kind(inputs: Inputs) -> Json:
     """What the file is, and for a table whether its curves can be read as the fields stand."""
     kind = kind_of(inputs.file, inputs.options)
     try:
-        if kind == "table":
+        if kind == "table" and not event_list(inputs.only(CURVE_OPTIONS)):
             read_sets(inputs.only(CURVE_OPTIONS))
     except InputError as error:
         return {"kind": kind, "problem": for_page(str(error))}

@@ -6,11 +6,12 @@ could declare an encoding.
 
 import dataclasses
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from peelfit._report.export import to_csv
 from peelfit._version import __version__
 
 _WIDTH = 92
@@ -26,8 +27,27 @@ def encoded(text: str) -> bytes:
     return text.encode(errors="replace")  # a file's name can hold what is no character
 
 
+def for_spreadsheet(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    """With a byte-order mark, without which Excel misreads any name but ASCII."""
+    return "\ufeff" + to_csv(header, rows)
+
+
 def call(function: str, *arguments: Any, **options: Any) -> str:
     return _bracketed(f"{function}(", [*map(spelled, arguments), *_keywords(options)], ")")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Call:
+    """A call of the library, from which the script and the command line are written."""
+
+    function: str
+    data: tuple[Any, ...]  # x and y, or the sets of a joint fit
+    model: Any = None
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __str__(self) -> str:
+        model = () if self.model is None else (self.model,)
+        return call(f"pf.{self.function}", *self.data, *model, **self.options)
 
 
 @dataclasses.dataclass(frozen=True)

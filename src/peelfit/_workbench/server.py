@@ -15,6 +15,7 @@ from urllib.parse import parse_qs
 from peelfit._errors import InputError, MissingExtraError, import_extra
 from peelfit._workbench.jobs import CancelledError
 from peelfit._workbench.routes import ROUTES, Routes
+from peelfit._workbench.scratch import remove_abandoned
 from peelfit._workbench.uploads import BODY_LIMIT, TOO_LARGE, ForgottenError
 from peelfit._workbench.wording import for_page
 
@@ -46,6 +47,7 @@ class WorkbenchServer(ThreadingHTTPServer):
     request_queue_size = 64
 
     def __init__(self, port: int = 0, first: tuple[str, bytes | Path] | None = None) -> None:
+        remove_abandoned()
         self.assets = _assets()
         self.routes = Routes(first)
         self.token = secrets.token_urlsafe(24)

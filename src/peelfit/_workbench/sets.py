@@ -1,4 +1,7 @@
-"""From the files and the page's fields to the curves that they hold."""
+"""From the files and the page's fields to the curves that they hold.
+
+Each curve is a *set*: a labelled group, a column with its replicates, a well, a run or a file.
+"""
 
 import dataclasses
 from collections import Counter
@@ -8,6 +11,9 @@ from functools import cached_property, lru_cache
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from peelfit._cli.analyze_events import Events, find_events
 from peelfit._cli.layout import Layout
 from peelfit._cli.loading import Job
 from peelfit._cli.picking import Picking
@@ -15,6 +21,7 @@ from peelfit._cli.reading import Columns, Reading
 from peelfit._cli.response import Instrument
 from peelfit._cli.rows import Quantitation
 from peelfit._cli.typed import Typed
+from peelfit._data import Floats
 from peelfit._decision import Decision
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import read_photon_curve
@@ -24,7 +31,7 @@ from peelfit._options import OPTIONS, kinds
 from peelfit._report.labels import with_unit
 from peelfit._tables import Curve, Table, read
 from peelfit._workbench.decks import as_stacked_runs
-from peelfit._workbench.fields import Fields, optional_number
+from peelfit._workbench.fields import Fields, as_flags, optional_number, optional_whole
 from peelfit._workbench.models import chosen_model
 from peelfit._workbench.uploads import Inputs, Upload
 from peelfit._workbench.work import READING_OPTIONS
@@ -47,6 +54,15 @@ class Member(NamedTuple):
     picked: bool = False  # whether that command would find more groups than are fitted
 
 
+class EventList(NamedTuple):
+    """A file that holds the time of each event, and so no curve."""
+
+    table: Table
+    events: Events
+    job: Job
+    typed: Typed
+
+
 @dataclass(frozen=True, eq=False)
 class Sets:
     members: tuple[Member, ...]
@@ -66,7 +82,7 @@ def kind_of(file: Upload, fields: Fields) -> Kind:
     name = file.name.lower()
     if name.endswith(PROJECT_ENDINGS):
         return "project"
-    if not (file.in_place or name.endswith(_STACK_ENDINGS)):
+    if not (file.in_place or is_stack_name(name)):
         return "table"
     try:
         shape = load_recording(file, part_of(fields)).y.shape
@@ -78,9 +94,13 @@ def kind_of(file: Upload, fields: Fields) -> Kind:
     return "table" if one_curve else "image"
 
 
+def is_stack_name(name: str) -> bool:
+    return name.lower().endswith(_STACK_ENDINGS)
+
+
 def part_of(fields: Fields) -> Part:
-    channel = optional_number(fields, "channel", "the detector channel")
-    return Part(block=fields.get("block"), channel=None if channel is None else int(channel))
+    channel = optional_whole(fields, "channel", "the detector channel")
+    return Part(block=fields.get("block"), channel=channel)
 
 
 @lru_cache(maxsize=2)
@@ -110,13 +130,57 @@ def _photon_table(file: Upload, part: Part) -> Table:
     return replace(table, _origin=replace(table._origin, name=file.name))
 
 
+def header_of(table: Table) -> Mapping[str, Any]:
+    """What an instrument's file says of the experiment, such as its kind and optics."""
+    return table._shown.settings
+
+
 def column_choices(table: Table) -> list[tuple[str, str]]:
     """Each with its number, by which the reader's notes and the preview tell them apart."""
-    columns = table._shown.columns
     return [
         (str(each.number), f"{each.number}: {with_unit(each.name, each.unit)[:_NAME_LENGTH]}")
-        for each in columns
+        for each in table._shown.columns
     ]
+
+
+def event_list(inputs: Inputs) -> EventList | None:
+    if "layout" not in inputs.options:
+        return None
+    table = load_table(inputs.file, inputs.options)
+    job, typed = _job(inputs.file, inputs.options, None)
+    if (events := find_events(table, typed)) is None:
+        return None
+    if inputs.attached:
+        raise InputError(
+            f"{inputs.file.name} is a list of event times, which is fitted by itself: "
+            f"remove {inputs.attached[0][1].name}"
+        )
+    given = {name: words for name, words in typed.options.items() if words}
+    return EventList(table, events, job, replace(typed, options=given))
+
+
+def computed_curve(source: str, x: Floats, y: Floats, x_name: str, y_name: str, unit: str) -> Curve:
+    """One that is in no file as it stands, such as a sum of pixels or a histogram."""
+    rows = np.arange(len(y))
+    return Curve(
+        source=source,
+        lines=rows + 1,
+        noun="channel",
+        notes=(),
+        left_out=0,
+        x=x,
+        y=y,
+        sigma=None,
+        extra={},
+        x_name=x_name,
+        y_name=y_name,
+        sigma_name=None,
+        x_unit=unit,
+        y_unit="",
+        group=None,
+        rows=rows,
+        total_rows=len(y),
+    )
 
 
 def read_sets(inputs: Inputs, within: tuple[float, float] | None = None) -> Sets:
@@ -148,6 +212,10 @@ def read_sets(inputs: Inputs, within: tuple[float, float] | None = None) -> Sets
 def _sets_of(file: Upload, fields: Fields, within: tuple[float, float] | None) -> Sets:
     """The fields fill in a command line, so that the file is read as `peelfit FILE` reads it."""
     table = load_table(file, fields)
+    if header_of(table).get("kind") == "correlogram" and "layout" in fields:
+        # Its other columns are the detectors that make up the mean, and no curves to compare.
+        errors = {"sigma": "sigma"} if "sigma" in table and not _states_noise(fields) else {}
+        fields = {"by": NONE, **errors, **fields}
     job, typed = _job(file, fields, within)
     if "layout" in fields:
         layout = Layout.of(job, table, typed)
@@ -165,6 +233,10 @@ def _sets_of(file: Upload, fields: Fields, within: tuple[float, float] | None) -
     return Sets(tuple(members), _grouping(table, layout.job.columns.by), layout.decisions)
 
 
+def _states_noise(fields: Fields) -> bool:
+    return any(name in fields for name in ("noise", "statistic", "weights"))
+
+
 def _as_one(curve: Curve) -> Curve:
     """Replicates come as several series, but are drawn and counted as one."""
     return Curve(**{each.name: getattr(curve, each.name) for each in dataclasses.fields(Curve)})
@@ -175,10 +247,7 @@ def _job(file: Upload, fields: Fields, within: tuple[float, float] | None) -> tu
     censored = fields.get("censored") == "limits"
     names = (*_FLAGGED, *COLUMN_OPTIONS, *("loq", "uloq") * censored)
     given = {name: fields[name] for name in names if fields.get(name, NONE) != NONE}
-    words = {
-        name: ["-" * min(len(name), 2) + name.replace("_", "-"), text]
-        for name, text in given.items()
-    }
+    words = {name: list(as_flags({name: text})) for name, text in given.items()}
     # What is stated closes a decision, even where the command line has no word for it.
     words |= {
         name: []

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -14,23 +13,18 @@ from peelfit._errors import InputError
 from peelfit._exponentials.peeling_steps import Peeling
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import MODEL_OPTIONS, OPTIONS
-from peelfit._report.labels import Labels, with_unit
+from peelfit._report.labels import Labels
 from peelfit._statistics.base import Noise
 from peelfit._tables import Curve
-from peelfit._wording import capitalized, counted
+from peelfit._wording import capitalized
 from peelfit._workbench.fields import fit_options, typed_range
-from peelfit._workbench.sets import Sets, read_sets
-from peelfit._workbench.uploads import Inputs
-from peelfit._workbench.wording import for_page
+from peelfit._workbench.sets import Sets, event_list, read_sets
+from peelfit._workbench.uploads import Inputs, about_file
+from peelfit._workbench.wording import describe_points, for_page
 from peelfit._workbench.work import CURVE_OPTIONS, Json, SetWork
 
-_FOR_PEELING = (
-    "statistic",
-    "noise",
-    "outliers",
-    "amplitudes",
-    "growth",
-)  # of the fit view's fields
+# The fields of the fit view that the peeling views follow.
+PEELING_OPTIONS = ("low", "high", "statistic", "noise", "outliers", "amplitudes", "growth")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +35,8 @@ class Subject:
     index: int
     options: Mapping[str, Any]  # of `fit`
     any_model: Exponentials  # with the number of terms and the background left open
-    name: str
+    name: str  # of the file
+    fields: Mapping[str, str]
 
     @property
     def curve(self) -> Curve:
@@ -66,10 +61,7 @@ class Subject:
 
     @cached_property
     def summary(self) -> str:
-        labels, left_out = self.labels, self.curve.left_out
-        y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
-        omitted = f", {counted(left_out, 'row')} with no number left out" if left_out else ""
-        return f"{counted(len(self.curve.x), 'point')} of {y} against {x}{omitted}"
+        return describe_points([self.curve], self.labels)
 
     @cached_property
     def about(self) -> Json:
@@ -83,10 +75,8 @@ class Subject:
             fitting.append("positive amplitudes")
         if not self.any_model.growth:
             fitting.append("no growth")
-        return {
-            "name": self.name,
-            "stem": "-".join(filter(None, [PurePath(self.name).stem, self.curve.group])),
-            "status": " · ".join([self.labels.title, self.summary, ", ".join(fitting)]),
+        status = " · ".join([self.labels.title, self.summary, ", ".join(fitting)])
+        return about_file(self.name, status, self.curve.group) | {
             "sets": self.sets.names if self.curve.group is not None else [],
             "set": self.index,
         }
@@ -123,7 +113,7 @@ class Subject:
 
 
 def load_subject(inputs: Inputs, index: int) -> Subject:
-    subjects = _subjects(inputs.only((*CURVE_OPTIONS, "low", "high", *_FOR_PEELING)))
+    subjects = _subjects(inputs.only((*CURVE_OPTIONS, *PEELING_OPTIONS)))
     if index >= len(subjects):
         raise InputError(f"there is no set {index + 1}: the file has {len(subjects)}")
     return subjects[index]
@@ -131,10 +121,17 @@ def load_subject(inputs: Inputs, index: int) -> Subject:
 
 @lru_cache(maxsize=8)
 def _subjects(inputs: Inputs) -> tuple[Subject, ...]:
+    if event_list(inputs.only(CURVE_OPTIONS)):
+        raise InputError(
+            f"{inputs.file.name} is a list of event times, and no curve. The Fit view fits them "
+            "with no bins. If it is a curve after all, give the width of a bin with --dt"
+        )
     measured = replace(inputs, fields=(*inputs.fields, ("censored", "left")))  # a limit is no point
     sets = read_sets(measured, within=typed_range(inputs.options))
     chosen = {k: v for k, v in fit_options(inputs.options).items() if v != OPTIONS[k].default}
     chosen.pop("range", None)
     model = Exponentials(**{key: chosen.pop(key) for key in MODEL_OPTIONS if key in chosen})
     name = inputs.file.name
-    return tuple(Subject(sets, i, chosen, model, name) for i in range(len(sets.curves)))
+    return tuple(
+        Subject(sets, i, chosen, model, name, inputs.options) for i in range(len(sets.curves))
+    )

@@ -1,12 +1,20 @@
 """The report's tables, as the page takes them."""
 
+from functools import lru_cache
+
 from peelfit._record import FitRecord
 from peelfit._report.blocks import Table
+from peelfit._report.intervals import Intervals, find_intervals
 from peelfit._report.rounding import format_number
 from peelfit._workbench.work import Json
 
 _REMARKS = {"unresolved": "terms too alike", "grows": "a term grows"}
 _HOPELESS = 1e6  # a score that says no more than "far worse"
+
+
+@lru_cache(maxsize=16)
+def intervals_of(record: FitRecord) -> Intervals:
+    return find_intervals(record)
 
 
 def plain_table(table: Table) -> Json:

@@ -5,18 +5,18 @@ import hashlib
 import json
 import re
 import shutil
-import tempfile
 import threading
 import weakref
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from peelfit._errors import InputError
-from peelfit._workbench.work import KIND, Work, parse_work
+from peelfit._workbench.scratch import new_folder
+from peelfit._workbench.work import KIND, Json, Work, parse_work
 
 FILE_LIMIT = 100_000_000
 FILE_LIMIT_TEXT = f"{FILE_LIMIT // 1_000_000} MB"
@@ -52,7 +52,7 @@ class Upload:
             return self.in_place
         if _PART_ELSEWHERE.search(self.content):
             raise InputError(f"{self.name} has parts in other folders: fit it with `peelfit batch`")
-        folder = Path(tempfile.mkdtemp(prefix="peelfit-"))
+        folder = new_folder()
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         ending = _ENDING.search(self.name.lower())
         path = folder / f"{self.sha256[:16]}{ending[0] if ending else ''}"
@@ -92,6 +92,10 @@ class Inputs:
 
     def without(self, names: Collection[str]) -> "Inputs":
         return self.only(self.options.keys() - names)
+
+    def changed(self, changes: Mapping[str, str]) -> "Inputs":
+        fields = {**self.options, **changes}
+        return replace(self, fields=tuple(sorted(each for each in fields.items() if each[1])))
 
 
 class Uploads:
@@ -162,6 +166,12 @@ class Uploads:
                 f"the work is damaged: work.{place}.base64 must hold the data file"
             ) from None
         return self._hold(file["name"], content)
+
+
+def about_file(name: str, status: str = "", group: str | None = None) -> Json:
+    """What the page's frame shows, and the stem of the names of downloads."""
+    stem = "-".join(filter(None, [PurePath(name).stem, group]))
+    return {"name": name, "stem": stem, "status": status or name}
 
 
 def as_argument(name: str) -> str:

@@ -1,8 +1,14 @@
 """The library's messages name flags and keywords. On the page they must name its fields."""
 
 import re
+from collections.abc import Sequence
 
+from peelfit._errors import InputError
 from peelfit._options import CONTROLS, OPTIONS
+from peelfit._report.labels import Labels, with_unit
+from peelfit._tables import Curve
+from peelfit._wording import counted
+from peelfit._workbench.work import Json
 
 _FIELDS = {
     **{OPTIONS[keyword].flag.removeprefix("--"): each.label for keyword, each in CONTROLS.items()},
@@ -18,7 +24,14 @@ _FIELDS = {
     "date-order": "Date order",
     "clock": "Clock times",
     "encoding": "Encoding",
-    "irf": "Response",
+    "irf": "Instrument response",
+    "irf-fwhm": "Gaussian response",
+    "irf-column": "Response column",
+    "irf-block": "Response block",
+    "times": "Times",
+    "shared": "Lifetimes",
+    "kind": "Experiment",
+    "lifetimes": "Lifetimes to allow",
     "period": "Time between pulses",
     "loq": "Lower limit",
     "uloq": "Upper limit",
@@ -30,16 +43,19 @@ _FIELDS = {
 }
 _FLAG = re.compile(rf"(?<![^ (])(?:--(?![xy]\b)|-(?=[xy]\b))({'|'.join(_FIELDS)})(?![^ .,:)])")
 # How to say the same at the command line, as in "robust=True (--robust)".
-_ASIDE = re.compile(r" \((?:--[a-z-]+(?: [a-z]+)?|[^()]*, (?:or )?--[^()]*)\)")
+_ASIDE = re.compile(r" \((?:-n|--[a-z-]+(?: [a-z]+| [0-9,]+)?|[^()]*, (?:or )?--[^()]*)\)")
 _SETTING = re.compile(
     rf"(?P<verb>\b[Ss](?:ay|et) )?(?P<model>Exponentials\()?\b(?P<keyword>{'|'.join(CONTROLS)})="
     r"(?P<value>True|False|\"[a-z-]+\"|-?[0-9.e+-]*[0-9])(?(model)\))"
 )
-_NOT_ON_THE_PAGE = {
-    ", or the times with --times": "",
-    ", or decide with --irf-baseline and --irf-keep": "",
-    "out with exclude": "out with a click in the Fit view",
-    "(p = 0)": "(p < 1e-12)",
+# Advice that the page follows in another way, as a pattern and what takes its place.
+_ON_THE_PAGE = {
+    r", or decide with --irf-baseline and --irf-keep": ", or decide how it is cleaned",
+    r" or --bin-until": "",
+    r"out with exclude=\[[0-9, ]*\]": "out with a click in the Fit view",
+    r"use fit_distribution \(peelfit distribution\)": "fit a distribution",
+    r"State n from": "State the number of components from",
+    r"\(p = 0\)": "(p < 1e-12)",
 }
 # Headings for the warnings whose codes are not plain words.
 _TITLES = {
@@ -56,6 +72,24 @@ _TITLES = {
     "at-bound": "A parameter is at its bound",
     "not-converged": "The fit did not converge",
     "distant-origin": "The amplitudes are extrapolated",
+    "component-order": "The components are out of order",
+    "constraint-conflict": "The data disagree with a known value",
+    "exact-fit": "There are too few points for errors",
+    "faint-curves": "The pixels are too faint",
+    "flip-flop": "Other values fit equally well",
+    "late-onset": "The decay begins late",
+    "magnitude-data": "These may be magnitudes",
+    "no-spread-fits": "No distribution fits",
+    "not-counts": "These are not raw counts",
+    "own-response": "The response is the same as the data",
+    "peaks-unresolved": "Two peaks could be one",
+    "pmle-differs": "PMLE differs from UncertRadio’s",  # noqa: RUF001
+    "response-cleaning": "The answer depends on how the response is cleaned",
+    "rival-minimum": "Other values fit about as well",
+    "shared-bias": "The shared lifetimes may be biased",
+    "undetermined": "The data do not determine every parameter",
+    "unseen-lifetimes": "Part of the distribution is beyond what the times can show",
+    "vague-parameter": "A parameter is barely determined",
 }
 
 
@@ -68,8 +102,8 @@ def for_page(message: str) -> str:
     'Fit with “Outliers” set to “Set aside”.'
     """
     message = _SETTING.sub(_setting, _ASIDE.sub("", message))
-    for words, replacement in _NOT_ON_THE_PAGE.items():
-        message = message.replace(words, replacement)
+    for pattern, replacement in _ON_THE_PAGE.items():
+        message = re.sub(pattern, replacement, message)
     return _FLAG.sub(lambda flag: f"“{_FIELDS[flag[1]]}”", message)
 
 
@@ -85,6 +119,20 @@ def _setting(match: re.Match[str]) -> str:
 def fields_named(message: str) -> list[str]:
     """The options that a message asks the user to set."""
     return [flag.replace("-", "_") for flag in _FLAG.findall(message)]
+
+
+def problem(error: InputError | str) -> Json:
+    """A fault in a formula goes on to quote it, with a mark below the place."""
+    text, _, marked = str(error).partition("\n")
+    return {"text": for_page(text), "marked": marked}
+
+
+def describe_points(curves: Sequence[Curve], labels: Labels, grouping: str = "") -> str:
+    points = counted(sum(len(each.x) for each in curves), "point")
+    y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
+    left_out = sum(each.left_out for each in curves)
+    omitted = f", {counted(left_out, 'row')} with no number left out" if left_out else ""
+    return f"{points} of {y} against {x}{grouping}{omitted}"
 
 
 def warning_title(code: str) -> str:

@@ -19,11 +19,23 @@ UNDO_STEPS = 100
 READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
 # Work that lacks `layout`, as that of the first release does, has the curves that `fit` would read.
 CURVE_OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "dt", "layout", "block", "channel")
+RESPONSE_OPTIONS = (
+    *("period", "fwhm", "centre", "fit_width"),
+    *("irf_column", "irf_block", "irf_baseline", "irf_first", "irf_stop"),
+)
+SPREAD_OPTIONS = (
+    *("experiment", "inversion", "smoothing", "shortest", "longest"),
+    *("fraction_low", "fraction_high"),
+    *("wavelength", "angle", "refractive_index", "viscosity", "temperature", "lag_unit"),
+)
 FITTING_OPTIONS = (
     *(control.name for control in CONTROLS.values()),
-    *("low", "high", "loq", "uloq", "model", "formula", "scheme", "experiment"),
-    *("compartments", "route", "dose", "duration", "lag", "period", "fwhm", "centre", "fit_width"),
-    *("test", "separate_noise", "threshold", "binning", "region", "plane", "axis"),
+    *RESPONSE_OPTIONS,
+    *SPREAD_OPTIONS,
+    *("low", "high", "loq", "uloq", "model", "formula", "scheme"),
+    *("compartments", "route", "dose", "duration", "lag"),
+    *("test", "separate_noise", "monte_carlo"),
+    *("threshold", "binning", "shared", "region", "plane", "axis", "times"),
 )
 # These change how a fit is shown, and never the fit.
 DISPLAY_OPTIONS = (
@@ -32,8 +44,9 @@ DISPLAY_OPTIONS = (
 )
 OPTIONS = (*CURVE_OPTIONS, *FITTING_OPTIONS, *DISPLAY_OPTIONS)
 # Fields named KIND:SUBJECT, of a parameter, of a set, or of a place in a counting project.
+# A parameter of one group is named as in a joint fit: "fixed:k1[cold]".
 PARAMETER_FIELDS = ("start", "fixed", "min", "max", "known", "share")
-_FIELD_KINDS = (*PARAMETER_FIELDS, "exclude", "edit")
+_FIELD_KINDS = (*PARAMETER_FIELDS, "exclude", "edit", "add", "remove")
 ROLES = ("compare", "response", "covariance")  # of an attached file
 _MOST_ATTACHED = 100
 COLUMNS = (
@@ -45,7 +58,7 @@ COLUMNS = (
     "no-guesses",
 )
 METHODS = ("hooke-jeeves", "default")
-# A model that the fit with no guesses may have tried, such as "2" or "2+c".
+# A model that the plain fit may have tried, such as "2" or "2+c".
 CANDIDATES = tuple(f"{n}{c}" for n in range(1, MAX_COMPONENTS + 1) for c in ("", "+c"))
 
 

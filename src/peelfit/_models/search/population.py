@@ -13,6 +13,7 @@ import numpy as np
 from peelfit._data import Flags, Floats, Indices, Predictors
 from peelfit._errors import InputError
 from peelfit._models.base import LeastSquares
+from peelfit._progress import allow_interruption
 
 _CELLS = 1 << 17  # curve values computed at once: more would leave the processor's cache
 _RIDGE = 1e-14  # keeps the normal equations of two equal columns solvable
@@ -78,6 +79,7 @@ class Population:
         stale = moving.copy()
         slopes = np.zeros((len(starts), len(self.searched), len(self.rows)))
         for _ in range(steps):
+            allow_interruption()
             if (rows := np.flatnonzero(stale & moving)).size:
                 # The linear parameters make up what they can of each change.
                 plain = self.slopes(trials.values[rows])

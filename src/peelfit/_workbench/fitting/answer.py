@@ -17,9 +17,9 @@ from peelfit._report.rounding import format_number, format_probability, round_to
 from peelfit._wording import counted, listed
 from peelfit._workbench import figures
 from peelfit._workbench.fitting.shown import TIMES, Shown
-from peelfit._workbench.models import MODELS
+from peelfit._workbench.models import MODELS, model_kind
 from peelfit._workbench.tables import candidate_table, plain_table
-from peelfit._workbench.wording import for_page
+from peelfit._workbench.wording import describe_points, for_page
 from peelfit._workbench.work import Json
 
 _MOST_VALUES = 4  # of a formula, in the headline or in the table of sets
@@ -31,7 +31,7 @@ def answer(shown: Shown) -> Json:
     return {
         "headline": _headline(shown),
         "time": shown.time if isinstance(record, FitRecord) and shown.components else None,
-        "cards": [] if shown.several else _cards(shown),
+        "cards": [] if shown.several else cards(shown),
         "groups": _groups(shown) if shown.several else None,
         "test": _test(shown),
         "parameters": _parameters(shown, record) if isinstance(record, FitRecord) else None,
@@ -45,11 +45,11 @@ def _headline(shown: Shown) -> str:
     if len(forms) == 1:
         n, background = forms.pop()
         return counted(n, "component") + " + background" * background
-    return "Models differ by group" if forms else MODELS[shown.fields.get("model", "")]
+    return "Models differ by group" if forms else MODELS[model_kind(shown.fields)]
 
 
-def _cards(shown: Shown) -> list[Json]:
-    cards = []
+def cards(shown: Shown) -> list[Json]:
+    found = []
     own = shown.own(0)
     components = own.components if own else ()
     for index, (label, unit, value) in enumerate(_figures_of(shown, 0)):
@@ -61,32 +61,28 @@ def _cards(shown: Shown) -> list[Json]:
             card |= {"colour": figures.colour_of(index), "note": note}
         if components and components[index].rate < 0:
             card["note"] = "it grows"
-        cards.append(card)
-    return cards
+        found.append(card)
+    return found
 
 
 def _figures_of(shown: Shown, index: int) -> list[tuple[str, str, str]]:
     """The label, unit and value of each number that sums up one set."""
     own, outcome, labels = shown.own(index), shown.study.fits[index].outcome, shown.labels
     if isinstance(outcome, Distribution):
-        pairs = (
+        quantities = (
             ("Log-mean lifetime", "log_mean", labels.x_unit),
-            ("Total", "total", labels.y_unit),
+            ("Radius", "radius", "nm") if outcome.optics else ("Total", "total", labels.y_unit),
         )
         return [
-            (
-                label,
-                unit,
-                tables.describe_derived(outcome.values[name], _half(outcome.interval(name))),
-            )
-            for label, name, unit in pairs
+            (label, unit, tables.describe_derived(outcome.values[name], error_of(outcome, name)))
+            for label, name, unit in quantities
         ]
     if own is None or isinstance(outcome, str):
         return []
     if own.components:
         numbered = shown.components > 1
         return [
-            (TIMES[shown.time] + f" {n}" * numbered, labels.x_unit, _value(*shown.time_of(each)))
+            (TIMES[shown.time] + f" {n}" * numbered, shown.time_unit, _value(*shown.time_of(each)))
             for n, each in enumerate(own.components, 1)
         ]
     units = tables.parameter_units(outcome, labels)
@@ -96,8 +92,10 @@ def _figures_of(shown: Shown, index: int) -> list[tuple[str, str, str]]:
     ]
 
 
-def _half(ends: tuple[float, float]) -> float:
-    return (ends[1] - ends[0]) / 2
+def error_of(spread: Distribution, name: str) -> float:
+    """Half the width of the 68% interval, which stands for a standard error."""
+    low, high = spread.interval(name)
+    return (high - low) / 2
 
 
 def _value(value: float, error: float) -> str:
@@ -138,7 +136,8 @@ def _test(shown: Shown) -> Json | None:
     verdict = f"They differ in {what}" if differ else f"No difference shown in {what}"
     statistic = "F" if test.test == "F" else "χ²"
     degrees = ", ".join(map(str, test.dof))
-    detail = f"{statistic}({degrees}) = {format_number(test.statistic, 3)}, at the 5% level."
+    detail = f"{statistic}({degrees}) = {format_number(test.statistic, 3)}."
+    detail += f" A p below {1 - LEVEL:.2g} counts as a difference."
     if differ and shown.study.joint:
         detail += " So the data speak against sharing."
     few = len(test.parted) * (len(shown.study.results) - 1) <= _MOST_RATIOS
@@ -199,24 +198,44 @@ def _parameters(shown: Shown, record: FitRecord) -> Json:
     for name, value in own.values.items():
         full = shown.full_name(name, index)
         at_origin = name.startswith("a") and "onset" not in own.values
+        remark = remarks.get(full, "").replace("fixed", "")
+        if not shown.one_of_several and f"fixed:{name}[{shown.study.key(index)}]" in shown.fields:
+            remark = "fixed in this group"
         rows.append(
             {
                 "name": name,
+                "meaning": _meaning(name) if own.components else "",
                 "unit": units.get(full, ""),
                 "value": tables.describe_derived(value, own.errors[name]),
                 "plain": format_number(value, 4) if math.isfinite(value) else "0",
-                "remark": remarks.get(full, "").replace("fixed", ""),
+                "remark": remark,
                 "holding": holding | (origin if at_origin else {}),
             }
         )
-    of = shown.study.sets.names[index] if shown.several else ""
-    return {"rows": rows, "of": of, "shareable": shown.study.can_join}
+    return {
+        "rows": rows,
+        "of": shown.study.sets.names[index] if shown.several else "",
+        "group": shown.study.key(index) if shown.one_of_several else None,
+        "shareable": shown.study.can_join,
+    }
+
+
+def _meaning(name: str) -> str:
+    """
+    >>> _meaning("k2"), _meaning("c"), _meaning("onset")
+    ('The rate of component 2', 'The background, or plateau', '')
+    """
+    word = {"a": "amplitude", "k": "rate"}.get(name[0]) if name[1:].isdigit() else None
+    if word:
+        return f"The {word} of component {name[1:]}"
+    return "The background, or plateau" if name == "c" else ""
 
 
 def _particulars(shown: Shown) -> Json:
     record, labels = shown.record, shown.labels
     if isinstance(record, Distribution):
-        found = distribution_blocks(record, labels)
+        spread = shown.study.spread
+        found = distribution_blocks(record, labels, spread.fractions, spread.calibration)
         facts = next(each for each in found if isinstance(each, blocks.Facts)).rows
         return {"tables": _tables(found), "facts": _facts(facts), "candidates": None}
     facts = list(fit_facts(record, labels).rows)
@@ -252,10 +271,8 @@ def derived_quantity(shown: Shown) -> Json | None:
 
 
 def status(shown: Shown) -> str:
-    curves, labels = shown.study.sets.curves, shown.labels
-    points = counted(sum(len(each.x) for each in curves), "point")
-    groups = f" in {len(curves)} groups" * shown.several
-    y, x = with_unit(labels.y, labels.y_unit), with_unit(labels.x, labels.x_unit)
-    left_out = sum(each.left_out for each in curves)
-    omitted = f", {counted(left_out, 'row')} with no number left out" if left_out else ""
-    return f"{shown.name} · {points} of {y} against {x}{groups}{omitted}"
+    study = shown.study
+    if study.events_command:
+        return f"{shown.name} · {counted(study.results[0].points or 0, 'event')}"
+    groups = f" in {len(study.fits)} groups" * shown.several
+    return f"{shown.name} · {describe_points(study.sets.curves, shown.labels, groups)}"

@@ -4,28 +4,30 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._report.comparison import Comparison, comparison_content
-from peelfit._report.distribution import distribution_blocks, distribution_content, distribution_csv
+from peelfit._report.distribution import (
+    Limits,
+    distribution_blocks,
+    distribution_content,
+    distribution_csv,
+)
 from peelfit._report.distribution_plot import distribution_figure
-from peelfit._report.export import FORMAT, to_csv, to_json
+from peelfit._report.export import FORMAT, to_json
 from peelfit._report.fit import Extras
 from peelfit._report.fit_json import failure_content, fit_content, fit_json
 from peelfit._report.flaws import labels_of_curve
 from peelfit._report.groups import Group, groups_page
 from peelfit._report.html import to_page
-from peelfit._report.labels import Labels, with_unit
+from peelfit._report.labels import Labels
 from peelfit._report.page import fit_page
 from peelfit._report.style import picture
 from peelfit._report.tables import parameter_units
+from peelfit._workbench.fitting.answer import error_of
+from peelfit._workbench.fitting.points import point_table
 from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.fitting.study import Call
-from peelfit._workbench.script import call, script, spelled
-
-_FOR_EXCEL = "\ufeff"  # a byte-order mark, without which it misreads any name but ASCII
+from peelfit._workbench.script import for_spreadsheet, script, spelled
 
 
 def export(shown: Shown, kind: Any) -> str:
@@ -33,9 +35,9 @@ def export(shown: Shown, kind: Any) -> str:
         case "table":
             header = ("Group", "Quantity", "Value", "Standard error", "Unit")
             first = 0 if shown.several else 1
-            return _FOR_EXCEL + to_csv(header[first:], (row[first:] for row in _quantities(shown)))
+            return for_spreadsheet(header[first:], (row[first:] for row in _quantities(shown)))
         case "points":
-            return _FOR_EXCEL + _points(shown)
+            return _points(shown)
         case "py":
             return script(shown.name, list(_statements(shown)))
         case "json":
@@ -53,8 +55,8 @@ def _quantities(shown: Shown) -> Iterator[tuple[Any, ...]]:
         outcome, own = fitted.outcome, shown.own(index)
         if isinstance(outcome, Distribution):
             for key, value in outcome.values.items():
-                error = float(np.ptp(outcome.interval(key))) / 2
-                yield name, key, value, error, {"log_mean": labels.x_unit}.get(key, "")
+                unit = {"log_mean": labels.x_unit, "radius": "nm"}.get(key, "")
+                yield name, key, value, error_of(outcome, key), unit
         elif own is None or isinstance(outcome, str):
             yield name, "not fitted", None, None, ""
         else:
@@ -72,7 +74,7 @@ def _quantities(shown: Shown) -> Iterator[tuple[Any, ...]]:
 
 
 def _points(shown: Shown) -> str:
-    study, labels = shown.study, shown.labels
+    study = shown.study
     spreads = {
         n: f.outcome
         for n, f in zip(study.sets.names, study.fits, strict=True)
@@ -80,31 +82,7 @@ def _points(shown: Shown) -> str:
     }
     if spreads:
         return distribution_csv(list(spreads.values()), list(spreads) if shown.several else ())
-    rows, start = [], 0
-    for index, fitted in enumerate(study.fits):
-        curve, residuals = fitted.curve, np.full(len(fitted.curve.x), np.nan)
-        if (result := study.results.get(index)) is not None:
-            residuals = (
-                study.joint.residuals[start : start + len(curve.x)]
-                if study.joint
-                else result.residuals
-            )
-            start += len(curve.x)
-        states = np.where(np.isnan(residuals), "left out", "fitted")
-        states[list(result.outliers if result else ())] = "outlier"
-        columns = (curve.x, curve.y, curve.y - residuals, residuals, states)
-        rows += [
-            (study.sets.names[index], *row)
-            for row in zip(*(c.tolist() for c in columns), strict=True)
-        ]
-    titles = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
-    header, first = ("Group", *titles, "fit", "residual", "use"), 0 if shown.several else 1
-    return to_csv(header[first:], (row[first:] for row in rows))
-
-
-def _spelled(given: Call) -> str:
-    model = () if given.model is None else (given.model,)
-    return call(f"pf.{given.function}", *given.data, *model, **given.options)
+    return for_spreadsheet(*point_table(shown))
 
 
 def _statements(shown: Shown) -> Iterator[str]:
@@ -115,23 +93,27 @@ def _statements(shown: Shown) -> Iterator[str]:
         if each.call
     }
     if study.joint_call or not shown.several:
-        yield f"result = {_spelled(study.joint_call or next(iter(calls.values())))}"
+        yield f"result = {study.joint_call or next(iter(calls.values()))}"
         yield "print(result)"
     else:
         yield "results = {}"
-        yield from (f"results[{spelled(name)}] = {_spelled(each)}" for name, each in calls.items())
+        yield from (f"results[{spelled(name)}] = {each}" for name, each in calls.items())
         yield "for name, result in results.items():"
         yield r'    print(name, result, sep="\n", end="\n\n")'
     if study.test_calls:
         sharing, apart = study.test_calls
         yield "\n# Do the groups differ?"
-        yield f"shared = {'result' if study.joint_call else _spelled(sharing)}"
-        yield f"apart = {_spelled(apart)}"
+        yield f"shared = {'result' if study.joint_call else sharing}"
+        yield f"apart = {apart}"
         yield "test = pf.compare(shared, apart)\nprint(test)"
 
 
 def _labels(shown: Shown, index: int) -> Labels:
     return replace(shown.labels, title=shown.study.sets.names[index] or shown.labels.title)
+
+
+def _reported(shown: Shown) -> tuple[tuple[Limits, ...], float | None]:
+    return shown.study.spread.fractions, shown.study.spread.calibration
 
 
 def _test(shown: Shown) -> Comparison | None:
@@ -146,7 +128,7 @@ def _json(shown: Shown) -> str:
     for index, fitted in enumerate(study.fits):
         outcome, labels = fitted.outcome, _labels(shown, index)
         if isinstance(outcome, Distribution):
-            contents.append(distribution_content(outcome, labels))
+            contents.append(distribution_content(outcome, labels, *_reported(shown)))
         elif isinstance(outcome, str):
             contents.append(failure_content(outcome, labels))
         else:
@@ -163,7 +145,7 @@ def _report(shown: Shown) -> str:
         blocks = []
         for index, fitted in enumerate(study.fits):
             if isinstance(spread := fitted.outcome, Distribution):
-                blocks += distribution_blocks(spread, _labels(shown, index))
+                blocks += distribution_blocks(spread, _labels(shown, index), *_reported(shown))
                 blocks.append(
                     picture(distribution_figure(spread, shown.labels), "The distribution")
                 )

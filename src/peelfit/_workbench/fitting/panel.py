@@ -1,19 +1,20 @@
 """The fit view's controls. Each decision of the analysis is one, and has its evidence below it."""
 
-import re
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from peelfit._distributions.experiments import KINDS
 from peelfit._errors import InputError
 from peelfit._kinetics.disposition import ROUTES
 from peelfit._options import CONTROLS, OPTIONS
-from peelfit._options.kinds import write_number
 from peelfit._report.rounding import format_number
 from peelfit._result import Result
 from peelfit._statistics import NOISES, STATISTICS
+from peelfit._tables import Table
 from peelfit._wording import counted
+from peelfit._workbench.changes import distribution_changes, model_changes, noise_changes, to_form
 from peelfit._workbench.controls import (
     attachment,
     automatic,
@@ -25,60 +26,38 @@ from peelfit._workbench.controls import (
 )
 from peelfit._workbench.fields import Fields
 from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.models import FIRST_FORMULA, FIRST_SCHEME, MODELS, shape_of
-from peelfit._workbench.sets import COLUMN_OPTIONS, NONE, column_choices, load_table
+from peelfit._workbench.fitting.spread import more_spread_controls, spread_controls
+from peelfit._workbench.models import (
+    EXPONENTIALS,
+    FIRST_FORMULA,
+    FIRST_SCHEME,
+    MODELS,
+    model_kind,
+    shape_of,
+)
+from peelfit._workbench.response import more_response_controls, response_controls
+from peelfit._workbench.sets import COLUMN_OPTIONS, NONE, column_choices, header_of, load_table
 from peelfit._workbench.uploads import Inputs
-from peelfit._workbench.work import PARAMETER_FIELDS, Json
+from peelfit._workbench.work import Json
 
 _NOISES = {
     name: kind.label for name, kind in (NOISES | STATISTICS).items() if name != "least-squares"
 }
-_OF_RANGE = ("dead-channels", "clipped", "edge", "tail")
-_OF_SHAPE = ("n", "background", "origin", "onset", "amplitudes", "growth")
+# The codes of the decisions that a control stands for.
+_OF_RANGE = ("dead-channels", "clipped", "edge", "tail", "window")
+_OF_CURVES = ("groups", "replicates", "phase")
 
 
-def noise_changes(name: str) -> dict[str, str]:
-    """The page has one list for `statistic` and `noise`, since only one of them can be chosen."""
-    return {"statistic": name * (name in STATISTICS), "noise": name * (name in NOISES)}
-
-
-def to_form(fields: Fields, n: int | None, background: bool | None = None) -> dict[str, str]:
-    """With the settings of any parameter that this takes away."""
-    changes = {} if n is None else {"n": str(n)}
-    changes |= {} if background is None else {"background": "yes" if background else "no"}
-    for field, name in _parameter_fields(fields):
-        number = re.fullmatch(r"[ak]([1-9])", name)
-        if (n and number and int(number[1]) > n) or (name == "c" and background is False):
-            changes[field] = ""
-    return changes
-
-
-def model_changes(fields: Fields, kind: str, result: Result | None) -> dict[str, str]:
-    """A distribution decides neither its noise nor its range, so it is handed those of the fit."""
-    cleared = [*_OF_SHAPE, "derive", *(field for field, _ in _parameter_fields(fields))]
-    if "scheme" in (kind, fields.get("model")):  # its points are counted through its series
-        cleared += [name for name in fields if name.startswith("exclude:")]
-    changes = dict.fromkeys(cleared, "") | {"model": kind}
-    if kind == "distribution" and result is not None:
-        noise = result.options.get("statistic") or result.options.get("noise")
-        changes |= noise_changes(noise) if noise in ("poisson", "proportional") else {}
-        changes |= dict(
-            zip(("low", "high"), map(write_number, result.options.get("range", ())), strict=False)
-        )
-    return changes
-
-
-def _parameter_fields(fields: Fields) -> Iterator[tuple[str, str]]:
-    for field in fields:
-        kind, _, name = field.partition(":")
-        if kind in PARAMETER_FIELDS:
-            yield field, name
+def _code(id: str, label: str, fields: Fields, note: str) -> Json:
+    return typed(id, label, fields, note=note) | {"code": True}
 
 
 @dataclass(frozen=True)
 class Panel:
     inputs: Inputs
     shown: Shown | None  # None where there is no fit
+    decided: Fields  # those of the fields that the user did not set
+    of_events: bool
 
     @property
     def fields(self) -> Fields:
@@ -90,10 +69,24 @@ class Panel:
 
     @property
     def kind(self) -> str:
-        return self.fields.get("model", "")
+        return model_kind(self.fields)
 
-    def to_json(self) -> Json:
-        return {"main": list(self._main()), "more": list(self._more())}
+    def to_json(self) -> dict[str, list[Json]]:
+        main, more = (self._for_events(), ()) if self.of_events else (self._main(), self._more())
+        return {
+            "main": list(map(self._as_decided, main)),
+            "more": list(map(self._as_decided, more)),
+        }
+
+    def _as_decided(self, control: Json) -> Json:
+        names = [box["name"] for box in control.get("boxes", ())] or [control["id"]]
+        names += ["statistic"] * (control["id"] == "noise")
+        by_user = any(name in self.fields and name not in self.decided for name in names)
+        return control | {"stated": by_user} if self.decided.keys() & names else control
+
+    def _for_events(self) -> Iterator[Json]:
+        yield from self._form("events")
+        yield self._range()
 
     def _why(self, *codes: str) -> str:
         """In an overlay, the evidence is that of the first set that has any."""
@@ -115,34 +108,48 @@ class Panel:
     def _main(self) -> Iterator[Json]:
         yield from self._files()
         yield from self._model()
-        yield self.noise()
-        yield self.range()
+        yield self._noise()
+        yield self._range()
         if self.kind != "distribution":
             yield self._outliers()
         if note := self._about_file("limits"):
             yield of_option("censored", self.fields, note=note)
         yield from (self._placing(keyword) for keyword in self._placings(decided=True))
         if self.kind != "compartments" or self.inputs.having("response"):
-            yield from self.response()
+            yield from response_controls(
+                self.inputs, self.shown.study.pulse if self.shown else None
+            )
 
     def _files(self) -> Iterator[Json]:
         if others := self.inputs.having("compare"):
             yield attachment(
                 "compare", "Compared with", [each.name for each in others], "Add files"
             )
-        if self._about_file("groups", "replicates", "phase") or "by" in self.fields:
+        if self._has_grouping:
             yield self._curves()
 
     def _about_file(self, *codes: str) -> str:
         decisions = self.shown.study.sets.decisions if self.shown else ()
         return " ".join(each.message for each in decisions if each.code in codes)
 
+    @property
+    def _has_grouping(self) -> bool:
+        return bool(self._about_file(*_OF_CURVES)) or "by" in self.fields
+
+    @cached_property
+    def _table(self) -> Table | None:
+        try:
+            return load_table(self.inputs.file, self.fields)
+        except InputError:  # the data view says what is wrong with the file
+            return None
+
     @cached_property
     def _columns(self) -> dict[str, str]:
-        try:
-            return dict(column_choices(load_table(self.inputs.file, self.fields)))
-        except InputError:  # the data view says what is wrong with the file
-            return {}
+        return {} if self._table is None else dict(column_choices(self._table))
+
+    @property
+    def _header(self) -> Mapping[str, Any]:
+        return {} if self._table is None else header_of(self._table)
 
     def _curves(self) -> Json:
         count = len(self.shown.study.fits) if self.shown and "by" not in self.fields else 0
@@ -155,34 +162,44 @@ class Panel:
         if "layout" not in self.fields:
             entries[0] = "Automatic", entries[0][1]
             entries.append(("As in the saved work", {"by": by}))
-        note = self._about_file("groups", "replicates", "phase")
+        note = self._about_file(*_OF_CURVES)
         return choice("by", "Curves", entries, self.fields, by=("by", "layout"), note=note)
 
+    def _kind_of_model(self) -> Json:
+        # What was decided for a distribution must not stay on as if the user had stated it.
+        stated = {name: text for name, text in self.fields.items() if name not in self.decided}
+        changes = {kind: model_changes(stated, kind) for kind in ("", *MODELS)}
+        changes["distribution"] = {**distribution_changes(stated, self.result), **self.decided}
+        decided = "" if "model" in stated else "distribution" if self.decided else "exponentials"
+        labels = {"": automatic(decided), **MODELS}
+        note = ""
+        if self.decided and self._header.get("kind") == "correlogram":
+            note = "The file is a correlogram of scattered light: the square of a sum of decays."
+        elif self.decided:
+            note = "A continuous spread explains the curve better than separate components do."
+        entries = ((labels[kind], each) for kind, each in changes.items())
+        return choice("model", "Model", entries, stated, note=note)
+
     def _model(self) -> Iterator[Json]:
-        fields, result = self.fields, self.result
-        entries = ((label, model_changes(fields, kind, result)) for kind, label in MODELS.items())
-        yield choice("model", "Model", entries, fields)
-        if self.kind == "formula":
-            note = "Write x for the time. Every other name is fitted, and needs no start."
-            given = {"formula": FIRST_FORMULA, **fields}
-            yield typed("formula", "y =", given, note=note) | {"code": True}
-        if self.kind == "scheme":
-            note = "Name the species as the columns or the groups of the file are named."
-            yield typed("scheme", "Steps", {"scheme": FIRST_SCHEME, **fields}, note=note) | {
-                "code": True
-            }
-            yield simple_choice("background", "Background", {"": "No", "yes": "Yes"}, fields)
-        elif self.kind == "compartments":
-            yield from self._dosing()
-        elif self.kind == "distribution":
-            kinds = {key * (key != "decay"): key.replace("-", " ").capitalize() for key in KINDS}
-            yield simple_choice("experiment", "Experiment", kinds, fields)
-            yield simple_choice("background", "Background", {"": "No", "yes": "Yes"}, fields)
-        elif self.kind:
-            shape = [key for key in ("n", "background") if key in shape_of(self.kind)]
-            yield from (half(of_option(key, fields, "1" if key == "n" else "yes")) for key in shape)
-        else:
+        fields, kind = self.fields, self.kind
+        yield self._kind_of_model()
+        if kind == EXPONENTIALS:
             yield from self._form()
+        elif kind == "formula":
+            note = "Write x for the time. Every other name is fitted, and needs no start."
+            yield _code("formula", "y =", {"formula": FIRST_FORMULA, **fields}, note)
+        elif kind == "scheme":
+            note = "Name the species as the columns or the groups of the file are named."
+            yield _code("scheme", "Steps", {"scheme": FIRST_SCHEME, **fields}, note)
+            yield simple_choice("background", "Background", {"": "No", "yes": "Yes"}, fields)
+        elif kind == "compartments":
+            yield from self._dosing()
+        elif kind == "distribution":
+            unit = self.shown.study.fits[0].curve.x_unit if self.shown else ""
+            yield from spread_controls(fields, self._header, unit)
+        else:
+            shape = [key for key in ("n", "background") if key in shape_of(kind)]
+            yield from (half(of_option(key, fields, "1" if key == "n" else "yes")) for key in shape)
 
     def _dosing(self) -> Iterator[Json]:
         fields = self.fields
@@ -196,19 +213,19 @@ class Panel:
         if fields.get("route") == "infusion":
             yield typed("duration", "Length of the infusion", fields, "number or column")
 
-    def _form(self) -> Iterator[Json]:
+    def _form(self, *codes: str) -> Iterator[Json]:
         own = self.shown.own(self.shown.index) if self.shown else None
         n = of_option("n", self.fields, str(len(own.components)) if own else "")
         level = "" if own is None else "yes" if "c" in own.values else "no"
         background = of_option(
-            "background", self.fields, level, self._why("components", "own-reading")
+            "background", self.fields, level, self._why(*codes, "components", "own-reading")
         )
         for number, entry in enumerate(n["entries"][1:], 1):
             entry["set"] = to_form(self.fields, number)
         background["entries"][-1]["set"] = to_form(self.fields, None, False)
         yield from map(half, (n, background))
 
-    def noise(self) -> Json:
+    def _noise(self) -> Json:
         fields, result, decided = self.fields, self.result, ""
         if self.shown and self.shown.study.fits[self.shown.index].curve.sigma is not None:
             decided = "from the errors of y"
@@ -223,8 +240,10 @@ class Panel:
             "noise", "Noise", entries, fields, by=by, note=note, help=OPTIONS["noise"].help
         )
 
-    def range(self) -> Json:
+    def _range(self) -> Json:
         ends = self.result.options.get("range", (None, None)) if self.result else (None, None)
+        if self.result and self.of_events:
+            ends = tuple(end if math.isfinite(end) else None for end in self.result._problem.window)  # type: ignore[attr-defined]
         hints = [
             word if end is None else format_number(end)
             for word, end in zip(("first", "last"), ends, strict=True)
@@ -241,7 +260,7 @@ class Panel:
         cleared = {"low": "", "high": ""}
         if control["stated"] or "range" in self.fields:
             control["button"] = {"label": "Automatic", "set": cleared | {"range": ""}}
-        elif any(end is not None for end in ends):
+        elif any(end is not None for end in ends) and not self.of_events:
             control["button"] = {"label": "Fit all of it", "set": cleared | {"range": "all"}}
         return control
 
@@ -255,7 +274,7 @@ class Panel:
     def _placings(self, *, decided: bool) -> list[str]:
         """The onset and the origin stand among the decisions only where they are one."""
         keys = {
-            "": ("onset", "origin"),
+            EXPONENTIALS: ("onset", "origin"),
             **dict.fromkeys(("scheme", "compartments", "distribution"), ()),
         }
         return [
@@ -272,18 +291,11 @@ class Panel:
             decided = format_number(result.origin, 12)
         return of_option(keyword, self.fields, decided, self._why(keyword))
 
-    def response(self) -> Iterator[Json]:
-        names = [each.name for each in self.inputs.having("response")]
-        note = self.shown.study.pulse.note if self.shown and names else ""
-        yield attachment("response", "Instrument response", names, "Choose a file", note)
-        if names or "fwhm" in self.fields:
-            yield typed("period", "Time between pulses", self.fields, "from the file, or one pulse")
-
     def _more(self) -> Iterator[Json]:
         fields = self.fields
         if not self.inputs.having("compare"):
             yield attachment("compare", "Other files to compare", [], "Add files")
-        if not (self._about_file("groups", "replicates", "phase") or "by" in fields):
+        if not self._has_grouping:
             yield self._curves()
         if self.shown and self.shown.only is not None:
             name = f"exclude:{self.shown.only}"
@@ -292,7 +304,9 @@ class Panel:
             noises = {"": "One for all groups", "yes": "Each group its own"}
             yield simple_choice("separate_noise", "Size of the noise in joint fits", noises, fields)
         yield from map(self._placing, self._placings(decided=False))
-        if not self.kind:
+        if self.kind == "distribution":
+            yield from more_spread_controls(fields)
+        if self.kind == EXPONENTIALS:
             yield from (of_option(keyword, fields) for keyword in ("positive", "growth"))
         yield from self._beside_y()
         if not self._about_file("limits"):
@@ -301,14 +315,7 @@ class Panel:
             yield half(typed("loq", "Lower limit", fields, "for <LOQ"))
             yield half(typed("uloq", "Upper limit", fields, "for >ULOQ"))
         yield of_option("dead_time", fields, "none")
-        if not self.inputs.having("response"):
-            yield typed(
-                "fwhm", "Gaussian response", fields, {"fwhm": "full width", "centre": "centre"}
-            )
-            if "fwhm" in fields:
-                yield simple_choice(
-                    "fit_width", "Its width", {"": "As typed", "yes": "Fitted"}, fields
-                )
+        yield from more_response_controls(self.inputs)
         names = [each.name for each in self.inputs.having("covariance")]
         yield attachment("covariance", "Covariance matrix of y", names, "Choose a file")
         if self.kind != "distribution":

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from peelfit._cli.stacked import Stacked
-from peelfit._data import Flags, Floats
+from peelfit._data import Flags, Floats, Indices
 from peelfit._distribution import Distribution
 from peelfit._distributions.grid import cell_edges
 from peelfit._exponentials.summary import Component
@@ -52,13 +52,16 @@ class _Trace:
     y_title: str = ""
     sigma: Floats | None = None
     set: int = 0
-    first: int = 0  # the index of its first point in the set
+    first: int | None = 0  # the index of its first point in the set; None if none can be excluded
     name: str = ""
     colour: str = ""  # where it is one of several
 
     @property
     def fitted(self) -> Flags:
         return ~np.isnan(self.residuals)
+
+    def indices(self, rows: Flags) -> Indices | None:
+        return None if self.first is None else self.first + np.flatnonzero(rows)
 
 
 def study_figures(shown: Shown) -> Json:
@@ -69,7 +72,7 @@ def study_figures(shown: Shown) -> Json:
         drawn = [each for trace in traces for each in _draw(trace, len(traces), axes["y"])]
     figure = {**axes, "series": _named_once(drawn)}
     if isinstance(shown.record, Distribution):
-        return {"figure": figure, "lower": _spreads(shown, shown.indices), "linked": False}
+        return {"figure": figure, "lower": _spreads(shown), "linked": False}
     return {"figure": figure, "lower": _residuals(traces, axes["x"]), "linked": True}
 
 
@@ -116,7 +119,7 @@ def _bare(curve: Curve) -> _Trace:
     return _Trace(curve.x + widths / 2, curve.y / widths, blank)
 
 
-def _trace(shown: Shown, index: int, joint: tuple[dict[str, Floats], bool] | None) -> _Trace:
+def _trace(shown: Shown, index: int, joint: tuple[dict[int, Floats], bool] | None) -> _Trace:
     fitted = shown.study.fits[index]
     bare, outcome = _bare(fitted.curve), fitted.outcome
     if isinstance(outcome, str):
@@ -135,7 +138,7 @@ def _trace(shown: Shown, index: int, joint: tuple[dict[str, Floats], bool] | Non
     member, x = dict(record._members())[key], _grid(alone)
     band = record._band_of(member, x, BAND_LEVEL) if len(shown.indices) <= _MOST_BANDS else None
     line = x, member.curve.evaluate(x, record._solution.values[member.places])
-    residuals, weighted = joint[0][key], joint[1]
+    residuals, weighted = joint[0][index], joint[1]
     return replace(alone, residuals=residuals, weighted=weighted, line=line, band=band, parts={})
 
 
@@ -145,9 +148,11 @@ def _grid(trace: _Trace) -> Floats:
 
 def _alone(shown: Shown, bare: _Trace, result: Result) -> _Trace:
     series, problem = fit_series(result, shown.labels), result._problem
-    assert isinstance(problem, CurveProblem)
-    order = centres(problem.data).argsort(kind="stable")
-    bare.residuals[np.flatnonzero(~np.isnan(result.residuals))[order]] = series.points.residuals
+    if isinstance(problem, CurveProblem):
+        order = centres(problem.data).argsort(kind="stable")
+        bare.residuals[np.flatnonzero(~np.isnan(result.residuals))[order]] = series.points.residuals
+    else:  # the bins of a histogram of events
+        bare = replace(bare, residuals=series.points.residuals, first=None)
     line = series.line
     parts = dict(zip(_term_names(shown, result), line.terms.T, strict=False))
     if result.components and "c" in result.values:
@@ -177,16 +182,14 @@ def _pulls(record: SeriesResult) -> tuple[Floats, bool]:
     ) if weighted else record.residuals, weighted
 
 
-def _joint_residuals(study: Study, record: SeriesResult) -> tuple[dict[str, Floats], bool]:
+def _joint_residuals(study: Study, record: SeriesResult) -> tuple[dict[int, Floats], bool]:
     residuals, weighted = _pulls(record)
-    sizes = {study.key(index): len(study.fits[index].curve.x) for index in study.results}
-    parts = np.split(residuals, np.cumsum(list(sizes.values()))[:-1])
-    return dict(zip(sizes, parts, strict=True)), weighted
+    return study.by_set(residuals), weighted
 
 
 def _time(shown: Shown, component: Component) -> str:
     value = describe_derived(*shown.time_of(component))
-    return f"{_SYMBOLS[shown.time]} = {value} {shown.labels.x_unit}".strip()
+    return f"{_SYMBOLS[shown.time]} = {value} {shown.time_unit}".strip()
 
 
 def _term_names(shown: Shown, result: Result) -> list[str]:
@@ -209,6 +212,7 @@ def _axes(traces: list[_Trace], labels: Labels, fields: Fields) -> Json:
     wishes = [each.scales for each in traces if each.line] or [Scales(False, False)]
     log_x = _switch(fields, "log_x", all(each.log_x for each in wishes) and x[fitted].min() > 0)
     log_y = _switch(fields, "log_y", 2 * sum(each.log_y for each in wishes) > len(wishes))
+    # Points that were left out widen the axes, unless they would squeeze the fitted ones.
     reach = _FAR * np.ptp(x[fitted])
     near = (x >= x[fitted].min() - reach) & (x <= x[fitted].max() + reach)
     height = np.ptp(y[fitted])
@@ -237,27 +241,22 @@ def _switch(fields: Fields, name: str, usual: bool) -> bool:
 def _draw(trace: _Trace, count: int, y_axis: Json) -> Iterator[Json]:
     """`count` traces share the figure."""
     yield from _points(trace, y_axis)
-    floor = 10.0 ** (y_axis["range"][0] - 1) if y_axis["log"] else -np.inf
+    floor = figures.below(y_axis)
     if trace.sigma is not None and count * len(trace.sigma) <= _MOST_BARS:
         x, y, sigma = (each[trace.fitted] for each in (trace.x, trace.y, trace.sigma))
-        ends = np.column_stack([(y - sigma).clip(floor), y + sigma, np.full(len(y), np.nan)])
-        yield figures.series("", "bars", trace.colour or "data", x.repeat(3), ends.ravel())
+        yield figures.error_bars(x, (y - sigma).clip(floor), y + sigma, trace.colour or "data")
     if trace.line is None:
         return
     (x, y), colour, few = trace.line, trace.colour or "fit", count <= _MOST_NAMED
     yield figures.series(trace.name * few, "line" if few else "thin", colour, x, y)
     if trace.band and count <= _MOST_BANDS and np.isfinite(trace.band).all():
-        yield _band(x, trace.band[0].clip(floor), trace.band[1].clip(floor), colour, count == 1)
+        low, high = (each.clip(floor) for each in trace.band)
+        yield figures.band(x, low, high, colour, named=count == 1)
     if count == 1:
         yield from figures.part_lines(x, trace.parts, y_axis)
         if trace.response is not None:
             at, pulse = trace.response
             yield figures.series("Response, scaled", "thin", "pulse", at, pulse.clip(floor))
-
-
-def _band(x: Floats, low: Floats, high: Floats, colour: str, named: bool) -> Json:
-    outline = np.append(x, x[::-1]), np.append(high, low[::-1])
-    return figures.series(f"{BAND_LEVEL:.0%} band" * named, "band", colour, *outline)
 
 
 def _points(trace: _Trace, y_axis: Json) -> Iterator[Json]:
@@ -277,7 +276,7 @@ def _points(trace: _Trace, y_axis: Json) -> Iterator[Json]:
         if rows.any():
             hover = "off the axis" if (y != trace.y)[rows].any() else ""
             drawn = figures.series(
-                label, mark, ink, trace.x[rows], y[rows], hover, trace.first + np.flatnonzero(rows)
+                label, mark, ink, trace.x[rows], y[rows], hover, trace.indices(rows)
             )
             yield drawn | {"set": trace.set}
 
@@ -299,7 +298,7 @@ def _residuals(traces: list[_Trace], x_axis: Json) -> Json:
             trace.colour or "data",
             trace.x[trace.fitted],
             trace.residuals[trace.fitted],
-            points=trace.first + np.flatnonzero(trace.fitted),
+            points=trace.indices(trace.fitted),
         )
         | {"set": trace.set}
         for trace in traces
@@ -308,9 +307,9 @@ def _residuals(traces: list[_Trace], x_axis: Json) -> Json:
     return {"x": x_axis, "y": y_axis, "series": drawn}
 
 
-def _spreads(shown: Shown, indices: list[int]) -> Json:
+def _spreads(shown: Shown) -> Json:
     drawn, lifetimes, tops = [], [np.ones(0)], [0.0]
-    for index in indices:
+    for index in shown.indices:
         record = shown.study.fits[index].outcome
         if not isinstance(record, Distribution):
             continue
@@ -320,8 +319,8 @@ def _spreads(shown: Shown, indices: list[int]) -> Json:
         )
         colour = figures.colour_of(index) if shown.only is None else "fit"
         drawn.append(figures.series("", "line", colour, record.lifetimes, heights))
-        if len(indices) <= _MOST_BANDS:
-            drawn.append(_band(record.lifetimes, low, high, colour, False))
+        if len(shown.indices) <= _MOST_BANDS:
+            drawn.append(figures.band(record.lifetimes, low, high, colour, named=False))
         lifetimes.append(record.lifetimes)
         tops.append(1.25 * heights.max())
     title = with_unit("Lifetime", shown.labels.x_unit)

@@ -6,11 +6,13 @@ from functools import cached_property
 from peelfit._distribution import Distribution
 from peelfit._exponentials.summary import Component
 from peelfit._record import SetFit
+from peelfit._report.answer import Answer
 from peelfit._report.labels import Labels
 from peelfit._result import Result
 from peelfit._tables import Curve
 from peelfit._workbench.fields import Fields, optional_index
 from peelfit._workbench.fitting.study import Study
+from peelfit._workbench.models import model_kind
 from peelfit._workbench.wording import for_page
 
 TIMES = {"half_life": "Half-life", "lifetime": "Lifetime"}
@@ -42,8 +44,12 @@ class Shown:
     def only(self) -> int | None:
         """The one set in view, or None for the overlay of all."""
         chosen = optional_index(self.fields, "show", len(self.study.fits))
-        overlaid = self.several and self.fields.get("model") != "scheme"  # which is one already
+        overlaid = self.several and model_kind(self.fields) != "scheme"  # which is one already
         return chosen if overlaid else chosen or 0
+
+    @property
+    def one_of_several(self) -> bool:
+        return self.several and self.only is not None
 
     @cached_property
     def index(self) -> int:
@@ -80,8 +86,20 @@ class Shown:
         owns = map(self.own, range(len(self.study.fits)))
         return max((len(own.components) for own in owns if own), default=0)
 
+    @cached_property
+    def _time_scale(self) -> tuple[str, float]:
+        result = self.study.results.get(self.index)
+        return Answer(result)._time_unit(self.labels) if result else (self.labels.x_unit, 1.0)
+
+    @property
+    def time_unit(self) -> str:
+        """That of x, or for a short record in seconds a smaller one, as the report has."""
+        return self._time_scale[0]
+
     def time_of(self, component: Component) -> tuple[float, float]:
-        return getattr(component, self.time), getattr(component, f"{self.time}_error")
+        """The value and its error, in `time_unit`."""
+        value, error = getattr(component, self.time), getattr(component, f"{self.time}_error")
+        return self._time_scale[1] * value, self._time_scale[1] * error
 
     def own(self, index: int) -> Result | SetFit | None:
         """One set's values, errors and components, whether it was fitted alone or jointly."""

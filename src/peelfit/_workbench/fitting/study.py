@@ -1,6 +1,5 @@
 """The fits that the fit view is about: `analyze` on each set, then any that join the sets."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -12,40 +11,33 @@ from peelfit._analysis.curve import analyze_subject
 from peelfit._analysis.groups import analyze_groups
 from peelfit._analysis.subject import Subject
 from peelfit._batch.distributions.fitting import fit_distribution
-from peelfit._data import MAX_COVARIANCE_ROWS, Flags
+from peelfit._data import MAX_COVARIANCE_ROWS, Flags, Floats
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._fitting.comparison import compare
 from peelfit._fitting.joint import fit_jointly
 from peelfit._formats.photon_curves import PhotonTable
+from peelfit._formats.responses import DataAxis
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS
-from peelfit._parameters import Role
 from peelfit._progress import reported
 from peelfit._report.comparison import Comparison
 from peelfit._result import Result, SeriesResult
-from peelfit._tables import Curve, read_matrix
-from peelfit._workbench.fields import Fields, excluded, fit_options, of_kind
-from peelfit._workbench.jobs import count_fit
-from peelfit._workbench.models import Pulse, chosen_response
-from peelfit._workbench.sets import Sets, load_table, read_sets
+from peelfit._tables import Curve, Table, read_matrix
+from peelfit._workbench.changes import distribution_changes, excluding
+from peelfit._workbench.fields import Fields, excluded, fit_options, of_group, of_kind
+from peelfit._workbench.fitting.events import fit_event_list
+from peelfit._workbench.fitting.joining import NOISE_OPTIONS, joint_call, names_to_test
+from peelfit._workbench.fitting.spread import SpreadChoice, chosen_spread
+from peelfit._workbench.models import model_kind
+from peelfit._workbench.response import Pulse, chosen_response
+from peelfit._workbench.script import Call
+from peelfit._workbench.sets import Member, Sets, event_list, header_of, load_table, read_sets
 from peelfit._workbench.uploads import Inputs
-from peelfit._workbench.work import DISPLAY_OPTIONS
+from peelfit._workbench.work import DISPLAY_OPTIONS, READING_OPTIONS
 
 _OF_JOINING = ("test", "separate_noise")
-_COMMON = ("irf", "method", "dead_time", "onset")  # to all the sets of a joint fit
-_NOT_FOR_DISTRIBUTIONS = ("weights", "censored", "x_sigma", "widths", "dead_time", "cov")
-_NOISE = ("statistic", "noise")
-
-
-@dataclass(frozen=True, eq=False)
-class Call:
-    """A call of the library, from which the script and the command line are written."""
-
-    function: str
-    data: tuple[Any, ...]  # x and y, or the sets of a joint fit
-    model: Any = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+_NOT_FOR_DISTRIBUTIONS = ("censored", "x_sigma", "widths", "dead_time", "cov")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +51,9 @@ class Fitted:
 class Study:
     sets: Sets
     fits: tuple[Fitted, ...]
-    pulse: Pulse
+    pulse: Pulse = field(default_factory=Pulse)
+    spread: SpreadChoice = field(default_factory=SpreadChoice)
+    events_command: str = ""  # only for a list of event times, whose one curve is a histogram
     joint: SeriesResult | None = None  # takes the place of the fits
     joint_call: Call | None = None
     test: Comparison | str | None = None  # of whether the sets differ, or why there is none
@@ -80,21 +74,35 @@ class Study:
         """The set's name in a joint fit."""
         return str(self.fits[index].curve.group)
 
+    def by_set(self, joined: Floats) -> dict[int, Floats]:
+        """An array of the joint fit, cut into a part for each set that took part."""
+        sizes = [len(self.fits[index].curve.x) for index in self.results]
+        return dict(zip(self.results, np.split(joined, np.cumsum(sizes)[:-1]), strict=True))
 
-@dataclass(frozen=True, eq=False)
-class _Watched(Subject):
-    """Its analysis can be cancelled between fits, and can be told that there is no onset."""
 
-    no_onset: bool = False
+class _WithoutOnset(Subject):
+    """`Exponentials(onset=False)` cannot say that an onset is ruled out, so this ignores one."""
 
     def having(self, options: Mapping[str, Any]) -> Self:
-        return super().having(
-            {k: v for k, v in options.items() if k != "onset" or not self.no_onset}
-        )
+        return super().having({key: value for key, value in options.items() if key != "onset"})
 
-    def fit(self) -> Result:
-        count_fit()
-        return super().fit()
+
+def decided_fields(inputs: Inputs) -> dict[str, str]:
+    """Those that choose a distribution, where the model is open and `peelfit FILE` gives one."""
+    fields = inputs.options
+    if "model" in fields or "n" in fields or "layout" not in fields:
+        return {}
+    if header_of(load_table(inputs.file, fields)).get("kind") == "correlogram":
+        return {"model": "distribution"}
+    (first, *others) = study_of(inputs).fits
+    result = first.outcome
+    if others or not isinstance(result, Result):
+        return {}
+    if not any(each.code == "looks-like-spread" for each in result.warnings):
+        return {}
+    changes = distribution_changes(fields, result)
+    changes |= excluding(fields, ((0, point) for point in result.outliers))
+    return {name: text for name, text in changes.items() if text != fields.get(name, "")}
 
 
 def study_of(inputs: Inputs) -> Study:
@@ -108,8 +116,13 @@ def _joined(inputs: Inputs) -> Study:
     study = _apart(inputs.without([*_OF_JOINING, *(f"share:{name}" for name in shares)]))
     if not study.can_join or not (shares or "test" in fields):
         return study
-    apart = _joint_call(study, "separate_noise" in fields)
-    names = list(shares) or _rates(next(iter(study.results.values())))
+    groups = {
+        study.key(index): (call, result)
+        for index, result in study.results.items()
+        if (call := study.fits[index].call)
+    }
+    apart = joint_call(groups, separate_noise="separate_noise" in fields)
+    names = list(shares) or names_to_test(apart, list(study.results.values()))
     sharing = replace(apart, options={"shared": names, **apart.options})
     if shares:
         study = replace(study, joint=_run_jointly(sharing), joint_call=sharing)
@@ -120,38 +133,61 @@ def _joined(inputs: Inputs) -> Study:
     return replace(study, test=test, test_calls=(sharing, apart))
 
 
+def _run_jointly(call: Call) -> SeriesResult:
+    return fit_jointly(call.data[0], call.model, **call.options)
+
+
 @lru_cache(maxsize=16)
 def _apart(inputs: Inputs) -> Study:
-    sets, table = read_sets(inputs), load_table(inputs.file, inputs.options)
-    first, recording = sets.curves[0], table.recording if isinstance(table, PhotonTable) else None
-    own = (recording.period, recording.part) if recording else ()
-    pulse = chosen_response(inputs, first.x, first.x_unit, *own)
+    fields = inputs.options
+    if events := event_list(inputs):
+        curve, result, call, command = fit_event_list(events, fields)
+        sets = Sets((Member(curve, {}),))
+        return Study(sets, (Fitted(curve, result, call),), events_command=command)
+    sets, table = read_sets(inputs), load_table(inputs.file, fields)
+    pulse = chosen_response(inputs, _channels(inputs, table, sets.curves[0]))
     more: dict[str, Any] = {"irf": pulse.response}
     for file in inputs.having("covariance"):
         more["cov"] = read_matrix(file.content, name=file.name, max_rows=MAX_COVARIANCE_ROWS)
-    return fit_sets(sets, inputs.options, pulse, more)
+    subjects = subjects_of(sets, fields, more)
+    if model_kind(fields) != "distribution":
+        return Study(sets, analyzed(sets, subjects), pulse)
+    spread = chosen_spread(fields, header_of(table), sets.curves[0].x_unit)
+    pairs = reported(list(zip(sets.curves, subjects, strict=True)), "curves")
+    fits = _unless_all_failed([_distribution(*pair, spread) for pair in pairs])
+    return Study(sets, fits, pulse, spread)
 
 
-def fit_sets(sets: Sets, fields: Fields, pulse: Pulse, more: Mapping[str, Any]) -> Study:
-    """`more` are options of `fit` that no field holds."""
-    stated = fit_options(fields)
-    options = {key: value for key, value in stated.items() if key not in MODEL_OPTIONS} | dict(more)
-    subjects = []
+def _channels(inputs: Inputs, table: Table, curve: Curve) -> DataAxis:
+    """Those that a response must line up with."""
+    reading = {name: inputs.options.get(name) for name in READING_OPTIONS}
+    record = DataAxis(curve.x, curve.x_unit, inputs.file.name, reading)
+    if isinstance(table, PhotonTable):
+        return replace(record, period=table.recording.period, part=table.recording.part)
+    return record
+
+
+def subjects_of(sets: Sets, fields: Fields, more: Mapping[str, Any]) -> list[Subject]:
+    """Each set with what is stated of it. `more` are options of `fit` that no field holds."""
+    subjects, groups = [], [each.group for each in sets.curves]
     for index, (curve, arguments, *_) in enumerate(sets.members):
-        given = {**options, **arguments, "exclude": excluded(fields, index, len(curve.x)) or None}
-        subject = _Watched.of(
-            given.pop("x"), given.pop("y"), given.pop("model"), given, curve.x_unit
-        )
-        subjects.append(replace(subject, no_onset=stated.get("onset") is False))
-    if fields.get("model") == "distribution":
-        pairs = reported(list(zip(sets.curves, subjects, strict=True)), "curves")
-        fits = tuple(_distribution(curve, subject, fields) for curve, subject in pairs)
-    else:
-        fits = tuple(map(_analyzed, sets.curves, subjects, _analyze(subjects)))
-    faults = [each.outcome for each in fits if isinstance(each.outcome, str)]
-    if len(faults) == len(fits):
-        raise InputError(faults[0])
-    return Study(sets, fits, pulse)
+        stated = fit_options(of_group(fields, curve.group, groups))
+        given = {key: value for key, value in stated.items() if key not in MODEL_OPTIONS}
+        given |= {**more, **arguments, "exclude": excluded(fields, index, len(curve.x)) or None}
+        x, y, model = (given.pop(key) for key in ("x", "y", "model"))
+        kind = _WithoutOnset if stated.get("onset") is False else Subject
+        subjects.append(kind.of(x, y, model, given, curve.x_unit))
+    return subjects
+
+
+def analyzed(sets: Sets, subjects: Sequence[Subject]) -> tuple[Fitted, ...]:
+    return _unless_all_failed(list(map(_fitted, sets.curves, subjects, _analyze(subjects))))
+
+
+def _unless_all_failed(fits: Sequence[Fitted]) -> tuple[Fitted, ...]:
+    if all(isinstance(each.outcome, str) for each in fits):
+        raise InputError(fits[0].outcome)
+    return tuple(fits)
 
 
 def _analyze(subjects: Sequence[Subject]) -> Sequence[Result | InputError]:
@@ -163,7 +199,8 @@ def _analyze(subjects: Sequence[Subject]) -> Sequence[Result | InputError]:
         return [error]
 
 
-def _analyzed(curve: Curve, subject: Subject, outcome: Result | InputError) -> Fitted:
+def _fitted(curve: Curve, subject: Subject, outcome: Result | InputError) -> Fitted:
+    """With the call of `fit` that states every decision."""
     if isinstance(outcome, InputError):
         return _failure(curve, outcome)
     settled = {
@@ -183,6 +220,7 @@ def _analyzed(curve: Curve, subject: Subject, outcome: Result | InputError) -> F
 
 
 def _failure(curve: Curve, error: InputError) -> Fitted:
+    """A fault in a row names the line of the file."""
     try:
         with curve.locating():
             raise error
@@ -192,64 +230,25 @@ def _failure(curve: Curve, error: InputError) -> Fitted:
 
 def used_rows(curve: Curve, options: Mapping[str, Any]) -> Flags:
     low, high = options.get("range", (None, None))
-    used = (curve.x >= (-np.inf if low is None else low)) & (
-        curve.x <= (np.inf if high is None else high)
-    )
+    used = curve.x >= (-np.inf if low is None else low)
+    used &= curve.x <= (np.inf if high is None else high)
     used[list(options.get("exclude", ()))] = False
     return used
 
 
-def _distribution(curve: Curve, subject: Subject, fields: Fields) -> Fitted:
+def _distribution(curve: Curve, subject: Subject, spread: SpreadChoice) -> Fitted:
     given = subject.options
     for keyword in _NOT_FOR_DISTRIBUTIONS:
         if np.any(given.get(keyword, False)):
             label = CONTROLS[keyword].label if keyword in CONTROLS else "Covariance matrix of y"
             return Fitted(curve, f"a distribution cannot allow for “{label}”: see More options")
     used = used_rows(curve, given)
-    options = {key: given[key] for key in (*_NOISE, "irf") if key in given}
-    options |= {"sigma": given["sigma"][used]} if "sigma" in given else {}
-    options |= {"background": True} if subject.model.background else {}
-    options |= {"kind": fields["experiment"]} if "experiment" in fields else {}
-    call = Call("fit_distribution", (curve.x[used], curve.y[used]), None, options)
+    options = {key: given[key] for key in (*NOISE_OPTIONS, "irf") if key in given}
+    options |= {key: given[key][used] for key in ("sigma", "weights") if key in given}
+    call = Call(
+        "fit_distribution", (curve.x[used], curve.y[used]), None, {**options, **spread.options}
+    )
     try:
-        return Fitted(curve, fit_distribution(*call.data, **options), call)
+        return Fitted(curve, fit_distribution(*call.data, **call.options), call)
     except InputError as error:
         return Fitted(curve, str(error))
-
-
-def _rates(result: Result) -> list[str]:
-    """What "do they differ?" asks about, unless the user shares something else."""
-    parameters = result._problem.parameters
-    roles = zip(parameters.names, parameters.roles or (), strict=False)
-    rates = [name for name, role in roles if role is Role.RATE and name in result.free]
-    return rates or list(result.free)
-
-
-def _joint_call(study: Study, separate_noise: bool) -> Call:
-    """Each set keeps its own points and origin. All take the commonest form and noise."""
-    calls = {study.key(i): call for i in study.results if (call := study.fits[i].call)}
-    own = {name: dict(call.options) for name, call in calls.items()}
-    noises = Counter(tuple((k, each[k]) for k in _NOISE if k in each) for each in own.values())
-    for given, result in zip(own.values(), study.results.values(), strict=True):
-        given["exclude"] = tuple(sorted({*given.get("exclude", ()), *result.outliers})) or None
-    options: dict[str, Any] = dict(noises.most_common(1)[0][0])
-    for key in dict.fromkeys(key for each in own.values() for key in each):
-        values = {name: each.get(key) for name, each in own.items()}
-        first = next(iter(values.values()))
-        if key in (*_NOISE, "robust") or all(each is None for each in values.values()):
-            continue
-        common = key in _COMMON or (key in OPTIONS and OPTIONS[key].kind.by_name)
-        options[key] = first if common else values
-    models = {name: call.model for name, call in calls.items()}
-    if isinstance(next(iter(models.values())), Exponentials):
-        form = Counter(replace(each, origin=None) for each in models.values()).most_common(1)[0][0]
-        models = {name: replace(form, origin=each.origin) for name, each in models.items()}
-    alike = len(set(map(repr, models.values()))) == 1
-    model = next(iter(models.values())) if alike else models
-    options |= {"separate_noise": True} if separate_noise else {}
-    return Call("fit_jointly", ({name: call.data for name, call in calls.items()},), model, options)
-
-
-def _run_jointly(call: Call) -> SeriesResult:
-    count_fit()
-    return fit_jointly(call.data[0], call.model, **call.options)

@@ -2,9 +2,7 @@
 
 import base64
 import math
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path, PurePath
+import shutil
 from typing import Any
 
 import numpy as np
@@ -18,50 +16,56 @@ from peelfit._options.kinds import write_number
 from peelfit._report.map_plot import MapView, colour_limits, colour_map, map_figure, paint
 from peelfit._report.rounding import format_number
 from peelfit._report.style import figure_bytes
+from peelfit._report.tables import describe_derived
+from peelfit._wording import listed
 from peelfit._workbench import figures
-from peelfit._workbench.controls import attachment, automatic, half, of_option, simple_choice, typed
-from peelfit._workbench.fields import Fields
-from peelfit._workbench.fitting.answer import answer
+from peelfit._workbench.controls import names_in
+from peelfit._workbench.fields import Fields, as_flags, fit_options
+from peelfit._workbench.fitting.answer import cards
 from peelfit._workbench.fitting.pictures import study_figures
-from peelfit._workbench.fitting.remedies import caution, cautions
 from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.images import BINNINGS, Mapped, chosen_region, map_image, region_study
+from peelfit._workbench.image_panel import image_controls
+from peelfit._workbench.images import (
+    FIXED_LIFETIMES,
+    Mapped,
+    chosen_region,
+    map_image,
+    region_study,
+    typed_times,
+)
+from peelfit._workbench.remedies import NO_FIT, Context, cautions
+from peelfit._workbench.scratch import new_folder
 from peelfit._workbench.script import Name, call, encoded, script
-from peelfit._workbench.uploads import Inputs, as_argument
-from peelfit._workbench.views.fit import problem
-from peelfit._workbench.wording import for_page
+from peelfit._workbench.uploads import Inputs, about_file, as_argument
+from peelfit._workbench.wording import for_page, problem
 from peelfit._workbench.work import Json
 
 _LONGEST_SIDE = 1024  # pixels that are sent; a larger image is thinned
 _BINS = 60
-_MOST_COMPONENTS = 4
-_FOLLOWED = {"n", "background"}  # the fields that a remedy may set here
 _NOT_SHOWN = ("status", "objective", "intensity", "binning")
 
 
 def image_view(inputs: Inputs, _: Json) -> Json:
     name, fields = inputs.file.name, inputs.options
-    about = {"name": name, "stem": PurePath(name).stem, "status": name}
     try:
         mapped = map_image(inputs)
     except InputError as error:
-        return {
-            "about": about,
-            "controls": list(_controls(inputs, None)),
-            "notes": [],
-            "problem": problem(error),
-        }
+        controls = image_controls(inputs, None)
+        return {"about": about_file(name), "controls": controls, "problem": problem(error)}
+    controls = image_controls(inputs, mapped)
+    offered = names_in([*controls["main"], *controls["more"]])
     image, view = mapped.image, _map_view(mapped, fields)
     sides = " \N{MULTIPLICATION SIGN} ".join(map(str, image.shape[::-1]))
     names = [each for each in mapped.summary.maps if _is_offered(each)]
     return {
-        "about": about | {"status": f"{name} · {sides} pixels of {len(image.curves.t)} channels"},
-        "controls": list(_controls(inputs, mapped)),
+        "about": about_file(name, f"{name} · {sides} pixels of {len(image.curves.t)} channels"),
+        "controls": controls,
+        "cautions": cautions([(NO_FIT, mapped.summary.warnings)], fields, offered),
         "notes": [for_page(note) for note in mapped.summary.labels.notes],
         "maps": [(each, _title(mapped, each)) for each in names],
         "map": _map_name(mapped, fields),
         **_pictures(mapped, view, fields),
-        "region": _region(inputs, mapped),
+        "region": _region(inputs, mapped, offered),
     }
 
 
@@ -110,7 +114,7 @@ def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
         ),
         "lifetimes": _picture(paint(values, sound, fitted, limits), limits, stops),
         "histogram": _histogram(good, limits, title),
-        "summary": _summary(view, good, title),
+        "summary": _summary(view, good, title) + _shared_lifetimes(mapped),
     }
 
 
@@ -137,7 +141,17 @@ def _summary(view: MapView, good: Floats, title: str) -> str:
     return f"{title}: median {median}, and {low} to {high} in 90% of {len(good):,} pixels.{grey}"
 
 
-def _region(inputs: Inputs, mapped: Mapped) -> Json:
+def _shared_lifetimes(mapped: Mapped) -> str:
+    shared = mapped.summary.result.shared
+    if shared is None:
+        return ""
+    rates = (name for name, rate in shared.values.items() if name.startswith("k") and rate)
+    pairs = ((shared.values[name], shared.errors[name]) for name in rates)
+    lifetimes = listed([describe_derived(1 / rate, error / rate**2) for rate, error in pairs])
+    return f" Shared by all pixels: {lifetimes} {mapped.curves.times.unit}".rstrip() + "."
+
+
+def _region(inputs: Inputs, mapped: Mapped, offered: set[str]) -> Json:
     box = None
     try:
         box = chosen_region(mapped.image, inputs.options)
@@ -150,74 +164,21 @@ def _region(inputs: Inputs, mapped: Mapped) -> Json:
         title = f"Pixel {box[0]}, {box[1]}" + " and its bin" * bool(mapped.binning)
     else:
         title = f"A region of {box[2] - box[0] + 1} by {box[3] - box[1] + 1} pixels"
-    found = [caution(each.code, each.message) for each in mapped.summary.warnings]
-    for each in cautions(shown):
-        usable = [r for r in each["remedies"] if _FOLLOWED.issuperset(r.get("set", "-"))]
-        found.append(each | {"remedies": usable})
+    result = shown.study.results[0]
+    of_the_map = {each.code for each in mapped.summary.warnings}
+    warnings = [each for each in result.warnings if each.code not in of_the_map]
+    context = Context(result, response=mapped.pulse.response)
     return {
         "box": box,
         "title": title,
-        "cards": answer(shown)["cards"],
-        "cautions": found,
+        "cards": cards(shown),
+        "cautions": cautions([(context, warnings)], inputs.options, offered),
         **study_figures(shown),
     }
 
 
 def _shown(inputs: Inputs) -> Shown:
     return Shown(region_study(inputs), {"time": "lifetime"}, inputs.file.name)
-
-
-def _controls(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
-    fields = inputs.options
-    counts = {"": "1", **{str(n): str(n) for n in range(2, _MOST_COMPONENTS + 1)}}
-    yield half(simple_choice("n", "Components", counts, fields))
-    yield half(
-        of_option(
-            "background",
-            fields,
-            "" if mapped is None else "yes" if mapped.model.background else "no",
-        )
-    )
-    boxes = {
-        str(n): f"{2 * n + 1} \N{MULTIPLICATION SIGN} {2 * n + 1}" if n else "none"
-        for n in BINNINGS
-    }
-    decided = boxes[str(mapped.binning)] if mapped and "binning" not in fields else ""
-    yield half(simple_choice("binning", "Binning", {"": automatic(decided), **boxes}, fields))
-    threshold = write_number(mapped.threshold) if mapped else ""
-    note = "A pixel is fitted with its neighbours, if together they reach the threshold."
-    yield half(typed("threshold", "Threshold", fields, threshold, note))
-    ends = [format_number(end, 4) for end in mapped.limits] if mapped else ["first", "last"]
-    why = " ".join(each.message for each in mapped.window.decisions) if mapped else ""
-    yield typed("range", "Range", fields, dict(zip(("low", "high"), ends, strict=True)), why)
-    noise = (
-        {"poisson": "counts (Poisson)", "least-squares": "constant"}.get(mapped.statistic, "")
-        if mapped
-        else ""
-    )
-    yield of_option("statistic", fields, noise) | {"label": "Noise"}
-    names = [each.name for each in inputs.having("response")]
-    yield attachment(
-        "response",
-        "Instrument response",
-        names,
-        "Choose a file",
-        mapped.pulse.note if mapped else "",
-    )
-    if names:
-        yield typed("period", "Time between pulses", fields, "from the file, or one pulse")
-    yield typed("region", "Region", fields, "click or drag on a picture")
-    if mapped and (planes := mapped.image.plane_count) > 1:
-        numbers = {"": "The middle one", **{str(n): f"{n + 1} of {planes}" for n in range(planes)}}
-        yield simple_choice("plane", "Plane", numbers, fields)
-    if mapped is None or "dt" in fields:
-        yield half(typed("dt", "Step in x", fields, "a channel's width"))
-        yield half(typed("x_unit", "Its unit", fields, "such as ns"))
-    if not inputs.file.name.lower().endswith(".npy"):
-        photons = inputs.file.name.lower().endswith(".ptu")
-        part = ("channel", "Detector channel") if photons else ("block", "Block")
-        yield half(typed(*part, fields, "the brightest"))
-    yield half(typed("axis", "Axis of time", fields, str(mapped.curves.axis) if mapped else ""))
 
 
 def image_download(inputs: Inputs, message: Json) -> bytes:
@@ -229,10 +190,12 @@ def image_download(inputs: Inputs, message: Json) -> bytes:
     if kind not in ("tif", "npz", "csv"):
         raise InputError(f"there is no download {kind!r:.40}")
     content = {"source": source_content(mapped.curves), **mapped.summary.content()}
-    with tempfile.TemporaryDirectory(prefix="peelfit-") as folder:
-        path = Path(folder) / f"maps.{kind}"
+    path = new_folder() / f"maps.{kind}"
+    try:
         write_maps(path, map_file(mapped.curves, mapped.summary, content))
         return path.read_bytes()
+    finally:
+        shutil.rmtree(path.parent)
 
 
 def _script(inputs: Inputs, mapped: Mapped) -> str:
@@ -243,15 +206,19 @@ def _script(inputs: Inputs, mapped: Mapped) -> str:
         **stated(vars(mapped.model)),
         "statistic": mapped.statistic,
         "range": mapped.limits,
+        **fit_options(inputs.only(FIXED_LIFETIMES).options),
     }
     words = ["batch", as_argument(inputs.file.name), *command_line(options), *mapped.pulse.words]
-    flags = {name: fields.get(name) for name in ("block", "channel", "axis", "dt")}
-    flags |= {"unit": fields.get("x_unit") if "dt" in fields else None}
-    flags |= {"binning": str(mapped.binning), "threshold": write_number(mapped.threshold)}
-    words += [word for name, text in flags.items() if text for word in (f"--{name}", text)]
+    flags: dict[str, Any] = {name: fields.get(name) for name in ("block", "channel", "axis")}
+    if times := typed_times(fields):
+        flags |= {"times": ",".join(map(write_number, times)), "unit": fields.get("x_unit")}
+    elif "dt" in fields:
+        flags |= {"dt": fields["dt"], "unit": fields.get("x_unit")}
+    flags |= {"binning": mapped.binning, "threshold": mapped.threshold}
+    words += as_flags(flags | {"shared": "shared" in fields})
     command = [Name("sys.executable"), "-m", "peelfit", *words, "-o", "maps.npz"]
     lines = [
-        f"result = {call('pf.fit', *fit.data, fit.model, **fit.options)}",
+        f"result = {fit}",
         "print(result)",
         "\n# The maps. Run this in the folder that holds the image.",
         call("subprocess.run", command, check=True),

@@ -1,7 +1,6 @@
 """The result view: the report's own tables and curves, arranged for the page."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -9,9 +8,8 @@ from peelfit._analysis.form import name_form
 from peelfit._errors import FitWarning, InputError
 from peelfit._report import tables
 from peelfit._report.facts import fit_facts
-from peelfit._report.intervals import Intervals, find_intervals
 from peelfit._report.scales import choose_scales
-from peelfit._report.series import BAND_LEVEL, fit_series
+from peelfit._report.series import fit_series
 from peelfit._result import Result
 from peelfit._workbench import figures
 from peelfit._workbench.columns import (
@@ -22,22 +20,11 @@ from peelfit._workbench.columns import (
     fitted,
     shown_recipe,
 )
-from peelfit._workbench.subject import Subject
-from peelfit._workbench.tables import candidate_table, plain_table
-from peelfit._workbench.wording import for_page, warning_title
+from peelfit._workbench.remedies import Context, cautions
+from peelfit._workbench.subject import PEELING_OPTIONS, Subject
+from peelfit._workbench.tables import candidate_table, intervals_of, plain_table
+from peelfit._workbench.wording import for_page
 from peelfit._workbench.work import CANDIDATES, COLUMNS, Json, SetWork
-
-# Advice that one of the fit view's controls can follow: a button's label, and the option to set.
-_USE_POISSON = {
-    "label": "Use the Poisson statistic",
-    "options": {"statistic": "poisson", "noise": ""},
-}
-_REMEDIES = {
-    "growing-component": {"label": "Forbid growth", "options": {"growth": "forbidden"}},
-    "outlier": {"label": "Set outliers aside", "options": {"outliers": "robust"}},
-    "looks-like-counts": _USE_POISSON,
-    "low-counts": _USE_POISSON,
-}
 
 
 def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, Json]:
@@ -55,11 +42,11 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
         "shown": work.shown,
         "headline": name_form(len(result.components), "c" in result.values),
         "quality": next(text for label, text in facts if label == "Fit"),
-        "warnings": _warnings(result.warnings),
+        "cautions": _cautions(subject, result, result.warnings),
         "parameters": plain_table(tables.parameter_table(result, labels)),
         "components": plain_table(tables.component_table(result, labels)),
         "candidates": _candidates(subject, result),
-        "facts": [*facts, *tables.correlation_facts(result).rows],
+        "facts": [(k, for_page(v)) for k, v in (*facts, *tables.correlation_facts(result).rows)],
         **result_figures(subject, result, message.get("log")),
     }
 
@@ -69,13 +56,8 @@ def intervals_view(subject: Subject, work: SetWork, _: Json) -> tuple[SetWork, J
     intervals = intervals_of(result)
     return work, {
         "intervals": plain_table(tables.interval_table(result, subject.labels, intervals)),
-        "warnings": _warnings(intervals.warnings),
+        "cautions": _cautions(subject, result, intervals.warnings),
     }
-
-
-@lru_cache(maxsize=16)
-def intervals_of(result: Result) -> Intervals:
-    return find_intervals(result)
 
 
 def _choices(subject: Subject, work: SetWork) -> dict[str, str]:
@@ -112,11 +94,10 @@ def result_figures(subject: Subject, result: Result, log: bool | None) -> Json:
     figure = figures.point_figure(series.x_label, series.y_label, points.x, points.y, log=log)
     if choose_scales(series, result).log_x and points.x.min() > 0:
         figure["x"] = figures.axis(series.x_label, points.x, log=True)
-    floor = 10.0 ** (figure["y"]["range"][0] - 1) if figure["y"]["log"] else -np.inf
+    floor = figures.below(figure["y"])
     curves = [figures.series("Fit", "line", "fit", line.x, line.y)]
     if np.isfinite(line.low).all() and np.isfinite(line.high).all():
-        outline = np.append(line.x, line.x[::-1]), np.append(line.high, line.low[::-1]).clip(floor)
-        curves.append(figures.series(f"{BAND_LEVEL:.0%} band", "band", "fit", *outline))
+        curves.append(figures.band(line.x, line.low.clip(floor), line.high.clip(floor), "fit"))
     parts = {f"Component {i}": term for i, term in enumerate(line.terms.T, 1)}
     if "c" in result.values:
         parts["Background"] = np.full(len(line.x), result.values["c"])
@@ -129,14 +110,6 @@ def result_figures(subject: Subject, result: Result, log: bool | None) -> Json:
     return {"figure": figure, "lower": residuals}
 
 
-def _warnings(warnings: tuple[FitWarning, ...]) -> list[Json]:
-    """One entry for each code, so that many warnings do not bury the values."""
-    return [
-        {
-            "code": code,
-            "title": warning_title(code),
-            "message": for_page(" ".join(each.message for each in warnings if each.code == code)),
-            "remedy": _REMEDIES.get(code),
-        }
-        for code in dict.fromkeys(each.code for each in warnings)
-    ]
+def _cautions(subject: Subject, result: Result, warnings: tuple[FitWarning, ...]) -> list[Json]:
+    context = Context(result, [(subject.index, subject.curve)])
+    return cautions([(context, warnings)], subject.fields, PEELING_OPTIONS)

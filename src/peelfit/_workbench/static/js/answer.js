@@ -87,34 +87,43 @@ function test({ verdict, detail, ratios = [], removable = true }) {
   );
 }
 
-function showParameters({ rows, of, shareable }, options) {
-  const field = (kind, { name, holding }, label, placeholder) =>
-    box(
-      {
-        name: `${kind}:${name}`,
-        value: options[`${kind}:${name}`],
-        label: `${label} ${name}`,
-        placeholder,
-      },
-      holding,
-    );
-  const tick = (kind, { name, holding }, label, text) =>
-    element("input", {
+/** With one `group` in view, what is set holds for it alone, unless the parameter is shared. */
+function showParameters({ rows, of, group, shareable }, options) {
+  const common = (kind, { name }) => `${kind}:${name}`;
+  const nameOf = (kind, row) => {
+    const forAll = common("share", row) in options || common("fixed", row) in options;
+    return group === null || forAll ? common(kind, row) : `${common(kind, row)}[${group}]`;
+  };
+  const field = (kind, row, label, hint) => {
+    const name = nameOf(kind, row);
+    const placeholder = options[common(kind, row)] ?? hint;
+    const described = { name, value: options[name], label: `${label} ${row.name}`, placeholder };
+    return box(described, { also: row.holding });
+  };
+  // To fix or share a parameter in all groups puts an end to what was set for any one of them.
+  const ofGroups = ({ name }) =>
+    Object.keys(options).filter((each) => each.replace(/^\w+:/, "").startsWith(`${name}[`));
+  const tick = (kind, row, label, text) => {
+    const name = kind === "share" ? common(kind, row) : nameOf(kind, row);
+    const ended = name === common(kind, row) ? ofGroups(row).map((each) => [each, ""]) : [];
+    const ticked = { ...row.holding, ...Object.fromEntries(ended), [name]: text };
+    return element("input", {
       type: "checkbox",
-      id: `tick-${kind}-${name}`,
-      "aria-label": `${label} ${name}`,
-      checked: `${kind}:${name}` in options && "",
-      onchange: ({ target }) =>
-        set(
-          target.checked ? { ...holding, [`${kind}:${name}`]: text } : { [`${kind}:${name}`]: "" },
-        ),
+      id: `tick-${kind}-${row.name}`,
+      "aria-label": `${label} ${row.name}`,
+      checked: name in options && "",
+      onchange: ({ target }) => set(target.checked ? ticked : { [name]: "" }),
     });
-  const named = ({ name, unit }) =>
-    element("span", {}, name, unit && element("small", {}, ` ${unit}`));
-  const value = (row) =>
-    `fixed:${row.name}` in options
-      ? field("fixed", row, "The value of")
-      : element("span", {}, row.value, row.remark && element("small", {}, row.remark));
+  };
+  const named = ({ name, unit, meaning }) =>
+    element("span", { title: meaning || null }, name, unit && element("small", {}, ` ${unit}`));
+  const value = (row) => {
+    const isFixed = nameOf("fixed", row) in options;
+    const forAll = group !== null && common("fixed", row) in options;
+    const remark = forAll ? "in every group" : row.remark;
+    const shown = isFixed ? field("fixed", row, "The value of") : row.value;
+    return element("span", {}, shown, remark && element("small", {}, remark));
+  };
   const main = (row) => [
     named(row),
     value(row),
@@ -124,10 +133,17 @@ function showParameters({ rows, of, shareable }, options) {
     ...(shareable ? [tick("share", row, "Share", "yes")] : []),
   ];
   const header = ["", "Value", "Fix", "Min", "Max", ...(shareable ? ["Share"] : [])];
-  const title = element("h3", { class: "eyebrow" }, of ? `Parameters of ${of}` : "Parameters");
+  const title = element("h3", { class: "eyebrow" }, "Parameters", of && element("b", {}, of));
   const scope =
-    of && element("p", { class: "why" }, "What you fix or bound holds for every group.");
-  fill(byId("parameters"), title, table({ header, rows: rows.map(main) }), scope);
+    group === null
+      ? "What you fix or bound here holds for every group. To set one alone, click its name above."
+      : `What you fix or bound here holds for ${of} alone. Click its name again to set them all.`;
+  fill(
+    byId("parameters"),
+    title,
+    table({ header, rows: rows.map(main) }),
+    of && element("p", { class: "why" }, scope),
+  );
   const further = (row) => [
     named(row),
     field("start", row, "Start", "none needed"),

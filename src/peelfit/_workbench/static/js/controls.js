@@ -5,17 +5,17 @@ import { chooseAttachment } from "./open.js";
 import { detach, set } from "./work.js";
 
 const LONG_VALUE = 15; // characters that fit across a card at its usual size
+const HIGHLIGHT_MS = 1500;
 
-/** A box for one field. `also` are fields that are set along with it. */
+/** A box for one field. `also` are set along with it, unless `changes` says what its text sets. */
 export function box(
   { name, value = "", placeholder = "", label = name },
-  also = {},
-  attributes = {},
+  { also = {}, changes = (text) => ({ ...also, [name]: text }), ...attributes } = {},
 ) {
   const send = ({ target }) => {
     if (!target.dataset.unsent || target.dataset.replaced) return;
     delete target.dataset.unsent;
-    set({ ...also, [name]: target.value.trim() });
+    set(changes(target.value.trim()));
   };
   return element("input", {
     id: `field-${name}`,
@@ -44,7 +44,6 @@ function boxes({ label, boxes, code }) {
   const one = (each) =>
     box(
       { ...each, label: boxes[1] ? `${label}: ${each.name}` : label },
-      {},
       { class: code && "code" },
     );
   return element("div", { class: "row" }, boxes.map(one));
@@ -62,7 +61,7 @@ function files({ id, files, invitation }) {
   };
   return [
     ...files.map(chip),
-    (id === "compare" || !files.length) && element("button", attributes, invitation),
+    invitation && (id === "compare" || !files.length) && element("button", attributes, invitation),
   ];
 }
 
@@ -89,11 +88,20 @@ function setting(control) {
 
 export const fillControls = (parent, controls) => fill(parent, controls.flatMap(setting));
 
+/** Fill a view's two lists of controls. */
+export function fillPanel(view, { main, more }) {
+  fillControls(byId(`${view}-controls`), main);
+  fillControls(byId(`${view}-more`), more);
+  byId(`${view}-more`).closest("details").hidden = !more.length;
+}
+
 function leadTo(id) {
   const place = byId(`control-${id}`) ?? byId(id);
-  place?.closest("details")?.setAttribute("open", "");
-  place?.querySelector("input, select")?.focus();
-  place?.scrollIntoView({ block: "nearest" });
+  if (!place) return;
+  place.closest("details")?.setAttribute("open", "");
+  place.querySelector("input, select")?.focus();
+  place.scrollIntoView({ block: "nearest" });
+  place.animate([{ background: "var(--warn-wash)" }, {}], HIGHLIGHT_MS);
 }
 
 function remedy({ label, set: changes, file, focus }) {

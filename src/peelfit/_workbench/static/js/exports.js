@@ -1,8 +1,8 @@
 // Taking a fit away: the figure for a paper, the tables, the script and the command line.
 
-import { byId, offerDownload } from "./dom.js";
+import { byId } from "./dom.js";
 import { request } from "./server.js";
-import { inTurn, tab } from "./tab.js";
+import { inTurn, offerDownloads, tab } from "./tab.js";
 import { change } from "./work.js";
 
 const ENDINGS = { table: "parameters.csv", points: "points.csv" };
@@ -19,6 +19,7 @@ export function setUpExports(view, zoom) {
         field.value = field.name === "time" ? view().time : (tab.work.options[field.name] ?? "");
       if (field.name in view().labels) field.placeholder = view().labels[field.name];
     }
+    byId("figure-fields").elements.time.parentNode.hidden = !view().time;
     byId("figure-fault").textContent = "";
     try {
       const image = await createImageBitmap(await fetched("png"));
@@ -50,11 +51,6 @@ export function setUpExports(view, zoom) {
     await navigator.clipboard.writeText(byId("command").textContent);
     target.textContent = "Copied";
   });
-  for (const button of document.querySelectorAll("[data-export]")) {
-    const kind = button.dataset.export;
-    const name = () => `${view().about.stem}-${ENDINGS[kind] ?? `fit.${kind}`}`;
-    button.addEventListener("click", () =>
-      inTurn(async () => offerDownload(name(), await fetched(kind))),
-    );
-  }
+  const name = (kind) => `${view().about.stem}-${ENDINGS[kind] ?? `fit.${kind}`}`;
+  offerDownloads("export", "fit-download", name, () => ({ zoom: zoom() }));
 }

@@ -1,38 +1,38 @@
 // The fit view: the decisions, the plot and the answer. Every change fits again.
 
 import { showAnswer } from "./answer.js";
-import { caution, fault, fillControls } from "./controls.js";
-import { byId, element, fill, fillSelect, table } from "./dom.js";
+import { fault, fillPanel } from "./controls.js";
+import { byId, fill, fillSelect, table } from "./dom.js";
 import { setUpExports } from "./exports.js";
 import { showFrame } from "./frame.js";
+import { showIntervals, stopProfiling } from "./intervals.js";
 import { fillLegend, linkZooms, Plot, zoomedRange } from "./plot.js";
 import { ask } from "./server.js";
 import { inTurn, tab } from "./tab.js";
-import { change, reset, set } from "./work.js";
+import { change, noteDecided, set } from "./work.js";
 
 const plot = new Plot(byId("fit-plot"), "The data and the fit");
 const lower = new Plot(byId("fit-lower"), "The residuals, or the distribution");
 let latest = null;
-let profiling = new AbortController();
 
 /** `again` says that the same data are in view, so that a zoom can stay. */
 export async function show({ work = tab.work, again = false } = {}) {
-  profiling.abort();
+  stopProfiling();
   const view = await ask("fit", { work });
   const moved = ["show", "low", "high", "range"].some(
     (name) => work.options[name] !== tab.work.options[name],
   );
   latest = { ...view, work };
+  noteDecided(view.decided);
   showFrame("fit", view.about);
   showTexts();
   await showPlots(view, again && !moved);
-  showIntervals();
+  showProfiles();
 }
 
 function showTexts() {
   const { controls, groups, figure, work } = latest;
-  fillControls(byId("fit-controls"), controls.main);
-  fillControls(byId("more-controls"), controls.more);
+  fillPanel("fit", controls);
   showAnswer(latest, work.options);
   byId("derive").value = work.options.derive ?? "";
   byId("show").hidden = !groups;
@@ -41,10 +41,10 @@ function showTexts() {
   for (const axis of ["x", "y"]) byId(`log_${axis}`).checked = figure?.[axis].log;
 }
 
-async function showPlots({ figure, lower: below, linked, problem }, keepZoom) {
+async function showPlots({ figure, lower: below, linked }, keepZoom) {
   byId("fit-plot").hidden = !figure;
   byId("fit-lower").hidden = !below;
-  byId("fit-hint").hidden = Boolean(problem);
+  byId("fit-hint").hidden = !figure?.series.some((each) => each.points);
   byId("fit-plot").classList.toggle("upper", Boolean(linked));
   byId("fit-lower").classList.toggle("apart", !linked);
   fillLegend(byId("fit-legend"), figure?.series ?? []);
@@ -52,35 +52,20 @@ async function showPlots({ figure, lower: below, linked, problem }, keepZoom) {
   if (below) await lower.draw(below, { keepZoom });
 }
 
-/** Profiles can take a while, so they are fetched out of turn, and only while they are in view. */
-async function showIntervals() {
-  profiling.abort();
+/** Only while they are in view. */
+async function showProfiles() {
+  stopProfiling();
   if (!byId("profiles").open || !latest.parameters) return;
-  const { signal } = (profiling = new AbortController());
-  fill(byId("fit-intervals"), element("p", { class: "muted" }, "Working them out…"));
   fill(byId("derived"));
-  try {
-    const { intervals, cautions, derived, problem } = await ask(
-      "fit-intervals",
-      { work: latest.work },
-      signal,
-    );
-    fill(byId("fit-intervals"), table(intervals), cautions.map(caution));
-    fill(
-      byId("derived"),
-      derived && table(derived),
-      problem && fault(problem, "It cannot be derived"),
-    );
-  } catch (error) {
-    if (!signal.aborted)
-      fill(byId("fit-intervals"), fault({ text: error.message }, "There are no intervals"));
-  }
+  const reply = await showIntervals(byId("fit-intervals"), "fit-intervals", latest.work);
+  if (reply?.derived) fill(byId("derived"), table(reply.derived));
+  if (reply?.problem) fill(byId("derived"), fault(reply.problem, "It cannot be derived"));
 }
 
 /** Take a point out, or put it back. An outlier comes back only if none is set aside. */
 function toggle({ set: index, point, mark }) {
   const name = `exclude:${index}`;
-  const spans = (tab.work.options[name] ?? "").split(/[ ,]+/).filter(Boolean);
+  const spans = (latest.decided[name] ?? tab.work.options[name] ?? "").split(/[ ,]+/).filter(Boolean);
   const numbers = new Set(
     spans.flatMap((span) => {
       const [first, last = first] = span.split(/[-:]/).map(Number);
@@ -92,7 +77,7 @@ function toggle({ set: index, point, mark }) {
   return change({ [name]: [...numbers].sort((a, b) => a - b).join(", ") });
 }
 
-export function setUp({ fields }) {
+export function setUp() {
   linkZooms(plot, lower, () => latest.linked);
   for (const each of [plot, lower]) {
     each.addEventListener("pick", ({ detail }) => inTurn(() => toggle(detail)));
@@ -107,8 +92,7 @@ export function setUp({ fields }) {
   for (const id of ["show", "derive"]) {
     byId(id).addEventListener("change", ({ target }) => set({ [id]: target.value.trim() }));
   }
-  byId("reset").addEventListener("click", () => reset(fields.display));
-  byId("profiles").addEventListener("toggle", showIntervals);
+  byId("profiles").addEventListener("toggle", showProfiles);
   document.addEventListener("unchanged", () => tab.view === "fit" && showTexts());
   setUpExports(
     () => latest,

@@ -1,6 +1,6 @@
 // What surrounds the views: their tabs, undo, the choice of set and the status line.
 
-import { byId, fillSelect } from "./dom.js";
+import { byId, fill, fillSelect } from "./dom.js";
 import { HOME, tab } from "./tab.js";
 import { showHistory } from "./work.js";
 
@@ -8,13 +8,15 @@ import { showHistory } from "./work.js";
 export function showFrame(view, about = null) {
   for (const section of document.querySelectorAll("main > section")) {
     section.hidden = section.id !== view;
+    // Views have controls of the same id, so only the one in sight may hold any.
+    if (section.hidden) for (const grid of section.querySelectorAll(".panel .controls-grid")) fill(grid);
   }
   const empty = !(tab.work || tab.draft);
   const kind = tab.draft ? "table" : tab.kind;
   for (const each of document.querySelectorAll("nav [data-kind]")) {
     each.hidden = each.dataset.kind !== kind;
   }
-  byId("history").hidden = !Object.values(HOME).includes(view);
+  byId("history").hidden = ![...Object.values(HOME), "result"].includes(view);
   showHistory();
   for (const button of document.querySelectorAll("nav button")) {
     button.ariaCurrent = button.dataset.view === view ? "page" : null;

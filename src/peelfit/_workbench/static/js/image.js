@@ -1,11 +1,11 @@
 // The image view: two pictures on which to pick a region, a histogram, and that region's fit.
 
-import { cards, caution, fault, fillControls } from "./controls.js";
-import { byId, element, fill, fillSelect, listItems, offerDownload } from "./dom.js";
+import { cards, caution, fault, fillPanel } from "./controls.js";
+import { byId, element, fill, fillSelect, listItems } from "./dom.js";
 import { showFrame } from "./frame.js";
 import { bytesOf, linkZooms, Plot } from "./plot.js";
-import { ask, request } from "./server.js";
-import { inTurn, tab } from "./tab.js";
+import { ask } from "./server.js";
+import { offerDownloads, tab } from "./tab.js";
 import { set } from "./work.js";
 
 const PICTURES = ["intensity", "lifetimes"];
@@ -17,8 +17,9 @@ let latest = null;
 export async function show({ work = tab.work } = {}) {
   const view = (latest = await ask("image", { work }));
   showFrame("image", view.about);
-  fillControls(byId("image-controls"), view.controls);
-  fill(byId("image-notes"), listItems(view.notes));
+  fillPanel("image", view.controls);
+  fill(byId("image-notes"), listItems(view.notes ?? []));
+  fill(byId("image-cautions"), view.cautions?.map(caution));
   for (const id of ["maps", "histogram", "image-exports"]) byId(id).hidden = Boolean(view.problem);
   byId("image-fault").hidden = !view.problem;
   byId("image-fault").textContent = view.problem?.text;
@@ -111,16 +112,8 @@ export function setUp() {
   byId("map").addEventListener("change", ({ target }) => set({ map: target.value }));
   document.addEventListener("unchanged", () => {
     if (tab.view !== "image") return;
-    fillControls(byId("image-controls"), latest.controls);
+    fillPanel("image", latest.controls);
     outline(latest.region?.box);
   });
-  for (const button of document.querySelectorAll("[data-map]")) {
-    const kind = button.dataset.map;
-    button.addEventListener("click", () =>
-      inTurn(async () => {
-        const response = await request("image-download", { work: tab.work, kind });
-        offerDownload(`${latest.about.stem}-maps.${kind}`, await response.blob());
-      }),
-    );
-  }
+  offerDownloads("map", "image-download", (kind) => `${latest.about.stem}-maps.${kind}`);
 }

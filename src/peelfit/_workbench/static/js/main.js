@@ -117,7 +117,7 @@ function setUp(start) {
   open.setUp(start, opened);
   data.setUp(go);
   setUpChanges(start.fields, (work) => VIEWS[tab.view].show({ work, again: true }));
-  for (const view of [fit, image, project, peel, compare, result]) view.setUp(start);
+  for (const view of [fit, image, project, peel, compare, result]) view.setUp();
   history.replaceState(tab.view, "");
   addEventListener("popstate", ({ state }) =>
     inTurn(() => go(tab.work || tab.draft ? state : "open", { record: false })),

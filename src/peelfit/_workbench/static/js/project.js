@@ -1,12 +1,14 @@
 // The view of a counting project: its inputs, its net rates, and each result with its limits.
 
 import { box, cards, caution, fault, fillControls } from "./controls.js";
-import { byId, element, factItems, fill, offerDownload, table } from "./dom.js";
+import { byId, element, factItems, fill, table } from "./dom.js";
 import { showFrame } from "./frame.js";
 import { fillLegend, linkZooms, Plot } from "./plot.js";
-import { ask, request } from "./server.js";
-import { inTurn, tab } from "./tab.js";
+import { ask } from "./server.js";
+import { offerDownloads, tab } from "./tab.js";
+import { set } from "./work.js";
 
+const PARTS = { html: "record", toml: "project" }; // of the names of downloads
 const plot = new Plot(byId("project-plot"), "The net count rates and the fit");
 const lower = new Plot(byId("project-lower"), "The residuals");
 const unfolded = new Set(); // by id, so that a refit leaves them open
@@ -16,7 +18,7 @@ export async function show({ work = tab.work } = {}) {
   const view = (latest = await ask("project", { work }));
   showFrame("project", view.about);
   byId("project-title").textContent = view.title;
-  fill(byId("project-inputs"), view.sections.map(section), view.rows && countTable(view.rows));
+  showInputs(view);
   fill(
     byId("project-answer"),
     view.problem ? fault(view.problem, "There is no result yet") : findings(view),
@@ -30,33 +32,73 @@ export async function show({ work = tab.work } = {}) {
   await lower.draw(view.lower);
 }
 
-function section({ title, controls }) {
+function showInputs({ sections, rows, addable }) {
+  fill(
+    byId("project-inputs"),
+    sections.map(section),
+    addable.length && part({ title: "Add" }, additions(addable)),
+    rows && part({ title: "Each count" }, countTable(rows)),
+  );
+}
+
+const remover = (removal, what, text) =>
+  element(
+    "button",
+    { class: "link push", "aria-label": `Remove ${what}`, onclick: () => set(removal) },
+    text,
+  );
+
+function part({ title, name, removal }, content) {
+  const heading = element("h2", { class: "eyebrow" }, title, name && element("b", {}, name));
+  const top = element("div", { class: "row" }, heading, removal && remover(removal, name, "Remove"));
+  return element("section", {}, top, content);
+}
+
+function section({ controls, ...heading }) {
   const grid = element("div", { class: "controls-grid" });
   fillControls(grid, controls);
-  return element("section", {}, element("h2", { class: "eyebrow" }, title), grid);
+  return part(heading, grid);
+}
+
+/** A name that is typed here makes a new entry, or brings back the file's own of that name. */
+function additions(addable) {
+  const addition = ([table, word]) => {
+    const [id, label] = [`add:${table}`, `New ${word.toLowerCase()}`];
+    const changes = (name) =>
+      name ? { [`add:${table}.${name}`]: "yes", [`remove:${table}.${name}`]: "" } : {};
+    const field = box({ name: id, label, placeholder: "its name" }, { changes });
+    return element("label", { id: `control-${id}`, class: "setting half" }, label, field);
+  };
+  return element("div", { class: "controls-grid" }, addable.map(addition));
 }
 
 function countTable({ header, rows }) {
-  const cell = (row) => (each, column) =>
-    box(
-      { ...each, label: `${header[column]} of row ${row + 1}` },
-      {},
-      { class: each.stated && "changed" },
-    );
-  const body = rows.map((cells, row) => [String(row + 1), ...cells.map(cell(row))]);
-  const grid = element("div", { id: "counts" }, table({ header: ["", ...header], rows: body }));
-  return element("section", {}, element("h2", { class: "eyebrow" }, "Each count"), grid);
+  const line = ({ cells, removal }, index) => {
+    const cell = (each, column) =>
+      box(
+        { ...each, label: `${header[column]} of row ${index + 1}` },
+        { class: each.stated && "changed" },
+      );
+    const end = removal ? remover(removal, `row ${index + 1}`, "✕") : "";
+    return [removal ? String(index + 1) : "+", ...cells.map(cell), end];
+  };
+  return element(
+    "div",
+    { id: "counts" },
+    table({ header: ["", ...header, ""], rows: rows.map(line) }),
+    element("p", { class: "why" }, "The last row adds a count, once all its cells are filled."),
+  );
 }
 
 function folded(id, title, ...content) {
   const ontoggle = ({ target }) => unfolded[target.open ? "add" : "delete"](id);
   const summary = element("summary", { class: "eyebrow" }, title);
-  return element("details", { open: unfolded.has(id) && "", ontoggle }, summary, ...content);
+  return element("details", { id, open: unfolded.has(id) && "", ontoggle }, summary, ...content);
 }
 
 const wide = (content) => element("div", { class: "wide" }, table(content));
 
-function output({ name, verdict, detected, cards: values, sentences, tables }) {
+function output({ name, verdict, detected, cards: values, sentences, tables }, index) {
   const badge = element("b", { class: `badge push${detected ? "" : " plain"}` }, verdict);
   return element(
     "section",
@@ -64,7 +106,7 @@ function output({ name, verdict, detected, cards: values, sentences, tables }) {
     element("div", { class: "row" }, element("h2", {}, name), badge),
     cards(values),
     folded(
-      `output ${name}`,
+      `budget-${index}`,
       "Intervals and uncertainty budget",
       sentences.map((text) => element("p", { class: "why" }, text)),
       tables.map(wide),
@@ -76,7 +118,7 @@ const findings = ({ outputs, cautions, amplitudes, facts }) => [
   ...outputs.map(output),
   ...cautions.map(caution),
   folded(
-    "about",
+    "project-facts",
     "About this evaluation",
     amplitudes && wide(amplitudes),
     element("dl", { class: "facts" }, factItems(facts)),
@@ -85,14 +127,7 @@ const findings = ({ outputs, cautions, amplitudes, facts }) => [
 
 export function setUp() {
   linkZooms(plot, lower);
-  for (const button of document.querySelectorAll("[data-project]")) {
-    const kind = button.dataset.project;
-    button.addEventListener("click", () =>
-      inTurn(async () => {
-        const response = await request("project-download", { work: tab.work, kind });
-        const part = { html: "record", toml: "project" }[kind] ?? "result";
-        offerDownload(`${latest.about.stem}-${part}.${kind}`, await response.blob());
-      }),
-    );
-  }
+  document.addEventListener("unchanged", () => tab.view === "project" && showInputs(latest));
+  const name = (kind) => `${latest.about.stem}-${PARTS[kind] ?? "result"}.${kind}`;
+  offerDownloads("project", "project-download", name);
 }

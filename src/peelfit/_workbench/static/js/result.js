@@ -1,15 +1,15 @@
 // The result view: the fit, how far to trust it, and the downloads.
 
-import { byId, element, factItems, fill, fillSelect, offerDownload, table } from "./dom.js";
+import { caution } from "./controls.js";
+import { byId, element, factItems, fill, fillSelect, table } from "./dom.js";
 import { showFrame } from "./frame.js";
+import { showIntervals } from "./intervals.js";
 import { fillLegend, linkZooms, Plot } from "./plot.js";
-import { ask, request } from "./server.js";
-import { inTurn, inView, step, tab } from "./tab.js";
+import { inView, offerDownloads, step } from "./tab.js";
 
 const plot = new Plot(byId("result-plot"), "The data, the fit and its components");
 const residuals = new Plot(byId("residual-plot"), "The residuals");
 let latest = null;
-let profiling = new AbortController();
 
 export async function show(message = {}) {
   const reply = (latest = await step("result", message));
@@ -20,7 +20,7 @@ export async function show(message = {}) {
   showFindings(reply);
   await residuals.draw(reply.lower);
   await plot.draw(reply.figure);
-  showIntervals(reply);
+  showIntervals(byId("intervals"), "intervals", reply.work);
 }
 
 const choose = (shown) => inView("result", () => show({ shown }));
@@ -28,26 +28,15 @@ const choose = (shown) => inView("result", () => show({ shown }));
 const part = (title, ...content) =>
   element("section", {}, element("h3", { class: "eyebrow" }, title), ...content);
 
-const caution = ({ title, message, remedy }) =>
-  element("p", { class: "caution" }, element("b", {}, title), message, remedy && offer(remedy));
-
-/** A button that fits again under other options. They are kept only if that succeeds. */
-function offer({ label, options }) {
-  const changed = () => ({ ...tab.work, options: { ...tab.work.options, ...options } });
-  const onclick = () => inView("result", () => show({ work: changed() }));
-  return element("button", { class: "link", onclick }, label);
-}
-
-function showFindings({ headline, quality, warnings, parameters, components, candidates, facts }) {
-  const waiting = element("p", { class: "muted" }, "Working them out…");
+function showFindings({ headline, quality, cautions, parameters, components, candidates, facts }) {
   const values = element("div", { class: "values" }, table(parameters));
   fill(
     byId("findings"),
     element("header", {}, element("h2", {}, headline), element("p", { class: "muted" }, quality)),
-    warnings.map(caution),
+    cautions.map(caution),
     part("Values and standard errors", values, table(components)),
     candidates && part("Models tried", candidateTable(candidates)),
-    part("Intervals from the profile likelihood", element("div", { id: "intervals" }, waiting)),
+    part("Intervals from the profile likelihood", element("div", { id: "intervals" })),
     part("About this fit", element("dl", { class: "facts" }, factItems(facts))),
   );
 }
@@ -68,32 +57,13 @@ function candidateTable({ header, rows, align, ids, shown }) {
   return table({ header: [...header, ""], rows: linked, align });
 }
 
-/** Profiles can take a while, so they are fetched out of turn and the page stays usable. */
-async function showIntervals({ work }) {
-  const target = byId("intervals");
-  profiling.abort(); // a browser has few connections, and slow profiles must not take them all
-  profiling = new AbortController();
-  try {
-    const { intervals, warnings } = await ask("intervals", { work }, profiling.signal);
-    fill(target, table(intervals), warnings.map(caution));
-  } catch (error) {
-    fill(target, caution({ title: "No intervals", message: error.message }));
-  }
-}
-
-async function download(kind) {
-  const view = { log: latest.figure.y.log, zoom: plot.ranges };
-  const response = await request("download", { work: tab.work, kind, ...view });
-  offerDownload(`${latest.about.stem}-fit.${kind}`, await response.blob());
-}
-
 export function setUp() {
   byId("shown").addEventListener("change", ({ target }) => choose(target.value));
   byId("result-log").addEventListener("change", ({ target: { checked } }) =>
     inView("result", () => show({ log: checked })),
   );
-  for (const button of document.querySelectorAll("[data-download]")) {
-    button.addEventListener("click", () => inTurn(() => download(button.dataset.download)));
-  }
+  const name = (kind) => `${latest.about.stem}-fit.${kind}`;
+  const onScreen = () => ({ log: latest.figure.y.log, zoom: plot.ranges });
+  offerDownloads("download", "download", name, onScreen);
   linkZooms(plot, residuals);
 }

@@ -1,12 +1,11 @@
 // This tab's work. In the tab's own storage, it outlives a reload and no other tab sees it.
 
-import { byId } from "./dom.js";
+import { byId, offerDownload } from "./dom.js";
 import { dismiss, notify } from "./notice.js";
-import { ask, progress, stopWaiting } from "./server.js";
+import { ask, progress, request, stopWaiting } from "./server.js";
 
 const KEY = `peelfit ${location.pathname}`;
 const SLOW_MS = 400;
-const VERY_SLOW_MS = 8000;
 
 // The first view of each kind of file.
 export const HOME = { table: "fit", image: "image", project: "project" };
@@ -41,9 +40,8 @@ function watchProgress() {
     byId("working").hidden = false;
     const { text, share } = await progress().catch(() => ({}));
     if (ended) return;
-    const patience = performance.now() - started > VERY_SLOW_MS;
-    byId("busy").textContent =
-      text || (patience ? "The first fit after installing is slow…" : "Working…");
+    const seconds = Math.floor((performance.now() - started) / 1000);
+    byId("busy").textContent = text || (seconds < 2 ? "Working…" : `Working for ${seconds} s…`);
     if (share) byId("progress").value = share;
     else byId("progress").removeAttribute("value");
     timer = setTimeout(update, SLOW_MS);
@@ -83,6 +81,19 @@ export function inTurn(task) {
 
 /** A task of one view. A key meant for the view that was still on its way must not reach it. */
 export const inView = (view, task) => inTurn(() => tab.view === view && task());
+
+/** Have each button with `data-ATTRIBUTE="KIND"` download that kind of file from a route. */
+export function offerDownloads(attribute, route, nameOf, more = () => ({})) {
+  for (const button of document.querySelectorAll(`[data-${attribute}]`)) {
+    const kind = button.dataset[attribute];
+    button.addEventListener("click", () =>
+      inTurn(async () => {
+        const response = await request(route, { work: tab.work, kind, ...more() });
+        offerDownload(nameOf(kind), await response.blob());
+      }),
+    );
+  }
+}
 
 /** Have the server take a step. The work changes only if it succeeds. */
 export async function step(route, message = {}) {

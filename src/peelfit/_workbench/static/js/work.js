@@ -9,8 +9,12 @@ const UNDO_STEPS = 100;
 const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by", "weights", "widths", "x_sigma"];
 // A change to these leaves the file divided into the same sets.
 const SAME_SETS = ["x", "y", "sigma", "dt"];
+// These say how an image is read.
+const OF_AN_IMAGE = ["axis", "times"];
 let ofCurves = [];
+let ofDisplay = [];
 let showWith = null;
+let decided = {};
 
 /** The work with these fields, less whatever pointed into the curves that they replace. */
 export function changed(work, changes, attached = work.attached) {
@@ -25,7 +29,7 @@ export function changed(work, changes, attached = work.attached) {
   const renumbered = reread || ["censored", "weights", "widths", "x_sigma"].some(differs);
   const stale = (name) =>
     (renumbered && name.startsWith("exclude:")) ||
-    (regrouped && name === "show") ||
+    (regrouped && (name === "show" || name.endsWith("]"))) || // "fixed:k1[cold]" is one group's
     (differs("sheet") && OF_ONE_SHEET.includes(name));
   return {
     ...work,
@@ -64,9 +68,15 @@ async function moveTo(work, record) {
   showHistory();
 }
 
-export function change(changes, attached) {
+/** The fields that the program has chosen for a distribution, which a change to it makes stated. */
+export const noteDecided = (fields) => (decided = fields);
+
+export function change(changes, attached, { afresh = false } = {}) {
   const before = tab.work;
-  const after = changed(before, changes, attached);
+  const adjusts = Object.keys(changes).some((name) => !ofDisplay.includes(name));
+  const starts = afresh || "model" in changes || ofCurves.some((name) => name in changes);
+  const held = tab.view === "fit" && adjusts && !starts ? decided : {};
+  const after = changed(before, { ...held, ...changes }, attached);
   return moveTo(after, () => recordStep(before, after));
 }
 
@@ -82,12 +92,12 @@ export const detach = (role, index) =>
   });
 
 /** Leave every decision to the program again. How the file is read and drawn stays. */
-export const reset = (kept) =>
+const reset = () =>
   inTurn(() => {
     const names = Object.keys(tab.work.options).filter(
-      (name) => !ofCurves.includes(name) && !kept.includes(name),
+      (name) => ![...ofCurves, ...ofDisplay, ...OF_AN_IMAGE].includes(name),
     );
-    return change(Object.fromEntries(names.map((name) => [name, ""])));
+    return change(clearing(names), undefined, { afresh: true });
   });
 
 function retrace(from, to) {
@@ -95,20 +105,14 @@ function retrace(from, to) {
   if (!step) return null;
   const after = { ...before, ...step };
   // A peeling made since then is of other points, and must be there again on the way back.
-  if (
-    !step.sets &&
-    changed(before, clearing(before.options, step.options), step.attached).sets !== before.sets
-  )
-    after.sets = {};
+  const changes = { ...clearing(Object.keys(before.options)), ...step.options };
+  if (!step.sets && changed(before, changes, step.attached).sets !== before.sets) after.sets = {};
   return moveTo(after, () =>
     remember({ [from]: tab[from].slice(0, -1), [to]: [...tab[to], wayBack(before, after)] }),
   );
 }
 
-const clearing = (old, options) => ({
-  ...Object.fromEntries(Object.keys(old).map((name) => [name, ""])),
-  ...options,
-});
+const clearing = (names) => Object.fromEntries(names.map((name) => [name, ""]));
 
 export function showHistory() {
   byId("undo").ariaDisabled = String(!tab.past.length);
@@ -116,8 +120,9 @@ export function showHistory() {
 }
 
 /** `show` draws the present view for some work. */
-export function setUpChanges({ curves }, show) {
-  [ofCurves, showWith] = [curves, show];
+export function setUpChanges({ curves, display }, show) {
+  [ofCurves, ofDisplay, showWith] = [curves, display, show];
+  for (const button of document.querySelectorAll(".reset")) button.addEventListener("click", reset);
   byId("undo").addEventListener("click", () => inTurn(() => retrace("past", "future")));
   byId("redo").addEventListener("click", () => inTurn(() => retrace("future", "past")));
 }
