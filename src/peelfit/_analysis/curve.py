@@ -11,8 +11,23 @@ from peelfit._analysis.converter import fewer_components
 from peelfit._analysis.doubts import check_rivals
 from peelfit._analysis.echoes import phased
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
-from peelfit._analysis.noise import NOISES, describe_noise, noise_evidence, photon_noise, try_noises
-from peelfit._analysis.onset import describe_onset, imitates_a_delay, may_have_onset, starts_slowly
+from peelfit._analysis.noise import (
+    NOISES,
+    describe_noise,
+    noise_evidence,
+    photon_noise,
+    pilot,
+    try_noises,
+)
+from peelfit._analysis.onset import (
+    describe_onset,
+    deserves_a_search,
+    imitates_a_delay,
+    may_have_onset,
+    other_answer,
+    starts_slowly,
+    with_onset_penalty,
+)
 from peelfit._analysis.origin import choose_origin
 from peelfit._analysis.response import count_through_response
 from peelfit._analysis.spread import with_distribution
@@ -29,7 +44,6 @@ from peelfit._result import Result
 from peelfit._units import converting_units
 
 _OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
-_ONSET_PENALTY = 3.0  # beyond that of a parameter, since an onset can try every point in turn
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
 # Advice to try what the analysis has tried, by the decision that tried it.
 _ANSWERED = {
@@ -140,22 +154,25 @@ def _read_within(subject: Subject, window: Window) -> Reading:
     plain = window.applied_to(subject)
     if window.restarts or not may_have_onset(plain):
         return Reading(window, plain, try_noises(plain))
-    delayed = plain.having({"onset": True})
-    # The likelier reading has all the noises tried, and the other is then held against its best.
-    slow = starts_slowly(plain)
-    first, second = (delayed, plain) if slow else (plain, delayed)
-    reading = Reading(window, first, try_noises(first))
+    # The likelier answer has all the noises tried, and the other is then held against its best.
+    first, second = plain, plain.having({"onset": True})
+    slow, guide = starts_slowly(plain), None
+    if slow and not plain.is_sparse:
+        guide = pilot(second)
+        rival = other_answer(guide)
+        if rival and with_onset_penalty(rival) < with_onset_penalty(guide):
+            guide = None
+        else:
+            first, second = second, first
+    reading = Reading(window, first, try_noises(first, guide))
     if not (slow or imitates_a_delay(reading.best)):
         return reading
-    rival = Trial.if_possible(reading.best.subject.having({"onset": not slow}))
-    if rival is None or _with_onset_penalty(rival) > _with_onset_penalty(reading.best):
+    rival = other_answer(reading.best)
+    if rival is None or not deserves_a_search(rival, reading.best):
         return reading._replace(rival=rival)
-    other = Reading(window, second, try_noises(second), reading.best)
-    return min(other, reading, key=lambda each: _with_onset_penalty(each.best))
-
-
-def _with_onset_penalty(trial: Trial) -> float:
-    return trial.score + _ONSET_PENALTY * trial.subject.model.onset
+    other = Reading(window, second, try_noises(second))
+    winner, loser = sorted((other, reading), key=lambda each: with_onset_penalty(each.best))
+    return winner._replace(rival=loser.best)
 
 
 def _rise_is_misfitted(trial: Trial) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from peelfit._analysis.form import describe_answer, form_of, name_form, runner_up
 from peelfit._analysis.trial import Trial
 from peelfit._errors import FitWarning
+from peelfit._fitting.review.rivals import rules_out_runner_up
 from peelfit._result import Result
 
 _CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
@@ -15,7 +16,7 @@ def check_rivals(best: Trial, rivals: Mapping[str, Trial]) -> Iterator[FitWarnin
     """`rivals` are the other readings, each under the words that finish "With ..."."""
     close = {words: other for words, other in rivals.items() if best.lead_over(other) < _CLOSE}
     second = runner_up(best.result)
-    if second is not None and second.score < _CLOSE:
+    if second is not None and second.score < _CLOSE and not rules_out_runner_up(best.result):
         stated = best.subject.having({"n": second.n, "background": second.background})
         if other := Trial.if_possible(stated):
             close[name_form(second.n, second.background)] = other

@@ -140,7 +140,7 @@ def _pooled_scores(trials: Mapping[_Common, Mapping[int, Trial]]) -> dict[_Commo
     caution = float(np.mean([trial.caution for trial in first.values()]))
     return {
         common: caution * sum(trial.scored(penalty / len(found)) for trial in found.values())
-        + preference(common.noise, points * len(first))
+        + preference(common.noise)
         for common, found in trials.items()
     }
 

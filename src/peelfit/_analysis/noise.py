@@ -29,7 +29,9 @@ NOISES: dict[str, Mapping[str, str]] = {
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
 _PROMISING = 1.0
 _FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
-_SPARSE = 60  # points
+_UNEVEN = 1.8  # the ratio of the noise at the top of a curve to that at its foot
+_EXACT = 1e-7  # of the height: residuals so small are the rounding of a computed curve
+_SMOOTH = 1e-10  # the same for fourth differences, which filtered noise makes small too
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
 # Poisson's, whole numbers are taken for raw counts however many they are.
 _POISSON_DISPERSION = (0.7, 1.4)
@@ -56,22 +58,25 @@ def photon_noise(subject: Subject) -> str | None:
     return "raw counts" if _may_be_counts(subject) else None
 
 
-def try_noises(subject: Subject) -> dict[str, Trial]:
-    """The fits under all the noises that could be the likeliest, with the best first."""
+def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]:
+    """The fits under all the noises that could be the likeliest, with the best first.
+
+    `guide` is the subject's `pilot`, if that is known already.
+    """
     if noise_is_stated(subject):
         return {"stated": Trial.of(robustly(subject))}
     if photon_noise(subject):  # each fit is dear, and photons need no search for their noise
         return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
-    waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
-    first, trials, points = waiting[0], dict[str, Trial](), len(subject.data.y)
-    guide = _pilot(subject.having(NOISES[first]))
-    if not guide.result.dof:  # an exact curve leaves nothing by which to judge its noise
+    first, guide, trials = _first_guess(subject), guide or pilot(subject), dict[str, Trial]()
+    if _is_exact(guide):  # nothing is left by which to judge the noise
         return {"stated": Trial.of(subject)}
+    waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
-        trials[waiting.pop(0)] = Trial(robustly(subject.having(NOISES[first])), guide.result)
+        trials[first] = Trial(robustly(subject.having(NOISES[first])), guide.result)
+        waiting.remove(first)
     while waiting:
         promise = {
-            name: _promise(subject, guide, name) + preference(name, points) for name in waiting
+            name: _promise(subject, guide, name) + preference(name, guide) for name in waiting
         }
         name = min(waiting, key=promise.__getitem__)
         if trials and promise[name] > _PROMISING:
@@ -86,10 +91,43 @@ def try_noises(subject: Subject) -> dict[str, Trial]:
     return _ranked(trials) or {first: guide}
 
 
+def pilot(subject: Subject) -> Trial:
+    """A quick first curve, without the points that plainly stand out."""
+    noise = {} if noise_is_stated(subject) else NOISES[_first_guess(subject)]
+    data, quick = subject.data, subject.having({**noise, "robust": False})
+    spikes = find_spikes(data)
+    if spikes.any() and not subject.states("exclude"):
+        without = Trial.if_possible(quick.having({"exclude": data.rows[spikes]}))
+        if without:
+            return without
+    return Trial.of(quick)
+
+
+def _first_guess(subject: Subject) -> str:
+    """Under equal weights, term after term would be spent on the noisiest part of a long curve."""
+    if _may_be_counts(subject):
+        return "raw counts"
+    if subject.is_sparse or not subject.data.has_axis:
+        return "constant"
+    y = subject.data.y[subject.data.order]
+    by_height = np.abs(np.diff(y, 2))[np.abs(y[:-2] + y[1:-1] + y[2:]).argsort()]
+    foot, *_, top = map(np.median, np.array_split(by_height, 4))
+    return "combined" if top > _UNEVEN * foot > 0 else "constant"
+
+
+def _is_exact(trial: Trial) -> bool:
+    """Whether the fit leaves nothing, or the points are smoother than any measurement."""
+    y = trial.noise.y
+    if not trial.result.dof or np.abs(y - trial.expected).max() < _EXACT * np.ptp(y):
+        return True
+    roughness = np.abs(np.diff(y[trial.noise.data.order], 4)) if trial.noise.data.has_axis else ()
+    return len(roughness) > 0 and bool(np.max(roughness) < _SMOOTH * np.ptp(y))
+
+
 def _hard_to_foresee(trials: Mapping[str, Trial]) -> list[str]:
     """On few points, a curve that was fitted under one noise is no guide to these others."""
     name, best = next(iter(_ranked(trials).items()))
-    if len(best.noise.y) > _SPARSE:
+    if not best.subject.is_sparse:
         return []
     return ["constant", "proportional", *["combined"] * (name == "proportional")]
 
@@ -99,15 +137,15 @@ def robustly(subject: Subject) -> Subject:
     return subject if subject.states("robust") else subject.having({"robust": True})
 
 
-def preference(name: str, points: int) -> float:
-    return _PREFERENCES.get(name, 0.0) + _SPARSE_FLOOR * (name == "combined" and points <= _SPARSE)
+def preference(name: str, trial: Trial | None = None) -> float:
+    """`trial` is the curve's fit under this noise or another. Groups together have none."""
+    hides_a_floor = name == "combined" and trial is not None and trial.subject.is_sparse
+    return _PREFERENCES.get(name, 0.0) + _SPARSE_FLOOR * hides_a_floor
 
 
 def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
     names = [name for name in NOISES if name in trials]
-    names.sort(
-        key=lambda name: trials[name].score + preference(name, len(trials[name].subject.data.y))
-    )
+    names.sort(key=lambda name: trials[name].score + preference(name, trials[name]))
     return {name: trials[name] for name in names}
 
 
@@ -125,17 +163,6 @@ def _has_single_counts(trial: Trial) -> bool:
         np.abs(y).min(where=y != 0, initial=math.inf) < _ONE_COUNT * trial.result.noise["s"] ** 2
     )
     return bool(y.all() or (single and (np.count_nonzero(y == 0) > 1 or resolution(y))))
-
-
-def _pilot(subject: Subject) -> Trial:
-    """A quick first curve, without the points that plainly stand out."""
-    data, quick = subject.data, subject.having({"robust": False})
-    spikes = find_spikes(data)
-    if spikes.any() and not subject.states("exclude"):
-        without = Trial.if_possible(quick.having({"exclude": data.rows[spikes]}))
-        if without:
-            return without
-    return Trial.of(quick)
 
 
 def _has_outliers(trial: Trial) -> bool:

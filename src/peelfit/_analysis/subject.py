@@ -15,6 +15,8 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._report.rounding import format_number
 from peelfit._result import Result
 
+_SPARSE = 60  # points
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
@@ -48,6 +50,11 @@ class Subject:
     @property
     def is_exponential(self) -> bool:
         return isinstance(self.model, Exponentials)
+
+    @property
+    def is_sparse(self) -> bool:
+        """So few points show the noise only dimly, and each has a say in the model."""
+        return len(self.data.y) <= _SPARSE
 
     def states(self, *keywords: str) -> bool:
         return not self.options.keys().isdisjoint(keywords)

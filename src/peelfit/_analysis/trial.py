@@ -24,6 +24,7 @@ _DOUBT_PENALTY = 6.0
 _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
 _TAIL_PENALTY = 2.5  # for a background where noise that shrinks lets the last points decide it
 _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
+_UNREACHED_PENALTY = 4.0  # for one that only the last few points hint at, as their noise could
 _DRIFT = 0.1  # of the height of the curve
 _DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
 
@@ -71,7 +72,8 @@ class Trial:
     def scored(self, penalty: float | None) -> float:
         """With another charge for each parameter, or None for the usual one."""
         total = penalised_misfit(self.result, penalty) + rounding_charge(self.noise, self.expected)
-        return math.inf if math.isnan(total) else total + _DOUBT_PENALTY * self.is_doubtful
+        total += _DOUBT_PENALTY * self.is_doubtful + _background_charge(self.subject, self.result)
+        return math.inf if math.isnan(total) else total
 
     def lead_over(self, other: "Trial") -> float:
         """In chi-square. With the noise estimated from few points, -2 ln L overstates it."""
@@ -93,18 +95,31 @@ def _drifts(result: Result) -> bool:
     return bool(np.ptp(terms[:, rates < 0].sum(axis=1)) < _DRIFT * np.ptp(terms.sum(axis=1)))
 
 
+def _shrinks(noise: Noise) -> bool:
+    return noise.independent and not (noise.absolute or noise.fixed_weights)
+
+
+def _background_charge(subject: Subject, result: Result) -> float:
+    """For a fitted background that is likelier to be the noise of the last points."""
+    if not result.components or "c" not in result.free:
+        return 0.0
+    problem, level = problem_of(result), result.values["c"]
+    last = problem.expected(result._solution.values)[problem.data.order[-1]]
+    unreached = subject.is_sparse and _shrinks(problem.noise) and abs(last - level) > abs(level) / 2
+    return _BELOW_ZERO_PENALTY * (level < 0 < problem.data.y.min()) + _UNREACHED_PENALTY * unreached
+
+
 def _plainest(subject: Subject, result: Result) -> Result:
     """The fit's own choice of model, unless a plainer one is close behind."""
+    tail_penalty = _TAIL_PENALTY * _shrinks(problem_of(result).noise)
     scores = [
-        each.score + _COMPONENT_PENALTY * each.n + _GROWTH_PENALTY * (each.remark == "grows")
+        each.score
+        + _COMPONENT_PENALTY * each.n
+        + _GROWTH_PENALTY * (each.remark == "grows")
+        + tail_penalty * each.background
+        + (_background_charge(subject, result) if each.chosen else 0.0)
         for each in result.candidates
     ]
-    noise = problem_of(result).noise
-    if not (noise.absolute or noise.fixed_weights) and noise.independent:
-        pairs = zip(scores, result.candidates, strict=True)
-        scores = [score + _TAIL_PENALTY * each.background for score, each in pairs]
-    if scores and "c" in result.values and result.values["c"] < 0 < problem_of(result).data.y.min():
-        scores[[each.chosen for each in result.candidates].index(True)] += _BELOW_ZERO_PENALTY
     if not scores or result.candidates[best := int(np.argmin(scores))].chosen:
         return result
     form = {"n": result.candidates[best].n, "background": result.candidates[best].background}

@@ -13,7 +13,7 @@ from peelfit._errors import InputError
 from peelfit._statistics.base import Noise, Own
 from peelfit._statistics.gaussian import root_mean_square
 from peelfit._statistics.likelihood import ProfiledNoise
-from peelfit._statistics.line_search import scan
+from peelfit._statistics.line_search import descend, grid
 
 _STRONGEST = 7.0  # artanh(rho): noise that takes some 600,000 points to forget
 
@@ -100,7 +100,8 @@ class Correlated(ProfiledNoise):
             scale, fresh = variance(math.tanh(max(strength, self._weakest)))
             return math.log(scale) + float(self._sizes @ np.log(fresh)) / len(residuals)
 
-        rho = math.tanh(scan(misfit, self._weakest, _STRONGEST, 2.0))
+        start = min(grid(self._weakest, _STRONGEST, 2.0).tolist(), key=misfit)
+        rho = math.tanh(descend(misfit, start, self._weakest, _STRONGEST))
         return {"s": size * math.sqrt(variance(rho)[0]), "rho": rho}
 
     def _misfit(self, expected: Floats, own: Own) -> float:

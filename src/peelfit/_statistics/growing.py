@@ -9,7 +9,7 @@ from peelfit._data import Data, Flags, Floats
 from peelfit._statistics.base import Noise, Own
 from peelfit._statistics.gaussian import root_mean_square
 from peelfit._statistics.likelihood import PointwiseNoise
-from peelfit._statistics.line_search import scan
+from peelfit._statistics.line_search import follow_slope, grid
 
 # Beyond this factor outside the range of y, one part of a combined noise is a ten-thousandth of
 # the variance, and is as good as absent.
@@ -17,6 +17,7 @@ _REACH = 100.0
 # But where y is exactly 0, a curve through that point would be ever likelier as s0 shrinks. Such
 # a value was rounded or written for "none found", so the floor of the noise is near the smallest y.
 _REACH_BELOW_ZEROS = 2.0
+_SCANNED = 500  # points that show near which crossover the likelihood is highest
 
 
 class Proportional(PointwiseNoise):
@@ -62,9 +63,13 @@ class Combined(PointwiseNoise):
         self._height = float(sizes.max())
         below = _REACH if data.y.all() else _REACH_BELOW_ZEROS
         self._lowest = math.log(max(float(sizes.min()) / self._height / below, 1e-60))
+        self._log_crossovers = grid(self._lowest, math.log(_REACH), 1.5)
 
     def deviations(self, expected: Floats, own: Own) -> Floats:
-        return np.hypot(own["s0"], own["s"] * expected) * self.relative_sigma
+        """In a unit in which the squares stay in range. `hypot` is ten times slower."""
+        unit = max(own["s0"], own["s"] * self._height)
+        variances = np.square(expected * (own["s"] / unit)) + (own["s0"] / unit) ** 2
+        return np.sqrt(variances) * (unit * self.relative_sigma)
 
     def first_stand_ins(self) -> Sequence[Noise]:
         """One with the crossover near the foot of the curve, and one with no proportional part."""
@@ -76,18 +81,24 @@ class Combined(PointwiseNoise):
     def _best_own(self, expected: Floats) -> Own:
         squares = np.square((self.y - expected) / self.relative_sigma / self._height)
         levels = np.square(expected / self._height)
+        stride = 1 + len(levels) // _SCANNED
+        shapes = levels[::stride] + np.exp(2 * self._log_crossovers)[:, np.newaxis]
+        misfits = np.log((squares[::stride] / shapes).sum(axis=1)) + np.log(shapes).mean(axis=1)
 
-        def variance(log_crossover: float) -> tuple[float, Floats]:
-            shape = levels + math.exp(2 * log_crossover)
-            return max(float((squares / shape).sum()) / len(shape), 1e-200), shape
+        def slopes(log_crossover: float) -> tuple[float, float]:
+            """The two derivatives of ln(sum of squares / shape) + mean(ln shape)."""
+            floor = math.exp(2 * log_crossover)
+            shares = floor / (levels + floor)  # of the floor in each variance
+            terms = squares * shares
+            total, weighted = terms.sum(), terms * shares
+            first, second = weighted.sum() / total, weighted.dot(shares) / total
+            mean, mean_square = shares.sum() / len(shares), shares.dot(shares) / len(shares)
+            return 2 * (mean - first), 4 * (2 * second - first - first**2 + mean - mean_square)
 
-        def misfit(log_crossover: float) -> float:
-            scale, shape = variance(log_crossover)
-            return math.log(scale) + float(np.log(shape).sum()) / len(shape)
-
-        best = scan(misfit, self._lowest, math.log(_REACH), 1.5)
-        s = math.sqrt(variance(best)[0])
-        return {"s0": s * math.exp(best) * self._height, "s": s}
+        start = float(self._log_crossovers[misfits.argmin()])
+        crossover = math.exp(follow_slope(slopes, start, self._lowest, math.log(_REACH)))
+        s = math.sqrt(max(float((squares / (levels + crossover**2)).sum()) / len(levels), 1e-200))
+        return {"s0": s * crossover * self._height, "s": s}
 
     def _score(self, expected: Floats, own: Own) -> Floats:
         pulls, sigma = self.pulls(expected, own), self.deviations(expected, own)

@@ -5,21 +5,42 @@ from collections.abc import Callable
 
 import numpy as np
 
+from peelfit._data import Floats
+
 _DIFFERENCE = 1e-4  # the parameters are logarithms and the like, of order 1
 _SETTLED = 1e-7  # a step this short changes the misfit by some 1e-14
 _MOST_STEPS = 40
 
 
-def scan(misfit: Callable[[float], float], low: float, high: float, spacing: float) -> float:
-    """The lowest point of a function that may dip more than once."""
-    grid = np.linspace(low, high, math.ceil((high - low) / spacing) + 1).tolist()
-    return descend(misfit, min(grid, key=misfit), low, high)
+def grid(low: float, high: float, spacing: float) -> Floats:
+    """Where to look first, since a likelihood may peak more than once."""
+    return np.linspace(low, high, math.ceil((high - low) / spacing) + 1)
+
+
+def follow_slope(
+    slopes: Callable[[float], tuple[float, float]], at: float, low: float, high: float
+) -> float:
+    """Newton's method on a known slope and curvature, with steps of at most 1.
+
+    Each slope shows on which side the minimum lies, and no later step goes back beyond that point.
+    """
+    below, above = -math.inf, math.inf
+    for _ in range(_MOST_STEPS):
+        slope, curvature = slopes(at)
+        if not math.isfinite(slope) or not slope:
+            break
+        below, above = (below, at) if slope > 0 else (at, above)
+        aim = min(max(at - slope / max(curvature, abs(slope)), low), high)
+        if abs(aim - at) < _SETTLED:
+            return aim
+        at = aim if below < aim < above else (below + above) / 2
+    return at
 
 
 def descend(
     misfit: Callable[[float], float], at: float, low: float = -math.inf, high: float = math.inf
 ) -> float:
-    """Newton's method by central differences, with steps of at most 1 that never climb."""
+    """The same where only the misfit is known: by central differences, and never climbing."""
     level = misfit(at)
     for _ in range(_MOST_STEPS):
         below, above = misfit(at - _DIFFERENCE), misfit(at + _DIFFERENCE)

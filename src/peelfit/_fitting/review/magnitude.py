@@ -11,6 +11,8 @@ _RATIO_REACH = 3.0  # over the root of the points: twice the ratio's own error
 _FLAT = 0.3  # of the scatter: what may be left of the decay in the tail
 _FEWEST_ON_FLOOR = 8
 _TAIL_SCATTER = 0.4  # of the whole curve's. The floor has 0.66; proportional noise has far less
+_QUIETER = 0.9  # of the scatter above the floor: a tail that is as noisy lies on a background
+_ENOUGH_ABOVE = 20  # points to measure that scatter
 _NULL = 0.3  # of the largest y: how low the point nearest to a change of sign must be
 _ALARM = 10.0  # in chi-square
 _PARAMETER = 4.5  # what a parameter is worth, as in the choice of a model
@@ -62,9 +64,11 @@ def _on_floor(fit: Residuals, lowest: float) -> bool:
     flat = np.abs(fit.expected - level) < _FLAT * scatter
     if np.count_nonzero(flat) < _FEWEST_ON_FLOOR + 2 * (not level):
         return False
-    tail = y[flat]
+    tail, above = y[flat], misfit[~flat]
     mean, spread = float(tail.mean()), float(tail.std(ddof=1))
     like_counts = bool((tail == np.rint(tail)).all()) and spread**2 < 2 * mean
     if like_counts or spread < _TAIL_SCATTER * scatter:
+        return False
+    if len(above) >= _ENOUGH_ABOVE and spread > _QUIETER * above.std():
         return False
     return bool(abs(mean / spread - _FLOOR_RATIO) < _RATIO_REACH / len(tail) ** 0.5)

@@ -11,8 +11,10 @@ import numpy as np
 from peelfit._errors import FitWarning
 from peelfit._exponentials.diagnosis import Terms
 from peelfit._exponentials.evidence import Evidence
+from peelfit._exponentials.selection import parameter_penalty
 from peelfit._fitting.review.oscillation import hum_in_place_of_slowest
 from peelfit._fitting.review.residuals import Residuals
+from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord, Rival
 from peelfit._uncertainty.profile import profile_interval
 
@@ -25,7 +27,12 @@ _DRIFTS = (1.0, 1.7, 3.0)  # e-foldings over the range of a slow phase in place 
 _NOT_REJECTED = 2.5  # how much worse, in chi-square, that phase may fit
 _SLOWER = 1.5  # the factor by which it must be slower than every component
 _AREA = 0.2  # of the decay's: a constant that holds less changes no conclusion
-_HINTED = 5.0  # the gain that makes a further component worth naming: chance gives it in 8%
+_FAR_REJECTED = 50.0  # from here on, a phase that falls faster is not tried
+# A rival has a term to spare, so its descents creep on. After so many steps they gain little.
+_ROUGH_STEPS = 12
+# A further component is worth naming if it falls short of being chosen by less than this. On a
+# short curve it has then gained 5, as chance lets it in 8%.
+_HINTED = 4.0
 
 
 def check_rivals(fit: Residuals) -> FitWarning | None:
@@ -84,8 +91,11 @@ def _slow_phase(fit: Residuals, terms: Terms, rival: Rival) -> str:
     evidence = Evidence(fit.data.y, fit.noise.absolute, fit.noise)
     for slow in (drift / span for drift in _DRIFTS if _SLOWER * drift < rate * span):
         start[index] = slow
-        loss = rival.problem.holding({index: slow}).minimize(start).loss
-        if evidence.gain(record._solution.loss, loss, fit.dof) > -_NOT_REJECTED:
+        loss = _roughly(rival).holding({index: slow}).minimize(start).loss
+        worse = -evidence.gain(record._solution.loss, loss, fit.dof)
+        if worse > _FAR_REJECTED:
+            break
+        if worse < _NOT_REJECTED:
             return (
                 "A slow phase fits about as well as the constant background does, so the slowest "
                 f"lifetime may be anything from {1 / rate:.4g} to {1 / slow:.4g} or more. Say "
@@ -101,7 +111,8 @@ def _further_component(fit: Residuals, terms: Terms, rival: Rival) -> str:
     if len(rival.terms.rates) == len(terms.rates) or background != ("c" in fit.record.values):
         return ""
     (rate, error), other = _slowest(terms), _slowest(rival.terms)[0]
-    if rival.gain < _HINTED or not abs(other - rate) > _MATERIAL * error > 0 or other <= 0:
+    needed = 2 * parameter_penalty(fit.points) - _HINTED
+    if rival.gain < needed or not abs(other - rate) > _MATERIAL * error > 0 or other <= 0:
         return ""
     # A slow term that only stands in for a background or a drift leaves the others as they were.
     if min(abs(each - rate) for each in rival.terms.rates) < error:
@@ -113,6 +124,10 @@ def _further_component(fit: Residuals, terms: Terms, rival: Rival) -> str:
     )
 
 
+def _roughly(rival: Rival) -> CurveProblem:
+    return replace(rival.problem, step_limit=_ROUGH_STEPS)
+
+
 def _slowest(terms: Terms) -> tuple[float, float]:
     last = terms.order[-1]
     return terms.rates[last], terms.error_of(last, 0.0, 1.0)
@@ -120,7 +135,7 @@ def _slowest(terms: Terms) -> tuple[float, float]:
 
 def _range(record: FitRecord, rival: Rival, rate: float) -> str:
     """The slowest lifetime over both models, from the rival's profile interval."""
-    problem = rival.problem
+    problem = _roughly(rival)
     other = replace(
         record,
         _problem=problem,
