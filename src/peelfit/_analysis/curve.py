@@ -43,7 +43,7 @@ from peelfit._record import FrozenMapping
 from peelfit._result import Result
 from peelfit._units import converting_units
 
-_OF_THE_MODEL = ("onset", "components", "origin")  # decisions whose option is the model
+_OF_THE_MODEL = ("baseline", "onset", "components", "origin")  # decisions that set the model
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
 # Advice to try what the analysis has tried, by the decision that tried it.
 _ANSWERED = {

@@ -40,6 +40,7 @@ _POISSON_DISPERSION = (0.7, 1.4)
 # costs little. Scaled counts are rarer than the noises on either side of them.
 _PREFERENCES = {"raw counts": -2.0, "constant": -2.0, "combined": -2.0, "scaled counts": 1.0}
 _SPARSE_FLOOR = -2.5  # more still where only the last two or three points could show a floor
+_HINT = 0.05  # in -2 ln L: a smaller gain means that the floor came out as zero
 _ONE_COUNT = 3.0  # where there are zeros, the least y is under this many counts
 
 
@@ -88,7 +89,7 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
         if trial and trial.result.dof and (name != "scaled counts" or _has_single_counts(trial)):
             trials[name] = trial
             guide = next(iter(_ranked(trials).values()))
-    return _ranked(trials) or {first: guide}
+    return _allowing_for_a_floor(_ranked(trials)) or {first: guide}
 
 
 def pilot(subject: Subject) -> Trial:
@@ -147,6 +148,21 @@ def _ranked(trials: Mapping[str, Trial]) -> dict[str, Trial]:
     names = [name for name in NOISES if name in trials]
     names.sort(key=lambda name: trials[name].score + preference(name, trials[name]))
     return {name: trials[name] for name in names}
+
+
+def _allowing_for_a_floor(ranked: dict[str, Trial]) -> dict[str, Trial]:
+    """A sparse curve that falls to zero has its last points fitted as if they were the surest.
+
+    If they hint at a floor at all, it is kept. One that is ignored makes the errors far too small.
+    """
+    if next(iter(ranked), "") != "proportional" or "combined" not in ranked:
+        return ranked
+    plain, floored = ranked["proportional"].result, ranked["combined"].result
+    same = (plain.free, plain.outliers) == (floored.free, floored.outliers)
+    hinted = floored.objective < plain.objective - _HINT
+    if ranked["combined"].subject.is_sparse and same and hinted and "c" not in plain.values:
+        return {"combined": ranked["combined"], **ranked}
+    return ranked
 
 
 def _may_be_counts(subject: Subject) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peelfit._analysis.baseline import background_shown
 from peelfit._analysis.ends import clipped_points, dead_channels
 from peelfit._analysis.outline import Outline, Swing, by_x, outline
 from peelfit._analysis.subject import Subject
@@ -28,8 +29,10 @@ class Window(NamedTuple):
     limits: tuple[float, float] | None = None
     restarts: bool = False  # whether the decay begins at the window, and not at x = 0
     tail: "Window | None" = None  # what to fit instead, if the rise is no sum of exponentials
+    background: bool = False  # whether the points before the window show that there is one
 
     def applied_to(self, subject: Subject) -> Subject:
+        subject = subject.having({"background": True}) if self.background else subject
         return subject if self.limits is None else subject.having({"range": self.limits})
 
 
@@ -39,6 +42,7 @@ class _Cut(NamedTuple):
     first: int
     stop: int
     warning: FitWarning | None = None
+    baseline: Decision | None = None
 
 
 def find_window(subject: Subject) -> Window:
@@ -74,7 +78,9 @@ def _window(subject: Subject, x: Floats, cuts: list[_Cut]) -> Window:
     first, stop = _narrowest(cuts, len(x))
     limits = _short(x, first, -1), _short(x, stop - 1, 1)
     decisions = [Decision(cut.code, cut.message, {"range": limits}) for cut in cuts]
-    return Window(decisions, [cut.warning for cut in cuts if cut.warning], limits)
+    baselines = [cut.baseline for cut in cuts if cut.baseline]
+    warnings = [cut.warning for cut in cuts if cut.warning]
+    return Window([*decisions, *baselines], warnings, limits, background=bool(baselines))
 
 
 def _short(x: Floats, index: int, way: int) -> float:
@@ -126,6 +132,9 @@ def _choose_swing(subject: Subject, shape: Outline, y: Floats) -> tuple[_Cut | N
     is_pulse = chosen > 0 and pace[chosen - 1] < _PULSE * pace[chosen]
     if is_pulse:
         cut = _after_pulse(subject, shape, y, swings[chosen - 1], stops[chosen], has_baseline)
+        if has_baseline and chosen == 1 and subject.model.background is None:
+            before, after = y[: starts[0] + 1 - shape.blur], y[cut.first : cut.stop]
+            cut = cut._replace(baseline=background_shown(before, after))
         others = [i for i in range(chosen % 2, len(swings), 2) if i != chosen]
     else:
         first = starts[chosen] + 1 + shape.blur

@@ -24,12 +24,15 @@ _SLIGHT = 0.1  # of the rate: a smaller doubt must be twice as many errors
 _GREAT, _FEWER = 0.18, 2.3
 _LEVEL = 0.95
 _DRIFTS = (1.0, 1.7, 3.0)  # e-foldings over the range of a slow phase in place of the constant
-_NOT_REJECTED = 2.5  # how much worse, in chi-square, that phase may fit
+# How much worse, in chi-square, that phase may fit. Every counter has a background, so for raw
+# counts it must fit as much better.
+_NOT_REJECTED = 2.5
 _SLOWER = 1.5  # the factor by which it must be slower than every component
 _AREA = 0.2  # of the decay's: a constant that holds less changes no conclusion
 _FAR_REJECTED = 50.0  # from here on, a phase that falls faster is not tried
 # A rival has a term to spare, so its descents creep on. After so many steps they gain little.
 _ROUGH_STEPS = 12
+_UNDETERMINED = 2.0  # an error of so many times the rate leaves a profile nothing to find
 # A further component is worth naming if it falls short of being chosen by less than this. On a
 # short curve it has then gained 5, as chance lets it in 8%.
 _HINTED = 4.0
@@ -95,7 +98,7 @@ def _slow_phase(fit: Residuals, terms: Terms, rival: Rival) -> str:
         worse = -evidence.gain(record._solution.loss, loss, fit.dof)
         if worse > _FAR_REJECTED:
             break
-        if worse < _NOT_REJECTED:
+        if worse < (-_NOT_REJECTED if fit.noise.counts else _NOT_REJECTED):
             return (
                 "A slow phase fits about as well as the constant background does, so the slowest "
                 f"lifetime may be anything from {1 / rate:.4g} to {1 / slow:.4g} or more. Say "
@@ -135,7 +138,9 @@ def _slowest(terms: Terms) -> tuple[float, float]:
 
 def _range(record: FitRecord, rival: Rival, rate: float) -> str:
     """The slowest lifetime over both models, from the rival's profile interval."""
-    problem = _roughly(rival)
+    problem, (slowest, error) = _roughly(rival), _slowest(rival.terms)
+    if not problem.compiled and not error < _UNDETERMINED * abs(slowest):
+        return "the data do not determine the slowest lifetime"
     other = replace(
         record,
         _problem=problem,
