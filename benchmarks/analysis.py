@@ -1,7 +1,7 @@
 """How often `analyze` is right with no options, beside plain `fit` and one told the truth.
 
     python -m benchmarks.analysis [--curves 200] [--first-seed 2000] [--show] [KIND ...]
-    python -m benchmarks.analysis --speed
+    python -m benchmarks.analysis --speed [MOST_POINTS]
 
 A fit is right if it has the true number of components, the slowest true rate lies within its 95%
 interval, and its error is under twice that of the fit that was told. It is badly wrong with another
@@ -15,9 +15,11 @@ import warnings
 from collections import Counter
 
 import numpy as np
+from scipy.signal import lfilter
 
 import peelfit as pf
 from benchmarks.measured_curves import KINDS, simulate
+from peelfit._kernels.first_run import compiling_at_once
 
 
 def holds(result, rate, level):
@@ -63,20 +65,49 @@ def run(kind, seeds, show):
     return tally
 
 
-def speed():
-    print("points   seconds   bytes a point")
-    for points in (1000, 1000, 10_000, 100_000, 1_000_000):
-        x = np.linspace(0, 10, points)
-        curve = 3 * np.exp(-4 * x) + np.exp(-0.5 * x) + 0.1
-        y = np.random.default_rng(0).normal(curve, np.hypot(0.01, 0.02 * curve))
-        started = time.process_time()
-        pf.analyze(x, y)
-        seconds = time.process_time() - started
-        tracemalloc.start()
-        pf.analyze(x, y)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(f"{points:>9,} {seconds:6.2f} {peak / points:9.0f}", flush=True)
+def long_curves(points):
+    """Two components and a background, with each kind of noise and flaw."""
+    random, x = np.random.default_rng(0), np.linspace(0, 10, points)
+
+    def decay(t):
+        return 3 * np.exp(-4 * t) + np.exp(-0.5 * t) + 0.1
+
+    curve, white = decay(x), random.standard_normal(points)
+    spiked = curve + 0.01 * white
+    spiked[[points // 50, points // 3]] += 0.5
+    return x, {
+        "constant": curve + 0.01 * white,
+        "counts": random.poisson(1000 * curve),
+        "scaled counts": random.poisson(1000 * curve) / 4100,
+        "proportional": curve * (1 + 0.02 * white),
+        "combined": curve + np.hypot(0.01, 0.02 * curve) * white,
+        "correlated": curve + 0.01 * lfilter([0.6], [1, -0.8], white),
+        "spikes": spiked,
+        "clipped": (curve + 0.01 * white).clip(max=3),
+        "baseline": np.where(x > 1.234, decay(x - 1.234), 0.1) + 0.01 * white,
+        "plateau": decay((x - 1.234).clip(0)) + 0.01 * white,
+    }
+
+
+def speed(most):
+    """The time, and the bytes a point that are in use at the peak."""
+    sizes = [10**power for power in range(3, 7) if 10**power <= most]
+    print(f"{'points':14}", *(f"{points:>19,}" for points in sizes))
+    for kind in long_curves(1000)[1]:
+        print(f"{kind:14}", end="")
+        for points in sizes:
+            x, curves = long_curves(points)
+            if points == sizes[0]:
+                pf.analyze(x, curves[kind])
+            started = time.process_time()
+            pf.analyze(x, curves[kind])
+            seconds = time.process_time() - started
+            tracemalloc.start()
+            pf.analyze(x, curves[kind])
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(f"{seconds:9.2f} s {peak / points:6.0f} B", end="", flush=True)
+        print()
 
 
 def main():
@@ -87,11 +118,12 @@ def main():
         "--first-seed", type=int, default=2000, help="those below 2000 are for tuning"
     )
     parser.add_argument("--show", action="store_true", help="list the misses")
-    parser.add_argument("--speed", action="store_true")
+    parser.add_argument("--speed", type=float, nargs="?", const=1e6, metavar="MOST_POINTS")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", RuntimeWarning)
     if arguments.speed:
-        return speed()
+        with compiling_at_once():
+            return speed(arguments.speed)
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.curves)
     columns = ("right", "fit", "told", "silent", "warned", "bothered")
     print(f"{'':18} analyze      fit     told   silent   warned  or lost  s a curve")

@@ -64,8 +64,12 @@ CASES = {
     "spikes": (SPIKED, {"robust": True}, ["outliers"]),
     "clipped": (noisy(DECAY).clip(max=4), {}, ["clipped"]),
     "plateau": (noisy(5 * np.exp(-0.8 * (T - 2).clip(0)) + 0.5), {}, ["onset"]),
-    "baseline": (noisy(5 * np.exp(-0.8 * (T - 2)) * (T > 2) + 0.5), {}, ["tail", "origin"]),
-    "pulse": (DEAD, {"statistic": "poisson"}, ["dead-channels", "tail", "origin"]),
+    "baseline": (
+        noisy(5 * np.exp(-0.8 * (T - 2)) * (T > 2) + 0.5),
+        {},
+        ["tail", "baseline", "origin"],
+    ),
+    "pulse": (DEAD, {"statistic": "poisson"}, ["dead-channels", "tail", "baseline", "origin"]),
 }
 
 
@@ -100,6 +104,47 @@ def test_a_rise_of_the_systems_own_is_kept():
     result = pf.analyze(T, noisy(5 * (np.exp(-0.5 * T) - np.exp(-4 * T))))
     assert "range" not in result.options
     assert [each.rate for each in result.components] == pytest.approx([4, 0.5], rel=0.02)
+
+
+def test_two_steps_in_series_are_not_taken_for_an_onset():
+    t = np.linspace(0, 10, 1000)
+    result = pf.analyze(t, noisy((3 * np.exp(-0.5 * t) - 0.5 * np.exp(-3 * t)) / 2.5, 0.003))
+    assert "onset" not in result.values
+    assert [each.rate for each in result.components] == pytest.approx([3, 0.5], rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sparse_plateau_gets_its_onset(seed):
+    t = np.arange(25.0)
+    result = pf.analyze(t, noisy(5 * np.exp(-0.3 * (t - 6.4).clip(0)) + 1, 0.05, seed))
+    assert result.values["onset"] == pytest.approx(6.4, abs=0.2)
+    assert [each.rate for each in result.components] == pytest.approx([0.3], rel=0.07)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.06, 0.06), (0.0, 0.0), (1.0, 0.0)])
+def test_the_level_before_a_pulse_shows_a_background_if_the_tail_returns_to_it(before, after):
+    curve = np.where(T > 4, 5 * np.exp(-0.3 * (1 + 3 * (before > after)) * (T - 4)) + after, before)
+    result = pf.analyze(T, noisy(curve, 0.05))
+    assert ("baseline" in codes(result), "c" in result.values) == (after > 0, after > 0)
+
+
+def test_a_floor_that_a_sparse_tail_only_hints_at_is_kept():
+    t, hints = np.geomspace(0.15, 4, 16), 0
+    model = pf.Exponentials(1, background=False)
+    for seed in range(40):
+        y = noisy(np.exp(-t), 0.06 * np.hypot(np.exp(-t), 0.05), seed)
+        plain, floored = (pf.fit(t, y, model, noise=kind) for kind in ("proportional", "combined"))
+        if 0.1 < plain.objective - floored.objective < 1:  # far from significant
+            hints += 1
+            assert pf.analyze(t, y, model, robust=False).options["noise"] != "proportional"
+    assert hints >= 3
+
+
+def test_a_computed_curve_has_no_noise_to_choose():
+    t = np.linspace(0, 10, 300)
+    result = pf.analyze(t, 5 - 0.3 * t)
+    assert "noise" not in codes(result)
+    assert result.warnings
 
 
 def test_an_oscillation_is_not_cut_into_edges():

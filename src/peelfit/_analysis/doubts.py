@@ -18,7 +18,9 @@ def check_rivals(best: Trial, rivals: Mapping[str, Trial]) -> Iterator[FitWarnin
     second = runner_up(best.result)
     if second is not None and second.score < _CLOSE and not rules_out_runner_up(best.result):
         stated = best.subject.having({"n": second.n, "background": second.background})
-        if other := Trial.if_possible(stated):
+        other = Trial.if_possible(stated)
+        # A further term that the data leave open gives no second answer to show.
+        if other and not (other.is_doubtful and second.n > len(best.result.components)):
             close[name_form(second.n, second.background)] = other
     unit = best.subject.unit
     for words, other in close.items():

@@ -9,7 +9,7 @@ from peelfit._exponentials.summary import Candidate
 from peelfit._report.rounding import format_number, with_error
 from peelfit._result import Result
 from peelfit._uncertainty.outliers import FALSE_DISCOVERY_RATE
-from peelfit._wording import counted
+from peelfit._wording import counted, listed
 
 _MOST_OUTLIERS_NAMED = 4
 
@@ -65,7 +65,7 @@ def describe_answer(result: Result, unit: str) -> str:
         return ", ".join(
             f"{n} = {with_error(result.values[n], result.errors[n])}" for n in result.free
         )
-    times = " and ".join(with_error(c.half_life, c.half_life_error) for c in result.components)
+    times = listed([with_error(c.half_life, c.half_life_error) for c in result.components], 9)
     return (
         f"{'half-lives of' if result.components[1:] else 'a half-life of'} {times} {unit}".rstrip()
     )

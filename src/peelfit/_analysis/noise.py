@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
         return {"stated": Trial.of(subject)}
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
-        trials[first] = Trial(robustly(subject.having(NOISES[first])), guide.result)
+        noisy = replace(subject.having(NOISES[first]), model=guide.subject.model)
+        trials[first] = Trial(robustly(noisy), guide.result)
         waiting.remove(first)
     while waiting:
         promise = {

@@ -130,7 +130,7 @@ class OnsetSolver(Solver):
         if problem.loss(start) == math.inf:
             return Solved(problem, Solution(start, math.inf))
         narrowed = self.narrowed(problem, start[parameters.rates].min() < 0)
-        found = narrowed.descend(start, _TRIAL_STEPS)
+        found = narrowed.roughly().descend(start, _TRIAL_STEPS)
         structure = serial_correlation(problem, found.values)
         return Solved(problem, in_order(found, parameters), structure=structure)
 

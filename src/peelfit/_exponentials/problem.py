@@ -76,3 +76,12 @@ class ExponentialProblem(CurveProblem):
                 break
             values, lift = np.minimum(values + lift, self.parameters.upper), 4 * lift
         return values
+
+
+def on_the_engine(problem: CurveProblem, values: Floats) -> ExponentialProblem | None:
+    """The problem under least squares that stands in for its noise near `values`, if it can be."""
+    curve = problem.curve
+    if type(curve) is not ExponentialCurve or not problem.data.is_direct:
+        return None
+    noise = problem.noise.stand_in(problem.expected(values))
+    return ExponentialProblem(problem.parameters, curve, noise, *Engine.load(noise))

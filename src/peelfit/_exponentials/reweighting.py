@@ -105,7 +105,7 @@ class ReweightingSolver(Solver):
         return best
 
     def _try(self, start: Solved, growth: bool) -> Solution:
-        problem = self.narrowed(start.problem, growth)
+        problem = self.narrowed(start.problem, growth).roughly()
         for _ in range(_MOST_TRIALS):
             found = problem.descend(start.solution.values, _TRIAL_STEPS)
             if found.failure is None or self._gain(start, found) < _WORTHWHILE:

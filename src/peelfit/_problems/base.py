@@ -62,6 +62,10 @@ class Problem(ABC):
         """What the constraints add to the loss."""
         return sum(constraint.residual(values) ** 2 for constraint in self.parameters.constraints)
 
+    def roughly(self, steps: int | None = None) -> Self:
+        """For a minimum of which only the loss is wanted, and in at most so many steps."""
+        return self
+
     def holding(self, held: Mapping[int, float]) -> Self:
         """The same problem with some more parameters fixed."""
         return replace(self, parameters=self.parameters.holding(held))

@@ -17,10 +17,12 @@ from peelfit._problems.orthogonal import Feet, find_feet
 from peelfit._problems.recording import record
 from peelfit._solvers.base import Loss, Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
+from peelfit._solvers.trust_region import FINISHED
 from peelfit._statistics.base import Noise
 
 _WORK = 20_000_000  # points times steps: a hopeless fit of a long curve must end too
 _FEWEST_STEPS = 100
+_ROUGH = 1e-3  # standard errors from the minimum, where the loss is a millionth of a variance up
 _NO_LOSS = 1e-4  # a fit behind a barrier may end this much higher, in variances
 
 
@@ -31,6 +33,7 @@ class CurveProblem(Problem):
     # Whether no other start could do better, so that a parameter with no effect is no failure.
     searched: bool = field(default=False, kw_only=True)
     step_limit: int = field(default=MAX_STEPS, kw_only=True)
+    tolerance: float = field(default=FINISHED, kw_only=True)  # in standard errors
 
     @property
     def data(self) -> Data:
@@ -126,9 +129,18 @@ class CurveProblem(Problem):
                 return along
         return solution
 
+    def roughly(self, steps: int | None = None) -> Self:
+        return replace(self, tolerance=_ROUGH, step_limit=steps or self.step_limit)
+
     def descend(self, start: Floats, steps: int) -> Solution:
         return least_squares(
-            self.loss, self.steer, start, self.parameters, steps, plateaus=self.searched
+            self.loss,
+            self.steer,
+            start,
+            self.parameters,
+            steps,
+            plateaus=self.searched,
+            tolerance=self.tolerance,
         )
 
     def minimize_with(

@@ -9,7 +9,7 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Loss, Solution
-from peelfit._solvers.trust_region import Descent, Linearize, Point
+from peelfit._solvers.trust_region import FINISHED, Descent, Linearize, Point
 from peelfit._solvers.verdict import RAN_AWAY, arrived, is_walled, judge, rises
 
 MAX_STEPS = 1000
@@ -26,6 +26,7 @@ def least_squares(
     steps: int = MAX_STEPS,
     *,
     plateaus: bool = False,
+    tolerance: float = FINISHED,
 ) -> Solution:
     """Minimise `loss` within the bounds.
 
@@ -34,10 +35,11 @@ def least_squares(
     a sum of squares, and Fisher scoring for a likelihood. An infinite loss rejects a step.
 
     An end at which a parameter has lost its effect is a failure, since a better start may lead
-    much lower. Where the caller has ruled that out, `plateaus` accepts it.
+    much lower. Where the caller has ruled that out, `plateaus` accepts it. The descent ends
+    within `tolerance` standard errors of the minimum.
     """
     with np.errstate(all="ignore"):
-        descent = Descent(loss, linearize, parameters)
+        descent = Descent(loss, linearize, parameters, tolerance)
         solution, end = _solve(descent, start, steps)
         if end is None or descent.exhausted:
             return solution

@@ -15,7 +15,7 @@ from peelfit._solvers.quadratic import Quadratic, length_of
 Linearize: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 _EPSILON = float(np.finfo(float).eps)
-_FINISHED = 1e-10  # the distance left to the minimum, in standard errors
+FINISHED = 1e-10  # the distance left to the minimum, in standard errors
 _SETTLED = 1e-5  # variances gained in 20 steps
 _HOPELESS = 1e-2  # the share of the remaining loss gained in 60 steps
 # Gain ratios at which a step is taken, the region shrinks and it grows: those of MINPACK.
@@ -46,8 +46,10 @@ class Point:
 class Descent:
     """Each parameter is measured by its effect on the residuals, so units do not matter."""
 
-    def __init__(self, loss: Loss, linearize: Linearize, parameters: Parameters) -> None:
-        self.loss, self.linearize = loss, linearize
+    def __init__(
+        self, loss: Loss, linearize: Linearize, parameters: Parameters, tolerance: float = FINISHED
+    ) -> None:
+        self.loss, self.linearize, self.tolerance = loss, linearize, tolerance
         self.parameters, self.free = parameters, parameters.free
         self.lower, self.upper = parameters.lower[self.free], parameters.upper[self.free]
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
@@ -75,7 +77,7 @@ class Descent:
         for _ in range(steps):
             allow_interruption()
             if point.remaining <= max(
-                _FINISHED**2 * point.variance, point.rounding * point.rounding / 16
+                self.tolerance**2 * point.variance, point.rounding * point.rounding / 16
             ):
                 return point
             following = self._advance(point)

@@ -20,6 +20,7 @@ MOST_OUTLIERS = 0.3  # of the points: with more, it is the model that is wrong
 _SUSPECT = 3.0  # robust standard deviations
 _LEAST_DOF = 2  # that the other points must keep
 _MOST_ROUNDS = 3
+_STEPS = 15  # of a fit without the suspects: one that takes more is creeping along a valley
 _SPIKE = 6.0  # usual steps between neighbours
 _SLIP = math.log(4)  # a slipped decimal point is a factor of 10
 _FEW_POINTS = 100  # among more, the steps between neighbours show a slip too
@@ -38,7 +39,7 @@ def find_outliers(problem: CurveProblem, values: Floats, whole: Noise) -> Flags:
         if (suspects == aside).all():
             break
         narrower = problem.under(whole.for_data(whole.data.without(suspects)))
-        found = narrower.minimize(values)
+        found = narrower.roughly(_STEPS).minimize(values)
         if found.loss == math.inf:
             break
         problem, values, aside = narrower, found.values, suspects

@@ -10,6 +10,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._exponentials.growth import SIGNIFICANT_GROWTH
+from peelfit._exponentials.problem import on_the_engine
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.base import Fit, full_covariance
@@ -19,7 +20,8 @@ from peelfit._uncertainty.levels import ONE_SIGMA, interval_factor, noise_varian
 from peelfit._uncertainty.ridge import Ridge
 
 _VALLEYS = (1000, 100, 30, 12, 6, 3, 1.7)  # where to look, in multiples of an end, furthest first
-_SCOUTING_STEPS = 30  # a descent into a valley is all but over by then
+_SCOUTING_STEPS = 15  # a descent into a valley is all but over by then
+_SCOUTING_SLACK = 3.0  # times the interval's rise: a scout stops short of the valley's floor
 _LOWER = 0.01  # in units of chi-square: a smaller gain is the solver's tolerance
 _ROUNDING = 1e-11  # errors this small, relative to the values, are lost in the loss's rounding
 
@@ -52,7 +54,7 @@ def profile_interval(fit: Fit, name: str, level: float = ONE_SIGMA) -> Interval:
 def start_ridge(fit: Fit, index: int, factor: float) -> Ridge:
     problem, values = fit._problem, fit._solution.values
     components = find_components(problem.parameters, values)
-    ridge = Ridge(problem, index, components, fit._solution)
+    ridge = Ridge(problem.roughly(), index, components, fit._solution)
     if components.rates and factor < math.inf:
         widths = factor * np.sqrt(np.abs(full_covariance(fit).diagonal()))
         ridge.reduced = components.without_weakest(problem, values, widths)
@@ -87,10 +89,13 @@ def _past_other_valleys(ridge: Ridge, best: Solution, rise: float, end: End, way
     index, parameters = ridge.index, ridge.problem.parameters
     if not 0 < end.value < math.inf:
         return end
+    scout = _scout(ridge, best.values)
     for rate in (end.value * factor**way for factor in _VALLEYS):
         if parameters.lower[index] < rate < parameters.upper[index]:
-            if not _may_reach(ridge, rate, best.values, best.loss + rise):
-                continue
+            if scout:
+                seen = ridge.problem.loss(scout.at(rate, best.values).values)
+                if not seen < best.loss + _SCOUTING_SLACK * rise:
+                    continue
             found = ridge.at(rate, best.values)
             if found.failure is None and found.loss < best.loss + rise:
                 slope = way * np.eye(len(best.values))[index]
@@ -98,13 +103,13 @@ def _past_other_valleys(ridge: Ridge, best: Solution, rise: float, end: End, way
     return end
 
 
-def _may_reach(ridge: Ridge, rate: float, start: Floats, ceiling: float) -> bool:
-    """A short descent. At most rates two terms merge, and the general solver would creep on."""
+def _scout(ridge: Ridge, values: Floats) -> Ridge | None:
+    """A quick way down. At most rates two terms merge, and the general solver would creep on."""
     problem = ridge.problem
     if problem.compiled or not isinstance(problem, CurveProblem):
-        return True
-    scout = replace(ridge, problem=replace(problem, step_limit=_SCOUTING_STEPS))
-    return scout.at(rate, start).loss < ceiling
+        return None
+    quick = on_the_engine(problem, values) or problem
+    return replace(ridge, problem=quick.roughly(_SCOUTING_STEPS))
 
 
 def check_profile(fit: Fit, name: str, lowest: Solution, reliable: bool) -> Iterator[FitWarning]:

@@ -14,7 +14,6 @@ from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._fitting.review.oscillation import hum_in_place_of_slowest
 from peelfit._fitting.review.residuals import Residuals
-from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord, Rival
 from peelfit._uncertainty.profile import profile_interval
 
@@ -94,7 +93,7 @@ def _slow_phase(fit: Residuals, terms: Terms, rival: Rival) -> str:
     evidence = Evidence(fit.data.y, fit.noise.absolute, fit.noise)
     for slow in (drift / span for drift in _DRIFTS if _SLOWER * drift < rate * span):
         start[index] = slow
-        loss = _roughly(rival).holding({index: slow}).minimize(start).loss
+        loss = rival.problem.roughly(_ROUGH_STEPS).holding({index: slow}).minimize(start).loss
         worse = -evidence.gain(record._solution.loss, loss, fit.dof)
         if worse > _FAR_REJECTED:
             break
@@ -127,10 +126,6 @@ def _further_component(fit: Residuals, terms: Terms, rival: Rival) -> str:
     )
 
 
-def _roughly(rival: Rival) -> CurveProblem:
-    return replace(rival.problem, step_limit=_ROUGH_STEPS)
-
-
 def _slowest(terms: Terms) -> tuple[float, float]:
     last = terms.order[-1]
     return terms.rates[last], terms.error_of(last, 0.0, 1.0)
@@ -138,7 +133,7 @@ def _slowest(terms: Terms) -> tuple[float, float]:
 
 def _range(record: FitRecord, rival: Rival, rate: float) -> str:
     """The slowest lifetime over both models, from the rival's profile interval."""
-    problem, (slowest, error) = _roughly(rival), _slowest(rival.terms)
+    problem, (slowest, error) = rival.problem.roughly(_ROUGH_STEPS), _slowest(rival.terms)
     if not problem.compiled and not error < _UNDETERMINED * abs(slowest):
         return "the data do not determine the slowest lifetime"
     other = replace(
