@@ -18,16 +18,16 @@ _HOMES = {
     "Exponentials": "_models.exponentials",
     "FitWarning": "_errors",
     "GaussianPeaks": "_models.peaks",
-    "HookeJeeves": "_solvers.hooke_jeeves",
+    "HookeJeeves": "_solvers.searches.hooke_jeeves",
     "InputError": "_errors",
     "Linear": "_models.linear",
-    "Malik": "_solvers.malik",
+    "Malik": "_solvers.searches.malik",
     "Optics": "_distributions.optics",
     "Peeling": "_exponentials.peeling_steps",
     "Response": "_models.response",
     "Result": "_result",
     "Scheme": "_kinetics.scheme",
-    "Shuffle": "_solvers.shuffle",
+    "Shuffle": "_solvers.searches.shuffle",
     "Status": "_batch.result",
     "StretchedExponential": "_models.stretched",
     "Table": "_tables",
@@ -73,9 +73,9 @@ if _TYPE_CHECKING:
     from peelfit._models.stretched import StretchedExponential as StretchedExponential
     from peelfit._models.stretched import Weibull as Weibull
     from peelfit._result import Result as Result
-    from peelfit._solvers.hooke_jeeves import HookeJeeves as HookeJeeves
-    from peelfit._solvers.malik import Malik as Malik
-    from peelfit._solvers.shuffle import Shuffle as Shuffle
+    from peelfit._solvers.searches.hooke_jeeves import HookeJeeves as HookeJeeves
+    from peelfit._solvers.searches.malik import Malik as Malik
+    from peelfit._solvers.searches.shuffle import Shuffle as Shuffle
     from peelfit._tables import Table as Table
     from peelfit._tables import read as read
 else:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cache, cached_property, lru_cache
 from itertools import compress
+from numbers import Integral
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -216,6 +217,12 @@ def places_of(roles: tuple[Role, ...], wanted: tuple[Role, ...]) -> Indices:
     places = np.flatnonzero([role in wanted for role in roles])
     places.flags.writeable = False
     return places
+
+
+def checked_count(value: Any, what: str, least: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r:.40}")
+    return int(value)
 
 
 def finite_number(value: Any, what: str) -> float:

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, as_predictors
 from peelfit._errors import FitWarning
 from peelfit._models.series import Member, SeriesCurve
+from peelfit._parameters import checked_count
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.labels import own_labels
-from peelfit._solvers.steps import checked_count
 from peelfit._uncertainty.levels import ONE_SIGMA
 
 if TYPE_CHECKING:

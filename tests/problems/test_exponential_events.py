@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from peelfit._problems.exponential_events import decay_moments
+from peelfit._problems.events.exponential import decay_moments
 
 
 @given(st.floats(-5, 20), st.floats(0, 3), st.floats(0.01, 5))

@@ -6,8 +6,8 @@ import pytest
 
 from peelfit import InputError, Malik
 from peelfit._parameters import Settings, resolve_parameters
-from peelfit._solvers.malik import malik
-from peelfit._solvers.walk import LossScale
+from peelfit._solvers.searches.malik import malik
+from peelfit._solvers.searches.walk import LossScale
 
 MEAN = np.array([3.0, -20.0, 0.5])
 COVARIANCE = np.array([[4.0, 3.0, -0.02], [3.0, 25.0, 0.1], [-0.02, 0.1, 0.01]])

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from peelfit import HookeJeeves, InputError, Malik, Shuffle
 from peelfit._parameters import Settings, resolve_parameters
-from peelfit._solvers import walk
-from peelfit._solvers.hooke_jeeves import hooke_jeeves
-from peelfit._solvers.malik import malik
-from peelfit._solvers.shuffle import shuffle
-from peelfit._solvers.walk import LossScale
+from peelfit._solvers.searches import walk
+from peelfit._solvers.searches.hooke_jeeves import hooke_jeeves
+from peelfit._solvers.searches.malik import malik
+from peelfit._solvers.searches.shuffle import shuffle
+from peelfit._solvers.searches.walk import LossScale
 
 SOLVERS = {Malik: malik, Shuffle: shuffle, HookeJeeves: hooke_jeeves}
 every_method = pytest.mark.parametrize("method", [kind() for kind in SOLVERS], ids=lambda m: m.name)

@@ -11,13 +11,13 @@ from peelfit._data import Floats
 from peelfit._exponentials.ordering import in_order
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters, Settings
-from peelfit._problems.exponential_events import (
+from peelfit._problems.events.exponential import (
     ExponentialEvents,
     decay_moments,
     guard_points,
 )
-from peelfit._problems.observations import Observations
-from peelfit._problems.partial_events import PartialEvents
+from peelfit._problems.events.observations import Observations
+from peelfit._problems.events.partial import PartialEvents
 from peelfit._solvers.base import Solution
 
 _GROUPS = 120  # of each kind: by count, by length and by logarithm

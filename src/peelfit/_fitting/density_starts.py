@@ -10,7 +10,7 @@ from peelfit._data import Data, Floats, Predictors
 from peelfit._models.base import Curve, Model, Posed
 from peelfit._models.formula.curve import FormulaCurve
 from peelfit._models.quadrature import graded
-from peelfit._problems.observations import Observations
+from peelfit._problems.events.observations import Observations
 from peelfit._problems.separable import SeparableProblem
 from peelfit._statistics.gaussian import Weighted
 

@@ -10,7 +10,7 @@ import numpy as np
 from peelfit._data import Flags, Floats, Indices, as_floats
 from peelfit._errors import FitWarning, InputError, RowError
 from peelfit._parameters import finite_number
-from peelfit._problems.observations import Observations
+from peelfit._problems.events.observations import Observations
 
 _PILED = 3  # events at exactly one time: more than chance allows
 _OFF_FRAME = 0.02  # of a frame: what writing the times with few decimals may have moved them by

@@ -18,8 +18,8 @@ from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model
 from peelfit._parameters import Bounds, Settings
-from peelfit._problems.density import Density, DensityEvents, PartialDensityEvents
-from peelfit._problems.observations import Observations
+from peelfit._problems.events.density import Density, DensityEvents, PartialDensityEvents
+from peelfit._problems.events.observations import Observations
 from peelfit._result import Result
 from peelfit._solvers.searches import Method
 from peelfit._units import converting_units

@@ -21,8 +21,8 @@ from peelfit._fitting.likelihood import examine, summarize_maximum
 from peelfit._fitting.methods import solve
 from peelfit._models.exponentials import ExponentialCurve, Exponentials
 from peelfit._parameters import Parameters, Role, Settings
-from peelfit._problems.exponential_events import ExponentialEvents
-from peelfit._problems.observations import Observations
+from peelfit._problems.events.exponential import ExponentialEvents
+from peelfit._problems.events.observations import Observations
 from peelfit._result import Result
 from peelfit._solvers.base import Solution
 from peelfit._solvers.searches import Method

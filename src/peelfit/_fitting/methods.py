@@ -11,11 +11,11 @@ from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
 from peelfit._solvers.base import Solution
-from peelfit._solvers.hooke_jeeves import HookeJeeves, hooke_jeeves
-from peelfit._solvers.malik import Malik, malik
 from peelfit._solvers.searches import METHODS, Method, Search
-from peelfit._solvers.shuffle import Shuffle, shuffle
-from peelfit._solvers.walk import LossScale
+from peelfit._solvers.searches.hooke_jeeves import HookeJeeves, hooke_jeeves
+from peelfit._solvers.searches.malik import Malik, malik
+from peelfit._solvers.searches.shuffle import Shuffle, shuffle
+from peelfit._solvers.searches.walk import LossScale
 
 _STALLED = 0.5  # standard deviations between a search's end and the minimum
 _EXACT = 1e-8  # residuals below this share of the spread of y are not taken for noise

@@ -12,8 +12,8 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.cards import Blanks, Card, Field
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, parameter_names
-from peelfit._solvers.hooke_jeeves import HookeJeeves
-from peelfit._solvers.malik import Malik
+from peelfit._solvers.searches.hooke_jeeves import HookeJeeves
+from peelfit._solvers.searches.malik import Malik
 from peelfit._tables import decode_text, read_bytes
 
 _PARAMETER_COUNT = Field("the number of parameters", 21, 30)  # (20X, I10)

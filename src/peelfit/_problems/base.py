@@ -66,9 +66,13 @@ class Problem(ABC):
         """For a minimum of which only the loss is wanted, and in at most so many steps."""
         return self
 
+    def limited(self, parameters: Parameters) -> Self:
+        """The same problem with other bounds, fixed values or constraints."""
+        return replace(self, parameters=parameters)
+
     def holding(self, held: Mapping[int, float]) -> Self:
         """The same problem with some more parameters fixed."""
-        return replace(self, parameters=self.parameters.holding(held))
+        return self.limited(self.parameters.holding(held))
 
     def renamed(self, rename: Callable[[str], str]) -> Self:
         """The same problem with other names for its parameters."""

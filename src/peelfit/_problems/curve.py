@@ -12,10 +12,10 @@ from peelfit._data import Data, Flags, Floats
 from peelfit._models.base import Curve
 from peelfit._models.quantity import Quantities, quantities_of
 from peelfit._problems.base import Problem
-from peelfit._problems.kinks import minimize_across_kinks
 from peelfit._problems.orthogonal import Feet, find_feet
 from peelfit._problems.recording import record
 from peelfit._solvers.base import Loss, Solution
+from peelfit._solvers.kinks import minimize_across_kinks
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._solvers.trust_region import FINISHED
 from peelfit._statistics.base import Noise
@@ -47,6 +47,10 @@ class CurveProblem(Problem):
     @property
     def max_steps(self) -> int:
         return min(self.step_limit, max(_WORK // len(self.data.y), _FEWEST_STEPS))
+
+    def variance(self, loss: float) -> float:
+        """What the loss rises by at one standard error from a minimum of this depth."""
+        return 1.0 if self.noise.absolute else loss / max(self.dof, 1)
 
     def penalty(self, values: Floats) -> float:
         if not self.parameters.constraints:
@@ -121,7 +125,7 @@ class CurveProblem(Problem):
 
     def minimize(self, start: Floats) -> Solution:
         if self.kinked:
-            return minimize_across_kinks(self, start, self.max_steps)
+            return minimize_across_kinks(self, self.data.axis, start, self.max_steps)
         solution = self.descend(start, self.max_steps)
         if solution.failure and solution.loss < math.inf and self._vanished(solution.values).any():
             along = self._minimize_along_zero(start)

@@ -12,8 +12,8 @@ from peelfit._solvers.differences import Derivatives, differentiate
 from peelfit._solvers.minuit import minuit
 from peelfit._solvers.newton import STALLED, newton
 
-_REFINEMENTS = 30
-_NO_GAIN = 1e-4
+_REFINEMENTS = 30  # Newton steps
+_NO_GAIN = 1e-4  # in -2 ln L, which is 1% of a standard error
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,8 @@ _RISING = (
     "parameters that run away."
 )
 _ROUNDS = 12
-_ABYSS, _RUNAWAY = 1e15, 1e150  # of the loss and of a parameter: only overflow will stop them
+# Beyond these, only overflow would stop the loss or a parameter.
+_UNBOUNDED_FALL, _RUNAWAY = 1e15, 1e150
 _SETTLED = 1e-5  # a round that gains less has found the minimum
 _FAR = 1e5  # in steps: Minuit's transformation would lose digits to a more distant bound
 
@@ -34,7 +35,7 @@ def minuit(loss: Loss, start: Floats, parameters: Parameters) -> Solution:
     bounded, point = over_free(loss, start, parameters), start[free]
     limits = np.array([parameters.lower[free], parameters.upper[free]])
     level, calls_left = loss(start), _allowed_calls(len(point))
-    floor = min(level, 0.0) - _ABYSS
+    floor = min(level, 0.0) - _UNBOUNDED_FALL
     failure: str | None = _RISING
     for _ in range(_ROUNDS):
         search = _Round(bounded, point, level, limits)

@@ -14,7 +14,7 @@ from peelfit._solvers.differences import Derivatives
 STALLED = "no step lowers the objective, although it is not level: try another start, or bounds."
 
 _DONE = 1e-9  # the fall in the loss that Newton's step promises; the step is still taken
-_NOISY = 1e-4  # a promise below this that cannot be kept is rounding, not a failure
+_NOISY = 1e-4  # a predicted fall below this that no step achieves is rounding, not a failure
 _DAMPINGS = (0.0, *np.logspace(-7, 7, 15))
 
 
@@ -33,7 +33,7 @@ class _Quadratic(NamedTuple):
         return -self.directions @ (self.slopes / stiffness)
 
     @property
-    def promise(self) -> float:
+    def predicted_fall(self) -> float:
         stiffness = np.maximum(np.abs(self.curvatures), 10 * self.resolution)
         return float((self.slopes**2 / stiffness).sum() / 2)
 
@@ -50,7 +50,7 @@ def newton(
     for _ in range(iterations):
         allow_interruption()
         quadratic = _expand(derivatives(values), values, parameters)
-        if quadratic.promise < _DONE:
+        if quadratic.predicted_fall < _DONE:
             last = _move(values, quadratic.step(0.0), quadratic.moving, parameters)
             # So near the minimum the derivatives know more than the loss's last digits.
             if (found := loss(last)) <= level + _DONE:
@@ -60,16 +60,16 @@ def newton(
             steps = _damped(quadratic, damping)
         for used, step in steps:
             trial = _move(values, step, quadratic.moving, parameters)
-            if (found := loss(trial)) < level - (_DONE if quadratic.promise < _DONE else 0):
+            if (found := loss(trial)) < level - (_DONE if quadratic.predicted_fall < _DONE else 0):
                 values, level, damping = trial, found, used
                 break
         else:
-            return Solution(values, level, None if quadratic.promise < _NOISY else STALLED)
+            return Solution(values, level, None if quadratic.predicted_fall < _NOISY else STALLED)
     failure = (
         f"the objective was still falling after {iterations} steps: a parameter may have no "
         "best value. Use a simpler model, or bounds."
     )
-    return Solution(values, level, None if quadratic.promise < _NOISY else failure)
+    return Solution(values, level, None if quadratic.predicted_fall < _NOISY else failure)
 
 
 def _expand(found: Derivatives, values: Floats, parameters: Parameters) -> _Quadratic:

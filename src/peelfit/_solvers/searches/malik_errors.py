@@ -8,8 +8,8 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._solvers.base import Findings
-from peelfit._solvers.steps import distance_to
-from peelfit._solvers.walk import Walk
+from peelfit._solvers.searches.steps import distance_to
+from peelfit._solvers.searches.walk import Walk
 
 _FLAT = 1e-9  # an eigenvalue of the unit-diagonal matrix that differences cannot tell from 0
 _REACHES = (0.25, 1.0, 4.0)  # in widths, along a direction in which F curves upwards

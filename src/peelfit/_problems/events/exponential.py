@@ -18,9 +18,9 @@ from peelfit._solvers.base import Solution
 from peelfit._solvers.differences import Derivatives
 from peelfit._solvers.newton import newton
 
-_RESOLUTION = 1e-12
-_FIRST_STEPS = 20
-_TOUCHING = 1e-3
+_RESOLUTION = 1e-12  # of the exact Hessian, once its diagonal is scaled to 1
+_FIRST_STEPS = 20  # a descent that needs more may be jammed against a rate of zero
+_TOUCHING = 1e-3  # of the sum of the terms' sizes: a smaller rate counts as zero
 _BARRIERS = (1e-2, 1e-3, 1e-4, 1e-6)  # in events
 _GUARDS = np.unique(np.r_[np.linspace(0, 1, 33), np.geomspace(1e-6, 1, 40)])
 

@@ -10,8 +10,8 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Findings, Loss, Solution
-from peelfit._solvers.steps import checked_fraction, first_steps
-from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
+from peelfit._solvers.searches.steps import checked_fraction, first_steps
+from peelfit._solvers.searches.walk import EXHAUSTED, LossScale, Walk
 
 _GROWTH = 1.2
 _LONGEST = 0.8  # PARAFIT is unstable near 1, and at 1 a parameter would stick at 0

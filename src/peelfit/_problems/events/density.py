@@ -15,7 +15,7 @@ from peelfit._errors import InputError
 from peelfit._models.base import Curve
 from peelfit._models.quadrature import Integral, graded, integrate
 from peelfit._problems.events import EventProblem
-from peelfit._problems.observations import Observations
+from peelfit._problems.events.observations import Observations
 
 _PANELS = 32
 _MAX_SPIKES = 20

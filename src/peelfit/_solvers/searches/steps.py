@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Integral
 from statistics import median_low
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._parameters import finite_number
-from peelfit._solvers.walk import LossScale, Walk
+from peelfit._solvers.searches.walk import LossScale, Walk
 
 _FRACTION = 0.1  # of a parameter's value: the usual first step
 _FELT = 1e-3  # in variances: a step that bends the loss less is too short to be of use
@@ -26,12 +25,6 @@ def checked_fraction(value: Any, what: str) -> float:
     if not 0 < number < 1:
         raise InputError(f"{what} must lie between 0 and 1, not {number:g}")
     return number
-
-
-def checked_count(value: Any, what: str, least: int = 1) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r:.40}")
-    return int(value)
 
 
 def checked_steps(steps: Any) -> dict[str, float] | None:

@@ -8,15 +8,13 @@ step, and those that promise a gain are searched with the onset kept inside them
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol, Self
 
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._parameters import Parameters
 from peelfit._solvers.base import Solution
-
-if TYPE_CHECKING:
-    from peelfit._problems.curve import CurveProblem
 
 _ROUGH_STEPS = 8  # across kinks, which bring a descent near but keep it from ending
 _MOST_MOVES = 12
@@ -25,9 +23,20 @@ _NO_GAIN = 1e-4  # variances
 _EVERY_PIECE = 6  # pieces on each side that are all judged; beyond, ever fewer are
 
 
-def minimize_across_kinks(problem: "CurveProblem", start: Floats, steps: int) -> Solution:
-    """The onset is the last parameter, and free."""
-    limits, x = problem.parameters, problem.data.axis
+class Kinked(Protocol):
+    """A least-squares problem whose last parameter is a free onset."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+    def limited(self, parameters: Parameters) -> Self: ...
+    def loss(self, values: Floats) -> float: ...
+    def variance(self, loss: float) -> float: ...
+    def steer(self, values: Floats) -> tuple[Floats, Floats]: ...
+    def descend(self, start: Floats, steps: int) -> Solution: ...
+
+
+def minimize_across_kinks(problem: Kinked, x: Floats, start: Floats, steps: int) -> Solution:
+    limits = problem.parameters
     low, high = limits.lower[-1], limits.upper[-1]
     edges = np.concatenate([[low], np.unique(x[(low < x) & (x < high)]), [high]])
     rough = problem.descend(start, _ROUGH_STEPS)
@@ -36,11 +45,11 @@ def minimize_across_kinks(problem: "CurveProblem", start: Floats, steps: int) ->
     piece = int(np.clip(edges.searchsorted(rough.values[-1], "right") - 1, 0, len(edges) - 2))
     best, searched = _within(problem, edges, piece).descend(rough.values, steps), {piece}
     for _ in range(_MOST_MOVES):
-        variance = 1.0 if problem.noise.absolute else best.loss / max(problem.dof, 1)
+        variance = problem.variance(best.loss)
         with np.errstate(all="ignore"):
-            promises = list(_promises(problem, edges, piece, best, variance))
-        promises = [promise for promise in promises if promise[1] not in searched]
-        loss, other, values = min(promises, key=lambda each: each[0], default=(math.inf, 0, start))
+            predicted = list(_predictions(problem, edges, piece, best, variance))
+        predicted = [each for each in predicted if each[1] not in searched]
+        loss, other, values = min(predicted, key=lambda each: each[0], default=(math.inf, 0, start))
         if not loss < best.loss - _NO_GAIN * variance:
             break
         searched.add(other)
@@ -56,14 +65,14 @@ def _ends(edges: Floats, piece: int) -> tuple[float, float]:
     return low, high if piece == len(edges) - 2 else math.nextafter(high, low)
 
 
-def _within(problem: "CurveProblem", edges: Floats, piece: int) -> "CurveProblem":
+def _within(problem: Kinked, edges: Floats, piece: int) -> Kinked:
     lower, upper = problem.parameters.lower.copy(), problem.parameters.upper.copy()
     lower[-1], upper[-1] = _ends(edges, piece)
-    return replace(problem, parameters=replace(problem.parameters, lower=lower, upper=upper))
+    return problem.limited(replace(problem.parameters, lower=lower, upper=upper))
 
 
-def _promises(
-    problem: "CurveProblem", edges: Floats, centre: int, best: Solution, variance: float
+def _predictions(
+    problem: Kinked, edges: Floats, centre: int, best: Solution, variance: float
 ) -> Iterator[tuple[float, int, Floats]]:
     """The loss to be expected in the pieces on either side, each with its number and a start."""
     for way in (-1, 1):
@@ -79,7 +88,7 @@ def _promises(
             distance += 1 + distance // _EVERY_PIECE
 
 
-def _step(problem: "CurveProblem", near: Floats, low: float, high: float) -> tuple[float, Floats]:
+def _step(problem: Kinked, near: Floats, low: float, high: float) -> tuple[float, Floats]:
     """One Gauss-Newton step with the onset from `low` to `high`, and the loss after it."""
     limits = problem.parameters
     values = np.append(near[:-1], np.clip(near[-1], low, high))

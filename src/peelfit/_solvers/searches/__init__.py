@@ -2,9 +2,9 @@
 
 from typing import TypeAlias
 
-from peelfit._solvers.hooke_jeeves import HookeJeeves
-from peelfit._solvers.malik import Malik
-from peelfit._solvers.shuffle import Shuffle
+from peelfit._solvers.searches.hooke_jeeves import HookeJeeves
+from peelfit._solvers.searches.malik import Malik
+from peelfit._solvers.searches.shuffle import Shuffle
 
 Search: TypeAlias = Malik | Shuffle | HookeJeeves
 Method: TypeAlias = str | Search | None

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from peelfit._data import Floats
 from peelfit._models.base import Curve
 from peelfit._models.quantity import Quantities, quantities_of
+from peelfit._problems.events.observations import Observations
 from peelfit._problems.likelihood import LikelihoodProblem
-from peelfit._problems.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)

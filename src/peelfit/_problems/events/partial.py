@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._problems.exponential_events import ExponentialEvents
-from peelfit._problems.observations import Observations, Spans
+from peelfit._problems.events.exponential import ExponentialEvents
+from peelfit._problems.events.observations import Observations, Spans
 from peelfit._solvers.differences import Derivatives
 
 

@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._parameters import Parameters
+from peelfit._parameters import Parameters, checked_count
 from peelfit._solvers.base import Findings, Loss, Solution
-from peelfit._solvers.malik_errors import Survey
-from peelfit._solvers.steps import checked_count, checked_fraction, checked_steps, first_steps
-from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
+from peelfit._solvers.searches.malik_errors import Survey
+from peelfit._solvers.searches.steps import checked_fraction, checked_steps, first_steps
+from peelfit._solvers.searches.walk import EXHAUSTED, LossScale, Walk
 
 STOP = 0.001  # in ln L
 _FAILURES = 3

@@ -9,8 +9,8 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Findings, Loss, Solution
-from peelfit._solvers.steps import checked_fraction, checked_steps, first_steps
-from peelfit._solvers.walk import EXHAUSTED, LossScale, Walk
+from peelfit._solvers.searches.steps import checked_fraction, checked_steps, first_steps
+from peelfit._solvers.searches.walk import EXHAUSTED, LossScale, Walk
 
 
 @dataclass(frozen=True, kw_only=True)
