@@ -98,7 +98,7 @@ def analyze(
     >>> counts = np.random.default_rng(0).poisson(900 * np.exp(-(t - 20) / 12) * (t >= 20) + 5)
     >>> result = analyze(t, counts)
     >>> [decision.code for decision in result.decisions]
-    ['tail', 'noise', 'components', 'origin']
+    ['tail', 'baseline', 'noise', 'components', 'origin']
     >>> round(result.components[0].lifetime)
     12
     """
