@@ -7,19 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._batch import checks
-from peelfit._batch.checks import Finding
-from peelfit._batch.launch import POOR, Condensed, Launcher
-from peelfit._batch.minima import (
-    LOOSE_TOLERANCE,
-    TOLERANCE,
-    evaluate,
-    minimize,
-    smooth_bounds,
-)
+from peelfit._batch.launch import STAY, Condensed, Launcher
+from peelfit._batch.minima import evaluate, goal_for, has_knots, minimize, smooth_bounds
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many.layout import (
     DIP,
     DROPPED,
+    FINDINGS,
+    FLOOR,
     GAIN,
     LOSS,
     MEAN,
@@ -27,16 +22,23 @@ from peelfit._kernels.many.layout import (
     PRESENT,
     SERIAL,
     STEPPED,
-    STRAIGHT,
+    TOLERANCE,
+    VARIANCE,
+    Finding,
+    Goal,
 )
 from peelfit._kernels.sizes import WIDTH
 
-# Gains that a further step promises, in variances of a point.
-_FINISHED = 5 * TOLERANCE
-_WORTH_A_DESCENT = 0.5  # even for a curve that is undetermined
-_SHORT = 0.005  # a relative step of the rates that is as good as a pass, and moves errors by 1%
+# The gain, in variances of a point, that is worth a descent even for an undetermined curve.
+_WORTH_A_DESCENT = 0.5
+_REFINING_STEPS = 3
 _POINTS_AT_ONCE = 1 << 18  # whose copies in doubles stay in the processor's cache
 _TOUCHING = 0.02  # counts, and the share of a negative term
+
+
+def entry(triangle: Floats, i: int, j: int) -> Floats:
+    """Of symmetric matrices that are stored as lower triangles."""
+    return triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j), ...]
 
 
 class Outcome(NamedTuple):
@@ -51,22 +53,21 @@ class Outcome(NamedTuple):
 
     @classmethod
     def empty(cls, size: int, count: int) -> Self:
-        shapes = (size,), (size * (size + 1) // 2,), (), (), ()
-        values, covariance, *rest = (np.full((*shape, count), math.nan) for shape in shapes)
-        return cls(
-            values,
-            covariance,
-            rest[0],
-            rest[1],
-            rest[2],
-            np.full(count, Finding.UNFINISHED, np.uint16),
+        values, covariance = (
+            np.full((rows, count), math.nan) for rows in (size, size * (size + 1) // 2)
         )
+        loss, objective, variance = np.full((3, count), math.nan)
+        findings = np.full(count, Finding.UNFINISHED, np.uint16)
+        return cls(values, covariance, loss, objective, variance, findings)
 
     def has(self, findings: Finding) -> Flags:
         return np.asarray(self.findings & findings.value != 0)
 
     def note(self, finding: Finding, where: Flags | Indices) -> None:
         self.findings[where] |= finding.value
+
+    def clear(self, finding: Finding, where: Flags | Indices) -> None:
+        self.findings[where] &= (~finding).value
 
     def adopt(self, places: Indices, other: "Outcome", members: Any = slice(None)) -> None:
         for mine, theirs in zip(self, other, strict=True):
@@ -80,65 +81,60 @@ def appraise(
 
     One pass over the points usually confirms a minimum. If not, the descent goes on there.
     """
-    task, misfit = kernels.task, minima[:, kernels.size]
-    # Gauss's nodes suit the weights that all curves share. For others, J'WJ is only a guide.
-    if kernels.has_own_weights:
+    task, misfit = kernels.task, minima[:, kernels.size].copy()
+    # Gauss's nodes suit the weights that all curves share. For others they are only a guide, and
+    # a minimum must be refined on the points. That cannot cross the knots of a response.
+    guide = kernels.has_own_weights
+    if guide and has_knots(kernels.layout):
         outcome, again = Outcome.empty(kernels.size, len(members)), np.arange(len(members))
     else:
-        outcome, left = _conclude(kernels, nodes, members, chosen, minima)
-        enough = np.where(outcome.has(Finding.UNDETERMINED), _WORTH_A_DESCENT, 2 * TOLERANCE)
-        again = np.flatnonzero(~(left <= enough) | (nodes.facts[members, DROPPED] > 0))
+        dof = float(max(task.dof, 1))
+        goal = goal_for(task, nodes)._replace(steps=_REFINING_STEPS, dof=dof) if guide else STAY
+        outcome, left = _conclude(kernels, nodes, members, chosen, minima, goal)
+        unsure = ~(left <= 2 * TOLERANCE)
+        unsure &= ~(outcome.has(Finding.UNDETERMINED) & (left <= _WORTH_A_DESCENT))
+        again = np.flatnonzero(
+            unsure if guide else unsure | (nodes.facts[DROPPED].take(members) > 0)
+        )
     at_once = max(_POINTS_AT_ONCE // len(task.order), WIDTH)
     for some in (again[first : first + at_once] for first in range(0, len(again), at_once)):
-        points, members = (
-            kernels.condense(chosen[some], kernels.layout.points),
-            np.arange(len(some)),
-        )
+        points = kernels.condense(chosen[some], kernels.layout.points)
+        members = np.arange(len(some))
         found = minimize(kernels, points, members, minima[some])
         outcome.adopt(some, _conclude(kernels, points, members, chosen[some], found)[0])
     # Smooth structure would show on the nodes too. If it does not, it is there by chance.
-    chance = nodes.fits_well(task, misfit, outcome.variance)
-    outcome.findings[chance] &= (~Finding.STRUCTURED).value
+    if (structured := outcome.has(Finding.STRUCTURED)).any():
+        outcome.clear(
+            Finding.STRUCTURED, structured & nodes.fits_well(task, misfit, outcome.variance)
+        )
     return outcome
 
 
 def _conclude(
-    kernels: Launcher, curves: Condensed, members: Indices, chosen: Indices, minima: Floats
+    kernels: Launcher,
+    curves: Condensed,
+    members: Indices,
+    chosen: Indices,
+    minima: Floats,
+    goal: Goal = STAY,
 ) -> tuple[Outcome, Floats]:
     """Take a last small step. Also gives the gain that it promised, in variances of a point."""
-    task, size = kernels.task, kernels.size
-    scores = kernels.score(chosen, minima, smooth_bounds(kernels.layout, minima))
-    present = curves.facts[members, PRESENT]
-    dof, loss, gain = present - np.count_nonzero(task.free), scores[LOSS], scores[GAIN]
-    scatter = np.minimum(loss / np.maximum(dof, 1), 1.0 if task.absolute else math.inf)
-    left = np.where(
-        loss < math.inf, np.abs(gain) / np.maximum(scatter, curves.floors[members]), math.inf
-    )
-    values, before = scores[STEPPED:], minima[:, :size].T.copy()
-    stride = np.abs(values[task.rates] / before[task.rates] - 1).max(axis=0)
-    safe = (gain > 0) & ~(stride > STRAIGHT)
-    if task.poisson:  # an unchecked step could take an expected count below zero
-        safe &= (values[task.amplitudes] >= 0).all(axis=0)
-    left[safe & (left < LOOSE_TOLERANCE) & (stride > 0) & (stride < _SHORT)] = 0.0
-    safe &= left <= 2 * TOLERANCE
-    values = np.where(safe, values, before)
-    loss = np.maximum(np.where(safe, loss - gain, loss), 0.0)
-    variance = np.ones(len(loss)) if task.absolute else loss / dof
-    covariance = _invert(kernels, curves, members, minima)
-    if not task.absolute:
-        covariance = np.where(np.isinf(covariance), math.inf, covariance * variance)
+    task, facts = kernels.task, curves.facts
+    scores = kernels.score(chosen, minima, smooth_bounds(kernels.layout, minima), goal)
+    _free_pinned_backgrounds(kernels, curves, members, minima)
+    dofs = facts[PRESENT].take(members) - np.count_nonzero(task.free)
+    covariance = kernels.conclude(minima, dofs, facts[FLOOR].take(members), scores)
+    loss, findings = scores[LOSS], scores[FINDINGS].astype(np.uint16)
     objective = scores[MISFIT] if task.pearson else loss.copy()
-    outcome = Outcome(values, covariance, loss, objective, variance, np.zeros(len(loss), np.uint16))
-    outcome.note(Finding.UNFINISHED, ~(left <= _FINISHED))
-    outcome.note(Finding.UNDETERMINED, checks.is_undetermined(task, values, covariance))
-    outcome.note(Finding.AT_BOUND, checks.is_at_bound(task, values))
-    doubtful = (outcome.findings > 0) | (loss > POOR * dof * variance)
-    doubtful &= checks.has_enough_counts(task, curves.facts[members, MEAN] * present)
-    _look_at_residuals(kernels, chosen, minima, np.flatnonzero(doubtful), outcome)
-    outcome.note(Finding.MARGINAL, checks.is_marginal(task, values, covariance))
+    outcome = Outcome(scores[STEPPED:], covariance, loss, objective, scores[VARIANCE], findings)
+    if len(suspects := np.flatnonzero(outcome.has(Finding.STRUCTURED))):
+        outcome.clear(Finding.STRUCTURED, suspects)
+        totals = facts[MEAN, members[suspects]] * facts[PRESENT, members[suspects]]
+        suspects = suspects[checks.has_enough_counts(task, totals)]
+        _look_at_residuals(kernels, chosen, minima, suspects, outcome)
     if task.poisson:
         _look_for_zero(kernels, chosen, minima, outcome)
-    return outcome, left
+    return outcome, scores[GAIN]
 
 
 def _look_at_residuals(
@@ -151,18 +147,22 @@ def _look_at_residuals(
         outcome.note(Finding.STRUCTURED, suspects[structured])
 
 
-def _invert(kernels: Launcher, curves: Condensed, members: Indices, minima: Floats) -> Floats:
+def _free_pinned_backgrounds(
+    kernels: Launcher, curves: Condensed, members: Indices, minima: Floats
+) -> None:
     """An empty tail would pin a background at zero with no error at all.
 
-    As in `fit`, the information is then taken as if the background held one count in all.
+    As in `fit`, J'WJ is then taken as if the background held one count in all.
     """
-    task, c, inverses = kernels.task, 2 * kernels.task.n, kernels.invert(minima)
-    pinned = np.flatnonzero(minima[:, c] < 1 / len(task.order))
-    if task.poisson and task.free[c] and len(pinned):
+    task, c, first = kernels.task, 2 * kernels.task.n, kernels.size + 1
+    if (
+        task.poisson
+        and task.free[c]
+        and len(pinned := np.flatnonzero(minima[:, c] < 1 / len(task.order)))
+    ):
         lifted = minima[pinned]
         lifted[:, c] = 1 / len(task.order)
-        inverses[:, pinned] = kernels.invert(evaluate(kernels, curves, members[pinned], lifted))
-    return inverses
+        minima[pinned, first:] = evaluate(kernels, curves, members[pinned], lifted)[:, first:]
 
 
 def _look_for_zero(kernels: Launcher, chosen: Indices, minima: Floats, outcome: Outcome) -> None:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.appraisal import Outcome
-from peelfit._batch.checks import Finding, entry
+from peelfit._batch.appraisal import Outcome, entry
 from peelfit._batch.hard import search_fully
 from peelfit._batch.launch import Launcher
 from peelfit._batch.mean_lifetime import add_mean_lifetime
@@ -16,6 +15,7 @@ from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
 from peelfit._batch.tries import fit_curves
 from peelfit._data import Flags, Floats, Indices
+from peelfit._kernels.many.layout import Finding
 
 _VAGUE = 0.5  # relative error of a rate
 # The first finding that applies gives the status.
@@ -141,7 +141,10 @@ def _sort_components(plan: Plan, fits: Fits) -> Flags:
     crossed = np.zeros(len(fits.status), bool)
     for fast, slow in pairwise(rates):
         crossed |= fits.values[fast] < fits.values[slow]
-    if len({(*lower[k - 1 : k + 1], *upper[k - 1 : k + 1]) for k in rates}) > 1:
+    if (
+        not crossed.any()
+        or len({(*lower[k - 1 : k + 1], *upper[k - 1 : k + 1]) for k in rates}) > 1
+    ):
         return crossed
     curves = np.flatnonzero(crossed)
     sources = rates[np.argsort(-fits.values[:, curves][rates], axis=0, kind="stable")]

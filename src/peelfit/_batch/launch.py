@@ -13,32 +13,32 @@ from peelfit._kernels.many.layout import (
     BY_COUNT,
     BY_SIGMA,
     DELAY,
-    MEAN,
-    PRESENT,
-    SQUARES,
+    FLOOR,
+    POOR,
     STEPPED,
     Curves,
     Goal,
     Rows,
+    Rules,
     Source,
 )
-from peelfit._kernels.sizes import DTYPES, WIDTH
+from peelfit._kernels.sizes import CACHE_LINE, DTYPES, WIDTH
 
-POOR = 2.0  # the loss for each degree of freedom that is too much for chance
-# The variance at which rounding takes over from noise, over the sum of y or of w * y**2.
-_ROUNDING_OF_DEVIANCE, _ROUNDING_OF_SQUARES = 1e-12, 1e-24
 # A start's background is at least this many counts, so that every count is possible.
 LEAST_BACKGROUND = 1e-3
+STAY = Goal(tolerance=0.0, steps=0, dof=1.0, ceiling=1.0)
 
 
 class Condensed(NamedTuple):
-    """Curves on a grid. `y` and `weights` hold lanes for each eight of them."""
+    """Curves on a grid. `y` and `weights` hold lanes for each eight of them.
+
+    Weights that all curves share are held once.
+    """
 
     grid: Grid
     y: Floats
     weights: Floats
     facts: Floats
-    floors: Floats  # the variance of a point at which rounding takes over
 
     def dof(self, task: Task) -> int:
         return max(self.y.shape[1] - int(np.count_nonzero(task.free)), 1)
@@ -50,7 +50,8 @@ class Condensed(NamedTuple):
 
     def rows(self, array: Floats) -> Floats:
         """`y` or `weights` with a row for each curve."""
-        return array.transpose(0, 2, 1).reshape(-1, array.shape[1])[: len(self.facts)]
+        array = np.broadcast_to(array, self.y.shape)
+        return array.transpose(0, 2, 1).reshape(-1, array.shape[1])[: self.facts.shape[1]]
 
 
 class Launcher:
@@ -81,8 +82,11 @@ class Launcher:
 
         task, rise, c = self.task, self.layout.rise, 2 * self.task.n
         groups, rows = -(-len(chosen) // WIDTH), len(grid.nodes.times)
-        y, weights = empty_lanes(2 * groups * rows).reshape(2, groups, rows, WIDTH)
-        facts = np.zeros((len(chosen), DELAY + 1))
+        alike = self.hidden is None and not self.has_own_weights
+        y = empty_lanes(groups * rows).reshape(groups, rows, WIDTH)
+        weights = empty_lanes((1 if alike else groups) * rows).reshape(-1, rows, WIDTH)
+        facts = _padded(DELAY + 1, len(chosen))
+        facts[DELAY] = 0.0
         condense_curves(
             self._curves,
             chosen,
@@ -95,10 +99,7 @@ class Launcher:
             weights,
             facts,
         )
-        floors = _ROUNDING_OF_SQUARES * facts[:, SQUARES]
-        if task.poisson:
-            floors = _ROUNDING_OF_DEVIANCE * facts[:, MEAN] * facts[:, PRESENT]
-        return Condensed(grid, y, weights, facts, floors)
+        return Condensed(grid, y, weights, facts)
 
     def start(self, outline: Condensed, members: Indices, attempt: Try) -> Floats:
         """A table of values to start from."""
@@ -115,13 +116,13 @@ class Launcher:
             (0,) * task.n,
             math.nan if task.free[c] else task.lower[c],
             task.lower[0] >= 0,
-            empty_lanes((len(starts.rates) + 2) ** 2 + outline.y.shape[1]),
+            empty_lanes((len(starts.rates) + 2) ** 2 + starts.products.shape[1]),
             table,
         )
         if task.poisson:
             np.maximum(table[:, c], LEAST_BACKGROUND, out=table[:, c])
         if (rise := self.layout.rise) is not None:
-            shifts = rise.shift + rise.channel * outline.facts[members, DELAY]
+            shifts = rise.shift + rise.channel * outline.facts[DELAY, members]
             periods = np.rint(shifts / rise.period) if rise.period else 0
             table[:, -1] = shifts - rise.period * periods
         return table
@@ -134,8 +135,7 @@ class Launcher:
 
         size, grid = self.size, curves.grid
         table = np.empty((len(members), size + 1 + size * (size + 1) // 2))
-        table[:, :size] = starts[:, :size]
-        floors = curves.floors[members].reshape(-1, 1)
+        floors = curves.facts[FLOOR].take(members).reshape(-1, 1)
         room = self._room(grid)
         descend_curves(
             curves.y,
@@ -147,44 +147,61 @@ class Launcher:
             goal,
             floors,
             bounds,
+            np.ascontiguousarray(starts),
             table,
         )
         return table
 
     def score(
-        self, chosen: Indices, minima: Floats, bounds: Floats, *, thorough: bool = False
+        self,
+        chosen: Indices,
+        minima: Floats,
+        bounds: Floats,
+        goal: Goal = STAY,
+        *,
+        thorough: bool = False,
     ) -> Floats:
         """The scores on the points of a table from `descend`, with the curves on the last axis.
 
-        The Poisson likelihood gives MISFIT and SERIAL only to a `thorough` pass.
+        The Poisson likelihood gives MISFIT and SERIAL only to a `thorough` pass. If the `goal`
+        allows steps, the table is refined on the points first.
         """
         from peelfit._kernels.many.scoring import score_curves
 
-        scores, excitation = (
-            _padded(STEPPED + self.size, len(chosen)),
-            self.layout.points.excitation,
-        )
+        scores = _padded(STEPPED + self.size, len(chosen))
         score_curves(
             self._curves,
             chosen,
             self._points,
-            excitation,
+            self.layout.points.excitation,
             self._model,
+            goal,
             bounds,
             minima,
             thorough or self.task.pearson,
             scores,
         )
-        return scores[:, : len(chosen)]
+        return scores
+
+    def conclude(self, minima: Floats, dofs: Floats, floors: Floats, scores: Floats) -> Floats:
+        """Take the last step in the `scores`, and add the findings. Gives the covariances."""
+        return self._conclude(minima, dofs, floors, self.layout.rules, scores)
 
     def invert(self, minima: Floats, free: Flags | None = None) -> Floats:
         """The inverse of each J'WJ, as a lower triangle with the curves on the last axis."""
-        from peelfit._kernels.many.scoring import invert_curvatures
+        rules, nothing = self.layout.rules, np.empty(0)
+        if free is not None:
+            rules = rules._replace(free=tuple(free.astype(float).tolist()))
+        return self._conclude(minima, nothing, nothing, rules, _padded(2, 1))
 
-        inverses = _padded(minima.shape[1] - self.size - 1, len(minima))
-        free = self.task.free if free is None else free
-        invert_curvatures(minima, tuple(free.astype(float).tolist()), inverses)
-        return inverses[:, : len(minima)]
+    def _conclude(
+        self, minima: Floats, dofs: Floats, floors: Floats, rules: Rules, scores: Floats
+    ) -> Floats:
+        from peelfit._kernels.many.concluding import conclude_curves
+
+        covariances = _padded(minima.shape[1] - self.size - 1, len(minima))
+        conclude_curves(minima, dofs, floors, rules, scores, covariances)
+        return covariances
 
     def _room(self, grid: Grid) -> Rows:
         times = grid.nodes.times
@@ -205,18 +222,19 @@ def _source(curves: NDArray[Any]) -> Source:
     memory = curves.ravel(order="K").view(np.uint8)
     memory.flags.writeable = False  # or Numba would compile once for each kind
     by_curve, by_point = (stride // curves.itemsize for stride in curves.strides)
-    return Source(
-        memory, DTYPES.index(curves.dtype), curves.itemsize, by_curve * (len(curves) > 1), by_point
-    )
+    return Source(memory, DTYPES.index(curves.dtype), by_curve * (len(curves) > 1), by_point)
 
 
 def _padded(rows: int, curves: int) -> Floats:
-    """An odd number of lanes to a row, so that the rows fall in different sets of the cache."""
-    return np.empty((rows, (-(-curves // WIDTH) | 1) * WIDTH))
+    """An array with room after each row, into which kernels write the lanes that are left over.
+
+    An odd number of lanes to a row makes the rows fall in different sets of the cache.
+    """
+    return np.empty((rows, (curves // WIDTH + 1 | 1) * WIDTH))[:, :curves]
 
 
 def empty_lanes(rows: int) -> Floats:
     """Each row fills one line of the cache."""
     memory = np.empty((rows + 1) * WIDTH)
-    first = -memory.ctypes.data % (8 * WIDTH) // 8
+    first = -memory.ctypes.data % CACHE_LINE // memory.itemsize
     return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)

@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._batch.nodes import Nodes, every_point, place_nodes, widening_panels
 from peelfit._data import Data, Flags, Floats, Indices
-from peelfit._kernels.many.layout import NODES, Excitation, Starts
+from peelfit._kernels.many.layout import BUNDLE, NODES, Excitation, Rules, Starts
 from peelfit._kernels.thresholds import TOO_FAST
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
 from peelfit._models.exponentials import ExponentialCurve
@@ -27,7 +27,7 @@ class _Table(NamedTuple):
     slowest: float  # times the span
     fastest: float  # times the first gap
     ratio: float
-    handicap: float
+    sign_penalty: float
     align: bool
     leading: float = 0.0  # times the first gap: the least that a choice's fastest rate may be
 
@@ -108,6 +108,7 @@ class Layout(NamedTuple):
     rise: Rise | None
     bounds: Floats  # one row: the lower and the upper ends of the search
     tries: tuple[Try, ...]  # none where only the full search applies
+    rules: Rules
     slots: Indices  # where the model's parameters are among the kernels'
 
 
@@ -164,7 +165,17 @@ def lay_out(
         dof=len(t) - int(np.count_nonzero(parameters.free)),
     )
     tries = tuple(_tries(task, curve, t, weights, outline.nodes, rise))
-    return Layout(task, points, nodes, outline, rise, bounds.reshape(1, -1), tries, slots)
+    bounds = bounds.reshape(1, -1)
+    return Layout(task, points, nodes, outline, rise, bounds, tries, _rules(task), slots)
+
+
+def _rules(task: Task) -> Rules:
+    ends = np.array([task.lower, task.upper])
+    ends[np.isinf(ends) | ~task.free] = math.nan
+    if task.counts and ends[0, 2 * task.n] == 0:  # no background is a result like any other
+        ends[0, 2 * task.n] = math.nan
+    free, lower, upper = map(tuple, np.vstack([task.free, ends]).tolist())
+    return Rules(free, lower, upper, task.span, task.first_gap, task.poisson, task.absolute)
 
 
 def _tries(
@@ -182,7 +193,15 @@ def _tries(
             choices = choices[(rates[choices] >= table.leading / task.first_gap).any(axis=1)]
         if len(choices):
             shapes = outline.condense(_decays(curve, t, rates, rise.shift if rise else 0), weights)
-            yield Try(Starts(rates, shapes, choices, table.handicap), movable and table.align)
+            starts = Starts(rates, _products(shapes), choices, table.sign_penalty)
+            yield Try(starts, movable and table.align)
+
+
+def _products(shapes: Floats) -> Floats:
+    """The table that `Starts` describes, from a row for each decay."""
+    first, second = np.nonzero(np.tri(len(shapes), dtype=bool))
+    padding = np.zeros((-(len(shapes) + len(first)) % BUNDLE, shapes.shape[1]))
+    return np.concatenate([shapes, shapes[first] * shapes[second], padding]).T.copy()
 
 
 def _find_rise(response: PreparedResponse, t: Floats, shift: float) -> Rise:
@@ -233,13 +252,14 @@ def rate_choices(task: Task, n: int, table: _Table = _TABLES[0]) -> tuple[Floats
     slow = table.slowest / task.span
     fast = max(table.fastest / task.first_gap, 10 * slow)
     size = min(max(math.ceil(math.log(fast / slow, table.ratio)) + 1, n + 3), _MOST_RATES)
-    grid = np.geomspace(slow, fast, size)
+    grid = slow * (fast / slow) ** (np.arange(size) / (size - 1))
     ranges = [(task.lower[2 * i + 1], task.upper[2 * i + 1]) for i in range(n)]
-    options = [_rates_within(grid, low, high, n) for low, high in ranges]
     loose = [i for i, (low, high) in enumerate(ranges) if low < high]
-    rates = np.unique(np.concatenate(options))
     if len(loose) == n and len(set(ranges)) == 1:
+        rates = _rates_within(grid, *ranges[0], n)
         return rates, np.array(list(combinations(range(len(rates) - 1, -1, -1), n)), dtype=np.intp)
+    options = [_rates_within(grid, low, high, n) for low, high in ranges]
+    rates = np.unique(np.concatenate(options))
     chosen = [
         choice
         for choice in product(*options)

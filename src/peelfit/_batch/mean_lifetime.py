@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.checks import entry
+from peelfit._batch.appraisal import entry
 from peelfit._batch.launch import LEAST_BACKGROUND, Condensed, Launcher
 from peelfit._batch.layout import Task
 from peelfit._batch.minima import evaluate, goal_for
@@ -63,7 +63,7 @@ def _estimate(plan: Plan, kernels: Launcher, nodes: Condensed, fits: Fits) -> Fl
     values = np.zeros((size, count))
     values[plan.layout.slots] = fits.values
     values[task.amplitudes] *= np.exp(-values[task.rates] * task.lead)
-    dof = nodes.facts[:, PRESENT] - np.count_nonzero(task.free)
+    dof = nodes.facts[PRESENT] - np.count_nonzero(task.free)
     variance = np.ones(count) if task.absolute else fits.objective / dof
     best = evaluate(kernels, nodes, np.arange(count), values.T)
     means = _propagate(task, values, kernels.invert(best) * variance)
@@ -93,7 +93,7 @@ def _from_near_rates(
     lower[:, task.amplitudes] = upper[:, task.amplitudes] = 0.0
     lower[:, task.rates] = upper[:, task.rates] = 1 / task.span
     lower[:, :2], upper[:, :2] = (-math.inf, task.slowest), (math.inf, 1 / task.first_gap)
-    level = nodes.facts[members, MEAN]
+    level = nodes.facts[MEAN, members]
     values[:, 0], values[:, 1], values[:, c] = 2 * level, _FIRST_RATE / task.span, level / 2
     single = kernels.descend(nodes, members, values, goal, bounds)
     amplitude, rate = single[:, :1].copy(), single[:, 1:2].copy()

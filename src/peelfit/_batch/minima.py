@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 
-from peelfit._batch.launch import Condensed, Launcher
+from peelfit._batch.launch import STAY, Condensed, Launcher
 from peelfit._batch.layout import Layout, Task
 from peelfit._data import Floats, Indices
-from peelfit._kernels.many.layout import Goal
+from peelfit._kernels.many.layout import FLOOR, TOLERANCE, Goal
 
-# Gains, in variances of a point. The last step is taken without another pass.
-TOLERANCE = 1e-3
-LOOSE_TOLERANCE = 0.03
 _ROUGH_TOLERANCE = 0.5  # enough to find the step of the response that holds the shift
 _NEAR_KNOT = 2.0  # the rise in loss within which the loss may dip again beyond a knot
 _STEPS, _HOPS = 60, 40
@@ -20,13 +17,13 @@ _INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a 
 
 def goal_for(task: Task, curves: Condensed) -> Goal:
     ceiling = 1.0 if task.absolute else math.inf
-    return Goal(TOLERANCE, LOOSE_TOLERANCE, _STEPS, float(curves.dof(task)), ceiling)
+    return Goal(TOLERANCE, _STEPS, float(curves.dof(task)), ceiling)
 
 
 def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Floats) -> Floats:
     """The table that `Launcher.descend` gives."""
     layout, goal = kernels.layout, goal_for(kernels.task, curves)
-    if not _has_knots(layout):
+    if not has_knots(layout):
         return kernels.descend(curves, members, starts, goal, layout.bounds)
     rough = goal._replace(tolerance=_ROUGH_TOLERANCE)
     starts = kernels.descend(curves, members, starts, rough, layout.bounds)
@@ -35,14 +32,12 @@ def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Flo
 
 def evaluate(kernels: Launcher, curves: Condensed, members: Indices, values: Floats) -> Floats:
     """The same table, where the values stand."""
-    return kernels.descend(
-        curves, members, values, Goal(0.0, 0.0, 0, 1.0, 1.0), kernels.layout.bounds
-    )
+    return kernels.descend(curves, members, values, STAY, kernels.layout.bounds)
 
 
 def smooth_bounds(layout: Layout, minima: Floats, onward: Floats | float = 0.0) -> Floats:
     """The bounds within which the loss has no kink: around each shift, or so many knots on."""
-    if not _has_knots(layout):
+    if not has_knots(layout):
         return layout.bounds
     assert layout.points.excitation is not None
     pulses, size = layout.points.excitation.pulses, len(layout.task.lower)
@@ -53,7 +48,7 @@ def smooth_bounds(layout: Layout, minima: Floats, onward: Floats | float = 0.0) 
     return bounds
 
 
-def _has_knots(layout: Layout) -> bool:
+def has_knots(layout: Layout) -> bool:
     """Even rows all pass a step of the response at the same shift. Uneven ones smooth that out."""
     return layout.rise is not None and layout.rise.channel > 0 and bool(layout.task.free[-1])
 
@@ -74,7 +69,7 @@ def _between_knots(
         shift, (below, above) = found[:, size - 1], bounds[:, size - 1 :: size].T
         onward = np.where(2 * shift > below + above, 1.0, -1.0)
         knot = np.where(onward > 0, above, below)
-        variance = np.maximum(found[:, size] / goal.dof, curves.floors[members[active]])
+        variance = np.maximum(found[:, size] / goal.dof, curves.facts[FLOOR, members[active]])
         near = (knot - shift) ** 2 < _NEAR_KNOT * variance * kernels.invert(found)[-1]
         going = lower & near & (onward * heading >= 0) & (knot > lowest) & (knot < highest)
         active, heading = active[going], onward[going]

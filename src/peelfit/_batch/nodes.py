@@ -5,7 +5,6 @@ the fifth degree. So the nodes' likelihood has almost no bias, and loses almost 
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +26,9 @@ class Nodes(NamedTuple):
         """What the kernel makes of curves, one a row, that all have these weights."""
         edges, firsts, shares = self.panels
         used = np.arange(NODES) < np.diff(firsts)[:, np.newaxis]
-        shares = shares * weights[:, np.newaxis]
-        sums = np.add.reduceat(curves[..., np.newaxis] * shares, edges[:-1], axis=1)
-        return np.ascontiguousarray(sums[:, used] / np.add.reduceat(shares, edges[:-1])[used])
+        shares = np.ascontiguousarray(shares.T) * weights
+        sums = np.add.reduceat(curves[:, np.newaxis] * shares, edges[:-1], axis=2)
+        return sums.mT[:, used] / np.add.reduceat(shares, edges[:-1], axis=1).T[used]
 
 
 def every_point(t: Floats) -> Nodes:
@@ -55,25 +54,48 @@ def widening_panels(t: Floats, first: int = 0, onset: int = 0) -> Indices:
 
 
 def place_nodes(t: Floats, weights: Floats, edges: Indices, lumped: int = 0) -> Nodes:
-    """Each of the first `lumped` panels gets a single node, which is its mean."""
-    times, shares = list[Floats](), np.zeros((len(t), NODES))
-    for panel, (first, stop) in enumerate(pairwise(edges)):
-        within = t[first:stop]
-        nodes = _gauss(within, weights[first:stop], 1 if panel < lumped else NODES)
-        for i, node in enumerate(nodes):
-            others = np.delete(nodes, i)[:, np.newaxis]
-            shares[first:stop, i] = np.prod((within - others) / (node - others), axis=0)
-        times.append(nodes)
-    firsts = np.cumsum([0, *map(len, times)])
-    return Nodes(np.concatenate(times), Panels(edges, firsts, shares))
+    """Each of the first `lumped` panels gets a single node, which is its mean.
+
+    A panel with no more than NODES distinct times has those as its nodes.
+    """
+    starts, panel = edges[:-1], np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    is_new = np.append(True, t[1:] > t[:-1])
+    is_new[starts] = True
+    distinct = np.add.reduceat(is_new.astype(np.intp), starts)
+    counts = np.minimum(distinct, NODES)
+    counts[:lumped] = 1
+    used = np.arange(NODES) < counts[:, np.newaxis]
+    nodes, exact = _gauss(t, weights, edges, panel, counts), counts == distinct
+    nodes[used & exact[:, np.newaxis]] = t[is_new & exact[panel]]
+    # Lagrange's polynomials, as products over the last axis of [point, node, other node].
+    others = used[:, np.newaxis] & used[..., np.newaxis] & ~np.eye(NODES, dtype=bool)
+    gaps = np.where(others, nodes[..., np.newaxis] - nodes[:, np.newaxis], 1.0)
+    factors = (t[:, np.newaxis] - nodes[panel])[:, np.newaxis] / gaps[panel]
+    shares = np.where(others[panel], factors, 1.0).prod(axis=2) * used[panel]
+    return Nodes(nodes[used], Panels(edges, np.append(0, counts.cumsum()), shares))
 
 
-def _gauss(t: Floats, weights: Floats, count: int) -> Floats:
-    """The eigenvalues of t in a basis of orthogonal polynomials (Golub and Welsch, 1969)."""
-    distinct = np.unique(t)
-    if len(distinct) <= count:
-        return distinct
-    x = (t - t[0]) / (t[-1] - t[0])
-    roots = np.sqrt(np.maximum(weights / weights.max(), _LIGHTEST))[:, np.newaxis]
-    basis = np.linalg.qr(np.vander(x - 0.5, count, increasing=True) * roots)[0]
-    return t[0] + (t[-1] - t[0]) * np.linalg.eigvalsh(basis.T * x @ basis)
+@np.errstate(all="ignore")  # in panels with too few distinct times, whose nodes are not used
+def _gauss(t: Floats, weights: Floats, edges: Indices, panel: Indices, counts: Indices) -> Floats:
+    """A row for each panel, which begins with its `counts` nodes.
+
+    They are the eigenvalues of the matrix of the recurrence between the panel's orthogonal
+    polynomials (Golub and Welsch, 1969), which are formed by Stieltjes's procedure.
+    """
+    starts = edges[:-1]
+    width = t[edges[1:] - 1] - t[starts]
+    x = (t - t[starts][panel]) / width[panel]
+    weights = np.fmax(weights / np.maximum.reduceat(weights, starts)[panel], _LIGHTEST)
+    matrices = np.zeros((len(starts), NODES, NODES))
+    previous, polynomial = np.zeros(len(t)), np.ones(len(t))
+    for degree in range(NODES):
+        norm = np.sqrt(np.add.reduceat(weights * polynomial**2, starts))
+        polynomial = polynomial / norm[panel]
+        mean = np.add.reduceat(weights * x * polynomial**2, starts)
+        # x is at most 1, so an eigenvalue of 2 puts an unwanted degree last.
+        matrices[:, degree, degree] = np.where(degree < counts, mean, 2.0)
+        if degree:
+            matrices[:, degree, degree - 1] = np.where(degree < counts, norm, 0.0)
+        previous, polynomial = polynomial, (x - mean[panel]) * polynomial - norm[panel] * previous
+    matrices[~np.isfinite(matrices)] = 0.0
+    return t[starts, np.newaxis] + width[:, np.newaxis] * np.linalg.eigvalsh(matrices)

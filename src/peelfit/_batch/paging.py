@@ -16,6 +16,7 @@ from peelfit._errors import InputError
 
 _LARGEST_IN_MEMORY = 256 << 20  # bytes
 _MOST_OF_DISK = 0.9  # of its free space: the output and other programs need some too
+_WORKING_MEMORY = 30 << 20  # bytes: about what a block needs. The allocator ignores over 32 MB.
 _WRITTEN_AT_ONCE = 1 << 24  # bytes
 
 
@@ -28,6 +29,16 @@ def release_pages(array: Any) -> None:
     mapping = _shared_map(array)
     if mapping is not None and hasattr(mmap, "MADV_DONTNEED"):
         mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def keep_freed_memory() -> None:
+    """Let each block reuse the pages of the one before it, which saves a third of the time.
+
+    Linux's allocator hands freed memory back to the system, where it is slow to get again, once it
+    exceeds twice the largest array that has been freed (M_MMAP_THRESHOLD in mallopt(3)). So one
+    such array is freed here. It is never touched, and costs nothing.
+    """
+    np.empty(_WORKING_MEMORY, np.uint8)
 
 
 def allocate(

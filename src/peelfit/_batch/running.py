@@ -11,7 +11,7 @@ from typing import Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from peelfit._batch.block import fit_block
-from peelfit._batch.paging import allocate, is_in_memory, release_pages
+from peelfit._batch.paging import allocate, is_in_memory, keep_freed_memory, release_pages
 from peelfit._batch.result import Fits
 from peelfit._batch.stack import Box, Stack
 from peelfit._data import Floats
@@ -21,7 +21,7 @@ Progress: TypeAlias = Callable[[int, int], object]
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 
-_POINTS_A_BLOCK = 1 << 21  # some milliseconds of work, beside which Python's share is small
+_BYTES_A_BLOCK = 16 << 20  # some ten milliseconds of work, beside which Python's share is small
 _FEWEST_CURVES, _MOST_CURVES = 64, 1 << 15
 
 
@@ -45,10 +45,12 @@ def count_threads(threads: int | None) -> int:
     return int(threads)
 
 
-def block_size(curves: int, points: int, threads: int) -> int:
+def block_size(curves: int, points: int, threads: int, itemsize: int = 8) -> int:
     """Curves in a block: few enough for memory, and for every thread to have several."""
     share = math.ceil(curves / (4 * threads)) if threads > 1 else curves
-    return max(min(_POINTS_A_BLOCK // points, _MOST_CURVES, max(share, _FEWEST_CURVES)), 8)
+    return max(
+        min(_BYTES_A_BLOCK // (points * itemsize), _MOST_CURVES, max(share, _FEWEST_CURVES)), 8
+    )
 
 
 def in_threads(work: Callable[[Item], Done], items: Iterable[Item], threads: int) -> Iterator[Done]:
@@ -76,6 +78,7 @@ def fit_stack(
     progress: Progress | None = None,
     fit: Callable[..., Fits] = fit_block,
 ) -> Fits:
+    keep_freed_memory()
     shape, count = stack.shape, plan.sizes[0]
     numbers = allocate((sum(plan.sizes) + 1, *shape), may_spill=not is_in_memory(stack.y))
     fits = Fits(numbers[:count], numbers[count:-1], numbers[-1, ...], np.empty(shape, np.uint8))
@@ -90,7 +93,10 @@ def fit_stack(
         return found.status.size
 
     done, total = 0, math.prod(shape)
-    boxes = stack.boxes(block_size(total, len(plan.t), threads))
+    # Only the kernels read points in their own type. All else makes copies, of 8 bytes at most.
+    in_place = fit is fit_block and stack.sigma is None and not any(stack.reach)
+    itemsize = getattr(stack.y, "itemsize", 8) if in_place else 8
+    boxes = stack.boxes(block_size(total, len(plan.t), threads, itemsize))
     for finished in in_threads(fit_box, boxes, threads):
         done += finished
         if progress is not None:

@@ -3,21 +3,16 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from peelfit._batch import checks
 from peelfit._batch.appraisal import Outcome, appraise, dips_below
-from peelfit._batch.checks import Finding
 from peelfit._batch.launch import Condensed, Launcher
-from peelfit._batch.layout import Try
+from peelfit._batch.layout import Task, Try
 from peelfit._batch.minima import minimize
-from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.many.layout import FAULT, LEVEL, LOSS, MEAN, MISFIT, PRESENT
+from peelfit._data import Floats, Indices
+from peelfit._kernels.many.layout import FAULT, FLOOR, LEVEL, LOSS, MEAN, MISFIT, PRESENT, Finding
 
-# The findings that stand for the kernel's faults, in their order.
-_FAULTS = np.array(
-    [Finding.UNFINISHED, Finding.NOT_FINITE, Finding.INVALID, Finding.EMPTY, Finding.FLAT],
-    np.uint16,
-)
 _RULED_OUT = Finding.NOT_FINITE | Finding.INVALID | Finding.EMPTY | Finding.FLAT
 _ANOTHER_MINIMUM = 0.01  # variances of a point by which the nodes' loss must fall
 _BARRIERS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve
@@ -36,47 +31,61 @@ def fit_curves(kernels: Launcher, chosen: Indices) -> Outcome:
 
 def _try_each_start(kernels: Launcher, chosen: Indices) -> Outcome:
     task, layout = kernels.task, kernels.layout
-    nodes, outcome = (
-        kernels.condense(chosen, layout.nodes),
-        Outcome.empty(kernels.size, len(chosen)),
-    )
-    outcome.findings[:] = _FAULTS[nodes.facts[:, FAULT].astype(np.intp)]
-    too_few = nodes.facts[:, PRESENT] < np.count_nonzero(task.free) + (not task.absolute)
-    outcome.findings[too_few & ~outcome.has(_RULED_OUT)] = Finding.INVALID
-    members = np.flatnonzero(~outcome.has(_RULED_OUT))
-    level, lowest = nodes.facts[:, LEVEL], np.full(len(chosen), math.inf)
+    nodes = kernels.condense(chosen, layout.nodes)
+    faults, level = nodes.facts[FAULT].astype(np.uint16), nodes.facts[LEVEL]
+    too_few = nodes.facts[PRESENT] < np.count_nonzero(task.free) + (not task.absolute)
+    faults[too_few & (faults == 0)] = Finding.INVALID
     if task.absolute:  # no fit can gain more than a constant leaves
-        members = members[~_flag_noise(kernels, nodes, chosen, members, level[members], outcome)]
-    for number, attempt in enumerate(layout.tries):
-        if number:
-            members = _in_doubt(outcome, nodes.fits_well(task, lowest, outcome.variance), number)
+        members = np.flatnonzero(faults == 0)
+        faults[_find_noise(kernels, nodes, chosen, members, level.take(members))] = Finding.FLAT
+    outcome, lowest = _try_first(kernels, nodes, chosen, faults)
+    for number, attempt in enumerate(layout.tries[1:], 1):
+        members = _in_doubt(task, nodes, outcome, lowest, number)
         if not len(members):
             break
-        minima = minimize(kernels, nodes, members, _start(kernels, nodes, chosen, members, attempt))
-        loss = minima[:, kernels.size]
-        if number:
-            unit = np.maximum(outcome.variance[members], nodes.floors[members])
-            new = ~(loss >= lowest[members] - _ANOTHER_MINIMUM * unit)
-        elif task.absolute:
-            new = ~_flag_noise(kernels, nodes, chosen, members, level[members] - loss, outcome)
-        else:
-            new = np.ones(len(members), bool)
-        tried, minima = (members, minima) if new.all() else (members[new], minima[new])
-        if len(tried):
-            found = appraise(kernels, nodes, tried, chosen[tried], minima)
-            lowest[tried] = minima[:, kernels.size]
-            if not number and len(tried) == len(chosen):
-                outcome = found
-            else:
-                lower = np.flatnonzero(~(outcome.loss[tried] <= found.loss))
-                outcome.adopt(tried[lower], found, lower)
-        if not (number or task.absolute):
-            gains = (level - lowest)[members] / outcome.variance[members]
-            _flag_noise(kernels, nodes, chosen, members, gains, outcome)
+        minima = _descend_from(attempt, kernels, nodes, chosen, members)
+        unit = np.maximum(outcome.variance[members], nodes.facts[FLOOR, members])
+        new = ~(minima[:, kernels.size] >= lowest[members] - _ANOTHER_MINIMUM * unit)
+        if len(tried := members[new]):
+            lowest[tried] = minima[new, kernels.size]
+            found = appraise(kernels, nodes, tried, chosen[tried], minima[new])
+            lower = np.flatnonzero(~(outcome.loss[tried] <= found.loss))
+            outcome.adopt(tried[lower], found, lower)
     return outcome
 
 
-def _in_doubt(outcome: Outcome, fits_well: Flags, tries: int) -> Indices:
+def _try_first(
+    kernels: Launcher, nodes: Condensed, chosen: Indices, faults: NDArray[np.uint16]
+) -> tuple[Outcome, Floats]:
+    """The outcome for all curves, and the loss on their nodes. One with a fault is not tried."""
+    task, level, lowest = kernels.task, nodes.facts[LEVEL], np.full(len(chosen), math.inf)
+    members, found = np.flatnonzero(faults == 0) if kernels.layout.tries else chosen[:0], None
+    if len(members):
+        minima = _descend_from(kernels.layout.tries[0], kernels, nodes, chosen, members)
+        lowest[members] = minima[:, kernels.size]
+        if task.absolute:  # noise is known as such before its points are looked at
+            noise = _find_noise(kernels, nodes, chosen, members, (level - lowest).take(members))
+            if len(noise):
+                faults[noise] = Finding.FLAT
+                members, minima = (each[faults[members] == 0] for each in (members, minima))
+        if len(members):
+            found = appraise(kernels, nodes, members, chosen.take(members), minima)
+    if found is not None and len(members) == len(chosen):
+        outcome = found
+    else:
+        outcome = Outcome.empty(kernels.size, len(chosen))
+        np.copyto(outcome.findings, faults, where=faults > 0)
+        if found is not None:
+            outcome.adopt(members, found)
+    if not task.absolute:
+        gains = ((level - lowest) / outcome.variance).take(members)
+        outcome.findings[_find_noise(kernels, nodes, chosen, members, gains)] = Finding.FLAT
+    return outcome, lowest
+
+
+def _in_doubt(
+    task: Task, nodes: Condensed, outcome: Outcome, lowest: Floats, tries: int
+) -> Indices:
     """The curves for which another start could matter, after so many `tries`.
 
     For one that fits well and is merely vague, a third start gains 0.01 of deviance on average.
@@ -84,42 +93,39 @@ def _in_doubt(outcome: Outcome, fits_well: Flags, tries: int) -> Indices:
     doubtful = (outcome.findings > 0) & ~outcome.has(_RULED_OUT)
     if tries > 1:
         vague = outcome.has(Finding.UNDETERMINED) | (outcome.findings == Finding.MARGINAL.value)
-        doubtful &= ~(vague & fits_well)
+        doubtful &= ~(vague & nodes.fits_well(task, lowest, outcome.variance))
     return np.flatnonzero(doubtful)
 
 
-def _start(
-    kernels: Launcher, nodes: Condensed, chosen: Indices, members: Indices, attempt: Try
+def _descend_from(
+    attempt: Try, kernels: Launcher, nodes: Condensed, chosen: Indices, members: Indices
 ) -> Floats:
+    """The table of the minima on the nodes."""
     if kernels.layout.rise is None:
-        return kernels.start(nodes, members, attempt)
-    outline = kernels.condense(chosen[members], kernels.layout.outline, align=attempt.align)
-    return kernels.start(outline, np.arange(len(members)), attempt)
+        starts = kernels.start(nodes, members, attempt)
+    else:
+        outline = kernels.condense(chosen[members], kernels.layout.outline, align=attempt.align)
+        starts = kernels.start(outline, np.arange(len(members)), attempt)
+    return minimize(kernels, nodes, members, starts)
 
 
-def _flag_noise(
-    kernels: Launcher,
-    nodes: Condensed,
-    chosen: Indices,
-    members: Indices,
-    gains: Floats,
-    outcome: Outcome,
-) -> Flags:
-    """Which members the background alone fits about as well, so that rates would be noise."""
-    flat = np.abs(gains) < checks.gain_of_noise(kernels.task)
-    facts = nodes.facts[members[flat]]
-    enough = checks.has_enough_counts(kernels.task, facts[:, MEAN] * facts[:, PRESENT])
-    if len(suspects := np.flatnonzero(flat)[enough]):
-        points, c = (
-            kernels.condense(chosen[members[suspects]], kernels.layout.points),
-            2 * kernels.task.n,
-        )
-        levels = facts[enough, MEAN].clip(kernels.task.lower[c], kernels.task.upper[c])
-        flat[suspects] = ~checks.has_trend(
+def _find_noise(
+    kernels: Launcher, nodes: Condensed, chosen: Indices, members: Indices, gains: Floats
+) -> Indices:
+    """The members that the background alone fits about as well, so that rates would be noise."""
+    task, c = kernels.task, 2 * kernels.task.n
+    flat = members[np.abs(gains) < checks.gain_of_noise(task)]
+    if not len(flat):
+        return flat
+    means = nodes.facts[MEAN, flat]
+    suspect = checks.has_enough_counts(task, means * nodes.facts[PRESENT, flat])
+    if suspect.any():
+        points = kernels.condense(chosen[flat[suspect]], kernels.layout.points)
+        levels = means[suspect].clip(task.lower[c], task.upper[c])
+        suspect[suspect] = checks.has_trend(
             points.rows(points.y), points.rows(points.weights), levels
         )
-    outcome.findings[members[flat]] = Finding.FLAT
-    return flat
+    return flat[~suspect]
 
 
 def _finish_at_zero(kernels: Launcher, chosen: Indices, outcome: Outcome) -> None:

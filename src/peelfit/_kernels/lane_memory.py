@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model, type_callable
 
 from peelfit._kernels.lanes import DOUBLES, LANES, as_integers, as_lanes, intrinsic, lower_builtin
-from peelfit._kernels.sizes import DTYPES, WIDTH
+from peelfit._kernels.sizes import CACHE_LINE, DTYPES, WIDTH
 
 Vector: TypeAlias = Any
 Matrix: TypeAlias = Any
@@ -84,6 +84,29 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     builder.store(value, _element(context, builder, signature, arguments))
 
 
+def _in_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    numbers = _element(context, builder, signature, arguments)
+    return builder.gep(builder.bitcast(numbers, DOUBLES.element.as_pointer()), [arguments[2]])
+
+
+@intrinsic
+def get_lane(_: Any, stack: Any, index: Any, lane: Any) -> Any:
+    """One curve's number in `stack[index]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_in_lane(context, builder, signature, arguments))
+
+    return types.float64(stack, index, types.intp), emit
+
+
+@intrinsic
+def set_lane(_: Any, stack: Any, index: Any, lane: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _in_lane(context, builder, signature, arguments))
+
+    return types.none(stack, index, types.intp, types.float64), emit
+
+
 def _row(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
     return builder.gep(builder.bitcast(data, DOUBLES.as_pointer()), [index], inbounds=True)
@@ -108,11 +131,24 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, value), emit
 
 
-def _addresses(context: Any, builder: Any, kind: Any, element: Any, arguments: Any) -> list[Any]:
-    """Of each lane's element, for the arguments (array, dtype, places, offset)."""
-    data = context.make_array(kind)(context, builder, arguments[0]).data
-    first = builder.gep(builder.bitcast(data, element.as_pointer()), [arguments[3]])
-    return [builder.gep(first, [place]) for place in _each(builder, arguments[2])]
+@intrinsic
+def number_at(_: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index]` of contiguous doubles, without Numba's test for a negative index."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.load(builder.gep(data, [arguments[1]], inbounds=True))
+
+    return types.float64(array, types.intp), emit
+
+
+def _addresses(
+    context: Any, builder: Any, kind: Any, element: Any, places: Any, offset: Any, array: Any
+) -> list[Any]:
+    """Of each lane's element of an array."""
+    data = context.make_array(kind)(context, builder, array).data
+    first = builder.gep(builder.bitcast(data, element.as_pointer()), [offset])
+    return [builder.gep(first, [place]) for place in _each(builder, places)]
 
 
 def _each(builder: Any, whole: Any) -> list[Any]:
@@ -135,7 +171,8 @@ def _to_doubles(builder: Any, values: Any, number: Any) -> Any:
 
 def _gather(context: Any, builder: Any, kind: Any, number: Any, arguments: Any) -> Any:
     element = context.get_data_type(number)
-    addresses = _addresses(context, builder, kind, element, arguments)
+    array, _, places, offset = arguments
+    addresses = _addresses(context, builder, kind, element, places, offset, array)
     return _to_doubles(builder, _collect(builder, addresses, element), number)
 
 
@@ -170,23 +207,35 @@ def gather_any(_: Any, array: Any, dtype: Any, places: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def gather_tile(_: Any, array: Any, dtype: Any, places: Any, offset: Any, target: Any) -> Any:
-    """As `gather_any` for WIDTH rows of `target`, with one read a lane and a transposition."""
+def gather_tiles(
+    _: Any, array: Any, dtype: Any, places: Any, following: Any, tiles: Any, target: Any
+) -> Any:
+    """As `gather_any` for `tiles` times WIDTH rows of `target`, each tile by a transposition.
+
+    Meanwhile it asks for as much memory from the element `following` on. The processor's own
+    prefetching does not follow eight short streams, and it drops requests that come all at once.
+    """
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        first = _row(context, builder, target, arguments[4], arguments[3])
-        for number in _for_each_type(builder, arguments[1]):
+        memory, kind, firsts, ahead, count, lanes = arguments
+        for number in _for_each_type(builder, kind):
             element = context.get_data_type(number)
             stretch = ir.VectorType(element, WIDTH).as_pointer()
-            rows = [
-                builder.load(builder.bitcast(address, stretch), align=1)
-                for address in _addresses(context, builder, array, element, arguments)
-            ]
-            for index, row in enumerate(_transposed(builder, rows)):
-                place = builder.gep(first, [cgutils.int32_t(index)])
-                builder.store(_to_doubles(builder, row, number), place, align=8)
+            with cgutils.for_range(builder, count) as loop:
+                offset = builder.mul(loop.index, loop.index.type(WIDTH))
+                addresses = _addresses(context, builder, array, element, firsts, offset, memory)
+                rows = [builder.load(builder.bitcast(at, stretch), align=1) for at in addresses]
+                first = _row(context, builder, target, lanes, offset)
+                for index, row in enumerate(_transposed(builder, rows)):
+                    place = builder.gep(first, [cgutils.int32_t(index)])
+                    builder.store(_to_doubles(builder, row, number), place, align=8)
+                size = number.bitwidth // 8
+                used = builder.add(ahead, builder.mul(offset, offset.type(WIDTH)))
+                for line in range(0, WIDTH * WIDTH * size, CACHE_LINE):
+                    byte = builder.add(builder.mul(used, used.type(size)), used.type(line))
+                    _prefetch(context, builder, array, memory, byte)
 
-    return types.none(array, types.intp, LANES, types.intp, target), emit
+    return types.none(array, types.intp, LANES, types.intp, types.intp, target), emit
 
 
 @intrinsic
@@ -234,10 +283,15 @@ def prefetch(_: Any, array: Any, byte: Any) -> Any:
     """Ask for a line of memory that will soon be read. Any address is harmless."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [arguments[1]])
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])
+        _prefetch(context, builder, array, *arguments)
 
     return types.none(array, types.intp), emit
+
+
+def _prefetch(context: Any, builder: Any, kind: Any, array: Any, byte: Any) -> None:
+    data = context.make_array(kind)(context, builder, array).data
+    address = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [byte])
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    # For reading, into the second-level cache, as data.
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])

@@ -26,7 +26,7 @@ lower_builtin: Callable[..., Callable[[Any], Any]] = extending.lower_builtin
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), 2 * WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -48,6 +48,17 @@ def inlined(function: Function) -> Function:
     compiled: Any = kernel(function)
     compiled.targetoptions["forceinline"] = True
     return compiled
+
+
+@intrinsic
+def keep_apart(_: Any) -> Any:
+    """The kernel that calls this never becomes part of its caller, and has all the registers."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> None:
+        builder.function.attributes.discard("alwaysinline")  # inherited from an inlined caller
+        builder.function.attributes.add("noinline")
+
+    return types.none(), emit
 
 
 def as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -84,12 +95,13 @@ def _unary(function: Any, operand: Any, emit: Callable[..., Any]) -> None:
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
-    kind, bits = ir.FunctionType(value.type, [value.type]), 64 if value.type == DOUBLES else 32
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f{bits}")
+    kind = ir.FunctionType(DOUBLES, [DOUBLES])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
     return builder.call(function, [value])
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
+    """Naming a flag keeps Numba from adding its own, which would let sums be reordered."""
     return lambda builder, x, y: getattr(builder, instruction)(x, y, flags=["contract"])
 
 
@@ -123,9 +135,12 @@ def _instruction(result: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda _, x: (result(x), _emitter(emit)))
 
 
+def _lane_bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
+
+
 def _any_lane(builder: Any, mask: Any) -> Any:
-    bits = builder.bitcast(mask, ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
+    return builder.icmp_unsigned("!=", _lane_bits(builder, mask), cgutils.intp_t(0))
 
 
 # Adding this to a whole number leaves it in the low bits. Before AVX-512, x86 has no vector
@@ -133,6 +148,7 @@ def _any_lane(builder: Any, mask: Any) -> Any:
 _LOW_BITS = 2.0**52
 _BIAS = 1023  # of a double's exponent
 _FRACTION = INTEGERS([52] * WIDTH)  # bits
+_SINGLE_BIAS, _SINGLE_FRACTION = 127, 23
 
 
 def as_integers(builder: Any, whole: Any) -> Any:
@@ -166,31 +182,47 @@ def _doubled_towards(builder: Any, y: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(y, INTEGERS), whole), DOUBLES)
 
 
-def _single_exp2(builder: Any, x: Any) -> Any:
-    """2**x in single precision, which fills half as many registers. It stays a normal number."""
+def _single_exp2(builder: Any, first: Any, second: Any) -> list[Any]:
+    """2**x in single precision, where two sets of lanes fill the registers of one."""
 
     def constant(value: float) -> Any:
-        return _SINGLES([value] * WIDTH)
+        return _SINGLES([value] * 2 * WIDTH)
 
-    x, add, times = builder.fptrunc(x, _SINGLES), _arithmetic("fadd"), _arithmetic("fmul")
+    def pick(x: Any, y: Any, places: range) -> Any:
+        return builder.shuffle_vector(x, y, ir.VectorType(cgutils.int32_t, len(places))([*places]))
+
+    add, subtract, times = map(_arithmetic, ("fadd", "fsub", "fmul"))
+    x = builder.fptrunc(pick(first, second, range(2 * WIDTH)), _SINGLES)
+    # The result stays a normal number.
     x = _extreme("<")(builder, _extreme(">")(builder, x, constant(-126.0)), constant(126.0))
-    whole = _call(builder, "floor", builder.fadd(x, constant(0.5)))
-    rest = builder.fsub(x, whole)
+    # The sum is rounded to a whole number, whose low bits are the exponent of the result.
+    rounder = constant(2.0**_SINGLE_FRACTION + _SINGLE_BIAS)
+    rounded = add(builder, x, rounder)
+    rest = subtract(builder, x, subtract(builder, rounded, rounder))
     series, *terms = (constant(math.log(2) ** i / math.factorial(i)) for i in range(6, -1, -1))
     for term in terms:
         series = add(builder, times(builder, series, rest), term)
-    integers = ir.VectorType(ir.IntType(32), WIDTH)
-    biased = builder.add(builder.fptosi(whole, integers), integers([127] * WIDTH))
-    bits = builder.shl(biased, integers([23] * WIDTH))
-    return builder.fpext(builder.fmul(series, builder.bitcast(bits, _SINGLES)), DOUBLES)
+    integers = ir.VectorType(cgutils.int32_t, 2 * WIDTH)
+    bits = builder.shl(builder.bitcast(rounded, integers), integers([_SINGLE_FRACTION] * 2 * WIDTH))
+    both = builder.fmul(series, builder.bitcast(bits, _SINGLES))
+    return [builder.fpext(pick(both, both, range(i, i + WIDTH)), DOUBLES) for i in (0, WIDTH)]
+
+
+@intrinsic
+def single_exp2(_: Any, first: Any, second: Any) -> Any:
+    """2**first and 2**second, to six digits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_tuple(builder, signature.return_type, _single_exp2(builder, *arguments))
+
+    return types.UniTuple(LANES, 2)(LANES, LANES), emit
 
 
 spread = _instruction(LANES, lambda _, x: x)
-sqrt = _instruction(LANES, lambda builder, x: _call(builder, "sqrt", x))
 floor = _instruction(LANES, lambda builder, x: _call(builder, "floor", x))
 any_lane = _instruction(types.boolean, _any_lane)
+lane_bits = _instruction(types.intp, _lane_bits)
 power_of_two = _instruction(LANES, _power_of_two)
-single_exp2 = _instruction(LANES, _single_exp2)
 # doubled_towards(y, x) = y * 2**doublings(y, x) lies within a factor of 1.5 of x.
 doublings = intrinsic(lambda _, y, x: (LANES(y, x), _emitter(_doublings)))
 doubled_towards = intrinsic(lambda _, y, x: (LANES(y, x), _emitter(_doubled_towards)))
@@ -212,6 +244,16 @@ def lane(_: Any, values: Any, index: Any) -> Any:
         return builder.extract_element(*arguments)
 
     return types.float64(LANES, types.intp), emit
+
+
+@intrinsic
+def first_lane(_: Any, bits: Any) -> Any:
+    """The lowest lane that is set in `lane_bits`, which must not be 0."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.intp(types.intp), emit
 
 
 @intrinsic

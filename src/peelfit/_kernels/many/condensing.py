@@ -1,4 +1,4 @@
-"""A curve's points condensed to some thirty nodes that have nearly the same likelihood.
+"""A curve's points condensed to some twenty nodes that have nearly the same likelihood.
 
 The log-likelihood is a sum of y ln m - m, or of 2 y m - m**2, over the points. Within a panel,
 each smooth function of time is replaced by the parabola through its values at three nodes. The
@@ -13,30 +13,31 @@ import numpy as np
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
 from peelfit._kernels.lane_algebra import log_ratio
-from peelfit._kernels.lane_memory import gather, load, put, store, vector_like
+from peelfit._kernels.lane_memory import gather, load, number_at, store, vector_like
 from peelfit._kernels.lanes import Lanes, inlined, lane_numbers, least, most, spread, where
 from peelfit._kernels.many.layout import (
-    CONSTANT,
     DELAY,
     DROPPED,
-    EMPTY,
     FAULT,
-    INVALID,
+    FLOOR,
     LEVEL,
     MEAN,
     NODES,
-    NOT_FINITE,
     PRESENT,
-    SQUARES,
     Curves,
+    Finding,
     Panels,
     Rows,
 )
-from peelfit._kernels.many.reading import in_hand, read_curves
+from peelfit._kernels.many.reading import read_curves
 from peelfit._kernels.sizes import SMALLEST_COUNT, WIDTH
 
 _A_PANEL = (0,) * NODES
 _LIGHTEST = 1e-9  # share of its panel's weight below which a node has none
+# The variance at which rounding takes over from noise, over the sum of y or of w * y**2.
+_ROUNDING_OF_DEVIANCE, _ROUNDING_OF_SQUARES = 1e-12, 1e-24
+_NOT_FINITE, _INVALID = Finding.NOT_FINITE.value, Finding.INVALID.value
+_EMPTY, _FLAT = Finding.EMPTY.value, Finding.FLAT.value
 
 
 @entry_kernel
@@ -54,72 +55,69 @@ def condense_curves(
 ) -> None:
     """Fill `y` and `weights`, which hold lanes for each eight of the `chosen`, and the `facts`.
 
+    Where all curves have the same weights, one set of lanes may stand for all.
     `constant` bounds the background. If the `rise`, a row and a width, has a width, each curve is
     first moved to rise there.
     """
     for first in range(0, len(chosen), WIDTH):
-        places, values = in_hand(first, len(chosen)), points.y
+        group, values = first // WIDTH, points.y
         faults = read_curves(curves, chosen, first, values, points.weights, points.expected)
-        _screen(values, points.weights, counts, faults, facts, places)
         if rise[1]:
             delay = _find_rise(values, rise[1]) - rise[0]
-            put(facts, places, DELAY, delay)
+            store(facts[DELAY], group, delay)
             for row in range(len(values)):
                 source = least(len(values) - 1, most(0.0, delay + row)) * WIDTH + lane_numbers()
                 store(points.expected, row, gather(values, np.float64, source, 0))
             values = points.expected
-        means, masses = y[first // WIDTH], weights[first // WIDTH]
-        dropped = _condense(values, points.weights, panels, points.poisson, means, masses)
-        put(facts, places, DROPPED, dropped)
-        _fit_constant(means, masses, points.poisson, constant, facts, places)
+        means, masses = y[group], weights[min(group, len(weights) - 1)]
+        tally = _condense(values, points.weights, panels, points.poisson, means, masses)
+        present, total, low, high, dropped = tally
+        fault = where(low == high, where(low == 0.0, _EMPTY, _FLAT), 0.0)
+        fault = where(low < (0.0 if counts else -math.inf), _INVALID, fault)
+        fault = where(abs(total) < math.inf, where(faults > 0.0, faults, fault), _NOT_FINITE)
+        store(facts[FAULT], group, fault)
+        store(facts[PRESENT], group, present)
+        store(facts[DROPPED], group, dropped)
+        _fit_constant(means, masses, points.poisson, constant, facts, group)
 
 
-@kernel
-def _screen(
-    y: Floats, weights: Floats, counts: bool, faults: Lanes, facts: Floats, places: Lanes
-) -> None:
-    total = present = spread(0.0)
-    low, high = spread(math.inf), spread(-math.inf)
-    for row in range(len(y)):
-        value, counted = load(y, row), load(weights, row) > 0.0
-        total, present = total + value, present + where(counted, 1.0, 0.0)
-        value = where(counted, value, math.nan)
-        low, high = least(low, value), most(high, value)
-    own = where(low == high, where(low == 0.0, EMPTY, CONSTANT), 0.0)
-    own = where(low < (0.0 if counts else -math.inf), INVALID, own)
-    own = where(abs(total) < math.inf, where(faults > 0.0, faults, own), NOT_FINITE)
-    put(facts, places, FAULT, own)
-    put(facts, places, PRESENT, present)
-
-
-@kernel
+@inlined
 def _condense(
     y: Floats, weights: Floats, panels: Panels, poisson: bool, means: Floats, masses: Floats
-) -> Lanes:
-    """Gives 1 where uneven weights left a node with none, so that the nodes are only a guide."""
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Fill in the nodes. Gives the number, the sum, the least and the greatest of the points.
+
+    Last comes 1 where uneven weights left a node with none, so that the nodes are only a guide.
+    """
     edges, firsts, shares = panels
-    sums, mass, dropped = vector_like(_A_PANEL), vector_like(_A_PANEL), spread(0.0)
+    sums, mass = vector_like(_A_PANEL), vector_like(_A_PANEL)
+    present = total = dropped = spread(0.0)
+    low, high = spread(math.inf), spread(-math.inf)
     for panel in range(len(edges) - 1):
         for i in range(NODES):
             sums[i] = mass[i] = 0.0
         for row in range(edges[panel], edges[panel + 1]):
-            weight = load(weights, row)
-            value = weight * load(y, row)
+            value, weight = load(y, row), load(weights, row)
+            counted = weight > 0.0
+            present, total = where(counted, present + 1.0, present), total + value
+            seen = where(counted, value, math.nan)
+            low, high = least(low, seen), most(high, seen)
             for i in range(NODES):
-                sums[i] += value * shares[row, i]
-                mass[i] += weight * shares[row, i]
-        total = kept = whole = spread(0.0)
+                share = number_at(shares, row * NODES + i)
+                sums[i] += weight * value * share
+                mass[i] += weight * share
+        signed = kept = whole = spread(0.0)
         for i in range(NODES):
-            total, kept, whole = total + sums[i], kept + most(sums[i], 0.0), whole + mass[i]
+            signed, kept, whole = signed + sums[i], kept + most(sums[i], 0.0), whole + mass[i]
         # A negative count would reward an expected count of zero without limit.
-        scale = where(kept > 0.0, total / kept, 0.0)
+        scale = where(kept > 0.0, signed / kept, 0.0)
         for i in range(firsts[panel + 1] - firsts[panel]):
             value = most(sums[i], 0.0) * scale if poisson else sums[i]
             heavy = mass[i] > _LIGHTEST * whole
             dropped = where(mass[i] < -_LIGHTEST * whole, 1.0, dropped)
             store(means, firsts[panel] + i, where(heavy, value / mass[i], 0.0))
             store(masses, firsts[panel] + i, where(heavy, mass[i], 0.0))
-    return dropped
+    return present, total, low, high, dropped
 
 
 @inlined
@@ -129,7 +127,7 @@ def _fit_constant(
     poisson: bool,
     bounds: tuple[float, float],
     facts: Floats,
-    places: Lanes,
+    group: int,
 ) -> None:
     total = mass = squares = loss = spread(0.0)
     for row in range(len(y)):
@@ -143,9 +141,10 @@ def _fit_constant(
         gap = value - level
         term = 2.0 * (value * log_ratio(value, positive) - gap) if poisson else gap * gap
         loss += load(weights, row) * term
-    put(facts, places, MEAN, total / mass)
-    put(facts, places, SQUARES, squares)
-    put(facts, places, LEVEL, loss)
+    store(facts[MEAN], group, total / mass)
+    floor = _ROUNDING_OF_DEVIANCE * total if poisson else _ROUNDING_OF_SQUARES * squares
+    store(facts[FLOOR], group, floor)
+    store(facts[LEVEL], group, loss)
 
 
 @kernel

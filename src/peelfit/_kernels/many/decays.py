@@ -2,9 +2,11 @@
 
 import math
 
+from peelfit._data import Floats
+from peelfit._kernels.compiling import kernel
 from peelfit._kernels.lane_algebra import exp
-from peelfit._kernels.lane_memory import Matrix, Vector, load, store, vector_like
-from peelfit._kernels.lanes import inlined, least, most, single_exp2
+from peelfit._kernels.lane_memory import Matrix, Vector, load, number_at, store, vector_like
+from peelfit._kernels.lanes import inlined, keep_apart, least, most, single_exp2
 from peelfit._kernels.many.layout import Rows
 from peelfit._kernels.sizes import SMALLEST_COUNT
 
@@ -47,20 +49,19 @@ def walk_decays(
     times, step, decays, n = rows.times, rows.step, rows.decays, (len(values) - 1) // 2
     column = vector_like(values)
     column[2 * n] = 1.0
-    # In a loop of their own, the exponentials overlap in the processor.
-    for i in range(n):
-        rate = values[2 * i + 1]
-        if rows.rough:
-            for row in range(len(times)):
-                store(decays, n * row + i, single_exp2(rate * (-_LOG2_E * times[row])))
-        else:
+    if rows.rough:
+        _tabulate_roughly(times, values, decays)
+    else:
+        for i in range(n):
             for row in range(2 if step else len(times)):
-                store(decays, n * row + i, exp(rate * -(step if step and row else times[row])))
+                elapsed = step if step and row else times[row]
+                store(decays, n * row + i, exp(values[2 * i + 1] * -elapsed))
+    for i in range(n):
         column[2 * i] = load(decays, i)
     if step:
         for row in range(len(times)):
             for i in range(n):
-                column[2 * i + 1] = times[row] * column[2 * i]
+                column[2 * i + 1] = number_at(times, row) * column[2 * i]
             add_row(rows, row, values, column, slopes, products, informed)
             for i in range(n):
                 column[2 * i] *= load(decays, n + i)
@@ -68,5 +69,19 @@ def walk_decays(
     for row in range(len(times)):
         for i in range(n):
             column[2 * i] = load(decays, n * row + i)
-            column[2 * i + 1] = times[row] * column[2 * i]
+            column[2 * i + 1] = number_at(times, row) * column[2 * i]
         add_row(rows, row, values, column, slopes, products, informed)
+
+
+@kernel
+def _tabulate_roughly(times: Floats, values: Vector, decays: Floats) -> None:
+    """In a loop of their own, the exponentials overlap in the processor."""
+    keep_apart()
+    n = (len(values) - 1) // 2
+    for row in range(0, len(times), 2):
+        following = min(row + 1, len(times) - 1)
+        for i in range(n):
+            rate = values[2 * i + 1] * -_LOG2_E
+            pair = single_exp2(rate * number_at(times, row), rate * number_at(times, following))
+            store(decays, n * row + i, pair[0])
+            store(decays, n * following + i, pair[1])

@@ -5,6 +5,7 @@ holds c at 0. An array "of lanes" has one column for each of the curves in hand.
 row for each curve, and holds a symmetric matrix as its lower triangle, row by row.
 """
 
+from enum import IntFlag
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,40 @@ from peelfit._data import Floats, Indices
 from peelfit._kernels.pulses import Pulses
 
 AS_GIVEN, BY_SIGMA, BY_COUNT = range(3)  # how the points are weighed
-STRAIGHT = 0.1  # the relative change of a rate within which a step does what it promises
 NODES = 3  # the most that stand for one panel of points
-SOUND, NOT_FINITE, INVALID, EMPTY, CONSTANT = range(5)  # what rules a curve out
+BUNDLE = 6  # sums that are formed side by side: with AVX2, more would not fit in the registers
 
-# The columns of the table of facts:
-# what rules the curve out; its number of points, and their weighted mean; the weighted sum of
-# the nodes' squares; their loss about a constant; whether a node had to be dropped; and the
-# rows by which the curve rises late.
-FAULT, PRESENT, MEAN, SQUARES, LEVEL, DROPPED, DELAY = range(7)
+# Gains, in variances of a point, below which a step is the last, and is taken without another pass.
+# The loose one serves where the step is SHORT, or shows that a rate is undetermined.
+TOLERANCE, LOOSE_TOLERANCE = 1e-3, 0.03
+STRAIGHT = 0.1  # the relative change of a rate within which a step does what it promises
+SHORT = 0.005  # and one that moves the errors by no more than 1%
+POOR = 2.0  # the loss for each degree of freedom that is too much for chance
+
+# The rows of the facts, which have the curves on their last axis:
+# the finding that rules the curve out, or 0; its number of points, and their weighted mean; the
+# variance of a point at which rounding takes over from noise; the nodes' loss about a constant;
+# whether a node had to be dropped; and the rows by which the curve rises late.
+FAULT, PRESENT, MEAN, FLOOR, LEVEL, DROPPED, DELAY = range(7)
 # The rows of the scores, before the values that a step leads to:
 # the loss, and the gain that the step promises; the weighted sums of the squared residuals and of
-# the products of neighbouring ones; and the lowest expected count, if that is negative.
-LOSS, GAIN, MISFIT, SERIAL, DIP, STEPPED = range(6)
+# the products of neighbouring ones; the lowest expected count, if that is negative; and once the
+# fit is concluded, the variance of a point and the findings.
+LOSS, GAIN, MISFIT, SERIAL, DIP, VARIANCE, FINDINGS, STEPPED = range(8)
+
+
+class Finding(IntFlag):
+    """What was noticed about a curve."""
+
+    NOT_FINITE = 1
+    INVALID = 2
+    EMPTY = 4
+    FLAT = 8
+    UNFINISHED = 16
+    UNDETERMINED = 32
+    STRUCTURED = 64  # neighbouring residuals go together
+    AT_BOUND = 128
+    MARGINAL = 256  # barely determined
 
 
 class Source(NamedTuple):
@@ -34,7 +56,6 @@ class Source(NamedTuple):
 
     memory: NDArray[np.uint8]
     dtype: int  # an index into DTYPES
-    itemsize: int
     curve_stride: int
     point_stride: int
 
@@ -80,20 +101,32 @@ class Starts(NamedTuple):
     """Tabulated decays, and the combinations of them to choose a start from."""
 
     rates: Floats
-    shapes: Floats  # a row for each rate, over the nodes
+    # A row for each node: each decay, then the product of each pair of them as a lower triangle,
+    # then zeros that fill up the last bundle.
+    products: Floats
     combinations: Indices  # a row each: the index of every component's rate
-    handicap: float  # the factor on the misfit of amplitudes of mixed sign
+    sign_penalty: float  # the factor on the misfit of a combination with amplitudes of mixed sign
 
 
 class Goal(NamedTuple):
     """Stop when a step would gain under `tolerance` times the variance of a point.
 
-    That is `loss / dof`, but at most `ceiling`. A gain of `loose_tolerance` is enough where the
-    step shows that a rate is undetermined.
+    That is `loss / dof`, but at most `ceiling`.
     """
 
     tolerance: float
-    loose_tolerance: float
-    steps: int
+    steps: int  # at most
     dof: float
     ceiling: float
+
+
+class Rules(NamedTuple):
+    """What a fit is judged by. Each tuple has a number for every parameter."""
+
+    free: tuple[float, ...]  # 1 or 0
+    lower: tuple[float, ...]  # the bounds that are worth a finding; NaN for the others
+    upper: tuple[float, ...]
+    span: float  # of the times
+    first_gap: float
+    poisson: bool
+    absolute: bool  # whether the noise is known

@@ -7,11 +7,22 @@ import numpy as np
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
 from peelfit._kernels.lane_algebra import copy_where, factorize, solve
-from peelfit._kernels.lane_memory import Vector, gather, load, matrix_like, put, store, vector_like
+from peelfit._kernels.lane_memory import (
+    Vector,
+    gather,
+    load,
+    matrix_like,
+    number_at,
+    put,
+    store,
+    vector_like,
+)
 from peelfit._kernels.lanes import Lanes, floor, inlined, least, most, spread, where
-from peelfit._kernels.many.layout import Rows, Starts
+from peelfit._kernels.many.layout import BUNDLE, Rows, Starts
 from peelfit._kernels.many.reading import in_hand
 from peelfit._kernels.sizes import WIDTH
+
+_A_BUNDLE = (0,) * BUNDLE
 
 
 @entry_kernel
@@ -32,6 +43,7 @@ def choose_starts(
     `held` is the background if that is fixed, or NaN. `sums` is scratch.
     """
     n, size = len(components), len(nodes.y)
+    own_weights = len(weights) == len(y)
     level, free = (spread(0.0), 1.0) if math.isnan(held) else (spread(held), 0.0)
     amplitudes, rates = vector_like(components), vector_like(components)
     for first in range(0, len(chosen), WIDTH):
@@ -40,11 +52,13 @@ def choose_starts(
         firsts = numbers + floor(numbers * (1 / WIDTH)) * (WIDTH * (size - 1))
         for row in range(size):
             store(nodes.y, row, gather(y, np.float64, firsts, row * WIDTH))
-            store(nodes.weights, row, gather(weights, np.float64, firsts, row * WIDTH))
+        for row in range(size * (own_weights or not first)):
+            sources = firsts if own_weights else spread(0.0)
+            store(nodes.weights, row, gather(weights, np.float64, sources, row * WIDTH))
         if nodes.poisson:
             _weigh_counts(nodes.y, nodes.weights, nodes.expected)
         precisions = nodes.expected if nodes.poisson else nodes.weights
-        _fill_sums(nodes.y, precisions, starts.shapes, level, free, sums)
+        _fill_sums(nodes, precisions, starts, level, free, sums)
         background = _best_combination(starts, sums, positive, amplitudes, rates)
         for i in range(n):
             put(table, places, 2 * i, amplitudes[i])
@@ -67,7 +81,7 @@ def _best_combination(
     starts: Starts, sums: Floats, positive: bool, best_amplitudes: Vector, best_rates: Vector
 ) -> Lanes:
     """Gives the background. That is projected out, so a candidate costs an n by n system."""
-    rates, _, combinations, handicap = starts
+    rates, _, combinations, sign_penalty = starts
     n, side = len(best_rates), len(rates) + 2
     data, constant = (side - 2) * side, (side - 1) * side
     matrix, factor = matrix_like(best_rates), matrix_like(best_rates)
@@ -90,7 +104,7 @@ def _best_combination(
             background -= amplitudes[i] * load(sums, constant + combinations[choice, i])
             low, high = least(low, amplitudes[i]), most(high, amplitudes[i])
         unwanted = (low if positive else low * high) < 0.0
-        misfit = abs(misfit) * where(unwanted, handicap, 1.0)
+        misfit = abs(misfit) * where(unwanted, sign_penalty, 1.0)
         better = misfit < best
         copy_where(better, amplitudes, best_amplitudes)
         for i in range(n):
@@ -99,41 +113,53 @@ def _best_combination(
     return best_background
 
 
-@kernel
+@inlined
 def _fill_sums(
-    means: Floats, weights: Floats, shapes: Floats, level: Lanes, free: float, sums: Floats
+    nodes: Rows, precisions: Floats, starts: Starts, level: Lanes, free: float, sums: Floats
 ) -> None:
     """The weighted products of the shapes and the data, each less its mean if that is `free`.
 
-    The last row of `sums` takes those means, and the rows after it are scratch.
+    They form a square, whose last row takes those means. The rows after it are scratch.
     """
-    bins, data = len(means), len(shapes)
-    side = data + 2
-    means_row, weighted = (side - 1) * side, side * side
-    total = mean = spread(0.0)
-    for b in range(bins):
-        total += load(weights, b)
-        mean += load(weights, b) * (load(means, b) - level)
+    count, products, weighted = len(starts.rates), starts.products, nodes.y
+    side = count + 2
+    data, means, scratch = count * side, (count + 1) * side, side * side
+    total = mean = squares = spread(0.0)
+    for row in range(len(precisions)):
+        total += load(precisions, row)
+        mean += load(precisions, row) * (load(nodes.y, row) - level)
     share = free / total
     mean *= share
-    squares = spread(0.0)
-    for b in range(bins):
-        deviation = load(means, b) - level - mean
-        squares += load(weights, b) * deviation * deviation
-    store(sums, means_row + data, mean)
-    store(sums, data * side + data, squares)
-    for i in range(data):
-        area = overlap = spread(0.0)
-        for b in range(bins):
-            term = load(weights, b) * shapes[i, b]
-            store(sums, weighted + b, term)
-            area += term
-            overlap += term * load(means, b)
-        store(sums, means_row + i, area * share)
-        store(sums, data * side + i, overlap - area * (level + mean))
+    for row in range(len(precisions)):
+        deviation = load(nodes.y, row) - level - mean
+        store(weighted, row, load(precisions, row) * deviation)
+        squares += load(weighted, row) * deviation
+    _weigh_columns(products, count, weighted, sums, data)
+    _weigh_columns(products, products.shape[1], precisions, sums, scratch)
+    store(sums, data + count, squares)
+    store(sums, means + count, mean)
+    pair = scratch + count
+    for i in range(count):
+        area = load(sums, scratch + i)
+        store(sums, means + i, area * share)
         for j in range(i + 1):
-            product = -area * load(sums, means_row + j)
-            for b in range(bins):
-                product += load(sums, weighted + b) * shapes[j, b]
+            product = load(sums, pair) - area * load(sums, means + j)
             store(sums, i * side + j, product)
             store(sums, j * side + i, product)
+            pair += 1
+
+
+@kernel
+def _weigh_columns(table: Floats, count: int, weights: Floats, sums: Floats, first: int) -> None:
+    """The weighted sums of a table's first `count` columns, rounded up to whole bundles."""
+    totals = vector_like(_A_BUNDLE)
+    for column in range(0, count, BUNDLE):
+        for i in range(BUNDLE):
+            totals[i] = 0.0
+        for row in range(len(table)):
+            for i in range(BUNDLE):
+                totals[i] += load(weights, row) * number_at(
+                    table, row * table.shape[1] + column + i
+                )
+        for i in range(BUNDLE):
+            store(sums, first + column + i, totals[i])

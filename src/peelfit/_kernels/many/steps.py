@@ -5,7 +5,7 @@ from typing import NamedTuple
 from peelfit._kernels.compiling import kernel
 from peelfit._kernels.lane_algebra import factorize, multiply, solve
 from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
-from peelfit._kernels.lanes import Lanes, any_lane, least, most, spread, where
+from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, where
 
 _LEAP = 2.5  # the largest factor by which a step changes a rate
 
@@ -62,3 +62,25 @@ def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
     for i in range(size):
         gain += step[i] * (2.0 * gradient[i] - rest[i])
     return gain
+
+
+@inlined
+def is_positive(values: Vector) -> Mask:
+    """Whether no amplitude is negative."""
+    positive = values[0] >= 0.0
+    for a in range(2, len(values) - 2, 2):
+        positive &= values[a] >= 0.0
+    return positive
+
+
+@inlined
+def squared_stride(values: Vector, trial: Vector) -> Lanes:
+    """The largest squared relative step of a rate.
+
+    If the gain, in variances, is less than that, the rate's error is larger than the rate.
+    """
+    stride = spread(0.0)
+    for k in range(1, len(values) - 1, 2):
+        change = trial[k] / values[k] - 1.0
+        stride = most(stride, change * change)
+    return stride

@@ -2,9 +2,11 @@
 
 import math
 
+from peelfit._data import Floats
+from peelfit._kernels.compiling import kernel
 from peelfit._kernels.lane_algebra import log_ratio
 from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, vector_like
-from peelfit._kernels.lanes import Lanes, any_lane, inlined, least, most, spread, where
+from peelfit._kernels.lanes import Lanes, any_lane, inlined, keep_apart, least, most, spread, where
 from peelfit._kernels.many.convolved import walk_convolved
 from peelfit._kernels.many.decays import walk_decays
 from peelfit._kernels.many.layout import Excitation, Rows
@@ -52,7 +54,7 @@ def sweep(
 @inlined
 def _add_residuals(rows: Rows, thorough: bool) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Loops of their own, since together the sums would crowd each other out of the registers."""
-    half = squares = serial = dip = previous = spread(0.0)
+    squares = serial = dip = previous = spread(0.0)
     if not rows.poisson:
         for row in range(len(rows.y)):
             weight = load(rows.weights, row)
@@ -70,7 +72,15 @@ def _add_residuals(rows: Rows, thorough: bool) -> tuple[Lanes, Lanes, Lanes, Lan
         residual = load(rows.y, row) - expected
         pull, dip = weight * residual / most(expected, SMALLEST_COUNT), least(dip, expected)
         squares, serial, previous = squares + pull * residual, serial + pull * previous, residual
-    for row in range(len(rows.y)):
-        y, expected = load(rows.y, row), most(load(rows.expected, row), SMALLEST_COUNT)
-        half += load(rows.weights, row) * (y * log_ratio(y, expected) - (y - expected))
+    half = _half_deviance(rows.y, rows.weights, rows.expected)
     return where((dip >= 0.0) & (half < math.inf), 2.0 * half, math.inf), squares, serial, dip
+
+
+@kernel
+def _half_deviance(counts: Floats, weights: Floats, means: Floats) -> Lanes:
+    keep_apart()  # or the constants of the logarithm would be loaded again for each row
+    half = spread(0.0)
+    for row in range(len(counts)):
+        y, expected = load(counts, row), most(load(means, row), SMALLEST_COUNT)
+        half += load(weights, row) * (y * log_ratio(y, expected) - (y - expected))
+    return half
