@@ -150,3 +150,21 @@ def test_a_missing_xarray_gives_the_line_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[cluster\]"'):
         pf.fit_many(T, CUBE, MODEL).to_xarray()
+
+
+def test_a_frame_has_a_row_for_each_curve_at_its_coordinates(image):
+    plain = pf.fit_many(T, CUBE, MODEL, statistic="poisson")
+    frame = plain.to_frame().set_index(["dim_0", "dim_1"])
+    assert frame.loc[(2, 5), "k1_error"] == plain.errors["k1"][2, 5]
+    lazy = pf.fit_many("delay", image.rename(x="c").chunk(y=3), MODEL, statistic="poisson")
+    frame = lazy.to_frame().set_index(["y", "dim_c"])
+    assert len(frame) == 63
+    assert frame.loc[(1.0, 105), "c"] == plain.values["c"][2, 5]
+
+
+def test_the_frames_of_a_global_fit():
+    result = pf.fit_many(T, CUBE[0, 0], MODEL, statistic="poisson", shared=True)
+    assert result.to_frame()["a1"].tolist() == [result.values["a1"]]
+    frame = result.shared.to_frame()
+    assert frame["value"].to_dict() == result.shared.values
+    assert frame["error"].to_dict() == result.shared.errors

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, import_extra
 from peelfit._record import FrozenMapping
-from peelfit._report.export import FORMAT
+from peelfit._report.export import FORMAT, data_frame
 from peelfit._report.rounding import with_error
 
 
@@ -75,6 +75,20 @@ def count_statuses(statuses: Any) -> dict[Status, int]:
     return {status: count for status, count in counts.items() if count}
 
 
+def frame_of_maps(maps: Mapping[str, Any]) -> Any:
+    """A DataFrame with a row for each curve: its place along each axis, and then each map."""
+    status = maps["status"]
+    dims = getattr(status, "dims", [f"dim_{axis}" for axis in range(status.ndim)])
+    coords, columns = getattr(status, "coords", {}), {}
+    for dim, place in zip(dims, np.indices(status.shape), strict=True):
+        # A dimension may be called "c", as the background is.
+        name = f"dim_{dim}" if dim in maps else dim
+        columns[name] = np.asarray(coords[dim])[place] if dim in coords else place
+    return data_frame(
+        {name: np.asarray(each).ravel() for name, each in {**columns, **maps}.items()}
+    )
+
+
 class Fits(NamedTuple):
     """Plain arrays over some curves. `values` and `errors` have the parameters in front."""
 
@@ -117,6 +131,26 @@ class Shared:
     warnings: tuple[FitWarning, ...]
     from_sum: bool = False
     tied_background: bool = False
+
+    def to_frame(self) -> Any:
+        """The shared values as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns `value` and `error`, and indexed by name.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.linspace(0, 10, 64)
+        >>> y = np.outer([100, 300], np.exp(-0.5 * t)) + 3
+        >>> shared = pf.fit_many(t, y, pf.Exponentials(1), shared=True).shared
+        >>> print(shared.to_frame().loc["k1", "value"].round(3))
+        0.5
+        """
+        columns = {"value": dict(self.values), "error": dict(self.errors)}
+        return data_frame(columns).rename_axis("name")
 
     @property
     def _note(self) -> tuple[str, ...]:
@@ -207,13 +241,39 @@ class BatchResult:
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` of ``k1``, ``k1_error`` and so on, as lazy as the result is."""
         xarray = import_extra("xarray", "cluster")
-        errors = {f"{name}_error": array for name, array in self.errors.items()}
-        maps = {**self.values, **errors, "objective": self.objective, "status": self.status}
-        maps |= {} if self.binning is None else {"binning": self.binning}
         facts = {"model": self.model, "statistic": self.statistic, "dof": self.dof}
         facts |= {} if self.origin is None else {"origin": self.origin}
-        arrays = {name: xarray.DataArray(array, name=name) for name, array in maps.items()}
+        arrays = {name: xarray.DataArray(array, name=name) for name, array in self._maps.items()}
         return xarray.Dataset(arrays, attrs={"format": FORMAT, **facts})
+
+    def to_frame(self) -> Any:
+        """The maps as a pandas DataFrame. A lazy result is computed first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve. The columns are its place (`dim_0`, `dim_1`, ..., or the
+            coordinates of a DataArray), the values, their errors (`k1_error` and so on),
+            `objective`, `status`, and `binning` if that was adaptive.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.linspace(0, 10, 64)
+        >>> y = 500 * np.exp(-np.outer([0.5, 2.0], t)) + 3
+        >>> frame = pf.fit_many(t, y, pf.Exponentials(1), statistic="poisson").to_frame()
+        >>> frame[["dim_0", "k1", "status"]].round(3)
+           dim_0   k1  status
+        0      0  0.5       0
+        1      1  2.0       0
+        """
+        return frame_of_maps(self.compute()._maps)
+
+    @property
+    def _maps(self) -> dict[str, Any]:
+        errors = {f"{name}_error": array for name, array in self.errors.items()}
+        maps = {**self.values, **errors, "objective": self.objective, "status": self.status}
+        return maps if self.binning is None else maps | {"binning": self.binning}
 
     @property
     def _is_lazy(self) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 
 from peelfit._batch.labelled import Frame
 from peelfit._batch.lazy import is_lazy
-from peelfit._batch.result import Fits, Status, count_statuses
+from peelfit._batch.result import Fits, Status, count_statuses, frame_of_maps
 from peelfit._data import Floats
 from peelfit._distributions.grid import share_between
 from peelfit._errors import InputError, import_extra
 from peelfit._record import FrozenMapping
-from peelfit._report.export import FORMAT, data_frame
+from peelfit._report.export import FORMAT
 
 ADVICE = {status: status.message for status in Status} | {
     Status.OK: "A distribution fits.",
@@ -131,16 +131,7 @@ class DistributionMaps:
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each curve: its place, its maps and its status."""
         done = self.compute()
-        values, _, objective, status = (np.asarray(array) for array in done._fits)
-        dims = [f"dim_{axis}" for axis in range(status.ndim)]
-        columns: dict[Any, Any] = {}
-        coords = self._frame.coords if self._frame else {}
-        places = np.indices(status.shape)
-        for dim, place in zip(self._frame.dims if self._frame else dims, places, strict=True):
-            columns[dim] = np.asarray(coords[dim])[place] if dim in coords else place
-        columns |= dict(zip(self._names, values, strict=False))
-        columns |= {"objective": objective, "status": status}
-        return data_frame({name: column.ravel() for name, column in columns.items()})
+        return frame_of_maps({**done.values, "objective": done.objective, "status": done.status})
 
     def _label(self, array: Any, name: str) -> Any:
         return array if self._frame is None else self._frame.map(array, name)
