@@ -66,7 +66,7 @@ class EventList(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Sets:
     members: tuple[Member, ...]
-    grouping: str = ""  # a word to put before each one's name, such as "Subject"
+    grouping: str = ""  # a word such as "Subject", to put before names such as "1" or "B"
     decisions: tuple[Decision, ...] = ()
 
     @cached_property
@@ -75,7 +75,9 @@ class Sets:
 
     @cached_property
     def names(self) -> list[str]:
-        return [f"{self.grouping} {each.group or ''}".strip() for each in self.curves]
+        groups = [each.group or "" for each in self.curves]
+        are_words = all(len(each) > 2 and each[0].isalpha() for each in groups)
+        return groups if are_words else [f"{self.grouping} {each}".strip() for each in groups]
 
 
 def kind_of(file: Upload, fields: Fields) -> Kind:
@@ -275,7 +277,7 @@ def _job(file: Upload, fields: Fields, within: tuple[float, float] | None) -> tu
 
 
 def _grouping(table: Table, by: str | None) -> str:
-    """A word is needed before numbers and runs, and not before the names of columns."""
+    """The name of the column that labels the groups, if one does."""
     shown = table._shown
     if by is not None and by in shown:
         return shown.column(by).name

@@ -82,12 +82,16 @@ def _figures_of(shown: Shown, index: int) -> list[tuple[str, str, str]]:
     if own.components:
         numbered = shown.components > 1
         return [
-            (TIMES[shown.time] + f" {n}" * numbered, shown.time_unit, _value(*shown.time_of(each)))
+            (
+                TIMES[shown.time] + f" {n}" * numbered,
+                shown.time_unit,
+                with_error_or_fixed(*shown.time_of(each)),
+            )
             for n, each in enumerate(own.components, 1)
         ]
     units = tables.parameter_units(outcome, labels)
     return [
-        (name, units.get(name, ""), _value(own.values[name], own.errors[name]))
+        (name, units.get(name, ""), with_error_or_fixed(own.values[name], own.errors[name]))
         for name in list(own.values)[:_MOST_VALUES]
     ]
 
@@ -98,7 +102,7 @@ def error_of(spread: Distribution, name: str) -> float:
     return (high - low) / 2
 
 
-def _value(value: float, error: float) -> str:
+def with_error_or_fixed(value: float, error: float) -> str:
     return tables.describe_derived(value, error) if error else f"{format_number(value, 4)}, fixed"
 
 

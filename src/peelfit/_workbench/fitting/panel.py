@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from peelfit._errors import InputError
@@ -13,7 +14,6 @@ from peelfit._report.rounding import format_number
 from peelfit._result import Result
 from peelfit._statistics import NOISES, STATISTICS
 from peelfit._tables import Table
-from peelfit._wording import counted
 from peelfit._workbench.changes import distribution_changes, model_changes, noise_changes, to_form
 from peelfit._workbench.controls import (
     attachment,
@@ -43,6 +43,7 @@ from peelfit._workbench.work import Json
 _NOISES = {
     name: kind.label for name, kind in (NOISES | STATISTICS).items() if name != "least-squares"
 }
+_LONGEST_CHAIN = 5  # curves: more are likelier to be samples than species
 # The codes of the decisions that a control stands for.
 _OF_RANGE = ("dead-channels", "clipped", "edge", "tail", "window")
 _OF_CURVES = ("groups", "replicates", "phase")
@@ -102,7 +103,7 @@ class Panel:
         if not said or (len(set(found.values())) == 1 and len(found) > 1) or not self.shown.several:
             return next(iter(said.values()), "")
         first = next(iter(said))
-        others = f" Likewise {counted(len(said) - 1, 'other group')}." * (len(said) > 1)
+        others = " For another group, click its name." * (len(said) > 1)
         return f"{study.sets.names[first]}: {said[first]}{others}"
 
     def _main(self) -> Iterator[Json]:
@@ -170,6 +171,7 @@ class Panel:
         stated = {name: text for name, text in self.fields.items() if name not in self.decided}
         changes = {kind: model_changes(stated, kind) for kind in ("", *MODELS)}
         changes["distribution"] = {**distribution_changes(stated, self.result), **self.decided}
+        changes["scheme"] |= self._first_scheme()
         decided = "" if "model" in stated else "distribution" if self.decided else "exponentials"
         labels = {"": automatic(decided), **MODELS}
         note = ""
@@ -179,6 +181,15 @@ class Panel:
             note = "A continuous spread explains the curve better than separate components do."
         entries = ((labels[kind], each) for kind, each in changes.items())
         return choice("model", "Model", entries, stated, note=note)
+
+    def _first_scheme(self) -> dict[str, str]:
+        """A chain through the file's own curves, where their names can be those of species."""
+        names = [str(each.group) for each in self.shown.study.sets.curves] if self.shown else []
+        suits = 1 < len(names) <= _LONGEST_CHAIN and all(map(str.isidentifier, names))
+        if "scheme" in self.fields or not suits:
+            return {}
+        steps = (f"{one} -> {other}".strip() for one, other in pairwise([*names, ""]))
+        return {"scheme": ", ".join(steps)}
 
     def _model(self) -> Iterator[Json]:
         fields, kind = self.fields, self.kind

@@ -17,19 +17,19 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.scales import Scales, choose_scales
 from peelfit._report.series import BAND_LEVEL, fit_series
-from peelfit._report.tables import describe_derived
 from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve
 from peelfit._workbench import figures
 from peelfit._workbench.fields import Fields, excluded, fit_options
+from peelfit._workbench.fitting.answer import with_error_or_fixed
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.study import Study, used_rows
 from peelfit._workbench.work import Json
 
 _MOST_OVERLAID = 96  # a plate
 _MOST_NAMED = 12  # in a legend
-_MOST_BANDS = 4
-_MOST_BARS = 300
+_MOST_BANDS = 4  # curves that get a band, and their half-life in the legend
+_MOST_BARS = 300  # error bars, beyond which they hide the points
 _GRID_POINTS = 300
 _FAR = 3.0  # widths of the fitted part, beyond which points left out do not widen the x axis
 _SYMBOLS = {"half_life": "t½", "lifetime": "τ"}
@@ -188,7 +188,7 @@ def _joint_residuals(study: Study, record: SeriesResult) -> tuple[dict[int, Floa
 
 
 def _time(shown: Shown, component: Component) -> str:
-    value = describe_derived(*shown.time_of(component))
+    value = with_error_or_fixed(*shown.time_of(component))
     return f"{_SYMBOLS[shown.time]} = {value} {shown.time_unit}".strip()
 
 
@@ -199,7 +199,7 @@ def _term_names(shown: Shown, result: Result) -> list[str]:
 def _fit_name(shown: Shown, index: int) -> str:
     name = shown.study.sets.names[index] if shown.several else "Fit"
     own = shown.own(index)
-    if own is None or len(own.components) != 1:
+    if own is None or len(own.components) != 1 or len(shown.indices) > _MOST_BANDS:
         return name
     return f"{name}: {_time(shown, own.components[0])}"
 

@@ -20,10 +20,10 @@ _METHODS = {
     "contin": "CONTIN",
 }
 _OPTICS = {
-    "wavelength": "Wavelength (nm)",
-    "angle": "Angle (degrees)",
+    "wavelength": "Laser (nm)",
+    "angle": "Angle (°)",
     "refractive_index": "Refractive index",
-    "viscosity": "Viscosity (mPa s)",
+    "viscosity": "Viscosity (cP)",
     "temperature": "Temperature (K)",
 }
 

@@ -95,6 +95,7 @@ def peel_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, 
         "texts": _texts(peeling, labels, finished),
         "spoken": "No points are left to peel" if finished else _spoken(peeling),
         "terms": _term_table(peeling),
+        "for_more": _FOR_MORE if finished else "",
         "finished": finished,
         "can_undo": work.position > 0,
         "can_redo": work.position < len(work.history) - 1,
@@ -132,7 +133,7 @@ def _texts(peeling: Peeling, labels: Labels, finished: bool) -> dict[str, str]:
     title = f"{ORDINALS[number - 1]} term: lay the line along the tail"
     hint = "Drag the line or its handles."
     if finished:
-        title, hint = f"Peeled into {counted(number - 1, 'term')}", _FOR_MORE
+        title, hint = f"Peeled into {counted(number - 1, 'term')}", ""
     elif number > 1:
         hint = "A bend upwards on the left is a faster term."
     elif state.background is None:

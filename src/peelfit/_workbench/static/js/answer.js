@@ -20,6 +20,7 @@ export function showAnswer(view, options) {
     ),
     cards(view.cards),
     view.groups && groupTable(view.groups),
+    element("p", { class: "why" }, "After ± is the standard error."),
     view.test && test(view.test),
     view.cautions.map(caution),
     view.tables.map((each) => element("section", { class: "wide" }, table(each))),

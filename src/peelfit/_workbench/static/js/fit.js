@@ -43,7 +43,7 @@ function showTexts() {
 
 async function showPlots({ figure, lower: below, linked }, keepZoom) {
   byId("fit-plot").hidden = !figure;
-  byId("fit-lower").hidden = !below;
+  byId("fit-lower").hidden = byId("fit-scales").hidden = !below;
   byId("fit-hint").hidden = !figure?.series.some((each) => each.points);
   byId("fit-plot").classList.toggle("upper", Boolean(linked));
   byId("fit-lower").classList.toggle("apart", !linked);

@@ -3,7 +3,7 @@
 import { cards, caution, fault, fillPanel } from "./controls.js";
 import { byId, element, fill, fillSelect, listItems } from "./dom.js";
 import { showFrame } from "./frame.js";
-import { bytesOf, linkZooms, Plot } from "./plot.js";
+import { bytesOf, fillLegend, linkZooms, Plot } from "./plot.js";
 import { ask } from "./server.js";
 import { offerDownloads, tab } from "./tab.js";
 import { set } from "./work.js";
@@ -77,6 +77,7 @@ async function showRegion({
   fill(byId("region-cautions"), cautions.map(caution));
   byId("region-plots").hidden = !figure;
   if (!figure) return;
+  fillLegend(byId("region-legend"), figure.series.filter(({ mark }) => mark !== "dashes"));
   await plot.draw(figure);
   await lower.draw(below);
 }

@@ -49,9 +49,10 @@ function showLine({ marks, texts, fields }) {
   byId("background-level").hidden = !byId("background").checked;
 }
 
-function showTerms({ terms, finished, can_undo, can_redo }) {
+function showTerms({ terms, for_more, finished, can_undo, can_redo }) {
   const empty = element("p", { class: "empty" }, "Each line that you subtract is listed here.");
-  fill(byId("terms"), terms.rows.length ? table(terms) : empty);
+  const advice = for_more && element("p", { class: "empty" }, for_more);
+  fill(byId("terms"), terms.rows.length ? table(terms) : empty, advice);
   // Not `disabled`: a key pressed before the last step's answer has come must still count.
   button("undo").ariaDisabled = String(!can_undo);
   button("redo").ariaDisabled = String(!can_redo);
