@@ -267,6 +267,11 @@ def stack_data(sets: Sequence[Data], series_names: Sequence[str]) -> Data:
     return Data(**fields)
 
 
+def axis_of(x: Predictors) -> Floats:
+    """The values of a single x, with or without a name. Of several, those of the first."""
+    return x if isinstance(x, np.ndarray) else next(iter(x.values()))
+
+
 def rows_of(x: Predictors, rows: slice | Indices) -> Predictors:
     return x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x}
 

@@ -131,7 +131,7 @@ def test_a_sample_from_before_a_bolus_is_pointed_out():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"n": 4}, "1, 2 or 3"),
+        ({"n": 4}, "from 1 to 3, not 4"),
         ({"route": "nasal"}, "choose from bolus, infusion, oral"),
         ({"dose": None}, "give the dose"),
         ({"dose": -1}, "must be positive"),

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -127,3 +129,22 @@ def test_names():
 def test_refusals(name, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit(X - 1, X, name)
+
+
+FLAGS = [
+    *((pf.Exponentials, name) for name in ("background", "positive", "growth", "onset")),
+    *((pf.GaussianPeaks, name) for name in ("background", "shared_width")),
+    (pf.StretchedExponential, "background"),
+    (pf.DampedOscillation, "background"),
+    (pf.Weibull, "amplitude"),
+    (partial(pf.Scheme, "A ->"), "background"),
+    (partial(pf.Compartments, dose=1), "lag"),
+    (partial(pf.Response, fwhm=1), "fit_width"),
+]
+
+
+@pytest.mark.parametrize(("model", "name"), FLAGS)
+def test_a_flag_may_be_numpys_and_nothing_else(model, name):
+    assert getattr(model(**{name: np.True_}), name) is True
+    with pytest.raises(pf.InputError, match=f"{name} must be True"):
+        model(**{name: "no"})

@@ -223,3 +223,12 @@ def test_a_function_is_searched_within_its_bounds_and_may_fail_elsewhere():
 def test_formulas_that_no_start_can_save(formula, message):
     with pytest.raises(pf.InputError, match=message):
         pf.fit(X, NOISE, formula)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_term_too_fast_to_see_still_comes_first(seed):
+    t = np.arange(12.0)
+    y = 30 * (t == 0) + 70 * np.exp(-0.3 * t) + np.random.default_rng(seed).normal(0, 0.1, 12)
+    y[1] -= 1  # so that no finite rate fits the first term
+    result = pf.fit(t, y, FOCUS["DFOP"])
+    assert result.values["k2"] == pytest.approx(0.3, rel=0.05)

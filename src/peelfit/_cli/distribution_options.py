@@ -11,10 +11,11 @@ from peelfit._cli.options import bundled
 from peelfit._data import Floats
 from peelfit._distributions.experiments import KINDS
 from peelfit._distributions.grid import MOST_GIVEN, share_between
-from peelfit._distributions.optics import SECONDS, Optics
+from peelfit._distributions.optics import Optics
 from peelfit._distributions.posterior import METHODS
 from peelfit._errors import InputError
 from peelfit._report.distribution import Limits
+from peelfit._tables.units import SECONDS
 
 _OPTICS = [field.name for field in fields(Optics) if field.name != "time_unit"]
 

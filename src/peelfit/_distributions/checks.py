@@ -14,8 +14,8 @@ from peelfit._errors import FitWarning
 from peelfit._uncertainty.pattern import Pattern
 
 _MISFIT_ALARM = 1e-6  # strict, since the stated noise of measured data is seldom exact
-# Shares of the signal. A misfit under the first is an instrument's blemish, however significant.
-_BLEMISH, _GROSS = 0.005, 0.02
+# Shares of the signal. A misfit under the first is put down to the instrument, even if significant.
+_SLIGHT, _GROSS = 0.005, 0.02
 _UNSEEN = 0.1  # of the total, outside the lifetimes that the sampling can see
 _OUTLYING = 4.0  # times the size that nine pulls in ten stay under: 6.6 standard deviations
 _MOST_OUTLIERS = 5  # more are a feature of the curve
@@ -80,7 +80,7 @@ def has_signal(mixtures: Mixtures) -> bool:
 def no_spread_fits(found: Inversion) -> bool:
     """Whether the misfit is gross, or rivals the noise, or the residuals are a smooth shape."""
     loss, misfit = found.mixtures.best.loss, _misfit(found)
-    if found.correlation > _SMOOTH and found.noise.independent and loss > _BLEMISH**2:
+    if found.correlation > _SMOOTH and found.noise.independent and loss > _SLIGHT**2:
         return True
     return misfit > min(_GROSS**2, loss / 3)
 
@@ -88,18 +88,18 @@ def no_spread_fits(found: Inversion) -> bool:
 def _misfit(found: Inversion) -> float:
     """What amplitudes of either sign would gain, as a share of the signal's square.
 
-    It is 0 where that may be chance, or is only a blemish.
+    It is 0 where that may be chance, or is too slight to matter.
     """
     from scipy.special import chdtrc, fdtrc
 
     mixtures, problem = found.mixtures, found.mixtures.problem
     # With few points, the weakest directions are left to estimate the noise.
     tested = min(len(problem.target), problem.dof // 2)
-    left = problem.target - problem.matrix @ mixtures.grid.from_knots @ mixtures.closest.amplitudes
+    left = problem.target - mixtures.on_grid @ mixtures.closest.amplitudes
     pulls = found.pulls(found.expected(found.best)) / problem.length
     far = pulls[_outliers(found, pulls)]
     misfit = float(left[:tested] @ left[:tested] - far @ far)
-    if not misfit > _BLEMISH**2:
+    if not misfit > _SLIGHT**2:
         return 0.0
     spare = problem.dof - tested
     variance = max((float(left[tested:] @ left[tested:]) + problem.rest) / spare, RESOLUTION**2)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse, prepare_response
+from peelfit._models.exponentials import elapsed_text
 from peelfit._models.response import Response
 from peelfit._parameters import finite_number
 
@@ -78,10 +79,7 @@ class Experiment:
 
     @property
     def description(self) -> str:
-        formula = self.kind.formula
-        if self.origin:
-            elapsed = f"(x {'-' if self.origin > 0 else '+'} {abs(self.origin):.15g})"
-            formula = formula.replace("-x/", f"-{elapsed}/")
+        formula = self.kind.formula.replace("-x/", f"-{elapsed_text(self.origin)}/")
         if self.response is not None:
             formula = f"convolve(irf(x - shift), {formula})"
         return formula + " + c" * self.background
@@ -131,7 +129,7 @@ class Experiment:
     @property
     def _channel(self) -> float:
         assert self.response is not None
-        return self.response.step * max(self.response.steps_per_channel, 1)
+        return self.response.channel
 
     def _beside(self, t: Floats, lifetimes: Floats, pulse: Pulse) -> list[Floats]:
         shifts = (pulse.shift - self._channel, pulse.shift + self._channel)

@@ -13,7 +13,7 @@ from peelfit._errors import InputError
 _PER_DECADE = 40  # a line between two points is then interpolated to 3 parts in 10^7
 _FEWEST, _MOST = 24, 400  # points; the table of peaks grows as their square
 MOST_GIVEN = 1000
-_WIDEST = 20  # decades
+_WIDEST = 20  # decades, which leave 20 points to each
 # A broad peak has tails beyond what is seen, and the intervals must allow for them.
 _FAST_MARGIN, _SLOW_MARGIN = 5.0, 10.0
 # A peak centred on half the first time has lost 86% by then. A faster one could be of any size.

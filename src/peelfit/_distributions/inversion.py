@@ -55,7 +55,7 @@ class Inversion:
 
     def pulls(self, expected: Floats) -> Floats:
         """Whitened residuals, by ascending time."""
-        noise, anchor = self.noise, admissible(self.noise, expected)
+        noise, anchor = self.noise, _admissible(self.noise, expected)
         pulls = (
             noise.whiten(anchor, noise.y - expected) if noise.counts else noise.residuals(anchor)
         )
@@ -66,7 +66,7 @@ def invert(experiment: Experiment, noise: Noise, grid: Grid) -> Inversion:
     guesses = [noise] if noise.fixed_weights else noise.first_stand_ins()
     fits = [_iterate(_first_round(experiment, noise, guess, grid)) for guess in guesses]
     if len(fits) > 1:
-        fits.sort(key=lambda found: noise.loss(admissible(noise, found.expected(found.best))))
+        fits.sort(key=lambda found: noise.loss(_admissible(noise, found.expected(found.best))))
     return _allow_for_misfit(fits[0])
 
 
@@ -77,14 +77,14 @@ def _iterate(found: Inversion) -> Inversion:
             allow_interruption()
             terms = _within_reach(found)
             before, found = found.expected(terms), _next_round(found, terms)
-            change = noise.whiten(admissible(noise, before), found.expected(found.best) - before)
+            change = noise.whiten(_admissible(noise, before), found.expected(found.best) - before)
             scatter = found.mixtures.noise * found.mixtures.problem.length
             if np.sum((change / scatter) ** 2) < _SETTLED:
                 break
     return found
 
 
-def admissible(noise: Noise, expected: Floats) -> Floats:
+def _admissible(noise: Noise, expected: Floats) -> Floats:
     """The curve, raised where the noise would give it no finite weight."""
     if noise.counts:
         return np.maximum(expected, _FEWEST_COUNTS)
@@ -114,7 +114,7 @@ def _next_round(last: Inversion, terms: Terms) -> Inversion:
         columns = experiment.columns(t, terms.lifetimes, terms.pulse)
         slopes = experiment.slopes_in_pulse(t, terms)
     signal = columns @ terms.amplitudes
-    anchor = admissible(noise, experiment.observe(signal, terms))
+    anchor = _admissible(noise, experiment.observe(signal, terms))
     field = signal if experiment.kind.squared else None
     if noise.counts:  # Fisher's weights, which keep the residual sum a chi-square
         whitened = noise.whiten(anchor, _design(experiment, columns, field, slopes, noise.y))

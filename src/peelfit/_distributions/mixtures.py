@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from peelfit._kernels.peak_model import Family, Work
     from peelfit._kernels.peak_search import Found
 
-MOST_PEAKS = 10
+_MOST_PEAKS = 10
 _DECADE = math.log(10)
 _WIDEST = 0.55 * _DECADE  # the standard deviation of one peak; several make up a wider one
 _LEAST_PENALTY = 4.5  # for each parameter, as in the choice among sums of exponentials
@@ -52,6 +52,11 @@ class Mixtures:
     def family(self) -> "Family":
         return peak_family(self.grid, self.problem.matrix)
 
+    @cached_property
+    def on_grid(self) -> Floats:
+        """The problem's matrix, with a column for each lifetime of the grid."""
+        return self.problem.matrix @ self.grid.from_knots
+
     @property
     def penalty(self) -> float:
         return parameter_penalty(self.problem.dof)
@@ -68,9 +73,16 @@ class Mixtures:
             min((width * _DECADE / self.grid.step) ** 2, 0.999 * self.family.widest)
             for width in (narrowest, widest)
         )
-        problem, found = self.problem, room_for_sums(MOST_PEAKS)
+        problem, found = self.problem, room_for_sums(_MOST_PEAKS)
         scoring = Scoring(
-            self._rest, self.variance, float(problem.dof), self.penalty, 0.003, 300, 2, MOST_PEAKS
+            self._rest,
+            self.variance,
+            float(problem.dof),
+            self.penalty,
+            tolerance=0.003,
+            iterations=300,
+            stride=2,
+            splits=_MOST_PEAKS,
         )
         family = self.family._replace(narrowest=low, widest=high)
         search(family, problem.target, scoring, found, room_to_work(len(problem.target)))
@@ -104,7 +116,7 @@ class Mixtures:
     @cached_property
     def closest(self) -> Solved:
         """The best fit of any amplitudes that are not negative. Its loss leaves out the rest."""
-        return solve_nonnegative(self.problem.matrix @ self.grid.from_knots, self.problem.target)
+        return solve_nonnegative(self.on_grid, self.problem.target)
 
     @property
     def noise(self) -> float:
@@ -126,7 +138,10 @@ class Mixtures:
         return laid * self.problem.unit
 
     def sample(self, random: np.random.Generator) -> Floats:
-        """Sums of peaks, drawn with the probability that the data give them."""
+        """Sums of peaks, drawn with the probability that the data give them.
+
+        The chains add and remove peaks by reversible jumps (Green, Biometrika 82, 711, 1995).
+        """
         from peelfit._kernels.peak_sampling import UNIFORMS, Chance, Prior, run_chain
 
         total = float(self.best.peaks[:, 0].sum())
@@ -141,17 +156,17 @@ class Mixtures:
         def chance(moves: int) -> Chance:
             return Chance(
                 random.random((moves, UNIFORMS)),
-                random.standard_normal((moves, 3 * MOST_PEAKS + 2)),
+                random.standard_normal((moves, 3 * _MOST_PEAKS + 2)),
                 random.chisquare(self.problem.dof, 0 if self.variance else moves),
             )
 
-        draws = np.zeros((_CHAINS, _DRAWS, MOST_PEAKS, 3))
+        draws = np.zeros((_CHAINS, _DRAWS, _MOST_PEAKS, 3))
         for chain in draws:
-            states, count = np.zeros((3, MOST_PEAKS, 3)), len(self.best.peaks)
+            states, count = np.zeros((3, _MOST_PEAKS, 3)), len(self.best.peaks)
             states[0, :count] = self.best.peaks
             count = run_chain(*given, chance(_WARM_UP), states, count, chain[:1].copy(), work)
             run_chain(*given, chance(_MOVES), states, count, chain, work)
-        return draws.reshape(-1, MOST_PEAKS, 3)
+        return draws.reshape(-1, _MOST_PEAKS, 3)
 
 
 def parameter_penalty(points: int) -> float:
@@ -186,7 +201,7 @@ def _shapes(count: int, variances: tuple[float, ...]) -> Floats:
     return np.ascontiguousarray(shapes / shapes.sum(axis=2, keepdims=True))
 
 
-def room_to_work(rows: int, peaks: int = MOST_PEAKS) -> "Work":
+def room_to_work(rows: int, peaks: int = _MOST_PEAKS) -> "Work":
     from peelfit._kernels.peak_model import Work
 
     size = 3 * peaks

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from peelfit._errors import InputError
 from peelfit._parameters import finite_number
+from peelfit._tables.units import SECONDS
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _BOLTZMANN = 1.380649e-23  # J/K
 # Wide enough for any experiment, and narrow enough to catch metres, Pa s and degrees Celsius.
 _PLAUSIBLE = {
@@ -35,7 +35,11 @@ class Optics:
     refractive_index, viscosity, temperature
         Of the solvent. The viscosity is in mPa s (centipoise), and the temperature in kelvin.
     time_unit
-        Of the lag times: "s", "ms", "us" or "ns".
+        Of the lag times, such as "s", "ms", "us" or "ns".
+
+    References
+    ----------
+    Berne and Pecora, Dynamic Light Scattering (Wiley, 1976), chapter 5.
 
     Examples
     --------
@@ -60,10 +64,29 @@ class Optics:
                 )
             object.__setattr__(self, name, value)
         if not isinstance(self.time_unit, str) or self.time_unit not in SECONDS:
-            raise InputError(f"time_unit must be s, ms, us or ns, not {self.time_unit!r:.40}")
+            raise InputError(
+                f"time_unit must be a unit of time such as ms, not {self.time_unit!r:.40}"
+            )
 
     def radius(self, lifetime: float) -> float:
-        """In nm, for a lifetime of the field correlation, or for an array of them."""
+        """The hydrodynamic radius of the spheres whose field correlation has this lifetime.
+
+        Parameters
+        ----------
+        lifetime
+            In `time_unit`. It may be an array.
+
+        Returns
+        -------
+        float
+            In nm.
+
+        Examples
+        --------
+        >>> water = {"refractive_index": 1.332, "viscosity": 0.89, "temperature": 298.15}
+        >>> round(Optics(wavelength=632.8, angle=90, time_unit="us", **water).radius(150), 1)
+        12.9
+        """
         sine = math.sin(math.radians(self.angle) / 2)
         q = 4 * math.pi * self.refractive_index * sine / (1e-9 * self.wavelength)
         friction = 6 * math.pi * 1e-3 * self.viscosity

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,11 +37,6 @@ class Peak:
     radius: float | None = None  # in nm, given the optics
 
 
-class Section(NamedTuple):
-    low: float
-    high: float
-
-
 def log_moments(lifetimes: Floats, amplitudes: Floats) -> tuple[Floats, Floats]:
     """The mean and the variance of ln(lifetime), over the last axis."""
     logs, totals = np.log(lifetimes), amplitudes.sum(axis=-1)
@@ -69,8 +63,8 @@ def find_peaks(mixtures: Mixtures, amplitudes: Floats, draws: Floats) -> list[Pe
     return peaks
 
 
-def _sections(lifetimes: Floats, amplitudes: Floats) -> list[Section]:
-    """Cut at each minimum, and mend the shallowest cut until all that are left are deep."""
+def _sections(lifetimes: Floats, amplitudes: Floats) -> list[tuple[float, float]]:
+    """Cut at each minimum, and undo the shallowest cut until all that are left are deep."""
     heights = np.convolve(amplitudes / np.diff(cell_edges(lifetimes)), [1, 2, 1], "same")
     heights = np.maximum(heights, 1e-6 * heights.max())
     padded = np.pad(heights, 1)
@@ -83,7 +77,7 @@ def _sections(lifetimes: Floats, amplitudes: Floats) -> list[Section]:
         tops.remove(min(tops[shallowest : shallowest + 2], key=heights.__getitem__))
     floors = [a + np.flatnonzero(heights[a:b] == heights[a:b].min()) for a, b in pairwise(tops)]
     cuts = [float(lifetimes[floor[len(floor) // 2]]) for floor in floors]
-    return [Section(*ends) for ends in pairwise([0.0, *cuts, math.inf])]
+    return list(pairwise([0.0, *cuts, math.inf]))
 
 
 def _valley_is_needed(mixtures: Mixtures, before: Peak, lifetime: float, high: float) -> bool:
@@ -92,8 +86,7 @@ def _valley_is_needed(mixtures: Mixtures, before: Peak, lifetime: float, high: f
     Such a one is a sum of steps that rise towards its top from either side, with weights that
     are not negative. All other lifetimes are free.
     """
-    grid, target = mixtures.grid, mixtures.problem.target
-    matrix = mixtures.problem.matrix @ grid.from_knots
+    grid, matrix, target = mixtures.grid, mixtures.on_grid, mixtures.problem.target
     first, stop = np.searchsorted(grid.lifetimes, [before.low, high])
     ends = np.searchsorted(grid.lifetimes, [before.lifetime, lifetime])
     allowed = mixtures.closest.loss + _NEEDED * mixtures.noise**2

@@ -11,7 +11,9 @@ from peelfit._distributions.regularised import PENALTIES, regularise
 from peelfit._distributions.reshaping import reshape_peaks
 
 METHODS = ("average", *PENALTIES)
-_TYPICAL, _PER_PEAK = 1 / 3, 0.5  # set on benchmarks/distributions.py, with other seeds
+# Both were set on benchmarks/distributions.py, with other seeds.
+_TYPICAL = 1 / 3  # the share of the draws that are averaged
+_PER_PEAK = 0.5  # the factor by which each peak lowers the weight of its draw
 _SEED = 0  # the same curve always gives the same answer
 
 

@@ -66,22 +66,27 @@ class DistributionRecord:
 
     @property
     def total(self) -> float:
+        """The sum of the amplitudes."""
         return self.values["total"]
 
     @property
     def log_mean(self) -> float:
+        """The logarithmic mean lifetime, ``exp(sum(a ln(lifetime)) / total)``."""
         return self.values["log_mean"]
 
     @property
     def radius(self) -> float | None:
+        """The hydrodynamic radius in nm that belongs to `log_mean`, or None without `Optics`."""
         return self.values.get("radius")
 
     @property
     def origin(self) -> float:
+        """The time at which the amplitudes are stated."""
         return self._experiment.origin
 
     @property
     def points(self) -> int:
+        """How many were fitted."""
         return len(self._data.y)
 
     @cached_property
@@ -103,6 +108,14 @@ class DistributionRecord:
         -------
         numpy.ndarray
             The curve's value at each.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / 2) + 3 * np.exp(-t / 80), 0.01)
+        >>> pf.fit_distribution(t, y).predict([0, 80]).round(1)
+        array([4. , 1.1])
         """
         return self._experiment.curve(as_floats(t, "t"), self._terms)
 
@@ -118,6 +131,14 @@ class DistributionRecord:
         -------
         float
             From 0 to 1, or NaN if the total is zero.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / 2) + 3 * np.exp(-t / 80), 0.01)
+        >>> round(pf.fit_distribution(t, y).fraction(high=10), 2)
+        0.25
         """
         within = self.amplitudes @ share_between(self.lifetimes, low, high)
         return min(float(within / self.total), 1.0) if self.total else math.nan
@@ -139,6 +160,15 @@ class DistributionRecord:
         -------
         low, high
             They are widened, if need be, to include the value that is reported.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / 2) + 3 * np.exp(-t / 80), 0.01)
+        >>> low, high = pf.fit_distribution(t, y).interval("lifetime2", 0.95)
+        >>> low < 80 < high
+        True
         """
         tail = (1 - checked_level(level)) / 2
         value, drawn = self._drawn(name)
@@ -165,6 +195,16 @@ class DistributionRecord:
         -------
         low, high
             Arrays with a value for each of `lifetimes`.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / 2) + 3 * np.exp(-t / 80), 0.01)
+        >>> found = pf.fit_distribution(t, y)
+        >>> low, high = found.band(0.95)
+        >>> bool(np.all((low <= found.amplitudes) & (found.amplitudes <= high)))
+        True
         """
         tail = (1 - checked_level(level)) / 2
         gaps = np.log10(self._grid[:, np.newaxis] / self.lifetimes) / _BLUR

@@ -21,7 +21,7 @@ def reshape_peaks(mixtures: Mixtures, sums: Floats, random: np.random.Generator)
     then give way, by least squares, until the curve is the same within the noise.
     """
     grid, problem = mixtures.grid, mixtures.problem
-    matrix = problem.matrix @ grid.from_knots / problem.unit / mixtures.noise
+    matrix = mixtures.on_grid / problem.unit / mixtures.noise
     counts, size = np.count_nonzero(sums[:, :, 0], axis=1), len(grid.lifetimes)
     reshaped = np.empty((len(sums), size))
     for count in np.unique(counts):

@@ -28,7 +28,7 @@ def single_spread_scores(mixtures: Mixtures) -> Iterator[float]:
     grid, problem, noise = mixtures.grid, mixtures.problem, mixtures.noise
     last = len(grid.lifetimes) - 1.0
     # The curve of one lifetime, by its place on the grid, in units of the noise.
-    decay = CubicSpline(np.arange(last + 1), (problem.matrix @ grid.from_knots).T / noise)
+    decay = CubicSpline(np.arange(last + 1), mixtures.on_grid.T / noise)
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     polynomials = np.polynomial.legendre.legvander(nodes, _HIGHEST_DEGREE)
     from_limits = np.array([1 - nodes, 1 + nodes]) / 2

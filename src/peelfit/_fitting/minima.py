@@ -8,7 +8,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._fitting.summary import curve_covariance
-from peelfit._models.search.symmetry import ALIASED, flip_flop, wiggle
+from peelfit._models.search.symmetry import ALIASED, flip_flop, total_variation
 from peelfit._problems.separable import SeparableProblem
 from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import undetermined
@@ -31,14 +31,14 @@ def best_minimum(problem: SeparableProblem, found: Sequence[Solution]) -> Soluti
     variance = _variance(problem, lowest)
     close = [each for each in found if each.loss <= lowest + _AS_GOOD * variance]
     if len(close) > 1:
-        wiggles = [wiggle(problem, each.values) for each in close]
+        variations = [total_variation(problem, each.values) for each in close]
         # Only a curve with the same values at the points is an alias, and not just another shape.
         close = [
             each
-            for each, own in zip(close, wiggles, strict=True)
+            for each, own in zip(close, variations, strict=True)
             if not any(
                 own > ALIASED * its and _apart(problem, each, other) < _AS_GOOD * variance
-                for other, its in zip(close, wiggles, strict=True)
+                for other, its in zip(close, variations, strict=True)
             )
         ]
     costs = [each.loss + _UNSETTLED * variance * (each.failure is not None) for each in close]

@@ -19,9 +19,10 @@ from peelfit._parameters import Role
 # Derivatives lose digits as the square of V's condition number, and amounts as the number itself.
 _CONDITION = 1e3
 _CONDITION_WITHOUT_SLOPES = 1e7
-_PARTINGS = (1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)  # relative: the error is about the square
+# By which equal rates are moved apart, relative to their size. The error is about the square.
+_SEPARATIONS = (1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
 # For slopes, these balance that error against rounding, for two and for three equal rates.
-_LEAST_PARTING_FOR_SLOPES, _CONDITION_WHEN_PARTED = 1e-3, 1e5
+_LEAST_SEPARATION_FOR_SLOPES, _CONDITION_WHEN_SEPARATED = 1e-3, 1e5
 _CLOSE = 1e-5  # relative gap of two rates, below which P is better taken from the slopes of F
 
 
@@ -125,25 +126,25 @@ def _when_fed(
     network: Network, matrix: Floats, t: Floats, initial: Floats | None, feed: Feed, own: Floats
 ) -> Amounts | None:
     """A feed is known only by what it makes of one exponential, so equal rates are set apart."""
-    for trial, condition in _parted(matrix, slopes=initial is not None):
+    for trial, condition in _separated(matrix, slopes=initial is not None):
         every = [_modes(each, condition) for each in trial]
-        if usable := [modes for modes in every if modes is not None and None not in every]:
+        if len(usable := [modes for modes in every if modes is not None]) == len(trial):
             found = [_fed_modes(network, modes, t, initial, feed, own) for modes in usable]
             return Amounts(*(np.mean(each, axis=0) for each in zip(*found, strict=True)))
     return None
 
 
-def _parted(matrix: Floats, *, slopes: bool) -> Iterator[tuple[list[Floats], float]]:
+def _separated(matrix: Floats, *, slopes: bool) -> Iterator[tuple[list[Floats], float]]:
     """The matrix, and then ever wider pairs about it, whose mean has no error of first order.
 
     Each comes with the largest condition number at which to take it.
     """
     yield [matrix], _CONDITION if slopes else _CONDITION_WITHOUT_SLOPES
     pattern = np.diag(matrix.diagonal() * np.linspace(-1, 1, len(matrix)))
-    for parting in _PARTINGS:
-        pair = [matrix + parting * pattern, matrix - parting * pattern]
-        if parting >= _LEAST_PARTING_FOR_SLOPES or not slopes:
-            yield pair, _CONDITION_WHEN_PARTED if slopes else _CONDITION_WITHOUT_SLOPES
+    for separation in _SEPARATIONS:
+        pair = [matrix + separation * pattern, matrix - separation * pattern]
+        if separation >= _LEAST_SEPARATION_FOR_SLOPES or not slopes:
+            yield pair, _CONDITION_WHEN_SEPARATED if slopes else _CONDITION_WITHOUT_SLOPES
 
 
 def _fed_modes(

@@ -22,9 +22,8 @@ ROUNDING = 1e-20  # of the sum of y squared
 _SINGULAR = 1e-9  # relative singular values below this are the rounding of the derivatives
 _INVOLVED = 1e-5  # a parameter's share of a direction in which the data say nothing
 _DIFFERENT = 0.02  # relative difference of a parameter between two solutions
-_PLAINLY_FASTER = (
-    3.0  # absorption over elimination, from where the usual order is taken for granted
-)
+# Absorption over elimination, from where the usual order is taken for granted.
+_PLAINLY_FASTER = 3.0
 _MOST_EXCHANGES = 15  # all the pairs of six species
 _HOPEFUL = 1.01  # times the best loss: an exchange that is a symmetry does not change it at all
 _BEFORE_DOSE = 0.1  # of the highest level: less than this at x = 0 was sampled before a bolus
@@ -39,16 +38,13 @@ def covariance(problem: CurveProblem, values: Floats, variance: float) -> Floats
 
 def check_structure(problem: CurveProblem, errors: Floats) -> Iterator[FitWarning]:
     """Constants that no data on these species could identify, judged at random values."""
-    curve, free = problem.curve, problem.parameters.free
+    curve = problem.curve
     if not isinstance(curve, SchemeCurve) or np.isfinite(errors).all():
         return
-    ideal = replace(curve, pulse=None)
-    free = np.array([free[curve.names.index(name)] for name in ideal.names])
-    free &= ~np.isin(ideal.names, [curve.names[c.index] for c in problem.parameters.constraints])
-    held = dict(zip(curve.names, problem.parameters.lower == problem.parameters.upper, strict=True))
-    absent = [
-        held[name] and not problem.parameters.lower[curve.names.index(name)] for name in ideal.names
-    ]
+    limits, ideal = problem.parameters, replace(curve, pulse=None)
+    places = [curve.names.index(name) for name in ideal.names]
+    absent = (~limits.free & (limits.lower == 0))[places]
+    free = limits.free[places] & ~np.isin(places, [known.index for known in limits.constraints])
     values = np.where(absent, 0.0, np.random.default_rng(0).lognormal(0, 1, len(free)))
     times, measured = np.geomspace(1e-2, 1e2, 60), np.unique(np.asarray(curve.series))
     jacobian = np.vstack([replace(ideal, series=int(i)).jacobian(times, values) for i in measured])
@@ -103,15 +99,13 @@ def exchanged_in_every_set(problem: JointProblem, values: Floats) -> Iterator[Fl
         return
     limits, places = problem.parameters, [part.places[: len(network.steps)] for part in parts]
     every = zip(*(exchanges(network, values[own]) for own in places), strict=False)
+    allowed = _HOPEFUL * problem.loss(values) + ROUNDING * (problem.noise.whitened_y**2).sum()
     for rates in islice(every, _MOST_EXCHANGES):
         start = values.copy()
         start[np.array(places)] = rates
         start = start.clip(limits.lower, limits.upper)
         found = problem.holding({i: start[i] for own in places for i in own}).minimize(start)
-        if (
-            found.loss
-            < _HOPEFUL * problem.loss(values) + ROUNDING * (problem.noise.whitened_y**2).sum()
-        ):
+        if found.loss < allowed:
             yield found.values
 
 
@@ -119,11 +113,7 @@ def check_twins(
     problem: CurveProblem, values: Floats, twins: Sequence[Floats]
 ) -> Iterator[FitWarning]:
     if twins:
-        more = (
-            f" So do {len(twins) - 1} more."
-            if len(twins) > 2
-            else " So does one more." * (len(twins) > 1)
-        )
+        more = {1: "", 2: " So does one more."}.get(len(twins), f" So do {len(twins) - 1} more.")
         yield FitWarning(
             "flip-flop",
             f"Another solution fits equally well: {_differences(problem, values, twins[0])}.{more} "

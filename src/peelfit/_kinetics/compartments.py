@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._kinetics.disposition import ROUTES, CompartmentCurve, Dosing
 from peelfit._kinetics.disposition_starts import search_disposition
-from peelfit._models.base import LeastSquares, Model, Posed, check_choice
+from peelfit._models.base import LeastSquares, Model, Posed, check_count, check_flag
 from peelfit._parameters import Settings, finite_number, resolve_parameters
 from peelfit._problems.curve import CurveProblem
 from peelfit._statistics.base import Noise
@@ -22,8 +21,13 @@ class Compartments(Model):
     """The concentration in a central compartment, after one dose at x = 0. It needs no start.
 
     The drug is cleared from the central volume ``V1`` at ``CL``, and exchanged with the volumes
-    ``V2`` and ``V3`` at ``Q2`` and ``Q3``. The result's `derived` has ``Vss``, the micro-constants
-    ``k10``, ``k12``, ``k21``, ..., ``AUC`` and the half-lives, each with its error.
+    ``V2`` and ``V3`` at ``Q2`` and ``Q3``. With two compartments, the levels C1 and C2 obey::
+
+        V1 dC1/dt = input - CL C1 - Q2 (C1 - C2)
+        V2 dC2/dt = Q2 (C1 - C2)
+
+    The result's `derived` has ``Vss``, the micro-constants ``k10``, ``k12``, ``k21``, ..., ``AUC``
+    and the half-lives, each with its error.
 
     Parameters
     ----------
@@ -38,6 +42,10 @@ class Compartments(Model):
         Of an infusion, in the unit of x.
     lag
         Whether the dose starts to arrive only after a fitted time, ``lag``.
+
+    References
+    ----------
+    Gibaldi and Perrier, Pharmacokinetics, 2nd edition (Dekker, 1982).
 
     Examples
     --------
@@ -59,11 +67,10 @@ class Compartments(Model):
     _is_kinetic = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.n, Integral) or isinstance(self.n, bool) or not 1 <= self.n <= 3:
-            raise InputError(f"the number of compartments must be 1, 2 or 3, not {self.n!r:.40}")
+        check_count(self, "compartments", 3)
         if not isinstance(self.route, str) or self.route not in ROUTES:
             raise InputError(f"unknown route {self.route!r:.40}: choose from {', '.join(ROUTES)}")
-        check_choice("lag", self.lag)
+        check_flag(self, "lag")
         if self.dose is None:
             raise InputError("give the dose: without it there are no clearances or volumes")
         if (self.route == "infusion") != (self.duration is not None):
@@ -77,8 +84,8 @@ class Compartments(Model):
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         if not (noise.y[noise.data.axis >= 0] > 0).any():
             raise InputError("no level is above 0 after the dose, which is given at x = 0")
-        dosing = Dosing(self.route, self.duration or 0.0, bool(self.lag))
-        curve = CompartmentCurve(int(self.n), self.dose or 0.0, dosing)
+        dosing = Dosing(self.route, self.duration or 0.0, self.lag)
+        curve = CompartmentCurve(self.n, self.dose or 0.0, dosing)
         limits = dict.fromkeys(curve.names, (0.0, math.inf))
         parameters = resolve_parameters(curve.names, settings, limits=limits, roles=curve.roles)
         linear = np.zeros(len(curve.names), bool)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Predictors, axis_of
 from peelfit._kinetics.amounts import solve
 from peelfit._kinetics.network import Network, read_network
 from peelfit._models.formula import parse_formula
@@ -28,6 +28,8 @@ _PHASES = ("alpha", "beta", "gamma")
 
 @dataclass(frozen=True)
 class Dosing:
+    """How the dose arrives: the `Feed` of the scheme."""
+
     route: str
     duration: float
     lag: bool
@@ -103,13 +105,13 @@ class CompartmentCurve:
         return np.sort(-np.linalg.eigvals(matrix).real)[::-1]
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        t = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        t = axis_of(x)
         unit = solve(self.network, t.ravel(), self._rates(values), None, self.dosing).unit
         with np.errstate(all="ignore"):
             return (unit[:, 0, 0] * (self.dose / values[1])).reshape(t.shape)[()]
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
-        t = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        t = axis_of(x)
         rates, (clearances, volumes) = self._rates(values), self._places
         unit, slopes = solve(self.network, t, rates, np.eye(self.n)[0], self.dosing)
         steps, chain = np.arange(len(volumes)), np.eye(len(rates), len(values), 1)

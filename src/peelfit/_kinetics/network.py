@@ -11,9 +11,9 @@ from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import InputError
 from peelfit._models.formula.tokens import fault
 
-MOST_SPECIES = 20
+_MOST_SPECIES = 20
 SINK = -1
-_LONGEST_TEXT = 5000
+_LONGEST_TEXT = 5000  # characters
 _TOKEN = re.compile(
     r"(?P<space>[^\S\n]+)|(?P<name>[^\W\d]\w*)|(?P<both><-+>|<=+>|[⇌⇄↔])|(?P<on>-+>|=>|[→⟶])"
     r"|(?P<back><-+|←)|(?P<end>[,;\n]|\Z)"
@@ -39,6 +39,11 @@ class Network:
     @cached_property
     def sources(self) -> Indices:
         return np.array([source for source, _ in self.steps])
+
+    @property
+    def decaying(self) -> int:
+        """How many species are lost by some step. Each adds one exponential to the curves."""
+        return len(set(self.sources.tolist()))
 
     @cached_property
     def changes(self) -> Floats:
@@ -94,8 +99,8 @@ def read_network(text: str) -> Network:
             cause = f"{source} turns into itself" if source == target else "a step is repeated"
             raise _fault(text, place, cause)
         steps.append(step)
-    if not steps or len(species) > MOST_SPECIES:
-        raise InputError(f"a scheme has 1 to {MOST_SPECIES} species, but this has {len(species)}")
+    if not steps or len(species) > _MOST_SPECIES:
+        raise InputError(f"a scheme has 1 to {_MOST_SPECIES} species, but this has {len(species)}")
     return Network(tuple(species), tuple(steps))
 
 

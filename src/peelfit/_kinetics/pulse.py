@@ -12,11 +12,10 @@ from peelfit._exponentials.solvers import lay_response
 from peelfit._kinetics.network import SINK, Network
 from peelfit._models.convolved import ConvolvedCurve, even_grid
 from peelfit._models.gaussian_response import WIDTH, GaussianConvolved
-from peelfit._models.response import Response
+from peelfit._models.response import Response, as_response
 from peelfit._parameters import Role
 
 _REMEMBERED = 4  # sets of rates
-_OWN = slice(2, None)  # of one convolved exponential's parameters: all but its amplitude and rate
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Pulse:
 
     @property
     def roles(self) -> Mapping[str, Role]:
-        return dict(zip(self.decay.names[_OWN], self.decay.roles[_OWN], strict=True))
+        return self.decay.response_roles
 
     def convolve(self, t: Floats, rates: Floats, own: Floats) -> Floats:
         key = t.tobytes() + own.tobytes()
@@ -47,7 +46,7 @@ class Pulse:
 
 def lay_pulse(irf: Response | ArrayLike, network: Network, data: Data) -> Pulse:
     """On the times of the data, and shifted to where they rise."""
-    response = irf if isinstance(irf, Response) else Response(irf)
+    response = as_response(irf)
     _check_network(network, response)
     times, rows = np.unique(data.axis, return_inverse=True)
     whole = times if data.every_x is None else np.unique(data.every_x)

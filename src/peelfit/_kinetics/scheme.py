@@ -8,16 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from peelfit._data import Data, Floats, Indices, Predictors
+from peelfit._data import Data, Floats, Indices, Predictors, axis_of
 from peelfit._errors import InputError
-from peelfit._kinetics.amounts import solve
-from peelfit._kinetics.network import SINK, Network, read_network
+from peelfit._kinetics.dynamics import Dynamics
+from peelfit._kinetics.network import Network, read_network
 from peelfit._kinetics.pulse import Pulse, lay_pulse
 from peelfit._kinetics.scheme_starts import search_rates
 from peelfit._kinetics.search import Minima, rate_range, rates_seen
 from peelfit._kinetics.series import scheme_series
-from peelfit._models.base import LeastSquares, Model, Posed, check_choice
-from peelfit._models.quantity import Quantities, Quantity
+from peelfit._models.base import LeastSquares, Model, Posed, check_flag
+from peelfit._models.quantity import Quantities
 from peelfit._models.series import Member, SeriesCurve
 from peelfit._parameters import Role, Settings, resolve_parameters
 from peelfit._problems.separable import SeparableProblem
@@ -39,11 +39,17 @@ class Scheme(Model):
     Parameters
     ----------
     steps
-        Parted by commas. They may be chained, and ``<->`` is a step each way.
+        Such as ``"A -> B, B ->"``, with commas between. They may be chained, and
+        ``<->`` is a step each way.
     background
         Whether each series has a constant added: ``c_A``, or ``c`` at each wavelength.
     positive
         Allow no negative value in a spectrum.
+
+    References
+    ----------
+    Bateman, Proc. Cambridge Philos. Soc. 15, 423 (1910), for chains. Van Stokkum, Larsen and
+    van Grondelle, Biochim. Biophys. Acta 1657, 82 (2004), for spectra.
 
     Examples
     --------
@@ -65,8 +71,8 @@ class Scheme(Model):
 
     def __post_init__(self) -> None:
         read_network(self.steps)
-        check_choice("background", self.background)
-        check_choice("positive", self.positive)
+        check_flag(self, "background")
+        check_flag(self, "positive")
 
     @cached_property
     def _network(self) -> Network:
@@ -86,18 +92,17 @@ class Scheme(Model):
         network, data = self._network, noise.data
         if self.positive:
             raise InputError("positive speaks of spectra: to keep an amount positive, bound it")
-        observed = {name: species_in(name, network) for name in data.series_names}
+        observed = {name: _species_in(name, network) for name in data.series_names}
         named = [
             i for i, name in enumerate(network.species) if not i or f"{name}0" in settings.names
         ]
         curve = SchemeCurve(network, self._pulse, tuple(named), observed, self.background)
-        require_supplied(network, named)
-        limits = dict.fromkeys(network.rate_names, (0.0, math.inf))
-        limits |= self._pulse.decay.limits if self._pulse else {}
-        roles = curve.roles
-        parameters = resolve_parameters(curve.names, settings, limits=limits, roles=roles)
-        linear = parameters.free & np.isin(np.arange(len(roles)), parameters.heights)
-        known = parameters.known_start(self._pulse.start if self._pulse else None)
+        _require_supplied(network, named)
+        parameters = resolve_parameters(
+            curve.names, settings, limits=curve.limits, roles=curve.roles
+        )
+        linear = parameters.free & np.isin(np.arange(len(curve.names)), parameters.heights)
+        known = parameters.known_start(curve.defaults)
         return Posed(curve.for_data(data), parameters, known, linear, searched=True)
 
     def _starts(self, problem: LeastSquares, known: Floats) -> Iterable[Floats]:
@@ -108,8 +113,8 @@ class Scheme(Model):
             data = replace(data, x=data.axis - self._pulse.arrival)
         later = data.axis >= 0
         span, sigma = rate_range(data.axis), noise.first_sigma[later]
-        stable = len(set(network.sources.tolist())) < len(network.species) or self.background
-        seen = rates_seen(data.only(later), sigma, len(set(network.sources.tolist())), stable)
+        stable = network.decaying < len(network.species) or self.background
+        seen = rates_seen(data.only(later), sigma, network.decaying, stable)
         is_rate = np.arange(len(known)) < len(network.steps)
         minima = Minima(problem.loss, problem.steer, limits, is_rate, noise.whitened_y)
         found = search_rates(
@@ -119,11 +124,9 @@ class Scheme(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class SchemeCurve(SeriesCurve):
+class SchemeCurve(Dynamics, SeriesCurve):
     """The parameters are the rates, those of the response, the initial amounts and the levels."""
 
-    network: Network
-    pulse: Pulse | None
     supplied: tuple[int, ...]  # the species that have an initial amount
     observed: Mapping[str, Floats]  # for each series, 1 for the species that it sums
     background: bool
@@ -133,24 +136,16 @@ class SchemeCurve(SeriesCurve):
     def names(self) -> tuple[str, ...]:
         amounts = (f"{self.network.species[i]}0" for i in self.supplied)
         levels = ("_".join(["c", *name.replace("+", " ").split()]) for name in self.observed)
-        own = self.pulse.roles if self.pulse else ()
-        return distinct(
-            (*self.network.rate_names, *own, *amounts, *(levels if self.background else ()))
-        )
+        return self._followed_by(*amounts, *(levels if self.background else ()))
 
     @property
     def roles(self) -> tuple[Role, ...]:
-        own = self.pulse.roles.values() if self.pulse else ()
-        roles = (
-            *[Role.RATE] * len(self.network.steps),
-            *own,
-            *[Role.AMPLITUDE] * len(self.supplied),
-        )
-        return (*roles, *[Role.LEVEL] * (len(self.names) - len(roles)))
+        levels = [Role.LEVEL] * (len(self.observed) * self.background)
+        return (*self.shared_roles, *[Role.AMPLITUDE] * len(self.supplied), *levels)
 
     @property
     def description(self) -> str:
-        return describe(self.network, self.pulse) + ", plus a constant" * self.background
+        return super().description + ", plus a constant" * self.background
 
     @cached_property
     def members(self) -> Mapping[str, Member]:
@@ -165,23 +160,16 @@ class SchemeCurve(SeriesCurve):
     def for_rows(self, rows: Indices) -> Self:
         return self if isinstance(self.series, int) else replace(self, series=self.series[rows])
 
-    @property
-    def channels(self) -> tuple[float, float] | None:
-        return getattr(self.pulse.decay, "channels", None) if self.pulse else None
-
     def quantities(self, x: Predictors) -> Quantities:
-        return scheme_quantities(self.network, self.names, ("DT50", "DT90"))
+        return self.rate_quantities(("DT50", "DT90"))
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
         times, rows, series = self._rows(x)
-        kinetic = values[: self._kinetic]
         # A solver asks again and again at the same rates, with other amounts or for the slopes.
-        key, latest = times.tobytes() + kinetic.tobytes(), vars(self).get("_latest")
+        key = times.tobytes() + values[: len(self.shared)].tobytes()
+        latest = vars(self).get("_latest")
         if latest is None or latest[0] != key:
-            latest = vars(self)["_latest"] = (
-                key,
-                solve(self.network, times, kinetic, None, self.pulse),
-            )
+            latest = vars(self)["_latest"] = key, self.amounts(times, values)
         unit = latest[1].unit
         curves = unit @ self._initial(values) @ self._weights.T + self._levels @ values[self._rest]
         return curves[rows, series][()]
@@ -189,17 +177,13 @@ class SchemeCurve(SeriesCurve):
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         times, rows, series = self._rows(x)
         initial = self._initial(values)
-        unit, slopes = solve(self.network, times, values[: self._kinetic], initial, self.pulse)
+        unit, slopes = self.amounts(times, values, initial)
         columns = self._weights @ np.dstack([slopes, unit[..., self.supplied]])
         return np.hstack([columns[rows, series], self._levels[series]])
 
-    @cached_property
-    def _kinetic(self) -> int:
-        return len(self.network.steps) + (len(self.pulse.roles) if self.pulse else 0)
-
     @property
     def _rest(self) -> slice:
-        return slice(self._kinetic + len(self.supplied), None)
+        return slice(len(self.shared) + len(self.supplied), None)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -211,12 +195,12 @@ class SchemeCurve(SeriesCurve):
 
     def _initial(self, values: Floats) -> Floats:
         initial = np.zeros(len(self.network.species))
-        initial[list(self.supplied)] = values[self._kinetic : self._rest.start]
+        initial[list(self.supplied)] = values[len(self.shared) : self._rest.start]
         return initial
 
     def _rows(self, x: Predictors) -> tuple[Floats, Indices, Indices]:
         """The distinct times, and the time and the series of each row."""
-        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        axis = axis_of(x)
         if np.ndim(self.series) and np.shape(self.series) != axis.shape:
             raise InputError("the curve of all the series together is known only at their points")
         times, rows = np.unique(axis, return_inverse=True)
@@ -231,7 +215,7 @@ def is_spectral(series: Iterable[str]) -> bool:
         return False
 
 
-def species_in(series: str, network: Network) -> Floats:
+def _species_in(series: str, network: Network) -> Floats:
     """1 for the species that a series names, or for each one of a sum."""
     names = [name.strip() for name in series.split("+")]
     for name in names:
@@ -243,7 +227,7 @@ def species_in(series: str, network: Network) -> Floats:
     return np.isin(network.species, names).astype(float)
 
 
-def require_supplied(network: Network, supplied: Iterable[int]) -> None:
+def _require_supplied(network: Network, supplied: Iterable[int]) -> None:
     reached = network.feeds[:, list(supplied)].any(axis=1)
     if not reached.all():
         roots = ~reached & (network.feeds <= network.feeds.T).all(axis=1)
@@ -252,44 +236,3 @@ def require_supplied(network: Network, supplied: Iterable[int]) -> None:
             f"{name} starts with none and nothing forms it, so it would stay at 0. Only the first "
             f"species has an amount unless you say so: start, bound or fix {name}0"
         )
-
-
-def distinct(names: tuple[str, ...]) -> tuple[str, ...]:
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(
-                f"two parameters of the scheme would be called {name}: rename a species"
-            )
-    return names
-
-
-def describe(network: Network, pulse: Pulse | None) -> str:
-    return f"the amounts in {network.text}" + ", convolved with the response" * bool(pulse)
-
-
-def scheme_quantities(
-    network: Network, names: tuple[str, ...], times: tuple[str, ...]
-) -> Quantities:
-    """Those `times` are reported, for a species whose loss is a plain exponential."""
-    quantities = {}
-
-    def offer(name: str, formula: str, unit: str, reported: bool) -> None:
-        quantities[name] = Quantity.of(formula, names, unit, reported=reported)
-
-    steps = dict(zip(network.steps, network.rate_names, strict=True))
-    factors = {"lifetime": 1.0, "half_life": math.log(2), "DT50": math.log(2), "DT90": math.log(10)}
-    for index, species in enumerate(network.species):
-        own = {target: name for (source, target), name in steps.items() if source == index}
-        total = f"({' + '.join(own.values())})"
-        if own:
-            offer(f"k_total_{species}", total, "{rate}", len(own) > 1)
-        for target, name in own.items():
-            pair = name.removeprefix("k_")
-            offer(f"f_{pair}", f"{name}/{total}", "", len(own) > 1 and target != SINK)
-            if (target, index) in steps:
-                offer(f"K_{pair}", f"{name}/{steps[target, index]}", "", index < target)
-        for kind, factor in factors.items() if own else ():
-            plain = bool(network.acyclic[index])
-            if plain or not kind.startswith("DT"):
-                offer(f"{kind}_{species}", f"{factor!r}/{total}", "{x}", plain and kind in times)
-    return quantities

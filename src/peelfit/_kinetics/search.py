@@ -22,13 +22,13 @@ from peelfit._solvers.trust_region import Linearize
 from peelfit._statistics.gaussian import Weighted
 
 _SLOWEST, _FASTEST = 0.1, 3.0  # seeds, in lifetimes over the whole range and over its first step
-_FENCE = 1e4  # how far beyond the seeds a search may go; the last descent has no such limit
-_ROUGH_STEPS, _FINE_STEPS = 20, 150
+_REACH = 1e4  # the factor by which a descent may change a rate; the final fit has no such limit
+_ROUGH_STEPS, _FINE_STEPS = 20, 150  # of every descent, and of one that is worth following up
 _PROMISING = 30.0  # variances above the best, within which a rough end is followed up
 _SAME = 1e-2  # relative difference below which two minima are one
-_TIE = 1e-3  # variances
+_TIE = 1e-3  # variances between two fits that are equally good
 _AGREE, _AGREEING = 0.1, 3  # variances, and how many descents within them end the search
-_EXACT = 1e-6  # variances
+_EXACT = 1e-6  # variances between the best fit and a start that is its mirror image
 _MOST_TERMS = 4  # that one series is searched for: more are seldom resolved
 _ROUNDING = 1e-22  # of the sum of y squared
 
@@ -166,12 +166,12 @@ class Minima:
 
         with np.errstate(all="ignore"):
             lower, upper = (
-                np.where(logged, np.log(np.clip(end / units, 1 / _FENCE, _FENCE)), end)
+                np.where(logged, np.log(np.clip(end / units, 1 / _REACH, _REACH)), end)
                 for end in (limits.lower, limits.upper)
             )
-        fenced = replace(limits, lower=lower, upper=upper)
+        bounded = replace(limits, lower=lower, upper=upper)
         first = np.where(logged, 1.0, start)
         end = least_squares(
-            lambda at: self.loss(natural(at)), steer, first, fenced, steps, plateaus=True
+            lambda at: self.loss(natural(at)), steer, first, bounded, steps, plateaus=True
         )
         return replace(end, values=natural(end.values))

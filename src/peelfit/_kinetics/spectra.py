@@ -7,11 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from peelfit._data import Data, Floats, Predictors
-from peelfit._kinetics.amounts import solve
-from peelfit._kinetics.network import Network
-from peelfit._kinetics.pulse import Pulse
-from peelfit._kinetics.scheme import Scheme, describe, distinct, scheme_quantities
+from peelfit._data import Data, Floats, Predictors, axis_of
+from peelfit._kinetics.dynamics import Dynamics
+from peelfit._kinetics.scheme import Scheme
 from peelfit._kinetics.scheme_starts import search_rates
 from peelfit._kinetics.search import Minima, rate_range, rates_seen
 from peelfit._models.quantity import Quantities
@@ -20,18 +18,15 @@ from peelfit._parameters import Parameters, Role, Settings, resolve_parameters
 
 _SPARE_VECTORS = 2  # singular vectors beyond one for each species, which the search also fits
 _FEW_TIMES = 100  # that the search takes as they are
-_WIDENING = (
-    0.08  # a bin's width over its distance from the start: a decay's mean is then off by 1e-4
-)
+# A bin's width over its distance from the start. A decay's mean is then off by 1e-4.
+_WIDENING = 0.08
 _SINGULAR = 1e-10  # relative singular values of the amounts below this are left out
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Trace(Dynamics):
     """The curve at one wavelength. The parameters that all wavelengths share come first."""
 
-    network: Network
-    pulse: Pulse | None
     background: bool
     _latest: dict[bool, tuple[bytes, Floats]] = field(default_factory=dict)
 
@@ -40,21 +35,13 @@ class Trace:
         return cls(scheme._network, scheme._pulse, scheme.background)
 
     @cached_property
-    def shared(self) -> tuple[str, ...]:
-        return (*self.network.rate_names, *(self.pulse.roles if self.pulse else ()))
-
-    @cached_property
     def names(self) -> tuple[str, ...]:
-        return distinct((*self.shared, *self.network.species, *["c"] * self.background))
+        return self._followed_by(*self.network.species, *["c"] * self.background)
 
     @property
     def description(self) -> str:
-        text = describe(self.network, self.pulse)
-        return f"{text}, each times its spectrum" + ", plus a constant" * self.background
-
-    @property
-    def channels(self) -> tuple[float, float] | None:
-        return getattr(self.pulse.decay, "channels", None) if self.pulse else None
+        constant = ", plus a constant" * self.background
+        return f"{super().description}, each times its spectrum{constant}"
 
     @cached_property
     def initial(self) -> Floats:
@@ -67,20 +54,18 @@ class Trace:
 
     def parameters(self, settings: Settings, positive: bool) -> Parameters:
         species = self.network.species
-        limits = dict.fromkeys((*self.network.rate_names, *species * positive), (0.0, math.inf))
-        limits |= self.pulse.decay.limits if self.pulse else {}
-        own = self.pulse.roles.values() if self.pulse else ()
-        roles = [*[Role.RATE] * len(self.network.steps), *own, *[Role.AMPLITUDE] * len(species)]
-        roles += [Role.LEVEL] * self.background
-        return resolve_parameters(self.names, settings, limits=limits, roles=tuple(roles))
+        limits = self.limits | dict.fromkeys(species * positive, (0.0, math.inf))
+        heights = [Role.AMPLITUDE] * len(species) + [Role.LEVEL] * self.background
+        roles = (*self.shared_roles, *heights)
+        return resolve_parameters(self.names, settings, limits=limits, roles=roles)
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        t = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        t = axis_of(x)
         basis = self.columns(t.ravel(), values[: len(self.shared)])
         return (basis @ values[len(self.shared) :]).reshape(t.shape)[()]
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
-        t = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        t = axis_of(x)
         shared, heights = np.split(values, [len(self.shared)])
         slopes = heights[: len(self.initial)] @ self.columns(t, shared, slopes=True)
         return np.hstack([slopes, self.columns(t, shared)])
@@ -89,7 +74,7 @@ class Trace:
         """The amounts and the constant, or the amounts' slopes. Every wavelength asks again."""
         key, latest = t.tobytes() + shared.tobytes(), self._latest.get(slopes)
         if latest is None or latest[0] != key:
-            found = solve(self.network, t, shared, self.initial if slopes else None, self.pulse)
+            found = self.amounts(t, shared, self.initial if slopes else None)
             amounts = np.c_[found.unit @ self.initial, np.ones((len(t), int(self.background)))]
             self._latest[slopes] = latest = key, found.slopes if slopes else amounts
         return latest[1]
@@ -99,9 +84,7 @@ class SpectraCurve(JointCurve):
     def quantities(self, x: Predictors) -> Quantities:
         trace = next(iter(self.parts.values())).curve
         assert isinstance(trace, Trace)
-        shared = np.arange(self.shared)
-        offered = scheme_quantities(trace.network, trace.shared, ("lifetime",))
-        return {name: quantity.within(shared) for name, quantity in offered.items()}
+        return trace.rate_quantities(("lifetime",))
 
 
 def search_spectra(
@@ -113,7 +96,7 @@ def search_spectra(
     step (variable projection, with Kaufman's Jacobian).
     """
     network, free = trace.network, limits.free
-    arrival = trace.pulse.arrival if trace.pulse else 0.0
+    arrival = trace.arrival
     span = rate_range(t - arrival)
     t, matrix, weights = _binned(t, matrix, arrival)
     left, sizes, _ = np.linalg.svd(matrix * weights, full_matrices=False)
@@ -140,10 +123,10 @@ def search_spectra(
         slopes = slopes - columns @ (inverse @ slopes)
         return (y - columns @ spectra).ravel(), slopes.reshape(y.size, -1)
 
-    later, terms = t >= arrival, len(set(network.sources.tolist()))
+    later, terms = t >= arrival, network.decaying
     leading = Data(t[later] - arrival, (y / weights)[later, 0])
     seen = rates_seen(leading, 1 / weights[later, 0], terms, terms < len(network.species))
-    known = limits.known_start(trace.pulse.start if trace.pulse else None)
+    known = limits.known_start(trace.defaults)
     minima = Minima(loss, steer, limits, np.arange(len(known)) < len(network.steps), y.ravel())
     found = search_rates(minima, network, known, seen, span, lambda values: values)
     return found, lambda values: minima.is_tied(loss(values))

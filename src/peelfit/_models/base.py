@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -15,7 +16,15 @@ from peelfit._statistics.base import Noise
 class Curve(Protocol):
     """A model whose parameters are settled. `values` holds all of them, fixed ones too.
 
-    It may also have a method ``quantities(x)``, for what it derives from them: see quantity.py.
+    A curve may offer more, which is used where it is there:
+
+    quantities(x)                       what it derives from the parameters; see quantity.py
+    terms(x, values)                    each component by itself, for the plot
+    for_data(data)                      itself for other rows, if it is tied to the rows
+    channels                            a time and a width, if it is a mean over channels
+    at_points(x)                        a quicker form for a fit's repeated calls
+    evaluate_many(x, columns)           many trials at once, for the search
+    linear_jacobian(x, values, chosen)  quicker derivatives by its linear parameters
     """
 
     @property
@@ -151,7 +160,25 @@ def broadcast_predictors(x: Mapping[str, Floats]) -> tuple[dict[str, Floats], tu
     return {name: np.broadcast_to(column, shape) for name, column in x.items()}, shape
 
 
-def check_choice(option: str, given: Any, *others: str) -> None:
-    if given not in (True, False, *others):
+def check_flag(model: object, option: str, *others: str | None) -> None:
+    """Check an option of a frozen model, and make NumPy's booleans, 0 and 1 into Python's."""
+    given = getattr(model, option)
+    check_choice(option, given, *others)
+    if given not in others:
+        object.__setattr__(model, option, bool(given))
+
+
+def check_count(model: object, what: str, most: int) -> None:
+    """The same for `n`, the number of its terms."""
+    n = vars(model)["n"]
+    if not isinstance(n, int | Integral) or isinstance(n, bool) or not 1 <= int(n) <= most:
+        raise InputError(
+            f"the number of {what} must be a whole number from 1 to {most}, not {n!r:.40}"
+        )
+    object.__setattr__(model, "n", int(n))
+
+
+def check_choice(option: str, given: Any, *others: str | None) -> None:
+    if isinstance(given, np.ndarray) or given not in (True, False, *others):
         choices = " or ".join(map(repr, (True, False, *others)))
         raise InputError(f"{option} must be {choices}, not {given!r:.40}")

@@ -153,6 +153,5 @@ def _clear_of_noise(excess: Floats, peak: int, width: int, noise: float) -> tupl
     lost = np.flatnonzero(smooth < _SIGNIFICANT * noise / math.sqrt(span))
     if peak in lost:
         raise InputError("the response has no pulse that stands clear of its noise")
-    return int(lost[lost < peak].max(initial=-1)) + 1, int(
-        lost[lost > peak].min(initial=len(excess))
-    )
+    before, after = lost[lost < peak].max(initial=-1), lost[lost > peak].min(initial=len(excess))
+    return int(before) + 1, int(after)

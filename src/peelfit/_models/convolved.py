@@ -10,15 +10,16 @@ from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
 from peelfit._models.cleaning import Cleaning, clean_pulse, possible_cleanings
-from peelfit._models.exponentials import Exponentials, SumOfExponentials
-from peelfit._models.response import Response
+from peelfit._models.exponentials import Exponentials, SumOfExponentials, sum_text
+from peelfit._models.response import Response, as_response
 from peelfit._parameters import Role
 
 FWHM_IN_SIGMAS = math.sqrt(8 * math.log(2))
 _OFF_GRID = 0.2  # of a channel: times in files are often rounded
 _STEPS_PER_SIGMA = 16  # interpolation then changes a Gaussian's width by under 0.05%
 _FINEST = 256  # steps to a channel
-_LONGEST_TRAIN = 50_000_000
+_LONGEST_TRAIN = 50_000_000  # steps of repeated pulses, which take 400 MB
+GAUSSIAN_REACH = 7  # standard deviations, beyond which lie 3 parts in 10^12
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ def refuse_origin(model: Exponentials) -> None:
 
 def prepare_response(irf: Response | ArrayLike, t: Floats) -> PreparedResponse:
     """Lay a response on the rows at `t`, which are in the caller's order."""
-    response = irf if isinstance(irf, Response) else Response(irf)
+    response = as_response(irf)
     grid = even_grid(t)
     if response.fwhm is not None:
         pulse, start, step = _gaussian(response.fwhm, response.centre, grid)
@@ -111,27 +112,36 @@ def prepare_response(irf: Response | ArrayLike, t: Floats) -> PreparedResponse:
 
 
 @dataclass(frozen=True)
-class ConvolvedCurve(SumOfExponentials):
-    """The parameters are a1, k1, a2, k2, ..., then c with a background, and last the shift."""
+class ConvolvedSum(SumOfExponentials):
+    """The parameters are a1, k1, a2, k2, ..., then c with a background, and last the response's."""
+
+    @property
+    def response_roles(self) -> dict[str, Role]:
+        return {"shift": Role.POSITION}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*super().names, *self.response_roles)
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return (*super().roles, *self.response_roles.values())
+
+    @property
+    def description(self) -> str:
+        irf = f"irf(x - {', '.join(self.response_roles)})"
+        return f"convolve({irf}, {sum_text(self.n, False, 0.0)})" + " + c" * self.background
+
+
+@dataclass(frozen=True)
+class ConvolvedCurve(ConvolvedSum):
+    """Through a response that is known step by step."""
 
     response: PreparedResponse
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return (*super().names, "shift")
-
-    @property
-    def roles(self) -> tuple[Role, ...]:
-        return (*super().roles, Role.POSITION)
-
-    @property
     def limits(self) -> dict[str, tuple[float, float]]:
         return self.response.limits
-
-    @property
-    def description(self) -> str:
-        terms = " + ".join(f"a{i}*exp(-k{i}*x)" for i in range(1, self.n + 1))
-        return f"convolve(irf(x - shift), {terms})" + " + c" * self.background
 
     @property
     def channels(self) -> tuple[float, float]:
@@ -200,7 +210,7 @@ def _gaussian(
     if grid is not None:
         channel = grid[1]
         step = channel / min(math.ceil(channel / step), _FINEST)
-    reach = math.ceil(7 * sigma / step)
+    reach = math.ceil(GAUSSIAN_REACH * sigma / step)
     if reach > _LONGEST_TRAIN:
         raise InputError(f"the fwhm {fwhm:g} dwarfs the channels: give it in the unit of t")
     return gaussian_weights(sigma / step, reach), centre - reach * step + (channel - step) / 2, step

@@ -15,15 +15,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Predictors, axis_of
 from peelfit._errors import InputError
 from peelfit._models.quadrature import integrate
 from peelfit._models.quantity import Quantities, Quantity
 
 FALL_TIMES = {f"DT{percent}": percent / 100 for percent in range(1, 100)}
+UNUSUAL_FALL_TIMES = FALL_TIMES.keys() - {"DT50", "DT90"}  # too many to list
 
-_LADDER = 2.0 ** np.arange(-40, 200, 0.5)  # in lengths of the data: even a power law ends on it
-_MARKS = 64  # points of the data that join the ladder, so that no narrow feature is stepped over
+# Where the curve is looked at, in lengths of the data. Even a power law has settled by the end.
+_GEOMETRIC_GRID = 2.0 ** np.arange(-40, 200, 0.5)
+_MARKS = 64  # points of the data that join that grid, so that no narrow feature is stepped over
 _SETTLED = 1e-9  # of the curve's height: a smaller change, or a smaller level, counts as none
 _STEP = 1e-6  # of a time, for the slope of the curve there
 _RISE = 2.0  # a curve that climbs to more than this many times its start is no decline
@@ -70,19 +72,19 @@ def decline_quantities(
 
 def numerical_quantities(evaluate: Callable[[Floats, Floats], Floats], x: Predictors) -> Quantities:
     """For any curve of one predictor, by quadrature and root finding."""
-    if not isinstance(x, np.ndarray):
-        if len(x) != 1:
-            return {}
-        x = next(iter(x.values()))
+    if not isinstance(x, np.ndarray) and len(x) != 1:
+        return {}
 
     def decline(values: Floats) -> Decline:
-        return Decline(lambda at: evaluate(at, values), x)
+        return Decline(lambda at: evaluate(at, values), axis_of(x))
 
     return decline_quantities(lambda values, order: decline(values).moment(order), decline)
 
 
 @dataclass(frozen=True, eq=False)
 class Decline:
+    """A curve, followed from x = 0 to far beyond the data."""
+
     curve: Callable[[Floats], Floats]
     x: Floats  # where the curve is known to change
     known_level: float | None = None
@@ -91,7 +93,7 @@ class Decline:
     def grid(self) -> Floats:
         marks = np.sort(self.x[self.x > 0])
         marks = marks[:: len(marks) // _MARKS + 1]
-        return np.union1d(np.r_[0.0, marks], (np.abs(self.x).max() or 1.0) * _LADDER)
+        return np.union1d(np.r_[0.0, marks], (np.abs(self.x).max() or 1.0) * _GEOMETRIC_GRID)
 
     @cached_property
     def heights(self) -> Floats:

@@ -11,7 +11,7 @@ from peelfit._errors import InputError
 _EPSILON = float(np.finfo(float).eps)
 _FIRST_STEP = 2.0**-12  # of the parameter's size
 _GOOD = 1e-9  # the relative error at which the search for a step ends
-_TRIES = 12
+_TRIES = 12  # steps, at most
 _CLEAR = 1e-4  # of the function: a change this large keeps twelve digits after rounding
 
 # Offsets, then the weights of the differences from the centre for: the slope to fourth order,

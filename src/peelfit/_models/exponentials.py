@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, lru_cache
-from numbers import Integral
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Predictors, axis_of
 from peelfit._errors import InputError
+from peelfit._models.base import check_count, check_flag
 from peelfit._models.decline import Decline, decline_quantities
 from peelfit._models.quantity import Quantities
 from peelfit._parameters import (
@@ -47,6 +47,10 @@ class Exponentials:
         Stay level until a fitted x, the parameter ``onset``, and decay from there. The
         amplitudes are then stated at the onset.
 
+    References
+    ----------
+    Istratov and Vyvenko, Rev. Sci. Instrum. 70, 1233 (1999), on what a decay can resolve.
+
     Examples
     --------
     >>> Exponentials(2, background=True).n
@@ -63,13 +67,7 @@ class Exponentials:
 
     def __post_init__(self) -> None:
         if self.n is not None:
-            whole = isinstance(self.n, int | Integral) and not isinstance(self.n, bool)
-            if not whole or not 1 <= self.n <= MAX_COMPONENTS:
-                raise InputError(
-                    f"the number of components must be a whole number from 1 to "
-                    f"{MAX_COMPONENTS}, not {self.n!r}"
-                )
-            object.__setattr__(self, "n", int(self.n))
+            check_count(self, "components", MAX_COMPONENTS)
         if self.background not in (None, True, False):
             raise InputError(
                 f"background must be True, False or None, not {self.background!r}: "
@@ -80,6 +78,9 @@ class Exponentials:
                 f"onset must be True or False, not {self.onset!r:.40}: "
                 "to set its place, use fixed={'onset': x}"
             )
+        check_flag(self, "background", None)
+        for option in ("positive", "growth", "onset"):
+            check_flag(self, option)
         if self.origin is not None:
             if self.onset:
                 raise InputError("with an onset, amplitudes are stated there: leave out origin")
@@ -156,7 +157,7 @@ class ExponentialCurve(SumOfExponentials):
 
     @property
     def description(self) -> str:
-        return _describe(self.n, self.background, self.origin)
+        return sum_text(self.n, self.background, self.origin)
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
@@ -183,7 +184,7 @@ class ExponentialCurve(SumOfExponentials):
         return carried
 
     def _elapsed(self, x: Predictors) -> Floats:
-        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
+        axis = axis_of(x)
         return axis - self.origin if self.origin else axis
 
     def _decays(self, elapsed: Floats, values: Floats) -> Floats:
@@ -193,9 +194,14 @@ class ExponentialCurve(SumOfExponentials):
 
 
 @lru_cache
-def _describe(n: int, background: bool, origin: float) -> str:
-    x = f"(x {'-' if origin > 0 else '+'} {abs(origin):.15g})" if origin else "x"
+def sum_text(n: int, background: bool, origin: float) -> str:
+    x = elapsed_text(origin)
     return " + ".join([f"a{i}*exp(-k{i}*{x})" for i in range(1, n + 1)] + ["c"] * background)
+
+
+def elapsed_text(origin: float) -> str:
+    """The time since the origin, as a formula shows it."""
+    return f"(x {'-' if origin > 0 else '+'} {abs(origin):.15g})" if origin else "x"
 
 
 @cache

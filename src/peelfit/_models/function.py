@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Predictors
+from peelfit._data import Flags, Floats, Predictors, named_like
 from peelfit._errors import InputError
 from peelfit._models.base import broadcast_predictors
 from peelfit._models.decline import numerical_quantities
@@ -129,7 +129,7 @@ class FunctionCurve:
 
     def quantities(self, x: Predictors) -> Quantities:
         def evaluate(at: Floats, values: Floats) -> Floats:
-            return self.evaluate(at if isinstance(x, np.ndarray) else dict.fromkeys(x, at), values)
+            return self.evaluate(named_like(x, at), values)
 
         return numerical_quantities(evaluate, x)
 

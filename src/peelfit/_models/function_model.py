@@ -9,24 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Predictors
+from peelfit._data import Flags, Floats, Predictors, named_like
 from peelfit._errors import InputError
 from peelfit._models.base import Curve, LeastSquares, Posed, choose_linear
 from peelfit._models.function import FunctionCurve, UserFunction
 from peelfit._models.search.dimensions import UNIT_GRID, DimensionalDraws, unit_probes
 from peelfit._models.search.model import Searching, is_tight
 from peelfit._models.search.multistart import Draws
-from peelfit._models.search.symmetry import ALIASED, wiggle
+from peelfit._models.search.symmetry import ALIASED, total_variation
 from peelfit._parameters import Parameters, Settings, resolve_parameters
 from peelfit._statistics.base import Noise
 
 _FEW_DOF = 20  # with fewer, the residuals cannot show that a fit is in the wrong valley
 _SWEEPS = ((-0.5, 0.7), (-40.0, 30.0))  # the wide one, through zero, finds a kink such as abs
-_STRAIGHT = 1e-11
-_ROUNDING, _SEEN = (
-    1e-15,
-    1e-9,
-)  # of the curve: its rounding, and the least change that can be judged
+_STRAIGHT = 1e-11  # the bend, over the change, below which a parameter counts as linear
+_ROUNDING = 1e-15  # of the curve's height
+_SEEN = 1e-9  # of that height: the least change whose bend can be judged
 
 
 @dataclass(frozen=True)
@@ -54,12 +52,11 @@ class Function(Searching):
 
 def _is_aliased(problem: LeastSquares, values: Floats) -> bool:
     """Whether the curve moves much more between the points than from one to the next."""
-    between = wiggle(problem, values)
+    between = total_variation(problem, values)
     if not between:
         return False
-    return bool(
-        between > ALIASED * np.abs(np.diff(problem.expected(values)[problem.data.order])).sum()
-    )
+    at_points = problem.expected(values)[problem.data.order]
+    return bool(between > ALIASED * np.abs(np.diff(at_points)).sum())
 
 
 def _acts_linearly(
@@ -69,7 +66,7 @@ def _acts_linearly(
     probes = [(x, np.clip(np.nan_to_num(start, nan=1.0), parameters.lower, parameters.upper))]
     if np.isnan(start).any():
         # At a value of 1, a parameter of another scale may hide its own effect or its neighbour's.
-        near_one = UNIT_GRID if isinstance(x, np.ndarray) else dict.fromkeys(x, UNIT_GRID)
+        near_one = named_like(x, UNIT_GRID)
         probes.append((near_one, unit_probes(parameters)[0]))
     straight = False
     for (at, values), sweep in itertools.product(probes, _SWEEPS):

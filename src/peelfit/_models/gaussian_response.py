@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors
-from peelfit._models.convolved import FWHM_IN_SIGMAS
-from peelfit._models.exponentials import SumOfExponentials
+from peelfit._data import Floats, Predictors, axis_of
+from peelfit._models.convolved import FWHM_IN_SIGMAS, ConvolvedSum
 from peelfit._models.response import Response
 from peelfit._parameters import Role
 
@@ -24,19 +23,15 @@ _SLOWEST = 1e-7  # rate times channel, below which the mean over a channel is lo
 
 
 @dataclass(frozen=True)
-class GaussianConvolved(SumOfExponentials):
+class GaussianConvolved(ConvolvedSum):
     """The parameters are a1, k1, ..., c, shift and, if it is fitted, fwhm."""
 
     response: Response
     channel: float  # the width over which each point is a mean, centred on its x; or 0
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return (*super().names, "shift", *[WIDTH] * self.response.fit_width)
-
-    @property
-    def roles(self) -> tuple[Role, ...]:
-        return (*super().roles, Role.POSITION, *[Role.WIDTH] * self.response.fit_width)
+    def response_roles(self) -> dict[str, Role]:
+        return super().response_roles | ({WIDTH: Role.WIDTH} if self.response.fit_width else {})
 
     @property
     def limits(self) -> dict[str, tuple[float, float]]:
@@ -46,12 +41,6 @@ class GaussianConvolved(SumOfExponentials):
         if self.response.fit_width:
             limits[WIDTH] = (_NARROWEST * (self.response.fwhm or 0.0), period or math.inf)
         return limits
-
-    @property
-    def description(self) -> str:
-        terms = " + ".join(f"a{i}*exp(-k{i}*x)" for i in range(1, self.n + 1))
-        width = f", {WIDTH}" * self.response.fit_width
-        return f"convolve(irf(x - shift{width}), {terms})" + " + c" * self.background
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         return self._columns(x, values)[0] * values[self.amplitudes]
@@ -82,13 +71,9 @@ class GaussianConvolved(SumOfExponentials):
 
     def _columns(self, x: Predictors, values: Floats) -> Floats:
         """The unit decays and their derivatives by k, t and s, each shaped (*x.shape, n)."""
-        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
-        (peak, sigma), rates, period = (
-            self._placed(values),
-            values[self.rates],
-            self.response.period,
-        )
-        t = (axis - peak)[..., np.newaxis]
+        peak, sigma = self._placed(values)
+        rates, period = values[self.rates], self.response.period
+        t = (axis_of(x) - peak)[..., np.newaxis]
         with np.errstate(all="ignore"):
             if not period:
                 return _over_channel(t, rates, sigma, self.channel)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from peelfit._models.base import Posed, check_choice
+from peelfit._models.base import Posed, check_flag
 from peelfit._models.formula.model import SearchedFormula, pose_ready_made
 from peelfit._parameters import Role, Settings
 from peelfit._statistics.base import Noise
@@ -29,7 +29,7 @@ class DampedOscillation(SearchedFormula):
     background: bool = True
 
     def __post_init__(self) -> None:
-        check_choice("background", self.background)
+        check_flag(self, "background")
 
     @property
     def _text(self) -> str:
@@ -37,4 +37,5 @@ class DampedOscillation(SearchedFormula):
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         roles = {"a": Role.AMPLITUDE, "k": Role.RATE, "w": Role.RATE, "c": Role.LEVEL}
-        return pose_ready_made(self._text, roles, ["w"], noise.data, settings)
+        positive = ["w", *["c"] * noise.floors_curve]
+        return pose_ready_made(self._text, roles, positive, noise.data, settings)

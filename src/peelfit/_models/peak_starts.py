@@ -15,8 +15,8 @@ _BOX = 2.8  # the length, in widths, of the box that best matches a Gaussian
 _SPLITS = 2  # peaks that are tried as a pair, for each new one
 _MIXED = 16  # the chi-square that peaks and dips together must gain over one sign alone
 _TRIAL_STEPS = 4  # enough to tell a good candidate from a bad one
-_STEPS = 12
-_POINTS = 8192
+_STEPS = 12  # for the best candidate
+_POINTS = 8192  # longer data are averaged down to so many for the search
 
 
 def start_peaks(problem: LeastSquares, known: Floats, peaks: Indices) -> Floats:
@@ -44,6 +44,7 @@ def _search_signs(problem: LeastSquares, known: Floats, peaks: Indices, placed: 
     signs = set(np.sign(found[0][areas]))
     residuals = problem.noise.residuals(problem.expected(found[0]))
     residuals = residuals[np.argsort(problem.data.axis)]
+    # Neighbours that are correlated by three standard errors, and by more than rounding.
     smooth = residuals[1:] @ residuals[:-1] > 3 * (residuals @ residuals) / len(residuals) ** 0.5
     y = problem.noise.whiten(problem.data.y, problem.data.y)
     smooth &= residuals @ residuals > 1e-20 * (y @ y)
@@ -63,6 +64,8 @@ def _search_signs(problem: LeastSquares, known: Floats, peaks: Indices, placed: 
 
 
 class _Search:
+    """The peaks that the user has `placed`, by a start or a bound on the centre, come first."""
+
     def __init__(self, problem: LeastSquares, known: Floats, peaks: Indices, placed: Flags) -> None:
         self.peaks = peaks[np.argsort(~placed, kind="stable")]
         self.placed = int(placed.sum())

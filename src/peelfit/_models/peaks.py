@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._errors import InputError
-from peelfit._models.base import LeastSquares, Model, Posed, check_choice
+from peelfit._models.base import LeastSquares, Model, Posed, check_count, check_flag
 from peelfit._models.formula.model import pose_ready_made
 from peelfit._models.peak_starts import start_peaks
 from peelfit._parameters import Role, Settings
 from peelfit._statistics.base import Noise
 
-MAX_PEAKS = 30
+_MOST_PEAKS = 30
 
 
 @dataclass(frozen=True)
@@ -49,13 +47,9 @@ class GaussianPeaks(Model):
     shared_width: bool = False
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.n, int | Integral) and not isinstance(self.n, bool)
-        if not whole or not 1 <= self.n <= MAX_PEAKS:
-            raise InputError(
-                f"the number of peaks must be a whole number from 1 to {MAX_PEAKS}, not {self.n!r}"
-            )
-        check_choice("background", self.background, "linear")
-        check_choice("shared_width", self.shared_width)
+        check_count(self, "peaks", _MOST_PEAKS)
+        check_flag(self, "background", "linear")
+        check_flag(self, "shared_width")
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         terms, roles = [], {"c": Role.LEVEL}

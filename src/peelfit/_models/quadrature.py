@@ -15,14 +15,14 @@ from peelfit._data import Floats
 
 Integrand: TypeAlias = Callable[[Floats], Floats]
 
-_ORDER = 7
+_ORDER = 7  # nodes of Gauss's rule
 _TOLERANCE = 1e-13  # a panel's error, as a share of the whole integral
 _MAX_DEPTH = 220  # enough to close in on a singularity such as x^-0.9 at 0
-_MAX_PANELS = 20_000
+_MAX_PANELS = 20_000  # at one depth: a function that needs more is noise
 _ROUGH = 1e-3  # the doubt that is accepted at a singularity, where it far exceeds the error
-_TAIL = 2.0 ** np.arange(7)
-_MAX_TAILS = 40
-_GRADE = 8
+# An infinite end is approached in stretches of panels that double, until one adds nothing.
+_TAIL, _MAX_TAILS = 2.0 ** np.arange(7), 40
+_GRADE = 8  # the most by which a first panel may be wider than its neighbour
 
 
 class Integral(NamedTuple):

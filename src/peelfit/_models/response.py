@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats, as_floats
 from peelfit._errors import InputError, RowError
+from peelfit._models.base import check_flag
 from peelfit._parameters import finite_number
 from peelfit._scales import has_unit
 
@@ -40,6 +41,10 @@ class Response:
         those around the peak that stand clear of the baseline's noise. If both are None and the
         response has afterpulses or reflections, the data show whether those are to be kept too.
 
+    References
+    ----------
+    O'Connor and Phillips, Time-correlated Single Photon Counting (Academic Press, 1984).
+
     Examples
     --------
     >>> Response([0, 5, 90, 30, 2, 0], period=12.5).period
@@ -61,6 +66,7 @@ class Response:
     def __post_init__(self) -> None:
         if (self.counts is None) == (self.fwhm is None):
             raise InputError("a response takes either measured counts or the fwhm of a Gaussian")
+        check_flag(self, "fit_width")
         if any(map(has_unit, vars(self).values())):
             return  # a fit converts and checks it, once the unit of t is known
         for name in ("fwhm", "centre", "period", "baseline"):
@@ -97,6 +103,11 @@ class Response:
                     f"not {self.keep!r:.40}"
                 )
             object.__setattr__(self, "keep", (int(ends[0]), int(ends[1])))
+
+
+def as_response(irf: Response | ArrayLike) -> Response:
+    """Bare counts stand for a measured response."""
+    return irf if isinstance(irf, Response) else Response(irf)
 
 
 def _column(values: ArrayLike | None, name: str) -> Floats:

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from peelfit._data import Data, Floats, Indices, Predictors, rows_of
+from peelfit._data import Data, Floats, Indices, Predictors, axis_of, rows_of
 from peelfit._errors import InputError
 from peelfit._models.base import Curve
-from peelfit._models.decline import FALL_TIMES
+from peelfit._models.decline import UNUSUAL_FALL_TIMES
 from peelfit._models.quantity import Quantities, Quantity, quantities_of
 from peelfit._wording import listed
 
 _MOST_REPORTED = 12  # sets whose derived quantities a report lists unasked
-_UNUSUAL = FALL_TIMES.keys() - {"DT50", "DT90"}  # too many to offer for each of many sets
 
 
 class Member(NamedTuple):
@@ -114,14 +113,14 @@ class JointCurve(SeriesCurve):
         return replace(self, parts={n: p._replace(rows=own[n]) for n, p in self.parts.items()})
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        expected = np.empty(_length(x))
+        expected = np.empty(len(axis_of(x)))
         for curve, places, rows, _ in self.parts.values():
             expected[rows] = curve.evaluate(rows_of(x, rows), values[places])
         return expected
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
         width = self.shared + self.own_places.shape[1] if self.packed else len(values)
-        jacobian = np.zeros((_length(x), width))
+        jacobian = np.zeros((len(axis_of(x)), width))
         for (curve, places, rows, _), own in zip(self.parts.values(), self._columns, strict=True):
             cells = (rows, own) if isinstance(rows, slice) else np.ix_(rows, own)
             jacobian[cells] = curve.jacobian(rows_of(x, rows), values[places])
@@ -133,7 +132,7 @@ class JointCurve(SeriesCurve):
             parts, few = self.parts.items(), len(self.parts) <= _MOST_REPORTED
             offers = {label: quantities_of(p.curve, rows_of(x, p.rows)) for label, p in parts}
             names = dict.fromkeys(name for offer in offers.values() for name in offer)
-            for name in (name for name in names if few or name not in _UNUSUAL):
+            for name in (name for name in names if few or name not in UNUSUAL_FALL_TIMES):
                 for label, part in parts:
                     if own := offers[label].get(name):
                         own = replace(own.within(part.places), reported=own.reported and few)
@@ -156,10 +155,6 @@ class JointCurve(SeriesCurve):
 def for_rows(curve: Curve, rows: Indices | None) -> Curve:
     """The curve for points that each lie in one of these rows of the data."""
     return curve.for_rows(rows) if rows is not None and isinstance(curve, SeriesCurve) else curve
-
-
-def _length(x: Predictors) -> int:
-    return len(x if isinstance(x, np.ndarray) else next(iter(x.values())))
 
 
 def series_name(set_name: str, series: str) -> str:

@@ -20,11 +20,11 @@ from peelfit._models.convolved import (
     cleanings_on_rows,
     prepare_response,
 )
-from peelfit._models.response import Response
+from peelfit._models.response import Response, as_response
 
 DECISIVE = 25.0  # in chi-square: five standard deviations
 _FEWEST_ROWS = 48  # three for each column of the trial fit
-_MOST_LIFETIMES = 14
+_MOST_LIFETIMES = 14  # of that fit, about a factor of 2 apart in a long record
 _FULL = (2**16 - 1, 2**32 - 1)  # counts at which a histogram's bin overflows
 _ALIKE = 0.005  # of the peak: a decay that is as near as this to its response is the same curve
 
@@ -34,7 +34,7 @@ def settle(irf: Response | ArrayLike, t: Floats, y: Floats | None) -> Response:
 
     The likeliest cleaning stands unless another fits decisively better. `y` may have NaN for gaps.
     """
-    response = irf if isinstance(irf, Response) else Response(irf)
+    response = as_response(irf)
     if response.counts is None or isinstance(response, SettledResponse):
         return response
     cleanings = cleanings_on_rows(response, t)
@@ -121,7 +121,6 @@ def _is_clipped(counts: Floats) -> bool:
     sides = counts[[max(top[0] - 1, 0), min(top[-1] + 1, len(counts) - 1)]]
     steep = bool((sides > 0).all() and sides.min() < peak - 3 * math.sqrt(peak))
     # A pulse that was drawn on a finer grid is flat everywhere, and not only on top.
-    stepped = 2 * np.count_nonzero(np.diff(counts[counts > 0.1 * peak])) < np.count_nonzero(
-        (counts > 0.1 * peak) & (counts < peak)
-    )
+    pulse = counts[counts > 0.1 * peak]
+    stepped = 2 * np.count_nonzero(np.diff(pulse)) < np.count_nonzero(pulse < peak)
     return peak in _FULL or (len(top) >= 3 and steep and not stepped and (counts % 1 == 0).all())

@@ -8,16 +8,15 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._models.base import LeastSquares, Model, Posed, check_choice
+from peelfit._models.base import LeastSquares, Model, Posed, check_flag
 from peelfit._models.formula.model import pose_ready_made
 from peelfit._parameters import Role, Settings
 from peelfit._statistics.base import Noise
 
-_SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
+_SHAPES = (0.25, 0.5, 1.0, 2.0, 4.0, 10.0)  # from a very long tail to nearly a step
 _POINTS = 2000  # enough to rank the candidates
-_TRIED = 3
-_TRIAL_STEPS = 4
-_STEPS = 30
+_TRIED, _TRIAL_STEPS = 3, 4  # the best candidates get a short descent each,
+_STEPS = 30  # and the best of those a long one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +27,10 @@ class Weibull(Model):
     ----------
     amplitude
         Multiply by a factor `a`, for percentages, numbers failed or a level below 1.
+
+    References
+    ----------
+    Weibull, J. Appl. Mech. 18, 293 (1951).
 
     Examples
     --------
@@ -41,7 +44,7 @@ class Weibull(Model):
     amplitude: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("amplitude", self.amplitude)
+        check_flag(self, "amplitude")
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         text, y = "1 - exp(-(x/scale)^shape)", noise.y
@@ -63,10 +66,16 @@ class Weibull(Model):
 class StretchedExponential(Model):
     """Kohlrausch's decay, ``y = a*exp(-(x/tau)^beta) + c``, for x >= 0.
 
+    At beta = 1 it is one exponential. A smaller beta stands for a wider spread of lifetimes.
+
     Parameters
     ----------
     background
         Whether there is a constant `c`.
+
+    References
+    ----------
+    Williams and Watts, Trans. Faraday Soc. 66, 80 (1970).
 
     Examples
     --------
@@ -80,7 +89,7 @@ class StretchedExponential(Model):
     background: bool = True
 
     def __post_init__(self) -> None:
-        check_choice("background", self.background)
+        check_flag(self, "background")
 
     def _pose(self, noise: Noise, settings: Settings) -> Posed:
         text = "a*exp(-(x/tau)^beta)" + " + c" * self.background

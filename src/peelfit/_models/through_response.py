@@ -11,17 +11,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Indices, Predictors, named_like
+from peelfit._data import Flags, Floats, Indices, Predictors, axis_of, named_like
 from peelfit._errors import InputError
 from peelfit._models.base import Curve
-from peelfit._models.convolved import FWHM_IN_SIGMAS, PreparedResponse, gaussian_weights
+from peelfit._models.convolved import (
+    FWHM_IN_SIGMAS,
+    GAUSSIAN_REACH,
+    PreparedResponse,
+    gaussian_weights,
+)
 from peelfit._models.gaussian_response import WIDTH
 from peelfit._models.quantity import Quantities, quantities_of_first
 
-EARLIER_PULSES = 16  # whose remains are added, where there is a period
+_EARLIER_PULSES = 16  # whose remains are added, where there is a period
 _ORDER = 3  # of Gauss's rule within a step
 _HALVINGS = 12  # of the first step, where a curve may have a cusp or a very fast part
-_MOST_STEPS = 2_000_000
+_MOST_STEPS = 2_000_000  # at which the curve is evaluated, each time that a fit asks for it
 _PROBE = 1e-5  # of the width, for the derivative by it
 
 
@@ -86,13 +91,13 @@ class ThroughResponse:
         if not self.fit_width:
             return response.single, 0.0
         sigma, steps = fwhm / FWHM_IN_SIGMAS / response.step, max(response.steps_per_channel, 1)
-        bell = gaussian_weights(sigma * factor, math.ceil(7 * sigma))
+        bell = gaussian_weights(sigma * factor, math.ceil(GAUSSIAN_REACH * sigma))
         weights = np.convolve(bell, np.ones(steps) / steps)
         return weights, (len(weights) - len(response.single)) / 2
 
     def _laid(self, x: Predictors, values: Floats) -> tuple[Floats, Floats]:
         """The weights, and where each x lies among them: along the first axis, for each pulse."""
-        axis, response = x if isinstance(x, np.ndarray) else next(iter(x.values())), self.response
+        axis, response = axis_of(x), self.response
         (weights, lead), once = self._weights(values[-1]), replace(response, period=None)
         pulses = once.pulses(np.append(axis, response.first_row))
         places = pulses.positions[:-1].reshape(axis.shape) + pulses.offset + lead
@@ -100,7 +105,7 @@ class ThroughResponse:
         if not response.period:
             return weights, places[np.newaxis]
         period = response.period / response.step
-        return weights, np.add.outer(period * np.arange(-1, EARLIER_PULSES + 1), places % period)
+        return weights, np.add.outer(period * np.arange(-1, _EARLIER_PULSES + 1), places % period)
 
     def _steps(
         self, function: Callable[[Predictors, Floats], Floats], own: Floats, places: Floats

@@ -29,11 +29,17 @@ class Bootstrap:
         result's `derived` quantities are included.
     failed
         How many fits did not converge, and are left out.
+    errors
+        The standard deviation of the samples, by name.
+
+    References
+    ----------
+    Efron and Tibshirani, An Introduction to the Bootstrap (Chapman and Hall, 1993).
     """
 
     samples: Mapping[str, Floats]
     failed: int
-    _problem: Problem | None = None
+    _problem: Problem
 
     @property
     def errors(self) -> dict[str, float]:
@@ -43,7 +49,25 @@ class Bootstrap:
     def interval(self, name: Asked, level: float = ONE_SIGMA) -> tuple[float, float]:
         """The central interval that holds the share `level` of the samples.
 
-        `name` is a parameter, or any quantity that `Result.derive` takes.
+        Parameters
+        ----------
+        name
+            A parameter, or any quantity that `Result.derive` takes.
+        level
+            The probability that such an interval holds the true value.
+
+        Returns
+        -------
+        low, high
+            The percentiles of the samples at (1 - level) / 2 and (1 + level) / 2.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> low, high = result.bootstrap(100).interval("log(2)/k", 0.95)
+        >>> low < 1 < high
+        True
         """
         tail = (1 - checked_level(level)) / 2
         # No interpolation, since a lifetime may be infinite.
@@ -53,8 +77,8 @@ class Bootstrap:
     def _column(self, name: Asked) -> Floats:
         if isinstance(name, str) and name in self.samples:
             return self.samples[name]
-        scope = None if self._problem is None else Scope(self._problem)
-        if scope is None or (isinstance(name, str) and name.isidentifier() and name not in scope):
+        scope = Scope(self._problem)
+        if isinstance(name, str) and name.isidentifier() and name not in scope:
             raise InputError(f"the samples are of {', '.join(self.samples)}, not of {name!r}")
         table = np.column_stack([self.samples[each] for each in scope.parameters.names])
         return _computed(scope, name, table)

@@ -16,7 +16,7 @@ from peelfit._problems.base import Problem
 from peelfit._solvers.base import Solution
 
 _GAP = 1e-5  # between neighbouring rates: an exact tie would lose the limit x*exp(-k*x)
-_CANCELLED = 1e-10
+_CANCELLED = 1e-10  # the sum of two amplitudes over either, below which rounding shows in the curve
 _WEAK = 3.0  # an amplitude within this many half-widths of 0 may be dispensable
 
 
@@ -64,7 +64,7 @@ class Components:
                 held.upper[slow] = max(min(held.upper[slow], value - gap), held.lower[slow])
         return held
 
-    def fence(self, parameters: Parameters, values: Floats) -> Parameters:
+    def keep_apart(self, parameters: Parameters, values: Floats) -> Parameters:
         """Confine each rate to its own side of the midpoints between the rates in `values`."""
         lower, upper = parameters.lower.copy(), parameters.upper.copy()
         for fast, slow in pairwise(self.rates):
@@ -82,9 +82,9 @@ class Components:
         for place in np.flatnonzero(np.array(strengths) <= _WEAK).tolist():
             amplitude, rate = self.amplitudes[place], self.rates[place]
             reduced = problem.holding({amplitude: 0.0, rate: values[rate]})
-            heir = self.amplitudes[place - 1 if place else 1]
+            neighbour = self.amplitudes[place - 1 if place else 1]
             start = values.copy()
-            start[heir] += start[amplitude]
+            start[neighbour] += start[amplitude]
             start = start.clip(reduced.parameters.lower, reduced.parameters.upper)
             if problem.parameters.lower[amplitude] <= 0 and reduced.loss(start) < np.inf:
                 fits.append((reduced.minimize(start), rate))

@@ -17,7 +17,7 @@ _TOLERANCE = 2e-3  # of the last secant step; the error that it leaves is of sec
 _NEAR = 0.02  # how close to 1 a height must be before the secant is believed
 _JUMP_WIDTH = 1e-5  # a bracket this narrow holds a jump, not a crossing
 _LEVEL = 0.01  # a profile that climbs less over a long stride has levelled off
-_HORIZON = 1e12  # in first steps
+_HORIZON = 1e12  # first steps, beyond which the interval counts as open
 _MAX_PROBES = 120
 
 

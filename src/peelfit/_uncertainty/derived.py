@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._models.decline import FALL_TIMES
+from peelfit._models.decline import UNUSUAL_FALL_TIMES
 from peelfit._models.differences import numerical_jacobian
 from peelfit._models.formula import parse_formula
 from peelfit._models.function import UserFunction
@@ -76,10 +76,10 @@ class Scope:
             return self.defined[name]
         if name in self.offered:
             return self._offered(self.offered[name])
-        usual = [n for n in self.offered if n.split("[")[0] not in FALL_TIMES.keys() - {"DT50"}]
+        usual = [n for n in self.offered if n.split("[")[0] not in UNUSUAL_FALL_TIMES]
         names = [*self.parameters.names, *self.parameters.reciprocals, *self.defined, *usual]
         listed = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
-        others = ", or DT with another percentage" * ("DT50" in names[-1:])
+        others = ", or DT with another percentage" * ("DT90" in names[-1:])
         raise InputError(f"the quantity uses {name!r:.60}, but the names are {listed}{others}")
 
     def _parameter(self, index: int, numerator: float | None) -> Derivation:
@@ -107,9 +107,8 @@ class Scope:
         def gradient(values: Floats) -> Floats:
             slopes, own = np.zeros(len(values)), values[places]
             near = quantity.tangent(own) if quantity.tangent else quantity.compute
-            slopes[places] = numerical_jacobian(lambda at: np.array([near(at)]), own, lower, upper)[
-                0
-            ]
+            jacobian = numerical_jacobian(lambda at: np.array([near(at)]), own, lower, upper)
+            slopes[places] = jacobian[0]
             return slopes
 
         return Derivation(value, gradient, quantity.unit)

@@ -35,7 +35,7 @@ _HELD = 3e-3  # of that distance: a smaller gap leaves an error of second order
 _FAR_OUTSIDE = 9.0  # thresholds: a point so high needs no more digits
 _INSIDE = 0.9  # of the threshold: a second valley must lie this low to move an end
 _IDLE = 1e-5  # of the threshold and of the quantity, for a change of a tenth in a parameter
-_NEARLY_ZERO = 1e-9
+_NEARLY_ZERO = 1e-9  # of a parameter's value, to see which way a quantity runs as that vanishes
 _WEAK = 0.3  # a half-width, as a share of the value: beyond it a profile may be far from a parabola
 _MOST_WEAK = 4  # parameters whose own profiles are searched for such a valley
 

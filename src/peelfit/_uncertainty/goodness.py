@@ -7,7 +7,7 @@ import numpy as np
 from peelfit._data import Floats
 
 POOR_FIT = 0.001  # the chance of so large a misfit, below which a fit is called poor
-_POOL = 5.0
+_POOL = 5.0  # expected counts, the usual least for a chi-square test
 
 
 def chi_square_probability(chi_square: float, dof: int) -> float:

@@ -1,4 +1,9 @@
-"""Intervals from the profile likelihood."""
+"""Intervals from the profile likelihood.
+
+An interval ends where the least loss, with the parameter held, has risen by s^2 t^2. Here s^2 is
+the noise's variance, or 1 where that is known, and t is Student's quantile or the normal one
+(Bates and Watts, Nonlinear Regression Analysis and Its Applications, 1988, section 6.1).
+"""
 
 import math
 from collections.abc import Iterator

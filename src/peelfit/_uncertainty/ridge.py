@@ -11,6 +11,8 @@ from peelfit._uncertainty.components import Components
 
 @dataclass
 class Ridge:
+    """The ridge of the likelihood along the parameter at `index`."""
+
     problem: Problem
     index: int
     components: Components
@@ -48,11 +50,12 @@ class Ridge:
             renamed = ordered.clip(problem.parameters.lower, problem.parameters.upper)
             if (renamed == ordered).all():
                 return replace(solution, values=ordered)
-        fenced = self.components.fence(problem.parameters, self.components.sort(start))
-        return _minimize(replace(problem, parameters=fenced), start)
+        bounded = self.components.keep_apart(problem.parameters, self.components.sort(start))
+        return _minimize(replace(problem, parameters=bounded), start)
 
 
 def _minimize(problem: Problem, start: Floats, *, hasty: bool = False) -> Solution:
+    """Never worse than the start, which is not checked if `hasty` and the engine converges."""
     parameters = problem.parameters
     start = start.clip(parameters.lower, parameters.upper)
     # The loss at the start would cost as much as the engine's whole descent.

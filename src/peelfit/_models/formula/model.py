@@ -60,7 +60,7 @@ class Formula(SearchedFormula):
                 "e would be fitted like any other name. For a power of Euler's number, write "
                 "exp(...). To fit e, give a start for e"
             )
-        return pose_formula(curve, resolve_parameters(curve.names, settings))
+        return _pose_formula(curve, resolve_parameters(curve.names, settings))
 
 
 def pose_ready_made(
@@ -74,10 +74,10 @@ def pose_ready_made(
         limits={name: (0.0, math.inf) for name in positive if name in curve.names},
         roles=tuple(roles.get(name, Role.OTHER) for name in curve.names),
     )
-    return pose_formula(curve, parameters)
+    return _pose_formula(curve, parameters)
 
 
-def pose_formula(curve: FormulaCurve, parameters: Parameters) -> Posed:
+def _pose_formula(curve: FormulaCurve, parameters: Parameters) -> Posed:
     def is_linear(chosen: Flags) -> bool:
         return _is_linear(curve, frozenset(compress(curve.names, chosen.tolist())))
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from peelfit._data import Floats, Indices
+from peelfit._data import Floats, Indices, axis_of
 from peelfit._models.search.population import Population
 
 _OVERSAMPLING = 8  # of the periodogram, so that some frequency lies well within each peak
-_MOST_BINS = 1 << 17
-_PEAKS = 8
+_MOST_BINS = 1 << 17  # keeps the transform quick where a few points lie very close
+_PEAKS = 8  # of the periodogram, at which frequencies are drawn
 _TREND = 3  # the degree of a polynomial that is taken out first, lest a decay hide the oscillation
 _FROM_PEAKS = 0.7  # the share of the frequencies drawn there. The rest cover the whole band
 
@@ -89,8 +89,8 @@ class Clues:
     @cached_property
     def _periodogram(self) -> tuple[Floats, Floats, float]:
         """The highest peaks, their powers and the Nyquist limit, as angles over the range of x."""
-        order, every_x = self.population.order, self.population.problem.data.x
-        x = (every_x if isinstance(every_x, np.ndarray) else next(iter(every_x.values())))[order]
+        order = self.population.order
+        x = axis_of(self.population.problem.data.x)[order]
         gaps = np.diff(np.unique(x))
         if len(gaps) <= _TREND:
             return np.empty(0), np.empty(0), math.pi * max(len(gaps), 1)

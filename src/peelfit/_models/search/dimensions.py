@@ -21,8 +21,8 @@ from peelfit._parameters import Parameters
 
 UNIT_GRID = np.linspace(0.31, 2.3, 24)  # where a curve has all its features if its parameters are 1
 
-_STEP = 1e-6
-_PROBES = 3
+_STEP = 1e-6  # relative, for the derivatives in those equations
+_PROBES = 3  # sets of values at which they are written down
 _EXACT = 1e-4  # the misfit of those equations, beyond which a constant in the curve has a unit
 _TRUST = 0.5  # the share of draws that then use the inferred powers
 

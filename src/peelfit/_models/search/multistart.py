@@ -11,19 +11,19 @@ from peelfit._errors import InputError
 from peelfit._models.base import LeastSquares
 from peelfit._models.search.clues import Clues
 from peelfit._models.search.population import Population, Trials, joined
-from peelfit._models.search.symmetry import ALIASED, plainest_form, wiggle
+from peelfit._models.search.symmetry import ALIASED, plainest_form, total_variation
 
 # The sizes below are set by benchmarks/nist.py and benchmarks/no_start.py.
-_POINTS, _FINAL_POINTS = 300, 4000
+_POINTS, _FINAL_POINTS = 300, 4000  # on which every trial is scored, and the best again
 _DRAWS, _MOST_DRAWS = 100, 600  # for each searched parameter, and in all
-_DESCENTS, _MOST_DESCENTS = 14, 64
+_DESCENTS, _MOST_DESCENTS = 14, 64  # likewise
 _STAGES = (6, 10, 40)  # steps, after each of which the worse half is dropped
-_ROUNDS = 6
+_ROUNDS = 6  # of redrawing each part of the best fit
 _CHECK = 0.3  # the effort spent on a function that has a minimum already, since each call is slow
 _BATCH = 200  # draws at once
 _JUMP = 3.0  # decades by which a redrawn parameter may leave the scale that was inferred for it
-_FINALISTS = 3
-_CONTENDING = 10.0  # variances above the best trial
+_FINALISTS = 3  # distinct minima that go on to the full fit
+_CONTENDING = 10.0  # variances above the best trial, within which those must lie
 _SAME = 0.02  # variances between two curves that count as one minimum
 _SIMILAR = 0.5  # and between two that probably lead to one
 _ALIKE = 0.1  # of each value: twins that differ by less are no aliases of one another
@@ -60,7 +60,7 @@ def search(
     tables = [run.draw(row, size, clues) for row in [known] * partly_known + [blank]]
     quartiles = np.quantile(np.nan_to_num(tables[-1][:, run.searched]), [0.25, 0.75], axis=0)
     run.population.spreads = np.where(np.ptp(quartiles, axis=0) > 0, np.ptp(quartiles, axis=0), 1.0)
-    found = run.race(tables)
+    found = run.descend_from(tables)
     if minimum is not None:
         found = joined(run.population.score(minimum[np.newaxis]), found).ranked()
     if not len(found.losses):
@@ -89,7 +89,7 @@ class _Search:
             parts.append(self.draws.fill(np.tile(values, (clues.count, 1)), clues))
         return self._within_bounds(np.concatenate(parts))
 
-    def race(self, tables: list[Floats]) -> Trials:
+    def descend_from(self, tables: list[Floats]) -> Trials:
         """Descend from the best of each table's starts, and from as many others.
 
         The best starts alone would often all lie in one wide valley.
@@ -122,7 +122,7 @@ class _Search:
                 break
             clues = self.clues(self._unexplained(best))
             found = joined(
-                found, self.race([self._redrawn(best, g, clues) for g in groups])
+                found, self.descend_from([self._redrawn(best, g, clues) for g in groups])
             ).ranked()
             if found.losses[0] > level - self._variance(found) / 10:
                 break
@@ -189,7 +189,7 @@ class _Search:
         best, its = twins[0], math.nan
         for other in twins[1:]:
             if not np.allclose(np.sort(np.abs(other)), np.sort(np.abs(best)), _ALIKE, 0):
-                its = wiggle(self.problem, best) if math.isnan(its) else its
-                if (own := wiggle(self.problem, other)) * ALIASED < its:
+                its = total_variation(self.problem, best) if math.isnan(its) else its
+                if (own := total_variation(self.problem, other)) * ALIASED < its:
                     best, its = other, own
         return best

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Indices, Predictors
+from peelfit._data import Flags, Floats, Indices, rows_of
 from peelfit._errors import InputError
 from peelfit._models.base import LeastSquares
 from peelfit._progress import allow_interruption
@@ -18,7 +18,7 @@ from peelfit._progress import allow_interruption
 _CELLS = 1 << 17  # curve values computed at once: more would leave the processor's cache
 _RIDGE = 1e-14  # keeps the normal equations of two equal columns solvable
 _STEP = 2e-7  # of a parameter, for its slope: near the root of the rounding error
-_FIRST_DAMPING, _LEAST_DAMPING, _STUCK = 1e-2, 1e-13, 1e6
+_FIRST_DAMPING, _LEAST_DAMPING, _STUCK = 1e-2, 1e-13, 1e6  # Marquardt's, for unit columns
 _SETTLED = 1e-6  # of the loss: a trial whose undamped step gains less has arrived
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall in step with no period
 
@@ -56,7 +56,7 @@ class Population:
         columns = [data.x] if isinstance(data.x, np.ndarray) else list(data.x.values())
         self.order = np.lexsort((data.y, *columns[::-1]))
         self.rows = self.order[_sample((data.y / sigma)[self.order], points)]
-        self.x = _rows_of(data.x, self.rows)
+        self.x = rows_of(data.x, self.rows)
         weights = 1 / sigma[self.rows]
         self.height = float(np.abs(data.y).max()) or 1.0
         self.weights = weights / (np.abs(weights * data.y[self.rows]).max() or weights.max())
@@ -72,7 +72,7 @@ class Population:
         return joined(*(self._solve(values[first : first + size])[0] for first in firsts))
 
     def descend(self, starts: Floats, steps: int) -> Trials:
-        """Levenberg-Marquardt with variable projection, by Kaufman's Jacobian."""
+        """Levenberg-Marquardt with variable projection, as in Kaufman, BIT 15, 49 (1975)."""
         trials, basis = self._solve(starts.clip(self.lower, self.upper))
         damping = np.full(len(starts), _FIRST_DAMPING)
         moving = np.isfinite(trials.losses)
@@ -214,7 +214,3 @@ def _sample(y: Floats, points: int) -> Indices:
         by_height[-(points // 50) :],
     )
     return np.unique(np.concatenate(parts).astype(int))
-
-
-def _rows_of(x: Predictors, rows: Indices) -> Predictors:
-    return x[rows] if isinstance(x, np.ndarray) else {name: x[name][rows] for name in x}

@@ -6,23 +6,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Indices
+from peelfit._data import Flags, Floats, Indices, named_like
 from peelfit._errors import InputError
 from peelfit._models.base import LeastSquares
 from peelfit._models.search.population import Population, Trials
 from peelfit._models.series import SeriesCurve
 
-ALIASED = 1.5  # a curve that wiggles this many times more than its twin is that twin's alias
+ALIASED = 1.5  # of two curves through the same points, an alias varies this many times more
 
 _BETWEEN = np.array([0.0, 0.137, 0.382, 0.593, 0.829])  # of a gap: in step with no frequency
-_MOST_GAPS = 500
+_MOST_GAPS = 500  # between points, that are looked into
 _SAME = 1e-6  # of the largest y
 _FEW = 4  # parameters, up to which every swap is tried with every share turned round
-_FLIP_TOLERANCE = 1e-3
-_MOST_MOVES = 12
+_FLIP_TOLERANCE = 1e-3  # relative, between the value that a flip-flop predicts and the fitted one
+_MOST_MOVES = 12  # from one equivalent form to a plainer one
 
 
-def wiggle(problem: LeastSquares, values: Floats) -> float:
+def total_variation(problem: LeastSquares, values: Floats) -> float:
     """How far the curve travels up and down between the points. 0 where that is not known."""
     x = problem.data.x
     if not problem.data.has_axis or isinstance(problem.curve, SeriesCurve):
@@ -33,9 +33,7 @@ def wiggle(problem: LeastSquares, values: Floats) -> float:
     at = np.append(grid, points[-1])
     try:
         with np.errstate(all="ignore"):
-            curve = problem.curve.evaluate(
-                at if isinstance(x, np.ndarray) else dict.fromkeys(x, at), values
-            )
+            curve = problem.curve.evaluate(named_like(x, at), values)
             return every * float(np.nansum(np.abs(np.diff(curve[:-1].reshape(grid.shape)))))
     except InputError:  # the curve is known at the points alone
         return 0.0
@@ -48,37 +46,46 @@ def plainest_form(
     phases, and with the fastest or leftmost term first."""
     searched = population.searched
     current = population.score(values[np.newaxis])
-    turned = np.tile(values, (len(searched), 1))
-    turned[np.arange(len(searched)), searched] += 2 * math.pi
-    periodic = _alike(population.score(turned), current, turned, searched)
-    # Where x is whole, a frequency is periodic too, but only at the points.
-    limit = ALIASED * wiggle(population.problem, values) if periodic.any() else 0.0
-    phases = [
-        int(index)
-        for index, row in zip(searched[periodic], turned[periodic], strict=True)
-        if wiggle(population.problem, row) <= limit
-    ]
+    phases = _phases(population, values, current)
     signed = [index for index in searched if index not in phases]
 
-    def oddness(trial: Floats) -> tuple[float, ...]:
+    def awkwardness(trial: Floats) -> tuple[float, ...]:
         distance = np.abs(trial - known) / (np.abs(trial) + np.abs(known))
         return (
             round(float(np.nansum(distance)), 3),
             int((trial[signed] < 0).sum()),
             int((trial[population.linear] < 0).sum()),
             round(float(np.abs(trial[phases]).sum()), 6),
-            *_where_felt(population, trial),
+            *_where_acting(population, trial),
         )
 
     for _ in range(_MOST_MOVES):
         moves = np.array(list(_moves(values, searched.tolist(), phases, groups)))
         trials = population.score(moves)
         twins = trials.values[_alike(trials, current, moves, searched)]
-        best = min([values, *twins], key=oddness) if len(twins) else values
+        best = min([values, *twins], key=awkwardness) if len(twins) else values
         if best is values:
             break
         values = best
     return values
+
+
+def _phases(population: Population, values: Floats, current: Trials) -> list[int]:
+    """The searched parameters that leave the curve as it is after a whole turn, and only then.
+
+    A rate that is too fast to be seen leaves it so after any change.
+    """
+    problem, searched = population.problem, population.searched
+    units = np.eye(len(values))[searched]
+    turned, nudged = values + 2 * math.pi * units, values + units
+    periodic = _alike(population.score(turned), current, turned, searched)
+    if not periodic.any():
+        return []
+    periodic &= ~_alike(population.score(nudged), current, nudged, searched)
+    # Where x is whole, a frequency is periodic too, but only at the points.
+    limit = ALIASED * total_variation(problem, values)
+    pairs = zip(searched[periodic].tolist(), turned[periodic], strict=True)
+    return [index for index, row in pairs if total_variation(problem, row) <= limit]
 
 
 @np.errstate(all="ignore")
@@ -151,7 +158,7 @@ def _moves(
             yield changed([*first, *second], values[[*second, *first]])
 
 
-def _where_felt(population: Population, values: Floats) -> Floats:
+def _where_acting(population: Population, values: Floats) -> Floats:
     """The mean rank of the points that each searched parameter moves."""
     effects = np.nan_to_num(np.abs(population.slopes(values[np.newaxis])[0]))
     ranks = np.linspace(0, 1, effects.shape[1])

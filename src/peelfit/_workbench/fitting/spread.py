@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from peelfit._cli.distribution_options import Spread
 from peelfit._distributions.experiments import KINDS
-from peelfit._distributions.optics import SECONDS
 from peelfit._errors import InputError
 from peelfit._options.kinds import write_number
 from peelfit._report.distribution import Limits
+from peelfit._tables.units import SECONDS
 from peelfit._workbench.controls import automatic, half, simple_choice, typed
 from peelfit._workbench.fields import Fields, as_flags, optional_number
 from peelfit._workbench.work import Json
