@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import peelfit as pf
-from peelfit._cli import fit as fit_command
-from peelfit._cli.options import table_options
+from peelfit._cli.commands import fit as fit_command
+from peelfit._cli.options.common import table_options
 from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS, command_line, stated
 
 INPUTS = {"x", "y", "model", "sigma", "cov", "irf"}

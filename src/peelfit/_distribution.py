@@ -60,8 +60,8 @@ class Distribution(DistributionRecord):
         matplotlib.figure.Figure
             A new figure.
         """
-        from peelfit._report.distribution_plot import distribution_figure
-        from peelfit._report.plots import deliver
+        from peelfit._report.plots.distribution import distribution_figure
+        from peelfit._report.plots.figures import deliver
 
         return deliver(distribution_figure(self), path)
 

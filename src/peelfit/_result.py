@@ -220,13 +220,13 @@ class Result(FitRecord):
         matplotlib.figure.Figure
             The figure that was drawn in.
         """
-        from peelfit._report.plots import plot_fit, plot_in_axes
+        from peelfit._report.plots.figures import plot_fit, plot_in_axes
 
         return plot_fit(self, path) if ax is None else plot_in_axes(self, ax, path)
 
     def to_json(self) -> str:
         """The result as strict JSON, the same that ``--json`` prints."""
-        from peelfit._report.fit_json import fit_json
+        from peelfit._report.fit.json import fit_json
 
         return fit_json(self, own_labels(self))
 
@@ -246,13 +246,13 @@ class Result(FitRecord):
         >>> print(result.to_frame().loc["lifetime1", "value"].round(3))
         2.0
         """
-        from peelfit._report.frame import fit_frame
+        from peelfit._report.fit.frame import fit_frame
 
         return fit_frame(self, own_labels(self))
 
     def listing(self) -> str:
         """The steps of a search chosen with `method=`. For "malik", the program's six parts."""
-        from peelfit._report.listing import listing
+        from peelfit._report.fit.listing import listing
 
         return listing(self)
 
@@ -268,10 +268,10 @@ class Result(FitRecord):
 
     def _blocks(self) -> list["Block"]:
         if self.decisions:
-            from peelfit._report.analysis import Analysis
+            from peelfit._report.analysis.curve import Analysis
 
             return Analysis.in_python(self).blocks()
-        from peelfit._report.fit import fit_blocks
+        from peelfit._report.fit.blocks import fit_blocks
 
         return fit_blocks(self, own_labels(self))
 

@@ -7,7 +7,8 @@ import warnings
 import pytest
 
 import peelfit as pf
-from peelfit._cli import COMMANDS, example, main
+from peelfit._cli import COMMANDS, main
+from peelfit._cli.commands import example
 from peelfit._errors import MissingExtraError, RowError
 
 

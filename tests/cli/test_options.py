@@ -2,7 +2,7 @@ import click
 import pytest
 
 from peelfit import InputError
-from peelfit._cli.options import parameter_options, plot_option, report_option
+from peelfit._cli.options.common import parameter_options, plot_option, report_option
 from peelfit._cli.output import check_outputs
 
 

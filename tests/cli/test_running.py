@@ -9,7 +9,8 @@ import time
 import pytest
 
 from peelfit import _progress
-from peelfit._cli import example, main, progress
+from peelfit._cli import main, progress
+from peelfit._cli.commands import example
 from peelfit._examples import find_example
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
@@ -21,7 +22,7 @@ def ready(): print("ready", flush=True)
 def instead(name):
     {work}
 if {patched}:
-    from peelfit._cli import example
+    from peelfit._cli.commands import example
     example.find_example = instead
 sys.argv[1:] = ["example", "peel"]
 sys.exit(main())

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import peelfit as pf
-from peelfit._cli.events import command
+from peelfit._cli.commands.events import command
 from peelfit._report.labels import NO_LABELS
-from peelfit._report.series import _histogram
+from peelfit._report.plots.arrays import _histogram
 from peelfit._solvers.differences import differentiate
 
 ONE = pf.Exponentials(1, background=False)

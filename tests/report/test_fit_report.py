@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import peelfit as pf
-from peelfit._report.fit import Extras, fit_blocks
-from peelfit._report.fit_json import failure_content, fit_content
+from peelfit._report.fit.blocks import Extras, fit_blocks
+from peelfit._report.fit.json import failure_content, fit_content
 from peelfit._report.intervals import find_intervals
 from peelfit._report.labels import Labels
 from peelfit._report.text import to_text

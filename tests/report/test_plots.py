@@ -6,8 +6,8 @@ import pytest
 
 import peelfit as pf
 from peelfit._report.labels import Labels
-from peelfit._report.plots import fit_figure, grid_figure
-from peelfit._report.style import figure_bytes, new_figure
+from peelfit._report.plots.figures import fit_figure, grid_figure
+from peelfit._report.plots.style import figure_bytes, new_figure
 
 T = np.linspace(0, 10, 40)
 NOISE = np.random.default_rng(0).normal(0, 1, len(T))

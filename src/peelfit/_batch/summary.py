@@ -16,7 +16,7 @@ from peelfit._models.exponentials import role_of
 from peelfit._parameters import Role
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Paragraph, Table
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.map_plot import MapView
+from peelfit._report.plots.maps import MapView
 from peelfit._report.rounding import format_number, with_error
 from peelfit._wording import counted
 

@@ -19,7 +19,7 @@ from peelfit._cli.progress import watching
 from peelfit._errors import InputError, MissingExtraError
 from peelfit._version import __version__
 
-# Each is `command` in the module of its name, which is imported only when it runs.
+# Each is in the module of its name, in `commands`.
 COMMANDS = {
     "analyze": "Fit a file as it was measured, deciding whatever is left open.",
     "fit": "Fit a curve with exponentials or another model.",
@@ -44,7 +44,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             ctx.fail(_unknown_command(cmd_name))
-        return import_module(_ELSEWHERE.get(cmd_name, f"{__name__}.{cmd_name}")).command
+        return import_module(_ELSEWHERE.get(cmd_name, f"{__name__}.commands.{cmd_name}")).command
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[Any]:
         if incomplete.startswith("-"):

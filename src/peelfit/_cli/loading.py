@@ -10,17 +10,17 @@ from typing import Any
 import click
 import numpy as np
 
-from peelfit._cli.kinetics import select_series
-from peelfit._cli.methods import method_options
-from peelfit._cli.model_options import ModelChoice, model_options
-from peelfit._cli.options import parameter_options, stacked, table_options
+from peelfit._cli.options.common import parameter_options, stacked, table_options
+from peelfit._cli.options.kinetics import select_series
+from peelfit._cli.options.methods import method_options
+from peelfit._cli.options.model import ModelChoice, model_options
+from peelfit._cli.options.picking import Picking, picking_options
+from peelfit._cli.options.reading import Columns, Reading, column_options, curve_file_options
+from peelfit._cli.options.response import Instrument, response_options, whole_axis
+from peelfit._cli.options.rows import Quantitation, for_curve, limit_options, selecting
+from peelfit._cli.options.sharing import sharing_options
 from peelfit._cli.output import check_outputs, tell
-from peelfit._cli.picking import Picking, picking_options
-from peelfit._cli.present import Outputs, output_options
-from peelfit._cli.reading import Columns, Reading, column_options, curve_file_options
-from peelfit._cli.response import Instrument, response_options, whole_axis
-from peelfit._cli.rows import Quantitation, for_curve, limit_options, selecting
-from peelfit._cli.sharing import sharing_options
+from peelfit._cli.present.fits import Outputs, output_options
 from peelfit._cli.stacked import Stacked
 from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
 from peelfit._errors import InputError

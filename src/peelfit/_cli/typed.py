@@ -81,5 +81,5 @@ def run_command(name: str, words: Sequence[str]) -> Status:
 
 
 def _command(name: str) -> click.Command:
-    command: click.Command = import_module(f"peelfit._cli.{name}").command
+    command: click.Command = import_module(f"peelfit._cli.commands.{name}").command
     return command

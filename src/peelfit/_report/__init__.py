@@ -1,6 +1,4 @@
-"""A fit as text, JSON, HTML and plots.
+"""Results as text, JSON, HTML and plots.
 
-A report is a list of `blocks`, which `text` and `html` set. `fit` puts a fit's report together
-from `facts` and `tables`, and `fit_json` writes the same for programs. For a plot, `series` works
-out the arrays, `scales` chooses the axes, `drawing` draws, and `plots` lays out the figure.
+A report is a list of `blocks`, which `text` sets for a terminal and `html` for a browser.
 """

@@ -10,7 +10,7 @@ from peelfit._distributions.record import DistributionRecord
 from peelfit._distributions.verdict import BROAD
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Table
 from peelfit._report.export import FORMAT, to_csv
-from peelfit._report.facts import describe_columns
+from peelfit._report.fit.facts import describe_columns
 from peelfit._report.labels import NO_LABELS, Labels, with_unit
 from peelfit._report.rounding import format_number, round_to_error
 from peelfit._report.tables import without_empty_columns

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 from peelfit._progress import reported
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.blocks import Block, Facts, Heading, Paragraph, Table
-from peelfit._report.derived import derived_comparison
 from peelfit._report.export import to_json
-from peelfit._report.facts import describe_objective
-from peelfit._report.fit import NO_EXTRAS, Extras, failure_blocks, outcome_blocks
-from peelfit._report.fit_json import outcome_content
-from peelfit._report.groups_map import groups_map, needs_map
+from peelfit._report.fit.blocks import NO_EXTRAS, Extras, failure_blocks, outcome_blocks
+from peelfit._report.fit.derived import derived_comparison
+from peelfit._report.fit.facts import describe_objective
+from peelfit._report.fit.json import outcome_content
+from peelfit._report.fit.page import page_blocks
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.page import page_blocks
-from peelfit._report.plots import grid_figure
-from peelfit._report.style import picture
+from peelfit._report.plots.figures import grid_figure
+from peelfit._report.plots.groups import groups_map, needs_map
+from peelfit._report.plots.style import picture
 from peelfit._report.tables import (
     describe_derived,
     describe_value,

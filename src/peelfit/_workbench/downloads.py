@@ -1,10 +1,10 @@
 """The files that the result view offers."""
 
 from peelfit._errors import InputError
-from peelfit._report.fit import Extras
-from peelfit._report.fit_json import fit_json
+from peelfit._report.fit.blocks import Extras
+from peelfit._report.fit.json import fit_json
+from peelfit._report.fit.page import fit_page
 from peelfit._report.labels import with_unit
-from peelfit._report.page import fit_page
 from peelfit._result import Result
 from peelfit._workbench.columns import Estimate, Recipe, fitted, shown_recipe
 from peelfit._workbench.paper import paper_figure

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from peelfit._data import Floats, Indices
-from peelfit._report.series import BAND_LEVEL
+from peelfit._report.plots.arrays import BAND_LEVEL
 from peelfit._workbench.work import Json
 
 MOST_POINTS = 20_000  # drawn of one series; all are used

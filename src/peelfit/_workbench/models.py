@@ -5,8 +5,8 @@ from dataclasses import fields as members
 from dataclasses import replace
 from typing import Any, cast
 
-from peelfit._cli.kinetics import Kinetics
-from peelfit._cli.model_options import ModelChoice
+from peelfit._cli.options.kinetics import Kinetics
+from peelfit._cli.options.model import ModelChoice
 from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.formula.model import Formula

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from peelfit._errors import InputError
-from peelfit._report import style
-from peelfit._report.scales import label_decades
+from peelfit._report.plots import style
+from peelfit._report.plots.scales import label_decades
 from peelfit._workbench.fields import Fields, optional_number, typed_number
 from peelfit._workbench.figures import unpacked
 from peelfit._workbench.work import Json

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
-from peelfit._cli.response import Instrument
+from peelfit._cli.options.response import Instrument
 from peelfit._errors import InputError
 from peelfit._formats.responses import DataAxis
 from peelfit._models.response import Response

@@ -13,13 +13,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from peelfit._cli.analyze_events import Events, find_events
-from peelfit._cli.layout import Layout
+from peelfit._cli.analysis.events import Events, find_events
+from peelfit._cli.analysis.layout import Layout
 from peelfit._cli.loading import Job
-from peelfit._cli.picking import Picking
-from peelfit._cli.reading import Columns, Reading
-from peelfit._cli.response import Instrument
-from peelfit._cli.rows import Quantitation
+from peelfit._cli.options.picking import Picking
+from peelfit._cli.options.reading import Columns, Reading
+from peelfit._cli.options.response import Instrument
+from peelfit._cli.options.rows import Quantitation
 from peelfit._cli.typed import Typed
 from peelfit._data import Floats
 from peelfit._decision import Decision

@@ -123,7 +123,7 @@ class Evaluation(Findings):
         >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
         >>> figure = evaluation.plot("limits.png")
         """
-        from peelfit._report.plots import deliver
+        from peelfit._report.plots.figures import deliver
 
         return deliver(counts_figure(self), path)
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from peelfit._data import Floats, Indices
-from peelfit._report.rounding import format_number
-from peelfit._report.style import (
+from peelfit._report.plots.style import (
     DATA_COLOUR,
     FIT_COLOUR,
     GUIDE_COLOUR,
@@ -17,6 +16,7 @@ from peelfit._report.style import (
     new_figure,
     plot_style,
 )
+from peelfit._report.rounding import format_number
 from peelfit._tables.units import SECONDS
 from peelfit.counting._rates import Rates, net_rates
 from peelfit.counting._report import title

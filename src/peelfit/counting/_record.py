@@ -5,8 +5,8 @@ from datetime import datetime
 
 from peelfit._report.blocks import Block, Facts, Heading, Paragraph, Table
 from peelfit._report.html import to_page
+from peelfit._report.plots.style import picture
 from peelfit._report.rounding import format_number, format_quantity, with_error
-from peelfit._report.style import picture
 from peelfit._version import __version__
 from peelfit.counting._plot import counts_figure
 from peelfit.counting._project import Definition, RowFormula

@@ -16,7 +16,7 @@ from peelfit._errors import FitWarning
 from peelfit._report.blocks import Block, Cautions, Facts, Heading, Table
 from peelfit._report.distribution import METHOD_WORDS, Limits, describe_grid, fraction_label
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.map_plot import MapView
+from peelfit._report.plots.maps import MapView
 from peelfit._report.rounding import format_number
 from peelfit._wording import counted
 

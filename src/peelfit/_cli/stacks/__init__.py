@@ -1,1 +1,1 @@
-"""What `peelfit batch` and `peelfit distribution` share: a stack goes in, and maps come out."""
+"""What `peelfit batch` and `peelfit distribution` share: reading a stack, and choosing from it."""

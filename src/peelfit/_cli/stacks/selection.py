@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from peelfit._batch.binning import USUAL_REACH
 from peelfit._batch.survey import Survey
-from peelfit._cli.options import bundled, stacked
+from peelfit._cli.options.common import bundled, stacked
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
 from peelfit._formats.stacks.nifti import are_mirrored

@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass
 import click
 import numpy as np
 
-from peelfit._cli.options import bundled
-from peelfit._cli.reading import (
+from peelfit._cli.options.common import bundled
+from peelfit._cli.options.reading import (
     Reading,
     channel_option,
     dt_option,

@@ -8,10 +8,10 @@ from peelfit._errors import InputError
 from peelfit._record import FitRecord
 from peelfit._report import blocks, tables
 from peelfit._report.comparison import LEVEL, Comparison
-from peelfit._report.derived import derived_table, find_derived
 from peelfit._report.distribution import distribution_blocks
-from peelfit._report.facts import fit_facts
-from peelfit._report.flaws import labels_of_curve
+from peelfit._report.fit.derived import derived_table, find_derived
+from peelfit._report.fit.facts import fit_facts
+from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._wording import counted, listed

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from peelfit._cli.analyze_events import analyze_events
-from peelfit._cli.present import Outputs
+from peelfit._cli.analysis.events import analyze_events
+from peelfit._cli.present.fits import Outputs
 from peelfit._errors import InputError
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import MODEL_OPTIONS, command_line
 from peelfit._options.kinds import write_number
 from peelfit._problems.events import EventProblem
-from peelfit._report.series import fit_series
+from peelfit._report.plots.arrays import fit_series
 from peelfit._result import Result
 from peelfit._tables import Curve, select_column
 from peelfit._workbench.fields import Fields, fit_options, typed_range

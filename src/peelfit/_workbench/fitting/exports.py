@@ -13,16 +13,16 @@ from peelfit._report.distribution import (
     distribution_content,
     distribution_csv,
 )
-from peelfit._report.distribution_plot import distribution_figure
 from peelfit._report.export import FORMAT, to_json
-from peelfit._report.fit import Extras
-from peelfit._report.fit_json import failure_content, fit_content, fit_json
-from peelfit._report.flaws import labels_of_curve
+from peelfit._report.fit.blocks import Extras
+from peelfit._report.fit.flaws import labels_of_curve
+from peelfit._report.fit.json import failure_content, fit_content, fit_json
+from peelfit._report.fit.page import fit_page
 from peelfit._report.groups import Group, groups_page
 from peelfit._report.html import to_page
 from peelfit._report.labels import Labels
-from peelfit._report.page import fit_page
-from peelfit._report.style import picture
+from peelfit._report.plots.distribution import distribution_figure
+from peelfit._report.plots.style import picture
 from peelfit._report.tables import parameter_units
 from peelfit._workbench.fitting.answer import error_of
 from peelfit._workbench.fitting.points import point_table

@@ -15,8 +15,8 @@ from peelfit._exponentials.summary import Component
 from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.scales import Scales, choose_scales
-from peelfit._report.series import BAND_LEVEL, fit_series
+from peelfit._report.plots.arrays import BAND_LEVEL, fit_series
+from peelfit._report.plots.scales import Scales, choose_scales
 from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve
 from peelfit._workbench import figures

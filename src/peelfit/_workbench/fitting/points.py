@@ -6,7 +6,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._report.labels import with_unit
-from peelfit._report.series import fit_series
+from peelfit._report.plots.arrays import fit_series
 from peelfit._tables import Curve
 from peelfit._workbench.fitting.shown import Shown
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from peelfit._distribution import Distribution
 from peelfit._exponentials.summary import Component
 from peelfit._record import SetFit
-from peelfit._report.answer import Answer
+from peelfit._report.analysis.answer import Answer
 from peelfit._report.labels import Labels
 from peelfit._result import Result
 from peelfit._tables import Curve

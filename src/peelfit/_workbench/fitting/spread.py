@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields as members
 from typing import Any, NamedTuple
 
-from peelfit._cli.distribution_options import Spread
+from peelfit._cli.options.distribution import Spread
 from peelfit._distributions.experiments import KINDS
 from peelfit._errors import InputError
 from peelfit._options.kinds import write_number

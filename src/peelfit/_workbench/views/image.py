@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._cli.stacks.output import map_file, source_content
+from peelfit._cli.present.maps import map_file, source_content
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.maps import write_maps
 from peelfit._options import command_line, stated
 from peelfit._options.kinds import write_number
-from peelfit._report.map_plot import MapView, colour_limits, colour_map, map_figure, paint
+from peelfit._report.plots.maps import MapView, colour_limits, colour_map, map_figure, paint
+from peelfit._report.plots.style import figure_bytes
 from peelfit._report.rounding import format_number
-from peelfit._report.style import figure_bytes
 from peelfit._report.tables import describe_derived
 from peelfit._wording import listed
 from peelfit._workbench import figures

@@ -7,9 +7,9 @@ import numpy as np
 from peelfit._analysis.form import name_form
 from peelfit._errors import FitWarning, InputError
 from peelfit._report import tables
-from peelfit._report.facts import fit_facts
-from peelfit._report.scales import choose_scales
-from peelfit._report.series import fit_series
+from peelfit._report.fit.facts import fit_facts
+from peelfit._report.plots.arrays import fit_series
+from peelfit._report.plots.scales import choose_scales
 from peelfit._result import Result
 from peelfit._workbench import figures
 from peelfit._workbench.columns import (

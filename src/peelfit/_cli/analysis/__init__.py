@@ -1,0 +1,1 @@
+"""What `peelfit analyze` decides of a file, before `_analysis` decides of its curves."""

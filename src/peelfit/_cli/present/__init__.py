@@ -1,0 +1,1 @@
+"""Printing, drawing and saving what a command has found."""

@@ -1,0 +1,163 @@
+"""The figure of a fit to several series: each in its own colour, with the residuals below."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from peelfit._data import Data, Floats, Predictors, rows_of
+from peelfit._errors import InputError
+from peelfit._models.series import Member, SeriesCurve
+from peelfit._problems.curve import CurveProblem
+from peelfit._record import SeriesRecord, Spectra
+from peelfit._report.labels import Labels, with_unit
+from peelfit._report.plots.arrays import BAND_LEVEL
+from peelfit._report.plots.style import GUIDE_COLOUR, SERIES_COLOURS, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DRAWN = 40
+_WAVELENGTHS_DRAWN = 10
+_GRID_POINTS = 400
+_LOG_DECADES = 2.0  # over which positive data must range to earn a log axis
+
+
+class _Trace(NamedTuple):
+    name: str
+    x: Floats
+    y: Floats
+    residuals: Floats
+    line: tuple[Floats, Floats]
+    band: tuple[Floats, Floats] | None
+
+
+def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Labels) -> None:
+    problem = record._problem
+    assert isinstance(problem, CurveProblem)
+    data, expected = problem.data, problem.expected(record._solution.values)
+    own = problem.noise.estimates(expected, max(problem.dof, 1))
+    plain = problem.noise.fixed_weights and problem.noise.error_bars(expected, own) is None
+    along = _axis_name(data)
+    with np.errstate(all="ignore"):
+        residuals = data.y - expected if plain else problem.noise.pulls(expected, own)
+        traces = list(_traces(record, along, expected, residuals))
+    size = float(np.interp(np.log10(sum(len(each.x) for each in traces)), (1.5, 3.5), (4.8, 1.6)))
+    dots: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "rasterized": size < 2}
+    named = len(traces) <= len(SERIES_COLOURS)
+    for number, (trace, colour) in enumerate(zip(traces, _colours(len(traces)), strict=True)):
+        shown = named or number in np.linspace(0, len(traces) - 1, 6).round()
+        label = literal(trace.name, 30) + " (not observed)" * (not len(trace.x)) if shown else None
+        top.plot(trace.x, trace.y, "o", color=colour, alpha=0.7, **dots)
+        style = "-" if len(trace.x) else "--"
+        top.plot(*trace.line, style, color=colour, linewidth=1.2, label=label, zorder=2.5)
+        bottom.plot(trace.x, trace.residuals, "o", color=colour, **dots)
+    _scale_y(top, data.y, expected, problem.noise.counts)
+    for trace, colour in zip(traces, _colours(len(traces)), strict=True):
+        if trace.band is not None:
+            top.fill_between(trace.line[0], *trace.band, color=colour, alpha=0.18, linewidth=0)
+    count = len(data.series_names)
+    title = f"{len(traces)} of {count:,} drawn" if count > len(traces) else None
+    top.legend(
+        title=title or (f"Fits, with {BAND_LEVEL:.0%} bands" if named else None), title_fontsize=9
+    )
+    top.tick_params(which="both", labelbottom=False)
+    bottom.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
+    reach = max(map(abs, bottom.get_ylim()))
+    bottom.set_ylim(-reach, reach)
+    y_label = with_unit(labels.y, labels.y_unit)
+    top.set_ylabel(literal(y_label, 48))
+    unit = labels.y_unit if plain else "\N{GREEK SMALL LETTER SIGMA}"
+    bottom.set_ylabel(literal(with_unit("Residual", unit)))
+    x_label = f"Fitted {y_label}" if along is None else with_unit(labels.x, labels.x_unit)
+    bottom.set_xlabel(literal(x_label, 56))
+
+
+def draw_spectra(axes: "Axes", spectra: Spectra, labels: Labels) -> None:
+    order = spectra.wavelengths.argsort()
+    x, names = spectra.wavelengths[order], list(spectra.values)
+    for name, colour in zip(names, _colours(len(names)), strict=True):
+        axes.plot(x, spectra.values[name][order], color=colour, label=literal(name, 30))
+    axes.set_ylim(axes.get_ylim())
+    for name, colour in zip(names, _colours(len(names)), strict=True):
+        y, error = spectra.values[name][order], spectra.errors[name][order]
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.2, linewidth=0)
+    axes.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
+    axes.set_xlabel("Wavelength")
+    axes.set_ylabel(
+        literal(with_unit(f"{labels.y} for one unit of the species", labels.y_unit), 56)
+    )
+    axes.legend(title="Spectra, with errors", title_fontsize=9)
+
+
+def _axis_name(data: Data) -> str | None:
+    """The one predictor that varies within the series, "" for a plain x, or None."""
+    if isinstance(data.x, np.ndarray):
+        return ""
+    within = np.diff(np.asarray(data.series)) == 0
+    varying = [name for name, column in data.x.items() if np.diff(column)[within].any()]
+    return varying[0] if len(varying) == 1 else None
+
+
+def _traces(
+    record: SeriesRecord, along: str | None, expected: Floats, residuals: Floats
+) -> Iterator[_Trace]:
+    problem = record._problem
+    assert isinstance(problem, CurveProblem)
+    assert isinstance(problem.curve, SeriesCurve)
+    data, members = problem.data, list(problem.curve.members.items())
+    axis = (
+        expected if along is None else data.x if isinstance(data.x, np.ndarray) else data.x[along]
+    )
+    most = _WAVELENGTHS_DRAWN if record.spectra else _MOST_DRAWN
+    for index in np.linspace(0, len(members) - 1, min(len(members), most)).round():
+        name, member = members[int(index)]
+        rows = np.flatnonzero(data.series == index)
+        rows = rows[axis[rows].argsort(kind="stable")]
+        line, band = (axis[rows], expected[rows]), None
+        if along is not None and (len(rows) or not along):
+            span = axis[rows] if len(rows) else axis
+            grid = np.union1d(np.linspace(span.min(), span.max(), _GRID_POINTS), span[:4096])
+            x = _on_grid(rows_of(data.x, rows[:1]), along, grid)
+            if (smooth := _smooth(record, member, x, grid, line)) is not None:
+                line = grid, smooth
+                if len(members) <= len(SERIES_COLOURS):
+                    band = record._band_of(member, x, BAND_LEVEL)
+        yield _Trace(name, axis[rows], data.y[rows], residuals[rows], line, band)
+
+
+def _on_grid(first: Predictors, along: str, grid: Floats) -> Predictors:
+    if isinstance(first, np.ndarray):
+        return grid
+    return {name: np.full(len(grid), column[0]) for name, column in first.items()} | {along: grid}
+
+
+def _smooth(
+    record: SeriesRecord, member: Member, x: Predictors, grid: Floats, line: tuple[Floats, Floats]
+) -> Floats | None:
+    """The curve on the grid, or None if the model is only known at the points."""
+    try:
+        smooth = member.curve.evaluate(x, record._solution.values[member.places])
+    except InputError:
+        return None
+    at, expected = (column[:4096] for column in line)
+    tolerance = 1e-6 * np.abs(expected).max(initial=0.0)
+    return smooth if np.allclose(np.interp(at, grid, smooth), expected, atol=tolerance) else None
+
+
+def _colours(count: int) -> list[Any]:
+    if count <= len(SERIES_COLOURS):
+        return list(SERIES_COLOURS[:count])
+    from matplotlib import colormaps
+
+    return list(colormaps["viridis"](np.linspace(0, 0.92, count)))
+
+
+def _scale_y(axes: "Axes", y: Floats, expected: Floats, counts: bool) -> None:
+    """The data and the curves set the view, and not the bands."""
+    positive = y[y > 0]
+    suits = expected.min() > 0 and (counts or np.all(np.abs(y - expected) < 0.9 * expected))
+    if suits and len(positive) and np.log10(positive.max() / positive.min()) > _LOG_DECADES:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(positive.min() / 1.5, max(positive.max(), expected.max()) * 1.5)
+    axes.set_ylim(axes.get_ylim())
