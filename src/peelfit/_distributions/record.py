@@ -166,8 +166,8 @@ class DistributionRecord:
         >>> import numpy as np, peelfit as pf
         >>> t = np.geomspace(0.1, 1000, 60)
         >>> y = np.random.default_rng(0).normal(np.exp(-t / 2) + 3 * np.exp(-t / 80), 0.01)
-        >>> low, high = pf.fit_distribution(t, y).interval("lifetime2", 0.95)
-        >>> low < 80 < high
+        >>> low, high = pf.fit_distribution(t, y).interval("total", 0.95)
+        >>> low < 4 < high
         True
         """
         tail = (1 - checked_level(level)) / 2
