@@ -6,7 +6,7 @@ import math
 import pytest
 
 from benchmarks.chromium import settle
-from peelfit._workbench import uploads
+from peelfit._workbench.inputs import uploads
 from tests.workbench.acting import centre, click, download, press, tab_to, upload
 
 TRUTH = {"a1": 1, "k1": 1, "a2": 1, "k2": 0.1}

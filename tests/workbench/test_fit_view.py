@@ -17,9 +17,10 @@ from hypothesis import strategies as st
 from peelfit import _cli
 from peelfit._examples import find_example
 from peelfit._options import CONTROLS
-from peelfit._workbench import command, jobs, uploads
+from peelfit._workbench import command, jobs
+from peelfit._workbench.inputs import uploads
+from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, FITTING_OPTIONS
 from peelfit._workbench.routes import Routes
-from peelfit._workbench.work import DISPLAY_OPTIONS, FITTING_OPTIONS
 
 X = np.arange(20.0)
 NOISE = np.random.default_rng(0).normal(0, 0.2, (2, len(X)))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from peelfit._errors import FitWarning
-from peelfit._workbench.remedies import NO_FIT, REMEDIES, cautions
+from peelfit._workbench.page.remedies import NO_FIT, REMEDIES, cautions
 from tests.workbench.test_fit_view import X, Y, as_csv
 
 # Their advice is to measure again or to read the result in some way, or they are only notes.

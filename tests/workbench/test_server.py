@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.chromium import running_server
 from peelfit._cli import main
-from peelfit._workbench import uploads
+from peelfit._workbench.inputs import uploads
 
 
 def test_it_listens_on_loopback_with_a_free_port_and_a_new_token(server):
@@ -115,7 +115,7 @@ def test_the_command_prints_its_address_and_stops_cleanly(server, tmp_path, stop
 @pytest.mark.skipif(sys.platform == "win32", reason="a folder cannot be locked")
 def test_the_folder_of_a_killed_run_is_removed_but_not_that_of_a_live_one(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    program = "from peelfit._workbench.scratch import new_folder; print(new_folder()); input()"
+    program = "from peelfit._workbench.inputs import scratch; print(scratch.new_folder()); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     env = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-u", "-c", program], env=env, **pipes) as process:

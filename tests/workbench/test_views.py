@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from peelfit._workbench.figures import MOST_POINTS
+from peelfit._workbench.page.figures import MOST_POINTS
 
 X = np.arange(11.0)
 Y = (np.exp(-X) + np.exp(-0.1 * X)).round(5)

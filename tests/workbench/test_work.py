@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from peelfit._workbench.work import UNDO_STEPS
+from peelfit._workbench.inputs.work import UNDO_STEPS
 
 # Written by the first release. It must never be regenerated: later ones have to open it.
 SAVED = Path(__file__).with_name("format-1.peelfit.json").read_text()

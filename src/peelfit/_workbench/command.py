@@ -51,8 +51,8 @@ def _stop_on_signals() -> None:
 
 def _first(file: str) -> tuple[str, bytes | Path]:
     from peelfit._formats.stacks import is_stack
-    from peelfit._workbench.projects import with_its_counts
-    from peelfit._workbench.uploads import FILE_LIMIT
+    from peelfit._workbench.inputs.uploads import FILE_LIMIT
+    from peelfit._workbench.project.loading import with_its_counts
 
     path = Path(file)
     if is_stack(file) and (path.is_dir() or path.stat().st_size > FILE_LIMIT):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from peelfit._progress import describe_share, interruptible, listening
-from peelfit._workbench.work import Json
+from peelfit._workbench.inputs.work import Json
 
 
 class CancelledError(BaseException):

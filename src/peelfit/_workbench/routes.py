@@ -6,11 +6,16 @@ from pathlib import Path
 
 from peelfit._errors import InputError
 from peelfit._examples import EXAMPLES
-from peelfit._workbench.downloads import download
-from peelfit._workbench.jobs import Jobs
-from peelfit._workbench.sets import event_list, kind_of, read_sets
-from peelfit._workbench.subject import load_subject
-from peelfit._workbench.uploads import (
+from peelfit._workbench.by_hand.compare import compare_view
+from peelfit._workbench.by_hand.downloads import download
+from peelfit._workbench.by_hand.peel import peel_view
+from peelfit._workbench.by_hand.result import intervals_view, result_view
+from peelfit._workbench.by_hand.subject import load_subject
+from peelfit._workbench.data_view import data_view
+from peelfit._workbench.fitting.view import fit_download, fit_intervals, fit_view
+from peelfit._workbench.image.view import image_download, image_view
+from peelfit._workbench.inputs.sets import event_list, kind_of, read_sets
+from peelfit._workbench.inputs.uploads import (
     BODY_LIMIT,
     FILE_LIMIT_TEXT,
     TOO_LARGE,
@@ -18,15 +23,7 @@ from peelfit._workbench.uploads import (
     Uploads,
     parse_json,
 )
-from peelfit._workbench.views.compare import compare_view
-from peelfit._workbench.views.data import data_view
-from peelfit._workbench.views.fit import fit_download, fit_intervals, fit_view
-from peelfit._workbench.views.image import image_download, image_view
-from peelfit._workbench.views.peel import peel_view
-from peelfit._workbench.views.project import project_download, project_view
-from peelfit._workbench.views.result import intervals_view, result_view
-from peelfit._workbench.wording import for_page
-from peelfit._workbench.work import (
+from peelfit._workbench.inputs.work import (
     CURVE_OPTIONS,
     DISPLAY_OPTIONS,
     OPTIONS,
@@ -35,6 +32,9 @@ from peelfit._workbench.work import (
     Work,
     parse_work,
 )
+from peelfit._workbench.jobs import Jobs
+from peelfit._workbench.page.wording import for_page
+from peelfit._workbench.project.view import project_download, project_view
 
 _ABOUT_A_CURVE = {
     "peel": peel_view,

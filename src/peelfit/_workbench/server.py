@@ -13,11 +13,11 @@ from typing import Any
 from urllib.parse import parse_qs
 
 from peelfit._errors import InputError, MissingExtraError, import_extra
+from peelfit._workbench.inputs.scratch import remove_abandoned
+from peelfit._workbench.inputs.uploads import BODY_LIMIT, TOO_LARGE, ForgottenError
 from peelfit._workbench.jobs import CancelledError
+from peelfit._workbench.page.wording import for_page
 from peelfit._workbench.routes import ROUTES, Routes
-from peelfit._workbench.scratch import remove_abandoned
-from peelfit._workbench.uploads import BODY_LIMIT, TOO_LARGE, ForgottenError
-from peelfit._workbench.wording import for_page
 
 _HOST = "127.0.0.1"
 _MEDIA_TYPES = {

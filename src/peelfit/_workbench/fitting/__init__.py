@@ -1,1 +1,1 @@
-"""What the fit view and the image view are made of."""
+"""The fit view. `study` makes the fits, and `view` gathers what the other files say of them."""

@@ -15,12 +15,12 @@ from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._wording import counted, listed
-from peelfit._workbench import figures
 from peelfit._workbench.fitting.shown import TIMES, Shown
-from peelfit._workbench.models import MODELS, model_kind
-from peelfit._workbench.tables import candidate_table, plain_table
-from peelfit._workbench.wording import describe_points, for_page
-from peelfit._workbench.work import Json
+from peelfit._workbench.inputs.models import MODELS, model_kind
+from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.page import figures
+from peelfit._workbench.page.tables import candidate_table, plain_table
+from peelfit._workbench.page.wording import describe_points, for_page
 
 _MOST_VALUES = 4  # of a formula, in the headline or in the table of sets
 _MOST_RATIOS = 6  # each takes a profile of the whole fit

@@ -7,13 +7,13 @@ from typing import Any
 from peelfit._cli.typed import shell_command
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import OPTIONS, command_line, stated
-from peelfit._workbench.fields import as_flags
 from peelfit._workbench.fitting.points import FITTED, USE, columns_beside_y, point_table
 from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.models import chosen_model
-from peelfit._workbench.script import Call
-from peelfit._workbench.sets import Member
-from peelfit._workbench.uploads import Inputs, about_file, as_argument
+from peelfit._workbench.inputs.fields import as_flags
+from peelfit._workbench.inputs.models import chosen_model
+from peelfit._workbench.inputs.sets import Member
+from peelfit._workbench.inputs.uploads import Inputs, about_file, as_argument
+from peelfit._workbench.page.script import Call
 
 _ONLY_IN_PYTHON = "# {} cannot be said at the command line. The Python script has it."
 _WHERE = "# In the folder that holds the data:"

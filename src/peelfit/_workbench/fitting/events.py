@@ -13,10 +13,10 @@ from peelfit._problems.events import EventProblem
 from peelfit._report.plots.arrays import fit_series
 from peelfit._result import Result
 from peelfit._tables import Curve, select_column
-from peelfit._workbench.fields import Fields, fit_options, typed_range
-from peelfit._workbench.models import EXPONENTIALS, model_kind
-from peelfit._workbench.script import Call
-from peelfit._workbench.sets import EventList, computed_curve
+from peelfit._workbench.inputs.fields import Fields, fit_options, typed_range
+from peelfit._workbench.inputs.models import EXPONENTIALS, model_kind
+from peelfit._workbench.inputs.sets import EventList, computed_curve
+from peelfit._workbench.page.script import Call
 
 _SETTINGS = ("start", "fixed", "bounds", "constraints", "method")
 

@@ -27,7 +27,7 @@ from peelfit._report.tables import parameter_units
 from peelfit._workbench.fitting.answer import error_of
 from peelfit._workbench.fitting.points import point_table
 from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.script import for_spreadsheet, script, spelled
+from peelfit._workbench.page.script import for_spreadsheet, script, spelled
 
 
 def export(shown: Shown, kind: Any) -> str:

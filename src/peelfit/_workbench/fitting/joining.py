@@ -9,7 +9,7 @@ from peelfit._models.exponentials import Exponentials
 from peelfit._options import OPTIONS
 from peelfit._parameters import Role
 from peelfit._result import Result
-from peelfit._workbench.script import Call
+from peelfit._workbench.page.script import Call
 
 NOISE_OPTIONS = ("statistic", "noise")
 _COMMON = ("irf", "method", "dead_time", "onset")  # to all the groups of a joint fit

@@ -14,8 +14,34 @@ from peelfit._report.rounding import format_number
 from peelfit._result import Result
 from peelfit._statistics import NOISES, STATISTICS
 from peelfit._tables import Table
-from peelfit._workbench.changes import distribution_changes, model_changes, noise_changes, to_form
-from peelfit._workbench.controls import (
+from peelfit._workbench.fitting.response import more_response_controls, response_controls
+from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.fitting.spread import more_spread_controls, spread_controls
+from peelfit._workbench.inputs.changes import (
+    distribution_changes,
+    model_changes,
+    noise_changes,
+    to_form,
+)
+from peelfit._workbench.inputs.fields import Fields
+from peelfit._workbench.inputs.models import (
+    EXPONENTIALS,
+    FIRST_FORMULA,
+    FIRST_SCHEME,
+    MODELS,
+    model_kind,
+    shape_of,
+)
+from peelfit._workbench.inputs.sets import (
+    COLUMN_OPTIONS,
+    NONE,
+    column_choices,
+    header_of,
+    load_table,
+)
+from peelfit._workbench.inputs.uploads import Inputs
+from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.page.controls import (
     attachment,
     automatic,
     choice,
@@ -24,21 +50,6 @@ from peelfit._workbench.controls import (
     simple_choice,
     typed,
 )
-from peelfit._workbench.fields import Fields
-from peelfit._workbench.fitting.shown import Shown
-from peelfit._workbench.fitting.spread import more_spread_controls, spread_controls
-from peelfit._workbench.models import (
-    EXPONENTIALS,
-    FIRST_FORMULA,
-    FIRST_SCHEME,
-    MODELS,
-    model_kind,
-    shape_of,
-)
-from peelfit._workbench.response import more_response_controls, response_controls
-from peelfit._workbench.sets import COLUMN_OPTIONS, NONE, column_choices, header_of, load_table
-from peelfit._workbench.uploads import Inputs
-from peelfit._workbench.work import Json
 
 _NOISES = {
     name: kind.label for name, kind in (NOISES | STATISTICS).items() if name != "least-squares"

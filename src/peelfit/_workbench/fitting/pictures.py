@@ -19,12 +19,12 @@ from peelfit._report.plots.arrays import BAND_LEVEL, fit_series
 from peelfit._report.plots.scales import Scales, choose_scales
 from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve
-from peelfit._workbench import figures
-from peelfit._workbench.fields import Fields, excluded, fit_options
 from peelfit._workbench.fitting.answer import with_error_or_fixed
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.study import Study, used_rows
-from peelfit._workbench.work import Json
+from peelfit._workbench.inputs.fields import Fields, excluded, fit_options
+from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.page import figures
 
 _MOST_OVERLAID = 96  # a plate
 _MOST_NAMED = 12  # in a legend

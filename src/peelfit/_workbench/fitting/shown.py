@@ -10,10 +10,10 @@ from peelfit._report.analysis.answer import Answer
 from peelfit._report.labels import Labels
 from peelfit._result import Result
 from peelfit._tables import Curve
-from peelfit._workbench.fields import Fields, optional_index
 from peelfit._workbench.fitting.study import Study
-from peelfit._workbench.models import model_kind
-from peelfit._workbench.wording import for_page
+from peelfit._workbench.inputs.fields import Fields, optional_index
+from peelfit._workbench.inputs.models import model_kind
+from peelfit._workbench.page.wording import for_page
 
 TIMES = {"half_life": "Half-life", "lifetime": "Lifetime"}
 

@@ -10,9 +10,9 @@ from peelfit._errors import InputError
 from peelfit._options.kinds import write_number
 from peelfit._report.distribution import Limits
 from peelfit._tables.units import SECONDS
-from peelfit._workbench.controls import automatic, half, simple_choice, typed
-from peelfit._workbench.fields import Fields, as_flags, optional_number
-from peelfit._workbench.work import Json
+from peelfit._workbench.inputs.fields import Fields, as_flags, optional_number
+from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.page.controls import automatic, half, simple_choice, typed
 
 _METHODS = {
     "": "Average of all that fit",

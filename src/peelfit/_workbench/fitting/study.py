@@ -24,17 +24,24 @@ from peelfit._progress import reported
 from peelfit._report.comparison import Comparison
 from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve, Table, read_matrix
-from peelfit._workbench.changes import distribution_changes, excluding
-from peelfit._workbench.fields import Fields, excluded, fit_options, of_group, of_kind
 from peelfit._workbench.fitting.events import fit_event_list
 from peelfit._workbench.fitting.joining import NOISE_OPTIONS, joint_call, names_to_test
+from peelfit._workbench.fitting.response import Pulse, chosen_response
 from peelfit._workbench.fitting.spread import SpreadChoice, chosen_spread
-from peelfit._workbench.models import model_kind
-from peelfit._workbench.response import Pulse, chosen_response
-from peelfit._workbench.script import Call
-from peelfit._workbench.sets import Member, Sets, event_list, header_of, load_table, read_sets
-from peelfit._workbench.uploads import Inputs
-from peelfit._workbench.work import DISPLAY_OPTIONS, READING_OPTIONS
+from peelfit._workbench.inputs.changes import distribution_changes, excluding
+from peelfit._workbench.inputs.fields import Fields, excluded, fit_options, of_group, of_kind
+from peelfit._workbench.inputs.models import model_kind
+from peelfit._workbench.inputs.sets import (
+    Member,
+    Sets,
+    event_list,
+    header_of,
+    load_table,
+    read_sets,
+)
+from peelfit._workbench.inputs.uploads import Inputs
+from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, READING_OPTIONS
+from peelfit._workbench.page.script import Call
 
 _OF_JOINING = ("test", "separate_noise")
 _NOT_FOR_DISTRIBUTIONS = ("censored", "x_sigma", "widths", "dead_time", "cov")

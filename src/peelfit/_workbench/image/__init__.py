@@ -1,0 +1,1 @@
+"""The image view: the maps of a stack, and the fit of a region of it."""

@@ -1,0 +1,226 @@
+"""The image view: intensity, a map with its histogram, and the decay of a pixel or a region."""
+
+import base64
+import math
+import shutil
+from typing import Any
+
+import numpy as np
+
+from peelfit._cli.present.maps import map_file, source_content
+from peelfit._data import Floats
+from peelfit._errors import InputError
+from peelfit._formats.maps import write_maps
+from peelfit._options import command_line, stated
+from peelfit._options.kinds import write_number
+from peelfit._report.plots.maps import MapView, colour_limits, colour_map, map_figure, paint
+from peelfit._report.plots.style import figure_bytes
+from peelfit._report.rounding import format_number
+from peelfit._report.tables import describe_derived
+from peelfit._wording import listed
+from peelfit._workbench.fitting.answer import cards
+from peelfit._workbench.fitting.pictures import study_figures
+from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.image.maps import (
+    FIXED_LIFETIMES,
+    Mapped,
+    chosen_region,
+    map_image,
+    region_study,
+    typed_times,
+)
+from peelfit._workbench.image.panel import image_controls
+from peelfit._workbench.inputs.fields import Fields, as_flags, fit_options
+from peelfit._workbench.inputs.scratch import new_folder
+from peelfit._workbench.inputs.uploads import Inputs, about_file, as_argument
+from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.page import figures
+from peelfit._workbench.page.controls import names_in
+from peelfit._workbench.page.remedies import NO_FIT, Context, cautions
+from peelfit._workbench.page.script import Name, call, encoded, script
+from peelfit._workbench.page.wording import for_page, problem
+
+_LONGEST_SIDE = 1024  # pixels that are sent; a larger image is thinned
+_BINS = 60
+_NOT_SHOWN = ("status", "objective", "intensity", "binning")
+
+
+def image_view(inputs: Inputs, _: Json) -> Json:
+    name, fields = inputs.file.name, inputs.options
+    try:
+        mapped = map_image(inputs)
+    except InputError as error:
+        controls = image_controls(inputs, None)
+        return {"about": about_file(name), "controls": controls, "problem": problem(error)}
+    controls = image_controls(inputs, mapped)
+    offered = names_in([*controls["main"], *controls["more"]])
+    image, view = mapped.image, _map_view(mapped, fields)
+    sides = " \N{MULTIPLICATION SIGN} ".join(map(str, image.shape[::-1]))
+    names = [each for each in mapped.summary.maps if _is_offered(each)]
+    return {
+        "about": about_file(name, f"{name} · {sides} pixels of {len(image.curves.t)} channels"),
+        "controls": controls,
+        "cautions": cautions([(NO_FIT, mapped.summary.warnings)], fields, offered),
+        "notes": [for_page(note) for note in mapped.summary.labels.notes],
+        "maps": [(each, _title(mapped, each)) for each in names],
+        "map": _map_name(mapped, fields),
+        **_pictures(mapped, view, fields),
+        "region": _region(inputs, mapped, offered),
+    }
+
+
+def _is_offered(name: str) -> bool:
+    return name not in _NOT_SHOWN and not name.endswith("_error") and not name.startswith("k")
+
+
+def _map_name(mapped: Mapped, fields: Fields) -> str:
+    chosen = fields.get("map", "")
+    return (
+        chosen
+        if chosen in mapped.summary.maps and _is_offered(chosen)
+        else mapped.summary._headline()
+    )
+
+
+def _map_view(mapped: Mapped, fields: Fields) -> MapView:
+    return mapped.summary.view(
+        _map_name(mapped, fields), mapped.curves.dims, voxels=mapped.image.voxels
+    )
+
+
+def _title(mapped: Mapped, name: str) -> str:
+    stem, number = name.rstrip("0123456789"), name.lstrip("abcdefghijklmnopqrstuvwxyz_")
+    words = {"a": "amplitude", "c": "background"}.get(stem, stem.replace("_", " ")).capitalize()
+    unit = mapped.curves.times.unit if "lifetime" in name or name == "shift" else ""
+    return words + f" {number}" * bool(number and mapped.model.n != 1) + f" ({unit})" * bool(unit)
+
+
+def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
+    image = mapped.image
+    step = math.ceil(max(image.shape[-2:]) / _LONGEST_SIDE)
+    intensity, values, sound, fitted = (
+        np.asarray(image.planes(each)[image.plane(fields)][::step, ::step])
+        for each in (view.intensity, view.values, view.sound, view.fitted)
+    )
+    good = view.values[view.sound & np.isfinite(view.values)]
+    limits, top = colour_limits(good), float(np.percentile(np.nan_to_num(intensity), 99.8)) or 1.0
+    grey = np.nan_to_num(intensity / top).clip(0, 1)
+    stops = [f"rgb({r} {g} {b})" for r, g, b, _ in colour_map()(np.linspace(0, 1, 9), bytes=True)]
+    title = _title(mapped, _map_name(mapped, fields))
+    return {
+        "size": image.shape[:-3:-1],
+        "intensity": _picture(
+            np.dstack([grey, grey, grey, np.ones_like(grey)]), (0, top), ["#000", "#fff"]
+        ),
+        "lifetimes": _picture(paint(values, sound, fitted, limits), limits, stops),
+        "histogram": _histogram(good, limits, title),
+        "summary": _summary(view, good, title) + _shared_lifetimes(mapped),
+    }
+
+
+def _picture(colours: Floats, limits: tuple[float, float], stops: list[str]) -> Json:
+    pixels = base64.b64encode((255 * colours).round().astype(np.uint8).tobytes()).decode()
+    ends = [format_number(end, 3) for end in limits]
+    return {"pixels": pixels, "width": colours.shape[1], "ends": ends, "stops": stops}
+
+
+def _histogram(values: Floats, limits: tuple[float, float], title: str) -> Json:
+    counts, edges = np.histogram(values, _BINS, limits)
+    x, y = edges.repeat(2), np.pad(counts.repeat(2), 1).astype(float)
+    drawn = [figures.series("", mark, "series-0", x, y) for mark in ("band", "thin")]
+    y_axis = {"title": "Pixels", "log": False, "range": [0, 1.08 * max(int(counts.max()), 1)]}
+    return {"x": figures.x_axis(title, edges), "y": y_axis, "series": drawn}
+
+
+def _summary(view: MapView, good: Floats, title: str) -> str:
+    if not len(good):
+        return "No pixel has a sound fit. Lower the threshold, bin more, or use fewer components."
+    low, median, high = (format_number(each, 3) for each in np.percentile(good, (5, 50, 95)))
+    doubtful = int(np.count_nonzero(view.fitted & ~view.sound))
+    grey = f" {doubtful:,} more, in grey, are not determined." if doubtful else ""
+    return f"{title}: median {median}, and {low} to {high} in 90% of {len(good):,} pixels.{grey}"
+
+
+def _shared_lifetimes(mapped: Mapped) -> str:
+    shared = mapped.summary.result.shared
+    if shared is None:
+        return ""
+    rates = (name for name, rate in shared.values.items() if name.startswith("k") and rate)
+    pairs = ((shared.values[name], shared.errors[name]) for name in rates)
+    lifetimes = listed([describe_derived(1 / rate, error / rate**2) for rate, error in pairs])
+    return f" Shared by all pixels: {lifetimes} {mapped.curves.times.unit}".rstrip() + "."
+
+
+def _region(inputs: Inputs, mapped: Mapped, offered: set[str]) -> Json:
+    box = None
+    try:
+        box = chosen_region(mapped.image, inputs.options)
+        shown = _shown(inputs)
+    except InputError as error:
+        return {"box": box, "title": "This region", "problem": problem(error)}
+    if box is None:
+        title = "The whole image"
+    elif box[:2] == box[2:]:
+        title = f"Pixel {box[0]}, {box[1]}" + " and its bin" * bool(mapped.binning)
+    else:
+        title = f"A region of {box[2] - box[0] + 1} by {box[3] - box[1] + 1} pixels"
+    result = shown.study.results[0]
+    of_the_map = {each.code for each in mapped.summary.warnings}
+    warnings = [each for each in result.warnings if each.code not in of_the_map]
+    context = Context(result, response=mapped.pulse.response)
+    return {
+        "box": box,
+        "title": title,
+        "cards": cards(shown),
+        "cautions": cautions([(context, warnings)], inputs.options, offered),
+        **study_figures(shown),
+    }
+
+
+def _shown(inputs: Inputs) -> Shown:
+    return Shown(region_study(inputs), {"time": "lifetime"}, inputs.file.name)
+
+
+def image_download(inputs: Inputs, message: Json) -> bytes:
+    mapped, kind = map_image(inputs), message.get("kind")
+    if kind == "py":
+        return encoded(_script(inputs, mapped))
+    if kind == "pdf":
+        return figure_bytes(map_figure(_map_view(mapped, inputs.options)), kind)
+    if kind not in ("tif", "npz", "csv"):
+        raise InputError(f"there is no download {kind!r:.40}")
+    content = {"source": source_content(mapped.curves), **mapped.summary.content()}
+    path = new_folder() / f"maps.{kind}"
+    try:
+        write_maps(path, map_file(mapped.curves, mapped.summary, content))
+        return path.read_bytes()
+    finally:
+        shutil.rmtree(path.parent)
+
+
+def _script(inputs: Inputs, mapped: Mapped) -> str:
+    """The region's points are in it. The maps need the image, which is too large for that."""
+    fields, fit = inputs.options, region_study(inputs).fits[0].call
+    assert fit is not None
+    options: dict[str, Any] = {
+        **stated(vars(mapped.model)),
+        "statistic": mapped.statistic,
+        "range": mapped.limits,
+        **fit_options(inputs.only(FIXED_LIFETIMES).options),
+    }
+    words = ["batch", as_argument(inputs.file.name), *command_line(options), *mapped.pulse.words]
+    flags: dict[str, Any] = {name: fields.get(name) for name in ("block", "channel", "axis")}
+    if times := typed_times(fields):
+        flags |= {"times": ",".join(map(write_number, times)), "unit": fields.get("x_unit")}
+    elif "dt" in fields:
+        flags |= {"dt": fields["dt"], "unit": fields.get("x_unit")}
+    flags |= {"binning": mapped.binning, "threshold": mapped.threshold}
+    words += as_flags(flags | {"shared": "shared" in fields})
+    command = [Name("sys.executable"), "-m", "peelfit", *words, "-o", "maps.npz"]
+    lines = [
+        f"result = {fit}",
+        "print(result)",
+        "\n# The maps. Run this in the folder that holds the image.",
+        call("subprocess.run", command, check=True),
+    ]
+    return script(inputs.file.name, lines, "import subprocess\nimport sys\n\nimport peelfit as pf")
