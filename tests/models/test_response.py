@@ -152,6 +152,16 @@ def test_the_reference_fits(shared_data, measured, name, rows):
         assert component.lifetime_error == pytest.approx(known[f"tau{i}"]["se"], rel=1e-2)
 
 
+@pytest.mark.parametrize("rows", [slice(300, 3800), slice(None)])
+def test_no_component_is_chosen_to_fit_the_errors_of_a_response(measured, rows):
+    """Every further term lowers the deviance of Atto550, but SciPy's reference has three."""
+    t, y, raw = measured["atto550"]
+    result = pf.fit(t[rows], y[rows], statistic="poisson", irf=pf.Response(**raw))
+    assert len(result.components) == 3
+    assert result.components[1].lifetime == pytest.approx(3.89, rel=0.01)
+    assert "poor-fit" in [warning.code for warning in result.warnings]
+
+
 @pytest.mark.parametrize("fit", [pf.fit, pf.fit_many])
 @pytest.mark.parametrize(
     ("source", "rows", "statistic", "published", "within"),

@@ -27,6 +27,7 @@ _TRIAL_STEPS = 30
 
 class GaussianSolver(Solver):
     patience = ResponseSolver.patience
+    through_response = True
 
     def __init__(
         self, noise: Noise, model: Exponentials, settings: Settings, irf: Response, channel: float

@@ -16,6 +16,7 @@ from peelfit._exponentials.engine import Engine, Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
+from peelfit._exponentials.selection import parameter_penalty
 from peelfit._exponentials.solving import Extent, Solved, Solver, serial_correlation
 from peelfit._exponentials.units import engine_limits, to_user
 from peelfit._models.convolved import (
@@ -31,13 +32,15 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
-_MOST_ROUNDS = 4
-_TRIAL_STEPS = 30
+_MOST_ROUNDS = 4  # of searching at the shift that the last search led to
+_TRIAL_STEPS, _MOST_TRIALS = 6, 5
+_TIE = 1e-4  # in chi-square
 _SAME_SHIFT = 0.02  # of a channel
 
 
 class ResponseSolver(Solver):
     patience = 1  # each search is dear, and a measured response is never exact
+    through_response = True
 
     def __init__(
         self,
@@ -58,6 +61,7 @@ class ResponseSolver(Solver):
         self._pulses = response.pulses(t)
         self._guess = response.guess_shift(t, data.y[data.order])
         self._leader = Solution(np.zeros(1), math.inf)  # the best of all models, for its shift
+        self._crossed: set[CurveProblem] = set()  # those whose shift was tried beyond its knots
         self._best: dict[tuple[int, bool], Solution] = {}
 
     def curve(self, n: int, background: bool) -> ConvolvedCurve:
@@ -75,27 +79,42 @@ class ResponseSolver(Solver):
             best = self._best_from(
                 problem, fewer.values[-1], lambda search: search.extend(rates, background)
             )
-        solved = self._conclude(problem, best, patiently=fewer is None)
-        self._best[n, background] = solved.solution
-        return solved
+        if not self._choosing or self._takes_the_lead(problem, best):
+            best = self._across_knots(problem, best)
+        if best.loss < self._leader.loss:
+            self._leader = best
+        self._best[n, background] = best = in_order(best, parameters)
+        if best.loss == math.inf:
+            return Solved(problem, best)
+        return Solved(problem, best, structure=serial_correlation(problem, best.values))
 
     def finish(self, solved: Solved) -> Solved:
-        """Each model on the way took one more term. Those of the chosen one are now exchanged."""
+        """Only the chosen fit is followed to its last digits, or down a long valley."""
         problem, best = solved.problem, solved.solution
+        if best.loss == math.inf:
+            return solved
+        if self._choosing:
+            best = self._exchanged(problem, best)
+        return solved._replace(solution=in_order(problem.minimize(best.values), problem.parameters))
+
+    def _takes_the_lead(self, problem: CurveProblem, best: Solution) -> bool:
+        """Whether it gains enough on all earlier fits that it may be chosen."""
+        return self.gain(problem, self._leader, best) > parameter_penalty(len(self.noise.y))
+
+    def _exchanged(self, problem: CurveProblem, best: Solution) -> Solution:
+        """Each model on the way only took one more term. Now each term is tried at other rates."""
         curve = problem.curve
         assert isinstance(curve, ConvolvedCurve)
-        if not self._choosing or curve.n == 1 or best.loss == math.inf:
-            return solved
         rates = (best.values[curve.rates] * self.scale.span).tolist()
 
         def exchange(search: Search) -> Minimum:
             limits = search.limits(curve.n, curve.background, False)
             return search.exchange(search.engine.descend([rates], limits), limits)[0]
 
-        found = self._best_from(problem, best.values[-1], exchange)
-        if found.loss < best.loss * (1 - 1e-9):
-            return self._conclude(problem, found, patiently=True)
-        return solved if best.failure is None else self._conclude(problem, best, patiently=True)
+        found = self._best_from(problem, best.values[-1], exchange) if curve.n > 1 else best
+        if self.gain(problem, best, found) > _TIE:
+            return self._across_knots(problem, found)
+        return best if problem in self._crossed else self._across_knots(problem, best)
 
     def _search_fully(self, problem: CurveProblem, n: int, background: bool) -> Solution:
         parameters = problem.parameters
@@ -112,24 +131,11 @@ class ResponseSolver(Solver):
                 continue
             tried.append(shift)
             found = self._best_from(problem, shift, search_all)
-            if best is None or found.loss < best.loss * (1 - 1e-9):
+            if best is None or self.gain(problem, best, found) > _TIE:
                 best = found
                 waiting.append(float(found.values[-1]))
         assert best is not None
         return best
-
-    def _conclude(self, problem: CurveProblem, best: Solution, *, patiently: bool) -> Solved:
-        """A mere trial is not followed `patiently` down a long valley."""
-        if best.loss == math.inf:
-            return Solved(problem, best)
-        if problem.parameters.free[-1] and (patiently or best.failure is None):
-            best = self._across_knots(problem, best)
-        if patiently and best.failure is not None:
-            best = problem.minimize(best.values)
-        if best.loss < self._leader.loss:
-            self._leader = best
-        structure = serial_correlation(problem, best.values)
-        return Solved(problem, in_order(best, problem.parameters), structure=structure)
 
     def _best_from(
         self, problem: CurveProblem, shift: float, find: Callable[[Search], Minimum]
@@ -153,22 +159,28 @@ class ResponseSolver(Solver):
             if self._restricted:
                 given = parameters.start[plain.rates] * scale.span
                 minimum = find_within(search, limits, minimum, given)
-            found.append(
-                _descend(problem, np.append(to_user(minimum, plain, scale, parameters), shift))
-            )
+            start = np.append(to_user(minimum, plain, scale, parameters), shift)
+            found.append(self._descend(problem, start))
             if curve.n == 1 or min(minimum.amplitudes[: curve.n]) >= 0:
                 break
         return min(found, key=lambda solution: solution.loss)
 
     def _across_knots(self, problem: CurveProblem, best: Solution) -> Solution:
         """The loss has a kink at each step of the response, and may dip again beyond one."""
+        if best.loss == math.inf or not problem.parameters.free[-1]:
+            return best
+        self._crossed.add(problem)
         below, above = self.response.knots_around(best.values[-1])
         parameters, half = problem.parameters, (above - below) / 2
         for shift in (below - half, above + half):
             if parameters.lower[-1] < shift < parameters.upper[-1]:
-                found = _descend(problem, np.append(best.values[:-1], shift))
-                best = found if found.loss < best.loss * (1 - 1e-9) else best
+                found = self._descend(problem, np.append(best.values[:-1], shift))
+                best = found if self.gain(problem, best, found) > _TIE else best
         return best
+
+    def _descend(self, problem: CurveProblem, start: Floats) -> Solution:
+        """Far enough to compare starts."""
+        return self.tried(problem, Solution(start, problem.loss(start)), _TRIAL_STEPS, _MOST_TRIALS)
 
 
 def _lay_on_rows(irf: Response | PreparedResponse, data: Data) -> PreparedResponse:
@@ -176,10 +188,3 @@ def _lay_on_rows(irf: Response | PreparedResponse, data: Data) -> PreparedRespon
     if isinstance(irf, PreparedResponse):
         return irf
     return prepare_response(irf, data.axis if data.every_x is None else data.every_x)
-
-
-def _descend(problem: CurveProblem, start: Floats) -> Solution:
-    """Far enough to compare starts. Only the winner is worth following down a long valley."""
-    if problem.loss(start) == math.inf:
-        return Solution(start, math.inf)
-    return problem.descend(start, _TRIAL_STEPS)

@@ -22,8 +22,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
-# To rank fits, a few steps are taken at a time, for as long as they gain something in chi-square.
-_TRIAL_STEPS, _MOST_TRIALS, _WORTHWHILE = 3, 8, 0.5
+_TRIAL_STEPS, _MOST_TRIALS = 3, 8
 _HOPELESS = 12.0  # in chi-square: a start so far behind the best fit of its model is not followed
 _TIE = 1e-4  # in chi-square
 _SAME_RATES = 0.15  # starts whose rates all agree within this share lead to one minimum
@@ -44,6 +43,7 @@ class ReweightingSolver(Solver):
         first = self._guessed[0]
         super().__init__(noise, first.model, settings)
         self.extent, self.patience = first.extent, first.patience
+        self.through_response = first.through_response
         self._refined: list[Solver] = []  # one at most, under the weights of the best fit so far
         self._least_loss = math.inf
         self._searched: list[Solver] = []  # those that were asked for the latest decays
@@ -92,31 +92,20 @@ class ReweightingSolver(Solver):
             marks = np.r_[values[parameters.rates], np.sign(values[parameters.amplitudes])]
             if start.solution.loss == math.inf:
                 best = best or start
-            elif best is not None and self._gain(best, start.solution) < -_HOPELESS:
+            elif (
+                best is not None and self.gain(problem, best.solution, start.solution) < -_HOPELESS
+            ):
                 continue
             elif not any(np.allclose(marks, seen, _SAME_RATES, 0) for seen in tried):
                 tried.append(marks)
-                found = self._try(start, growth)
+                narrowed = self.narrowed(problem, growth)
+                found = self.tried(narrowed, start.solution, _TRIAL_STEPS, _MOST_TRIALS)
                 # An earlier start keeps a tie, as of a magnitude's curve with its mirror.
-                if best is None or self._gain(best, found) > _TIE:
+                if best is None or self.gain(problem, best.solution, found) > _TIE:
                     structure = serial_correlation(problem, found.values)
                     best = Solved(problem, in_order(found, parameters), False, structure)
         assert best is not None
         return best
-
-    def _try(self, start: Solved, growth: bool) -> Solution:
-        problem = self.narrowed(start.problem, growth).roughly()
-        for _ in range(_MOST_TRIALS):
-            found = problem.descend(start.solution.values, _TRIAL_STEPS)
-            if found.failure is None or self._gain(start, found) < _WORTHWHILE:
-                break
-            start = start._replace(solution=found)
-        return found
-
-    def _gain(self, before: Solved, after: Solution) -> float:
-        if before.solution.loss == math.inf:
-            return math.inf
-        return self.evidence.gain(before.solution.loss, after.loss, before.problem.dof)
 
     def _rescored(self, start: Solved) -> Solved:
         parameters, curve = start.problem.parameters, start.problem.curve

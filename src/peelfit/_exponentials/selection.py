@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import takewhile
+from operator import add, attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from peelfit._errors import FitWarning
@@ -40,6 +41,7 @@ class Trial(NamedTuple, Generic[Fit]):
     noise_excess: float = 1.0  # of its noisiest stretch over the mean, where weights are equal
     one_sided: int = 0  # of the unresolved rates, those that the data bound on one side
     slowest: float = math.nan  # rate
+    unexplained: float = 0.0  # the chi-square that is put down to the errors of a response
 
 
 class Choice(NamedTuple, Generic[Fit]):
@@ -55,31 +57,33 @@ def choose_model(
     backgrounds: Sequence[bool],
     evidence: Evidence,
     patience: int = PATIENCE,
+    *,
+    through_response: bool = False,
 ) -> Choice[Fit]:
     """Add components while they pay for their parameters.
 
     `attempt` gives None for a model that the points are too few for, but never for the first.
     """
     trials: list[Trial[Fit]] = []
+    penalty = parameter_penalty(len(evidence.y))
     for n in orders:
         allow_interruption()
         level = [trial for background in backgrounds if (trial := attempt(n, background))]
         if not level:
             break
         trials += level
-        scores = _scores(trials, evidence, parameter_penalty(len(evidence.y)), [0.0] * len(trials))
+        if through_response:
+            scores = _scores_through_response(trials, evidence)
+        else:
+            scores = _scores(trials, evidence, penalty, [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
-        promising = min(scores[-len(level) :]) < parameter_penalty(len(evidence.y))
+        promising = min(scores[-len(level) :]) < penalty
         meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
         if n > trials[scores.index(0)].n + promising or meaningless > patience:
             break
-    excess = _noise_to_beat(min(trials, key=lambda trial: trial.loss), len(evidence.y))
-    scores = _scores(
-        trials,
-        evidence,
-        parameter_penalty(len(evidence.y)) * excess,
-        _doubt_penalties(trials, evidence),
-    )
+    excess = _noise_to_beat(trials, len(evidence.y))
+    doubts = map(add, _doubt_penalties(trials, evidence), _response_penalties(trials, evidence))
+    scores = _scores(trials, evidence, penalty * excess, list(doubts))
     chosen = trials[scores.index(0)]
     candidates = tuple(
         Candidate(
@@ -101,16 +105,44 @@ def choose_model(
     return Choice(chosen.fit, candidates, _check_runner_up(candidates, trials, chosen), fuller)
 
 
-def _noise_to_beat(closest: Trial[Fit], points: int) -> float:
+def _noise_to_beat(trials: Sequence[Trial[Fit]], points: int) -> float:
     """By what factor a false component gains more than it would from even, white noise.
 
     It settles where the noise is greatest, and correlated points count as fewer.
     """
+    closest = min(trials, key=attrgetter("loss"))
     if not closest.structure > _STRUCTURED:
         return closest.noise_excess
     correlation = closest.structure / math.sqrt(points)
     independent = max(points * (1 - correlation) / (1 + correlation), _FEWEST_INDEPENDENT)
     return max(closest.noise_excess, points / independent)
+
+
+def _scores_through_response(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
+    """Those that say whether to go on. A search is too dear to make for a gain that will not count.
+
+    A gross misfit is not yet put down to the response: further terms may well remove it.
+    """
+    closest, points = min(trials, key=attrgetter("loss")), len(evidence.y)
+    gross = evidence.dispersion(closest.loss, closest.dof) > 1
+    penalties = [0.0] * len(trials) if gross else _response_penalties(trials, evidence)
+    penalty = parameter_penalty(points) * (
+        1.0 if evidence.absolute else _noise_to_beat(trials, points)
+    )
+    return _scores(trials, evidence, penalty, penalties)
+
+
+def _response_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[float]:
+    """Each component must explain more than even the closest fit leaves unexplained.
+
+    With millions of counts, every further one fits a little more of the response's own error.
+    """
+    closest = min(trials, key=attrgetter("loss"))
+    if not closest.unexplained:
+        return [0.0] * len(trials)
+    left = closest.unexplained / evidence.dispersion(closest.loss, closest.dof)
+    further = max(left - 2 * parameter_penalty(len(evidence.y)), 0.0)
+    return [further * trial.n for trial in trials]
 
 
 def _meaningless(trial: Trial[Fit]) -> bool:

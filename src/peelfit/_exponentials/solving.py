@@ -37,6 +37,8 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
+_WORTHWHILE = 0.5  # in chi-square: a few steps that gain less will not change a choice
+
 
 class Solved(NamedTuple):
     problem: CurveProblem
@@ -68,6 +70,7 @@ class Solver(ABC):
     """Solves one curve for any n, sharing the work between them."""
 
     patience = PATIENCE
+    through_response = False
     extent: Extent
 
     def __init__(self, noise: Noise, model: Exponentials, settings: Settings) -> None:
@@ -104,6 +107,21 @@ class Solver(ABC):
     def can_gain(self, n: int) -> bool:
         """Whether so many components could still fit notably better than fewer have."""
         return True
+
+    def gain(self, problem: CurveProblem, before: Solution, after: Solution) -> float:
+        """The fall in the loss, as chi-square."""
+        if math.inf in (before.loss, after.loss):
+            return math.inf if after.loss < math.inf else -math.inf
+        return self.evidence.gain(before.loss, after.loss, problem.dof)
+
+    def tried(self, problem: CurveProblem, start: Solution, steps: int, rounds: int) -> Solution:
+        """A descent that only ranks a fit: so many steps at a time, while they gain something."""
+        rough, found = problem.roughly(), start
+        for _ in range(rounds if start.loss < math.inf else 0):
+            start, found = found, rough.descend(found.values, steps)
+            if found.failure is None or self.gain(problem, start, found) < _WORTHWHILE:
+                break
+        return found
 
     def followed_on(self, solved: Solved) -> Solved:
         """A trial's descent, taken to its end by the general solver."""

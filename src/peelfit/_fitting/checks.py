@@ -14,6 +14,7 @@ from peelfit._parameters import Parameters, Role
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import Goodness
 from peelfit._report.rounding import format_probability
+from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 from peelfit._statistics.counts import FEW_COUNTS
 from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability, sparse_count_probability
@@ -111,6 +112,17 @@ def check_data(noise: Noise) -> Iterator[FitWarning]:
         masked = len(data.kept) - len(data.y)
         yield FitWarning("masked-rows", f"Masked rows were left out: {masked} of {len(data.kept)}.")
     yield from noise.cautions()
+
+
+def unexplained_misfit(problem: CurveProblem, solution: Solution) -> float:
+    """The chi-square by which a poor fit exceeds its degrees of freedom. For any other, 0."""
+    noise, expected = problem.noise, problem.apparent(solution.values)
+    p_value = _fit_probability(problem, expected, misfit := problem.objective(solution))
+    if p_value is None or p_value >= POOR_FIT:
+        return 0.0
+    if noise.counts:  # the deviance of few counts exceeds its degrees of freedom by itself
+        misfit = min(misfit, float(((noise.y - expected) ** 2 / np.maximum(expected, 1)).sum()))
+    return max(misfit - problem.dof, 0.0)
 
 
 def _fit_probability(problem: CurveProblem, expected: Floats, objective: float) -> float | None:

@@ -26,7 +26,12 @@ from peelfit._exponentials.selection import Choice, Trial, choose_model
 from peelfit._exponentials.solvers import choose_solver
 from peelfit._exponentials.solving import Solved, Solver
 from peelfit._exponentials.units import to_user
-from peelfit._fitting.checks import fitted_pattern, ordered_residuals, require_enough_points
+from peelfit._fitting.checks import (
+    fitted_pattern,
+    ordered_residuals,
+    require_enough_points,
+    unexplained_misfit,
+)
 from peelfit._fitting.exact import leaves_no_scatter
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.spread_check import with_spread_check
@@ -120,7 +125,14 @@ def _choose(solver: Solver) -> Choice[_Fit]:
             return None
         return _trial(solver, n, background, solver.solve(n, background, parameters))
 
-    return choose_model(attempt, orders, backgrounds, solver.evidence, solver.patience)
+    return choose_model(
+        attempt,
+        orders,
+        backgrounds,
+        solver.evidence,
+        solver.patience,
+        through_response=solver.through_response,
+    )
 
 
 def _choose_with_errors_in_x(solver: Solver, n: int, background: bool) -> Choice[_Fit]:
@@ -168,6 +180,7 @@ def _trial(solver: Solver, n: int, background: bool, solved: Solved) -> Trial[_F
         structure=solved.structure,
         noise_excess=excess,
         slowest=min(terms.rates),
+        unexplained=unexplained_misfit(problem, solution) if solver.through_response else 0.0,
         one_sided=unresolved - count_unresolved(terms, sampling, but=limits) if limits else 0,
     )
 

@@ -150,35 +150,66 @@ class ConvolvedCurve(ConvolvedSum):
 
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
-        return self._columns(x, values)[0] * values[self.amplitudes]
+        return self.at_points(x).terms(values)
 
     def evaluate(self, x: Predictors, values: Floats) -> Floats:
-        return self.terms(x, values).sum(axis=-1) + self.level(values)
+        return self.at_points(x).evaluate(values)
 
     def jacobian(self, x: Predictors, values: Floats) -> Floats:
-        decays, by_rate, by_shift = self._columns(x, values)
-        amplitudes = values[self.amplitudes]
-        jacobian = np.ones((len(decays), len(values)))
-        jacobian[:, self.amplitudes] = decays
-        jacobian[:, self.rates] = by_rate * amplitudes
-        jacobian[:, -1] = by_shift @ amplitudes
-        return jacobian
+        return self.at_points(x).jacobian(values)
 
-    def _columns(self, x: Predictors, values: Floats) -> Floats:
-        """The unit decays and their derivatives in rate and shift, each shaped (*x.shape, n)."""
-        from peelfit._kernels.response import convolve_decay
+    def at_points(self, x: Predictors) -> "ConvolvedAtPoints":
+        return ConvolvedAtPoints(self, x if isinstance(x, np.ndarray) else next(iter(x.values())))
 
-        axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
-        t = axis.ravel()
+
+class ConvolvedAtPoints:
+    """The curve at given times, on which the response is laid only once."""
+
+    def __init__(self, curve: ConvolvedCurve, t: Floats) -> None:
+        self._curve, self._shape, t = curve, t.shape, t.ravel()
         order = np.argsort(t, kind="stable")
         order = order[np.isfinite(t[order])]
-        columns = np.full((3, len(t), self.n), np.nan)
-        if len(order):
-            pulses, filled = self.response.pulses(t[order]), np.empty((3, len(order)))
-            for i, rate in enumerate(values[self.rates].tolist()):
-                convolve_decay(pulses, rate, float(values[-1]), *filled)
-                columns[:, order, i] = filled
-        return columns.reshape(3, *axis.shape, self.n)
+        self._pulses = curve.response.pulses(t[order]) if len(order) else None
+        self._order = None if np.array_equal(order, np.arange(len(t))) else order
+        self._latest = b"", np.empty(0)  # a solver asks for the curve, and then for its slopes
+
+    def terms(self, values: Floats) -> Floats:
+        terms = self._columns(values)[0].T * values[self._curve.amplitudes]
+        return terms.reshape(*self._shape, self._curve.n)
+
+    def evaluate(self, values: Floats) -> Floats:
+        curve = values[self._curve.amplitudes] @ self._columns(values)[0]
+        return (curve + self._curve.level(values)).reshape(self._shape)[()]
+
+    def jacobian(self, values: Floats) -> Floats:
+        curve, (decays, by_rate, by_shift) = self._curve, self._columns(values)
+        amplitudes = values[curve.amplitudes]
+        rows = np.ones((len(values), decays.shape[1]))
+        rows[curve.amplitudes] = decays
+        rows[curve.rates] = by_rate * amplitudes[:, np.newaxis]
+        rows[-1] = amplitudes @ by_shift
+        return rows.T
+
+    def _columns(self, values: Floats) -> Floats:
+        """The unit decays and their derivatives in rate and shift, each with a row a component."""
+        from peelfit._kernels.response import convolve_decay
+
+        key, (known, columns) = values.tobytes(), self._latest
+        if key == known:
+            return columns
+        count = 0 if self._pulses is None else len(self._pulses.positions)
+        columns = np.empty((3, self._curve.n, count))
+        if self._pulses is not None:
+            for i, rate in enumerate(values[self._curve.rates].tolist()):
+                convolve_decay(self._pulses, rate, float(values[-1]), *columns[:, i])
+        if self._order is not None:
+            ascending, columns = (
+                columns,
+                np.full((3, self._curve.n, math.prod(self._shape)), np.nan),
+            )
+            columns[..., self._order] = ascending
+        self._latest = key, columns
+        return columns
 
 
 def _snap(steps: float) -> float:

@@ -62,7 +62,7 @@ class Components:
                 held.lower[fast] = min(max(held.lower[fast], value + gap), held.upper[fast])
             for slow in self.rates[place + 1 :]:
                 held.upper[slow] = max(min(held.upper[slow], value - gap), held.lower[slow])
-        return held
+        return replace(held)  # which works out anew what is free, since bounds may have met
 
     def keep_apart(self, parameters: Parameters, values: Floats) -> Parameters:
         """Confine each rate to its own side of the midpoints between the rates in `values`."""
