@@ -1,11 +1,13 @@
 """The result of `fit_distribution` for one curve."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from peelfit._distributions.record import DistributionRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -47,23 +49,30 @@ class Distribution(DistributionRecord):
     ([2, 80], 0.3)
     """
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
         """Draw the curve, its residuals, and the distribution with its band. Save to `path`.
 
         Parameters
         ----------
         path
             Where to save the figure, if at all. Its ending chooses the format.
+        ax
+            Matplotlib axes of your own to draw in: one for the distribution alone, or three for
+            the curve, its residuals and the distribution.
 
         Returns
         -------
         matplotlib.figure.Figure
-            A new figure.
+            The figure that was drawn in.
         """
-        from peelfit._report.plots.distribution import distribution_figure
-        from peelfit._report.plots.figures import deliver
+        from peelfit._report.plots.distribution import plot_distribution
 
-        return deliver(distribution_figure(self), path)
+        return plot_distribution(self, path, ax)
 
     def to_json(self) -> str:
         """The result as strict JSON, the same that ``--json`` prints."""

@@ -220,9 +220,9 @@ class Result(FitRecord):
         matplotlib.figure.Figure
             The figure that was drawn in.
         """
-        from peelfit._report.plots.figures import plot_fit, plot_in_axes
+        from peelfit._report.plots.figures import plot_fit
 
-        return plot_fit(self, path) if ax is None else plot_in_axes(self, ax, path)
+        return plot_fit(self, path, ax)
 
     def to_json(self) -> str:
         """The result as strict JSON, the same that ``--json`` prints."""

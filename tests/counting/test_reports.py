@@ -13,6 +13,7 @@ import pytest
 import peelfit
 from peelfit import counting
 from peelfit._cli import main
+from peelfit._report.plots.style import new_figure
 
 R_SCRIPT = """
 for (n in 1:2) {
@@ -105,6 +106,19 @@ def test_the_record_holds_inputs_method_and_version_and_keeps_text_as_text(curve
     for words in ("0.4189", "0.0105", "WLS", "k_alpha = 3", "1000 in 30000 s", peelfit.__version__):
         assert words in page
     assert "<script>" not in page
+
+
+def test_a_plot_in_the_callers_axes(example):
+    evaluation, figure = counting.evaluate(example), new_figure()
+    rates, *limits, alone = figure.subplots(4)
+    assert evaluation.plot(ax=[rates, *limits]) is figure
+    values = [output.value for output in evaluation.outputs]
+    assert [axes.lines[0].get_xdata()[0] for axes in limits] == values
+    assert not alone.has_data()
+    evaluation.plot(ax=alone)
+    assert len(alone.lines[0].get_xdata()) == len(rates.lines[0].get_xdata()) == 18
+    with pytest.raises(peelfit.InputError, match=r"one for each channel \(1\)"):
+        evaluation.plot(ax=figure.axes)
 
 
 def test_plots(run, example, single, published, tmp_path):

@@ -18,6 +18,7 @@ from peelfit._distributions.experiments import describe_experiment
 from peelfit._distributions.grid import choose_grid
 from peelfit._distributions.inversion import invert
 from peelfit._distributions.verdict import judge_form
+from peelfit._report.plots.style import new_figure
 from peelfit._statistics import NOISES, choose_noise
 
 T = np.linspace(1, 300, 300)
@@ -57,6 +58,18 @@ def test_two_peaks_are_found_with_their_shares_and_widths(two_peaks):
     )
     assert found.residuals == pytest.approx(y - found.predict(t))
     assert found.scatter == pytest.approx(5 * NOISE.std(), rel=0.03)
+
+
+def test_a_plot_in_the_callers_axes(two_peaks):
+    (_, y, found), figure = two_peaks, new_figure()
+    curve, residuals, spread, alone = figure.subplots(4)
+    assert found.plot(ax=[curve, residuals, spread]) is found.plot(ax=alone) is figure
+    assert curve.lines[0].get_ydata() == pytest.approx(y)
+    assert residuals.get_xlim() == curve.get_xlim()
+    assert alone.lines[0].get_xdata() == pytest.approx(found.lifetimes)
+    assert spread.has_data()
+    with pytest.raises(pf.InputError, match="one for the distribution, or three"):
+        found.plot(ax=[curve, residuals])
 
 
 def test_the_forms_of_a_result_agree(two_peaks, tmp_path):

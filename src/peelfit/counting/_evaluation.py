@@ -1,6 +1,7 @@
 """The result of an evaluation, and the forms in which it can be had."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -8,13 +9,14 @@ from peelfit._report.export import data_frame
 from peelfit._report.html import to_fragment
 from peelfit._report.text import to_text
 from peelfit.counting._json import evaluation_json
-from peelfit.counting._plot import counts_figure
+from peelfit.counting._plot import plot_counts
 from peelfit.counting._r_export import export_r
 from peelfit.counting._record import record_page
 from peelfit.counting._report import report_blocks
 from peelfit.counting._results import Findings, Output
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -103,18 +105,27 @@ class Evaluation(Findings):
         """
         return record_page(self)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
         """Draw the net rates, the fit and the limits. Save them if given a path.
 
         Parameters
         ----------
         path
             Where to save the figure, if at all. Its ending chooses the format.
+        ax
+            Matplotlib axes of your own to draw in: one for the net rates of each channel, one for
+            each output with its limits, or the first followed by the second. Where the channels
+            are as many as the outputs, so many axes get the rates.
 
         Returns
         -------
         matplotlib.figure.Figure
-            A new figure.
+            The figure that was drawn in.
 
         Examples
         --------
@@ -123,9 +134,7 @@ class Evaluation(Findings):
         >>> evaluation = counting.evaluate({"format": 1, "counts": counts})
         >>> figure = evaluation.plot("limits.png")
         """
-        from peelfit._report.plots.figures import deliver
-
-        return deliver(counts_figure(self), path)
+        return plot_counts(self, path, ax)
 
     def export_r(self, folder: str | os.PathLike[str]) -> None:
         """Write the four files that R's ``MASS::lm.gls`` reads.

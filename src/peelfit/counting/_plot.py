@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from peelfit._data import Floats, Indices
+from peelfit._report.plots.delivery import OwnAxes, SaveTo, checked_axes, deliver, deliver_around
 from peelfit._report.plots.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -27,13 +28,36 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_PANELS = 4  # channels side by side
+_RATE_LABEL = "Net rate (1/s)"
 _VISIBLE_SHIFT = 0.3  # of an error bar
 _TIME_UNITS = ("a", "d", "h", "min", "s")  # the axis takes the first of which it spans three
 
 
+def plot_counts(findings: Findings, path: SaveTo, ax: OwnAxes) -> "Figure":
+    if ax is None:
+        return deliver(counts_figure(findings), path)
+    channels, outputs = _channels(findings), findings.outputs
+    uses = f"one for each output ({len(outputs)})"
+    if channels:
+        uses = f"one for each channel ({len(channels)}), {uses}, or both"
+    given = checked_axes(
+        ax, {len(channels), len(outputs), len(channels) + len(outputs)} - {0}, uses
+    )
+    if len(given) not in (len(channels), len(channels) + len(outputs)):
+        channels = []
+    with plot_style():
+        for axes, channel in zip(given, channels, strict=False):
+            entries = _draw_channel([axes], *channel, findings, net_rates(findings))
+            axes.set_ylabel(_RATE_LABEL)
+            axes.legend(entries.values(), entries)
+        for axes, output in zip(given[len(channels) :], outputs, strict=False):
+            _draw_output(axes, output)
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return deliver_around(given[0], path)
+
+
 def counts_figure(findings: Findings, *, titled: bool = True) -> "Figure":
-    counts = findings._project.counts
-    channels = list(counts.channels.items()) if len(counts) > 1 else []
+    channels = _channels(findings)
     bands = [channels[i : i + _MOST_PANELS] for i in range(0, len(channels), _MOST_PANELS)]
     heights = [3.9] * len(bands) + [0.4 + 0.75 * len(findings.outputs)]
     with plot_style():
@@ -49,6 +73,12 @@ def counts_figure(findings: Findings, *, titled: bool = True) -> "Figure":
         return figure
 
 
+def _channels(findings: Findings) -> list[tuple[str, Indices]]:
+    """A single count has no curve to show."""
+    counts = findings._project.counts
+    return list(counts.channels.items()) if len(counts) > 1 else []
+
+
 def _draw_channels(
     panel: "SubFigure", channels: list[tuple[str, Indices]], findings: Findings
 ) -> None:
@@ -57,25 +87,33 @@ def _draw_channels(
     grid = panel.subplots(
         len(ratios), len(channels), sharex=True, height_ratios=ratios, squeeze=False
     )
-    x, label = _abscissa(findings)
     entries: dict[str, Any] = {}
-    for column, (name, rows) in zip(grid.T, channels, strict=True):
-        rows = rows[np.argsort(x[rows], kind="stable")]
-        entries |= _draw_rates(column[0], x, rows, rates, joined=label != "Row")
-        column[0].set_title(literal(name and f"Channel {name}"))
-        column[-1].set_xlabel(label)
-        if label == "Row":
-            column[-1].xaxis.get_major_locator().set_params(integer=True)
-        if findings.dof:
-            column[1].axhspan(-2, 2, color=GUIDE_COLOUR, alpha=0.15, linewidth=0)
-            column[1].axhline(0, color=GUIDE_COLOUR, linewidth=0.8)
-            column[1].plot(x[rows], rates.residuals[rows], "o", color=DATA_COLOUR, markersize=3)
-            reach = max(3, 1.15 * np.abs(rates.residuals).max())
-            column[1].set_ylim(-reach, reach)
-    for axes, name in zip(grid[:, 0], ("Net rate (1/s)", "Residual / u"), strict=False):
+    for column, channel in zip(grid.T, channels, strict=True):
+        entries |= _draw_channel(list(column), *channel, findings, rates)
+    for axes, name in zip(grid[:, 0], (_RATE_LABEL, "Residual / u"), strict=False):
         axes.set_ylabel(name)
     panel.legend(entries.values(), entries, loc="outside upper center", ncols=5, columnspacing=1.2)
     panel.align_ylabels()
+
+
+def _draw_channel(
+    column: list["Axes"], name: str, rows: Indices, findings: Findings, rates: Rates
+) -> dict[str, Any]:
+    """The rates, and in a second axes their residuals. Returns the legend's entries."""
+    x, label = _abscissa(findings)
+    rows = rows[np.argsort(x[rows], kind="stable")]
+    entries = _draw_rates(column[0], x, rows, rates, joined=label != "Row")
+    column[0].set_title(literal(name and f"Channel {name}"))
+    column[-1].set_xlabel(label)
+    if label == "Row":
+        column[-1].locator_params("x", integer=True)
+    for axes in column[1:]:
+        axes.axhspan(-2, 2, color=GUIDE_COLOUR, alpha=0.15, linewidth=0)
+        axes.axhline(0, color=GUIDE_COLOUR, linewidth=0.8)
+        axes.plot(x[rows], rates.residuals[rows], "o", color=DATA_COLOUR, markersize=3)
+        reach = max(3, 1.15 * np.abs(rates.residuals).max())
+        axes.set_ylim(-reach, reach)
+    return entries
 
 
 def _abscissa(findings: Findings) -> tuple[Floats, str]:

@@ -9,6 +9,14 @@ from peelfit._distributions.grid import cell_edges
 from peelfit._distributions.record import DistributionRecord
 from peelfit._report.distribution import LEVEL
 from peelfit._report.labels import NO_LABELS, Labels, with_unit
+from peelfit._report.plots.delivery import (
+    OwnAxes,
+    SaveTo,
+    checked_axes,
+    deliver,
+    deliver_around,
+    share_x,
+)
 from peelfit._report.plots.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -25,6 +33,20 @@ if TYPE_CHECKING:
 
 _MANY_POINTS = 1000  # from which on they are drawn small, and as an image in a vector file
 _MOST_DECADES = 6  # of a logarithmic axis of counts
+
+
+def plot_distribution(record: DistributionRecord, path: SaveTo, ax: OwnAxes) -> "Figure":
+    if ax is None:
+        return deliver(distribution_figure(record), path)
+    uses = "one for the distribution, or three for the curve, its residuals and the distribution"
+    *curve, last = checked_axes(ax, (1, 3), uses)
+    with plot_style():
+        if curve:
+            share_x(*curve)
+            _draw_curve(curve[0], curve[1], record, NO_LABELS)
+        _draw_distribution(last, record, NO_LABELS)
+        last.legend(fontsize="small")  # one row would not fit in narrow axes
+    return deliver_around(last, path)
 
 
 def distribution_figure(record: DistributionRecord, labels: Labels = NO_LABELS) -> "Figure":

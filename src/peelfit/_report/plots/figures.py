@@ -1,20 +1,27 @@
 """Figures of fits."""
 
 import math
-import os
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from peelfit._errors import InputError
 from peelfit._record import FitRecord, SeriesRecord
 from peelfit._report.labels import NO_LABELS, Labels, own_labels
 from peelfit._report.plots.arrays import fit_series
+from peelfit._report.plots.delivery import (
+    OwnAxes,
+    SaveTo,
+    checked_axes,
+    deliver,
+    deliver_around,
+    share_x,
+)
 from peelfit._report.plots.one_curve import draw_fit
 from peelfit._report.plots.profiles import draw_profiles
 from peelfit._report.plots.scales import Scales, choose_scales
 from peelfit._report.plots.several_curves import draw_series, draw_spectra
-from peelfit._report.plots.style import literal, new_figure, plot_style, save_figure
+from peelfit._report.plots.style import literal, new_figure, plot_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,49 +34,25 @@ _LEFT, _AXES_WIDTH = 0.9, 4.1
 _RESIDUALS, _CURVE = (0.6, 0.85), (1.6, 2.4)  # bottom and height
 
 
-def plot_fit(record: FitRecord, path: str | os.PathLike[str] | None = None) -> "Figure":
-    return deliver(fit_figure(record, own_labels(record)), path)
-
-
-def plot_in_axes(
-    record: FitRecord, ax: "Axes | Sequence[Axes]", path: str | os.PathLike[str] | None
-) -> "Figure":
-    """Draw in the caller's axes, and leave the rest of their figure alone."""
-    from matplotlib.axes import Axes
-
-    given: list[Any] = list(ax) if isinstance(ax, Iterable) else [ax]
-    if len(given) not in (1, 2) or not all(isinstance(each, Axes) for each in given):
-        raise InputError("ax must be Matplotlib axes, or a pair for the curve and the residuals")
+def plot_fit(record: FitRecord, path: SaveTo, ax: OwnAxes) -> "Figure":
+    labels = own_labels(record)
+    if ax is None:
+        return deliver(fit_figure(record, labels), path)
+    given = checked_axes(ax, (1, 2), "one for the curve, or a pair for it and the residuals")
     if record.points is None:
         raise InputError("a bare likelihood has a panel for each parameter: leave out ax")
-    top, labels = given[0], own_labels(record)
+    top = given[0]
     with plot_style():
         # Residuals that were not asked for go to a figure that nobody sees.
         bottom = given[1] if len(given) == 2 else new_figure().subplots()
-        if not top.get_shared_x_axes().joined(top, bottom):
-            bottom.sharex(top)
+        share_x(top, bottom)
         _draw(top, bottom, record, labels)
         if not isinstance(record, SeriesRecord):
             top.legend()
         if len(given) == 1:
             top.set_xlabel(bottom.get_xlabel())
             top.tick_params(axis="x", which="both", labelbottom=True)
-    figure = top.figure.figure  # the whole figure, even from within a subfigure
-    if path is not None:
-        save_figure(figure, path)
-    return figure
-
-
-def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
-    """Save the figure, or else hand it to pyplot, so that `plt.show()` and notebooks show it."""
-    if path is not None:
-        save_figure(figure, path)
-        return figure
-    from matplotlib import pyplot
-
-    # Before Matplotlib 3.11, pyplot takes over only a figure that it believes it has made.
-    made: Any = lambda *_, **__: figure  # noqa: E731
-    return pyplot.figure(FigureClass=made)
+    return deliver_around(top, path)
 
 
 def fit_figure(record: FitRecord, labels: Labels = NO_LABELS, *, titled: bool = True) -> "Figure":
