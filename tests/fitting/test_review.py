@@ -50,6 +50,25 @@ def test_a_reported_input_is_warned_of_with_its_cause(report, name, options, cod
     assert words in messages(pf.fit(x, y, **options))[code]
 
 
+def test_noise_that_is_said_to_be_correlated_is_not_blamed_for_being_so():
+    t = np.linspace(0, 10, 400)
+    filtered = np.convolve(np.random.default_rng(0).normal(0, 0.01, 429), np.hanning(30), "valid")
+    y = 5 * np.exp(-t) + filtered
+    assert "or the noise is correlated" in messages(pf.fit(t, y, ONE))["residual-structure"]
+    stated = messages(pf.fit(t, y, ONE, noise="correlated"))["residual-structure"]
+    assert "not correlated in the way that was stated" in stated
+
+
+def test_a_wave_in_a_decay_through_a_response_is_not_put_down_to_the_mains():
+    t = np.arange(400) * 0.05
+    pulse = np.exp(-0.5 * ((t - 1) / 0.1) ** 2)
+    clean = np.convolve(pulse / pulse.sum(), 5000 * np.exp(-t / 2))[:400]
+    y = np.random.default_rng(0).normal(clean + 10 * np.sin(2 * np.pi * 0.06 * t), 5)
+    result = pf.fit(t, y, pf.Exponentials(1, background=True), irf=pulse)
+    assert "residual-structure" in messages(result)
+    assert "mains" not in str(result)
+
+
 def test_a_response_of_the_wrong_width_is_named(report):
     x, y, _ = report("positron_width.csv")
     model, irf = pf.Exponentials(3, background=True), pf.Response(fwhm=200, centre=2750)

@@ -9,8 +9,7 @@ from peelfit._analysis.trial import Trial
 from peelfit._decision import Decision
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._models.exponentials import MAX_COMPONENTS, fewest_components
-
-_POOR = 0.001  # the chance of the misfit, as for the warning `poor-fit`
+from peelfit._uncertainty.goodness import POOR_FIT
 
 
 def count_through_response(subject: Subject) -> tuple[Trial, Decision]:
@@ -27,7 +26,7 @@ def count_through_response(subject: Subject) -> tuple[Trial, Decision]:
         if fuller.is_doubtful:
             reason += ", but the data do not determine it."
             break
-        if result.p_value is not None and result.p_value < _POOR and gain < left:
+        if result.p_value is not None and result.p_value < POOR_FIT and gain < left:
             reason += f" and leave {left:.0f} unexplained, which the response's errors can do."
             break
         best, reason, n = fuller, "", n + 1

@@ -67,15 +67,7 @@ def check_residuals(
     runs_p_value = pattern.runs_probability()
     warnings = []
     if runs_p_value is not None and runs_p_value < _RUNS_ALARM:
-        message = (
-            "The residuals have structure: they change sign too seldom "
-            f"({format_probability(runs_p_value)}). The model misses something or the noise is "
-            "correlated, so the errors are too small. Look at the plot, then try another model or "
-            "a narrower range."
-        )
-        if problem.noise.independent and not problem.noise.absolute:
-            message += ' For a filtered trace, fit with noise="correlated" (--noise correlated).'
-        warnings.append(FitWarning("residual-structure", message))
+        warnings.append(_structure_warning(problem.noise, runs_p_value))
     if not problem.noise.absolute and (excess := pattern.noise_excess()) > 1:
         message = (
             f"The scatter is uneven: in one stretch its variance is {excess:.0f} times the mean. "
@@ -104,6 +96,20 @@ def check_residuals(
         warnings.append(FitWarning("at-bound", message))
     warnings += check_data(problem.noise)
     return Goodness(p_value, runs_p_value, warnings, expected, pattern if summed else None)
+
+
+def _structure_warning(noise: Noise, runs_p_value: float) -> FitWarning:
+    cause = "the noise is correlated"
+    if not noise.independent:
+        cause = "the noise is not correlated in the way that was stated"
+    message = (
+        "The residuals have structure: they change sign too seldom "
+        f"({format_probability(runs_p_value)}). The model misses something or {cause}, so the "
+        "errors are too small. Look at the plot, then try another model or a narrower range."
+    )
+    if noise.independent and not noise.absolute:
+        message += ' For a filtered trace, fit with noise="correlated" (--noise correlated).'
+    return FitWarning("residual-structure", message)
 
 
 def check_data(noise: Noise) -> Iterator[FitWarning]:

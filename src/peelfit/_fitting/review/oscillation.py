@@ -8,6 +8,8 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._fitting.review.residuals import Residuals, orthonormal
+from peelfit._models.convolved import ConvolvedCurve
+from peelfit._models.gaussian_response import GaussianConvolved
 
 _FEWEST_POINTS = 24
 _ALARM = 0.001  # the chance of so strong a sine wave at any frequency
@@ -30,7 +32,7 @@ def check_oscillation(fit: Residuals) -> FitWarning | None:
     pulls = fit.pulls[fit.data.order]
     if (frequency := _strongest_wave(fit, pulls)) is not None:
         span = float(np.ptp(fit.data.axis))
-        near = [each for each in _MAINS if abs(each[2] - frequency) * span < 0.5]
+        near = [each for each in _mains(fit) if abs(each[2] - frequency) * span < 0.5]
         cause = f", which is {near[0][0]} Hz mains hum if x is in {near[0][1]}" if near else ""
         return _warning(f"The residuals oscillate with a period of {1 / frequency:.4g}{cause}.")
     for hertz, unit, frequency in _mains_in_reach(fit):
@@ -76,9 +78,14 @@ def _warning(finding: str) -> FitWarning:
     )
 
 
+def _mains(fit: Residuals) -> list[tuple[int, str, float]]:
+    """A decay seen through a response is a sum over many pulses, in which hum averages out."""
+    return [] if isinstance(fit.problem.curve, ConvolvedCurve | GaussianConvolved) else _MAINS
+
+
 def _mains_in_reach(fit: Residuals) -> Iterator[tuple[int, str, float]]:
     span = float(np.ptp(fit.data.axis))
-    return (each for each in _MAINS if _HUM_CYCLES < each[2] * span < _FEWEST_CYCLES + 1)
+    return (each for each in _mains(fit) if _HUM_CYCLES < each[2] * span < _FEWEST_CYCLES + 1)
 
 
 def _wave(fit: Residuals, frequency: float) -> Floats:
