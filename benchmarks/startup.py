@@ -20,6 +20,7 @@ FIRST_IMAGE = (
 def seconds(command: list[str], *, empty_cache: bool = False) -> float:
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if empty_cache else {})
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         started = time.perf_counter()
         subprocess.run(command, check=True, capture_output=True, env=environment)
         return time.perf_counter() - started

@@ -126,7 +126,12 @@ def _collect_less_often() -> None:
     """Importing Numba makes objects by the hundred thousand and hardly any garbage. Searching
     them for cycles, again and again and once more at exit, would take a third of a short run.
     """
-    gc.set_threshold(50_000)
+
+    def after_imports(*_: object) -> None:
+        gc.set_threshold(50_000)
+
+    gc.set_threshold(500_000)  # new objects: more than the imports make
+    gc.callbacks.append(after_imports)
     atexit.register(gc.freeze)
 
 
