@@ -305,6 +305,25 @@ class TestTheReport:
         for words in ("a constant background", "Poisson", "false-discovery rate", "profile"):
             assert words in page.partition("<h2>Methods")[2].partition("</p>")[0]
 
+    @pytest.mark.parametrize(
+        ("option", "name", "words"),
+        [
+            ("--statistic", "pearson", "by least squares with the fitted counts as variances"),
+            ("--noise", "scaled-counts", "by quasi-likelihood with scaled-counts noise"),
+            ("--noise", "constant", "by least squares with equal weights"),
+        ],
+    )
+    def test_the_methods_name_the_noise_that_was_used(self, run, option, name, words):
+        y = np.random.default_rng(0).poisson(900 * np.exp(-T / 2) + 30)
+        run(write("t,y", T, y), "-n", 1, "--background", option, name, "--report", "r.html")
+        assert words in Path("r.html").read_text(encoding="utf-8")
+
+    def test_the_call_that_repeats_a_scheme_has_its_response(self):
+        t, irf = np.linspace(-1, 8, 46), pf.Response(fwhm=0.3)
+        y = np.exp(-t / 2) * norm.cdf(t, scale=0.127) + np.random.default_rng(0).normal(0, 0.01, 46)
+        result = pf.analyze(t, {"A": y}, pf.Scheme("A ->"), irf=irf)
+        assert "irf=irf" in str(result)
+
     def test_a_fit_with_a_response_is_repeated_within_its_range(self, analyze):
         t, rng = np.arange(128) / 8, np.random.default_rng(0)
         pulse = np.exp(-((t - 3) ** 2) / 0.08)

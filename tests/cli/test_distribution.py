@@ -102,7 +102,7 @@ def test_a_curve_that_no_spread_fits_exits_with_1(capsys):
         ("rock.csv --grid-points 50", "give --lifetimes"),
         ("rock.csv --lifetimes 0 5 --grid-points 50", "positive"),
         ("rock.csv --angle 90", "also needs --wavelength"),
-        (f"rock.csv {OPTICS} --unit h", "unit of the times"),
+        (f"rock.csv {OPTICS} --unit px", "unit of the times"),
         ("rock.csv --binning 1", "--binning does not apply"),
         ("brain.npy --dt 10 -y 2", "-y does not apply"),
         ("brain.npy --dt 10 --show fraction", "no map 'fraction'"),
@@ -112,3 +112,17 @@ def test_a_curve_that_no_spread_fits_exits_with_1(capsys):
 def test_refusals(capsys, line, message):
     assert run(line) == 2
     assert message in capsys.readouterr().err
+
+
+def test_echoes_whose_column_name_repeats_keep_their_own_imaginary_part(tmp_path, capsys):
+    t, random = np.arange(1.0, 61), np.random.default_rng(0)
+    columns = [t]
+    for lifetime, phase in ((4, 0.3), (15, 1.0)):
+        echoes = np.exp(1j * phase - t / lifetime) + random.normal(0, 1e-3, (60, 2)) @ [1, 1j]
+        columns += [echoes.real, echoes.imag, np.abs(echoes)]
+    path = tmp_path / "echoes.csv"
+    np.savetxt(path, np.transpose(columns), delimiter=",", header="t,A,B,C,A,B,C", comments="")
+    assert main(["distribution", str(path), "-y", "5", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["log_mean"] == pytest.approx(15, rel=0.02)
+    assert found["phase"] == pytest.approx(np.degrees(1.0), abs=0.5)

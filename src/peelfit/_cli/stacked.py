@@ -9,6 +9,7 @@ import numpy as np
 
 from peelfit._data import prepare_data
 from peelfit._kinetics.scheme import is_spectral
+from peelfit._report.labels import merged_notes
 from peelfit._tables import Curve
 from peelfit._wording import listed
 
@@ -53,11 +54,9 @@ def stack_series(series: Mapping[str, Curve], group: str | None) -> Stacked:
 
 
 def _notes(series: Mapping[str, Curve]) -> tuple[str, ...]:
-    """The first says what was read. Any other that is not of every series says which it is of."""
+    """The first note of each series says what was read."""
     first, *others = series.values()
     read = first.notes[:1]
     if more := [curve.y_name for curve in others if curve.notes[:1] != read]:
         read = (*read, f"Also fitted: {listed(more, 20)}.")
-    common = [note for note in first.notes[1:] if all(note in curve.notes for curve in others)]
-    own = ((name, note) for name, curve in series.items() for note in curve.notes[1:])
-    return (*read, *common, *(f"{name}: {note}" for name, note in own if note not in common))
+    return read + merged_notes({name: curve.notes[1:] for name, curve in series.items()})

@@ -16,6 +16,7 @@ from peelfit._uncertainty.pattern import Pattern
 _MISFIT_ALARM = 1e-6  # strict, since the stated noise of measured data is seldom exact
 # Shares of the signal. A misfit under the first is put down to the instrument, even if significant.
 _SLIGHT, _GROSS = 0.005, 0.02
+_MOST_OF_LOSS = 1 / 3  # the share of the residual sum from which on a misfit rivals the noise
 _UNSEEN = 0.1  # of the total, outside the lifetimes that the sampling can see
 _OUTLYING = 4.0  # times the size that nine pulls in ten stay under: 6.6 standard deviations
 _MOST_OUTLIERS = 5  # more are a feature of the curve
@@ -82,7 +83,7 @@ def no_spread_fits(found: Inversion) -> bool:
     loss, misfit = found.mixtures.best.loss, _misfit(found)
     if found.correlation > _SMOOTH and found.noise.independent and loss > _SLIGHT**2:
         return True
-    return misfit > min(_GROSS**2, loss / 3)
+    return misfit > min(_GROSS**2, _MOST_OF_LOSS * loss)
 
 
 def _misfit(found: Inversion) -> float:

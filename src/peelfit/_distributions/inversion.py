@@ -21,6 +21,7 @@ from peelfit._statistics.base import Noise
 _MOST_ROUNDS = 12
 _SETTLED = 0.1  # the chi-square between the curves of two rounds
 _FEWEST_COUNTS = 0.05  # expected in a bin, lest an empty tail get an endless weight
+_LOWEST = 0.1  # of the smallest y: the same floor where the noise is in proportion to the curve
 _CORRELATED = 4.0  # standard deviations of the residuals' serial correlation
 _FEWEST_INDEPENDENT = 10  # points that a curve is worth, however smooth its residuals
 
@@ -89,7 +90,8 @@ def _admissible(noise: Noise, expected: Floats) -> Floats:
     if noise.counts:
         return np.maximum(expected, _FEWEST_COUNTS)
     if noise.nonnegative:
-        return np.maximum(expected, 0.1 * np.abs(noise.y[noise.y != 0]).min(initial=math.inf))
+        smallest = np.abs(noise.y[noise.y != 0]).min(initial=math.inf)
+        return np.maximum(expected, _LOWEST * smallest)
     return expected
 
 
@@ -100,6 +102,7 @@ def _first_round(experiment: Experiment, noise: Noise, weights: Noise, grid: Gri
         shift = experiment.response.guess_shift(t[order], noise.y[order])
     columns, field = experiment.columns(t, grid.knots, Pulse(shift)), None
     if experiment.kind.squared:
+        # The last tenth of a correlogram is taken for its background.
         tail = np.median(noise.y[order[-len(t) // 10 :]]) if experiment.background else 0.0
         field = np.sqrt(np.maximum(noise.y - tail, 0))
     design = _design(experiment, columns, field, [], weights.y)

@@ -195,6 +195,7 @@ def peak_shapes(grid: Grid) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=1)
 def _shapes(count: int, variances: tuple[float, ...]) -> Floats:
+    """Gaussians, cut off at e^-30 so that no subnormal number slows the kernels."""
     exponents = np.arange(1 - count, count) ** 2 / np.maximum(variances, 1e-9)[:, np.newaxis] / 2
     bells = np.where(exponents < 30, np.exp(-np.minimum(exponents, 30)), 0.0)
     shapes = np.lib.stride_tricks.sliding_window_view(bells, count, axis=1)[:, ::-1]

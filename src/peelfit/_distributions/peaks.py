@@ -14,6 +14,8 @@ from peelfit._distributions.regularised import solve_nonnegative
 _RIPPLE = 0.6  # a valley that is higher, relative to the lower of its two tops, parts nothing
 _TRACE = 1e-3  # of the total: no peak
 _MINOR = 0.03  # of the total: a peak only if the data demand it
+_DEMANDED = 0.1  # of a minor peak's share, which its 95% interval must lie above
+_FLOOR = 1e-6  # of the tallest top: bumps below it are rounding
 _NEEDED = 6.0  # the chi-square that it must cost to fill in a valley: 95% for 2 parameters
 _MOST_TOPS = 16  # places at which the top of a single peak is tried
 
@@ -53,7 +55,7 @@ def find_peaks(mixtures: Mixtures, amplitudes: Floats, draws: Floats) -> list[Pe
         part = amplitudes * share_between(grid.shown, low, high)
         share = float(part.sum() / total)
         drawn = draws @ share_between(grid.lifetimes, low, high) / draws.sum(axis=1)
-        if share < _TRACE or (share < _MINOR and np.quantile(drawn, 0.025) < share / 10):
+        if share < _TRACE or (share < _MINOR and np.quantile(drawn, 0.025) < _DEMANDED * share):
             continue
         mean, variance = log_moments(grid.shown, part)
         lifetime, width = math.exp(mean), math.sqrt(variance) / math.log(10)
@@ -66,7 +68,7 @@ def find_peaks(mixtures: Mixtures, amplitudes: Floats, draws: Floats) -> list[Pe
 def _sections(lifetimes: Floats, amplitudes: Floats) -> list[tuple[float, float]]:
     """Cut at each minimum, and undo the shallowest cut until all that are left are deep."""
     heights = np.convolve(amplitudes / np.diff(cell_edges(lifetimes)), [1, 2, 1], "same")
-    heights = np.maximum(heights, 1e-6 * heights.max())
+    heights = np.maximum(heights, _FLOOR * heights.max())
     padded = np.pad(heights, 1)
     tops = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:])).tolist()
     while len(tops) > 1:

@@ -1,7 +1,6 @@
 """The facts of a fitted distribution: what reports read, and what `Distribution` adds to."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +20,7 @@ from peelfit._errors import FitWarning, InputError
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
 
 _BLUR = 0.05  # decades, over which the band is averaged: a sharp peak has no height to speak of
+_ABSENT = 1e-6  # of the total: a draw with less in a peak says nothing of that peak's lifetime
 _PARTS = 10_000  # the ends of a share's interval are rounded outwards to one part in so many
 
 
@@ -213,6 +213,13 @@ class DistributionRecord:
         low, high = np.quantile(self._draws.amplitudes @ bells, [tail, 1 - tail], axis=0)
         return np.clip(low, 0, self.amplitudes), np.maximum(high, self.amplitudes)
 
+    @property
+    def _of_peaks(self) -> dict[str, tuple[str, Peak]]:
+        """The quantity and the peak that a name such as lifetime1 stands for."""
+        quantities = ["lifetime", "share", *["radius"] * (self.optics is not None)]
+        numbered = enumerate(self.peaks, 1)
+        return {f"{each}{number}": (each, peak) for number, peak in numbered for each in quantities}
+
     def _drawn(self, name: Any) -> tuple[float, Floats]:
         """The reported value of a quantity, and its value in each draw."""
         amplitudes, constants, shifts = self._draws
@@ -223,19 +230,18 @@ class DistributionRecord:
             drawn = summaries(self._grid, amplitudes, self.optics)
             drawn |= self._experiment.free_values(drawn["total"], constants, shifts)
             return self.values[name], drawn[name]
-        kinds = ["lifetime", "share", *["radius"] * (self.optics is not None)]
-        match = re.fullmatch(rf"({'|'.join(kinds)})([1-9]\d?)", str(name))
-        if not match or int(match[2]) > len(self.peaks):
-            numbered = [f"{kind}{i + 1}" for i in range(len(self.peaks)) for kind in kinds]
+        if not isinstance(name, str) or name not in self._of_peaks:
             raise InputError(
                 f"there is no interval of {name!r:.40}: choose from "
-                f"{', '.join([*self.values, *numbered])}, or give (low, high) for a fraction"
+                f"{', '.join([*self.values, *self._of_peaks])}, or give (low, high) for a fraction"
             )
-        peak = self.peaks[int(match[2]) - 1]
-        if match[1] == "share":
+        quantity, peak = self._of_peaks[name]
+        if quantity == "share":
             return peak.share, self._drawn((peak.low, peak.high))[1]
         part = amplitudes * share_between(self._grid, peak.low, peak.high)
-        means = log_moments(self._grid, part[part.sum(axis=1) > 1e-6 * amplitudes.sum(axis=1)])[0]
+        means = log_moments(self._grid, part[part.sum(axis=1) > _ABSENT * amplitudes.sum(axis=1)])[
+            0
+        ]
         lifetimes = np.exp(means.clip(*np.log(self._grid[[0, -1]]))).clip(peak.low, peak.high)
-        per_lifetime = self.optics.radius(1.0) if self.optics and match[1] == "radius" else 1.0
+        per_lifetime = self.optics.radius(1.0) if self.optics and quantity == "radius" else 1.0
         return peak.lifetime * per_lifetime, lifetimes * per_lifetime

@@ -50,6 +50,10 @@ class Dynamics:
         return self.pulse.arrival if self.pulse else 0.0
 
     @property
+    def response(self) -> object:
+        return self.pulse.decay.response if self.pulse else None
+
+    @property
     def channels(self) -> tuple[float, float] | None:
         return getattr(self.pulse.decay, "channels", None) if self.pulse else None
 

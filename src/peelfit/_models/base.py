@@ -20,6 +20,8 @@ class Curve(Protocol):
 
     quantities(x)                       what it derives from the parameters; see quantity.py
     terms(x, values)                    each component by itself, for the plot
+    response                            the instrument's, if it is convolved with one
+    placed_response(values)             x and y of that response where the fit has put it, to draw
     for_data(data)                      itself for other rows, if it is tied to the rows
     channels                            a time and a width, if it is a mean over channels
     at_points(x)                        a quicker form for a fit's repeated calls
@@ -136,6 +138,10 @@ class Model(ABC):
     def _further_starts(self, problem: LeastSquares, minimum: Floats | None) -> Iterable[Floats]:
         """Beyond the `minimum` that was reached, if any. By default the model's own starts."""
         return self._starts(problem, problem.parameters.no_start)
+
+
+def has_response(curve: Curve) -> bool:
+    return getattr(curve, "response", None) is not None
 
 
 def choose_linear(start: Floats, free: Flags, is_linear: Callable[[Flags], bool]) -> Flags:

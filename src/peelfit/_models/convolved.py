@@ -148,6 +148,11 @@ class ConvolvedCurve(ConvolvedSum):
         """The time of one of the channels over which the curve is a mean, and their width."""
         return self.response.first_row, self.response.channel
 
+    def placed_response(self, values: Floats) -> tuple[Floats, Floats]:
+        response = self.response
+        steps = np.arange(-1, len(response.single) + 1)
+        return response.start + values[-1] + response.step * steps, np.pad(response.single, 1)
+
     def terms(self, x: Predictors, values: Floats) -> Floats:
         """Each component by itself, along a new last axis."""
         return self.at_points(x).terms(values)

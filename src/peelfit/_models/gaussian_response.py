@@ -59,8 +59,7 @@ class GaussianConvolved(ConvolvedSum):
             jacobian[:, -1] = by_sigma @ amplitudes / FWHM_IN_SIGMAS
         return jacobian
 
-    def pulse(self, values: Floats) -> tuple[Floats, Floats]:
-        """The response where the fit has put it, to draw."""
+    def placed_response(self, values: Floats) -> tuple[Floats, Floats]:
         (peak, sigma), steps = self._placed(values), np.linspace(-6, 6, 121)
         return peak + sigma * steps, np.exp(-(steps**2) / 2)
 

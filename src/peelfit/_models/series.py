@@ -89,6 +89,12 @@ class JointCurve(SeriesCurve):
         return table
 
     @property
+    def response(self) -> object:
+        """That of the first set that has one."""
+        found = (getattr(part.curve, "response", None) for part in self.parts.values())
+        return next(filter(None, found), None)
+
+    @property
     def channels(self) -> tuple[float, float] | None:
         """Those of a measured response, over which the curve is known as a mean."""
         found = {getattr(part.curve, "channels", None) for part in self.parts.values()}

@@ -79,8 +79,7 @@ class ThroughResponse:
             columns.append(_read(np.convolve(steps, change), places))
         return np.transpose(columns)
 
-    def pulse(self, values: Floats) -> tuple[Floats, Floats]:
-        """The response where the fit has put it, to draw."""
+    def placed_response(self, values: Floats) -> tuple[Floats, Floats]:
         (weights, lead), response = self._weights(values[-1]), self.response
         steps = np.arange(-1, len(weights) + 1) - lead
         return response.start + values[len(self.levels)] + response.step * steps, np.pad(weights, 1)

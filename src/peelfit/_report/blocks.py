@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 from peelfit._errors import FitWarning
 
+Fact: TypeAlias = tuple[str, str]  # a label and a statement
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -24,7 +26,7 @@ class Paragraph:
 class Facts:
     """Labelled statements. An empty label continues the statement above."""
 
-    rows: Sequence[tuple[str, str]]
+    rows: Sequence[Fact]
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from peelfit._report.tables import describe_span
 from peelfit._report.text import to_text
 from peelfit._uncertainty.derived import Derivation
 from peelfit._uncertainty.derived_profile import derived_interval
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._wording import capitalized
 
-LEVEL = 0.95
 _MOST_SETS = 12  # whose ratios are found: each takes a profile of the whole fit
 
 
@@ -155,7 +155,7 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
     yield Table(("Fit", "Parameters", capitalized(name), "AICc"), rows, "<>>>")
     if comparison.ratios:
         spans = [(name, *_shown(ratio)) for name, ratio in comparison.ratios.items()]
-        yield Table(("Ratio", "Value", f"{LEVEL:.0%} interval"), spans, "<><")
+        yield Table(("Ratio", "Value", f"{NINETY_FIVE:.0%} interval"), spans, "<><")
 
 
 def comparison_cautions(comparison: Comparison) -> Cautions:
@@ -163,14 +163,14 @@ def comparison_cautions(comparison: Comparison) -> Cautions:
 
 
 def _verdict(comparison: Comparison) -> str:
-    significant, names = comparison.p_value < 1 - LEVEL, " or ".join(comparison.parted)
+    significant, names = comparison.p_value < 1 - NINETY_FIVE, " or ".join(comparison.parted)
     if not names:
         verdict = f"the fuller fit is {'' if significant else 'not '}significantly better"
     elif significant:
         verdict = f"the sets differ in {names}"
     else:
         verdict = f"the sets show no difference in {names}"
-    return f"at the {1 - LEVEL:.0%} level, {verdict}"
+    return f"at the {1 - NINETY_FIVE:.0%} level, {verdict}"
 
 
 def _shown(ratio: Ratio) -> tuple[str, str]:
@@ -193,5 +193,5 @@ def _ratio(fit: FitRecord, top: str, bottom: str) -> Ratio:
     value = ratio(fit._solution.values)
     if not math.isfinite(value):
         return Ratio(value, -math.inf, math.inf)
-    found = derived_interval(fit, Derivation(ratio, gradient), f"{top}/{bottom}", LEVEL)
+    found = derived_interval(fit, Derivation(ratio, gradient), f"{top}/{bottom}", NINETY_FIVE)
     return Ratio(value, found.low, found.high)

@@ -14,12 +14,11 @@ from peelfit._report.fit.facts import describe_columns
 from peelfit._report.labels import NO_LABELS, Labels, with_unit
 from peelfit._report.rounding import format_number, round_to_error
 from peelfit._report.tables import without_empty_columns
-from peelfit._uncertainty.levels import ONE_SIGMA
+from peelfit._uncertainty.levels import NINETY_FIVE, ONE_SIGMA
 from peelfit._wording import counted
 
 Limits: TypeAlias = tuple[float | None, float | None]  # of a fraction
 
-LEVEL = 0.95
 METHOD_WORDS = {
     "average": "an average of the sums of peaks that fit",
     "regularised": "non-negative least squares, with a penalty on the amplitudes",
@@ -111,17 +110,17 @@ def _value_table(
     height = "" if record._experiment.kind.squared else labels.y_unit
     units = {"total": height, "c": labels.y_unit, "radius": "nm", "inversion": ""}
     rows = [
-        (name, *_stated(value, record.interval(name, LEVEL)), units.get(name, labels.x_unit))
+        (name, *_stated(value, record.interval(name, NINETY_FIVE)), units.get(name, labels.x_unit))
         for name, value in record.values.items()
     ]
     if calibration is not None:
-        low, high = record.interval("total", LEVEL)
+        low, high = record.interval("total", NINETY_FIVE)
         volume = _stated(record.total * calibration, (low * calibration, high * calibration))
         rows.append(("volume (total x calibration)", *volume, ""))
     rows += [
         (
             fraction_label(each),
-            *_stated(record.fraction(*each), record.interval(each, LEVEL), 0.005),
+            *_stated(record.fraction(*each), record.interval(each, NINETY_FIVE), 0.005),
             "",
         )
         for each in fractions
@@ -132,11 +131,11 @@ def _value_table(
 def _peak_table(record: DistributionRecord, labels: Labels) -> Table:
     rows = []
     for number, peak in enumerate(record.peaks, 1):
-        low, high = record.interval(f"share{number}", LEVEL)
+        low, high = record.interval(f"share{number}", NINETY_FIVE)
         rows.append(
             (
                 str(number),
-                *_stated(peak.lifetime, record.interval(f"lifetime{number}", LEVEL)),
+                *_stated(peak.lifetime, record.interval(f"lifetime{number}", NINETY_FIVE)),
                 format_number(peak.top, 3) if peak.radius is None else "",
                 *_stated(100 * peak.share, (100 * low, 100 * high), finest=0.5),
                 "" if peak.radius is None else format_number(peak.radius, 3),
@@ -155,31 +154,30 @@ def distribution_content(
 ) -> dict[str, Any]:
     """Users' scripts depend on these keys: docs/distributions.md lists them."""
     content = {name: getattr(record, name) for name in _MEMBERS}
-    kinds = ["lifetime", "share", *["radius"] * (record.optics is not None)]
-    names = [*record.values, *(f"{k}{i + 1}" for i in range(len(record.peaks)) for k in kinds)]
+    names = [*record.values, *record._of_peaks]
     if calibration is not None:
         content |= {"calibration": calibration, "volume": record.total * calibration}
     content["peaks"] = [asdict(peak) for peak in record.peaks]
     content["intervals"] = {name: record.interval(name, ONE_SIGMA) for name in names}
-    content["intervals_95"] = {name: record.interval(name, LEVEL) for name in names}
+    content["intervals_95"] = {name: record.interval(name, NINETY_FIVE) for name in names}
     content["fractions"] = [
         {
             "low": limits[0],
             "high": limits[1],
             "value": record.fraction(*limits),
             "interval": record.interval(limits, ONE_SIGMA),
-            "interval_95": record.interval(limits, LEVEL),
+            "interval_95": record.interval(limits, NINETY_FIVE),
         }
         for limits in fractions
     ]
     content |= {"lifetimes": record.lifetimes, "amplitudes": record.amplitudes}
-    content |= {"band_95": record.band(LEVEL), "warnings": record.warnings}
+    content |= {"band_95": record.band(NINETY_FIVE), "warnings": record.warnings}
     return content if labels == NO_LABELS else content | {"data": labels}
 
 
 def distribution_columns(record: DistributionRecord) -> dict[str, Any]:
     lifetimes: Floats = record.lifetimes
-    low, high = record.band(LEVEL)
+    low, high = record.band(NINETY_FIVE)
     columns: dict[str, Any] = {"lifetime": lifetimes}
     if record.optics is not None:
         columns["radius"] = record.optics.radius(1.0) * lifetimes

@@ -14,7 +14,7 @@ from peelfit._report.fit.facts import describe_objective
 from peelfit._report.fit.json import outcome_content
 from peelfit._report.fit.page import page_blocks
 from peelfit._report.html import to_page
-from peelfit._report.labels import Labels, with_unit
+from peelfit._report.labels import Labels, common_notes, with_unit
 from peelfit._report.plots.figures import grid_figure
 from peelfit._report.plots.groups import groups_map, needs_map
 from peelfit._report.plots.style import picture
@@ -78,7 +78,7 @@ def groups_figure(title: str, groups: Sequence[Group]) -> "Figure":
 
 def _split_notes(groups: Sequence[Group]) -> tuple[Facts, list[Group]]:
     """What holds for the whole file is said once."""
-    common = [n for n in groups[0].labels.notes if all(n in each.labels.notes for each in groups)]
+    common = common_notes([group.labels.notes for group in groups])
     trimmed = []
     for group in groups:
         own = tuple(note for note in group.labels.notes if note not in common)

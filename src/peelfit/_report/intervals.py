@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from peelfit._errors import FitWarning
 from peelfit._record import FitRecord
-from peelfit._uncertainty.levels import ONE_SIGMA
+from peelfit._uncertainty.levels import NINETY_FIVE, ONE_SIGMA
 from peelfit._uncertainty.profile import profile_interval
 
 
@@ -23,7 +23,7 @@ def find_intervals(record: FitRecord) -> Intervals:
     reciprocals = record._problem.parameters.reciprocals
     names = [*record.free, *(name for name, (of, _) in reciprocals.items() if of in record.free)]
     narrow = {name: profile_interval(record, name, ONE_SIGMA) for name in names}
-    wide = {name: profile_interval(record, name, 0.95) for name in names}
+    wide = {name: profile_interval(record, name, NINETY_FIVE) for name in names}
     warnings = (
         each for name in record.free for each in narrow[name].warnings + wide[name].warnings
     )

@@ -66,6 +66,11 @@ class Noise(ABC):
         """How the points are scored, for a report."""
 
     @property
+    def prose(self) -> str:
+        """The same, to follow "fitted by" in a paper."""
+        return self.description
+
+    @property
     def error_source(self) -> str:
         """Where the size of the errors comes from, for a report."""
         return "scaled by the scatter (residual sum / dof)"

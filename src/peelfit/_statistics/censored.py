@@ -51,7 +51,7 @@ class Censored(PointwiseNoise):
     @property
     def description(self) -> str:
         limits = len(self.y) - self._points
-        return f"maximum likelihood, with {self.name} noise and {limits} censored"
+        return f"maximum likelihood with {self.name} noise and {limits} censored"
 
     @property
     def error_source(self) -> str:

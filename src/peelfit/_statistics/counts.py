@@ -93,6 +93,10 @@ class Neyman(Counts):
     def description(self) -> str:
         return "neyman (least squares, with the observed counts as variances)"
 
+    @property
+    def prose(self) -> str:
+        return "least squares with the observed counts as variances (Neyman statistics)"
+
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         return (columns.T / self._sigma).T
 
@@ -121,6 +125,10 @@ class Poisson(Counts):
     @property
     def description(self) -> str:
         return "poisson (maximum likelihood for counts)"
+
+    @property
+    def prose(self) -> str:
+        return "maximum likelihood for counts (Poisson statistics)"
 
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         return (columns.T / np.sqrt(np.maximum(expected, _SMALLEST_VARIANCE))).T
@@ -175,6 +183,10 @@ class Pearson(Poisson):
     @property
     def description(self) -> str:
         return "pearson (least squares, with the fitted counts as variances)"
+
+    @property
+    def prose(self) -> str:
+        return "least squares with the fitted counts as variances (Pearson statistics)"
 
     def objective(self, expected: Floats) -> float:
         pulls = self.whiten(expected, self.y - expected)

@@ -30,6 +30,10 @@ class KnownCovariance(Noise):
         return "least-squares, weighted by the given covariance"
 
     @property
+    def prose(self) -> str:
+        return "least squares weighted by the given covariance"
+
+    @property
     def error_source(self) -> str:
         return "absolute (from the covariance, not rescaled)"
 

@@ -50,6 +50,12 @@ class Weighted(Noise):
         return f"least-squares, {'equal' if self.sigma is None else 'relative'} weights"
 
     @property
+    def prose(self) -> str:
+        if self.absolute:
+            return "least squares weighted by the given sigma"
+        return f"least squares with {'equal' if self.sigma is None else 'relative'} weights"
+
+    @property
     def error_source(self) -> str:
         return "absolute (from the sigma, not rescaled)" if self.absolute else super().error_source
 

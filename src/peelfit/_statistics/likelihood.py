@@ -1,4 +1,4 @@
-"""Noises that are fitted by their whole likelihood, with their own parameters profiled out."""
+"""Noises that are fitted by their whole likelihood with their own parameters profiled out."""
 
 import math
 from abc import abstractmethod
@@ -39,7 +39,7 @@ class ProfiledNoise(Noise):
 
     @property
     def description(self) -> str:
-        return f"maximum likelihood, with {self.name} noise"
+        return f"maximum likelihood with {self.name} noise"
 
     @property
     def error_source(self) -> str:

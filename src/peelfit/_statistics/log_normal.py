@@ -23,7 +23,7 @@ class LogNormal(Noise):
 
     @property
     def description(self) -> str:
-        return "least-squares on ln y (log-normal noise)"
+        return "least squares on ln y (log-normal noise)"
 
     def whiten(self, expected: Floats, columns: Floats) -> Floats:
         return (columns.T / (expected * self.relative_sigma)).T

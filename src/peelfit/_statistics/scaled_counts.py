@@ -40,7 +40,11 @@ class ScaledCounts(Poisson):
 
     @property
     def description(self) -> str:
-        return "quasi-likelihood, with scaled-counts noise"
+        return "quasi-likelihood with scaled-counts noise"
+
+    @property
+    def prose(self) -> str:
+        return self.description
 
     @property
     def error_source(self) -> str:

@@ -33,7 +33,7 @@ _IRREGULAR = 0.5
 
 
 def y_column(table: Table, curve: Curve) -> Column:
-    return next(each for each in table.columns if each.name == curve.y_name)
+    return table.columns[curve.y_number - 1]
 
 
 def group_column(table: Table, curve: Curve, taken: Sequence[Column]) -> Column | None:

@@ -45,6 +45,7 @@ class Curve(Selected):
     group: str | None
     rows: Indices  # among the table's, from 0
     total_rows: int
+    y_number: int = 0  # of its column, from 1, since names may repeat; 0 if it is in no table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -189,6 +189,7 @@ class _Request:
                 group=group,
                 rows=rows,
                 total_rows=len(table),
+                y_number=y.number,
             )
             curves.append(curve)
         return curves

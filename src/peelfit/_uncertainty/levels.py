@@ -7,6 +7,7 @@ from peelfit._errors import InputError
 from peelfit._uncertainty.base import Fit
 
 ONE_SIGMA = 0.6827
+NINETY_FIVE = 0.95  # of every wider interval, band and test that is reported unasked
 
 
 def checked_level(level: object) -> float:

@@ -56,6 +56,17 @@ def profile_interval(fit: Fit, name: str, level: float = ONE_SIGMA) -> Interval:
     return Interval(low, high, tuple(check_profile(fit, name, ridge.lowest, reliable)))
 
 
+def trace_profile(fit: Fit, index: int, places: Floats) -> list[tuple[float, float]]:
+    """The rise of the loss at each of `places`, which lead away from the best value."""
+    ridge, last, points = start_ridge(fit, index, math.inf), fit._solution, []
+    for place in dict.fromkeys(places.clip(*ridge.bounds).tolist()):
+        last = ridge.at(place, last.values)
+        if not math.isfinite(last.loss):
+            break
+        points.append((place, last.loss - fit._solution.loss))
+    return points
+
+
 def start_ridge(fit: Fit, index: int, factor: float) -> Ridge:
     problem, values = fit._problem, fit._solution.values
     components = find_components(problem.parameters, values)

@@ -69,7 +69,7 @@ class DistributionSummary:
             status_table(tally),
             *[Table(("map", "median", "5%", "95%"), rows, "<>>>", caption)] * bool(rows),
             *[Facts(advice)] * bool(advice),
-            Cautions([(each.code, each.message) for each in self.warnings]),
+            Cautions.of(self.warnings),
         ]
 
     def content(self) -> dict[str, Any]:

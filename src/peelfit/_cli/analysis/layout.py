@@ -5,6 +5,7 @@ Each is an option of `peelfit fit`, and is made only where the user has left tha
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class Layout:
     def is_open(self, *names: str) -> bool:
         return not any(name in self.typed or name in self.options for name in names)
 
-    @property
+    @cached_property
     def run(self) -> Table:
         """The table, or the first of the runs that are fitted one by one."""
         by = self.job.columns.by
@@ -71,14 +72,24 @@ class Layout:
         keys += job.choice.kinetics.columns.values()
         return [each for key in keys if key for each in matching(self.run.columns, key)[:1]]
 
+    @cached_property
     def curves(self) -> list[Curve]:
+        """As the options so far would take them."""
         return self.job.select(self.table)
+
+    @cached_property
+    def first_curve(self) -> Curve:
+        """Of `run`."""
+        return (self.curves if self.run is self.table else self.job.select(self.run))[0]
+
+    def curves_with(self, options: Mapping[str, Any]) -> list[Curve]:
+        return _with_options(self.job, options).select(self.table)
 
     @property
     def y(self) -> Column:
         given = self.job.columns.y
         found = matching(self.run.columns, given) if given else []
-        return found[0] if found else recognition.y_column(self.run, self.curves()[0])
+        return found[0] if found else recognition.y_column(self.run, self.first_curve)
 
     @property
     def has_one_y(self) -> bool:
@@ -131,7 +142,7 @@ def _labelled_groups(layout: Layout) -> Decision | None:
     if not (layout.is_open("by") and layout.has_one_y):
         return None
     table, taken = layout.run, layout.taken
-    curve, y = layout.job.select(table)[0], layout.y
+    curve, y = layout.first_curve, layout.y
     # The default y may itself be the label, such as a dose, if another signal follows it.
     if "y" in layout.typed or y in defaults.numeric_columns(table._run)[-1:] or table._run.signals:
         taken.append(y)
@@ -169,7 +180,7 @@ def _signal_columns(layout: Layout) -> Decision | None:
     if not layout.has_one_y:
         return None
     table = layout.run
-    signals = recognition.like_signals(table, layout.job.select(table)[0], layout.taken)
+    signals = recognition.like_signals(table, layout.first_curve, layout.taken)
     names = list(dict.fromkeys(each.name for each in signals))
     if len(signals) < 2:
         return None
@@ -196,10 +207,10 @@ def _signal_columns(layout: Layout) -> Decision | None:
 def _limits(layout: Layout) -> Decision | None:
     if not layout.is_open("censored", "loq", "uloq"):
         return None
-    if not any(curve.left_out for curve in layout.curves()):
+    if not any(curve.left_out for curve in layout.curves):
         return None
     try:
-        curves = _with_options(layout.job, {"censored": True}).select(layout.table)
+        curves = layout.curves_with({"censored": True})
     except InputError as error:
         return Decision("limits", f"Cells that name no limit are left out: {error}.")
     cells = sum(int(np.abs(each.censored).sum()) for each in curves if each.censored is not None)
@@ -212,31 +223,31 @@ def _limits(layout: Layout) -> Decision | None:
 def _errors(layout: Layout) -> Decision | None:
     if not (layout.is_open(*_NOISE_OPTIONS, "imaginary") and layout.has_one_y):
         return None
-    table, curves = layout.run, layout.curves()
-    axis = [each for each in table.columns if each.name == curves[0].x_name]
+    table = layout.run
+    axis = [each for each in table.columns if each.name == layout.first_curve.x_name]
     if (column := recognition.error_column(table, layout.y, [*layout.taken, *axis])) is None:
         return None
     options = {"sigma": column_key(table, column)}
     message = f"{column.name} is named as the error of {layout.y.name}"
-    if not _serves(layout, options, curves):
+    if not _serves(layout, options):
         return Decision("errors", f"{message}, but is not positive in every row, so is not used.")
     message += ", and is used as its standard deviation."
     if layout.is_open("x_sigma", "irf", "widths") and (of_x := recognition.x_error_column(table)):
         both = options | {"x_sigma": column_key(table, of_x)}
-        if _serves(layout, both, curves):
+        if _serves(layout, both):
             options, message = both, f"{message} {of_x.name} is used as that of x."
     return Decision("errors", message, options)
 
 
-def _serves(layout: Layout, options: Mapping[str, Any], before: list[Curve]) -> bool:
+def _serves(layout: Layout, options: Mapping[str, Any]) -> bool:
     """Whether columns of errors would cost no row."""
     try:
-        curves = _with_options(layout.job, options).select(layout.table)
+        curves = layout.curves_with(options)
     except InputError:
         return False
     return all(
         len(curve.y) == len(old.y) and bool(np.all(np.asarray(curve.sigma) > 0))
-        for curve, old in zip(curves, before, strict=True)
+        for curve, old in zip(curves, layout.curves, strict=True)
     )
 
 

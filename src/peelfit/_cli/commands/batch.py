@@ -1,9 +1,7 @@
 """`peelfit batch`."""
 
-import math
 import time
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,51 +9,35 @@ import click
 from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps, check_map_name
 from peelfit._batch.summary import Summary
-from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
+from peelfit._batch.survey import check_counts, check_sum
 from peelfit._cli.options.common import table_options
-from peelfit._cli.options.model import shape_options
+from peelfit._cli.options.model import shape_options, without_onset
 from peelfit._cli.options.reading import Reading, file_options
 from peelfit._cli.options.response import Instrument, response_options
 from peelfit._cli.output import Status, tell
 from peelfit._cli.present.fits import present
 from peelfit._cli.present.maps import (
     MapOutputs,
-    describe_reading,
     map_output_options,
     present_maps,
 )
 from peelfit._cli.progress import showing_progress
+from peelfit._cli.stacks.opening import OpenedStack, open_stack
 from peelfit._cli.stacks.selection import (
     Selection,
-    describe_sum,
     running_options,
     selection_options,
 )
 from peelfit._cli.stacks.source import Source, expand_patterns, source_options
 from peelfit._errors import FitWarning, InputError
 from peelfit._fitting.curves import fit
-from peelfit._formats.responses import DataAxis
-from peelfit._formats.stacks.timing import Curves, check_origin
+from peelfit._formats.stacks.timing import check_origin
 from peelfit._models.exponentials import Exponentials, role_of
 from peelfit._models.settling import doubt_response
 from peelfit._parameters import Role
-from peelfit._report.labels import Labels
 from peelfit._statistics import STATISTICS
 
 _MANY = 100_000  # curves
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    """The curves as they were read, and what is known of them before any fit."""
-
-    curves: Curves
-    model: Exponentials
-    settings: dict[str, Any]  # those that `fit` and `fit_many` share
-    selecting: dict[str, Any]  # the mask, the threshold and the binning
-    labels: Labels
-    survey: Survey
-    warnings: tuple[FitWarning, ...]
 
 
 def _reworded(command: click.Command) -> click.Command:
@@ -71,6 +53,7 @@ def _reworded(command: click.Command) -> click.Command:
 
 
 @_reworded
+@without_onset
 @click.command("batch")
 @click.argument("file")
 @click.argument("more", metavar="[FILE]...", nargs=-1)
@@ -134,24 +117,14 @@ def command(
             instrument.given,
             selection.bin_until is not None,
         )
-    curves = source.open(files, reading)
-    name, times, part = curves.source, curves.times, curves.recording.part
-    selecting, selection_notes = selection.select(curves)
-    # The threshold of a map applies after binning, so there the fit applies it.
-    survey = survey_stack(
-        curves.y, selecting["mask"], selection.threshold if summed else None, threads
+    stack = open_stack(
+        files, source, reading, selection, instrument, summed=summed, threads=threads
     )
-    whole = (curves.t, survey.curve)
-    axis = DataAxis(times.values, times.unit, name, asdict(reading), curves.period, part, whole)
-    settings["irf"], response_notes = instrument.build(axis)
-    notes = (*describe_reading(curves), *selection_notes, *response_notes)
-    labels = Labels(Path(name).name, "time", "sum", times.unit, notes=notes)
-    warnings = (*curves.warnings, *check_sum(curves.t, survey, has_response=instrument.given))
-    job = _Job(curves, model, settings, selecting, labels, survey, warnings)
+    settings["irf"] = stack.irf
     if summed:
-        return _fit_sum(job, outputs)
-    summary = _fit_each(job, shared=shared, threads=threads, scheduler=scheduler)
-    return present_maps(curves, summary, outputs)
+        return _fit_sum(stack, model, settings, outputs)
+    running = {"shared": shared, "threads": threads, "scheduler": scheduler}
+    return present_maps(stack.curves, _fit_each(stack, model, settings | running), outputs)
 
 
 def _refuse_for_sum(**options: Any) -> None:
@@ -161,56 +134,49 @@ def _refuse_for_sum(**options: Any) -> None:
             raise InputError(f"--{flag} is for maps, but --sum makes one fit: leave out either")
 
 
-def _fit_each(job: _Job, **running: Any) -> Summary:
-    options, notes = job.settings | job.selecting | running, job.labels.notes
-    warnings = job.warnings
+def _fit_each(stack: OpenedStack, model: Exponentials, options: dict[str, Any]) -> Summary:
+    curves, survey, labels, warnings = stack.curves, stack.survey, stack.labels, _doubts(stack)
     if not options["shared"]:
-        warnings += tuple(check_counts(job.survey, _free_rates(job), **job.selecting))
-    if options["irf"] is None:
-        warnings += tuple(check_origin(job.curves, job.model))
+        fixed_rates = sum(role_of(name) is Role.RATE for name in options["fixed"] or ())
+        warnings += tuple(check_counts(survey, (model.n or 0) - fixed_rates, **stack.selecting))
+    if stack.irf is None:
+        warnings += tuple(check_origin(curves, model))
     else:
-        warnings += tuple(doubt_response(options["irf"], job.curves.t, job.survey.curve))
-    if job.survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
+        warnings += tuple(doubt_response(stack.irf, curves.t, survey.curve))
+    if survey.intensity.size > _MANY:  # in time to stop a long run that is of no use
         for warning in warnings:
             tell(f"peelfit: warning: {warning}")
     started = time.perf_counter()
     with showing_progress() as progress:
-        result = fit_many(
-            job.curves.t,
-            job.curves.y,
-            job.model,
-            progress=progress,
-            mean_lifetime=job.model.n != 1,
-            **options,
-        )
+        options = options | stack.selecting | {"progress": progress}
+        result = fit_many(curves.t, curves.y, model, mean_lifetime=model.n != 1, **options)
     unweighted = not STATISTICS[options["statistic"]].counts and options["sigma"] is None
-    voxels = job.curves.recording.geometry is not None  # MRI stores any signal as whole numbers
-    if unweighted and job.survey.counts and not voxels:
-        notes += ("The data are whole numbers. If they are counts, give --statistic poisson.",)
+    voxels = curves.recording.geometry is not None  # MRI stores any signal as whole numbers
+    if unweighted and survey.counts and not voxels:
+        labels = labels.with_notes(
+            "The data are whole numbers. If they are counts, give --statistic poisson."
+        )
     return Summary(
         result=result,
-        maps=Maps.of(result, job.survey.intensity),
-        labels=replace(job.labels, notes=notes),
-        names=job.curves.recording.names,
+        maps=Maps.of(result, survey.intensity),
+        labels=labels,
+        names=curves.recording.names,
         warnings=warnings + (result.shared.warnings if result.shared else ()),
         errors_scaled=unweighted,
         seconds=time.perf_counter() - started,
     )
 
 
-def _free_rates(job: _Job) -> int:
-    fixed = job.settings["fixed"] or {}
-    return (job.model.n or 0) - sum(role_of(name) is Role.RATE for name in fixed)
+def _fit_sum(
+    stack: OpenedStack, model: Exponentials, settings: dict[str, Any], outputs: MapOutputs
+) -> Status:
+    labels, settings = stack.sum_labels(), settings | {"sigma": stack.sum_sigma(settings["sigma"])}
+    record = fit(stack.curves.t, stack.survey.curve, model, **settings)
+    record = replace(record, _cautions=(*_doubts(stack), *record._cautions))
+    return present(record, labels, outputs.of_one_fit)
 
 
-def _fit_sum(job: _Job, outputs: MapOutputs) -> Status:
-    survey, settings = job.survey, job.settings
-    note = describe_sum(survey)
-    if settings["sigma"] is not None:
-        settings = settings | {"sigma": settings["sigma"] * math.sqrt(survey.summed)}
-    record = fit(job.curves.t, survey.curve, job.model, **settings)
-    return present(
-        replace(record, _cautions=(*job.warnings, *record._cautions)),
-        replace(job.labels, notes=(*job.labels.notes, note)),
-        outputs.of_one_fit,
-    )
+def _doubts(stack: OpenedStack) -> tuple[FitWarning, ...]:
+    """What the file and the sum of its curves show to be amiss."""
+    of_sum = check_sum(stack.curves.t, stack.survey, has_response=stack.irf is not None)
+    return (*stack.curves.warnings, *of_sum)

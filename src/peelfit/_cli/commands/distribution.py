@@ -9,7 +9,6 @@ import click
 
 from peelfit._batch.distributions.fitting import fit_distribution
 from peelfit._batch.distributions.summary import DistributionSummary, fraction_names
-from peelfit._batch.survey import survey_stack
 from peelfit._cli.options.common import bundled, table_options
 from peelfit._cli.options.distribution import Spread, spread_options
 from peelfit._cli.options.reading import Columns, Reading, file_options, refuse_options
@@ -18,14 +17,13 @@ from peelfit._cli.output import Status
 from peelfit._cli.present.distributions import check_single_outputs, present_distributions
 from peelfit._cli.present.maps import (
     MapOutputs,
-    describe_reading,
     map_output_options,
     present_maps,
 )
 from peelfit._cli.progress import showing_progress
+from peelfit._cli.stacks.opening import open_stack
 from peelfit._cli.stacks.selection import (
     Selection,
-    describe_sum,
     running_options,
     selection_options,
 )
@@ -184,36 +182,26 @@ def _fit_stack(
     if outputs.show not in (None, *shown):
         raise InputError(f"there will be no map {outputs.show!r}: choose from {', '.join(shown)}")
     sigma = _one_number(job.signal.sigma)
-    curves = job.source.open(files, job.reading)
-    times, part = curves.times, curves.recording.part
-    axis = DataAxis(times.values, times.unit, curves.source, {}, curves.period, part)
-    irf, response_notes = job.instrument.build(axis)
-    selecting, selection_notes = selection.select(curves)
-    notes = (*describe_reading(curves), *selection_notes, *response_notes)
-    labels = Labels(Path(curves.source).name, "time", "sum", times.unit, notes=notes)
-    options = job.spread.arguments({}, times.unit) | job.scoring
-    options["irf"] = irf
-    threshold = selection.threshold if summed else None
-    survey = survey_stack(curves.y, selecting["mask"], threshold, running["threads"])
+    given = (files, job.source, job.reading, selection, job.instrument)
+    stack = open_stack(*given, summed=summed, threads=running["threads"])
+    curves, survey, unit = stack.curves, stack.survey, stack.labels.x_unit
+    options = job.spread.arguments({}, unit) | job.scoring
+    options["irf"] = stack.irf
     if summed or survey.intensity.size == 1:
         check_single_outputs(outputs, grouped=False)
-        notes += (describe_sum(survey),)
-        sigma = None if sigma is None else sigma * survey.summed**0.5
-        one = fit_distribution(curves.t, survey.curve, sigma=sigma, **options)
-        notes += job.spread.doubt_fractions(one.lifetimes, times.unit)
+        labels = stack.sum_labels()
+        one = fit_distribution(curves.t, survey.curve, sigma=stack.sum_sigma(sigma), **options)
         one = replace(one, warnings=(*curves.warnings, *one.warnings))
-        return present_distributions(
-            [(one, replace(labels, notes=notes))], fractions, None, outputs
-        )
+        labels = labels.with_notes(*job.spread.doubt_fractions(one.lifetimes, unit))
+        return present_distributions([(one, labels)], fractions, None, outputs)
     with showing_progress() as progress:
-        options |= selecting | running | {"progress": progress}
+        options |= stack.selecting | running | {"progress": progress}
         result = fit_distribution(curves.t, curves.y, sigma=sigma, **options)
-    notes += job.spread.doubt_fractions(result.lifetimes, times.unit)
     summary = DistributionSummary(
         result=result,
         fractions=fractions,
         intensity=survey.intensity,
-        labels=replace(labels, notes=notes),
+        labels=stack.labels.with_notes(*job.spread.doubt_fractions(result.lifetimes, unit)),
         warnings=curves.warnings,
     )
     return present_maps(curves, summary, outputs)

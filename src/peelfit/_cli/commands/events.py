@@ -12,7 +12,7 @@ import numpy as np
 
 from peelfit._cli.options.common import parameter_options
 from peelfit._cli.options.methods import method_options
-from peelfit._cli.options.model import build_model, shape_options
+from peelfit._cli.options.model import build_model, shape_options, without_onset
 from peelfit._cli.options.reading import Reading, file_options, x_option
 from peelfit._cli.output import Status, check_outputs
 from peelfit._cli.present.fits import Outputs, output_options, present
@@ -30,6 +30,7 @@ _FLAG_NAMES = re.compile(
 )
 
 
+@without_onset
 @click.command("events")
 @click.argument("file")
 @x_option

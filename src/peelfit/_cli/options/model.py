@@ -61,6 +61,14 @@ def shape_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return table_options(*MODEL_OPTIONS)(with_shape)
 
 
+def without_onset(command: click.Command) -> click.Command:
+    """For a command that can only say why it fits none, the help does not offer --onset."""
+    for option in command.params:
+        if isinstance(option, click.Option) and option.name == "onset":
+            option.hidden = True
+    return command
+
+
 def model_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """`shape_options`, --model and --predictor. The command gets one argument, `choice`."""
 

@@ -16,7 +16,7 @@ from peelfit._fitting.comparison import compare
 from peelfit._fitting.joint import fit_sets, settle_sets, shared_names
 from peelfit._fitting.sets import SetError
 from peelfit._record import FrozenMapping
-from peelfit._report.labels import Labels
+from peelfit._report.labels import Labels, merged_notes
 from peelfit._result import SeriesResult
 from peelfit._tables import Curve
 
@@ -82,7 +82,7 @@ def present_sharing(
             comparison = compare(record, fit_sets(sets, (), sharing.separate_noise, None, options))
     except InputError as error:
         note = f"The sharing could not be tested: {error}."
-        return present(record, replace(labels, notes=(*labels.notes, note)), outputs)
+        return present(record, labels.with_notes(note), outputs)
     return present(record, labels, outputs, comparison)
 
 
@@ -96,10 +96,7 @@ def _in_rows_of_file(record: SeriesResult, curves: Sequence[Curve], excluded: An
 
 
 def joint_labels(title: str, each: Sequence[Labels]) -> Labels:
-    """A note that is not of every group says which it is of."""
-    common = [note for note in each[0].notes if all(note in own.notes for own in each)]
-    own = [f"{own.title}: {note}" for own in each for note in own.notes if note not in common]
-    return replace(each[0], title=title, notes=(*common, *own))
+    return replace(each[0], title=title, notes=merged_notes({own.title: own.notes for own in each}))
 
 
 @contextmanager

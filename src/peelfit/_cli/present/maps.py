@@ -1,7 +1,6 @@
 """What is printed, drawn and saved of maps."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -21,8 +20,6 @@ from peelfit._report.export import to_json
 from peelfit._report.html import to_page
 from peelfit._report.plots.maps import map_figure
 from peelfit._report.plots.style import picture, save_figure
-from peelfit._report.rounding import format_number, format_quantity
-from peelfit._wording import counted
 
 
 @dataclass(frozen=True)
@@ -66,20 +63,6 @@ map_output_options = bundled(
 )
 
 
-def describe_reading(curves: Curves) -> Iterator[str]:
-    recording, times = curves.recording, curves.times
-    if not recording.names:  # a table has said all this in its own words
-        sides = " x ".join(map(str, recording.y.shape))
-        dims = f" ({', '.join(recording.dims)})" if recording.dims else ""
-        yield f"Read {curves.source}: {sides}{dims} of {recording.y.dtype.name}."
-    yield from recording.notes
-    if not recording.names:
-        yield f"Time is axis {curves.axis}, {curves.reason}."
-    yield f"The times are from {times.origin}: {_span(times.values, times.unit)}."
-    if len(curves.t) < len(times.values):
-        yield f"--range keeps {_span(curves.t, times.unit)}."
-
-
 def present_maps(
     curves: Curves, summary: Summary | DistributionSummary, outputs: MapOutputs
 ) -> Status:
@@ -107,15 +90,6 @@ def present_maps(
     if not (outputs.files or outputs.as_json):
         tell("peelfit: note: the maps were not saved. To keep them, add -o maps.npz")
     return Status.DONE if summary.converged else Status.NOT_CONVERGED
-
-
-def _span(t: Any, unit: str) -> str:
-    ends = f"{format_number(t.min())} to {format_quantity(t.max(), unit)}"
-    steps = np.diff(t)
-    even = len(t) > 2 and np.ptp(steps) <= 1e-3 * abs(steps[0])
-    return f"{counted(len(t), 'point')}, {ends}" + (
-        f" in steps of {format_number(abs(steps.mean()))}" if even else ""
-    )
 
 
 def source_content(curves: Curves) -> dict[str, Any]:

@@ -8,7 +8,6 @@ import click
 from numpy.typing import NDArray
 
 from peelfit._batch.binning import USUAL_REACH
-from peelfit._batch.survey import Survey
 from peelfit._cli.options.common import bundled, stacked
 from peelfit._errors import InputError
 from peelfit._formats.stacks import is_stack, read_stack
@@ -16,7 +15,6 @@ from peelfit._formats.stacks.nifti import are_mirrored
 from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._formats.stacks.timing import Curves
 from peelfit._tables import read_matrix
-from peelfit._wording import counted
 
 _NOT_SPACE = {"c", "channel", "sample", "page", "time", "t", "curve", "u", "v", "w"}
 
@@ -61,16 +59,6 @@ class Selection:
                 yield f"Each curve takes in up to {sides} neighbours, to sum to {self.bin_until:g}."
         if self.threshold is not None:
             yield f"Curves that sum to less than {self.threshold:g} are left out."
-
-
-def describe_sum(survey: Survey) -> str:
-    """What --sum has added up. A sum of nothing is refused."""
-    if not survey.summed:
-        raise InputError("no curve is left to sum: each is masked, too faint, or has a gap or NaN")
-    note = f"The sum is of {counted(survey.summed, 'curve')}."
-    if survey.broken:
-        note += f" Left out {survey.broken:,} with a gap or a point that is not finite."
-    return note
 
 
 def _read_mask(path: str, curves: Curves) -> NDArray[Any]:

@@ -5,10 +5,10 @@ import math
 from peelfit._errors import FitWarning
 from peelfit._exponentials.diagnosis import merged_pairs, one_sided
 from peelfit._record import FitRecord
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._uncertainty.profile import profile_interval
 
 _CODE = "rate-out-of-range"
-_LEVEL = 0.95
 
 
 def state_limits(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
@@ -33,11 +33,11 @@ def state_limits(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]
 def _limit(record: FitRecord, component: int) -> str:
     parameters = record._problem.parameters
     name = parameters.names[parameters.components[component][1]]
-    low, high, _ = profile_interval(record, name, _LEVEL)
+    low, high, _ = profile_interval(record, name, NINETY_FIVE)
     if low > 0 and high == math.inf:
         limit = f"{name} > {low:.3g}, a lifetime under {1 / low:.3g}"
     elif low <= 0 < high < math.inf:
         limit = f"{name} < {high:.3g}, a lifetime over {1 / high:.3g}"
     else:
         return ""
-    return f"The data bound {name} on one side only, so quote a limit: {limit} ({_LEVEL:.0%})."
+    return f"The data bound {name} on one side only, so quote a limit: {limit} ({NINETY_FIVE:.0%})."

@@ -15,13 +15,13 @@ from peelfit._exponentials.selection import parameter_penalty
 from peelfit._fitting.review.oscillation import hum_in_place_of_slowest
 from peelfit._fitting.review.residuals import Residuals
 from peelfit._record import FitRecord, Rival
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._uncertainty.profile import profile_interval
 
 _MATERIAL = 4.0  # standard errors of the chosen model
 _SLIGHT = 0.1  # of the rate: a smaller doubt must be twice as many errors
 # A background that hastens the rate by this share hints at a slow phase too, so these errors do.
 _GREAT, _FEWER = 0.18, 2.3
-_LEVEL = 0.95
 _DRIFTS = (1.0, 1.7, 3.0)  # e-foldings over the range of a slow phase in place of the constant
 # How much worse, in chi-square, that phase may fit. Every counter has a background, so for raw
 # counts it must fit as much better.
@@ -144,12 +144,12 @@ def _range(record: FitRecord, rival: Rival, rate: float) -> str:
         dof=problem.dof,
     )
     name = problem.parameters.names[rival.terms.places[rival.terms.order[-1]][1]]
-    low, high, _ = profile_interval(other, name, _LEVEL)
+    low, high, _ = profile_interval(other, name, NINETY_FIVE)
     low, high = min(low, rate), max(high, rate)
     if rate <= 0:
-        return f"the slowest rate may be anything from {low:.4g} to {high:.4g} ({_LEVEL:.0%})"
+        return f"the slowest rate may be anything from {low:.4g} to {high:.4g} ({NINETY_FIVE:.0%})"
     longest = f"to {1 / low:.4g}" if low > 0 else "upwards"
     return (
         f"the slowest lifetime, here {1 / rate:.4g}, may be anything from {1 / high:.4g} "
-        f"{longest} ({_LEVEL:.0%})"
+        f"{longest} ({NINETY_FIVE:.0%})"
     )

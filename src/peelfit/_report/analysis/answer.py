@@ -14,11 +14,12 @@ from peelfit._report import tables
 from peelfit._report.blocks import Block, Facts, Table
 from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import Labels, with_unit
+from peelfit._tables.units import SECONDS
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._uncertainty.profile import Interval, profile_interval
 
-LEVEL = 0.95
-_SPAN = f"{LEVEL:.0%} interval"
-_SMALL_UNITS = {"ps": 1e12, "ns": 1e9, "µs": 1e6, "ms": 1e3}
+_SPAN = f"{NINETY_FIVE:.0%} interval"
+_SMALL_UNITS = ("ps", "ns", "µs", "ms")
 _LONGEST_IN_UNIT = 200  # a record that is longer takes the next unit
 _WIDTH = 80  # characters
 
@@ -41,7 +42,7 @@ class Answer:
             names = []
         if record.distribution is not None:  # the answer is that, and has its own intervals
             names = []
-        return {name: profile_interval(record, name, LEVEL) for name in names}
+        return {name: profile_interval(record, name, NINETY_FIVE) for name in names}
 
     @property
     def warnings(self) -> tuple[FitWarning, ...]:
@@ -84,9 +85,9 @@ class Answer:
         problem = self.record._problem
         if labels.x_unit == "s" and isinstance(problem, CurveProblem):
             length = float(np.ptp(problem.data.axis))
-            for unit, scale in _SMALL_UNITS.items():
-                if length * scale < _LONGEST_IN_UNIT:
-                    return unit, scale
+            for unit in _SMALL_UNITS:
+                if length < _LONGEST_IN_UNIT * SECONDS[unit]:
+                    return unit, 1 / SECONDS[unit]
         return labels.x_unit, 1.0
 
     def _parameters(self, labels: Labels) -> Table:

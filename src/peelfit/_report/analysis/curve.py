@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from peelfit._decision import Decision
 from peelfit._errors import FitWarning
+from peelfit._models.base import has_response
 from peelfit._options import MODEL_OPTIONS, OPTIONS
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
@@ -63,7 +64,7 @@ class Analysis:
             *self._answer(),
             *([] if details else self.requested()),
             decision_facts(self.record.decisions, self.labels.notes),
-            self._cautions(),
+            Cautions.of(self.warnings),
             *repeating([self.command]),
             *([Heading("Details"), *self.details()] if details else []),
         ]
@@ -72,7 +73,7 @@ class Analysis:
         record, labels = self.record, self.labels
         blocks = [
             *self._answer(),
-            self._cautions(),
+            Cautions.of(self.warnings),
             *self.pictures(),
             Heading("Decisions"),
             decision_facts(record.decisions, labels.notes),
@@ -126,9 +127,6 @@ class Analysis:
             yield Paragraph("The nearest sum of exponentials, whose terms stand for nothing alone:")
         yield from self.answer.blocks(self.labels)
 
-    def _cautions(self) -> Cautions:
-        return Cautions([(each.code, each.message) for each in self.warnings])
-
 
 def decision_facts(decisions: Sequence[Decision], notes: Sequence[str]) -> Facts:
     """First the notes on what was read, since the decisions rest on them."""
@@ -153,7 +151,7 @@ def python_call(record: FitRecord) -> str:
     if isinstance(record._problem, CurveProblem):
         data = record._problem.data
         shown |= {name: name for name in ("sigma", "cov") if getattr(data, name) is not None}
-        if hasattr(record._problem.curve, "response"):
+        if has_response(record._problem.curve):
             shown["irf"] = "irf"
     model = f"pf.Exponentials({shape})" if record.components else "model"
     return f"pf.fit({', '.join(['x', 'y', model, *map('='.join, shown.items())])})"

@@ -1,17 +1,17 @@
 """The methods paragraph of an analysis, written so that it could go into a paper."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from peelfit._models.base import has_response
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord
-from peelfit._report.analysis.answer import LEVEL
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import format_number
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._uncertainty.outliers import FALSE_DISCOVERY_RATE
 from peelfit._version import __version__
-from peelfit._wording import counted, listed
+from peelfit._wording import capitalized, counted, listed
 
 _NUMBERS = "no one two three four five six seven eight nine".split()  # noqa: SIM905
 # By the code of a decision.
@@ -37,8 +37,8 @@ def methods_paragraph(records: Sequence[FitRecord], labels: Labels) -> str:
         *_flaws(records, labels),
         *_choice(records, codes),
         *_outliers(records),
-        f"Uncertainties are one standard error, and {LEVEL:.0%} confidence intervals are from the "
-        "profile likelihood; both are conditional on the chosen model.",
+        f"Uncertainties are one standard error, and {NINETY_FIVE:.0%} confidence intervals are "
+        "from the profile likelihood; both are conditional on the chosen model.",
     ]
     return " ".join(sentences)
 
@@ -70,14 +70,8 @@ def _model(record: FitRecord) -> str:
 
 
 def _estimator(record: FitRecord) -> str:
-    """A noise describes itself either as "method, with ..." or as "name (method ...)"."""
     assert isinstance(record._problem, CurveProblem)
-    text = record._problem.noise.description.replace("least-squares", "least squares")
-    name, bracket, method = text.partition(" (")
-    if bracket and name == record.statistic:
-        method, _, rest = method.partition(")")
-        return f"{method} ({name.capitalize()} statistics){rest}"
-    return re.sub(r", (?:with |(?=\w+ weights))", " with ", text).replace(", weighted", " weighted")
+    return record._problem.noise.prose
 
 
 def _flaws(records: Sequence[FitRecord], labels: Labels) -> Iterator[str]:
@@ -93,7 +87,7 @@ def _flaws(records: Sequence[FitRecord], labels: Labels) -> Iterator[str]:
     data = first._problem.data
     if len(records) == 1 and "range" in first.options:
         yield f"The fitted range was {span(data.axis.min(), data.axis.max())}."
-    if hasattr(first._problem.curve, "response"):
+    if has_response(first._problem.curve):
         yield "The model was convolved with the instrument response."
     if any(record.options.get("onset") for record in records):
         yield "The signal was taken to be constant up to a fitted onset."
@@ -120,7 +114,7 @@ def _choice(records: Sequence[FitRecord], codes: set[str]) -> Iterator[str]:
     if apart := sum(any(d.code == "own-reading" for d in each.decisions) for each in records):
         pooled += f", except for {counted(apart, 'curve')} that rejected the common model"
     yield (
-        f"{what[0].upper()}{what[1:]} {'were' if chosen[1:] else 'was'} selected by a penalised "
+        f"{capitalized(what)} {'were' if chosen[1:] else 'was'} selected by a penalised "
         f"likelihood based on the Bayesian information criterion{pooled}."
     )
 

@@ -50,7 +50,7 @@ def fit_blocks(
         *(trace_blocks(record) if extras.trace else []),
         fit_facts(record, labels),
         *result_blocks(record, labels, extras),
-        caution_block(record, extras),
+        Cautions.of(extras.warnings(record)),
     ]
 
 
@@ -84,7 +84,3 @@ def result_blocks(record: FitRecord, labels: Labels, extras: Extras) -> Iterator
     if extras.comparison:
         yield Heading("Do the sets differ?")
         yield from comparison_blocks(extras.comparison)
-
-
-def caution_block(record: FitRecord, extras: Extras) -> Cautions:
-    return Cautions.of(extras.warnings(record))

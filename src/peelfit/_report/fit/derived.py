@@ -11,7 +11,7 @@ from peelfit._report.labels import Labels, with_unit
 from peelfit._report.tables import describe_derived, describe_span, without_empty_columns
 from peelfit._uncertainty.derived import Scope, estimate
 from peelfit._uncertainty.derived_profile import derived_interval
-from peelfit._uncertainty.levels import ONE_SIGMA
+from peelfit._uncertainty.levels import NINETY_FIVE, ONE_SIGMA
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,9 @@ def find_derived(
         value, error = estimate(record, derivation)
         found, warnings = [], []
         if math.isfinite(value) and (intervals or name in asked):
-            found = [derived_interval(record, derivation, name, p) for p in (ONE_SIGMA, 0.95)]
+            found = [
+                derived_interval(record, derivation, name, p) for p in (ONE_SIGMA, NINETY_FIVE)
+            ]
             warnings = [warning for each in found for warning in each.warnings]
         elif name in asked:
             warnings = [_undefined(name, value)]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._record import FitRecord, SeriesRecord
-from peelfit._report.blocks import Facts
+from peelfit._report.blocks import Fact, Facts
 from peelfit._report.fit.flaws import flaw_facts
 from peelfit._report.fit.listing import findings_facts
 from peelfit._report.labels import Labels, with_unit
@@ -18,32 +18,54 @@ _MOST_ROWS = 12
 
 
 def fit_facts(record: FitRecord, labels: Labels) -> Facts:
-    return Facts([*_data(record, labels), *_model(record, labels), *_quality(record)])
-
-
-def _data(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
     problem = record._problem
-    if isinstance(problem, EventProblem):
-        low, high = (format_number(end, 12) for end in problem.window)
-        events = counted(problem.points, "event")
-        yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
-        if seen := problem.observed:
-            if censored := int(seen.running.sum()):
-                yield "", f"{censored:,} of them censored: still running at the time given"
-            if len(seen.windows.counts) > 1:
-                yield "", "each within a window of its own"
-            if seen.frame:
-                yield "", f"timed in frames of {format_quantity(seen.frame, labels.x_unit)}"
-    elif isinstance(problem, CurveProblem):
-        yield (
-            "Data",
-            counted(len(problem.data.y), "point") + describe_columns(labels) + _series(record),
-        )
-        yield from _left_out(record, problem)
+    if isinstance(problem, CurveProblem):
+        return Facts(list(_of_curve(record, problem, labels)))
+    return Facts(list(_of_likelihood(record, labels)))
+
+
+def _of_curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Iterator[Fact]:
+    noise, points = problem.noise, counted(len(problem.data.y), "point")
+    yield "Data", points + describe_columns(labels) + _series(record, problem)
+    yield from _left_out(record, problem)
     yield from (("", note) for note in labels.notes)
+    yield "Model", f"y = {record.model}"
+    yield from _choice_and_origin(record, labels)
+    yield from flaw_facts(record, problem, labels)
+    weighed = record.errors_scaled and bool(problem.parameters.constraints)
+    statistic = noise.description + ", constraints weighed against the scatter" * weighed
+    yield from _fitting(record, statistic, noise.error_source)
+    if record.runs_p_value is None:
+        yield "Residuals", "the runs test does not apply"
+    else:
+        yield "Residuals", f"runs test {format_probability(record.runs_p_value)}"
 
 
-def _left_out(record: FitRecord, problem: CurveProblem) -> Iterator[tuple[str, str]]:
+def _of_likelihood(record: FitRecord, labels: Labels) -> Iterator[Fact]:
+    statistic = "maximum likelihood"
+    if isinstance(record._problem, EventProblem):
+        statistic = f"unbinned {statistic}"
+        yield from _events(record._problem, labels)
+    yield from (("", note) for note in labels.notes)
+    yield "Model", record.model
+    yield from _choice_and_origin(record, labels)
+    yield from _fitting(record, statistic, "from the curvature of the likelihood")
+
+
+def _events(problem: EventProblem, labels: Labels) -> Iterator[Fact]:
+    low, high = (format_number(end, 12) for end in problem.window)
+    events = counted(problem.points, "event")
+    yield "Data", f"{events} in the window {low} to {high} {labels.x_unit}".rstrip()
+    if seen := problem.observed:
+        if censored := int(seen.running.sum()):
+            yield "", f"{censored:,} of them censored: still running at the time given"
+        if len(seen.windows.counts) > 1:
+            yield "", "each within a window of its own"
+        if seen.frame:
+            yield "", f"timed in frames of {format_quantity(seen.frame, labels.x_unit)}"
+
+
+def _left_out(record: FitRecord, problem: CurveProblem) -> Iterator[Fact]:
     options, data = record.options, problem.data
     if "range" in options and data.whole is not None:
         low, high = (format_number(end, 12) for end in (data.axis.min(), data.axis.max()))
@@ -69,7 +91,7 @@ def describe_objective(record: FitRecord) -> str:
     return format_number(record.objective)
 
 
-def _series(record: FitRecord) -> str:
+def _series(record: FitRecord, problem: CurveProblem) -> str:
     if not isinstance(record, SeriesRecord):
         return ""
     if record.sets:
@@ -78,8 +100,7 @@ def _series(record: FitRecord) -> str:
             if record.spectra
             else f", in {counted(len(record.sets), 'set')}"
         )
-    assert isinstance(record._problem, CurveProblem)
-    data = record._problem.data
+    data = problem.data
     counts = (f"{rows.stop - rows.start} of {name}" for name, rows in data.series_rows().items())
     gaps = data.given_rows - len((data.whole or data).y)
     return f": {', '.join(counts)}" + f", with {counted(gaps, 'gap')}" * bool(gaps)
@@ -90,20 +111,12 @@ def describe_columns(labels: Labels) -> str:
     return "" if (x, y) == ("x", "y") else f" of {y} against {x}"
 
 
-def _model(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
-    yield "Model", "y = " * isinstance(record._problem, CurveProblem) + record.model
+def _choice_and_origin(record: FitRecord, labels: Labels) -> Iterator[Fact]:
     if len(record.candidates) > 1:
         yield "", _choice(record)
     if record.origin:
         origin = f"{record.origin:.15g} {labels.x_unit}".rstrip()
         yield "Origin", f"amplitudes are stated at x = {origin}"
-    yield from flaw_facts(record, labels)
-    statistic, source = _weighting(record)
-    yield "Statistic", statistic
-    if record.method != "default":
-        yield "Method", record.method
-    yield from findings_facts(record)
-    yield "Errors", f"one standard deviation, {source}"
 
 
 def _choice(record: FitRecord) -> str:
@@ -116,25 +129,15 @@ def _choice(record: FitRecord) -> str:
     return f"chosen from the data: {' and '.join(decided)}"
 
 
-def _weighting(record: FitRecord) -> tuple[str, str]:
-    """The statistic, and the kind of error that follows from it."""
-    problem = record._problem
-    if not isinstance(problem, CurveProblem):
-        unbinned = "unbinned " * isinstance(problem, EventProblem)
-        return f"{unbinned}maximum likelihood", "from the curvature of the likelihood"
-    weighed = record.errors_scaled and bool(problem.parameters.constraints)
-    description = problem.noise.description + ", constraints weighed against the scatter" * weighed
-    return description, problem.noise.error_source
-
-
-def _quality(record: FitRecord) -> Iterator[tuple[str, str]]:
+def _fitting(record: FitRecord, statistic: str, error_source: str) -> Iterator[Fact]:
+    yield "Statistic", statistic
+    if record.method != "default":
+        yield "Method", record.method
+    yield from findings_facts(record)
+    yield "Errors", f"one standard deviation, {error_source}"
     yield "Fit", _goodness(record)
     if not record.converged:
         yield "", "DID NOT CONVERGE: the values below are where it stopped"
-    if record.runs_p_value is not None:
-        yield "Residuals", f"runs test {format_probability(record.runs_p_value)}"
-    elif isinstance(record._problem, CurveProblem):
-        yield "Residuals", "the runs test does not apply"
 
 
 def _goodness(record: FitRecord) -> str:

@@ -1,10 +1,11 @@
-"""What a report says and draws of bins, dead time and errors in x."""
+"""What a report says of bins, dead time and errors in x."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FitRecord
+from peelfit._report.blocks import Fact
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import format_quantity
 
@@ -18,10 +19,8 @@ def labels_of_curve(record: FitRecord, labels: Labels) -> Labels:
     return replace(labels, y_unit=labels.y_unit and labels.y_unit + per_x)
 
 
-def flaw_facts(record: FitRecord, labels: Labels) -> Iterator[tuple[str, str]]:
-    problem = record._problem
-    if not isinstance(problem, CurveProblem) or (data := problem.data).is_direct:
-        return
+def flaw_facts(record: FitRecord, problem: CurveProblem, labels: Labels) -> Iterator[Fact]:
+    data = problem.data
 
     def length(value: float) -> str:
         return format_quantity(value, labels.x_unit, 4)

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from peelfit._data import Data, Flags, Floats, Indices, Predictors
 from peelfit._errors import InputError
-from peelfit._models.convolved import ConvolvedCurve
-from peelfit._models.gaussian_response import GaussianConvolved
-from peelfit._models.through_response import ThroughResponse
 from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
@@ -18,11 +16,10 @@ from peelfit._problems.recording import counted
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.rounding import format_quantity
-from peelfit._statistics.base import Noise, Own
 from peelfit._statistics.counts import count_errors, deviance_residuals
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._uncertainty.propagation import confidence_band
 
-BAND_LEVEL = 0.95
 _LINE_POINTS = 4096
 _GRID_POINTS = 300
 
@@ -83,7 +80,7 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     several = not isinstance(data.x, np.ndarray) and len(data.x) > 1
     x = expected if several else centres(data)
     order = x.argsort(kind="stable")
-    errors, residuals = _errors_and_residuals(problem, problem.apparent(record._solution.values))
+    errors, residuals = errors_and_residuals(record)
     errors = None if errors is None else errors[:, order]
     sides = data.censored[order] if data.censored is not None and data.is_censored else None
     points = Points(x[order], data.y[order], errors, expected[order], residuals[order], sides)
@@ -101,7 +98,7 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
     if data.widths is not None:
         y_label = f"{y_label} per {labels.x_unit or f'unit of {labels.x}'}"
     left_out = None if several else _left_out(record, problem)
-    response = _response(record, points)
+    response = _response(problem.curve, record._solution.values, points)
     return Series(points, line, x_label, y_label, counts, several, response, left_out)
 
 
@@ -142,16 +139,11 @@ def _left_out(record: FitRecord, problem: CurveProblem) -> LeftOut | None:
     return LeftOut(centres(whole)[rows], y[rows], np.isin(whole.rows[rows], record._aside))
 
 
-def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None:
+def _response(curve: Any, values: Floats, points: Points) -> tuple[Floats, Floats] | None:
     """Where the fit has shifted it to, and as far as it lies among the points."""
-    curve = getattr(record._problem, "curve", None)
-    if isinstance(curve, GaussianConvolved | ThroughResponse):
-        x, pulse = curve.pulse(record._solution.values)
-    elif isinstance(curve, ConvolvedCurve):
-        response, pulse = curve.response, np.pad(curve.response.single, 1)
-        x = response.start + record.values["shift"] + response.step * np.arange(-1, len(pulse) - 1)
-    else:
+    if not hasattr(curve, "placed_response"):
         return None
+    x, pulse = curve.placed_response(values)
     if period := curve.response.period:
         x += period * np.ceil((points.x[0] - x[-1]) / period)
     among = (x >= points.x[0]) & (x <= points.x[-1])
@@ -159,33 +151,42 @@ def _response(record: FitRecord, points: Points) -> tuple[Floats, Floats] | None
     return x[among], pulse[among] * height / pulse.max()
 
 
-def _errors_and_residuals(problem: CurveProblem, expected: Floats) -> tuple[Floats | None, Floats]:
-    noise = problem.noise
+def errors_and_residuals(record: FitRecord) -> tuple[Floats | None, Floats]:
+    """For each fitted point. With error bars, residuals are in standard deviations."""
+    problem = record._problem
+    assert isinstance(problem, CurveProblem)
+    noise, expected = problem.noise, problem.apparent(record._solution.values)
     own = noise.estimates(expected, max(problem.dof, 1))
-    errors = noise.error_bars(expected, own)
-    return errors, _residuals(noise, expected, own, errors is not None)
+    errors, pulls = noise.error_bars(expected, own), noise.pulls(expected, own)
+    if errors is None:  # a limit that the curve respects has no pull, and so no residual
+        return None, np.where(pulls, noise.y - noise.mean(expected, own), 0.0)
+    return errors, pulls
 
 
-def _residuals(noise: Noise, expected: Floats, own: Own, weighted: bool) -> Floats:
-    pulls = noise.pulls(expected, own)
-    return pulls if weighted else np.where(pulls, noise.y - noise.mean(expected, own), 0.0)
+def line_grid(x: Floats, first: float, last: float) -> Floats:
+    """Where to draw a curve from `first` to `last`, so that it passes the sorted points `x`."""
+    return np.union1d(x[_spread(len(x))], _grid(first, last))
+
+
+def passes_points(grid: Floats, curve: Floats, x: Floats, expected: Floats) -> bool:
+    """A user's function may integrate or convolve along x, and then depends on the grid."""
+    rows = _spread(len(x))
+    again, before = curve[grid.searchsorted(x[rows])], expected[rows]
+    return np.allclose(again, before, atol=1e-9 * np.abs(before).max(initial=0.0))
 
 
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
     """The curve between the points too, or None if the model is only known at them."""
-    rows = _spread(len(points.x))
     data, named = problem.data, problem.data.x
     last = points.x[-1] if data.widths is None else (data.axis + data.widths).max()
-    x = np.union1d(points.x[rows], _grid(data.axis.min(), last))
+    x = line_grid(points.x, data.axis.min(), last)
     try:
         line = _line(record, x, x if isinstance(named, np.ndarray) else dict.fromkeys(named, x))
     except InputError:
         return None
     if not data.is_direct:  # the fit itself has evaluated the curve between the points
         return line
-    # A user's function may integrate or convolve along x, and then depends on the grid.
-    again, before = line.y[x.searchsorted(points.x[rows])], points.expected[rows]
-    return line if np.allclose(again, before, atol=1e-9 * np.abs(before).max()) else None
+    return line if passes_points(x, line.y, points.x, points.expected) else None
 
 
 def _line(record: FitRecord, x: Floats, predictors: Predictors) -> Line:
@@ -194,7 +195,7 @@ def _line(record: FitRecord, x: Floats, predictors: Predictors) -> Line:
     curve, values = problem.curve, record._solution.values
     split: Callable[[Predictors, Floats], Floats] | None = getattr(curve, "terms", None)
     terms = split(predictors, values) if split else np.empty((len(x), 0))
-    low, high = confidence_band(record, predictors, BAND_LEVEL)
+    low, high = confidence_band(record, predictors, NINETY_FIVE)
     return Line(x, curve.evaluate(predictors, values), low, high, terms)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from peelfit._distributions.grid import cell_edges
 from peelfit._distributions.record import DistributionRecord
-from peelfit._report.distribution import LEVEL
 from peelfit._report.labels import NO_LABELS, Labels, with_unit
 from peelfit._report.plots.delivery import (
     OwnAxes,
@@ -17,6 +16,7 @@ from peelfit._report.plots.delivery import (
     deliver_around,
     share_x,
 )
+from peelfit._report.plots.one_curve import dot_style, label_axes
 from peelfit._report.plots.style import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -26,12 +26,12 @@ from peelfit._report.plots.style import (
     plot_style,
 )
 from peelfit._report.rounding import format_quantity
+from peelfit._uncertainty.levels import NINETY_FIVE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MANY_POINTS = 1000  # from which on they are drawn small, and as an image in a vector file
 _MOST_DECADES = 6  # of a logarithmic axis of counts
 
 
@@ -64,10 +64,9 @@ def distribution_figure(record: DistributionRecord, labels: Labels = NO_LABELS) 
 def _draw_curve(top: "Axes", bottom: "Axes", record: DistributionRecord, labels: Labels) -> None:
     order = record._data.order
     t, y = record._data.axis[order], record._data.y[order]
-    many = len(t) > _MANY_POINTS
-    dots: dict[str, Any] = {"c": DATA_COLOUR, "ms": 2 if many else 4, "mew": 0, "rasterized": many}
-    top.plot(t, y, "o", label="data" if record.phase is None else "phased echoes", **dots)
-    top.plot(t, record._expected[order], c=FIT_COLOUR, label="fit")
+    dots = {"color": DATA_COLOUR, **dot_style(len(t))}
+    top.plot(t, y, "o", label="Data" if record.phase is None else "Phased echoes", **dots)
+    top.plot(t, record._expected[order], c=FIT_COLOUR, label="Fit")
     bottom.axhline(0, c=GUIDE_COLOUR, lw=0.8)
     bottom.plot(t, record._pulls, "o", **dots)
     if record._experiment.response is not None:
@@ -77,36 +76,34 @@ def _draw_curve(top: "Axes", bottom: "Axes", record: DistributionRecord, labels:
     elif not record.origin:
         top.set_xscale("log") if t[0] > 0 else top.set_xscale("symlog", linthresh=t[t > 0][0])
         top.set_xlim(left=None if t[0] > 0 else 0)
-    top.tick_params(labelbottom=False)
-    top.set_ylabel(literal(with_unit(labels.y, labels.y_unit), 40))
     top.legend()
-    bottom.set_xlabel(literal(with_unit(labels.x, labels.x_unit)))
-    bottom.set_ylabel("residual" if record._errors_scaled else "residual / error")
+    x_label, y_label = with_unit(labels.x, labels.x_unit), with_unit(labels.y, labels.y_unit)
+    label_axes(top, bottom, x_label, y_label, "" if record._errors_scaled else None)
 
 
 def _draw_distribution(axes: "Axes", record: DistributionRecord, labels: Labels) -> None:
     lifetimes = record.lifetimes
     decades = np.diff(cell_edges(lifetimes)) / math.log(10)
-    heights, low, high = (each / decades for each in (record.amplitudes, *record.band(LEVEL)))
+    heights, low, high = (each / decades for each in (record.amplitudes, *record.band(NINETY_FIVE)))
     axes.fill_between(lifetimes, low, high, color=FIT_COLOUR, alpha=0.22, lw=0, label="95% band")
     axes.plot(lifetimes, heights, c=FIT_COLOUR)
     shade: dict[str, Any] = {"color": GUIDE_COLOUR, "alpha": 0.18, "lw": 0}
-    label = "beyond what the times show"
+    label = "Beyond what the times show"
     for start, end in ((lifetimes[0], record.visible[0]), (record.visible[1], lifetimes[-1])):
         if start < end:
             axes.axvspan(start, end, label=label, **shade)
             label = ""
     if math.isfinite(record.log_mean):
-        mean = f"log-mean {format_quantity(record.log_mean, labels.x_unit, 3)}"
+        mean = f"Log-mean {format_quantity(record.log_mean, labels.x_unit, 3)}"
         axes.axvline(record.log_mean, 0, 0.9, c=DATA_COLOUR, lw=1, ls="--", label=literal(mean))
     for number, peak in enumerate(record.peaks, 1):
         place = (peak.top, float(np.interp(peak.top, lifetimes, heights)))
         axes.annotate(str(number), place, (5, 3), textcoords="offset points")
     tallest = max(heights.max(), min(np.nan_to_num(high).max(), 2 * heights.max()))
     axes.set(xscale="log", xlim=lifetimes[[0, -1]], ylim=(0, 1.28 * tallest or 1))
-    axes.set(xlabel=literal(with_unit("lifetime", labels.x_unit)), ylabel="amplitude per decade")
+    axes.set(xlabel=literal(with_unit("Lifetime", labels.x_unit)), ylabel="Amplitude per decade")
     if record.optics is not None:
         scale: Any = record.optics.radius(1.0)
         radii = axes.secondary_xaxis("top", functions=(lambda x: x * scale, lambda x: x / scale))
-        radii.set_xlabel("hydrodynamic radius (nm)")
+        radii.set_xlabel("Hydrodynamic radius (nm)")
     axes.legend(loc="upper center", ncols=3, columnspacing=1.0)

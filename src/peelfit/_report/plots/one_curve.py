@@ -9,7 +9,7 @@ from peelfit._data import Floats
 from peelfit._exponentials.summary import Component
 from peelfit._record import FitRecord
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.plots.arrays import BAND_LEVEL, LeftOut, Line, Points, Series
+from peelfit._report.plots.arrays import LeftOut, Line, Points, Series
 from peelfit._report.plots.scales import Scales, set_scales, visible_rows
 from peelfit._report.plots.style import (
     DATA_COLOUR,
@@ -19,6 +19,7 @@ from peelfit._report.plots.style import (
     literal,
 )
 from peelfit._report.rounding import format_number, with_error
+from peelfit._uncertainty.levels import NINETY_FIVE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,12 +49,24 @@ def draw_fit(
         x, y = series.response
         top.plot(x, _near_view(top, y), color=_PULSE_COLOUR, linewidth=1, label="Response (scaled)")
     _draw_residuals(bottom, points, series.counts)
-    top.set_ylabel(literal(series.y_label, 48))
+    unit = labels.y_unit if points.errors is None else None
+    label_axes(top, bottom, series.x_label, series.y_label, unit)
+
+
+def label_axes(top: "Axes", bottom: "Axes", x: str, y: str, residual_unit: str | None) -> None:
+    """With no `residual_unit`, the residuals are in standard deviations."""
+    top.set_ylabel(literal(y, 48))
     top.tick_params(which="both", labelbottom=False)
     top.xaxis.get_offset_text().set_visible(False)
-    unit = labels.y_unit if points.errors is None else "\N{GREEK SMALL LETTER SIGMA}"
+    unit = "\N{GREEK SMALL LETTER SIGMA}" if residual_unit is None else residual_unit
     bottom.set_ylabel(literal(with_unit("Residual", unit)))
-    bottom.set_xlabel(literal(series.x_label, 56))
+    bottom.set_xlabel(literal(x, 56))
+
+
+def dot_style(total: int) -> dict[str, Any]:
+    """The more points there are, the smaller they are drawn."""
+    size = float(np.interp(np.log10(total), (1.3, 2.5, 3.5), (4.8, 2.8, 1.6)))
+    return {"markersize": size, "markeredgewidth": 0, "rasterized": total > _MANY}
 
 
 def _draw_data(axes: "Axes", points: Points, *, beside_others: bool) -> None:
@@ -114,10 +127,8 @@ def _draw_dots(axes: "Axes", x: Floats, y: Floats, total: int, **options: Any) -
         y,
         "o",
         color=options.pop("color", DATA_COLOUR if total <= _FEW else _DENSE_COLOUR),
-        markersize=float(np.interp(np.log10(total), (1.3, 2.5, 3.5), (4.8, 2.8, 1.6))),
-        markeredgewidth=0,
-        rasterized=total > _MANY,
         zorder=3 if total <= _FEW else 1,  # a crowd must not hide the curve
+        **dot_style(total),
         **options,
     )
 
@@ -141,7 +152,7 @@ def _draw_line(axes: "Axes", line: Line, label: str) -> None:
             alpha=0.2,
             linewidth=0,
             rasterized=len(line.x) > _MANY,
-            label=f"{BAND_LEVEL:.0%} confidence band",
+            label=f"{NINETY_FIVE:.0%} confidence band",
         )
 
 

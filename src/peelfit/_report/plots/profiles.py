@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._record import FitRecord
 from peelfit._report.plots.style import FIT_COLOUR, GUIDE_COLOUR, literal
 from peelfit._report.rounding import with_error
+from peelfit._uncertainty.profile import trace_profile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +38,7 @@ def _draw_profile(axes: "Axes", record: FitRecord, name: str) -> None:
     known = 0 < error < math.inf
     step = error if known else abs(value) / 3 or 1.0
     index = list(record.values).index(name)
-    below, above = (_walk(record, index, value + way * step * _STEPS) for way in (-1, 1))
+    below, above = (trace_profile(record, index, value + way * step * _STEPS) for way in (-1, 1))
     x, rise = np.array([*below[::-1], (value, 0.0), *above]).T
     axes.plot(x, rise, color=FIT_COLOUR, label="Profile")
     if known:
@@ -49,19 +49,3 @@ def _draw_profile(axes: "Axes", record: FitRecord, name: str) -> None:
     axes.set(xlabel=literal(name), ylabel="Rise of \N{MINUS SIGN}2 ln L", ylim=(-0.3, 9))
     axes.set_title(literal(f"{name} = {with_error(value, error)}"), fontsize=10)
     axes.locator_params(nbins=5)
-
-
-def _walk(record: FitRecord, index: int, places: Floats) -> list[tuple[float, float]]:
-    """The least loss with one parameter held at each place, each fit starting from the last."""
-    problem, best = record._problem, record._solution
-    low, high = problem.parameters.lower[index], problem.parameters.upper[index]
-    values, profile = best.values, []
-    for place in dict.fromkeys(places.clip(low, high).tolist()):
-        start = values.copy()
-        start[index] = place
-        if not math.isfinite(problem.loss(start)):
-            break
-        solution = problem.holding({index: place}).minimize(start)
-        values = solution.values
-        profile.append((place, solution.loss - best.loss))
-    return profile

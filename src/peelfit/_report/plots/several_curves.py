@@ -11,15 +11,16 @@ from peelfit._models.series import Member, SeriesCurve
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import SeriesRecord, Spectra
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.plots.arrays import BAND_LEVEL
+from peelfit._report.plots.arrays import errors_and_residuals, line_grid, passes_points
+from peelfit._report.plots.one_curve import dot_style, label_axes
 from peelfit._report.plots.style import GUIDE_COLOUR, SERIES_COLOURS, literal
+from peelfit._uncertainty.levels import NINETY_FIVE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DRAWN = 40
 _WAVELENGTHS_DRAWN = 10
-_GRID_POINTS = 400
 _LOG_DECADES = 2.0  # over which positive data must range to earn a log axis
 
 
@@ -36,14 +37,11 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
     problem = record._problem
     assert isinstance(problem, CurveProblem)
     data, expected = problem.data, problem.expected(record._solution.values)
-    own = problem.noise.estimates(expected, max(problem.dof, 1))
-    plain = problem.noise.fixed_weights and problem.noise.error_bars(expected, own) is None
     along = _axis_name(data)
     with np.errstate(all="ignore"):
-        residuals = data.y - expected if plain else problem.noise.pulls(expected, own)
+        errors, residuals = errors_and_residuals(record)
         traces = list(_traces(record, along, expected, residuals))
-    size = float(np.interp(np.log10(sum(len(each.x) for each in traces)), (1.5, 3.5), (4.8, 1.6)))
-    dots: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "rasterized": size < 2}
+    dots = dot_style(sum(len(each.x) for each in traces))
     named = len(traces) <= len(SERIES_COLOURS)
     for number, (trace, colour) in enumerate(zip(traces, _colours(len(traces)), strict=True)):
         shown = named or number in np.linspace(0, len(traces) - 1, 6).round()
@@ -59,18 +57,14 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
     count = len(data.series_names)
     title = f"{len(traces)} of {count:,} drawn" if count > len(traces) else None
     top.legend(
-        title=title or (f"Fits, with {BAND_LEVEL:.0%} bands" if named else None), title_fontsize=9
+        title=title or (f"Fits, with {NINETY_FIVE:.0%} bands" if named else None), title_fontsize=9
     )
-    top.tick_params(which="both", labelbottom=False)
     bottom.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
     reach = max(map(abs, bottom.get_ylim()))
     bottom.set_ylim(-reach, reach)
     y_label = with_unit(labels.y, labels.y_unit)
-    top.set_ylabel(literal(y_label, 48))
-    unit = labels.y_unit if plain else "\N{GREEK SMALL LETTER SIGMA}"
-    bottom.set_ylabel(literal(with_unit("Residual", unit)))
     x_label = f"Fitted {y_label}" if along is None else with_unit(labels.x, labels.x_unit)
-    bottom.set_xlabel(literal(x_label, 56))
+    label_axes(top, bottom, x_label, y_label, labels.y_unit if errors is None else None)
 
 
 def draw_spectra(axes: "Axes", spectra: Spectra, labels: Labels) -> None:
@@ -117,12 +111,12 @@ def _traces(
         line, band = (axis[rows], expected[rows]), None
         if along is not None and (len(rows) or not along):
             span = axis[rows] if len(rows) else axis
-            grid = np.union1d(np.linspace(span.min(), span.max(), _GRID_POINTS), span[:4096])
+            grid = line_grid(axis[rows], span.min(), span.max())
             x = _on_grid(rows_of(data.x, rows[:1]), along, grid)
             if (smooth := _smooth(record, member, x, grid, line)) is not None:
                 line = grid, smooth
                 if len(members) <= len(SERIES_COLOURS):
-                    band = record._band_of(member, x, BAND_LEVEL)
+                    band = record._band_of(member, x, NINETY_FIVE)
         yield _Trace(name, axis[rows], data.y[rows], residuals[rows], line, band)
 
 
@@ -140,9 +134,7 @@ def _smooth(
         smooth = member.curve.evaluate(x, record._solution.values[member.places])
     except InputError:
         return None
-    at, expected = (column[:4096] for column in line)
-    tolerance = 1e-6 * np.abs(expected).max(initial=0.0)
-    return smooth if np.allclose(np.interp(at, grid, smooth), expected, atol=tolerance) else None
+    return smooth if passes_points(grid, smooth, *line) else None
 
 
 def _colours(count: int) -> list[Any]:

@@ -7,13 +7,14 @@ from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._record import FitRecord
 from peelfit._report import blocks, tables
-from peelfit._report.comparison import LEVEL, Comparison
+from peelfit._report.comparison import Comparison
 from peelfit._report.distribution import distribution_blocks
 from peelfit._report.fit.derived import derived_table, find_derived
 from peelfit._report.fit.facts import fit_facts
 from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._wording import counted, listed
 from peelfit._workbench.fitting.shown import TIMES, Shown
 from peelfit._workbench.inputs.models import MODELS, model_kind
@@ -136,12 +137,12 @@ def _test(shown: Shown) -> Json | None:
             "detail": for_page(test or ""),
         }
     what = listed([_quantity(shown, name).lower() for name in test.parted])
-    differ = test.p_value < 1 - LEVEL
+    differ = test.p_value < 1 - NINETY_FIVE
     verdict = f"They differ in {what}" if differ else f"No difference shown in {what}"
     statistic = "F" if test.test == "F" else "χ²"
     degrees = ", ".join(map(str, test.dof))
     detail = f"{statistic}({degrees}) = {format_number(test.statistic, 3)}."
-    detail += f" A p below {1 - LEVEL:.2g} counts as a difference."
+    detail += f" A p below {1 - NINETY_FIVE:.2g} counts as a difference."
     if differ and shown.study.joint:
         detail += " So the data speak against sharing."
     few = len(test.parted) * (len(shown.study.results) - 1) <= _MOST_RATIOS
@@ -177,7 +178,7 @@ def _ratios(shown: Shown, test: Comparison) -> Iterator[str]:
             span = tables.describe_span((low, high), value, step)
             yield (
                 f"{quantity} of {names[other]} is {round_to_error(value, step)} times that of "
-                f"{names[first]} ({LEVEL:.0%} interval {span})."
+                f"{names[first]} ({NINETY_FIVE:.0%} interval {span})."
             )
 
 

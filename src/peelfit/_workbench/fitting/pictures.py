@@ -15,10 +15,11 @@ from peelfit._exponentials.summary import Component
 from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.plots.arrays import BAND_LEVEL, fit_series
+from peelfit._report.plots.arrays import errors_and_residuals, fit_series
 from peelfit._report.plots.scales import Scales, choose_scales
 from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._workbench.fitting.answer import with_error_or_fixed
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.study import Study, used_rows
@@ -136,7 +137,7 @@ def _trace(shown: Shown, index: int, joint: tuple[dict[int, Floats], bool] | Non
         return alone
     record, key = shown.study.joint, shown.study.key(index)
     member, x = dict(record._members())[key], _grid(alone)
-    band = record._band_of(member, x, BAND_LEVEL) if len(shown.indices) <= _MOST_BANDS else None
+    band = record._band_of(member, x, NINETY_FIVE) if len(shown.indices) <= _MOST_BANDS else None
     line = x, member.curve.evaluate(x, record._solution.values[member.places])
     residuals, weighted = joint[0][index], joint[1]
     return replace(alone, residuals=residuals, weighted=weighted, line=line, band=band, parts={})
@@ -174,12 +175,8 @@ def _pulls(record: SeriesResult) -> tuple[Floats, bool]:
     """The residuals of all series in a row, and whether they are in standard deviations."""
     problem = record._problem
     assert isinstance(problem, CurveProblem)
-    expected, noise = problem.expected(record._solution.values), problem.noise
-    own = noise.estimates(expected, max(problem.dof, 1))
-    weighted = not (noise.fixed_weights and noise.error_bars(expected, own) is None)
-    return problem.data.spread(
-        noise.pulls(expected, own)
-    ) if weighted else record.residuals, weighted
+    errors, residuals = errors_and_residuals(record)
+    return problem.data.spread(residuals), errors is not None
 
 
 def _joint_residuals(study: Study, record: SeriesResult) -> tuple[dict[int, Floats], bool]:
@@ -315,7 +312,7 @@ def _spreads(shown: Shown) -> Json:
             continue
         decades = np.diff(cell_edges(record.lifetimes)) / math.log(10)
         heights, low, high = (
-            each / decades for each in (record.amplitudes, *record.band(BAND_LEVEL))
+            each / decades for each in (record.amplitudes, *record.band(NINETY_FIVE))
         )
         colour = figures.colour_of(index) if shown.only is None else "fit"
         drawn.append(figures.series("", "line", colour, record.lifetimes, heights))

@@ -13,7 +13,7 @@ from peelfit._batch.many import fit_many
 from peelfit._batch.maps import Maps
 from peelfit._batch.summary import Summary
 from peelfit._batch.survey import Survey, check_counts, check_sum, survey_stack
-from peelfit._cli.present.maps import describe_reading
+from peelfit._cli.stacks.opening import describe_reading
 from peelfit._cli.stacks.selection import Selection
 from peelfit._data import Floats
 from peelfit._errors import InputError

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from peelfit._data import Floats, Indices
-from peelfit._report.plots.arrays import BAND_LEVEL
+from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._workbench.inputs.work import Json
 
 MOST_POINTS = 20_000  # drawn of one series; all are used
@@ -60,7 +60,7 @@ def series(
 
 def band(x: Floats, low: Floats, high: Floats, colour: str, *, named: bool = True) -> Json:
     outline = np.append(x, x[::-1]), np.append(high, low[::-1])
-    return series(f"{BAND_LEVEL:.0%} band" * named, "band", colour, *outline)
+    return series(f"{NINETY_FIVE:.0%} band" * named, "band", colour, *outline)
 
 
 def error_bars(x: Floats, low: Floats, high: Floats, colour: str) -> Json:
