@@ -74,6 +74,14 @@ def test_a_response_in_another_block_of_the_file(run, command):
     assert "own-response" not in codes(result)
 
 
+def test_scattered_light_does_not_trap_the_shift(run):
+    """The third term is over within a channel, and a negative one has a minimum at a shift of 0."""
+    stated, chosen = (run(f"fit {BH.replace('-n 2', n)} --irf-block 1") for n in ("-n 3", ""))
+    assert stated["objective"] == pytest.approx(chosen["objective"], abs=0.1)
+    assert stated["values"]["a1"] > 0
+    assert any("scattered light" in warning["message"] for warning in stated["warnings"])
+
+
 @pytest.mark.parametrize("command", ["fit", "batch --sum", "batch"])
 def test_data_that_are_their_own_response_are_pointed_out(run, command):
     assert "own-response" in codes(run(f"{command} {BH} --fix k1=5 --fix k2=0.3", status=None))

@@ -39,6 +39,12 @@ _TOO_FAST = _Doubt(
     "too fast for the sampling: next to nothing is left at the second point, so the true rate "
     "may be far higher. Sample earlier and more finely, or check the first point.",
 )
+_PROMPT = _Doubt(
+    "rate-out-of-range",
+    "over within a channel, so the true rate may be far higher. Such a term may be scattered "
+    "light, or if it is negative, make up for a response that is too narrow. Check the response, "
+    "or use narrower channels.",
+)
 _TOO_SLOW = _Doubt(
     "rate-out-of-range",
     "too slow for the range measured, changing by under 10%. "
@@ -57,6 +63,7 @@ class Sampling(NamedTuple):
     lead: float  # from the origin to the first point
     first_gap: float
     span: float
+    through_response: bool = False
 
 
 class Terms:
@@ -225,7 +232,7 @@ def _doubts(terms: Terms, j: int, sampling: Sampling) -> list[_Doubt]:
     if terms.free[k] and rate < 0:
         doubts.append(_GROWING)
     if doubt := _out_of_range(terms, j, sampling):
-        doubts.append(doubt)
+        doubts.append(_PROMPT if doubt is _TOO_FAST and sampling.through_response else doubt)
     return doubts
 
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -72,13 +73,12 @@ class ResponseSolver(Solver):
         fewer = self._best.get((n - 1, background)) if self._choosing else None
         if fewer is None:
             best = self._search_fully(problem, n, background)
-        elif fewer.loss == math.inf:  # there are counts before the pulse, which no term explains
-            best = Solution(np.insert(fewer.values, 0, [0.0, fewer.values[1]]), math.inf)
+            if n > 1 and not self._restricted and self._has_prompt_term(problem, best):
+                simpler = self.decaying(n - 1, background, self.parameters(n - 1, background))
+                extended = self._extended(problem, simpler.solution)
+                best = min(best, extended, key=attrgetter("loss"))
         else:
-            rates = (fewer.values[self.curve(n - 1, background).rates] * self.scale.span).tolist()
-            best = self._best_from(
-                problem, fewer.values[-1], lambda search: search.extend(rates, background)
-            )
+            best = self._extended(problem, fewer)
         if not self._choosing or self._takes_the_lead(problem, best):
             best = self._across_knots(problem, best)
         if best.loss < self._leader.loss:
@@ -96,6 +96,22 @@ class ResponseSolver(Solver):
         if self._choosing:
             best = self._exchanged(problem, best)
         return solved._replace(solution=in_order(problem.minimize(best.values), problem.parameters))
+
+    def _has_prompt_term(self, problem: CurveProblem, best: Solution) -> bool:
+        """A term that is over within a channel trades with the shift, and leaves many minima."""
+        fastest = best.values[problem.parameters.rates].max()
+        return best.loss < math.inf and bool(fastest * self.extent.first_gap > 1)
+
+    def _extended(self, problem: CurveProblem, fewer: Solution) -> Solution:
+        """From the best fit with one term fewer, at its shift."""
+        curve = problem.curve
+        assert isinstance(curve, ConvolvedCurve)
+        if fewer.loss == math.inf:  # there are counts before the pulse, which no term explains
+            return Solution(np.insert(fewer.values, 0, [0.0, fewer.values[1]]), math.inf)
+        rates = (fewer.values[curve.rates][: curve.n - 1] * self.scale.span).tolist()
+        return self._best_from(
+            problem, fewer.values[-1], lambda search: search.extend(rates, curve.background)
+        )
 
     def _takes_the_lead(self, problem: CurveProblem, best: Solution) -> bool:
         """Whether it gains enough on all earlier fits that it may be chosen."""
@@ -163,7 +179,7 @@ class ResponseSolver(Solver):
             found.append(self._descend(problem, start))
             if curve.n == 1 or min(minimum.amplitudes[: curve.n]) >= 0:
                 break
-        return min(found, key=lambda solution: solution.loss)
+        return min(found, key=attrgetter("loss"))
 
     def _across_knots(self, problem: CurveProblem, best: Solution) -> Solution:
         """The loss has a kink at each step of the response, and may dip again beyond one."""

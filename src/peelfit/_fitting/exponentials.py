@@ -201,7 +201,8 @@ def _sampling(problem: CurveProblem, solution: Solution, solver: Solver) -> Samp
     if solver.model.onset:
         return sampling_after(float(solution.values[-1]), problem.data.axis)
     origin, (first, span, first_gap, _) = _origin(problem), solver.extent
-    return Sampling(0.0 if origin is None else first - origin, first_gap, span)
+    lead = 0.0 if origin is None else first - origin
+    return Sampling(lead, first_gap, span, solver.through_response)
 
 
 def _usable(solved: Solved, solver: Solver) -> tuple[CurveProblem, Solution]:
