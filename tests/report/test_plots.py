@@ -112,6 +112,15 @@ def test_bins_hold_every_event_and_do_not_beat_against_the_clock():
     np.testing.assert_allclose(heights, heights[0])
 
 
+def test_the_background_of_events_is_drawn_for_each_bin_as_the_bars_are():
+    random = np.random.default_rng(0)
+    times = np.r_[random.exponential(1, 3000), random.uniform(0, 20, 2000)]
+    fitted = pf.fit_events(times, pf.Exponentials(1, background=True), window=(0, 20))
+    top = fit_figure(fitted).axes[0]
+    x, bars = drawn(top, "Data")[0].get_data()
+    assert drawn(top, "Background")[0].get_ydata()[0] == pytest.approx(bars[x > 10].mean(), rel=0.1)
+
+
 def test_a_bare_likelihood_is_drawn_as_its_profiles():
     fitted = pf.maximize(lambda a, b: -((a - 1) ** 2 + (a - b) ** 2) / 2, start={"a": 0, "b": 0})
     x, rise = drawn(fit_figure(fitted).axes[1], "Profile")[0].get_data()

@@ -63,6 +63,7 @@ class Series:
     against_fit: bool = False  # x is the fitted value, since there are several predictors
     response: tuple[Floats, Floats] | None = None  # x and y of the pulse, as high as the fit
     left_out: LeftOut | None = None
+    background: float | None = None  # under a sum of exponentials, in the unit of the y axis
 
 
 def fit_series(record: FitRecord, labels: Labels) -> Series:
@@ -99,7 +100,12 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
         y_label = f"{y_label} per {labels.x_unit or f'unit of {labels.x}'}"
     left_out = None if several else _left_out(record, problem)
     response = _response(problem.curve, record._solution.values, points)
-    return Series(points, line, x_label, y_label, counts, several, response, left_out)
+    level = _background(record)
+    return Series(points, line, x_label, y_label, counts, several, response, left_out, level)
+
+
+def _background(record: FitRecord, bin_width: float = 1.0) -> float | None:
+    return bin_width * record.values["c"] if record.components and "c" in record.values else None
 
 
 def _as_recorded(data: Data, order: Indices, points: Points, line: Line) -> tuple[Points, Line]:
@@ -233,7 +239,8 @@ def _histogram(record: FitRecord, problem: EventProblem, labels: Labels) -> Seri
     y_label = f"Events per bin of {format_quantity(width, labels.x_unit)}"
     if (seen := problem.observed) and (seen.running.any() or len(seen.windows.counts) > 1):
         y_label += ", had all been watched"
-    return Series(points, line, with_unit(labels.x, labels.x_unit), y_label, counts=True)
+    x_label, level = with_unit(labels.x, labels.x_unit), _background(record, width)
+    return Series(points, line, x_label, y_label, counts=True, background=level)
 
 
 def _bins(events: Floats, window: tuple[float, float], frame: float) -> tuple[float, Floats]:

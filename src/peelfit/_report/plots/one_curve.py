@@ -44,7 +44,7 @@ def draw_fit(
         _draw_left_out(top, series.left_out, len(points.x))
     _draw_line(top, line, _fit_label(record, labels))
     if not series.against_fit:
-        _draw_terms(top, line, record, labels)
+        _draw_terms(top, series, record, labels)
     if series.response is not None and len(series.response[0]):
         x, y = series.response
         top.plot(x, _near_view(top, y), color=_PULSE_COLOUR, linewidth=1, label="Response (scaled)")
@@ -156,10 +156,10 @@ def _draw_line(axes: "Axes", line: Line, label: str) -> None:
         )
 
 
-def _draw_terms(axes: "Axes", line: Line, record: FitRecord, labels: Labels) -> None:
+def _draw_terms(axes: "Axes", series: Series, record: FitRecord, labels: Labels) -> None:
     """On a log axis a component is a straight line. On a linear one it rests on the background."""
     logarithmic = axes.get_yscale() == "log"
-    level = record.values.get("c") if record.components else None
+    line, level = series.line, series.background
     count = line.terms.shape[1]
     names = _term_names(record, labels, count)
     if count == 1:  # it is the fit itself, unless a log axis sets it apart from the background

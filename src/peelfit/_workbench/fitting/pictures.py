@@ -156,8 +156,8 @@ def _alone(shown: Shown, bare: _Trace, result: Result) -> _Trace:
         bare = replace(bare, residuals=series.points.residuals, first=None)
     line = series.line
     parts = dict(zip(_term_names(shown, result), line.terms.T, strict=False))
-    if result.components and "c" in result.values:
-        parts["Background"] = np.full(len(line.x), result.values["c"])
+    if series.background is not None:
+        parts["Background"] = np.full(len(line.x), series.background)
     return replace(
         bare,
         scales=choose_scales(series, result),
