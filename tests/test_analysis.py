@@ -13,6 +13,8 @@ import peelfit as pf
 from peelfit._analysis.ends import clipped_points, dead_channels
 from peelfit._analysis.groups import analyze_groups
 from peelfit._analysis.subject import Subject
+from peelfit._data import prepare_data
+from peelfit._uncertainty.outliers import find_spikes
 
 T = np.linspace(0, 10, 200)
 DECAY = 5 * np.exp(-0.8 * T) + 0.5
@@ -215,3 +217,10 @@ def test_a_group_that_rejects_the_form_keeps_its_own_and_a_fault_costs_no_other(
     assert [len(result.components) for result in (*alike, other)] == [1] * 14 + [2]
     assert "own-reading" in codes(other)
     assert isinstance(fault, pf.InputError)
+
+
+def test_chance_makes_no_spike_in_a_long_curve():
+    t = np.linspace(0, 10, 200_000)
+    y = noisy(np.exp(-t))
+    y[777] += 0.3
+    assert np.flatnonzero(find_spikes(prepare_data(t, y))).tolist() == [777]

@@ -112,3 +112,12 @@ def test_where_no_onset_can_be_fitted_it_is_refused_by_name():
     ):
         with pytest.raises(pf.InputError, match="onset"):
             call()
+
+
+@pytest.mark.parametrize("fast", [5, 400])
+def test_a_long_curve_reaches_the_minimum_though_its_onset_is_sought_on_means(fast):
+    truth = (60, fast, 40, 0.2, 10, 3.3)
+    x, y = noisy(8000, truth, 1, seed=2)
+    result = pf.fit(x, y, pf.Exponentials(onset=True))
+    assert len(result.components) == 2
+    assert result.objective <= least_of_pieces(x, y, truth) + 1e-3

@@ -156,18 +156,19 @@ def _read_within(subject: Subject, window: Window) -> Reading:
         return Reading(window, plain, try_noises(plain))
     # The likelier answer has all the noises tried, and the other is then held against its best.
     first, second = plain, plain.having({"onset": True})
-    slow, guide = starts_slowly(plain), None
+    slow, guide, rival = starts_slowly(plain), None, None
     if slow and not plain.is_sparse:
         guide = pilot(second)
         rival = other_answer(guide)
         if rival and with_onset_penalty(rival) < with_onset_penalty(guide):
-            guide = None
+            guide = rival = None
         else:
             first, second = second, first
     reading = Reading(window, first, try_noises(first, guide))
     if not (slow or imitates_a_delay(reading.best)):
         return reading
-    rival = other_answer(reading.best)
+    if guide is None or reading.best.result is not guide.result:
+        rival = other_answer(reading.best)
     if rival is None or not deserves_a_search(rival, reading.best):
         return reading._replace(rival=rival)
     other = Reading(window, second, try_noises(second))

@@ -9,7 +9,7 @@ import numpy as np
 from peelfit._analysis.ends import resolution
 from peelfit._analysis.subject import Subject, problem_of
 from peelfit._analysis.trial import Trial, rounding_charge
-from peelfit._data import is_whole
+from peelfit._data import Floats, is_whole
 from peelfit._decision import Decision
 from peelfit._errors import InputError
 from peelfit._exponentials.selection import parameter_penalty
@@ -31,6 +31,8 @@ NOISES: dict[str, Mapping[str, str]] = {
 _PROMISING = 1.0
 _FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
 _UNEVEN = 1.8  # the ratio of the noise at the top of a curve to that at its foot
+_FEWEST_FILTERED = 300  # points
+_FILTERED, _LEVELLED = 1.3, 2.0  # noise with a correlation of 0.5 gives 1.5; a smooth curve gives 4
 _EXACT = 1e-7  # of the height: residuals so small are the rounding of a computed curve
 _SMOOTH = 1e-10  # the same for fourth differences, which filtered noise makes small too
 # Real counts never fit quite as well as they should. Within these ratios of the variance to
@@ -107,7 +109,7 @@ def pilot(subject: Subject) -> Trial:
 
 
 def _first_guess(subject: Subject) -> str:
-    """Under equal weights, term after term would be spent on the noisiest part of a long curve."""
+    """Under the wrong noise, term after term would be spent on the noise of a long curve."""
     if _may_be_counts(subject):
         return "raw counts"
     if subject.is_sparse or not subject.data.has_axis:
@@ -115,7 +117,23 @@ def _first_guess(subject: Subject) -> str:
     y = subject.data.y[subject.data.order]
     by_height = np.abs(np.diff(y, 2))[np.abs(y[:-2] + y[1:-1] + y[2:]).argsort()]
     foot, *_, top = map(np.median, np.array_split(by_height, 4))
-    return "combined" if top > _UNEVEN * foot > 0 else "constant"
+    if top > _UNEVEN * foot > 0:
+        return "combined"
+    distinct = np.diff(subject.data.axis[subject.data.order]).all()
+    return "correlated" if distinct and _looks_filtered(y) else "constant"
+
+
+def _looks_filtered(y: Floats) -> bool:
+    """The second differences of filtered noise grow with their step, and then level off.
+
+    Those of white noise do not grow at all, and those of the curve itself never stop.
+    """
+    if len(y) < _FEWEST_FILTERED:
+        return False
+    near, middle, far = (
+        np.median(np.abs(y[2 * step :] - 2 * y[step:-step] + y[: -2 * step])) for step in (1, 6, 12)
+    )
+    return bool(middle > _FILTERED * near > 0 and far < _LEVELLED * middle)
 
 
 def _is_exact(trial: Trial) -> bool:

@@ -26,6 +26,7 @@ from peelfit._exponentials.solving import (
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.onset import ONSET, DelayedExponentials, elapsed_since
 from peelfit._parameters import Parameters, Settings
+from peelfit._problems.correcting import averaged
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
@@ -33,6 +34,8 @@ from peelfit._statistics.base import Noise
 _COARSE = 8  # onsets in the first scan
 _CLOSE = 4.0  # variances between neighbouring onsets of the scan, at which it is fine enough
 _TRIAL_STEPS = 10  # enough to rank models: only the chosen one is followed across the kinks
+# A longer curve has its onset found on so many means of its points, and then needs few steps.
+_LONG, _MEANS, _LONG_TRIAL_STEPS = 5000, 1500, 2
 _LIKE_NOISE = 2.0  # standard deviations of serial correlation
 _FEWEST_TO_TELL = 50  # points that can show whether residuals are like noise
 
@@ -55,6 +58,9 @@ class OnsetSolver(Solver):
         self._least_loss = math.inf
         # The first n that leaves only noise, and its onset, which further terms will hardly move.
         self._settled: tuple[int, float] | None = None
+        self._on_means: OnsetSolver | None = None
+        if len(x) > _LONG:
+            self._on_means = OnsetSolver(averaged(noise, _MEANS), model, settings, earliest)
 
     def curve(self, n: int, background: bool) -> DelayedExponentials:
         # An earlier onset would only rescale the amplitudes, and a later one leave no decay.
@@ -89,6 +95,9 @@ class OnsetSolver(Solver):
         onsets = onsets.clip(low)
         if self._settled and n > self._settled[0]:
             onsets = np.array(self._settled[1:])
+        elif self._on_means and low < min(high, self._on_means._x[-2]):
+            quick = self._on_means.solve(n, background, self._on_means.parameters(n, background))
+            onsets = quick.solution.values[-1:].clip(low, high)
         plain = self._holding(float(onsets[0])).parameters(n, background)
         fits: dict[float, Solution] = {}
 
@@ -130,7 +139,9 @@ class OnsetSolver(Solver):
         if problem.loss(start) == math.inf:
             return Solved(problem, Solution(start, math.inf))
         narrowed = self.narrowed(problem, start[parameters.rates].min() < 0)
-        found = narrowed.roughly().descend(start, _TRIAL_STEPS)
+        found = narrowed.roughly().descend(
+            start, _LONG_TRIAL_STEPS if self._on_means else _TRIAL_STEPS
+        )
         structure = serial_correlation(problem, found.values)
         return Solved(problem, in_order(found, parameters), structure=structure)
 

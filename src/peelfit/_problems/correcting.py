@@ -5,6 +5,7 @@ they were recorded.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +40,21 @@ def stand_in(problem: CurveProblem, values: Floats) -> Noise:
     bare = problem.curve.evaluate(named_like(data.x, centres(data)), values)
     shortfall = np.nan_to_num(bare - expected / _share_seen(data, expected), posinf=0, neginf=0)
     return _corrected(present, expected, sigma, shortfall)
+
+
+def averaged(noise: Noise, points: int) -> Noise:
+    """Least squares on so many weighted means of neighbours, for a quick look at a long curve."""
+    order = noise.data.order
+    sigma = noise.first_sigma[order]
+    weights = np.maximum(sigma.min() / sigma, 1e-100) ** 2
+    firsts = np.arange(points) * len(order) // points
+    totals = np.add.reduceat(weights, firsts)
+    x, y = (
+        np.add.reduceat(weights * c[order], firsts) / totals for c in (noise.data.axis, noise.y)
+    )
+    merged = copy(noise)
+    merged.data = Data(x, y)
+    return Weighted.standing_in(merged, y, sigma.min() / np.sqrt(totals))
 
 
 def centres(data: Data) -> Floats:

@@ -7,14 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from peelfit._data import Data, Flags, Floats
+from peelfit._data import Flags, Floats
 from peelfit._parameters import Parameters
-from peelfit._problems.correcting import first_stand_ins
+from peelfit._problems.correcting import averaged, first_stand_ins
 from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._solvers.least_squares import MAX_STEPS, least_squares
 from peelfit._solvers.verdict import RAN_AWAY
-from peelfit._statistics.gaussian import Weighted
 
 _PLAIN_STEPS = 50
 _LIFTS = (0.0, 0.01, 0.1, 1.0, 10.0)  # of the mean of y
@@ -64,17 +63,9 @@ class SeparableProblem(CurveProblem):
 
     def averaged(self, points: int) -> Self:
         """A quicker stand-in under fixed weights, with neighbours merged into so many points."""
-        y = self.data.y
-        if len(y) <= 2 * points or not self.noise.independent:
+        if len(self.data.y) <= 2 * points or not self.noise.independent:
             return self
-        order = np.argsort(self.data.axis)
-        sigma = self.noise.first_sigma[order]
-        weights = np.maximum(sigma.min() / sigma, 1e-100) ** 2
-        firsts = np.arange(points) * len(y) // points
-        totals = np.add.reduceat(weights, firsts)
-        x, y = (np.add.reduceat(weights * c[order], firsts) / totals for c in (self.data.axis, y))
-        merged = Weighted(Data(x, y, sigma.min() / np.sqrt(totals)))
-        return replace(self, noise=merged.with_scatter(self.noise.scatter))
+        return replace(self, noise=averaged(self.noise, points))
 
     def feasible(self, values: Floats) -> Floats:
         """`values`, or failing that a rough fit from there that the noise admits."""

@@ -22,6 +22,7 @@ _LEAST_DOF = 2  # that the other points must keep
 _MOST_ROUNDS = 3
 _STEPS = 15  # of a fit without the suspects: one that takes more is creeping along a valley
 _SPIKE = 6.0  # usual steps between neighbours
+_STEPS_IN_VIEW = (21, 151)  # the fewest and the most, around a point
 _SLIP = math.log(4)  # a slipped decimal point is a factor of 10
 _FEW_POINTS = 100  # among more, the steps between neighbours show a slip too
 _UNDERSTATED = 0.01  # the chance of the rest's chi-square, below which their errors are too small
@@ -56,7 +57,9 @@ def find_spikes(data: Data) -> Flags:
         # A running median leaves any steady rise or fall as it is.
         excess = np.abs(y - median_filter(y, 5, mode="nearest"))
         excess[-1] = max(np.sign(y[0] - y[-2]) * (y[-1] - y[-2]), 0)  # a turn back
-        steps = median_filter(np.abs(np.diff(y, append=y[-2])), min(len(y) // 2 | 1, 21))
+        # The more points there are, the surer the usual step must be, or chance would make spikes.
+        window = min(len(y) // 2, int(np.clip(len(y) // 20, *_STEPS_IN_VIEW))) | 1
+        steps = median_filter(np.abs(np.diff(y, append=y[-2])), window)
         spikes[data.order] = excess > _SPIKE * np.maximum(
             steps, steps.min(where=steps > 0, initial=np.inf)
         )
