@@ -96,8 +96,7 @@ class OnsetSolver(Solver):
         if self._settled and n > self._settled[0]:
             onsets = np.array(self._settled[1:])
         elif self._on_means and low < min(high, self._on_means._x[-2]):
-            quick = self._on_means.solve(n, background, self._on_means.parameters(n, background))
-            onsets = quick.solution.values[-1:].clip(low, high)
+            onsets = self._near_that_of_means(self._on_means, n, background, onsets)
         plain = self._holding(float(onsets[0])).parameters(n, background)
         fits: dict[float, Solution] = {}
 
@@ -110,7 +109,7 @@ class OnsetSolver(Solver):
             return fits[onset].loss + _penalty(parameters, onset) * self.noise.scatter**2
 
         # A decay needs more points than its parameters, and most onsets come early.
-        last = max(len(onsets) - 1 - 2 * n, 0) if high == self._x[-2] else len(onsets) - 1
+        last = max(len(onsets) - 1 - 2 * n * (onsets[-1] == self._x[-2]), 0)
         places = set((np.linspace(0, 1, _COARSE) ** 1.5 * last).round().astype(int).tolist())
         while True:
             ordered = sorted(places)
@@ -127,6 +126,19 @@ class OnsetSolver(Solver):
         best = min([*fits, given] if given < self._x[-1] else list(fits), key=loss)
         return np.append(fits[best].values, best)
 
+    def _near_that_of_means(
+        self, on_means: "OnsetSolver", n: int, background: bool, onsets: Floats
+    ) -> Floats:
+        """That onset alone, or those around it if a term is too fast for the means to follow."""
+        quick = on_means.solve(n, background, on_means.parameters(n, background))
+        onset = float(np.clip(quick.solution.values[-1], onsets[0], onsets[-1]))
+        solver = self._holding(onset)
+        plain = solver.parameters(n, background)
+        fastest = solver.decaying(n, background, plain).solution.values[plain.rates].max()
+        at, reach = int(onsets.searchsorted(onset)), 2 * len(self._x) // _MEANS
+        near = onsets[max(at - reach, 0) : at + reach]
+        return near if fastest * np.ptp(near) > 1 else np.array([onset])
+
     def _holding(self, onset: float) -> EngineSolver:
         if onset not in self._held:
             noise = copy(self.noise)
@@ -136,12 +148,12 @@ class OnsetSolver(Solver):
 
     def _freed(self, n: int, background: bool, parameters: Parameters, start: Floats) -> Solved:
         problem = CurveProblem(parameters, self.curve(n, background), self.noise, searched=True)
-        if problem.loss(start) == math.inf:
-            return Solved(problem, Solution(start, math.inf))
+        found = Solution(start, problem.loss(start))
+        if found.loss == math.inf:
+            return Solved(problem, found)
         narrowed = self.narrowed(problem, start[parameters.rates].min() < 0)
-        found = narrowed.roughly().descend(
-            start, _LONG_TRIAL_STEPS if self._on_means else _TRIAL_STEPS
-        )
+        steps = _LONG_TRIAL_STEPS if self._on_means else _TRIAL_STEPS
+        found = self.tried(narrowed, found, steps, rounds=_TRIAL_STEPS // steps)
         structure = serial_correlation(problem, found.values)
         return Solved(problem, in_order(found, parameters), structure=structure)
 

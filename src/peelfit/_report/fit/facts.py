@@ -27,8 +27,8 @@ def fit_facts(record: FitRecord, labels: Labels) -> Facts:
 def _of_curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Iterator[Fact]:
     noise, points = problem.noise, counted(len(problem.data.y), "point")
     yield "Data", points + describe_columns(labels) + _series(record, problem)
-    yield from _left_out(record, problem)
     yield from (("", note) for note in labels.notes)
+    yield from _left_out(record, problem)
     yield "Model", f"y = {record.model}"
     yield from _choice_and_origin(record, labels)
     yield from flaw_facts(record, problem, labels)
