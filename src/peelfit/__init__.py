@@ -23,7 +23,7 @@ _HOMES = {
     "Linear": "_models.linear",
     "Malik": "_solvers.searches.malik",
     "Optics": "_distributions.optics",
-    "Peeling": "_exponentials.peeling_steps",
+    "Peeling": "_exponentials.peeling.steps",
     "Response": "_models.response",
     "Result": "_result",
     "Scheme": "_kinetics.scheme",
@@ -36,11 +36,11 @@ _HOMES = {
     "analyze": "_analysis.curve",
     "fit": "_fitting.curves",
     "fit_distribution": "_batch.distributions.fitting",
-    "fit_events": "_fitting.events",
-    "fit_jointly": "_fitting.joint",
+    "fit_events": "_fitting.events.fitting",
+    "fit_jointly": "_fitting.joint.fitting",
     "fit_many": "_batch.many",
     "maximize": "_fitting.likelihood",
-    "peel": "_exponentials.peeling_steps",
+    "peel": "_exponentials.peeling.steps",
     "read": "_tables",
 }
 
@@ -56,12 +56,12 @@ if _TYPE_CHECKING:
     from peelfit._distributions.optics import Optics as Optics
     from peelfit._errors import FitWarning as FitWarning
     from peelfit._errors import InputError as InputError
-    from peelfit._exponentials.peeling_steps import Peeling as Peeling
-    from peelfit._exponentials.peeling_steps import peel as peel
+    from peelfit._exponentials.peeling.steps import Peeling as Peeling
+    from peelfit._exponentials.peeling.steps import peel as peel
     from peelfit._fitting.comparison import compare as compare
     from peelfit._fitting.curves import fit as fit
-    from peelfit._fitting.events import fit_events as fit_events
-    from peelfit._fitting.joint import fit_jointly as fit_jointly
+    from peelfit._fitting.events.fitting import fit_events as fit_events
+    from peelfit._fitting.joint.fitting import fit_jointly as fit_jointly
     from peelfit._fitting.likelihood import maximize as maximize
     from peelfit._kinetics.compartments import Compartments as Compartments
     from peelfit._kinetics.scheme import Scheme as Scheme

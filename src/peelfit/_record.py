@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, Indices, Predictors, as_predictors
 from peelfit._decision import Decision
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Sampling, Terms, list_components
+from peelfit._exponentials.diagnosis import Sampling
 from peelfit._exponentials.summary import Candidate, Component
+from peelfit._exponentials.terms import Terms, list_components
+from peelfit._models.response import Response
 from peelfit._models.series import Member
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
@@ -88,6 +90,7 @@ class FitRecord:
     _solution: Solution
     _terms: Terms | None = None  # of a sum of exponentials
     _sampling: Sampling | None = None  # what x can show of those terms
+    _response: Response | None = None  # through which they are seen
     _rivals: tuple[Rival, ...] = ()
     _cautions: tuple[FitWarning, ...]  # the warnings that cost nothing to find
     _goodness: Goodness | Callable[[], Goodness]  # deferred where it would slow a quick fit

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import peelfit as pf
-from peelfit._exponentials.peeling import peel_automatically
+from peelfit._exponentials.peeling.automatic import peel_automatically
 
 X = np.arange(11.0)
 Y = (np.exp(-X) + np.exp(-0.1 * X)).round(5)  # PEEL's table

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peelfit._kernels import compiling, decays, elementary, scoring, triangles
+from peelfit._kernels import compiling, elementary
+from peelfit._kernels.single import decays, scoring, triangles
 
 ROW, MATRIX = numba.float64[::1], numba.float64[:, ::1]
 

@@ -45,7 +45,7 @@ def test_a_small_table_is_fitted_with_an_empty_cache_and_no_compiling(tmp_path):
 def test_it_is_compiled_once_earlier_runs_have_spent_enough(tmp_path, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(first_run, "_allowances", [5.0])
-    entry, short = engine._kernels("multistart").descend_all, (np.zeros((3, 32)),)
+    entry, short = engine._kernels("single.multistart").descend_all, (np.zeros((3, 32)),)
     assert first_run.Deferred(entry)._can_wait(1, short)
     assert not first_run.Deferred(entry)._can_wait(1, (np.zeros((3, 100_000)),))
     for seconds in (2.0, 3.0):

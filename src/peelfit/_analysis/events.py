@@ -9,7 +9,7 @@ import numpy as np
 from peelfit._analysis.form import form_of, name_form, runner_up
 from peelfit._data import Floats
 from peelfit._decision import Decision
-from peelfit._fitting.events import fit_events
+from peelfit._fitting.events.fitting import fit_events
 from peelfit._models.exponentials import Exponentials
 from peelfit._problems.events import EventProblem
 from peelfit._report.rounding import format_number

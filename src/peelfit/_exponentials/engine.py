@@ -97,7 +97,7 @@ class Engine:
         order = data.order
         x, points = data.axis[order], _blank_points(len(order))
         first, span = _extent(x)
-        largest, height, step, first_gap, distinct = _deferred("loading", "load")(
+        largest, height, step, first_gap, distinct = _deferred("single.loading", "load")(
             0, points, x, data.y[order], counts
         )
         _require_moderate("y", largest)
@@ -168,7 +168,7 @@ class Engine:
         root, covariance = np.empty((len(values), count)), np.empty((count, count))
         assert self.noise is not None
         expected = np.empty(self.size)
-        inverted, misfit, *pattern = _deferred("appraisal", "appraise")(
+        inverted, misfit, *pattern = _deferred("single.appraisal", "appraise")(
             0,
             self._points,
             self.size,
@@ -184,7 +184,7 @@ class Engine:
             covariance,
             self.noise.data.order,
             expected,
-            _kernels("workspace").allocate(len(values) // 2, self._points.shape[1]),
+            _kernels("single.workspace").allocate(len(values) // 2, self._points.shape[1]),
         )
         return Appraisal(covariance if inverted else None, root, expected, misfit, pattern)
 
@@ -197,7 +197,7 @@ class Engine:
         iterations: int,
     ) -> list[Minimum]:
         # The recursion through a response is too slow to run uncompiled.
-        _deferred("multistart", "descend_all", self.pulses is None)(
+        _deferred("single.multistart", "descend_all", self.pulses is None)(
             len(estimates) if self.pulses is None else math.inf,
             self._points,
             self.pulses,
@@ -210,7 +210,7 @@ class Engine:
             tolerance,
             iterations,
             estimates,
-            _kernels("workspace").allocate(estimates.shape[2] - 2, self._points.shape[1]),
+            _kernels("single.workspace").allocate(estimates.shape[2] - 2, self._points.shape[1]),
         )
         return [
             Minimum(outcome[0], rates[:-2], amplitudes[:-1], outcome[1] > 0, outcome[2])

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from peelfit._exponentials.engine import Engine
-from peelfit._exponentials.peeling import peel_automatically
+from peelfit._exponentials.peeling.automatic import peel_automatically
 
 Starts = list[list[float]]
 

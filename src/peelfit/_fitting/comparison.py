@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
-from peelfit._fitting.settings import split_name
+from peelfit._fitting.settings_by_set import split_name
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.events import EventProblem
 from peelfit._problems.joint import JointProblem

@@ -9,22 +9,17 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._exponentials.diagnosis import (
-    Sampling,
-    Terms,
-    check_components,
-    count_unresolved,
-    one_sided,
-)
+from peelfit._exponentials.diagnosis import Sampling, check_components, count_unresolved, one_sided
 from peelfit._exponentials.engine import Minimum
-from peelfit._exponentials.onset import sampling_after
 from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.peeling import peel_automatically
+from peelfit._exponentials.peeling.automatic import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.response_checks import check_response, settle_on
 from peelfit._exponentials.selection import Choice, Trial, choose_model
-from peelfit._exponentials.solvers import choose_solver
-from peelfit._exponentials.solving import Solved, Solver
+from peelfit._exponentials.solvers.base import Solved, Solver
+from peelfit._exponentials.solvers.choice import choose_solver
+from peelfit._exponentials.solvers.onset import sampling_after
+from peelfit._exponentials.terms import Terms
 from peelfit._exponentials.units import to_user
 from peelfit._fitting.checks import (
     fitted_pattern,
@@ -34,7 +29,6 @@ from peelfit._fitting.checks import (
 )
 from peelfit._fitting.exact import leaves_no_scatter
 from peelfit._fitting.methods import method_name, solve
-from peelfit._fitting.spread_check import with_spread_check
 from peelfit._fitting.summary import appraise, summarize
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, fewest_components
 from peelfit._models.response import Response
@@ -79,7 +73,7 @@ def fit_exponentials(
     warnings = check_components(judged, sampling) + choice.warnings
     if irf is not None:
         warnings[:0] = check_response(irf, problem, solution, covariance)
-    result = summarize(
+    return summarize(
         problem,
         solution,
         covariance,
@@ -89,11 +83,11 @@ def fit_exponentials(
         origin=_origin(problem),
         _terms=terms,
         _sampling=sampling,
+        _response=irf,
         _rivals=_rivals(choice),
         candidates=choice.candidates,
         **facts,
     )
-    return with_spread_check(result, noise, irf)
 
 
 def models_to_try(model: Exponentials, settings: Settings) -> tuple[Sequence[int], Sequence[bool]]:

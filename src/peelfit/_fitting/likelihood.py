@@ -8,13 +8,11 @@ import numpy as np
 
 from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning, InputError
-from peelfit._fitting.event_checks import Agreement, check_distribution
 from peelfit._fitting.methods import method_name, solve
-from peelfit._fitting.rescaled import off_plateau
+from peelfit._fitting.plateau import off_plateau
 from peelfit._fitting.summary import build_result
 from peelfit._models.function import UserFunction
 from peelfit._parameters import Bounds, Parameters, Settings, resolve_parameters
-from peelfit._problems.events import EventProblem
 from peelfit._problems.function import FunctionLikelihood
 from peelfit._problems.likelihood import LikelihoodProblem
 from peelfit._record import Goodness
@@ -23,6 +21,8 @@ from peelfit._solvers.base import Solution
 from peelfit._solvers.minuit import CALL_LIMIT
 from peelfit._solvers.searches import Method
 from peelfit._uncertainty.curvature import invert_curvature
+
+_UNTESTED = Goodness(None, None, ())
 
 
 class Maximum(NamedTuple):
@@ -144,26 +144,27 @@ def examine(problem: LikelihoodProblem, solution: Solution) -> Maximum:
 
 
 def summarize_maximum(
-    maximum: Maximum, method: Method, *, warnings: Iterable[FitWarning] = (), **facts: Any
+    maximum: Maximum,
+    method: Method,
+    *,
+    warnings: Iterable[FitWarning] = (),
+    points: int | None = None,
+    goodness: Goodness = _UNTESTED,
+    **facts: Any,
 ) -> Result:
-    problem = maximum.problem
-    events, agreement = None, Agreement(None, [])
-    if isinstance(problem, EventProblem):
-        events = problem.points
-        agreement = check_distribution(problem, maximum.solution.values)
     return build_result(
-        problem,
+        maximum.problem,
         maximum.solution,
         maximum.covariance,
         warnings=[*maximum.warnings, *warnings],
-        statistic="unbinned" if events else "likelihood",
+        statistic="unbinned" if points else "likelihood",
         method=method_name(method),
         errors_scaled=False,
         objective=maximum.solution.loss,
         objective_name="-2 ln L",
-        points=events,
+        points=points,
         dof=None,
-        _goodness=Goodness(agreement.p_value, None, agreement.warnings),
+        _goodness=goodness,
         **facts,
     )
 

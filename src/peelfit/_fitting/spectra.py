@@ -9,8 +9,8 @@ import numpy as np
 from peelfit._data import Data, Floats
 from peelfit._errors import InputError
 from peelfit._fitting.checks import require_enough_points
-from peelfit._fitting.joint_result import Joined, summarize_jointly
-from peelfit._fitting.settings import deal_settings
+from peelfit._fitting.settings_by_set import deal_settings
+from peelfit._fitting.summary_by_set import Joined, summarize_jointly
 from peelfit._kinetics.scheme import Scheme
 from peelfit._kinetics.spectra import SpectraCurve, Trace, search_spectra
 from peelfit._parameters import Parameters, Settings

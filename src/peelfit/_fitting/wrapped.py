@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Flags, Floats, named_like
 from peelfit._errors import InputError
-from peelfit._exponentials.onset import OnsetSolver
 from peelfit._exponentials.response_checks import settle_on
-from peelfit._exponentials.solvers import lay_response
+from peelfit._exponentials.solvers.choice import lay_response
+from peelfit._exponentials.solvers.onset import OnsetSolver
 from peelfit._models.base import Curve, LeastSquares, Model, Posed, check_choice
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.gaussian_response import WIDTH

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Data, Floats
 from peelfit._errors import InputError
-from peelfit._exponentials.solvers import lay_response
+from peelfit._exponentials.solvers.choice import lay_response
 from peelfit._kinetics.network import SINK, Network
 from peelfit._models.convolved import ConvolvedCurve, even_grid
 from peelfit._models.gaussian_response import WIDTH, GaussianConvolved

@@ -17,7 +17,8 @@ from peelfit._batch.shared.passes import Passes, Totals
 from peelfit._batch.shared.search import Search
 from peelfit._data import Flags, Floats
 from peelfit._errors import FitWarning
-from peelfit._exponentials.diagnosis import Sampling, Terms, check_components
+from peelfit._exponentials.diagnosis import Sampling, check_components
+from peelfit._exponentials.terms import Terms
 from peelfit._record import FrozenMapping
 from peelfit._report.rounding import with_error
 from peelfit._wording import counted

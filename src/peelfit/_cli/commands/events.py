@@ -18,7 +18,7 @@ from peelfit._cli.output import Status, check_outputs
 from peelfit._cli.present.fits import Outputs, output_options, present
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError, RowError
-from peelfit._fitting.events import fit_events
+from peelfit._fitting.events.fitting import fit_events
 from peelfit._models.exponentials import Exponentials
 from peelfit._report.labels import Labels
 from peelfit._tables import Table, select_column

@@ -13,8 +13,8 @@ from peelfit._cli.output import Status
 from peelfit._cli.present.fits import Outputs, present
 from peelfit._errors import InputError
 from peelfit._fitting.comparison import compare
-from peelfit._fitting.joint import fit_sets, settle_sets, shared_names
-from peelfit._fitting.sets import SetError
+from peelfit._fitting.joint.fitting import fit_sets, settle_sets, shared_names
+from peelfit._fitting.joint.sets import SetError
 from peelfit._record import FrozenMapping
 from peelfit._report.labels import Labels, merged_notes
 from peelfit._result import SeriesResult

@@ -17,6 +17,7 @@ from peelfit._fitting.review.parameters import check_origin, check_vague
 from peelfit._fitting.review.residuals import Residuals
 from peelfit._fitting.review.rivals import check_rivals, rules_out_runner_up
 from peelfit._fitting.review.scatter import check_scatter
+from peelfit._fitting.review.spread import check_spread
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.joint import JointProblem
 from peelfit._record import FitRecord
@@ -37,6 +38,8 @@ def review(record: FitRecord, found: list[FitWarning]) -> list[FitWarning]:
         # The other checks need the whole Jacobian, which grows as the square of the sets.
         vague = check_vague(record, problem.curve.shared) if record.converged else None
         return [*found, vague] if vague else found
+    if spread := check_spread(record, problem.noise):
+        found = [*found, spread]
     misfits = bool(found) and any(warning.code in _MISFITS for warning in found)
     fit = Residuals(record, problem, expected, misfits)
     try:

@@ -5,7 +5,7 @@ from operator import mul
 import numpy as np
 
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Terms
+from peelfit._exponentials.terms import Terms
 from peelfit._fitting.review.residuals import LONG, Residuals, best_single_decay
 from peelfit._kernels.stretches import HEAD
 from peelfit._uncertainty.goodness import chi_square_probability

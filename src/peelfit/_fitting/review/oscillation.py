@@ -8,8 +8,6 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._fitting.review.residuals import Residuals, orthonormal
-from peelfit._models.convolved import ConvolvedCurve
-from peelfit._models.gaussian_response import GaussianConvolved
 
 _FEWEST_POINTS = 24
 _ALARM = 0.001  # the chance of so strong a sine wave at any frequency
@@ -80,7 +78,7 @@ def _warning(finding: str) -> FitWarning:
 
 def _mains(fit: Residuals) -> list[tuple[int, str, float]]:
     """A decay seen through a response is a sum over many pulses, in which hum averages out."""
-    return [] if isinstance(fit.problem.curve, ConvolvedCurve | GaussianConvolved) else _MAINS
+    return [] if fit.record._response else _MAINS
 
 
 def _mains_in_reach(fit: Residuals) -> Iterator[tuple[int, str, float]]:

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._errors import FitWarning
-from peelfit._exponentials.diagnosis import Terms
 from peelfit._exponentials.evidence import Evidence
 from peelfit._exponentials.selection import parameter_penalty
+from peelfit._exponentials.terms import Terms
 from peelfit._fitting.review.oscillation import hum_in_place_of_slowest
 from peelfit._fitting.review.residuals import Residuals
 from peelfit._record import FitRecord, Rival

@@ -8,7 +8,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._exponentials.peeling.steps import Peeling
 from peelfit._fitting.curves import fit
 from peelfit._models.exponentials import ExponentialCurve, Exponentials, parameter_names
 from peelfit._parameters import Role

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from peelfit._errors import InputError
-from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._exponentials.peeling.steps import Peeling
 from peelfit._report.labels import Labels
 from peelfit._report.rounding import format_number
 from peelfit._wording import counted

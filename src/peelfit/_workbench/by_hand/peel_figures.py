@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._exponentials.peeling.steps import Peeling
 from peelfit._report.labels import Labels, with_unit
 from peelfit._wording import counted
 from peelfit._workbench.inputs.work import Json

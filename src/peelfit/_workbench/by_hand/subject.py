@@ -10,7 +10,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._exponentials.peeling_steps import Peeling
+from peelfit._exponentials.peeling.steps import Peeling
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import MODEL_OPTIONS, OPTIONS
 from peelfit._report.labels import Labels

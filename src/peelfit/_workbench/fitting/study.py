@@ -15,7 +15,7 @@ from peelfit._data import MAX_COVARIANCE_ROWS, Flags, Floats
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._fitting.comparison import compare
-from peelfit._fitting.joint import fit_jointly
+from peelfit._fitting.joint.fitting import fit_jointly
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import DataAxis
 from peelfit._models.exponentials import Exponentials

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from peelfit._errors import InputError
-from peelfit._exponentials.peeling_state import PeelingState, Term
+from peelfit._exponentials.peeling.state import PeelingState, Term
 from peelfit._models.exponentials import MAX_COMPONENTS, parameter_names
 from peelfit._options import CONTROLS
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
 from peelfit._kernels.elementary import exp
-from peelfit._kernels.triangles import dot, solve_in_box
+from peelfit._kernels.single.triangles import dot, solve_in_box
 
 RATES, AMPLITUDES = 0, 1
 LOWEST_RATE, HIGHEST_RATE, LOWEST_AMPLITUDE, HIGHEST_AMPLITUDE = range(4)  # rows of `limits`

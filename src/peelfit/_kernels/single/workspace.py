@@ -6,10 +6,10 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.decays import fill_decay
-from peelfit._kernels.projection import Shape
 from peelfit._kernels.pulses import Pulses
 from peelfit._kernels.response import convolve_decay
+from peelfit._kernels.single.decays import fill_decay
+from peelfit._kernels.single.projection import Shape
 from peelfit._kernels.sizes import BLOCK
 
 U, Y, PILOT_WEIGHTS = range(3)  # rows of a curve's `points`

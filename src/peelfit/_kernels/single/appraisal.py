@@ -4,11 +4,11 @@ import math
 
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.decays import combine
-from peelfit._kernels.pattern import count_runs, noisiest_stretch, sum_squares
-from peelfit._kernels.projection import Shape
-from peelfit._kernels.triangles import compress, dot, fold
-from peelfit._kernels.workspace import (
+from peelfit._kernels.single.decays import combine
+from peelfit._kernels.single.pattern import count_runs, noisiest_stretch, sum_squares
+from peelfit._kernels.single.projection import Shape
+from peelfit._kernels.single.triangles import compress, dot, fold
+from peelfit._kernels.single.workspace import (
     EXPECTED,
     FIRST_TERM,
     PILOT_WEIGHTS,

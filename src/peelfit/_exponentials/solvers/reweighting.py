@@ -14,7 +14,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.solving import Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Solved, Solver, serial_correlation
 from peelfit._models.exponentials import Exponentials, SumOfExponentials
 from peelfit._parameters import Parameters, Settings
 from peelfit._problems.correcting import first_stand_ins, stand_in

@@ -1,26 +1,32 @@
-"""Whether a fitted distribution describes its events. The size of a likelihood cannot say."""
+"""The result of a fit of events, with a test of the fit, which a likelihood's size cannot give."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._fitting.likelihood import Maximum, summarize_maximum
 from peelfit._problems.events import EventProblem
+from peelfit._record import Goodness
 from peelfit._report.rounding import format_probability
+from peelfit._result import Result
+from peelfit._solvers.searches import Method
 from peelfit._statistics.counts import deviance
 from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability
 
 _FEWEST = 10  # events in a bin
 
 
-class Agreement(NamedTuple):
-    p_value: float | None
-    warnings: list[FitWarning]
+def summarize_events(maximum: Maximum, method: Method, **facts: Any) -> Result:
+    problem = maximum.problem
+    assert isinstance(problem, EventProblem)
+    goodness = _check_distribution(problem, maximum.solution.values)
+    return summarize_maximum(maximum, method, points=problem.points, goodness=goodness, **facts)
 
 
-def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
+def _check_distribution(problem: EventProblem, values: Floats) -> Goodness:
     """The deviance of a histogram whose bins hold about equal numbers of events.
 
     No degrees of freedom are taken off for the parameters, since they were not fitted to these
@@ -28,7 +34,7 @@ def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
     """
     edges = _edges(problem.events, problem.window)
     if len(edges) < 5:
-        return Agreement(None, [])
+        return Goodness(None, None, ())
     counts = np.diff(
         problem.events.searchsorted(edges[1:-1]), prepend=0, append=len(problem.events)
     )
@@ -40,7 +46,7 @@ def check_distribution(problem: EventProblem, values: Floats) -> Agreement:
         f"The events do not follow the fitted distribution ({format_probability(p_value)}). Look "
         "at the plot, and check the model and the window before you quote the result."
     )
-    return Agreement(p_value, [FitWarning("poor-fit", message)] * (p_value < POOR_FIT))
+    return Goodness(p_value, None, [FitWarning("poor-fit", message)] * (p_value < POOR_FIT))
 
 
 def _edges(events: Floats, window: tuple[float, float]) -> Floats:

@@ -15,14 +15,9 @@ from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.diagnosis import Sampling
 from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.restricted import engine_solver
-from peelfit._exponentials.solving import (
-    EngineSolver,
-    Extent,
-    Solved,
-    Solver,
-    serial_correlation,
-)
+from peelfit._exponentials.solvers.base import Extent, Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.plain import EngineSolver
+from peelfit._exponentials.solvers.restricted import engine_solver
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.onset import ONSET, DelayedExponentials, elapsed_since
 from peelfit._parameters import Parameters, Settings

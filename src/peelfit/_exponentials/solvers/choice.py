@@ -5,12 +5,12 @@ from functools import partial
 
 from peelfit._data import Data
 from peelfit._errors import InputError
-from peelfit._exponentials.gaussian_response import GaussianSolver
-from peelfit._exponentials.onset import OnsetSolver
-from peelfit._exponentials.reconvolution import ResponseSolver
-from peelfit._exponentials.restricted import engine_solver
-from peelfit._exponentials.reweighting import ReweightingSolver
-from peelfit._exponentials.solving import Solver
+from peelfit._exponentials.solvers.base import Solver
+from peelfit._exponentials.solvers.gaussian_response import GaussianSolver
+from peelfit._exponentials.solvers.onset import OnsetSolver
+from peelfit._exponentials.solvers.response import ResponseSolver
+from peelfit._exponentials.solvers.restricted import engine_solver
+from peelfit._exponentials.solvers.reweighting import ReweightingSolver
 from peelfit._models.convolved import PreparedResponse, prepare_response
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.onset import ONSET_WITH_RESPONSE

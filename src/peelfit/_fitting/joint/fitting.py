@@ -7,11 +7,11 @@ from itertools import accumulate
 from typing import Any
 
 from peelfit._errors import InputError
-from peelfit._fitting.joint_result import Joined, summarize_jointly
-from peelfit._fitting.joint_search import search_jointly, settle_form
+from peelfit._fitting.joint.search import search_jointly, settle_form
+from peelfit._fitting.joint.sets import SETTINGS, DataSet, read_sets
 from peelfit._fitting.methods import method_name
 from peelfit._fitting.scatter import fit_estimating_scatter
-from peelfit._fitting.sets import SETTINGS, DataSet, read_sets
+from peelfit._fitting.summary_by_set import Joined, summarize_jointly
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import stated
 from peelfit._record import FrozenMapping

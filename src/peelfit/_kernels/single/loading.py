@@ -4,7 +4,7 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import entry_kernel
-from peelfit._kernels.workspace import PILOT_WEIGHTS, U, Y
+from peelfit._kernels.single.workspace import PILOT_WEIGHTS, U, Y
 
 _EVEN = 2e-15  # the root mean square by which rounding leaves u off an even grid
 

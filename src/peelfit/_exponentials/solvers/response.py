@@ -15,10 +15,10 @@ import numpy as np
 from peelfit._data import Data, Floats
 from peelfit._exponentials.engine import Engine, Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
-from peelfit._exponentials.restricted import find_within
 from peelfit._exponentials.search import Search
 from peelfit._exponentials.selection import parameter_penalty
-from peelfit._exponentials.solving import Extent, Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Extent, Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.restricted import find_within
 from peelfit._exponentials.units import engine_limits, to_user
 from peelfit._models.convolved import (
     ConvolvedCurve,

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._fitting.density_starts import density_starts, histogram
-from peelfit._fitting.event_input import observe
-from peelfit._fitting.exponential_events import fit_exponential_events
-from peelfit._fitting.likelihood import Maximum, climb, summarize_maximum
+from peelfit._fitting.events.density_starts import density_starts, histogram
+from peelfit._fitting.events.exponentials import fit_exponential_events
+from peelfit._fitting.events.observing import observe
+from peelfit._fitting.events.summary import summarize_events
+from peelfit._fitting.likelihood import Maximum, climb
 from peelfit._fitting.methods import method_name
 from peelfit._models.base import Model
 from peelfit._models.exponentials import Exponentials
@@ -104,7 +105,7 @@ def fit_events(
         return fit_exponential_events(observed, model, settings, method, warnings)
     problem, starts = _pose_density(observed, as_model(model), settings)
     maximum = _highest(problem, starts, method)
-    return summarize_maximum(maximum, method, warnings=warnings, model=problem.curve.description)
+    return summarize_events(maximum, method, warnings=warnings, model=problem.curve.description)
 
 
 def _pose_density(

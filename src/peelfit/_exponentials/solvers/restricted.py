@@ -11,7 +11,8 @@ from peelfit._data import Floats
 from peelfit._exponentials.engine import Limits, Minimum
 from peelfit._exponentials.ordering import arrange, fastest_first, in_order
 from peelfit._exponentials.search import Search
-from peelfit._exponentials.solving import EngineSolver, Solved, Solver
+from peelfit._exponentials.solvers.base import Solved, Solver
+from peelfit._exponentials.solvers.plain import EngineSolver
 from peelfit._exponentials.starts import direct_estimates
 from peelfit._exponentials.units import engine_limits
 from peelfit._models.exponentials import ExponentialCurve, Exponentials

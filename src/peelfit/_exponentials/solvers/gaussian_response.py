@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.reconvolution import ResponseSolver
-from peelfit._exponentials.solving import Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.response import ResponseSolver
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.gaussian_response import WIDTH, GaussianConvolved
 from peelfit._models.response import Response

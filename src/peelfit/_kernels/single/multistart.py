@@ -4,12 +4,12 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.decays import combine
-from peelfit._kernels.descent import Task, descend
-from peelfit._kernels.projection import AMPLITUDES, HIGHEST_RATE, LOWEST_RATE, RATES, Shape
 from peelfit._kernels.pulses import Pulses
-from peelfit._kernels.triangles import dot
-from peelfit._kernels.workspace import (
+from peelfit._kernels.single.decays import combine
+from peelfit._kernels.single.descent import Task, descend
+from peelfit._kernels.single.projection import AMPLITUDES, HIGHEST_RATE, LOWEST_RATE, RATES, Shape
+from peelfit._kernels.single.triangles import dot
+from peelfit._kernels.single.workspace import (
     FIRST_TERM,
     PILOT_WEIGHTS,
     TRIAL,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.peeling import Peeled, peel_automatically
+from peelfit._exponentials.peeling.automatic import Peeled, peel_automatically
 from peelfit._statistics.base import Noise
 
 _MOST_TERMS_EXPECTED = 4

@@ -4,8 +4,8 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
+from peelfit._kernels.single.triangles import dot
 from peelfit._kernels.stretches import HEAD, SHORTEST_STRETCH, STRETCHES
-from peelfit._kernels.triangles import dot
 
 
 @kernel

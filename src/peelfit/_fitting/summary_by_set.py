@@ -8,7 +8,8 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.diagnosis import Sampling, Terms, check_components, list_components
+from peelfit._exponentials.diagnosis import Sampling, check_components
+from peelfit._exponentials.terms import Terms, list_components
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.summary import curve_covariance, summarize, variance_scale
 from peelfit._kinetics.checks import check_twins, distinct_twins, exchanged_in_every_set

@@ -15,8 +15,8 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._fitting.joint_result import Joined
-from peelfit._fitting.sets import DataSet, SetError, pool
+from peelfit._fitting.joint.sets import DataSet, SetError, pool
+from peelfit._fitting.summary_by_set import Joined
 from peelfit._models.exponentials import Exponentials, fewest_components
 from peelfit._parameters import Parameters
 from peelfit._problems.curve import CurveProblem

@@ -5,12 +5,19 @@ from typing import NamedTuple
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.decays import combine
-from peelfit._kernels.projection import AMPLITUDES, RATES, Shape, bound_amplitudes, project, propose
 from peelfit._kernels.pulses import Pulses
-from peelfit._kernels.scoring import deviance, reweight, stiffen
-from peelfit._kernels.triangles import compress, dot
-from peelfit._kernels.workspace import (
+from peelfit._kernels.single.decays import combine
+from peelfit._kernels.single.projection import (
+    AMPLITUDES,
+    RATES,
+    Shape,
+    bound_amplitudes,
+    project,
+    propose,
+)
+from peelfit._kernels.single.scoring import deviance, reweight, stiffen
+from peelfit._kernels.single.triangles import compress, dot
+from peelfit._kernels.single.workspace import (
     EXPECTED,
     FIRST_TERM,
     PILOT_WEIGHTS,

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from peelfit._data import Floats, as_floats, prepare_data
 from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
-from peelfit._exponentials.peeling import fit_tail
-from peelfit._exponentials.peeling_state import (
+from peelfit._exponentials.peeling.automatic import fit_tail
+from peelfit._exponentials.peeling.state import (
     PeelingState,
     Samples,
     Term,

@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
-from peelfit._fitting.settings import deal_settings
+from peelfit._fitting.settings_by_set import deal_settings
 from peelfit._parameters import Parameters, Settings
 from peelfit._result import Result
 

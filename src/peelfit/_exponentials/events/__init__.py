@@ -1,0 +1,1 @@
+"""Exponentials in a list of event times."""

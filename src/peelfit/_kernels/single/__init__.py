@@ -1,0 +1,1 @@
+"""The engine for one curve. Its loops are vectorised over the points."""
