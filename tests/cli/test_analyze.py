@@ -159,6 +159,15 @@ class TestMeasuredFiles:
 
 
 class TestWhatTheFileIs:
+    @pytest.mark.parametrize("words", [("yes", "no"), ("TRUE", "FALSE")])
+    def test_a_flag_in_words_marks_the_events_that_were_seen(self, analyze, words):
+        fit = analyze(write("hours,failed", [16, 34, 53, 75, 93, 120] * 2, words * 6))
+        assert lifetimes(fit) == pytest.approx([2 * 391 / 6], rel=1e-4)
+
+    def test_a_flag_that_is_not_understood_is_pointed_out(self, analyze):
+        fit = analyze(write("hours,state", [16, 34, 53, 75, 93, 120], ["burnt", "lit"] * 3))
+        assert "unused-flag" in {warning["code"] for warning in fit["warnings"]}
+
     @pytest.mark.parametrize("label", ["Subject", "dose"])
     def test_a_column_that_explains_the_restarts_names_groups(self, analyze, label):
         y = np.r_[decay(0.5), decay(1.0, seed=1)]

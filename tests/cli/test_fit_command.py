@@ -124,6 +124,14 @@ def test_the_covariance_is_cut_to_the_rows_that_are_fitted(fitted):
     assert result["errors"]["a"] == pytest.approx((x @ weights @ x) ** -0.5)
 
 
+def test_the_decimal_mark_settles_a_doubt_in_the_covariance(run, fitted, tmp_path):
+    (tmp_path / "two.csv").write_text("x;y\n1;2,5\n2;2,5\n", encoding="utf-8")
+    (tmp_path / "cov.csv").write_text("3,000;1,000\n1,000;3,000\n", encoding="utf-8")
+    line = ("two.csv", "--cov", "cov.csv", "--model", "a + 0*x")
+    assert "--decimal" in run(*line, status=2).err
+    assert fitted(*line, "--decimal", ",")["errors"]["a"] == pytest.approx(2**0.5)
+
+
 def test_intervals_of_a_linear_fit_are_its_errors(fitted):
     result = fitted("decay.csv", "--model", "a + b*x", "--sigma", "error", "--intervals")
     for key, factor in (("intervals", 1), ("intervals_95", 1.96)):

@@ -209,8 +209,8 @@ def test_carried_columns_stay_with_their_rows():
         "weights": [2, 5],
         "censored": [0, 1],
     }
-    events = select_column(table("lost,t|0,5|1,>7|0,3"), carry={"c": 1}, limits=Limits())
-    assert (events.values.tolist(), events.censored.tolist()) == ([5, 7, 3], [0, 1, 0])
+    events = select_column(table("lost,t|0,5|1,7|0,3"), carry={"c": 1})
+    assert events.values.tolist() == [5, 7, 3]
     assert events.carried["c"].tolist() == [0, 1, 0]
 
 

@@ -29,7 +29,7 @@ from peelfit._formats.responses import DataAxis
 from peelfit._kinetics.scheme import Scheme
 from peelfit._options import DATA_OPTIONS, stated
 from peelfit._report.labels import Labels
-from peelfit._tables import Curve, Table, read_matrix
+from peelfit._tables import AmbiguityError, Curve, Table, read_matrix
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Job:
         if curves[0].group is None:  # its groups may have been the species of a scheme
             columns = replace(columns, by=None)
         _point_out_predictors(table, curves[0], choice)
-        matrix = None if cov is None else read_matrix(cov, max_rows=MAX_COVARIANCE_ROWS)
+        matrix = None if cov is None else _read_covariance(cov, self.reading)
         notes: tuple[str, ...] = ()
         if self.instrument.given:
             axis = DataAxis(*_whole_axis(table, columns, choice), self.file, asdict(self.reading))
@@ -168,6 +168,16 @@ def _predictors(curve: Curve, choice: ModelChoice) -> Predictors:
         if name in choice.symbols:
             return {name: curve.x} | named
     return named or curve.x
+
+
+def _read_covariance(file: str, reading: Reading) -> Floats:
+    """It need not be written as the data are, but --decimal settles a doubt in it too."""
+    try:
+        return read_matrix(file, max_rows=MAX_COVARIANCE_ROWS)
+    except AmbiguityError:
+        if reading.decimal is None or file == "-":  # standard input cannot be read again
+            raise
+        return read_matrix(file, max_rows=MAX_COVARIANCE_ROWS, decimal=reading.decimal)
 
 
 def _cut_covariance(matrix: Floats, curve: Curve) -> Floats:

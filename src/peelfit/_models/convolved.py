@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, Predictors
+from peelfit._data import Floats, Predictors, axis_of
 from peelfit._errors import InputError
 from peelfit._kernels.pulses import Pulses
 from peelfit._models.cleaning import Cleaning, clean_pulse, possible_cleanings
@@ -164,7 +164,7 @@ class ConvolvedCurve(ConvolvedSum):
         return self.at_points(x).jacobian(values)
 
     def at_points(self, x: Predictors) -> "ConvolvedAtPoints":
-        return ConvolvedAtPoints(self, x if isinstance(x, np.ndarray) else next(iter(x.values())))
+        return ConvolvedAtPoints(self, axis_of(x))
 
 
 class ConvolvedAtPoints:

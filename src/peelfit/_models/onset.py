@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peelfit._data import Floats, Predictors, named_like
+from peelfit._data import Floats, Predictors, axis_of, named_like
 from peelfit._models.base import Curve
 from peelfit._models.exponentials import ExponentialCurve, SumOfExponentials
 from peelfit._models.quantity import Quantities, quantities_of_first
@@ -18,8 +18,7 @@ _PROBE = 1e-5  # of the time since the onset, for the slope of a curve that has 
 
 
 def elapsed_since(onset: float, x: Predictors) -> Floats:
-    axis = x if isinstance(x, np.ndarray) else next(iter(x.values()))
-    return np.asarray(np.maximum(axis - onset, 0.0))
+    return np.asarray(np.maximum(axis_of(x) - onset, 0.0))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from peelfit._tables.gaps import require_numbers
 from peelfit._tables.lookup import Key
 from peelfit._tables.table import Table
 
-_TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 
 def choose_x(
@@ -44,8 +44,8 @@ def carried_columns(table: Table, keys: Mapping[str, Key]) -> dict[str, Column]:
     carried = {}
     for role, key in keys.items():
         column = table.column(key)
-        if column.kind == "text" and {*map(str.lower, column.cells)} <= {"", *_TRUTHS}:
-            flags = [_TRUTHS.get(cell.lower(), np.nan) for cell in column.cells]
+        if column.kind == "text" and {*map(str.lower, column.cells)} <= {"", *TRUTHS}:
+            flags = [TRUTHS.get(cell.lower(), np.nan) for cell in column.cells]
             carried[role] = column._with_values(np.array(flags))
         else:
             carried[role] = require_numbers(table, key)

@@ -198,11 +198,10 @@ def read_matrix(
     *,
     name: str | None = None,
     max_rows: int | None = None,
-    encoding: str | None = None,
     decimal: str | None = None,
 ) -> Floats:
     """A grid of numbers with no gaps, less any labels above it and to its left."""
-    table = read(source, name=name, encoding=encoding, decimal=decimal)
+    table = read(source, name=name, decimal=decimal)
     if len(table.runs) > 1:
         raise InputError(f"{table.name} holds several blocks of numbers, not one matrix")
     if max_rows is not None and max(len(table), len(table.columns) - 1) > max_rows:

@@ -8,6 +8,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._tables import defaults, meaning
+from peelfit._tables.choice import TRUTHS
 from peelfit._tables.column import Column
 from peelfit._tables.groups import find_groups
 from peelfit._tables.hints import is_error_name
@@ -184,10 +185,12 @@ def event_column(table: Table) -> tuple[Column, str] | None:
 
 
 def event_flag(table: Table) -> Column | None:
-    """A column of 0 and 1 that tells events from the ends of an observation."""
+    """A column of 0 and 1, or yes and no, that tells events from the ends of an observation."""
     for column in table.columns[:_MOST_STUDIED]:
-        if _FLAG.fullmatch(column.name) and set(column.cells) <= {"0", "1", ""}:
-            return column
+        if _FLAG.fullmatch(column.name):
+            cells = {cell.lower() for cell in column.cells} - {""}
+            if cells <= {"0", "1"} or cells <= TRUTHS.keys():
+                return column
     return None
 
 

@@ -18,7 +18,6 @@ class Selected:
     notes: tuple[str, ...]
     left_out: int  # rows with no number in a cell that was needed
     noun: str = "line"  # what `lines` counts
-    censored: Sides | None = None  # -1 below the limit that the value holds, +1 above, 0 measured
     carried: Mapping[str, Floats] = field(default_factory=dict)  # more columns, by their roles
 
     @contextmanager
@@ -45,6 +44,7 @@ class Curve(Selected):
     group: str | None
     rows: Indices  # among the table's, from 0
     total_rows: int
+    censored: Sides | None = None  # -1 below the limit that y holds, +1 above, 0 measured
     y_number: int = 0  # of its column, from 1, since names may repeat; 0 if it is in no table
 
 

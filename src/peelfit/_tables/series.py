@@ -7,8 +7,7 @@ import numpy as np
 from peelfit._tables import defaults
 from peelfit._tables.account import named, sentences, what_was_read
 from peelfit._tables.axis import make_axis
-from peelfit._tables.censoring import Limits, describe_limits
-from peelfit._tables.choice import carried_columns, with_limits
+from peelfit._tables.choice import carried_columns
 from peelfit._tables.column import ComputedColumn
 from peelfit._tables.gaps import require_finite, require_numbers
 from peelfit._tables.kept_rows import usable_rows
@@ -19,11 +18,7 @@ from peelfit._wording import listed
 
 
 def select_column(
-    table: Table,
-    column: Key | None = None,
-    *,
-    carry: Mapping[str, Key] | None = None,
-    limits: Limits | None = None,
+    table: Table, column: Key | None = None, *, carry: Mapping[str, Key] | None = None
 ) -> Series:
     """One column, such as the times of events. The default is the first with numbers."""
     carried = carried_columns(table, carry or {})
@@ -40,16 +35,11 @@ def select_column(
     else:
         times = [each for each in table.columns if each.kind in ("date", "clock")]
         chosen = require_numbers(table, [*numeric, *times, *table.columns][0].number)
-    sides = None
-    if chosen.kind == "number":
-        chosen, sides = with_limits(chosen, limits)
     axis = make_axis(chosen, table._run, None, table.name)
     gaps = [*axis.gaps, *((each, each.missing) for each in carried.values())]
     rows, values, left_out, notes = usable_rows(table, axis, np.arange(len(table)), gaps, None)
     for each in carried.values():
         require_finite(table, each, rows)
-    if sides is not None:
-        notes += describe_limits(sides[rows])
     if column is None and len(numeric) > 1:
         others = listed([each.label for each in numeric[1:]])
         notes.append(f"There are also numbers in {others}: choose a column with -x.")
@@ -61,7 +51,6 @@ def select_column(
         noun=table._run.grid.noun,
         notes=sentences([read, *table.notes, *axis.notes, *notes]),
         left_out=left_out,
-        censored=None if sides is None else sides[rows],
         carried={role: each.values[rows] for role, each in carried.items()},
         values=values,
         name=axis.name,

@@ -7,7 +7,7 @@ from peelfit._tables import defaults
 from peelfit._tables.account import describe_unread, named, sentences, what_was_read
 from peelfit._tables.axis import make_axis
 from peelfit._tables.choice import choose_x
-from peelfit._tables.kept_rows import Range, checked_range, usable_rows
+from peelfit._tables.kept_rows import usable_rows
 from peelfit._tables.lookup import Key
 from peelfit._tables.selected import Wide
 from peelfit._tables.table import Table
@@ -15,9 +15,7 @@ from peelfit._tables.wording import quoted
 from peelfit._wording import counted, listed
 
 
-def select_wide(
-    table: Table, *, x: Key | None = None, range: Range | None = None, dt: float | None = None
-) -> Wide:
+def select_wide(table: Table, *, x: Key | None = None, dt: float | None = None) -> Wide:
     """Every signal as a curve over one x. With `dt`, x need not be in the table."""
     column = choose_x(table, x, dt, [], needs_y=dt is None)
     if x is None:
@@ -27,7 +25,7 @@ def select_wide(
     if not curves:
         raise InputError(f"{table.name} has no column of numbers besides x")
     every = np.arange(len(table))
-    rows, at, left_out, notes = usable_rows(table, axis, every, axis.gaps, checked_range(range))
+    rows, at, left_out, notes = usable_rows(table, axis, every, axis.gaps, None)
     if not len(rows):
         raise InputError(f"no row of {table.name} is left to fit. {' '.join(notes)}")
     gappy = [quoted(each.name) for each in curves if each.missing[rows].any()]

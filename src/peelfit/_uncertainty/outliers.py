@@ -14,6 +14,7 @@ from peelfit._data import Data, Flags, Floats, Indices
 from peelfit._problems.curve import CurveProblem
 from peelfit._statistics.base import Noise
 from peelfit._uncertainty.goodness import chi_square_probability
+from peelfit._uncertainty.levels import ONE_SIGMA
 
 FALSE_DISCOVERY_RATE = 0.01
 MOST_OUTLIERS = 0.3  # of the points: with more, it is the model that is wrong
@@ -25,6 +26,7 @@ _SPIKE = 6.0  # usual steps between neighbours
 _STEPS_IN_VIEW = (21, 151)  # the fewest and the most, around a point
 _SLIP = math.log(4)  # a slipped decimal point is a factor of 10
 _FEW_POINTS = 100  # among more, the steps between neighbours show a slip too
+_LARGEST_PULL = 1e9  # stands for an infinite one, so that sums of squares stay finite
 _UNDERSTATED = 0.01  # the chance of the rest's chi-square, below which their errors are too small
 
 
@@ -44,7 +46,7 @@ def find_outliers(problem: CurveProblem, values: Floats, whole: Noise) -> Flags:
         if found.loss == math.inf:
             break
         problem, values, aside = narrower, found.values, suspects
-    return _test(*_linearised(everywhere, problem, values), aside, problem)
+    return _confirmed(*_linearised(everywhere, problem, values), aside, problem)
 
 
 def find_spikes(data: Data) -> Flags:
@@ -88,9 +90,8 @@ def _linearised(
     with np.errstate(all="ignore"):
         own = fitted.noise.own(fitted.apparent(values))
         expected = everywhere.expected(values)
-        pulls = np.nan_to_num(noise.pulls(everywhere.apparent(values), own), nan=1e9).clip(
-            -1e9, 1e9
-        )
+        pulls = noise.pulls(everywhere.apparent(values), own)
+        pulls = np.nan_to_num(pulls, nan=_LARGEST_PULL).clip(-_LARGEST_PULL, _LARGEST_PULL)
         inside = (limits.lower < values) & (values < limits.upper)
         jacobian = everywhere.jacobian(values)[:, inside]
         deviations = noise.deviations(expected, own) * everywhere.widening(values)
@@ -115,13 +116,13 @@ def _studentised(pulls: Floats, rows: Floats, aside: Flags) -> Floats:
 def _suspects(pulls: Floats, jacobian: Floats, aside: Flags, most: int) -> Flags:
     """The most extreme point is always one, since it may have hidden behind its own effect."""
     sizes = _studentised(pulls, _orthonormal(jacobian, aside), aside)
-    count = min(int(np.count_nonzero(sizes > _SUSPECT * np.quantile(sizes, 0.6827))) or 1, most)
+    count = min(int(np.count_nonzero(sizes > _SUSPECT * np.quantile(sizes, ONE_SIGMA))) or 1, most)
     suspects = np.zeros(len(sizes), bool)
     suspects[np.argpartition(-sizes, count)[:count]] = True
     return suspects
 
 
-def _test(pulls: Floats, jacobian: Floats, aside: Flags, fitted: CurveProblem) -> Flags:
+def _confirmed(pulls: Floats, jacobian: Floats, aside: Flags, fitted: CurveProblem) -> Flags:
     """Take suspects back, by recursive least squares, until one fails Benjamini and Hochberg's
     test. It and all that are more extreme are the outliers.
     """

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from peelfit._analysis.curve import preceded
 from peelfit._analysis.events import analyze_times
 from peelfit._cli.analysis.layout import column_key
-from peelfit._cli.commands.events import still_running
+from peelfit._cli.event_flags import doubt_unused_flags, still_running
 from peelfit._cli.loading import Job
 from peelfit._cli.present.fits import Outputs
 from peelfit._cli.typed import Typed, shell_command
@@ -64,7 +64,7 @@ def analyze_events(
     if "window" in decided:
         words += ["--window", *map(write_number, decided["window"])]
     words += command_line({name: value for name, value in decided.items() if name not in typed})
-    result = preceded(result, [first])
+    result = preceded(doubt_unused_flags(result, table, series), [first])
     labels = Labels(Path(series.source).name, series.name, x_unit=series.unit, notes=series.notes)
     return Analysis(result, labels, shell_command("events", words), outputs.extras(result))
 

@@ -1,33 +1,24 @@
 """`peelfit events`."""
 
-import re
-import shlex
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
+from peelfit._cli.event_flags import doubt_unused_flags, still_running
 from peelfit._cli.options.common import parameter_options
 from peelfit._cli.options.methods import method_options
 from peelfit._cli.options.model import build_model, shape_options, without_onset
 from peelfit._cli.options.reading import Reading, file_options, x_option
 from peelfit._cli.output import Status, check_outputs
 from peelfit._cli.present.fits import Outputs, output_options, present
-from peelfit._data import Floats
-from peelfit._errors import FitWarning, InputError, RowError
+from peelfit._errors import InputError
 from peelfit._fitting.events.fitting import fit_events
 from peelfit._models.exponentials import Exponentials
 from peelfit._report.labels import Labels
-from peelfit._tables import Table, select_column
+from peelfit._tables import select_column
 
 _COLUMNS = ("censored", "ended", "window start", "window end")
-_FLAG_NAMES = re.compile(
-    "cens|event|status|state|ended|observed|fail|dead|death|died|alive|surviv|running|suspen|flag",
-    re.IGNORECASE,
-)
 
 
 @without_onset
@@ -90,31 +81,5 @@ def command(
     with series.locating():
         censored = still_running(series.carried)
         result = fit_events(series.values, density, window=window, censored=censored, **settings)
-    if censored is None:
-        result = replace(result, _cautions=(*result._cautions, *_check_flags(table, series.name)))
     labels = Labels(Path(series.source).name, series.name, x_unit=series.unit, notes=series.notes)
-    return present(result, labels, outputs)
-
-
-def still_running(columns: Mapping[str, Floats]) -> Floats | None:
-    if (ended := columns.get("ended")) is None:
-        return columns.get("censored")
-    if len(faults := np.flatnonzero((ended != 0) & (ended != 1))):
-        remedy = "it must be 1 for an event that happened, or 0 for one that was still running"
-        raise RowError(f"ended is {ended[faults[0]]:g}", int(faults[0]), remedy)
-    return 1 - ended
-
-
-def _check_flags(table: Table, times: str) -> Iterator[FitWarning]:
-    """A list of times with a flag that is named as in survival analysis is probably censored."""
-    for column in table.columns:
-        if column.name != times and _FLAG_NAMES.search(column.name):
-            cells = {cell.lower() for cell in column.cells} - {""}
-            if len(cells) == 2:
-                name = shlex.quote(column.name)
-                yield FitWarning(
-                    "unused-flag",
-                    f"Every time was taken as an event, but {column.label} may mark some as "
-                    f"censored. If so the lifetime is wrong: give --ended {name} if 1 means that "
-                    f"the event happened, or --censored {name} if 1 means still running.",
-                )
+    return present(doubt_unused_flags(result, table, series), labels, outputs)

@@ -1,4 +1,4 @@
-"""A formula as a model."""
+"""The curve of a formula: its values and its derivatives at the points."""
 
 import math
 import re

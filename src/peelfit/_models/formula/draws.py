@@ -3,6 +3,9 @@
 A wanted size is handed down the formula until it reaches a parameter. The argument of exp should
 be about 1 somewhere in the data, so k in exp(-k*x) is drawn near 1/x. The two sides of a sum should
 be alike, so m in x - m is drawn among the x. The argument of sin should turn as the data do.
+
+The numbers given to `sign` and `either` are rough odds, such as 0.2 for an exponential that grows.
+They only decide how the draws are shared out: every case is still tried.
 """
 
 import math
@@ -109,6 +112,8 @@ def moving_features(curve: FormulaCurve) -> frozenset[str]:
 
 
 class _Want(NamedTuple):
+    """The size that a part of the formula should have, in each draw."""
+
     size: Floats
     angle: bool = False  # the size is then how much the value changes over the data
     exponent: bool = False
