@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, xlogy
 
 import peelfit as pf
-from peelfit._batch import block
-from peelfit._batch.block import fit_block
-from peelfit._batch.hard import search_fully
 from peelfit._batch.nodes import place_nodes, widening_panels
 from peelfit._batch.plan import make_plan
+from peelfit._batch.separate import block
+from peelfit._batch.separate.block import fit_block
+from peelfit._batch.separate.full_search import search_fully
 
 T = np.arange(256) * 12.5 / 256
 TWO = pf.Exponentials(2, background=True)

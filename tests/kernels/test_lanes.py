@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peelfit._kernels.lane_algebra import exp, factorize, invert, log_ratio
-from peelfit._kernels.lane_memory import load, matrix_like, store, vector_like
-from peelfit._kernels.lanes import spread
+from peelfit._kernels.lanes.algebra import exp, factorize, invert, log_ratio
+from peelfit._kernels.lanes.arithmetic import broadcast
+from peelfit._kernels.lanes.arrays import load, store
+from peelfit._kernels.lanes.vectors import matrix_like, vector_like
 from peelfit._kernels.sizes import WIDTH
 
 
@@ -14,7 +15,7 @@ from peelfit._kernels.sizes import WIDTH
 def exp_and_log(x):
     out = np.empty((2, WIDTH))
     store(out, 0, exp(load(x, 0)))
-    store(out, 1, log_ratio(load(out, 0) * 0.3, spread(0.3)))
+    store(out, 1, log_ratio(load(out, 0) * 0.3, broadcast(0.3)))
     return out
 
 
@@ -25,7 +26,7 @@ def invert_in_place(flat, model):
         free[i] = model[i]
         for j in range(i + 1):
             matrix[i, j] = load(flat, 3 * i + j)
-    factorize(matrix, free, spread(0.0), factor)
+    factorize(matrix, free, broadcast(0.0), factor)
     invert(factor, matrix)
     for i in range(3):
         for j in range(3):

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from peelfit._batch.block import fit_block
 from peelfit._batch.result import Fits
 from peelfit._batch.running import BlockPlan, Progress, fit_stack
 from peelfit._batch.stack import Stack
@@ -29,7 +28,7 @@ def fit_on_cluster(
     stack: Stack,
     scheduler: Any,
     progress: Progress | None,
-    fit: Callable[..., Fits] = fit_block,
+    fit: Callable[..., Fits],
 ) -> Fits:
     """`scheduler` is an address, or a Client, which is left open."""
     with _connected(scheduler) as client, warnings.catch_warnings():

@@ -1,80 +1,24 @@
-"""The tables that the kernels work from: rows of points and of nodes, and decays to start from."""
+"""The tables that the kernels work from: rows of points and of nodes, bounds and rules."""
 
 import math
-from collections.abc import Iterator
-from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from peelfit._batch.nodes import Nodes, every_point, place_nodes, widening_panels
-from peelfit._data import Data, Flags, Floats, Indices
-from peelfit._kernels.many.layout import BUNDLE, NODES, Excitation, Rules, Starts
+from peelfit._batch.starts import Try, tabulate_starts
+from peelfit._batch.task import Task
+from peelfit._data import Data, Floats, Indices
+from peelfit._kernels.many.layout import NODES, Excitation, Rules
 from peelfit._kernels.thresholds import TOO_FAST
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._parameters import Parameters
 from peelfit._statistics.base import Noise
 
+KNOT_MARGIN = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
 _MOST_GROWTH = 600.0  # e-foldings back to the origin, beyond which an amplitude would overflow
-_MOST_RATES = 14
 _SLOWEST, _FASTEST = 0.005, 15.0  # times the span and the first gap: well out of sight
-
-
-class _Table(NamedTuple):
-    """Rates to start from, in equal ratios."""
-
-    slowest: float  # times the span
-    fastest: float  # times the first gap
-    ratio: float
-    sign_penalty: float
-    align: bool
-    leading: float = 0.0  # times the first gap: the least that a choice's fastest rate may be
-
-
-# The usual curve first. Its commonest rival has a fast term that fits the first few points.
-# Then any curve at all, and last one with amplitudes of one sign.
-_TABLES = (
-    _Table(1.5, 0.3, 1.8, 1.5, True),
-    _Table(1.0, 1.5, 2.0, 1.0, True, leading=0.5),
-    _Table(0.4, 1.5, 1.7, 1.0, True),
-    _Table(1.0, 0.6, 2.0, 100.0, False),
-)
-
-
-class Task(NamedTuple):
-    """Parameters are in the kernels' order."""
-
-    lower: tuple[float, ...]  # the user's bounds and the model's
-    upper: tuple[float, ...]
-    slowest: float  # the rates between which the kernels look
-    fastest: float
-    span: float  # of the times
-    first_gap: float
-    order: Indices  # of the points, by time
-    lead: float  # from the origin to the time at which the kernels state amplitudes
-    counts: bool
-    poisson: bool  # whether the loss is the deviance
-    neyman: bool
-    pearson: bool
-    absolute: bool  # whether the noise is known
-    dof: int
-
-    @property
-    def n(self) -> int:
-        return (len(self.lower) - 1) // 2
-
-    @property
-    def amplitudes(self) -> slice:
-        return slice(0, 2 * self.n, 2)
-
-    @property
-    def rates(self) -> slice:
-        return slice(1, 2 * self.n, 2)
-
-    @property
-    def free(self) -> Flags:
-        return np.less(self.lower, self.upper)
 
 
 class Grid(NamedTuple):
@@ -93,11 +37,6 @@ class Rise(NamedTuple):
     width: int  # in rows
     channel: float  # the time between rows, or 0 if they are uneven
     period: float  # or 0
-
-
-class Try(NamedTuple):
-    starts: Starts
-    align: bool  # whether to start the shift from the curve's own rise
 
 
 class Layout(NamedTuple):
@@ -149,6 +88,8 @@ def lay_out(
         nodes = outline = Grid(place_nodes(t, weights, widening_panels(t)), 0.0, None)
     assert noise.compiled is not None
     task = Task(
+        n=n,
+        background=True,
         lower=tuple(lower.tolist()),
         upper=tuple(upper.tolist()),
         slowest=_SLOWEST / span,
@@ -164,7 +105,12 @@ def lay_out(
         absolute=noise.absolute,
         dof=len(t) - int(np.count_nonzero(parameters.free)),
     )
-    tries = tuple(_tries(task, curve, t, weights, outline.nodes, rise))
+
+    def decays(rates: Floats) -> Floats:
+        return outline.nodes.condense(_decays(curve, t, rates, rise.shift if rise else 0), weights)
+
+    movable = rise is not None and rise.channel > 0 and lower[-1] < upper[-1]
+    tries = tuple(tabulate_starts(task, decays, movable=movable))
     bounds = bounds.reshape(1, -1)
     return Layout(task, points, nodes, outline, rise, bounds, tries, _rules(task), slots)
 
@@ -178,40 +124,13 @@ def _rules(task: Task) -> Rules:
     return Rules(free, lower, upper, task.span, task.first_gap, task.poisson, task.absolute)
 
 
-def _tries(
-    task: Task,
-    curve: ExponentialCurve | ConvolvedCurve,
-    t: Floats,
-    weights: Floats,
-    outline: Nodes,
-    rise: Rise | None,
-) -> Iterator[Try]:
-    movable = rise is not None and rise.channel > 0 and task.lower[-1] < task.upper[-1]
-    for table in _TABLES:
-        rates, choices = rate_choices(task, curve.n, table)
-        if table.leading:
-            choices = choices[(rates[choices] >= table.leading / task.first_gap).any(axis=1)]
-        if len(choices):
-            shapes = outline.condense(_decays(curve, t, rates, rise.shift if rise else 0), weights)
-            starts = Starts(rates, _products(shapes), choices, table.sign_penalty)
-            yield Try(starts, movable and table.align)
-
-
-def _products(shapes: Floats) -> Floats:
-    """The table that `Starts` describes, from a row for each decay."""
-    first, second = np.nonzero(np.tri(len(shapes), dtype=bool))
-    padding = np.zeros((-(len(shapes) + len(first)) % BUNDLE, shapes.shape[1]))
-    return np.concatenate([shapes, shapes[first] * shapes[second], padding]).T.copy()
-
-
 def _find_rise(response: PreparedResponse, t: Floats, shift: float) -> Rise:
     arrival = response.arrival + shift
     if response.period:  # the first pulse that is not long gone
         early = t[0] - response.period / 8
         arrival = early + (arrival - early) % response.period
     row = min(int(np.searchsorted(t, arrival)), len(t) - 1)
-    duration = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
-    channel = response.step * response.steps_per_channel
+    duration, channel = response.width, response.step * response.steps_per_channel
     width = math.ceil(duration / channel) if channel else t.searchsorted(t[row] + duration) - row
     return Rise(shift, row, min(int(width) + 2, len(t) // 2), channel, response.period or 0.0)
 
@@ -245,41 +164,3 @@ def _decays(
         return np.exp(np.clip(-np.outer(rates, t), -300, 300))
     single = ConvolvedCurve(1, False, curve.response)
     return np.array([single.evaluate(t, np.array([1.0, rate, shift])) for rate in rates])
-
-
-def rate_choices(task: Task, n: int, table: _Table = _TABLES[0]) -> tuple[Floats, Indices]:
-    """Rates, and the choices from them that the bounds allow."""
-    slow = table.slowest / task.span
-    fast = max(table.fastest / task.first_gap, 10 * slow)
-    size = min(max(math.ceil(math.log(fast / slow, table.ratio)) + 1, n + 3), _MOST_RATES)
-    grid = slow * (fast / slow) ** (np.arange(size) / (size - 1))
-    ranges = [(task.lower[2 * i + 1], task.upper[2 * i + 1]) for i in range(n)]
-    loose = [i for i, (low, high) in enumerate(ranges) if low < high]
-    if len(loose) == n and len(set(ranges)) == 1:
-        rates = _rates_within(grid, *ranges[0], n)
-        return rates, np.array(list(combinations(range(len(rates) - 1, -1, -1), n)), dtype=np.intp)
-    options = [_rates_within(grid, low, high, n) for low, high in ranges]
-    rates = np.unique(np.concatenate(options))
-    chosen = [
-        choice
-        for choice in product(*options)
-        if all(choice[i] > choice[j] for i, j in pairwise(loose))
-        and all(
-            abs(choice[i] - choice[j]) > 0.1 * abs(choice[i])
-            for i in loose
-            for j in range(n)
-            if i != j
-        )
-    ]
-    return rates, np.searchsorted(rates, np.reshape(chosen, (-1, n)))
-
-
-def _rates_within(table: Floats, low: float, high: float, n: int) -> Floats:
-    inside = table[(table > low) & (table < high)]
-    if len(inside) > n:
-        return inside
-    if low == high or high <= 0:
-        return np.array([high])
-    low = low if low > 0 else min(table[0], high / 10)
-    high = high if high < math.inf else max(table[-1], 10 * low)
-    return np.geomspace(low, high, n + 3)[1:-1]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.block import fit_block
 from peelfit._batch.result import Fits
 from peelfit._batch.running import BlockPlan, fit_stack
 from peelfit._batch.stack import Stack, open_stack
@@ -47,7 +46,7 @@ def open_lazy_stack(
     ), shared
 
 
-def fit_lazily(plan: BlockPlan, stack: Stack, fit: Callable[..., Fits] = fit_block) -> Fits:
+def fit_lazily(plan: BlockPlan, stack: Stack, fit: Callable[..., Fits]) -> Fits:
     """Dask arrays that are chunked as the curves are."""
     import dask.array as da
     from dask.array.overlap import overlap
@@ -116,5 +115,5 @@ def _fit_inner(
     y, sigma, mask = Stack(given["y"], len(reach), given.get("sigma"), mask, reach, radii).read(
         inner
     )
-    fits = fit_stack(plan, Stack(y, len(reach), sigma, mask, (0,) * len(reach)), 1, fit=fit)
+    fits = fit_stack(plan, Stack(y, len(reach), sigma, mask, (0,) * len(reach)), 1, None, fit)
     return np.stack([*fits.values, *fits.errors, fits.objective, fits.status], axis=-1)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from peelfit._batch.binning import USUAL_REACH
-from peelfit._batch.block import fit_block
 from peelfit._batch.cluster import fit_on_cluster
 from peelfit._batch.labelled import Arrays, strip_labels
 from peelfit._batch.lazy import fit_lazily, is_lazy, open_lazy_stack
 from peelfit._batch.plan import make_plan
 from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.running import BlockPlan, Progress, count_threads, fit_stack
+from peelfit._batch.separate.block import fit_block
 from peelfit._batch.shared.fitting import fit_globally
 from peelfit._batch.stack import Stack, open_stack
 from peelfit._errors import InputError
@@ -124,7 +124,7 @@ def fit_many(
         threshold=threshold,
         sample=None if irf is None or is_lazy(stack.y) else stack.sum_sample(),
     )
-    plan = replace(plan, mean_lifetime=bool(mean_lifetime))
+    plan = replace(plan, mean_lifetime=bool(mean_lifetime), reads_in_place=not shared)
     last_pass = partial(fit_blocks, plan, stack, threads, scheduler)
     if shared:
         result = fit_globally(plan, stack, threads, progress, last_pass)

@@ -1,4 +1,4 @@
-"""Keeping the resident memory small while arrays larger than it pass through."""
+"""Allocating arrays, and keeping the resident memory small while larger ones pass through."""
 
 import errno
 import math
@@ -12,7 +12,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._kernels.sizes import CACHE_LINE, WIDTH
 
 _LARGEST_IN_MEMORY = 256 << 20  # bytes
 _MOST_OF_DISK = 0.9  # of its free space: the output and other programs need some too
@@ -39,6 +41,13 @@ def keep_freed_memory() -> None:
     such array is freed here. It is never touched, and costs nothing.
     """
     np.empty(_WORKING_MEMORY, np.uint8)
+
+
+def empty_lanes(rows: int) -> Floats:
+    """Each row fills one line of the cache."""
+    memory = np.empty((rows + 1) * WIDTH)
+    first = -memory.ctypes.data % CACHE_LINE // memory.itemsize
+    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)
 
 
 def allocate(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from peelfit._batch.layout import Layout, lay_out
 from peelfit._batch.result import BatchResult, Fits
+from peelfit._batch.task import Task
 from peelfit._data import Data, Flags, Floats, prepare_data
 from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
@@ -27,9 +28,9 @@ from peelfit._statistics import choose_noise
 from peelfit._statistics.base import Noise
 
 MAX_COMPONENTS = 4
-_FAR = 3  # widths of the response
+_FAR = 3  # widths of the response: a curve finds a smaller shift by itself
 _CLEAR_RISE = 4  # standard deviations of the step between neighbouring points
-_CLEAR_COUNTS = 20
+_CLEAR_COUNTS = 20  # in the highest channel, below which chance could pose as a rise
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Plan:
     threshold: float | None
     layout: Layout
     mean_lifetime: bool = False
+    reads_in_place: bool = True  # which a global fit does not
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,9 +64,8 @@ class Plan:
         return len(self.outputs), len(self.outputs)
 
     @property
-    def poisson(self) -> bool:
-        """Whether the loss is the deviance, and not a weighted sum of squares."""
-        return self.noise.compiled is not None and self.noise.compiled.poisson
+    def task(self) -> Task:
+        return self.layout.task
 
     def too_faint(self, y: NDArray[Any]) -> Flags:
         """Which curves, one a row, add up to less than the threshold."""
@@ -79,7 +80,7 @@ class Plan:
             errors={name: fits.errors[i, ...] for i, name in enumerate(self.outputs)},
             objective=fits.objective,
             status=fits.status,
-            dof=self.layout.task.dof,
+            dof=self.task.dof,
             origin=self.model.origin,
             model=self.curve.description,
             statistic=self.noise.statistic,
@@ -150,8 +151,7 @@ def _far_shift(response: PreparedResponse, data: Data, sample: Floats, counts: b
     if np.abs(y - np.median(y)).max() < _CLEAR_RISE * np.diff(y).std():
         return 0.0
     shift = response.guess_shift(data.axis[data.order], y)
-    width = response.step * np.count_nonzero(response.single >= response.single.max() / 2)
-    return shift if abs(shift) > _FAR * width else 0.0
+    return shift if abs(shift) > _FAR * response.width else 0.0
 
 
 def _check_model(model: Exponentials) -> int:

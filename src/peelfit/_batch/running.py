@@ -10,7 +10,6 @@ from typing import Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from peelfit._batch.block import fit_block
 from peelfit._batch.paging import allocate, is_in_memory, keep_freed_memory, release_pages
 from peelfit._batch.result import Fits
 from peelfit._batch.stack import Box, Stack
@@ -34,6 +33,10 @@ class BlockPlan(Protocol):
     @property
     def sizes(self) -> tuple[int, int]:
         """How many values, and how many errors, the fit of one curve gives."""
+
+    @property
+    def reads_in_place(self) -> bool:
+        """Whether a block is fitted with no copy of its points."""
 
 
 def count_threads(threads: int | None) -> int:
@@ -75,8 +78,8 @@ def fit_stack(
     plan: BlockPlan,
     stack: Stack,
     threads: int,
-    progress: Progress | None = None,
-    fit: Callable[..., Fits] = fit_block,
+    progress: Progress | None,
+    fit: Callable[..., Fits],
 ) -> Fits:
     keep_freed_memory()
     shape, count = stack.shape, plan.sizes[0]
@@ -93,8 +96,8 @@ def fit_stack(
         return found.status.size
 
     done, total = 0, math.prod(shape)
-    # Only the kernels read points in their own type. All else makes copies, of 8 bytes at most.
-    in_place = fit is fit_block and stack.sigma is None and not any(stack.reach)
+    # Unless points are read in their own type, they are copied, at 8 bytes each.
+    in_place = plan.reads_in_place and stack.sigma is None and not any(stack.reach)
     itemsize = getattr(stack.y, "itemsize", 8) if in_place else 8
     boxes = stack.boxes(block_size(total, len(plan.t), threads, itemsize))
     for finished in in_threads(fit_box, boxes, threads):

@@ -14,6 +14,9 @@ from peelfit._errors import FitWarning
 from peelfit._wording import counted
 
 _PLENTY = 20  # counts, beside which a channel with none is not empty by chance
+_FEWEST_POINTS = 16  # from which a curve's shape can be judged
+_NOISE_ROUGHNESS = 1.3  # squared steps over the variance: 2 for noise, near 0 for a smooth curve
+_CLEAR_PEAK = 0.2  # of the curve's range, by which a peak stands above both ends
 
 
 class Survey(NamedTuple):
@@ -73,11 +76,10 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
     """What would spoil the fit of every curve, though no single one may have the counts to tell."""
     order = np.argsort(t)
     t, y = t[order], survey.curve[order]
-    if len(y) < 16 or not np.isfinite(y).all() or y.min() == y.max():
+    if len(y) < _FEWEST_POINTS or not np.isfinite(y).all() or y.min() == y.max():
         return
     scaled = y / np.abs(y).max()
-    roughness = np.mean(np.diff(scaled) ** 2) / scaled.var()  # 2 for noise, near 0 if smooth
-    if roughness > 1.3:
+    if np.mean(np.diff(scaled) ** 2) / scaled.var() > _NOISE_ROUGHNESS:
         yield FitWarning(
             "no-decay", "The summed curve shows no trend. Check that time runs along this axis."
         )
@@ -92,7 +94,7 @@ def check_sum(t: Floats, survey: Survey, *, has_response: bool) -> Iterator[FitW
             "channels are fitted. Give a --range that lies within.",
         )
     peak = int(y.argmax())
-    if not has_response and max(y[0], y[-1]) < y[peak] - 0.2 * np.ptp(y):
+    if not has_response and max(y[0], y[-1]) < y[peak] - _CLEAR_PEAK * np.ptp(y):
         yield FitWarning(
             "rising-edge",
             f"The summed curve rises until {t[peak]:.4g}. If that is the pulse, give --irf or "

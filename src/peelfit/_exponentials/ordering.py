@@ -6,10 +6,11 @@ names its component, wherever that falls among the others.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise, product
 
 import numpy as np
 
-from peelfit._data import Floats, Indices
+from peelfit._data import Flags, Floats, Indices
 from peelfit._exponentials.engine import Limits, Minimum
 from peelfit._parameters import Parameters
 from peelfit._solvers.base import Solution
@@ -56,6 +57,22 @@ def parameter_order(parameters: Parameters, values: Floats) -> Indices:
     if components := allowed_order(values[pairs[:, 1]].tolist(), unnamed, suits):
         order[pairs] = pairs[components]
     return order
+
+
+def sort_columns(parameters: Parameters, values: Floats, errors: Floats) -> Flags:
+    """Order many fits in place, a column each. Gives those that bounds keep out of order."""
+    lower, upper = parameters.lower, parameters.upper
+    pairs = np.array([pair for pair in parameters.components if parameters.free[pair[1]]], np.intp)
+    crossed = np.zeros(values.shape[1], bool)
+    for (_, fast), (_, slow) in pairwise(pairs):
+        crossed |= values[fast] < values[slow]
+    if not crossed.any() or len({(*lower[pair], *upper[pair]) for pair in pairs}) > 1:
+        return crossed
+    fits = np.flatnonzero(crossed)
+    order = np.argsort(-values[pairs[:, 1:], fits], axis=0, kind="stable")
+    for array, places in product((values, errors), pairs.T):
+        array[places[:, np.newaxis], fits] = array[places[order], fits]
+    return np.zeros_like(crossed)
 
 
 def in_order(solution: Solution, parameters: Parameters) -> Solution:

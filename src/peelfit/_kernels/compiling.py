@@ -10,6 +10,8 @@ from llvmlite import binding as llvm
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import InlineOverloads, NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from peelfit._kernels.cache import KernelCache
 
@@ -23,6 +25,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_NEEDLESS_PASSES = (InlineClosureLikes, InlineOverloads, NopythonRewrites)
 
 
 def kernel(function: Function) -> Function:
@@ -33,22 +36,26 @@ def kernel(function: Function) -> Function:
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=_EntryCompiler, **_OPTIONS)(function)
     module = function.__module__.removeprefix("peelfit._kernels.")
     dispatcher._cache = KernelCache(module, function.__name__)
     return cast(Function, dispatcher)
 
 
-class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """Code that is only ever linked into an entry, and optimised there.
-
-    Numba would optimise it and make machine code of it, and do so again inside each caller.
-    """
+class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Numba would optimise each function once by itself, and again as part of the whole."""
 
     _final_module: Any
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout
+
+
+class _InnerLibrary(_EntryLibrary):
+    """Code that is only ever linked into an entry, and optimised there.
+
+    Numba would optimise it and make machine code of it, and do so again inside each caller.
+    """
 
     def _optimize_final_module(self) -> None:
         code = self._shared_module = self._final_module
@@ -61,10 +68,25 @@ class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._final_module.triple, self._final_module.data_layout = code.triple, code.data_layout
 
 
-class _InnerCompiler(Compiler):  # type: ignore[misc]
+class _EntryCompiler(Compiler):  # type: ignore[misc]
+    """Leaves out Numba's passes for closures and array expressions, which no kernel has."""
+
+    library_type = _EntryLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library = self.library_type(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _InnerCompiler(_EntryCompiler):
+    library_type = _InnerLibrary
 
 
 class _CompileWatcher(event.Listener):  # type: ignore[misc]

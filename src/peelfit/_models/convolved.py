@@ -45,6 +45,11 @@ class PreparedResponse:
         return self.start + self.step * float(halfway)
 
     @property
+    def width(self) -> float:
+        """At half of its height."""
+        return self.step * int(np.count_nonzero(self.single >= self.single.max() / 2))
+
+    @property
     def limits(self) -> dict[str, tuple[float, float]]:
         """A shift by a whole period changes nothing."""
         return {"shift": (-self.period / 2, self.period / 2)} if self.period else {}

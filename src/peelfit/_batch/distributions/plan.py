@@ -39,6 +39,7 @@ class Plan:
     sigma: Floats | None  # of each point, where all curves share it
     threshold: float | None
     shared: Shared | None  # None where each curve must be reduced by itself
+    reads_in_place = False
 
     @property
     def names(self) -> tuple[str, ...]:

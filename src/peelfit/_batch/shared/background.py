@@ -54,7 +54,7 @@ def expected_bias(totals: Totals, overlap: float) -> float:
 
 def prefers_sum(plan: Plan, search: Search, overlap: float) -> bool:
     """Whether the sum's error is smaller than the joint minimum's error and bias together."""
-    (best, summed), task, n = search, plan.layout.task, plan.curve.n
+    (best, summed), task, n = search, plan.task, plan.curve.n
     if summed is None or not summed.converged or not task.poisson:
         return False
     if (task.lower[2 * n], task.upper[2 * n]) != (0, math.inf):
@@ -86,7 +86,7 @@ def tie_backgrounds(
     allowed = _MOST_SCATTER + _SCATTER_ERRORS * math.sqrt(2 * overlap / count)
     if not (scatter < allowed * noise and share * points < 1):
         return None
-    follows = mean.responses[: len(shared), -1, 0]
+    follows = mean.sensitivities[: len(shared), -1, 0]
     error = math.sqrt(mean.variances[-1, 0] * overlap + follows @ covariance @ follows)
     kept = 1 - share * points  # the line is in all counts, and the tie in those of the decays
     return Tie(level / kept, share / kept, error * count / photons)

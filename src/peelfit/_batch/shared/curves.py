@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.launch import empty_lanes
+from peelfit._batch.paging import empty_lanes
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Status
 from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.shared.layout import IMPOSSIBLE, Basis, Profiles, Room
+from peelfit._kernels.shared.layout import IMPOSSIBLE, Basis, Profiles, Workspace
 from peelfit._kernels.sizes import WIDTH
 from peelfit._models.convolved import ConvolvedCurve
 from peelfit._parameters import Role
@@ -35,11 +35,6 @@ def own_places(plan: Plan) -> Indices:
 def count_own(plan: Plan) -> int:
     """The free parameters of each curve."""
     return int(np.count_nonzero(plan.parameters.free[own_places(plan)]))
-
-
-def is_poisson(plan: Plan) -> bool:
-    """Reweighting by the fitted counts ends at the minimum of the deviance."""
-    return plan.poisson
 
 
 def screen(
@@ -79,15 +74,13 @@ def _judge_points(plan: Plan, y: NDArray[Any]) -> NDArray[np.uint8]:
     status[np.maximum(-low, high) < 1 / _LARGEST] = Status.INVALID
     status[low == high] = Status.FLAT
     status[(low == 0) & (high == 0)] = Status.EMPTY
-    status[(low < (0 if plan.layout.task.counts else -_LARGEST)) | (high > _LARGEST)] = (
-        Status.INVALID
-    )
+    status[(low < (0 if plan.task.counts else -_LARGEST)) | (high > _LARGEST)] = Status.INVALID
     status[~(np.isfinite(low) & np.isfinite(high))] = Status.NOT_FINITE
     return status
 
 
 def _weigh(plan: Plan, y: Floats, sigma: Floats | None) -> Floats:
-    if plan.layout.task.neyman:
+    if plan.task.neyman:
         return 1 / np.where(y > 0, y, 1.0)
     return np.ones((1, y.shape[1])) / (1.0 if sigma is None else sigma * sigma)
 
@@ -103,13 +96,13 @@ def tabulate(plan: Plan, shared: Floats) -> Basis:
             jacobian = single.jacobian(plan.t, np.array([1.0, shared[i], shared[n]]))
             columns[:, i], by_rate[:, i], by_shift[:, i] = jacobian.T
     else:
-        elapsed = (plan.t - (curve.origin + plan.layout.task.lead))[:, np.newaxis]
+        elapsed = (plan.t - (curve.origin + plan.task.lead))[:, np.newaxis]
         columns[:, :n] = np.exp(np.minimum(-elapsed * shared, 300))
         by_rate[:, :n] = -elapsed * columns[:, :n]
     bounds, own = np.zeros((2, n + 1)), own_places(plan)
     bounds[:, : len(own)] = plan.parameters.lower[own], plan.parameters.upper[own]
     lower, upper = map(tuple, bounds.tolist())
-    return Basis(columns, by_rate, by_shift, columns.sum(axis=0), lower, upper, is_poisson(plan))
+    return Basis(columns, by_rate, by_shift, columns.sum(axis=0), lower, upper, plan.task.poisson)
 
 
 def profile(curves: Curves, basis: Basis) -> Profiles:
@@ -120,6 +113,6 @@ def profile(curves: Curves, basis: Basis) -> Profiles:
     vector, matrix, padded = (size,), (size, size), -(-count // WIDTH) * WIDTH
     shapes = (IMPOSSIBLE + 1,), vector, matrix, matrix, vector, matrix, matrix
     out = Profiles(*(np.empty((*shape, padded)) for shape in shapes))
-    room = Room(*(empty_lanes(len(basis.columns)) for _ in Room._fields))
-    profile_curves(curves.y, curves.weights, basis, room, out)
+    work = Workspace(*(empty_lanes(len(basis.columns)) for _ in Workspace._fields))
+    profile_curves(curves.y, curves.weights, basis, work, out)
     return Profiles(*(array[..., :count] for array in out))

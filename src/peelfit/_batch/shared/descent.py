@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peelfit._batch.layout import KNOT_MARGIN
 from peelfit._batch.plan import Plan
 from peelfit._batch.shared.curves import count_own, shared_places
 from peelfit._batch.shared.passes import Totals
 from peelfit._data import Flags, Floats
+from peelfit._kernels.many.layout import LARGEST_FACTOR
 from peelfit._models.convolved import ConvolvedCurve, PreparedResponse
 
 _TOLERANCE = 1e-4  # variances: the gain left for the last step, which needs no further pass
 _STALLED = 0.05  # variances: a gain so small may be lost in the loss's own roughness
-_LEAP = 2.5  # the largest factor by which a step changes a rate
-_STEPS, _RETREATS, _HOPS = 60, 6, 12
-_INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
+_LONGEST_SHIFT = 0.05  # of the span, in one step
+_STEPS = 60
+_BACKTRACKS = 6  # shortenings of one step
+_KNOTS = 12  # of the response, that a shift may cross once it is near its minimum
 
 
 class Estimate(NamedTuple):
@@ -39,7 +42,7 @@ class Descent:
     def variance(self, totals: Totals) -> float:
         """Of a point: the unit in which a gain is large or small."""
         scatter = totals.loss / max(degrees_of_freedom(self.plan, totals), 1)
-        return max(min(scatter, 1.0) if self.plan.layout.task.absolute else scatter, self.floor)
+        return max(min(scatter, 1.0) if self.plan.task.absolute else scatter, self.floor)
 
     def minimize(self, start: Floats, *, rough: bool = False) -> Estimate:
         """Each rate keeps the sign that it starts with. A `rough` descent ignores kinks."""
@@ -58,7 +61,7 @@ class Descent:
         self, best: Estimate, lower: Floats, upper: Floats, near: float = 0.0, rough: bool = False
     ) -> Estimate:
         """It ends early once the shift is `near` to its goal."""
-        reach, retreats = 1.0, 0
+        length, backtracks = 1.0, 0
         for _ in range(_STEPS):
             if best.loss == math.inf:
                 break
@@ -68,17 +71,17 @@ class Descent:
                 return best._replace(converged=True)
             if abs(trial[-1] - best.values[-1]) < near:
                 break
-            if reach < 1:
-                trial = best.values + reach * (trial - best.values)
+            if length < 1:
+                trial = best.values + length * (trial - best.values)
             reached = Estimate(trial, self.evaluate(trial))
             if reached.loss < best.loss:
-                best, reach, retreats = reached, min(3 * reach, 1.0), 0
+                best, length, backtracks = reached, min(3 * length, 1.0), 0
             elif gain <= _STALLED * variance + 1e-9 * best.loss:
                 return best._replace(converged=True)
-            elif (retreats := retreats + 1) > (2 if rough else _RETREATS):
+            elif (backtracks := backtracks + 1) > (2 if rough else _BACKTRACKS):
                 break
             else:
-                reach *= 0.3
+                length *= 0.3
         return best._replace(converged=False)
 
     def _between_knots(
@@ -86,8 +89,8 @@ class Descent:
     ) -> Estimate:
         """The loss has a kink at each step of the response, and may dip again beyond one."""
         (below, above), heading = response.knots_around(best.values[-1]), 0
-        margin, finished, low, high = _INSIDE * response.step, None, lower.copy(), upper.copy()
-        for _ in range(_HOPS):
+        margin, finished, low, high = KNOT_MARGIN * response.step, None, lower.copy(), upper.copy()
+        for _ in range(_KNOTS):
             low[-1], high[-1] = np.clip([below + margin, above - margin], lower[-1], upper[-1])
             start = best.values.clip(low, high)
             if (start != best.values).any():
@@ -118,9 +121,9 @@ class Descent:
     def _propose(self, best: Estimate, lower: Floats, upper: Floats) -> tuple[Floats, float]:
         """Where a step leads, and the gain that it promises."""
         values, score, n = best.values, best.totals.score, self.plan.curve.n
-        leap = self.plan.layout.task.span / 20
-        ends = np.array([values - leap, values + leap])
-        ends[:, :n] = np.sort([values[:n] / _LEAP, values[:n] * _LEAP], axis=0)
+        longest = _LONGEST_SHIFT * self.plan.task.span
+        ends = np.array([values - longest, values + longest])
+        ends[:, :n] = np.sort([values[:n] / LARGEST_FACTOR, values[:n] * LARGEST_FACTOR], axis=0)
         low, high = ends.clip(lower, upper)
         free = np.not_equal(np.where(score > 0, high, low), values)
         matrix = best.totals.curvature
@@ -140,7 +143,7 @@ def degrees_of_freedom(plan: Plan, totals: Totals) -> int:
 
 def search_limits(plan: Plan, values: Floats) -> tuple[Floats, Floats]:
     """The user's bounds, narrowed to the rates of these signs that the times can show."""
-    places, task, n = shared_places(plan), plan.layout.task, plan.curve.n
+    places, task, n = shared_places(plan), plan.task, plan.curve.n
     lower, upper = plan.parameters.lower[places], plan.parameters.upper[places]
     grows = values[:n] < 0
     ends = np.where(grows, [[-100 / task.span], [-task.slowest]], [[task.slowest], [task.fastest]])

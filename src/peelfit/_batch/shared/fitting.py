@@ -13,7 +13,7 @@ from peelfit._batch.shared.amplitudes import fit_amplitudes
 from peelfit._batch.shared.background import prefers_sum
 from peelfit._batch.shared.curves import count_own
 from peelfit._batch.shared.passes import Passes
-from peelfit._batch.shared.pools import shrink_stack
+from peelfit._batch.shared.pools import form_pools
 from peelfit._batch.shared.search import find_shared
 from peelfit._batch.shared.verdict import Verdict, judge, judge_sum, nothing_to_fit
 from peelfit._batch.stack import Stack
@@ -35,12 +35,12 @@ def fit_globally(
 
 
 def _settle(passes: Passes) -> Verdict:
-    miniature, stack = shrink_stack(passes), passes.stack
-    if not len(miniature.means.y):
+    pools, stack = form_pools(passes), passes.stack
+    if not len(pools.means.y):
         return nothing_to_fit(passes.plan)
     overlap = stack.overlap()
     with np.errstate(all="ignore"):  # a trial may overflow, and what is not finite is never kept
-        search = find_shared(passes, miniature)
-        if miniature.total is not None and prefers_sum(passes.plan, search, overlap):
-            return judge_sum(passes, search, miniature.total, overlap)
+        search = find_shared(passes, pools)
+        if pools.total is not None and prefers_sum(passes.plan, search, overlap):
+            return judge_sum(passes, search, pools.total, overlap)
         return judge(passes.plan, search, overlap)

@@ -16,7 +16,7 @@ from peelfit._batch.running import Progress, in_threads
 from peelfit._batch.shared.curves import Curves, profile, screen, shared_places, tabulate
 from peelfit._batch.stack import Box, Stack
 from peelfit._data import Flags, Floats, Indices
-from peelfit._kernels.shared.layout import IMPOSSIBLE, LOSS, ON_WALL, PEARSON, Basis
+from peelfit._kernels.shared.layout import AT_ZERO, IMPOSSIBLE, LOSS, PEARSON, Basis
 
 Part = TypeVar("Part")
 
@@ -55,7 +55,7 @@ class Totals(NamedTuple):
 def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
     found, size = profile(curves, basis), len(shared_places(plan))
     count, score = len(found.scalars[LOSS]), found.score[:size]
-    floored = found.scalars[ON_WALL] > 0
+    floored = found.scalars[AT_ZERO] > 0
     if basis.poisson and basis.lower[-1] == 0 < basis.upper[-1]:
         floored |= has_no_background(found.amplitudes, basis)
     with np.errstate(all="ignore"):
@@ -76,7 +76,7 @@ def add_up(plan: Plan, curves: Curves, basis: Basis) -> Totals:
 
 
 def has_no_background(amplitudes: Floats, basis: Basis) -> Flags:
-    """The logarithmic barrier keeps a background of zero a hair above it."""
+    """The logarithmic barrier keeps a background of zero just above it."""
     counts = np.abs(amplitudes) * basis.areas[:, np.newaxis]
     return counts[-1] < 1e-3 * np.minimum(counts.sum(axis=0), 1)
 

@@ -1,7 +1,7 @@
-"""Miniatures of the stack, on which starts can be tried for next to nothing.
+"""Means of pools of curves, on which starts can be tried for next to nothing.
 
 A mean of curves with the same rates has those rates. The mean of them all may lose a component
-whose amplitudes cancel, so the curves are dealt at random into many pools, each with its own mean.
+whose amplitudes cancel, so the curves are put at random into many pools, each with its own mean.
 """
 
 import math
@@ -19,7 +19,7 @@ _THINNING = 16  # a sample with a larger part of the stack than one in this many
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Miniature(NamedTuple):
+class Pools(NamedTuple):
     means: Curves  # of the pools, and then the first few curves that have masked points
     total: Curves | None  # the mean of the pools, if there are several
     sample: Curves  # of a large stack, as they are
@@ -32,9 +32,9 @@ class _Part(NamedTuple):
     sample: Curves
 
 
-def shrink_stack(passes: Passes) -> Miniature:
+def form_pools(passes: Passes) -> Pools:
     """The means of counts are weighted as counts, since Neyman's weights would bias them."""
-    points, counts = len(passes.plan.t), passes.plan.layout.task.counts
+    points, counts = len(passes.plan.t), passes.plan.task.counts
     size = math.prod(passes.stack.shape)
     thinning = max(size * points // _SAMPLED_POINTS, _THINNING)
     sums, shares = np.zeros((2, _POOLS, points)), np.zeros(_POOLS)
@@ -50,7 +50,7 @@ def shrink_stack(passes: Passes) -> Miniature:
         if len(shares) > 1
         else None
     )
-    return Miniature(_join([_means(sums, shares), gapped]), total, _join(samples))
+    return Pools(_join([_means(sums, shares), gapped]), total, _join(samples))
 
 
 def _add_block(curves: Curves, numbers: Indices, counts: bool, thinning: int) -> _Part:
@@ -63,7 +63,7 @@ def _add_block(curves: Curves, numbers: Indices, counts: bool, thinning: int) ->
         precisions = 1 / np.mean(1 / weights, axis=1)
         variances = precisions[:, np.newaxis] / weights
     shares = np.where(whole, precisions, 0.0)
-    # Each round of the deal begins at a scrambled pool, so no pattern in an image can match it.
+    # Each run of curves begins at a scrambled pool, so that no pattern in an image can match it.
     pools = (numbers + _scramble(numbers // _POOLS)) % _POOLS
     sums = np.zeros((2, _POOLS, curves.y.shape[1]))
     add_to_pools(curves.y, shares, pools, sums[0])

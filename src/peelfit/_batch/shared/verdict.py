@@ -89,7 +89,7 @@ def _verdict(
         values=FrozenMapping(dict(zip(_names(plan), best.values.tolist(), strict=True))),
         errors=FrozenMapping(dict(zip(_names(plan), errors.tolist(), strict=True))),
         covariance=covariance,
-        objective=totals.pearson if plan.layout.task.pearson else totals.loss,
+        objective=totals.pearson if plan.task.pearson else totals.loss,
         dof=degrees_of_freedom(plan, totals),
         curves=totals.curves,
         converged=best.converged,
@@ -125,7 +125,7 @@ def _free(plan: Plan) -> Flags:
 
 def _variance(plan: Plan, totals: Totals) -> float:
     dof = degrees_of_freedom(plan, totals)
-    return 1.0 if plan.layout.task.absolute else totals.loss / dof if dof > 0 else math.inf
+    return 1.0 if plan.task.absolute else totals.loss / dof if dof > 0 else math.inf
 
 
 def _covariance(
@@ -176,7 +176,7 @@ def _check_minimum(plan: Plan, best: Estimate, errors: Floats) -> Iterator[FitWa
 
 def _check_rates(plan: Plan, best: Estimate, covariance: Floats) -> list[FitWarning]:
     """The checks of a single fit. The amplitudes, which differ between curves, are held at 1."""
-    places, task, free = shared_places(plan), plan.layout.task, _free(plan)
+    places, task, free = shared_places(plan), plan.task, _free(plan)
     values = np.ones(len(plan.names))
     values[places] = best.values
     held = plan.parameters.holding(dict.fromkeys(own_places(plan).tolist(), 1.0))
@@ -224,7 +224,7 @@ def _check_scatter(widened: float) -> Iterator[FitWarning]:
 
 
 def _remedy(plan: Plan) -> str:
-    if plan.poisson:
+    if plan.task.poisson:
         return "Use binning, fix the background"
     if plan.noise.counts:
         return "Use the poisson statistic"

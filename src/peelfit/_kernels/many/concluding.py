@@ -6,33 +6,26 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import entry_kernel
-from peelfit._kernels.lane_algebra import copy_where, factorize, invert
-from peelfit._kernels.lane_memory import (
-    Matrix,
-    Vector,
-    gather,
-    load,
-    matrix_like,
-    store,
-    vector_like,
-)
-from peelfit._kernels.lanes import Lanes, Mask, inlined, least, most, spread, where
+from peelfit._kernels.lanes.algebra import copy_where, factorize, invert
+from peelfit._kernels.lanes.arithmetic import Lanes, Mask, broadcast, inlined, least, most, where
+from peelfit._kernels.lanes.arrays import gather, load, store
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
 from peelfit._kernels.many.layout import (
     FINDINGS,
     GAIN,
+    LINEAR_STEP,
     LOOSE_TOLERANCE,
     LOSS,
-    POOR,
-    SHORT,
+    POOR_FIT,
+    SHORT_STEP,
     STEPPED,
-    STRAIGHT,
     TOLERANCE,
     VARIANCE,
     Finding,
     Rules,
 )
 from peelfit._kernels.many.reading import in_hand
-from peelfit._kernels.many.steps import is_positive, squared_stride
+from peelfit._kernels.many.steps import is_positive, squared_rate_change
 from peelfit._kernels.many.tables import fetch_curvature, fetch_values
 from peelfit._kernels.sizes import WIDTH
 from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
@@ -56,7 +49,7 @@ def conclude_curves(
     values, stepped = vector_like(rules.free), vector_like(rules.free)
     covariance, size = matrix_like(values), len(values)
     for first in range(0, len(table), WIDTH):
-        places, group, variance = in_hand(first, len(table)), first // WIDTH, spread(1.0)
+        places, group, variance = in_hand(first, len(table)), first // WIDTH, broadcast(1.0)
         fetch_curvature(table, places, covariance)
         _invert(rules, covariance)
         if len(dofs):
@@ -79,7 +72,9 @@ def conclude_curves(
             findings = where(left <= _FINISHED, 0.0, _UNFINISHED)
             findings += where(_is_determined(rules, values, covariance), 0.0, _UNDETERMINED)
             findings += where(_is_at_bound(rules, values), _AT_BOUND, 0.0)
-            findings += where((findings > 0.0) | (loss > POOR * dof * variance), _STRUCTURED, 0.0)
+            findings += where(
+                (findings > 0.0) | (loss > POOR_FIT * dof * variance), _STRUCTURED, 0.0
+            )
             findings += where(_is_clear(values, covariance), 0.0, _MARGINAL)
             for row, score in (
                 (LOSS, loss),
@@ -96,10 +91,10 @@ def conclude_curves(
 @inlined
 def _invert(rules: Rules, matrix: Matrix) -> None:
     """In place. If the matrix is singular, the variances of all free parameters are infinite."""
-    free, factor, lost = vector_like(matrix), matrix_like(matrix), spread(0.0)
+    free, factor, lost = vector_like(matrix), matrix_like(matrix), broadcast(0.0)
     for i in range(len(free)):
         free[i] = rules.free[i]
-    factorize(matrix, free, spread(0.0), factor)
+    factorize(matrix, free, broadcast(0.0), factor)
     invert(factor, matrix)
     for i in range(len(free)):
         lost += where(factor[i, i] > 0.0, 0.0, free[i])
@@ -112,11 +107,11 @@ def _weigh_last_step(
     rules: Rules, values: Vector, stepped: Vector, gain: Lanes, left: Lanes
 ) -> tuple[Lanes, Mask]:
     """The gain that is `left` for another pass to make, and where the step can do without one."""
-    stride = squared_stride(values, stepped)
-    safe = (gain > 0.0) & (stride <= STRAIGHT * STRAIGHT)
+    change = squared_rate_change(values, stepped)
+    safe = (gain > 0.0) & (change <= LINEAR_STEP * LINEAR_STEP)
     if rules.poisson:  # an unchecked step could take an expected count below zero
         safe &= is_positive(stepped)
-    short = safe & (left < LOOSE_TOLERANCE) & (stride > 0.0) & (stride < SHORT * SHORT)
+    short = safe & (left < LOOSE_TOLERANCE) & (change > 0.0) & (change < SHORT_STEP * SHORT_STEP)
     left = where(short, 0.0, left)
     return left, safe & (left <= 2 * TOLERANCE)
 
@@ -151,7 +146,7 @@ def _is_clear(values: Vector, covariance: Matrix) -> Mask:
 
 @inlined
 def _is_at_bound(rules: Rules, values: Vector) -> Mask:
-    bound = spread(0.0) > 0.0
+    bound = broadcast(0.0) > 0.0
     for i in range(len(values)):
         bound |= (values[i] <= rules.lower[i]) | (values[i] >= rules.upper[i])
     return bound

@@ -12,9 +12,18 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.lane_algebra import log_ratio
-from peelfit._kernels.lane_memory import gather, load, number_at, store, vector_like
-from peelfit._kernels.lanes import Lanes, inlined, lane_numbers, least, most, spread, where
+from peelfit._kernels.lanes.algebra import log_ratio
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    broadcast,
+    inlined,
+    lane_numbers,
+    least,
+    most,
+    where,
+)
+from peelfit._kernels.lanes.arrays import gather, load, number_at, store
+from peelfit._kernels.lanes.vectors import vector_like
 from peelfit._kernels.many.layout import (
     DELAY,
     DROPPED,
@@ -91,8 +100,8 @@ def _condense(
     """
     edges, firsts, shares = panels
     sums, mass = vector_like(_A_PANEL), vector_like(_A_PANEL)
-    present = total = dropped = spread(0.0)
-    low, high = spread(math.inf), spread(-math.inf)
+    present = total = dropped = broadcast(0.0)
+    low, high = broadcast(math.inf), broadcast(-math.inf)
     for panel in range(len(edges) - 1):
         for i in range(NODES):
             sums[i] = mass[i] = 0.0
@@ -106,7 +115,7 @@ def _condense(
                 share = number_at(shares, row * NODES + i)
                 sums[i] += weight * value * share
                 mass[i] += weight * share
-        signed = kept = whole = spread(0.0)
+        signed = kept = whole = broadcast(0.0)
         for i in range(NODES):
             signed, kept, whole = signed + sums[i], kept + most(sums[i], 0.0), whole + mass[i]
         # A negative count would reward an expected count of zero without limit.
@@ -129,7 +138,7 @@ def _fit_constant(
     facts: Floats,
     group: int,
 ) -> None:
-    total = mass = squares = loss = spread(0.0)
+    total = mass = squares = loss = broadcast(0.0)
     for row in range(len(y)):
         value, weight = load(y, row), load(weights, row)
         total, mass = total + weight * value, mass + weight
@@ -151,10 +160,10 @@ def _fit_constant(
 def _find_rise(y: Floats, width: int) -> Lanes:
     """The row of the steepest rise. The record is taken to be cyclic, so it may be just before."""
     size = len(y)
-    rise = spread(0.0)
+    rise = broadcast(0.0)
     for j in range(width):
         rise += load(y, j) - load(y, size - 1 - j)
-    steepest, place = rise, spread(0.0)
+    steepest, place = rise, broadcast(0.0)
     for j in range(size - 1):
         ahead = j + width if j + width < size else j + width - size
         behind = j - width if j >= width else j - width + size

@@ -4,9 +4,19 @@ import math
 
 import numpy as np
 
-from peelfit._kernels.lane_algebra import copy, exp
-from peelfit._kernels.lane_memory import Matrix, Vector, gather, vector_like
-from peelfit._kernels.lanes import Lanes, floor, inlined, lane, least, most, spread, where
+from peelfit._kernels.lanes.algebra import copy, exp
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    broadcast,
+    floor,
+    inlined,
+    lane,
+    least,
+    most,
+    where,
+)
+from peelfit._kernels.lanes.arrays import gather
+from peelfit._kernels.lanes.vectors import Matrix, Vector, vector_like
 from peelfit._kernels.many.decays import add_row
 from peelfit._kernels.many.layout import Excitation, Rows
 from peelfit._kernels.response import SERIES_BELOW, own_share_series
@@ -27,7 +37,7 @@ def walk_convolved(
     Vectors hold a number for each component, followed by its derivative in u = rate * step.
     `ratios` holds each decay over a step, followed by that over the last gap between rows.
     """
-    pulses, n, zero = excitation.pulses, (len(values) - 1) // 2, spread(0.0)
+    pulses, n, zero = excitation.pulses, (len(values) - 1) // 2, broadcast(0.0)
     offset = pulses.offset - values[2 * n + 1] / pulses.step
     whole = floor(least(1e6, most(-1e6, offset)))
     earliest, latest = _extremes(whole)
@@ -86,7 +96,7 @@ def _fill_column(
     column: Vector,
 ) -> None:
     """Each unit decay and minus its derivative in the rate, then the derivatives in c and shift."""
-    last, weight_rise, by_shift = len(column) - 1, following - weight, spread(0.0)
+    last, weight_rise, by_shift = len(column) - 1, following - weight, broadcast(0.0)
     arriving = weight + fraction * weight_rise
     for a in range(0, last - 1, 2):
         rise = (ratios[a] - 1.0) * stored[a] + weight
@@ -166,7 +176,7 @@ def _add_leftover(
     for i in range(2 * n):
         single[i] = 0.0
     for weight in pulses.single:
-        _absorb(spread(weight), ratios, single)
+        _absorb(broadcast(weight), ratios, single)
     age = most(index + pulses.age, 0.0)
     for i in range(n):
         u = values[2 * i + 1] * pulses.step

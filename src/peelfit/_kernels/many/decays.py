@@ -4,9 +4,10 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_algebra import exp
-from peelfit._kernels.lane_memory import Matrix, Vector, load, number_at, store, vector_like
-from peelfit._kernels.lanes import inlined, keep_apart, least, most, single_exp2
+from peelfit._kernels.lanes.algebra import exp
+from peelfit._kernels.lanes.arithmetic import inlined, keep_apart, least, most, single_exp2
+from peelfit._kernels.lanes.arrays import load, number_at, store
+from peelfit._kernels.lanes.vectors import Matrix, Vector, vector_like
 from peelfit._kernels.many.layout import Rows
 from peelfit._kernels.sizes import SMALLEST_COUNT
 

@@ -4,19 +4,12 @@ import math
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel
-from peelfit._kernels.lane_algebra import copy_matrix_where, copy_where
-from peelfit._kernels.lane_memory import (
-    fetch,
-    matrix_like,
-    number_at,
-    prefetch,
-    set_lane,
-    vector_like,
-)
-from peelfit._kernels.lanes import (
+from peelfit._kernels.lanes.algebra import copy_matrix_where, copy_where
+from peelfit._kernels.lanes.arithmetic import (
     Lanes,
     Mask,
     any_lane,
+    broadcast,
     first_lane,
     inlined,
     lane,
@@ -24,18 +17,31 @@ from peelfit._kernels.lanes import (
     lane_numbers,
     least,
     most,
-    spread,
     where,
 )
-from peelfit._kernels.many.layout import LOOSE_TOLERANCE, SHORT, STRAIGHT, Excitation, Goal, Rows
-from peelfit._kernels.many.steps import Estimate, is_positive, propose, squared_stride
+from peelfit._kernels.lanes.arrays import fetch, number_at, prefetch
+from peelfit._kernels.lanes.vectors import matrix_like, set_lane, vector_like
+from peelfit._kernels.many.layout import (
+    LINEAR_STEP,
+    LOOSE_TOLERANCE,
+    SHORT_STEP,
+    Excitation,
+    Goal,
+    Rows,
+)
+from peelfit._kernels.many.steps import Estimate, is_positive, propose, squared_rate_change
 from peelfit._kernels.many.sweeps import sweep
 from peelfit._kernels.many.tables import ask_for_rows, fetch_bounds, write_row
 from peelfit._kernels.sizes import CACHE_LINE, WIDTH
 
 _FIRST_DAMPING = 1e-4
+_GOOD_RATIO, _POOR_RATIO = 0.6, 0.25  # of the gain that a step made to the one that it promised
+# Factors on the damping after a good step, a poor one, and one that raised the loss.
+_AFTER_GOOD, _AFTER_POOR, _AFTER_FAILURE = 0.15, 3.0, 10.0
+_LEAST_AFTER_FAILURE = 30 * _FIRST_DAMPING  # less would only repeat the step
 _DAMPED_SHARE = 0.05  # of the gain that is left, which is all that a damped step may promise
-_NEAR_WALL = 2.2  # growth of the sum of 1/m in one step, beyond which a count of zero would jam it
+# The growth of the sum of 1/m in one step that takes an expected count m too near to zero.
+_NEAR_ZERO = 2.2
 _AHEAD = 2 * WIDTH  # curves, whose rows are asked for before they are needed
 _CLEARANCE = 1e-3  # counts, above zero, to which an impossible start is lifted
 
@@ -64,10 +70,11 @@ def descend_curves(
     trial, gradient, curvature = vector_like(model), vector_like(model), matrix_like(model)
     for i in range(size):  # lanes that get no curve must still hold ordinary numbers
         trial[i] = 1.0
-    loss = damping = reach = gain = steps = floor = spread(0.0)
-    places, done, waiting = spread(-1.0), loss == 0.0, 0
+    loss = damping = length = gain = steps = floor = broadcast(0.0)
+    places, done, waiting = broadcast(-1.0), loss == 0.0, 0
+    informed = size > 0  # not a literal True, for which Numba would compile `sweep` once more
     while True:
-        if any_lane(done):
+        if any_lane(done):  # write out the curves that have ended, and take in the next
             first, ended = waiting, lane_bits(done)
             while ended:
                 index, ended = first_lane(ended), ended & (ended - 1)
@@ -91,52 +98,62 @@ def descend_curves(
             copy_where(done, trial, values)
             floor = fetch(floors, most(places, 0.0), 0)
             loss, damping = where(done, math.inf, loss), where(done, 0.0, damping)
-            reach, gain = where(done, 1.0, reach), where(done, 1.0, gain)
+            length, gain = where(done, 1.0, length), where(done, 1.0, gain)
             steps = where(done, 0.0, steps)
-        reached, _, _, dip = sweep(rows, excitation, trial, gradient, curvature, True, False)
-        begun = loss < math.inf
-        walled = ~is_positive(trial) & (curvature[c, c] > _NEAR_WALL * best.curvature[c, c])
-        walled = begun & (walled | (reached == math.inf))
-        better = (reached < loss) & ~walled
-        damping = _adapt(
-            damping, where(better, (loss - reached) / gain, 0.0), better, walled | ~begun
+        # Keep the trial where it is better.
+        reached, _, _, dip = sweep(
+            rows, excitation, trial, gradient, curvature, informed, not informed
         )
-        reach = where(walled, 0.5 * reach, least(1.1 * reach, 1.0))
+        begun = loss < math.inf
+        infeasible = ~is_positive(trial) & (curvature[c, c] > _NEAR_ZERO * best.curvature[c, c])
+        infeasible = begun & (infeasible | (reached == math.inf))
+        better = (reached < loss) & ~infeasible
+        damping = _adapt(
+            damping, where(better, (loss - reached) / gain, 0.0), better, infeasible | ~begun
+        )
+        length = where(infeasible, 0.5 * length, least(1.1 * length, 1.0))
         copy_where(better, trial, values)
         copy_where(better, gradient, best.gradient)
         copy_matrix_where(better, curvature, best.curvature)
         loss, steps = where(better, reached, loss), steps + 1.0
+        # Propose the next step, and see whether it is worth a pass.
         gain, begun = propose(best, damping, trial), loss < math.inf
         variance = most(least(loss * (1 / goal.dof), goal.ceiling), floor)
-        stride, loose = squared_stride(values, trial), abs(gain) < LOOSE_TOLERANCE * variance
+        change, loose = squared_rate_change(values, trial), abs(gain) < LOOSE_TOLERANCE * variance
         # A blocked step may promise a loss.
         enough = goal.tolerance * variance * where(damping > 0.0, _DAMPED_SHARE, 1.0)
-        short = loose & (damping == 0.0) & (stride > 0.0) & (stride < SHORT * SHORT)
+        short = loose & (damping == 0.0) & (change > 0.0) & (change < SHORT_STEP * SHORT_STEP)
         converged = begun & (~(abs(gain) > enough) | short)
-        vague = begun & loose & (abs(gain) < variance * stride)
+        vague = begun & loose & (abs(gain) < variance * change)
         done = (places >= 0.0) & (converged | vague | (steps > goal.steps))
         # So small a step needs no check, unless it could take an expected count below zero.
         last = (
             converged
             & (gain > 0.0)
-            & (stride < STRAIGHT * STRAIGHT)
+            & (change < LINEAR_STEP * LINEAR_STEP)
             & is_positive(trial)
             & (steps <= goal.steps)
         )
         copy_where(last, trial, values)
-        loss, gain = where(last, loss - gain, loss), gain * reach * (2.0 - reach)
+        loss, gain = where(last, loss - gain, loss), gain * length * (2.0 - length)
+        # A start with a negative expected count is tried again with a higher background.
         values[c] = where(begun, values[c], least(values[c] - 1.5 * dip + _CLEARANCE, upper[c]))
         for i in range(size):
-            partway = where(reach < 1.0, values[i] + reach * (trial[i] - values[i]), trial[i])
+            partway = where(length < 1.0, values[i] + length * (trial[i] - values[i]), trial[i])
             trial[i] = where(begun, partway, values[i])
 
 
 @inlined
-def _adapt(damping: Lanes, gain_ratio: Lanes, better: Mask, walled: Mask) -> Lanes:
-    """Damping would jam a fit against a count of zero, where a shorter step slides along it."""
-    eased = where(damping > 0.1 * _FIRST_DAMPING, 0.15 * damping, 0.0)
-    raised = most(where(better, 3.0, 10.0) * damping, where(better, 1.0, 30.0) * _FIRST_DAMPING)
-    return where(gain_ratio > 0.6, eased, where(walled | (gain_ratio > 0.25), damping, raised))
+def _adapt(damping: Lanes, gain_ratio: Lanes, better: Mask, infeasible: Mask) -> Lanes:
+    """An infeasible step is shortened instead: damping would stall at an expected count of 0."""
+    eased = where(damping > 0.1 * _FIRST_DAMPING, _AFTER_GOOD * damping, 0.0)
+    raised = where(
+        better,
+        most(_AFTER_POOR * damping, _FIRST_DAMPING),
+        most(_AFTER_FAILURE * damping, _LEAST_AFTER_FAILURE),
+    )
+    kept = infeasible | (gain_ratio > _POOR_RATIO)
+    return where(gain_ratio > _GOOD_RATIO, eased, where(kept, damping, raised))
 
 
 @inlined

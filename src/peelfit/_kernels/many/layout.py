@@ -19,22 +19,31 @@ NODES = 3  # the most that stand for one panel of points
 BUNDLE = 6  # sums that are formed side by side: with AVX2, more would not fit in the registers
 
 # Gains, in variances of a point, below which a step is the last, and is taken without another pass.
-# The loose one serves where the step is SHORT, or shows that a rate is undetermined.
+# The loose one serves where the step is SHORT_STEP, or shows that a rate is undetermined.
 TOLERANCE, LOOSE_TOLERANCE = 1e-3, 0.03
-STRAIGHT = 0.1  # the relative change of a rate within which a step does what it promises
-SHORT = 0.005  # and one that moves the errors by no more than 1%
-POOR = 2.0  # the loss for each degree of freedom that is too much for chance
+LINEAR_STEP = 0.1  # the relative change of a rate within which a step does what it promises
+SHORT_STEP = 0.005  # and one that moves the errors by no more than 1%
+LARGEST_FACTOR = 2.5  # by which one step may change a rate
+POOR_FIT = 2.0  # the loss for each degree of freedom that is too much for chance
 
-# The rows of the facts, which have the curves on their last axis:
-# the finding that rules the curve out, or 0; its number of points, and their weighted mean; the
-# variance of a point at which rounding takes over from noise; the nodes' loss about a constant;
-# whether a node had to be dropped; and the rows by which the curve rises late.
-FAULT, PRESENT, MEAN, FLOOR, LEVEL, DROPPED, DELAY = range(7)
-# The rows of the scores, before the values that a step leads to:
-# the loss, and the gain that the step promises; the weighted sums of the squared residuals and of
-# the products of neighbouring ones; the lowest expected count, if that is negative; and once the
-# fit is concluded, the variance of a point and the findings.
-LOSS, GAIN, MISFIT, SERIAL, DIP, VARIANCE, FINDINGS, STEPPED = range(8)
+# The rows of the facts, which have the curves on their last axis.
+FAULT = 0  # the finding that rules the curve out, or 0
+PRESENT = 1  # the number of its points
+MEAN = 2  # their weighted mean
+FLOOR = 3  # the variance of a point at which rounding takes over from noise
+LEVEL = 4  # the loss of the best constant, on the nodes
+DROPPED = 5  # whether uneven weights left a node with none
+DELAY = 6  # the rows by which the curve rises late
+
+# The rows of the scores, likewise.
+LOSS = 0
+GAIN = 1  # the fall in the loss that one more step promises
+MISFIT = 2  # the weighted sum of the squared residuals
+SERIAL = 3  # and of the products of neighbouring ones
+DIP = 4  # the lowest expected count, if that is negative
+VARIANCE = 5  # of a point, once the fit is concluded
+FINDINGS = 6  # also then
+STEPPED = 7  # from here on, the values that the step leads to
 
 
 class Finding(IntFlag):
@@ -66,6 +75,7 @@ class Curves(NamedTuple):
     y: Source
     weights: Source  # 0 at a masked point
     sigma: Source
+    masked: bool  # whether any point is
     weighing: int  # by what else the weights are multiplied
     order: Indices  # of the points, by time
     in_order: bool  # whether they are so already
@@ -85,7 +95,7 @@ class Excitation(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Points or nodes, and room for those of the curves in hand."""
+    """Points or nodes, and a workspace for those of the curves in hand."""
 
     times: Floats
     step: float  # between even times, or 0

@@ -6,9 +6,18 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_memory import gather, gather_any, gather_tiles, load, store
-from peelfit._kernels.lanes import Lanes, inlined, lane_numbers, least, spread, where
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    broadcast,
+    inlined,
+    keep_apart,
+    lane_numbers,
+    least,
+    where,
+)
+from peelfit._kernels.lanes.arrays import gather, gather_any, gather_tiles, load, store
 from peelfit._kernels.many.layout import (
+    AS_GIVEN,
     BY_COUNT,
     BY_SIGMA,
     Curves,
@@ -34,25 +43,24 @@ def read_curves(
 
     Weights that all curves share are left from the call before.
     """
-    faults = spread(0.0)
+    faults = broadcast(0.0)
     order, in_order, weighing = curves.order, curves.in_order, curves.weighing
     _read(curves.y, chosen, first, order, in_order, y)
-    if first and not (weighing or curves.weights.curve_stride):
-        return faults
-    _read(curves.weights, chosen, first, order, in_order, weights)
+    if curves.masked or not (first or weighing):
+        _read(curves.weights, chosen, first, order, in_order, weights)
+    for row in range(len(y) * curves.masked):
+        store(y, row, where(load(weights, row) > 0.0, load(y, row), 0.0))
     if weighing == BY_SIGMA:
         _read(curves.sigma, chosen, first, order, in_order, spare)
-    for row in range(len(y)):
-        weight = load(weights, row)
-        present = weight > 0.0
-        value = where(present, load(y, row), 0.0)
-        store(y, row, value)
+    for row in range(len(y) * (weighing != AS_GIVEN)):
+        weight = load(weights, row) if curves.masked else broadcast(1.0)
         if weighing == BY_COUNT:
-            store(weights, row, weight / where(value > 0.0, value, 1.0))
-        elif weighing == BY_SIGMA:
-            sigma = where(present, load(spare, row), 1.0)
+            variance = where(load(y, row) > 0.0, load(y, row), 1.0)
+        else:
+            sigma = where(weight > 0.0, load(spare, row), 1.0)
             faults = where(abs(sigma) < math.inf, where(sigma > 0.0, faults, _INVALID), _NOT_FINITE)
-            store(weights, row, weight / (sigma * sigma))
+            variance = sigma * sigma
+        store(weights, row, weight / variance)
     return faults
 
 
@@ -61,6 +69,7 @@ def _read(
     source: Source, chosen: Indices, first: int, order: Indices, in_order: bool, target: Floats
 ) -> None:
     """Interleave eight curves."""
+    keep_apart()  # it is long, with its code for each type
     memory, dtype, curve_stride, stride = source
     firsts = gather(chosen, np.intp, in_hand(first, len(chosen)), 0) * curve_stride
     tiles = len(order) // WIDTH * (in_order and stride == 1)

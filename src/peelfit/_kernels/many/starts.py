@@ -6,18 +6,10 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.lane_algebra import copy_where, factorize, solve
-from peelfit._kernels.lane_memory import (
-    Vector,
-    gather,
-    load,
-    matrix_like,
-    number_at,
-    put,
-    store,
-    vector_like,
-)
-from peelfit._kernels.lanes import Lanes, floor, inlined, least, most, spread, where
+from peelfit._kernels.lanes.algebra import copy_where, factorize, solve
+from peelfit._kernels.lanes.arithmetic import Lanes, broadcast, floor, inlined, least, most, where
+from peelfit._kernels.lanes.arrays import gather, load, number_at, put, store
+from peelfit._kernels.lanes.vectors import Vector, matrix_like, vector_like
 from peelfit._kernels.many.layout import BUNDLE, Rows, Starts
 from peelfit._kernels.many.reading import in_hand
 from peelfit._kernels.sizes import WIDTH
@@ -44,7 +36,7 @@ def choose_starts(
     """
     n, size = len(components), len(nodes.y)
     own_weights = len(weights) == len(y)
-    level, free = (spread(0.0), 1.0) if math.isnan(held) else (spread(held), 0.0)
+    level, free = (broadcast(0.0), 1.0) if math.isnan(held) else (broadcast(held), 0.0)
     amplitudes, rates = vector_like(components), vector_like(components)
     for first in range(0, len(chosen), WIDTH):
         places = in_hand(first, len(chosen))
@@ -53,7 +45,7 @@ def choose_starts(
         for row in range(size):
             store(nodes.y, row, gather(y, np.float64, firsts, row * WIDTH))
         for row in range(size * (own_weights or not first)):
-            sources = firsts if own_weights else spread(0.0)
+            sources = firsts if own_weights else broadcast(0.0)
             store(nodes.weights, row, gather(weights, np.float64, sources, row * WIDTH))
         if nodes.poisson:
             _weigh_counts(nodes.y, nodes.weights, nodes.expected)
@@ -70,7 +62,7 @@ def choose_starts(
 def _weigh_counts(y: Floats, weights: Floats, precisions: Floats) -> None:
     """A node's variance is judged with its neighbours', since its own count would bias it."""
     for row in range(len(y)):
-        count, mass = spread(1.0), spread(0.0)
+        count, mass = broadcast(1.0), broadcast(0.0)
         for near in range(max(row - 1, 0), min(row + 2, len(y))):
             count, mass = count + load(weights, near) * load(y, near), mass + load(weights, near)
         store(precisions, row, load(weights, row) * mass / count)
@@ -86,7 +78,7 @@ def _best_combination(
     data, constant = (side - 2) * side, (side - 1) * side
     matrix, factor = matrix_like(best_rates), matrix_like(best_rates)
     amplitudes, ones = vector_like(best_rates), vector_like(best_rates)
-    best, best_background = spread(math.inf), spread(0.0)
+    best, best_background = broadcast(math.inf), broadcast(0.0)
     for i in range(n):
         ones[i], best_amplitudes[i], best_rates[i] = 1.0, 0.0, rates[combinations[0, i]]
     for choice in range(len(combinations)):
@@ -95,10 +87,10 @@ def _best_combination(
             amplitudes[i] = load(sums, data + index)
             for j in range(i + 1):
                 matrix[i, j] = load(sums, index * side + combinations[choice, j])
-        factorize(matrix, ones, spread(0.0), factor)
+        factorize(matrix, ones, broadcast(0.0), factor)
         solve(factor, amplitudes)
         misfit, background = load(sums, data + side - 2), load(sums, constant + side - 2)
-        low = high = spread(0.0)
+        low = high = broadcast(0.0)
         for i in range(n):
             misfit -= amplitudes[i] * load(sums, data + combinations[choice, i])
             background -= amplitudes[i] * load(sums, constant + combinations[choice, i])
@@ -124,7 +116,7 @@ def _fill_sums(
     count, products, weighted = len(starts.rates), starts.products, nodes.y
     side = count + 2
     data, means, scratch = count * side, (count + 1) * side, side * side
-    total = mean = squares = spread(0.0)
+    total = mean = squares = broadcast(0.0)
     for row in range(len(precisions)):
         total += load(precisions, row)
         mean += load(precisions, row) * (load(nodes.y, row) - level)

@@ -3,11 +3,21 @@
 from typing import NamedTuple
 
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_algebra import factorize, multiply, solve
-from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
-from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, where
+from peelfit._kernels.lanes.algebra import factorize, multiply, solve
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    Mask,
+    any_lane,
+    broadcast,
+    inlined,
+    least,
+    most,
+    where,
+)
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
+from peelfit._kernels.many.layout import LARGEST_FACTOR
 
-_LEAP = 2.5  # the largest factor by which a step changes a rate
+_ROUNDS = 3  # of stopping at bounds and solving again. The next step takes up what is left.
 
 
 class Estimate(NamedTuple):
@@ -33,14 +43,14 @@ def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
     for i in range(size):
         low[i], high[i] = lower[i], upper[i]
         if i % 2 and i < size - 1:
-            low[i] = most(low[i], values[i] - abs(values[i]) * (1 - 1 / _LEAP))
-            high[i] = least(high[i], values[i] + abs(values[i]) * (_LEAP - 1))
+            low[i] = most(low[i], values[i] - abs(values[i]) * (1 - 1 / LARGEST_FACTOR))
+            high[i] = least(high[i], values[i] + abs(values[i]) * (LARGEST_FACTOR - 1))
         blocked = where(gradient[i] > 0.0, high[i], low[i]) == values[i]
         free[i], step[i], rest[i] = where(blocked, 0.0, 1.0), 0.0, gradient[i]
-    for _ in range(3):
+    for _ in range(_ROUNDS):
         factorize(curvature, free, damping, factor)
         solve(factor, rest)
-        crossings = spread(0.0)
+        crossings = broadcast(0.0)
         for i in range(size):
             wanted = values[i] + rest[i]
             allowed = least(most(wanted, low[i]), high[i])
@@ -58,7 +68,7 @@ def propose(estimate: Estimate, damping: Lanes, trial: Vector) -> Lanes:
     for i in range(size):
         step[i] = trial[i] - values[i]
     multiply(curvature, step, rest)
-    gain = spread(0.0)
+    gain = broadcast(0.0)
     for i in range(size):
         gain += step[i] * (2.0 * gradient[i] - rest[i])
     return gain
@@ -74,13 +84,13 @@ def is_positive(values: Vector) -> Mask:
 
 
 @inlined
-def squared_stride(values: Vector, trial: Vector) -> Lanes:
+def squared_rate_change(values: Vector, trial: Vector) -> Lanes:
     """The largest squared relative step of a rate.
 
     If the gain, in variances, is less than that, the rate's error is larger than the rate.
     """
-    stride = spread(0.0)
+    largest = broadcast(0.0)
     for k in range(1, len(values) - 1, 2):
         change = trial[k] / values[k] - 1.0
-        stride = most(stride, change * change)
-    return stride
+        largest = most(largest, change * change)
+    return largest

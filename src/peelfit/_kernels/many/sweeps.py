@@ -4,9 +4,19 @@ import math
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_algebra import log_ratio
-from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, vector_like
-from peelfit._kernels.lanes import Lanes, any_lane, inlined, keep_apart, least, most, spread, where
+from peelfit._kernels.lanes.algebra import log_ratio
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    any_lane,
+    broadcast,
+    inlined,
+    keep_apart,
+    least,
+    most,
+    where,
+)
+from peelfit._kernels.lanes.arrays import load
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
 from peelfit._kernels.many.convolved import walk_convolved
 from peelfit._kernels.many.decays import walk_decays
 from peelfit._kernels.many.layout import Excitation, Rows
@@ -33,7 +43,7 @@ def sweep(
     slopes, products, scales = vector_like(values), matrix_like(values), vector_like(values)
     for i in range(size):
         slopes[i] = 0.0
-        scales[i] = -values[i - 1] if i % 2 and i < size - 1 else spread(1.0)
+        scales[i] = -values[i - 1] if i % 2 and i < size - 1 else broadcast(1.0)
         for j in range(i + 1):
             products[i, j] = 0.0
     if excitation is None:
@@ -54,7 +64,7 @@ def sweep(
 @inlined
 def _add_residuals(rows: Rows, thorough: bool) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Loops of their own, since together the sums would crowd each other out of the registers."""
-    squares = serial = dip = previous = spread(0.0)
+    squares = serial = dip = previous = broadcast(0.0)
     if not rows.poisson:
         for row in range(len(rows.y)):
             weight = load(rows.weights, row)
@@ -79,7 +89,7 @@ def _add_residuals(rows: Rows, thorough: bool) -> tuple[Lanes, Lanes, Lanes, Lan
 @kernel
 def _half_deviance(counts: Floats, weights: Floats, means: Floats) -> Lanes:
     keep_apart()  # or the constants of the logarithm would be loaded again for each row
-    half = spread(0.0)
+    half = broadcast(0.0)
     for row in range(len(counts)):
         y, expected = load(counts, row), most(load(means, row), SMALLEST_COUNT)
         half += load(weights, row) * (y * log_ratio(y, expected) - (y - expected))

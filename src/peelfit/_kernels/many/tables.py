@@ -2,8 +2,9 @@
 
 from peelfit._data import Floats
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_memory import Matrix, Vector, fetch, get_lane, prefetch
-from peelfit._kernels.lanes import Lanes, inlined, least
+from peelfit._kernels.lanes.arithmetic import Lanes, inlined, least
+from peelfit._kernels.lanes.arrays import fetch, prefetch
+from peelfit._kernels.lanes.vectors import Matrix, Vector, get_lane
 from peelfit._kernels.sizes import CACHE_LINE
 
 

@@ -2,22 +2,33 @@
 
 Bounds on amplitudes are met exactly, by an active set. With counts, the expectation must also stay
 positive in every empty bin. A primal-dual interior-point method sees to that: an empty bin is
-given a small count, the cushion, which shrinks as the steps converge.
+given a small count, which acts as a logarithmic barrier and shrinks as the steps converge.
 """
 
 import math
 
 from peelfit._kernels.compiling import kernel
-from peelfit._kernels.lane_algebra import copy, factorize, multiply, solve
-from peelfit._kernels.lane_memory import Matrix, Vector, load, matrix_like, store, vector_like
-from peelfit._kernels.lanes import Lanes, Mask, any_lane, inlined, least, most, spread, where
-from peelfit._kernels.shared.layout import Basis, Room
+from peelfit._kernels.lanes.algebra import copy, factorize, multiply, solve
+from peelfit._kernels.lanes.arithmetic import (
+    Lanes,
+    Mask,
+    any_lane,
+    broadcast,
+    inlined,
+    least,
+    most,
+    where,
+)
+from peelfit._kernels.lanes.arrays import load, store
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
+from peelfit._kernels.shared.layout import Basis, Workspace
 from peelfit._kernels.sizes import SMALLEST_COUNT
 
-_CUSHION = 1e-6  # at the end, in counts: a thinner one would make the equations singular
+_LAST_BARRIER = 1e-6  # in counts: a smaller one would make the equations singular
+_FIRST_BARRIER = 0.002  # of the mean count, or of one count if that is less
 _TOLERANCE = 1e-7  # of the deviance
 _STEPS = 150
-_TO_THE_WALL = 0.8  # the share of the way that a step may go: bolder ones jam against it
+_TO_BOUNDARY = 0.8  # the share of the way to zero that a step may go: longer ones stall there
 
 
 @inlined
@@ -48,7 +59,7 @@ def add_point(
 
 
 @kernel
-def fit_squares(basis: Basis, room: Room, amplitudes: Vector) -> None:
+def fit_squares(basis: Basis, work: Workspace, amplitudes: Vector) -> None:
     """The second round wins back the digits that the normal equations lose."""
     gradient, curvature = vector_like(amplitudes), matrix_like(amplitudes)
     trial = vector_like(amplitudes)
@@ -56,28 +67,28 @@ def fit_squares(basis: Basis, room: Room, amplitudes: Vector) -> None:
         amplitudes[i] = min(max(0.0, basis.lower[i]), basis.upper[i])
     for _ in range(2):
         clear(gradient, curvature)
-        for row in range(len(room.y)):
-            weight = load(room.weights, row)
-            pull = weight * (load(room.y, row) - combine(basis, row, amplitudes))
+        for row in range(len(work.y)):
+            weight = load(work.weights, row)
+            pull = weight * (load(work.y, row) - combine(basis, row, amplitudes))
             add_point(basis, row, pull, weight, gradient, curvature)
         _step_within_bounds(basis, amplitudes, gradient, curvature, trial)
         copy(trial, amplitudes)
 
 
 @kernel
-def fit_counts(basis: Basis, room: Room, amplitudes: Vector) -> Mask:
+def fit_counts(basis: Basis, work: Workspace, amplitudes: Vector) -> Mask:
     """Gives the lanes that did not finish. One that has finished waits, unchanged."""
     gradient, curvature = vector_like(amplitudes), matrix_like(amplitudes)
     trial = vector_like(amplitudes)
-    cushion, unit = _start(basis, room, amplitudes, trial)
-    thinnest = _CUSHION * unit
-    active, apart = cushion > 0.0, spread(1.0)
+    barrier, unit = _start(basis, work, amplitudes, trial)
+    last_barrier = _LAST_BARRIER * unit
+    active, apart = barrier > 0.0, broadcast(1.0)
     for _ in range(_STEPS):
         clear(gradient, curvature)
-        excess = spread(0.0)
-        for row in range(len(room.y)):
-            y, share = most(load(room.y, row), cushion), load(room.weights, row)
-            expected, ratio = load(room.expected, row), load(room.ratios, row)
+        excess = broadcast(0.0)
+        for row in range(len(work.y)):
+            y, share = most(load(work.y, row), barrier), load(work.weights, row)
+            expected, ratio = load(work.expected, row), load(work.ratios, row)
             inverse = share / expected
             lag = combine(basis, row, amplitudes) + SMALLEST_COUNT - expected
             pull = (y - expected - ratio * lag) * inverse
@@ -85,63 +96,63 @@ def fit_counts(basis: Basis, room: Room, amplitudes: Vector) -> Mask:
             excess = most(excess, share * (ratio * expected - 1.5 * y))
         gain = _step_within_bounds(basis, amplitudes, gradient, curvature, trial)
         moving = (gain > _TOLERANCE * unit) | (excess > 0.0) | (apart > 1e-12)
-        active &= moving | (cushion > thinnest)
+        active &= moving | (barrier > last_barrier)
         if not any_lane(active):
             break
-        length = where(active, _longest_step(basis, room, trial), 0.0)
-        _advance(basis, room, trial, length, cushion)
+        length = where(active, _longest_step(basis, work, trial), 0.0)
+        _advance(basis, work, trial, length, barrier)
         for i in range(len(trial)):
             partway = amplitudes[i] + length * (trial[i] - amplitudes[i])
             amplitudes[i] = where(length == 1.0, trial[i], where(active, partway, amplitudes[i]))
         apart *= 1.0 - length
         shrink = where(length == 1.0, 1e-3, where(length > 0.2, 0.3, 1.0))
-        cushion = most(cushion * shrink, thinnest)
+        barrier = most(barrier * shrink, last_barrier)
     return active
 
 
 @inlined
-def _start(basis: Basis, room: Room, amplitudes: Vector, sizes: Vector) -> tuple[Lanes, Lanes]:
-    """Deal the counts out evenly among the components.
+def _start(basis: Basis, work: Workspace, amplitudes: Vector, sizes: Vector) -> tuple[Lanes, Lanes]:
+    """Divide the counts evenly among the components.
 
-    Gives the first cushion, and the size of a count: less than 1 if the data have been scaled down.
+    Gives the first barrier, and the size of a count: less than 1 if the data have been scaled down.
     """
-    total, lowest, highest = spread(0.0), spread(math.inf), spread(0.0)
-    for row in range(len(room.y)):
-        y = load(room.y, row)
+    total, lowest, highest = broadcast(0.0), broadcast(math.inf), broadcast(0.0)
+    for row in range(len(work.y)):
+        y = load(work.y, row)
         total, lowest, highest = total + y, least(lowest, y), most(highest, y)
     for i in range(len(amplitudes)):
         even = total / (len(amplitudes) * basis.areas[i] + SMALLEST_COUNT)
         amplitudes[i] = least(most(even, basis.lower[i]), basis.upper[i])
         sizes[i] = abs(amplitudes[i])
-    for row in range(len(room.y)):
-        store(room.expected, row, abs(combine(basis, row, sizes)) + SMALLEST_COUNT)
-        store(room.ratios, row, 1.0)  # which makes the first step one of Fisher's scoring
+    for row in range(len(work.y)):
+        store(work.expected, row, abs(combine(basis, row, sizes)) + SMALLEST_COUNT)
+        store(work.ratios, row, 1.0)  # which makes the first step one of Fisher's scoring
     unit = least(highest, 1.0)
-    cushion = where(lowest > 0.0, 0.0, 0.002 * least(total / len(room.y), unit))
-    return most(cushion, _CUSHION * unit), unit
+    barrier = where(lowest > 0.0, 0.0, _FIRST_BARRIER * least(total / len(work.y), unit))
+    return most(barrier, _LAST_BARRIER * unit), unit
 
 
 @inlined
-def _longest_step(basis: Basis, room: Room, trial: Vector) -> Lanes:
-    lowest = spread(1.0)
-    for row in range(len(room.y)):
-        kept = (combine(basis, row, trial) + SMALLEST_COUNT) / load(room.expected, row)
-        lowest = where(load(room.weights, row) > 0.0, least(lowest, kept), lowest)
-    return least(_TO_THE_WALL / (1.0 - lowest), 1.0)
+def _longest_step(basis: Basis, work: Workspace, trial: Vector) -> Lanes:
+    lowest = broadcast(1.0)
+    for row in range(len(work.y)):
+        kept = (combine(basis, row, trial) + SMALLEST_COUNT) / load(work.expected, row)
+        lowest = where(load(work.weights, row) > 0.0, least(lowest, kept), lowest)
+    return least(_TO_BOUNDARY / (1.0 - lowest), 1.0)
 
 
 @inlined
-def _advance(basis: Basis, room: Room, trial: Vector, length: Lanes, cushion: Lanes) -> None:
+def _advance(basis: Basis, work: Workspace, trial: Vector, length: Lanes, barrier: Lanes) -> None:
     """Newton's step for `ratio * expected = y`, but no ratio falls far below where it belongs."""
-    for row in range(len(room.y)):
-        y, expected = most(load(room.y, row), cushion), load(room.expected, row)
-        ratio = load(room.ratios, row)
+    for row in range(len(work.y)):
+        y, expected = most(load(work.y, row), barrier), load(work.expected, row)
+        ratio = load(work.ratios, row)
         change = combine(basis, row, trial) + SMALLEST_COUNT - expected
         reached = expected + length * change
         wanted = most((y - ratio * change) / expected, 0.1 * y / most(reached, expected))
-        moves = (length > 0.0) & (load(room.weights, row) > 0.0)
-        store(room.expected, row, where(moves, reached, expected))
-        store(room.ratios, row, where(moves, wanted, ratio))
+        moves = (length > 0.0) & (load(work.weights, row) > 0.0)
+        store(work.expected, row, where(moves, reached, expected))
+        store(work.ratios, row, where(moves, wanted, ratio))
 
 
 @kernel
@@ -159,12 +170,12 @@ def _step_within_bounds(
     for i in range(size):
         trial[i], slope[i] = values[i], gradient[i]
         free[i] = where(_is_blocked(basis, i, values[i], gradient[i]), 0.0, 1.0)
-    active = spread(1.0) > 0.0
+    active = broadcast(1.0) > 0.0
     for _ in range(4 * size):
-        factorize(curvature, free, spread(0.0), factor)
+        factorize(curvature, free, broadcast(0.0), factor)
         copy(slope, step)
         solve(factor, step)
-        length = spread(1.0)
+        length = broadcast(1.0)
         for i in range(size):
             length = least(length, _reach(basis, i, trial[i], step[i]))
         for i in range(size):
@@ -182,7 +193,7 @@ def _step_within_bounds(
         active &= again
         if not any_lane(active):
             break
-    gain = spread(0.0)
+    gain = broadcast(0.0)
     for i in range(size):
         gain += step[i] * (gradient[i] + slope[i])
     return gain
@@ -196,5 +207,5 @@ def _is_blocked(basis: Basis, i: int, value: Lanes, slope: Lanes) -> Mask:
 @inlined
 def _reach(basis: Basis, i: int, value: Lanes, step: Lanes) -> Lanes:
     """The multiple of a step at which a parameter meets its bound."""
-    room = where(step > 0.0, basis.upper[i], basis.lower[i]) - value
-    return where(abs(step) > 0.0, most(room / step, 0.0), math.inf)
+    work = where(step > 0.0, basis.upper[i], basis.lower[i]) - value
+    return where(abs(step) > 0.0, most(work / step, 0.0), math.inf)

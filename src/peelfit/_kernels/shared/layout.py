@@ -9,7 +9,7 @@ from typing import NamedTuple
 from peelfit._data import Floats
 
 # The rows of `Profiles.scalars`.
-LOSS, PEARSON, UNFINISHED, ON_WALL, IMPOSSIBLE = range(5)
+LOSS, PEARSON, UNFINISHED, AT_ZERO, IMPOSSIBLE = range(5)
 
 
 class Basis(NamedTuple):
@@ -24,13 +24,13 @@ class Basis(NamedTuple):
     poisson: bool
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Arrays of lanes, a row for each point."""
 
     y: Floats
     weights: Floats  # 1 / variance, or for counts how many curves `y` is the mean of
     expected: Floats  # always positive; it meets the model as the steps converge
-    ratios: Floats  # y / expected in the end, and in an empty bin the force of the wall at zero
+    ratios: Floats  # y / expected in the end, and in an empty bin the Lagrange multiplier
 
 
 class Profiles(NamedTuple):
@@ -42,7 +42,7 @@ class Profiles(NamedTuple):
     scalars: Floats
     amplitudes: Floats
     covariance: Floats  # of the amplitudes, were the shared values exact
-    responses: Floats  # [shared, own]: how an amplitude follows a shared value
+    sensitivities: Floats  # [shared, own]: how an amplitude follows a shared value
     score: Floats  # downhill
     curvature: Floats  # as observed
     information: Floats  # as expected

@@ -10,26 +10,19 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._kernels.compiling import entry_kernel, kernel
-from peelfit._kernels.lane_algebra import factorize, invert, log_ratio, solve
-from peelfit._kernels.lane_memory import (
-    Matrix,
-    Vector,
-    gather,
-    load,
-    matrix_like,
-    store,
-    vector_like,
-)
-from peelfit._kernels.lanes import (
+from peelfit._kernels.lanes.algebra import factorize, invert, log_ratio, solve
+from peelfit._kernels.lanes.arithmetic import (
     Lanes,
     Mask,
+    broadcast,
     inlined,
     lane_numbers,
     least,
     most,
-    spread,
     where,
 )
+from peelfit._kernels.lanes.arrays import gather, load, store
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
 from peelfit._kernels.shared.amplitudes import (
     add_point,
     clear,
@@ -38,14 +31,14 @@ from peelfit._kernels.shared.amplitudes import (
     fit_squares,
 )
 from peelfit._kernels.shared.layout import (
+    AT_ZERO,
     IMPOSSIBLE,
     LOSS,
-    ON_WALL,
     PEARSON,
     UNFINISHED,
     Basis,
     Profiles,
-    Room,
+    Workspace,
 )
 from peelfit._kernels.sizes import SMALLEST_COUNT, WIDTH
 
@@ -63,7 +56,9 @@ class Arrow(NamedTuple):
 
 
 @entry_kernel
-def profile_curves(y: Floats, weights: Floats, basis: Basis, room: Room, out: Profiles) -> None:
+def profile_curves(
+    y: Floats, weights: Floats, basis: Basis, work: Workspace, out: Profiles
+) -> None:
     """Fill `out` for the rows of `y`. `weights` has as many rows, or one for all."""
     amplitudes = vector_like(basis.lower)
     arrow = Arrow(
@@ -77,22 +72,22 @@ def profile_curves(y: Floats, weights: Floats, basis: Basis, room: Room, out: Pr
     for group in range((len(y) + WIDTH - 1) // WIDTH):
         firsts = least(lane_numbers() + group * WIDTH, len(y) - 1) * points
         for row in range(points):
-            store(room.y, row, gather(y, np.float64, firsts, row))
+            store(work.y, row, gather(y, np.float64, firsts, row))
             if len(weights) > 1:
-                store(room.weights, row, gather(weights, np.float64, firsts, row))
+                store(work.weights, row, gather(weights, np.float64, firsts, row))
             elif group == 0:
-                store(room.weights, row, weights[0, row])
-        unfinished = spread(0.0) > 0.0
+                store(work.weights, row, weights[0, row])
+        unfinished = broadcast(0.0) > 0.0
         if basis.poisson:
-            unfinished = fit_counts(basis, room, amplitudes)
+            unfinished = fit_counts(basis, work, amplitudes)
         else:
-            fit_squares(basis, room, amplitudes)
-        _write_scalars(basis, room, amplitudes, unfinished, out.scalars, group)
-        _fill_arrow(basis, room, amplitudes, basis.poisson, arrow)
+            fit_squares(basis, work, amplitudes)
+        _write_scalars(basis, work, amplitudes, unfinished, out.scalars, group)
+        _fill_arrow(basis, work, amplitudes, basis.poisson, arrow)
         _write_information(basis, amplitudes, arrow, out, group)
         if basis.poisson:
-            _fill_arrow(basis, room, amplitudes, not basis.poisson, arrow)
-        _write_slopes(basis, room, amplitudes, arrow, out, group)
+            _fill_arrow(basis, work, amplitudes, not basis.poisson, arrow)
+        _write_slopes(basis, work, amplitudes, arrow, out, group)
 
 
 @entry_kernel
@@ -106,31 +101,31 @@ def add_to_pools(curves: Floats, shares: Floats, pools: Indices, sums: Floats) -
 
 
 @inlined
-def _pull(basis: Basis, room: Room, row: int, amplitudes: Vector) -> Lanes:
+def _pull(basis: Basis, work: Workspace, row: int, amplitudes: Vector) -> Lanes:
     """The slope of half the loss in a point's expectation, downhill."""
-    y, weight = load(room.y, row), load(room.weights, row)
+    y, weight = load(work.y, row), load(work.weights, row)
     if basis.poisson:
-        return weight * (y / load(room.expected, row) - 1.0)
+        return weight * (y / load(work.expected, row) - 1.0)
     return weight * (y - combine(basis, row, amplitudes))
 
 
 @kernel
 def _write_scalars(
-    basis: Basis, room: Room, amplitudes: Vector, unfinished: Mask, scalars: Floats, group: int
+    basis: Basis, work: Workspace, amplitudes: Vector, unfinished: Mask, scalars: Floats, group: int
 ) -> None:
-    loss = pearson = on_wall = impossible = spread(0.0)
+    loss = pearson = at_zero = impossible = broadcast(0.0)
     negative = vector_like(amplitudes)
     for i in range(len(amplitudes)):
         negative[i] = most(-amplitudes[i], 0.0)
-    for row in range(len(room.y)):
-        y, weight = load(room.y, row), load(room.weights, row)
+    for row in range(len(work.y)):
+        y, weight = load(work.y, row), load(work.weights, row)
         if basis.poisson:
-            expected = load(room.expected, row)
+            expected = load(work.expected, row)
             residual, inverse = y - expected, 1.0 / expected
             loss += 2.0 * weight * (y * log_ratio(y, expected) - residual)
             pearson += weight * residual * residual * inverse
             # The empty bin of a decay that has died away does not count: nothing cancels there.
-            on_wall = where(expected < _CANCELLED * combine(basis, row, negative), 1.0, on_wall)
+            at_zero = where(expected < _CANCELLED * combine(basis, row, negative), 1.0, at_zero)
             impossible = where(weight * y * inverse > 0.1 / SMALLEST_COUNT, 1.0, impossible)
         else:
             residual = y - combine(basis, row, amplitudes)
@@ -138,12 +133,14 @@ def _write_scalars(
     store(scalars[LOSS], group, most(loss, 0.0))
     store(scalars[PEARSON], group, pearson)
     store(scalars[UNFINISHED], group, where(unfinished, 1.0, 0.0))
-    store(scalars[ON_WALL], group, on_wall)
+    store(scalars[AT_ZERO], group, at_zero)
     store(scalars[IMPOSSIBLE], group, impossible)
 
 
 @kernel
-def _fill_arrow(basis: Basis, room: Room, amplitudes: Vector, fisher: bool, arrow: Arrow) -> None:
+def _fill_arrow(
+    basis: Basis, work: Workspace, amplitudes: Vector, fisher: bool, arrow: Arrow
+) -> None:
     """The sums are kept in local arrays, which can stay in registers."""
     size = len(amplitudes)
     own_gradient, own = vector_like(amplitudes), matrix_like(amplitudes)
@@ -152,10 +149,12 @@ def _fill_arrow(basis: Basis, room: Room, amplitudes: Vector, fisher: bool, arro
     clear(own_gradient, own)
     clear(slopes, shared)
     clear(gradient, border)
-    for row in range(len(room.y)):
-        pull, weight = _pull(basis, room, row, amplitudes), load(room.weights, row)
+    for row in range(len(work.y)):
+        pull, weight = _pull(basis, work, row, amplitudes), load(work.weights, row)
         if basis.poisson:
-            weight *= (spread(1.0) if fisher else load(room.ratios, row)) / load(room.expected, row)
+            weight *= (broadcast(1.0) if fisher else load(work.ratios, row)) / load(
+                work.expected, row
+            )
         add_point(basis, row, pull, weight, own_gradient, own)
         slopes[size - 1] = 0.0
         for i in range(size - 1):
@@ -182,10 +181,10 @@ def _write_information(
     """As in a single fit's errors, an amplitude at a bound counts as free."""
     size = len(amplitudes)
     free, factor = vector_like(amplitudes), matrix_like(amplitudes)
-    inverse, responses = matrix_like(amplitudes), matrix_like(amplitudes)
+    inverse, sensitivities = matrix_like(amplitudes), matrix_like(amplitudes)
     for i in range(size):
         free[i] = 1.0 if basis.lower[i] < basis.upper[i] else 0.0
-    _eliminate(arrow, free, factor, responses, out.information, group)
+    _eliminate(arrow, free, factor, sensitivities, out.information, group)
     invert(factor, inverse)
     for i in range(size):
         lost = (free[i] > 0.0) & ~(factor[i, i] > 0.0)
@@ -193,52 +192,57 @@ def _write_information(
         inverse[i, i] = where(lost, np.inf, inverse[i, i])
         for j in range(size):
             store(out.covariance[i, j], group, inverse[max(i, j), min(i, j)])
-            store(out.responses[i, j], group, responses[i, j])
+            store(out.sensitivities[i, j], group, sensitivities[i, j])
 
 
 @kernel
 def _write_slopes(
-    basis: Basis, room: Room, amplitudes: Vector, arrow: Arrow, out: Profiles, group: int
+    basis: Basis, work: Workspace, amplitudes: Vector, arrow: Arrow, out: Profiles, group: int
 ) -> None:
     """The residuals' part of the border is kept: in faint curves it is as large as the rest."""
     size = len(amplitudes)
     free, factor = vector_like(amplitudes), matrix_like(amplitudes)
     by_rate, by_shift = vector_like(amplitudes), vector_like(amplitudes)
-    responses = matrix_like(amplitudes)
+    sensitivities = matrix_like(amplitudes)
     for i in range(size):
         inside = (amplitudes[i] > basis.lower[i]) & (amplitudes[i] < basis.upper[i])
         free[i], by_rate[i], by_shift[i] = where(inside, 1.0, 0.0), 0.0, 0.0
-    for row in range(len(room.y)):
-        pull = _pull(basis, room, row, amplitudes)
+    for row in range(len(work.y)):
+        pull = _pull(basis, work, row, amplitudes)
         if basis.poisson:
-            pull = load(room.weights, row) * (load(room.ratios, row) - 1.0)  # with the wall's force
+            pull = load(work.weights, row) * (load(work.ratios, row) - 1.0)  # with the multipliers
         for i in range(size - 1):
             by_rate[i] += pull * basis.by_rate[row, i]
             by_shift[i] += pull * basis.by_shift[row, i]
     for i in range(size - 1):
         arrow.border[i, i] -= by_rate[i]
         arrow.border[size - 1, i] -= by_shift[i]
-    _eliminate(arrow, free, factor, responses, out.curvature, group)
+    _eliminate(arrow, free, factor, sensitivities, out.curvature, group)
     for i in range(size):
         score = arrow.shared_gradient[i]
         for j in range(size):
-            score += responses[i, j] * arrow.own_gradient[j]
+            score += sensitivities[i, j] * arrow.own_gradient[j]
         store(out.score[i], group, score)
 
 
 @kernel
 def _eliminate(
-    arrow: Arrow, free: Vector, factor: Matrix, responses: Matrix, complement: Floats, group: int
+    arrow: Arrow,
+    free: Vector,
+    factor: Matrix,
+    sensitivities: Matrix,
+    complement: Floats,
+    group: int,
 ) -> None:
     size = len(free)
     column = vector_like(free)
-    factorize(arrow.own, free, spread(0.0), factor)
+    factorize(arrow.own, free, broadcast(0.0), factor)
     for i in range(size):
         for j in range(size):
             column[j] = -arrow.border[i, j]
         solve(factor, column)
         for j in range(size):
-            responses[i, j] = column[j]
+            sensitivities[i, j] = column[j]
         for k in range(i + 1):
             entry = arrow.shared[i, k]
             for j in range(size):

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from peelfit._batch.layout import Task
+from peelfit._batch.task import Task
 from peelfit._data import Flags, Floats
 
 _FEWEST_COUNTS = 200  # among fewer, two that are neighbours by chance look like structure
 # Correlation between neighbouring residuals: in standard errors, and the most that is tolerated.
 _STRUCTURE, _MOST_CORRELATION = 3.0, 0.25
 _TREND = 5.0  # standard errors of the same about a constant
+_CHANCE, _CHANCE_EACH = 10.0, 2.2  # a line through the 0.1% points of chi-square for 1 to 8 dof
 
 
 def is_structured(serial: Floats, squares: Floats, points: int) -> Flags:
@@ -34,4 +35,4 @@ def gain_of_noise(task: Task) -> float:
     It is 0 if every rate is fixed: an amplitude of nothing is then a measurement.
     """
     free = task.free[: 2 * task.n]
-    return 10.0 + 2.2 * np.count_nonzero(free) if free[task.rates].any() else 0.0
+    return _CHANCE + _CHANCE_EACH * np.count_nonzero(free) if free[task.rates].any() else 0.0

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from peelfit._batch.launch import STAY, Condensed, Launcher
-from peelfit._batch.layout import Layout, Task
+from peelfit._batch.layout import KNOT_MARGIN, Layout
+from peelfit._batch.separate.launch import NO_STEPS, Condensed, Launcher
+from peelfit._batch.task import Task
 from peelfit._data import Floats, Indices
 from peelfit._kernels.many.layout import FLOOR, TOLERANCE, Goal
 
 _ROUGH_TOLERANCE = 0.5  # enough to find the step of the response that holds the shift
 _NEAR_KNOT = 2.0  # the rise in loss within which the loss may dip again beyond a knot
-_STEPS, _HOPS = 60, 40
-_INSIDE = 1e-7  # of a step of the response: keeps a shift on its own side of a knot
+_STEPS = 60
+_KNOTS = 40  # of the response, that a shift may cross once it is near its minimum
 
 
 def goal_for(task: Task, curves: Condensed) -> Goal:
@@ -32,7 +33,7 @@ def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Flo
 
 def evaluate(kernels: Launcher, curves: Condensed, members: Indices, values: Floats) -> Floats:
     """The same table, where the values stand."""
-    return kernels.descend(curves, members, values, STAY, kernels.layout.bounds)
+    return kernels.descend(curves, members, values, NO_STEPS, kernels.layout.bounds)
 
 
 def smooth_bounds(layout: Layout, minima: Floats, onward: Floats | float = 0.0) -> Floats:
@@ -42,7 +43,7 @@ def smooth_bounds(layout: Layout, minima: Floats, onward: Floats | float = 0.0) 
     assert layout.points.excitation is not None
     pulses, size = layout.points.excitation.pulses, len(layout.task.lower)
     below = np.floor(minima[:, size - 1] / pulses.step - pulses.offset) + onward + pulses.offset
-    ends = np.add.outer(below, [_INSIDE, 1 - _INSIDE]) * pulses.step
+    ends = np.add.outer(below, [KNOT_MARGIN, 1 - KNOT_MARGIN]) * pulses.step
     bounds = np.repeat(layout.bounds, len(minima), axis=0)
     bounds[:, size - 1 :: size] = ends.clip(*layout.bounds[0, size - 1 :: size])
     return bounds
@@ -60,7 +61,7 @@ def _between_knots(
     size, layout = kernels.size, kernels.layout
     lowest, highest = layout.bounds[0, size - 1 :: size]
     best[:, size], active, heading = math.inf, np.arange(len(best)), np.zeros(len(best))
-    for _ in range(_HOPS):
+    for _ in range(_KNOTS):
         starts = best[active]
         bounds = smooth_bounds(layout, starts, heading)
         found = kernels.descend(curves, members[active], starts, goal, bounds)

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.layout import Grid, Layout, Task, Try
+from peelfit._batch.layout import Grid, Layout
+from peelfit._batch.paging import empty_lanes
+from peelfit._batch.starts import Try
+from peelfit._batch.task import Task
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many.layout import (
     AS_GIVEN,
@@ -14,7 +17,7 @@ from peelfit._kernels.many.layout import (
     BY_SIGMA,
     DELAY,
     FLOOR,
-    POOR,
+    POOR_FIT,
     STEPPED,
     Curves,
     Goal,
@@ -22,11 +25,11 @@ from peelfit._kernels.many.layout import (
     Rules,
     Source,
 )
-from peelfit._kernels.sizes import CACHE_LINE, DTYPES, WIDTH
+from peelfit._kernels.sizes import DTYPES, WIDTH
 
 # A start's background is at least this many counts, so that every count is possible.
 LEAST_BACKGROUND = 1e-3
-STAY = Goal(tolerance=0.0, steps=0, dof=1.0, ceiling=1.0)
+NO_STEPS = Goal(tolerance=0.0, steps=0, dof=1.0, ceiling=1.0)
 
 
 class Condensed(NamedTuple):
@@ -46,7 +49,7 @@ class Condensed(NamedTuple):
     def fits_well(self, task: Task, loss: Floats, variance: Floats) -> Flags:
         """Whether the loss on nodes leaves no other smooth curve much to gain."""
         fewer = 2 * self.y.shape[1] < len(task.order)  # or the variance is this very loss
-        return (loss < POOR * self.dof(task) * variance) & (fewer or task.absolute)
+        return (loss < POOR_FIT * self.dof(task) * variance) & (fewer or task.absolute)
 
     def rows(self, array: Floats) -> Floats:
         """`y` or `weights` with a row for each curve."""
@@ -70,12 +73,16 @@ class Launcher:
         elif sigma is not None:
             weighing = BY_SIGMA
         self.has_own_weights = self.task.neyman or (sigma is not None and sigma.ndim > 1)
-        sources = map(_source, (y, weights, weights if sigma is None else np.atleast_2d(sigma)))
-        in_order = bool((np.diff(self.task.order) == 1).all())
         self._curves = Curves(
-            next(sources), next(sources), next(sources), weighing, self.task.order, in_order
+            y=_source(y),
+            weights=_source(weights),
+            sigma=_source(weights if sigma is None else np.atleast_2d(sigma)),
+            masked=hidden is not None,
+            weighing=weighing,
+            order=self.task.order,
+            in_order=bool((np.diff(self.task.order) == 1).all()),
         )
-        self._points, self._model = self._room(layout.points), (0,) * self.size
+        self._points, self._model = self._rows(layout.points), (0,) * self.size
 
     def condense(self, chosen: Indices, grid: Grid, *, align: bool = False) -> Condensed:
         from peelfit._kernels.many.condensing import condense_curves
@@ -111,7 +118,7 @@ class Launcher:
             outline.y,
             outline.weights,
             members,
-            self._room(outline.grid),
+            self._rows(outline.grid),
             starts,
             (0,) * task.n,
             math.nan if task.free[c] else task.lower[c],
@@ -136,7 +143,7 @@ class Launcher:
         size, grid = self.size, curves.grid
         table = np.empty((len(members), size + 1 + size * (size + 1) // 2))
         floors = curves.facts[FLOOR].take(members).reshape(-1, 1)
-        room = self._room(grid)
+        room = self._rows(grid)
         descend_curves(
             curves.y,
             curves.weights,
@@ -157,7 +164,7 @@ class Launcher:
         chosen: Indices,
         minima: Floats,
         bounds: Floats,
-        goal: Goal = STAY,
+        goal: Goal = NO_STEPS,
         *,
         thorough: bool = False,
     ) -> Floats:
@@ -203,7 +210,7 @@ class Launcher:
         conclude_curves(minima, dofs, floors, rules, scores, covariances)
         return covariances
 
-    def _room(self, grid: Grid) -> Rows:
+    def _rows(self, grid: Grid) -> Rows:
         times = grid.nodes.times
         y, weights, expected = empty_lanes(3 * len(times)).reshape(3, -1, WIDTH)
         decays = empty_lanes(self.task.n * (2 if grid.step else len(times)))
@@ -231,10 +238,3 @@ def _padded(rows: int, curves: int) -> Floats:
     An odd number of lanes to a row makes the rows fall in different sets of the cache.
     """
     return np.empty((rows, (curves // WIDTH + 1 | 1) * WIDTH))[:, :curves]
-
-
-def empty_lanes(rows: int) -> Floats:
-    """Each row fills one line of the cache."""
-    memory = np.empty((rows + 1) * WIDTH)
-    first = -memory.ctypes.data % CACHE_LINE // memory.itemsize
-    return memory[first : first + rows * WIDTH].reshape(rows, WIDTH)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch import checks
-from peelfit._batch.launch import STAY, Condensed, Launcher
-from peelfit._batch.minima import evaluate, goal_for, has_knots, minimize, smooth_bounds
+from peelfit._batch.separate import checks
+from peelfit._batch.separate.launch import NO_STEPS, Condensed, Launcher
+from peelfit._batch.separate.minima import evaluate, goal_for, has_knots, minimize, smooth_bounds
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many.layout import (
     DIP,
@@ -31,9 +31,10 @@ from peelfit._kernels.sizes import WIDTH
 
 # The gain, in variances of a point, that is worth a descent even for an undetermined curve.
 _WORTH_A_DESCENT = 0.5
-_REFINING_STEPS = 3
+_REFINING_STEPS = 3  # on the points, where the nodes are only a guide
 _POINTS_AT_ONCE = 1 << 18  # whose copies in doubles stay in the processor's cache
-_TOUCHING = 0.02  # counts, and the share of a negative term
+# A curve touches zero within this many counts, and this share of its negative terms.
+_TOUCHING = 0.02
 
 
 def entry(triangle: Floats, i: int, j: int) -> Floats:
@@ -89,7 +90,7 @@ def appraise(
         outcome, again = Outcome.empty(kernels.size, len(members)), np.arange(len(members))
     else:
         dof = float(max(task.dof, 1))
-        goal = goal_for(task, nodes)._replace(steps=_REFINING_STEPS, dof=dof) if guide else STAY
+        goal = goal_for(task, nodes)._replace(steps=_REFINING_STEPS, dof=dof) if guide else NO_STEPS
         outcome, left = _conclude(kernels, nodes, members, chosen, minima, goal)
         unsure = ~(left <= 2 * TOLERANCE)
         unsure &= ~(outcome.has(Finding.UNDETERMINED) & (left <= _WORTH_A_DESCENT))
@@ -116,7 +117,7 @@ def _conclude(
     members: Indices,
     chosen: Indices,
     minima: Floats,
-    goal: Goal = STAY,
+    goal: Goal = NO_STEPS,
 ) -> tuple[Outcome, Floats]:
     """Take a last small step. Also gives the gain that it promised, in variances of a point."""
     task, facts = kernels.task, curves.facts

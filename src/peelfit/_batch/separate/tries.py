@@ -5,19 +5,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch import checks
-from peelfit._batch.appraisal import Outcome, appraise, dips_below
-from peelfit._batch.launch import Condensed, Launcher
-from peelfit._batch.layout import Task, Try
-from peelfit._batch.minima import minimize
+from peelfit._batch.separate import checks
+from peelfit._batch.separate.appraisal import Outcome, appraise, dips_below
+from peelfit._batch.separate.launch import Condensed, Launcher
+from peelfit._batch.separate.minima import minimize
+from peelfit._batch.starts import Try
+from peelfit._batch.task import Task
 from peelfit._data import Floats, Indices
 from peelfit._kernels.many.layout import FAULT, FLOOR, LEVEL, LOSS, MEAN, MISFIT, PRESENT, Finding
 
 _RULED_OUT = Finding.NOT_FINITE | Finding.INVALID | Finding.EMPTY | Finding.FLAT
 _ANOTHER_MINIMUM = 0.01  # variances of a point by which the nodes' loss must fall
-_BARRIERS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve
-_TOUCHING = 3  # times what is added to a point
-_NEGLIGIBLE = 0.005  # of the deviance
+_BARRIERS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve, tried in turn
+_TOUCHING = 3  # times the count added to a point: an expected count below that is at zero
+_NEGLIGIBLE = 0.005  # the deviance that the barrier may cost
 
 
 def fit_curves(kernels: Launcher, chosen: Indices) -> Outcome:
@@ -129,21 +130,21 @@ def _find_noise(
 
 
 def _finish_at_zero(kernels: Launcher, chosen: Indices, outcome: Outcome) -> None:
-    """Finish sparse counts whose best curve touches zero, where the steps jam.
+    """Finish sparse counts whose best curve touches zero, where the steps stall.
 
     A trace of a count in every bin is a logarithmic barrier, which keeps the minimum just clear.
     """
     layout, size, y, hidden = kernels.layout, kernels.size, kernels.y, kernels.hidden
     # With every rate fixed, only the huge weight of such a bin can make a curve undetermined.
     hopeless = outcome.has(Finding.UNDETERMINED) & layout.task.free[layout.task.rates].any()
-    jammed = np.flatnonzero(
+    stalled = np.flatnonzero(
         outcome.has(Finding.UNFINISHED) & ~outcome.has(Finding.STRUCTURED) & ~hopeless
     )
-    jammed = jammed[(y[chosen[jammed]] == 0).any(axis=1)]
+    stalled = stalled[(y[chosen[stalled]] == 0).any(axis=1)]
     for barrier in _BARRIERS:
-        if not len(jammed):
+        if not len(stalled):
             return
-        rows, trace = chosen[jammed], barrier / y.shape[1]
+        rows, trace = chosen[stalled], barrier / y.shape[1]
         lifted = Launcher(
             layout, y[rows] + np.float64(trace), None, None if hidden is None else hidden[rows]
         )
@@ -156,6 +157,6 @@ def _finish_at_zero(kernels: Launcher, chosen: Indices, outcome: Outcome) -> Non
         )
         found.note(Finding.AT_BOUND, dips_below(kernels, rows, minima, _TOUCHING * trace))
         settled = ~found.has(Finding.UNFINISHED) & np.isfinite(found.values[:size]).all(axis=0)
-        settled &= found.loss < outcome.loss[jammed] + _NEGLIGIBLE
-        outcome.adopt(jammed[settled], found, settled)
-        jammed = jammed[~settled]
+        settled &= found.loss < outcome.loss[stalled] + _NEGLIGIBLE
+        outcome.adopt(stalled[settled], found, settled)
+        stalled = stalled[~settled]

@@ -2,8 +2,7 @@
 
 import math
 
-from peelfit._kernels.lane_memory import Matrix, Vector, matrix_like, vector_like
-from peelfit._kernels.lanes import (
+from peelfit._kernels.lanes.arithmetic import (
     Lanes,
     Mask,
     doubled_towards,
@@ -15,6 +14,7 @@ from peelfit._kernels.lanes import (
     power_of_two,
     where,
 )
+from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
 
 _LN2 = math.log(2)
 _EXP = tuple(1 / math.factorial(power) for power in range(14))

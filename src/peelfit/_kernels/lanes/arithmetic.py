@@ -163,14 +163,11 @@ def _power_of_two(builder: Any, exponent: Any) -> Any:
     return builder.bitcast(bits, DOUBLES)
 
 
-def _biased_doublings(builder: Any, y: Any, x: Any) -> Any:
+def _doublings(builder: Any, y: Any, x: Any) -> Any:
     """A double's bits are nearly its logarithm. Adding 2**63 makes the difference positive."""
     gap = builder.sub(builder.bitcast(x, INTEGERS), builder.bitcast(y, INTEGERS))
-    return builder.lshr(builder.add(gap, INTEGERS([(1 << 51) - (1 << 63)] * WIDTH)), _FRACTION)
-
-
-def _doublings(builder: Any, y: Any, x: Any) -> Any:
-    bits = builder.or_(_biased_doublings(builder, y, x), INTEGERS([(_BIAS + 52) << 52] * WIDTH))
+    biased = builder.lshr(builder.add(gap, INTEGERS([(1 << 51) - (1 << 63)] * WIDTH)), _FRACTION)
+    bits = builder.or_(biased, INTEGERS([(_BIAS + 52) << 52] * WIDTH))
     return builder.fsub(builder.bitcast(bits, DOUBLES), DOUBLES([_LOW_BITS + 2**11] * WIDTH))
 
 
@@ -218,7 +215,7 @@ def single_exp2(_: Any, first: Any, second: Any) -> Any:
     return types.UniTuple(LANES, 2)(LANES, LANES), emit
 
 
-spread = _instruction(LANES, lambda _, x: x)
+broadcast = _instruction(LANES, lambda _, x: x)  # one number in every lane
 floor = _instruction(LANES, lambda builder, x: _call(builder, "floor", x))
 any_lane = _instruction(types.boolean, _any_lane)
 lane_bits = _instruction(types.intp, _lane_bits)

@@ -1,23 +1,24 @@
 """Fitting one block of curves that is in memory."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.appraisal import Outcome, entry
-from peelfit._batch.hard import search_fully
-from peelfit._batch.launch import Launcher
-from peelfit._batch.mean_lifetime import add_mean_lifetime
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
-from peelfit._batch.tries import fit_curves
+from peelfit._batch.separate.appraisal import Outcome, entry
+from peelfit._batch.separate.full_search import search_fully
+from peelfit._batch.separate.launch import Launcher
+from peelfit._batch.separate.mean_lifetime import add_mean_lifetime
+from peelfit._batch.separate.tries import fit_curves
 from peelfit._data import Flags, Floats, Indices
+from peelfit._exponentials.ordering import sort_columns
 from peelfit._kernels.many.layout import Finding
 
-_VAGUE = 0.5  # relative error of a rate
+_VAGUE = 0.5  # the relative error from which a rate is undetermined
+_BETTER = 0.01  # variances by which the kernels must beat the full search for their fit to stand
 # The first finding that applies gives the status.
 _VERDICTS = {
     Finding.NOT_FINITE: Status.NOT_FINITE,
@@ -29,7 +30,10 @@ _VERDICTS = {
     Finding.AT_BOUND: Status.AT_BOUND,
 }
 _STATUSES = np.array(
-    [next((_VERDICTS[one] for one in _VERDICTS if one.value & bits), 0) for bits in range(512)],
+    [
+        next((_VERDICTS[one] for one in _VERDICTS if one.value & bits), 0)
+        for bits in range(2 * max(Finding))
+    ],
     dtype=np.uint8,
 )
 
@@ -70,13 +74,13 @@ def _fit_chosen(
     hard = _is_hard(outcome)
     overflowed = ~np.isfinite(values).all(axis=0) & ~hard & (status < Status.MASKED.value)
     status[overflowed] = Status.INVALID
-    misplaced = _sort_components(plan, fits)
+    misplaced = sort_columns(plan.parameters, values, errors)
     for i in np.flatnonzero((hard | misplaced) & (status < Status.MASKED.value)):
         row = chosen[i]
         found = search_fully(
             plan, y[row], sigma if sigma is None or sigma.ndim == 1 else sigma[row]
         )
-        stands = outcome.loss[i] < found.loss - 0.01 * found.variance
+        stands = outcome.loss[i] < found.loss - _BETTER * found.variance
         if misplaced[i] or not stands or not np.isfinite(values[:, i]).all():
             values[:, i], errors[:, i], fits.objective[i], status[i] = found.fit
     _flag_vague_rates(plan, fits)
@@ -101,7 +105,7 @@ def _select(
 @np.errstate(all="ignore")
 def _state_at_origin(plan: Plan, outcome: Outcome) -> tuple[Floats, Floats]:
     """The model's values and errors, with the amplitudes carried back from the first point."""
-    slots, lead, covariance = plan.layout.slots, plan.layout.task.lead, outcome.covariance
+    slots, lead, covariance = plan.layout.slots, plan.task.lead, outcome.covariance
     values, variances = outcome.values[slots], covariance[slots * (slots + 3) // 2]
     errors = np.sqrt(variances)
     for a in range(0, 2 * plan.curve.n * bool(lead), 2):
@@ -132,23 +136,3 @@ def _flag_vague_rates(plan: Plan, fits: Fits) -> None:
     for k in range(1, 2 * plan.curve.n, 2):
         vague = fits.errors[k] > _VAGUE * np.abs(fits.values[k])
         fits.status[vague & (fits.status < Status.UNDETERMINED.value)] = Status.UNDETERMINED
-
-
-def _sort_components(plan: Plan, fits: Fits) -> Flags:
-    """Put the fitted rates fastest first. Gives the curves where bounds stand in the way."""
-    lower, upper = plan.parameters.lower, plan.parameters.upper
-    rates = np.array([k for k in range(1, 2 * plan.curve.n, 2) if lower[k] < upper[k]], np.intp)
-    crossed = np.zeros(len(fits.status), bool)
-    for fast, slow in pairwise(rates):
-        crossed |= fits.values[fast] < fits.values[slow]
-    if (
-        not crossed.any()
-        or len({(*lower[k - 1 : k + 1], *upper[k - 1 : k + 1]) for k in rates}) > 1
-    ):
-        return crossed
-    curves = np.flatnonzero(crossed)
-    sources = rates[np.argsort(-fits.values[:, curves][rates], axis=0, kind="stable")]
-    for array in (fits.values, fits.errors):
-        for back in (0, 1):
-            array[rates[:, np.newaxis] - back, curves] = array[sources - back, curves]
-    return np.zeros_like(crossed)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peelfit._batch.appraisal import entry
-from peelfit._batch.launch import LEAST_BACKGROUND, Condensed, Launcher
-from peelfit._batch.layout import Task
-from peelfit._batch.minima import evaluate, goal_for
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Fits, Status
+from peelfit._batch.separate.appraisal import entry
+from peelfit._batch.separate.launch import LEAST_BACKGROUND, Condensed, Launcher
+from peelfit._batch.separate.minima import evaluate, goal_for
+from peelfit._batch.task import Task
 from peelfit._data import Floats, Indices
 from peelfit._kernels.many.layout import MEAN, PRESENT
 from peelfit._models.exponentials import SumOfExponentials

@@ -62,7 +62,7 @@ def _status(plan: Plan, result: Result) -> Status:
     for name, low, high in zip(
         plan.names, plan.parameters.lower, plan.parameters.upper, strict=True
     ):
-        no_background = name == "c" and values[name] == 0 and plan.layout.task.counts
+        no_background = name == "c" and values[name] == 0 and plan.task.counts
         if low < high and not low < values[name] < high and not no_background:
             return Status.AT_BOUND
     return Status.OK
