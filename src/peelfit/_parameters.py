@@ -173,8 +173,18 @@ class Parameters:
         start = np.array([(defaults or {}).get(name, math.nan) for name in self.names])
         for known in self.constraints:
             start[known.index] = known.value
-        start = np.where(np.isnan(self.start), start, self.start)
-        return np.where(self.free, np.clip(start, self.lower, self.upper), self.lower)
+        return np.where(
+            self.free, np.clip(self.start_or(start), self.lower, self.upper), self.lower
+        )
+
+    def start_or(self, guess: Floats) -> Floats:
+        """The user's start, and the `guess` where there is none."""
+        return np.where(np.isnan(self.start), guess, self.start)
+
+    def errors(self, covariance: Floats) -> list[float]:
+        """From the covariance of the free ones: 0 if fixed, and infinite if undetermined."""
+        variances = iter(covariance.diagonal().tolist())
+        return [standard_error(next(variances)) if free else 0.0 for free in self.free.tolist()]
 
     @property
     def no_start(self) -> Floats:
@@ -217,6 +227,11 @@ def places_of(roles: tuple[Role, ...], wanted: tuple[Role, ...]) -> Indices:
     places = np.flatnonzero([role in wanted for role in roles])
     places.flags.writeable = False
     return places
+
+
+def standard_error(variance: float) -> float:
+    """A variance is negative or NaN where nothing is determined and huge terms have cancelled."""
+    return math.sqrt(variance) if variance >= 0 else math.inf
 
 
 def checked_count(value: Any, what: str, least: int = 1) -> int:

@@ -22,7 +22,10 @@ from peelfit._statistics.base import Noise
 ROUGH, SEARCHING, POLISHING = 3.0, 1e-4, 1e-17  # tolerances, in variances of one point
 STEEPEST_GROWTH = -200.0  # the squares of a steeper term would overflow
 VANISHED = 40.0  # e-foldings after which nothing of a component is left at the second point
-_WIDEST_SCALE = 1e150
+_WIDEST_SCALE = 1e150  # its square is still a number
+# A poor fit must not give any point a huge weight, so a count's variance is at least the count
+# over the first number, and at least the second.
+_MOST_UNDERSTATED, _LEAST_VARIANCE = 8, 0.02
 
 
 class Minimum(NamedTuple):
@@ -142,17 +145,18 @@ class Engine:
         (reached,) = self._run(estimates, limits, stages, tolerance, iterations)
         if reached.converged or tolerance >= SEARCHING:
             return reached
-        # Creeping along a valley or a wall is no failure once nothing is left to gain.
+        # Creeping along a valley or a bound is no failure once nothing is left to gain.
         onward = self.resume(reached, limits, SEARCHING)
         spent = abs(reached.loss - onward.loss) <= SEARCHING * onward.loss / self.size
         return onward._replace(converged=onward.converged or spent)
 
-    def steer(self, minimum: Minimum) -> None:
+    def reweight(self, minimum: Minimum) -> None:
         """Let a fitted curve, not the noisy counts, weight the first stage of later descents."""
         if self.counts and self.pulses is None and minimum.loss < math.inf:
             decays = np.exp(-np.outer(self.u, minimum.rates))
             expected = decays @ minimum.amplitudes[:-1] + minimum.amplitudes[-1]
-            self.weights[:] = np.maximum(np.maximum(expected, self.y / 8), 0.02) ** -0.5
+            variances = np.maximum(expected, self.y / _MOST_UNDERSTATED).clip(_LEAST_VARIANCE)
+            self.weights[:] = variances**-0.5
 
     def appraise(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from peelfit._data import Floats, is_whole
 from peelfit._statistics.base import Noise
 
-_ARITHMETIC = 1e-13  # relative residuals below this are the computer's
+ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
 _COARSEST = 1e-7  # of the sum of squares: rounding to four digits, the fewest that count, is less
 _MOST_DIGITS = 12  # to which y may have been rounded
 _SAMPLED = 500  # values that are enough to show that rounding
@@ -56,7 +56,7 @@ class Evidence:
         sigma = 1.0 if self.noise is None else self.noise.first_sigma[self.y != 0]
         y = np.abs(self.y[self.y != 0])
         if not self._squares or is_whole(y):
-            return _ARITHMETIC**2 * self._squares
+            return ROUNDING**2 * self._squares
         decades = 10.0 ** np.floor(np.log10(np.maximum(y, 1e-290)))
         mantissas = (y / decades)[:: len(y) // _SAMPLED + 1]
         for digits in range(_MOST_DIGITS):
@@ -64,4 +64,4 @@ class Evidence:
                 return 100.0**-digits * float(np.square(decades / sigma).sum()) / 12 * (digits > 2)
         with np.errstate(over="ignore"):
             single = bool((y.astype(np.float32) == y).all())
-        return (2.0**-24 if single else _ARITHMETIC) ** 2 * self._squares
+        return (2.0**-24 if single else ROUNDING) ** 2 * self._squares

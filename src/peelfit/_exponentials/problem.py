@@ -13,7 +13,7 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 
 _REFITTING = 1e-10  # a tolerance that is ample for profiles and resamples
-_RESOLVED = 1e-6
+_RESOLVED = 1e-6  # of the counts: a smaller deviance is computed anew, with all its digits
 _UNFINISHED = (
     "it was still creeping along a flat valley at the iteration limit. "
     "Use fewer components, or fix a rate"
@@ -48,7 +48,7 @@ class ExponentialProblem(CurveProblem):
             return Solution(values, math.inf, "no allowed parameters give a valid curve")
         loss, cancelling = minimum.loss * self.scale.loss, min(minimum.amplitudes) < 0
         if self.engine.counts and cancelling:
-            values = self._off_the_wall(values)
+            values = self._kept_positive(values)
         # Terms that cancel, and a deviance far below the counts, lose digits in the kernel.
         blurred = self.engine.counts and loss < _RESOLVED * self.engine.y.sum()
         if cancelling or blurred or not self.compiled:
@@ -67,7 +67,7 @@ class ExponentialProblem(CurveProblem):
             floor = 1 / self.engine.size if pinned else 1e-280
         return self.engine.appraise(values, parameters, self.scale, curve.origin, variance, floor)
 
-    def _off_the_wall(self, values: Floats) -> Floats:
+    def _kept_positive(self, values: Floats) -> Floats:
         """Where terms cancel at an empty bin, rounding must not leave the curve below zero."""
         lift, heights = np.zeros(len(values)), self.parameters.heights
         lift[heights] = np.abs(values[heights]) * 1e-15

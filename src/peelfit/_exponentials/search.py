@@ -13,15 +13,19 @@ from peelfit._exponentials.engine import ROUGH, STEEPEST_GROWTH, Engine, Limits,
 from peelfit._exponentials.selection import gain_of_a_rival
 
 NEARLY_ZERO = 1e-3  # a rate that has run to zero
-_SLOWEST = 1e-5
-_PLAINLY_REAL = 100  # gain of a component, in variances of one point
-_SAME = 1e-3  # losses this close, in the same unit, belong to one minimum
-_DISTINCT_RATES = 1.3
-_MOST_ROUNDS = 6
+_SLOWEST = 1e-5  # where a rate of 0 is not allowed
+# A minimum is settled, and needs no further search, if its new component gains so many variances
+# of one point, and its rates are this ratio apart and show well within the range.
+_PLAINLY_REAL, _DISTINCT_RATES = 100, 1.3
+_SLOWEST_SETTLED, _FASTEST_SETTLED = 0.1, 2.0  # e-foldings over the range, and over the first gap
+_SAME = 1e-3  # losses this close, in variances of one point, belong to one minimum
+_MOST_ROUNDS = 6  # of exchanges
 _EVIDENT = 5.0  # standard deviations of serial correlation, at which a term is plainly missing
 _PROBING_STEPS = 2
 FEW_STEPS = 25  # a sound fit converges in about ten, and one with a term too many creeps on
-_WHITE, _ENOUGH_FOR_NOISE = 2.0, 50  # standard deviations of serial correlation; points
+# Residuals pass for noise below so many standard deviations of serial correlation, if there are
+# enough points to tell.
+LIKE_NOISE, FEWEST_TO_TELL = 2.0, 50
 
 
 class Search:
@@ -61,8 +65,8 @@ class Search:
         structure = self.best(n, background, False).structure
         if self._complete is not None and (self.is_surplus(n) or self._complete == (n, background)):
             return True
-        enough = self.engine.size >= _ENOUGH_FOR_NOISE
-        return (n, background) in self._settled and enough and structure < _WHITE
+        enough = self.engine.size >= FEWEST_TO_TELL
+        return (n, background) in self._settled and enough and structure < LIKE_NOISE
 
     def is_surplus(self, n: int, beyond: int = 0) -> bool:
         """Whether n is more than `beyond` above a number of components to which no term can add."""
@@ -83,14 +87,14 @@ class Search:
         """Move one component at a time to wherever it helps. Gives all minima met, best first."""
         n = len(minima[0].rates)
         movable = [j for j in range(n) if limits.lowest_rate[j] < limits.highest_rate[j]]
-        rungs = starts.ladder(self.engine)
+        grid = starts.rate_grid(self.engine)
         if min(limits.lowest_rate) < 0:
-            rungs += starts.GROWTH_LADDER
+            grid += starts.GROWTH_GRID
         minima = sorted(minima, key=rank)
         for _ in range(_MOST_ROUNDS if movable else 0):
             leader = minima[0]
-            self.engine.steer(leader)
-            tries = [leader.rates, *starts.exchanges(leader.rates, movable, rungs)]
+            self.engine.reweight(leader)
+            tries = [leader.rates, *starts.exchanges(leader.rates, movable, grid)]
             minima += self.engine.descend(tries, limits, race=rank is None)
             minima.sort(key=rank)
             if self._same(minima[0], leader):
@@ -110,7 +114,7 @@ class Search:
         parent = self._found.get((n - 1, background, False)) or self._rough(n - 1, background)
         minima = sorted(self.engine.descend(starts.additions(parent.rates), limits))
         settled = self._settles(minima, parent)
-        if not settled and parent.rates and minima[0].structure < _WHITE:
+        if not settled and parent.rates and minima[0].structure < LIKE_NOISE:
             # With mixed signs one descent often strays, so try further out for one that agrees.
             minima = sorted(
                 minima + self.engine.descend(starts.distant_additions(parent.rates), limits)
@@ -140,12 +144,14 @@ class Search:
         (best, model), engine = min(level), self.engine
         if model not in self._settled or best.structure > _EVIDENT:
             return
-        engine.steer(best)
-        tries = [[*best.rates, rung] for rung in starts.ladder(engine)] + starts.splits(best.rates)
+        engine.reweight(best)
+        tries = [[*best.rates, rate] for rate in starts.rate_grid(engine)] + starts.splits(
+            best.rates
+        )
         limits = self.limits(n + 1, model[1], False)
         probes = engine.descend(tries, limits, race=False, iterations=_PROBING_STEPS)
         (decay,) = engine.descend([min(probes).rates], limits, iterations=FEW_STEPS)
-        tries = [[*best.rates, rung] for rung in starts.GROWTH_LADDER]
+        tries = [[*best.rates, rate] for rate in starts.GROWTH_GRID]
         limits = self.limits(n + 1, model[1], True)
         lowest = min(decay, *engine.descend(tries, limits, race=False, iterations=_PROBING_STEPS))
         self._probed[n] = decay
@@ -172,7 +178,7 @@ class Search:
         crossed = [-0.1 if rate < NEARLY_ZERO else rate for rate in decays.rates]
         more = [
             crossed,
-            *([*parent, rate] for rate in starts.GROWTH_LADDER),
+            *([*parent, rate] for rate in starts.GROWTH_GRID),
             *starts.additions(parent),
             *starts.splits(parent),
             *starts.integral_estimate(self.engine, n, background),
@@ -197,8 +203,8 @@ class Search:
             best.converged
             and self._same(best, minima[1])
             and parent.loss - best.loss > _PLAINLY_REAL * self._variance(best)
-            and rates[0] > 100 * NEARLY_ZERO
-            and rates[-1] * self.engine.first_gap < 2
+            and rates[0] > _SLOWEST_SETTLED
+            and rates[-1] * self.engine.first_gap < _FASTEST_SETTLED
             and all(rates[j] > _DISTINCT_RATES * rates[j - 1] for j in range(1, len(rates)))
         )
 

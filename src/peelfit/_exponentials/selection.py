@@ -13,11 +13,11 @@ from peelfit._progress import allow_interruption
 
 Fit = TypeVar("Fit")
 
-_LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
+LEAST_PENALTY = 4.5  # for each parameter; ln N alone lets short curves grow false components
 # Penalties on doubtful fits, in units of chi-square. With them, benchmarks/search.py finds too
 # many components in under 1% of its curves.
 _GROWTH_PENALTY = 2.0  # on top of the gain that a growing term needs: it only breaks near-ties
-_UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two more parameters
+UNRESOLVED_PENALTY = 8.0  # such a rate is free to fit any few points, like two more parameters
 # A rate that is bounded on one side still belongs to a term that is there. With the charge for
 # its two parameters it must gain 11, which a stray first point does once in a thousand curves.
 _ONE_SIDED_PENALTY = 2.0
@@ -161,7 +161,7 @@ def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[f
         doubts += doubts > 0 and not evidence.absolute
         out = _meaningless(trial) and (sound or trial.n > fewest)
         penalty = _GROWTH_PENALTY * trial.grows + _ONE_SIDED_PENALTY * trial.one_sided
-        penalties.append(math.inf if out else penalty + _UNRESOLVED_PENALTY * doubts)
+        penalties.append(math.inf if out else penalty + UNRESOLVED_PENALTY * doubts)
     return penalties
 
 
@@ -171,7 +171,7 @@ def gain_of_a_rival(points: int) -> float:
 
 
 def parameter_penalty(points: int) -> float:
-    return max(math.log(points), _LEAST_PENALTY)
+    return max(math.log(points), LEAST_PENALTY)
 
 
 def _scores(

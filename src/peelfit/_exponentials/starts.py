@@ -11,9 +11,9 @@ from peelfit._exponentials.peeling.automatic import peel_automatically
 
 Starts = list[list[float]]
 
-GROWTH_LADDER = (-0.5, -3.0, -12.0, -60.0)
-_RUNG = 3.0  # a descent finds its way from within this ratio of a rate
-_MOST_RUNGS = 14
+GROWTH_GRID = (-0.5, -3.0, -12.0, -60.0)
+_GRID_RATIO = 3.0  # a descent finds its way from within this ratio of a rate
+_MOST_STEPS = 14  # of the grid, which is coarser where the points span over six decades
 
 
 def additions(rates: Sequence[float]) -> Starts:
@@ -37,16 +37,16 @@ def splits(rates: Sequence[float]) -> Starts:
     ]
 
 
-def ladder(engine: Engine) -> list[float]:
+def rate_grid(engine: Engine) -> list[float]:
     """Decay rates across all that the sampling can see."""
     slowest, fastest = 0.3, 2 / engine.first_gap
-    rungs = min(math.ceil(math.log(fastest / slowest, _RUNG)), _MOST_RUNGS)
-    return [slowest * (fastest / slowest) ** (rung / rungs) for rung in range(rungs + 1)]
+    steps = min(math.ceil(math.log(fastest / slowest, _GRID_RATIO)), _MOST_STEPS)
+    return [slowest * (fastest / slowest) ** (step / steps) for step in range(steps + 1)]
 
 
-def exchanges(rates: Sequence[float], movable: Sequence[int], rungs: Sequence[float]) -> Starts:
-    """Each component in turn taken out and put back at each rung."""
-    return [[*rates[:j], rung, *rates[j + 1 :]] for j in movable for rung in rungs]
+def exchanges(rates: Sequence[float], movable: Sequence[int], grid: Sequence[float]) -> Starts:
+    """Each component in turn taken out and put back at each rate of the grid."""
+    return [[*rates[:j], rate, *rates[j + 1 :]] for j in movable for rate in grid]
 
 
 def direct_estimates(engine: Engine, n: int, background: bool) -> Starts:

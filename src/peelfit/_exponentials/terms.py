@@ -7,7 +7,7 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._exponentials.ordering import speed_order
 from peelfit._exponentials.summary import Component
-from peelfit._parameters import Parameters
+from peelfit._parameters import Parameters, standard_error
 
 _LN2 = math.log(2)
 
@@ -29,7 +29,7 @@ class Terms:
 
     def rate_error(self, j: int) -> float:
         _, k = self.places[j]
-        return _root(self._covariance[k][k])
+        return standard_error(self._covariance[k][k])
 
     def error_of(self, j: int, by_amplitude: float, by_rate: float) -> float:
         """Of a function of one component, with these derivatives."""
@@ -45,12 +45,7 @@ class Terms:
                 for j, right in gradient:
                     if right and free[j]:
                         variance += left * row[j] * right
-        return _root(variance)
-
-
-def _root(variance: float) -> float:
-    """A variance is negative or NaN where nothing is determined and huge terms have cancelled."""
-    return math.sqrt(variance) if variance >= 0 else math.inf
+        return standard_error(variance)
 
 
 def list_components(terms: Terms) -> tuple[Component, ...]:

@@ -5,8 +5,8 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._exponentials.engine import Engine
 
-_LONG = 1500  # points
-_GEOMETRIC_BINS, _EVEN_BINS = 500, 300
+_LONG = 1500  # points: about twice as many as there are bins
+_GEOMETRIC_BINS, _EVEN_BINS = 500, 300  # the edges of both kinds are merged
 _POOLED = 30  # counts from which a variance is estimated
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.evidence import ROUNDING
 from peelfit._fitting.exact import NoScatterError, is_simplest
 from peelfit._models.convolved import ConvolvedCurve
 from peelfit._models.gaussian_response import GaussianConvolved
@@ -21,7 +22,6 @@ from peelfit._uncertainty.goodness import POOR_FIT, chi_square_probability, spar
 from peelfit._uncertainty.pattern import Pattern
 
 _RUNS_ALARM = 0.005  # the chance of so few runs, at which residuals are said to have structure
-ROUNDING = 1e-13  # residuals this small, relative to y, are the computer's and not the data's
 
 
 class Summed(NamedTuple):

@@ -23,7 +23,7 @@ from peelfit._uncertainty.matrix import error_matrix
 # it for the purposes of a test, as a stretched exponential contains a plain one.
 _SAME_CURVE = 0.01
 _ROUNDING = 1e-20  # of the sum of y squared
-_STEPS = 300
+_STEPS = 300  # in which the fuller model must come to the simpler one's curve
 _NO_EFFECT = 100  # a parameter whose error is this many times larger has lost its effect
 
 

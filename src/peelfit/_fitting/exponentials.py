@@ -222,5 +222,4 @@ def _method_start(problem: CurveProblem, best: Solution) -> Floats:
         minimum = Minimum(0.0, list(peeled.rates), [*peeled.amplitudes, peeled.constant])
         values = to_user(minimum, curve, problem.scale, problem.parameters)
         guess = values if problem.loss(values) < math.inf else guess
-    start = problem.parameters.start
-    return np.where(np.isnan(start), guess, start)
+    return problem.parameters.start_or(guess)

@@ -49,8 +49,7 @@ def _fit_and_question(
     assert isinstance(problem, CurveProblem)
     variance = variance_scale(problem, solution)
     covariance = checks.covariance(problem, solution.values, variance)
-    errors = np.zeros(len(solution.values))
-    errors[problem.parameters.free] = np.sqrt(covariance.diagonal())
+    errors = np.array(problem.parameters.errors(covariance))
     twins = checks.distinct_twins(problem, solution, errors, variance, searching.twins)
     usual = [twin for twin in twins if checks.is_usual_flip(problem, solution.values, twin)]
     unusual = [twin for twin in twins if not any(twin is each for each in usual)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._exponentials.evidence import ROUNDING
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._problems.likelihood import LikelihoodProblem
@@ -19,7 +20,6 @@ from peelfit._solvers.searches.walk import LossScale
 
 _STALLED = 0.5  # standard deviations between a search's end and the minimum
 _EXACT = 1e-8  # residuals below this share of the spread of y are not taken for noise
-_ROUNDING = 1e-13  # nor are those below this share of y itself
 _REMEDIES = {
     "malik": "other steps or a nearer start",
     "shuffle": "a lower tolerance and a start with the right signs",
@@ -69,7 +69,7 @@ def _loss_scale(problem: Problem) -> LossScale:
     if not isinstance(problem, CurveProblem):
         return LossScale()
     y = problem.noise.whitened_y
-    resolution = max(_EXACT * float(np.ptp(y)), _ROUNDING * float(np.abs(y).max()))
+    resolution = max(_EXACT * float(np.ptp(y)), ROUNDING * float(np.abs(y).max()))
     return LossScale(problem.dof, problem.noise.absolute, resolution * resolution)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._exponentials.evidence import ROUNDING
 from peelfit._fitting.summary import curve_covariance
 from peelfit._models.search.symmetry import ALIASED, flip_flop, total_variation
 from peelfit._problems.separable import SeparableProblem
@@ -14,7 +15,6 @@ from peelfit._solvers.base import Solution
 from peelfit._uncertainty.matrix import undetermined
 
 _TIE = 1e-9  # of the loss: a later start must do better than this to displace an earlier one
-_ROUNDING = 1e-13  # of y: smaller residuals are the computer's
 _AS_GOOD = 4.0  # variances: about the rise that ends a 95% interval
 _UNSETTLED = 1.0  # variances that a descent with no end must gain over a true minimum
 _OTHER_CURVE = 0.02  # variances between two curves that are more than two names for one
@@ -110,7 +110,7 @@ def check_flip_flop(problem: SeparableProblem, best: Solution) -> Iterator[FitWa
 
 def _rounding(problem: SeparableProblem) -> float:
     y = problem.noise.whitened_y
-    return _ROUNDING**2 * float(y @ y)
+    return ROUNDING**2 * float(y @ y)
 
 
 def _variance(problem: SeparableProblem, loss: float) -> float:

@@ -13,7 +13,7 @@ from peelfit._errors import InputError, RowError
 from peelfit._fitting.checks import require_enough_points
 from peelfit._fitting.methods import method_name, solve
 from peelfit._fitting.minima import accept_plateau, best_minimum, check_flip_flop, check_rivals
-from peelfit._fitting.summary import curve_covariance, parameter_errors, summarize
+from peelfit._fitting.summary import curve_covariance, summarize
 from peelfit._models.base import Model
 from peelfit._models.search.model import Searching
 from peelfit._parameters import Settings
@@ -40,7 +40,7 @@ def fit_model(
         best, covariance = accept_plateau(problem, best)
     else:
         covariance = curve_covariance(problem, best)
-    errors = np.array([*parameter_errors(parameters, covariance).values()])
+    errors = np.array(parameters.errors(covariance))
     warnings = list(check_rivals(problem, best, found, errors))
     if isinstance(model, Searching) and np.isnan(known[parameters.free & ~linear]).all():
         warnings += check_flip_flop(problem, best)

@@ -8,7 +8,7 @@ import numpy as np
 
 from peelfit._data import Data, Flags
 from peelfit._errors import FitWarning, InputError
-from peelfit._exponentials.selection import parameter_penalty
+from peelfit._exponentials.selection import UNRESOLVED_PENALTY, parameter_penalty
 from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 from peelfit._statistics.base import Noise
@@ -21,7 +21,8 @@ from peelfit._uncertainty.outliers import (
 
 _MOST_ROUNDS = 4  # of choosing the model without the outliers, and then the outliers anew
 _MANY, _FEWEST_TO_WARN = 0.1, 4  # a share of the points, and a number of them
-_BENT = {
+# The warnings of a model that has followed an outlier.
+_DOUBTS = {
     "growing-component",
     "insignificant-component",
     "not-converged",
@@ -29,7 +30,6 @@ _BENT = {
     "rates-unresolved",
     "undetermined",
 }
-_BENT_PENALTY = 8.0  # as for an unresolved rate in the choice of the model
 _EXACT = 1e-11  # residuals below this share of y are rounding, among which none is an outlier
 
 
@@ -113,7 +113,7 @@ def _other_guesses(result: Result, data: Data) -> Iterator[Flags]:
 
 
 def _doubts(result: Result) -> set[str]:
-    return _BENT.intersection(each.code for each in result._cautions)
+    return _DOUBTS.intersection(each.code for each in result._cautions)
 
 
 def _score(result: Result) -> float:
@@ -121,7 +121,7 @@ def _score(result: Result) -> float:
     doubts, terms = _doubts(result), result.components
     if terms[1:] and terms[0].amplitude * terms[-1].amplitude < 0:
         doubts -= {"rate-out-of-range"}
-    return penalised_misfit(result) + _BENT_PENALTY * bool(doubts)
+    return penalised_misfit(result) + UNRESOLVED_PENALTY * bool(doubts)
 
 
 def _check_share(result: Result, points: int) -> Iterator[FitWarning]:

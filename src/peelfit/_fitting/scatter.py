@@ -13,7 +13,7 @@ from peelfit._statistics.base import Noise
 
 _ROUNDS = 20
 _ROUNDS_FOR_X = 5  # these converge fast, unless the choice of model swings to and fro
-_SETTLED = 1e-3
+_SETTLED = 1e-3  # the relative change of the scatter at which to stop
 _ROUNDING = 3e-17  # of y: the scatter that even exact data have
 
 

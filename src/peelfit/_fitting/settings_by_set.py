@@ -12,27 +12,27 @@ from peelfit._wording import listed
 _IN_SET = re.compile(r"([^\[]+)\[(.*)\]", re.DOTALL)
 
 
-def deal_settings(
+def settings_by_set(
     given: Settings, sets: Sequence[str], shared: Collection[str]
 ) -> dict[str, Settings]:
     """Each set's, under the model's own names."""
     meant = {name: of for name, (of, _) in time_names(MAX_COMPONENTS).items()}
     targets = {meant.get(name, name) for name in shared}
-    dealt: dict[str, dict[str, Any]] = {name: {} for name in sets}
+    by_set: dict[str, dict[str, Any]] = {name: {} for name in sets}
     for option, chosen in vars(given).items():
         common = {name: v for name, v in (chosen or {}).items() if split_name(str(name))[1] is None}
-        for own in dealt.values():
+        for own in by_set.values():
             own[option] = dict(common)
         for full in (name for name in chosen or {} if name not in common):
             name, within = split_name(full)
-            if within not in dealt:
+            if within not in by_set:
                 raise InputError(
                     f"{option} names {full!r}, but the sets are {listed(list(sets), 10)}"
                 )
             if (target := meant.get(name, name)) in targets:
                 raise InputError(f"{option} names {full!r}, but {target} is shared: write {name}")
-            dealt[within][option][name] = chosen[full]
-    return {name: Settings(**own) for name, own in dealt.items()}
+            by_set[within][option][name] = chosen[full]
+    return {name: Settings(**own) for name, own in by_set.items()}
 
 
 def split_name(name: str) -> tuple[str, str | None]:

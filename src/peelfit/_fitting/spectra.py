@@ -9,7 +9,7 @@ import numpy as np
 from peelfit._data import Data, Floats
 from peelfit._errors import InputError
 from peelfit._fitting.checks import require_enough_points
-from peelfit._fitting.settings_by_set import deal_settings
+from peelfit._fitting.settings_by_set import settings_by_set
 from peelfit._fitting.summary_by_set import Joined, summarize_jointly
 from peelfit._kinetics.scheme import Scheme
 from peelfit._kinetics.spectra import SpectraCurve, Trace, search_spectra
@@ -35,7 +35,7 @@ def fit_spectra(
 ) -> SeriesResult:
     """Each wavelength is a set of a joint fit, in which the rates are shared."""
     trace, plain = Trace.of(model), first_stand_ins(noise)[0]
-    own = deal_settings(settings, noise.data.series_names, trace.shared)
+    own = settings_by_set(settings, noise.data.series_names, trace.shared)
     parts = {}
     for name, rows in noise.data.series_rows().items():
         if rows.start == rows.stop:
@@ -54,7 +54,7 @@ def fit_spectra(
     solution = problem.minimize(start)
     result = summarize_jointly(Joined(problem, solution, parts), method, options, noise)
     sets = result.sets.values()
-    spectra = (
+    values, errors = (
         FrozenMapping({s: np.array([table[s] for table in tables]) for s in trace.network.species})
         for tables in ([each.values for each in sets], [each.errors for each in sets])
     )
@@ -62,7 +62,7 @@ def fit_spectra(
     return replace(
         result,
         model=result.model + _ORDER_NOTE * ambiguous,
-        spectra=Spectra(wavelengths, next(spectra), next(spectra)),
+        spectra=Spectra(wavelengths, values, errors),
     )
 
 
@@ -70,8 +70,8 @@ def _start(problem: JointProblem, trace: Trace, parts: list[CurveProblem]) -> tu
     """And whether the rates fit as well in another order. Bounds on the spectra may decide that."""
     count, limits = len(trace.shared), problem.parameters
     constraints = tuple(known for known in limits.constraints if known.index < count)
-    columns = (column[:count] for column in (limits.lower, limits.upper, limits.start))
-    shared = Parameters(trace.shared, next(columns), next(columns), next(columns), constraints)
+    lower, upper, start = (column[:count] for column in (limits.lower, limits.upper, limits.start))
+    shared = Parameters(trace.shared, lower, upper, start, constraints)
     times = np.unique(problem.data.axis)
     matrix = np.transpose([_at_every_time(part, times) for part in parts])
     found, is_tied = search_spectra(trace, shared, times, matrix)

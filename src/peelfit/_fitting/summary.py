@@ -9,12 +9,13 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._exponentials.evidence import ROUNDING
 from peelfit._exponentials.problem import ExponentialProblem
-from peelfit._fitting.checks import ROUNDING, Summed, check_residuals
+from peelfit._fitting.checks import Summed, check_residuals
 from peelfit._fitting.exact import explain_missing_errors, leaves_no_scatter
 from peelfit._fitting.review import review
 from peelfit._models.formula.curve import FormulaCurve
-from peelfit._parameters import Parameters, Role
+from peelfit._parameters import Role
 from peelfit._problems.base import Problem
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import FrozenMapping
@@ -107,7 +108,7 @@ def build_result(
 ) -> Result:
     """The result of any fit. `facts` are the fields of `FitRecord` that depend on its kind."""
     parameters = problem.parameters
-    errors = parameter_errors(parameters, covariance)
+    errors = dict(zip(parameters.names, parameters.errors(covariance), strict=True))
     covariance.flags.writeable = False
     return Result(
         values=FrozenMapping(zip(parameters.names, solution.values.tolist(), strict=True)),
@@ -120,14 +121,6 @@ def build_result(
         _solution=solution,
         **facts,
     )
-
-
-def parameter_errors(parameters: Parameters, covariance: Floats) -> dict[str, float]:
-    """Standard errors by name: 0 where fixed, and infinite where the variance has no meaning."""
-    errors = dict.fromkeys(parameters.names, 0.0)
-    for name, variance in zip(parameters.free_names, covariance.diagonal().tolist(), strict=True):
-        errors[name] = math.sqrt(variance) if variance >= 0 else math.inf
-    return errors
 
 
 def _largest_zero(problem: Problem, name: str) -> float:

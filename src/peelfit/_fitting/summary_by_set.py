@@ -25,7 +25,7 @@ from peelfit._statistics.separate import Separate
 from peelfit._uncertainty.goodness import chi_square_probability
 from peelfit._wording import listed
 
-_UNEQUAL_ALARM = 0.001
+_UNEQUAL_ALARM = 0.001  # the chance that sets with one noise differ so much
 # The mean of the sets' variances over their geometric mean. Two standard deviations in the ratio
 # 1.5 give this, and below it one noise for all changes no error by more than a fifth.
 _UNEQUAL = 1.08
@@ -47,10 +47,7 @@ def summarize_jointly(
     if solution.loss == np.inf:
         raise InputError("no shared values were found that give a valid curve in every set")
     if method is not None:
-        start = np.where(
-            np.isnan(problem.parameters.start), solution.values, problem.parameters.start
-        )
-        solution = solve(problem, start, method, best=solution)
+        solution = solve(problem, problem.parameters.start_or(solution.values), method, solution)
     free, inverse = problem.parameters.free, None
     if problem.large and problem.dof > 0:
         scale = variance_scale(problem, solution)
@@ -92,12 +89,9 @@ def _set_fit(
     part: CurveProblem, values: Floats, covariance: Floats
 ) -> tuple[SetFit, list[FitWarning]]:
     parameters, origin = part.parameters, getattr(part.curve, "origin", None)
-    errors = np.zeros(len(values))
-    errors[parameters.free] = np.sqrt(np.abs(covariance.diagonal()))
-    named = (
-        FrozenMapping(zip(parameters.names, c.tolist(), strict=True)) for c in (values, errors)
-    )
-    found = SetFit(next(named), next(named), len(part.data.y), origin)
+    named = FrozenMapping(zip(parameters.names, values.tolist(), strict=True))
+    errors = FrozenMapping(zip(parameters.names, parameters.errors(covariance), strict=True))
+    found = SetFit(named, errors, len(part.data.y), origin)
     if not parameters.components:
         return found, []
     terms, x = Terms(parameters, values, covariance), np.unique(part.data.axis)
@@ -124,8 +118,7 @@ def _check_flip_flop(
     problem: JointProblem, best: Solution, covariance: Floats
 ) -> Iterator[FitWarning]:
     if starts := list(exchanged_in_every_set(problem, best.values)):
-        errors = np.zeros(len(best.values))
-        errors[problem.parameters.free] = np.sqrt(np.abs(covariance.diagonal()))
+        errors = np.array(problem.parameters.errors(covariance))
         twins = distinct_twins(problem, best, errors, variance_scale(problem, best), starts)
         yield from check_twins(problem, best.values, twins)
 

@@ -30,10 +30,8 @@ from peelfit._problems.separable import SeparableProblem
 from peelfit._statistics.base import Noise
 from peelfit._statistics.gaussian import Weighted
 
-_WIDTHS = (
-    0.05,
-    10,
-)  # of the stated width: the fitted one must suit the steps that were laid for it
+# The fitted width over the stated one, for which the steps of the response were laid.
+_WIDTHS = (0.05, 10)
 
 
 def wrap(model: Model, onset: bool, irf: Response | ArrayLike | None, data: Data) -> Model:

@@ -21,12 +21,12 @@ from peelfit._problems.events.partial import PartialEvents
 from peelfit._solvers.base import Solution
 
 _GROUPS = 120  # of each kind: by count, by length and by logarithm
-_RATE_STEP = 4.0
-_TRIAL_STEPS = 12
-_FINALISTS = 3
-_BEHIND = 2.0  # a trial this far above the best is not followed
-_FINAL_STEPS = 60
-_NEW_SHARE = 0.1
+_RATE_STEP = 4.0  # the ratio between the rates at which a new component is tried
+_MOST_RATE_STEPS = 12
+# Every start gets a few steps, and the best few then get more.
+_TRIAL_STEPS, _FINALISTS, _FINAL_STEPS = 12, 3, 60
+_BEHIND = 2.0  # in -2 ln L: a trial this far above the best is not followed
+_NEW_SHARE = 0.1  # of the events, that a new component starts with
 _SPIKE_PENALTY = 30.0  # chance and rounded clocks give a spike up to about this gain
 _TIE = 0.005  # between fits this close, one that has converged and is in order wins
 
@@ -88,7 +88,7 @@ class EventSearch:
         slowest = 0.5 / self.span if n > 1 else 2 / self.span
         fastest = max(self.resolvable / 3, slowest)
         steps = math.ceil(math.log(fastest / slowest, _RATE_STEP))
-        for rate in np.geomspace(slowest, fastest, min(steps, 12) + 1).tolist():
+        for rate in np.geomspace(slowest, fastest, min(steps, _MOST_RATE_STEPS) + 1).tolist():
             yield self._adding(rest, n - 1, rate, _NEW_SHARE if n > 1 else 0.5)
             if not self.positive and (depth := self._room_below(rest, n - 1, rate)) > 0:
                 yield np.insert(rest, 2 * (n - 1), [-depth / 2, rate])

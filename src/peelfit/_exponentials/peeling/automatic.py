@@ -13,7 +13,7 @@ import numpy as np
 
 from peelfit._data import Flags, Floats, Indices
 
-_BINS = 32
+_BINS = 32  # to which a longer curve is averaged
 _CUT_PLACES = 9  # for the first and the last cut of three or more terms
 _SLOWEST_DECAY = 1e-3  # all rates here are per span of x
 _FASTEST_GROWTH = 100.0

@@ -25,7 +25,7 @@ from peelfit._statistics import choose_noise
 from peelfit._units import converting_units
 
 _LARGEST = 1e150  # of any term at any point, so that its square is still a number
-_STEP_RANGE = 2.0**40
+_STEP_RANGE = 2.0**40  # a step may be doubled or halved about 40 times
 
 
 class Peeling:

@@ -30,6 +30,7 @@ from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
 _WORTHWHILE = 0.5  # in chi-square: a few steps that gain less will not change a choice
+_TIE = 1e-4  # in chi-square: of two fits as close as this, the earlier is kept
 
 
 class Solved(NamedTuple):
@@ -39,7 +40,7 @@ class Solved(NamedTuple):
     structure: float = 0.0  # serial correlation of the residuals, in standard deviations
 
 
-def serial_correlation(problem: CurveProblem, values: Floats) -> float:
+def _serial_correlation(problem: CurveProblem, values: Floats) -> float:
     """Of neighbouring residuals, in standard deviations, as the engine measures its own."""
     pulls = problem.noise.residuals(problem.expected(values))[problem.data.order]
     return math.sqrt(len(pulls)) * float(pulls[1:] @ pulls[:-1]) / (float(pulls @ pulls) or 1.0)
@@ -105,6 +106,16 @@ class Solver(ABC):
         if math.inf in (before.loss, after.loss):
             return math.inf if after.loss < math.inf else -math.inf
         return self.evidence.gain(before.loss, after.loss, problem.dof)
+
+    def improves(self, problem: CurveProblem, before: Solution, after: Solution) -> bool:
+        return self.gain(problem, before, after) > _TIE
+
+    def concluded(self, problem: CurveProblem, best: Solution) -> Solved:
+        """The end of a descent by the general solver, in order and with its serial correlation."""
+        if best.loss == math.inf:
+            return Solved(problem, best)
+        structure = _serial_correlation(problem, best.values)
+        return Solved(problem, in_order(best, problem.parameters), structure=structure)
 
     def tried(self, problem: CurveProblem, start: Solution, steps: int, rounds: int) -> Solution:
         """A descent that only ranks a fit: so many steps at a time, while they gain something."""

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.solvers.base import Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Solved, Solver
 from peelfit._exponentials.solvers.response import ResponseSolver
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.gaussian_response import WIDTH, GaussianConvolved
@@ -20,9 +19,9 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
-_MOST_WIDTHS = 5
+_MOST_WIDTHS = 5  # at which one model is searched
 _SAME_WIDTH = 0.02  # as a share
-_TRIAL_STEPS = 30
+_TRIAL_STEPS = 30  # only the chosen fit is followed further
 
 
 class GaussianSolver(Solver):
@@ -57,16 +56,13 @@ class GaussianSolver(Solver):
             tried.add(width)
             held = solver.decaying(n, background, solver.parameters(n, background)).solution
             found = narrowed.descend(np.append(held.values, [width] * fitted), _TRIAL_STEPS)
-            if best is None or found.loss < best.loss * (1 - 1e-9):
+            if best is None or self.improves(problem, best, found):
                 best = found
                 waiting += [float(found.values[-1])] * fitted
         assert best is not None
-        if best.loss == math.inf:
-            return Solved(problem, best)
         if best.loss < self._leader.loss:
             self._leader = best
-        structure = serial_correlation(problem, best.values)
-        return Solved(problem, in_order(best, parameters), structure=structure)
+        return self.concluded(problem, best)
 
     def finish(self, solved: Solved) -> Solved:
         return solved if solved.solution.failure is None else self.followed_on(solved)

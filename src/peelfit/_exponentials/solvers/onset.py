@@ -14,8 +14,8 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.diagnosis import Sampling
-from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.solvers.base import Extent, Solved, Solver, serial_correlation
+from peelfit._exponentials.search import FEWEST_TO_TELL, LIKE_NOISE
+from peelfit._exponentials.solvers.base import Extent, Solved, Solver
 from peelfit._exponentials.solvers.plain import EngineSolver
 from peelfit._exponentials.solvers.restricted import engine_solver
 from peelfit._models.exponentials import Exponentials
@@ -31,8 +31,6 @@ _CLOSE = 4.0  # variances between neighbouring onsets of the scan, at which it i
 _TRIAL_STEPS = 10  # enough to rank models: only the chosen one is followed across the kinks
 # A longer curve has its onset found on so many means of its points, and then needs few steps.
 _LONG, _MEANS, _LONG_TRIAL_STEPS = 5000, 1500, 2
-_LIKE_NOISE = 2.0  # standard deviations of serial correlation
-_FEWEST_TO_TELL = 50  # points that can show whether residuals are like noise
 
 
 class OnsetSolver(Solver):
@@ -67,7 +65,7 @@ class OnsetSolver(Solver):
         solved = self._freed(n, background, parameters, start)
         if solved.solution.loss < self._least_loss:
             self._least_loss = solved.solution.loss
-            if solved.structure < _LIKE_NOISE and len(self._x) >= _FEWEST_TO_TELL:
+            if solved.structure < LIKE_NOISE and len(self._x) >= FEWEST_TO_TELL:
                 self._settled = self._settled or (n, float(solved.solution.values[-1]))
         return solved
 
@@ -149,8 +147,7 @@ class OnsetSolver(Solver):
         narrowed = self.narrowed(problem, start[parameters.rates].min() < 0)
         steps = _LONG_TRIAL_STEPS if self._on_means else _TRIAL_STEPS
         found = self.tried(narrowed, found, steps, rounds=_TRIAL_STEPS // steps)
-        structure = serial_correlation(problem, found.values)
-        return Solved(problem, in_order(found, parameters), structure=structure)
+        return self.concluded(problem, found)
 
 
 def sampling_after(onset: float, x: Floats) -> Sampling:

@@ -45,7 +45,7 @@ class EngineSolver(Solver):
 
     def decaying(self, n: int, background: bool, parameters: Parameters) -> Solved:
         found = self.search.best(n, background, False)
-        return self._concluded(found, parameters, background, growth=False)
+        return self._polished_and_stated(found, parameters, background, growth=False)
 
     def growing(self, n: int, background: bool, parameters: Parameters) -> Solved | None:
         if self.search.leaves_only_noise(n, background):
@@ -53,7 +53,7 @@ class EngineSolver(Solver):
         decays, grown = (self.search.best(n, background, growth) for growth in (False, True))
         if min(grown.rates) >= 0 and not grown.loss < decays.loss:
             return None
-        return self._concluded(grown, parameters, background, growth=True)
+        return self._polished_and_stated(grown, parameters, background, growth=True)
 
     def can_gain(self, n: int) -> bool:
         return not self.search.is_surplus(n, beyond=1)
@@ -82,7 +82,7 @@ class EngineSolver(Solver):
         """On all the points and under the real statistic."""
         engine, thinned = self.engine, self.search.engine is not self.engine
         if thinned and engine.counts:
-            engine.steer(minimum)
+            engine.reweight(minimum)
             (minimum,) = engine.descend([minimum.rates], limits)
         if not self.search.is_surplus(len(minimum.rates)):
             return engine.resume(minimum, limits)
@@ -98,7 +98,7 @@ class EngineSolver(Solver):
         overflowed = bool(lead) and overflows(user_terms(minimum, scale), lead)
         return Solved(problem, problem.solution(minimum), overflowed, minimum.structure)
 
-    def _concluded(
+    def _polished_and_stated(
         self, found: Minimum, parameters: Parameters, background: bool, *, growth: bool
     ) -> Solved:
         n = len(found.rates)

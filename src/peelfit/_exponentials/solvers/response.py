@@ -17,7 +17,7 @@ from peelfit._exponentials.engine import Engine, Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
 from peelfit._exponentials.search import Search
 from peelfit._exponentials.selection import parameter_penalty
-from peelfit._exponentials.solvers.base import Extent, Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Extent, Solved, Solver
 from peelfit._exponentials.solvers.restricted import find_within
 from peelfit._exponentials.units import engine_limits, to_user
 from peelfit._models.convolved import (
@@ -34,8 +34,7 @@ from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
 _MOST_ROUNDS = 4  # of searching at the shift that the last search led to
-_TRIAL_STEPS, _MOST_TRIALS = 6, 5
-_TIE = 1e-4  # in chi-square
+_TRIAL_STEPS, _MOST_TRIALS = 6, 5  # steps at a time, and how many times, to rank a start
 _SAME_SHIFT = 0.02  # of a channel
 
 
@@ -83,10 +82,9 @@ class ResponseSolver(Solver):
             best = self._across_knots(problem, best)
         if best.loss < self._leader.loss:
             self._leader = best
-        self._best[n, background] = best = in_order(best, parameters)
-        if best.loss == math.inf:
-            return Solved(problem, best)
-        return Solved(problem, best, structure=serial_correlation(problem, best.values))
+        solved = self.concluded(problem, best)
+        self._best[n, background] = solved.solution
+        return solved
 
     def finish(self, solved: Solved) -> Solved:
         """Only the chosen fit is followed to its last digits, or down a long valley."""
@@ -128,7 +126,7 @@ class ResponseSolver(Solver):
             return search.exchange(search.engine.descend([rates], limits), limits)[0]
 
         found = self._best_from(problem, best.values[-1], exchange) if curve.n > 1 else best
-        if self.gain(problem, best, found) > _TIE:
+        if self.improves(problem, best, found):
             return self._across_knots(problem, found)
         return best if problem in self._crossed else self._across_knots(problem, best)
 
@@ -147,7 +145,7 @@ class ResponseSolver(Solver):
                 continue
             tried.append(shift)
             found = self._best_from(problem, shift, search_all)
-            if best is None or self.gain(problem, best, found) > _TIE:
+            if best is None or self.improves(problem, best, found):
                 best = found
                 waiting.append(float(found.values[-1]))
         assert best is not None
@@ -191,7 +189,7 @@ class ResponseSolver(Solver):
         for shift in (below - half, above + half):
             if parameters.lower[-1] < shift < parameters.upper[-1]:
                 found = self._descend(problem, np.append(best.values[:-1], shift))
-                best = found if self.gain(problem, best, found) > _TIE else best
+                best = found if self.improves(problem, best, found) else best
         return best
 
     def _descend(self, problem: CurveProblem, start: Floats) -> Solution:

@@ -13,8 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._data import Floats
-from peelfit._exponentials.ordering import in_order
-from peelfit._exponentials.solvers.base import Solved, Solver, serial_correlation
+from peelfit._exponentials.solvers.base import Solved, Solver
 from peelfit._models.exponentials import Exponentials, SumOfExponentials
 from peelfit._parameters import Parameters, Settings
 from peelfit._problems.correcting import first_stand_ins, stand_in
@@ -22,9 +21,8 @@ from peelfit._problems.curve import CurveProblem
 from peelfit._solvers.base import Solution
 from peelfit._statistics.base import Noise
 
-_TRIAL_STEPS, _MOST_TRIALS = 3, 8
+_TRIAL_STEPS, _MOST_TRIALS = 3, 8  # steps at a time, and how many times, to rank a start
 _HOPELESS = 12.0  # in chi-square: a start so far behind the best fit of its model is not followed
-_TIE = 1e-4  # in chi-square
 _SAME_RATES = 0.15  # starts whose rates all agree within this share lead to one minimum
 _SAME_WEIGHTS = 0.3  # the spread of the logarithm of two stand-ins' weights that matters little
 _SAME_POINTS = 1.0  # likewise for the chi-square between their y, a point
@@ -101,9 +99,8 @@ class ReweightingSolver(Solver):
                 narrowed = self.narrowed(problem, growth)
                 found = self.tried(narrowed, start.solution, _TRIAL_STEPS, _MOST_TRIALS)
                 # An earlier start keeps a tie, as of a magnitude's curve with its mirror.
-                if best is None or self.gain(problem, best.solution, found) > _TIE:
-                    structure = serial_correlation(problem, found.values)
-                    best = Solved(problem, in_order(found, parameters), False, structure)
+                if best is None or self.improves(problem, best.solution, found):
+                    best = self.concluded(problem, found)
         assert best is not None
         return best
 

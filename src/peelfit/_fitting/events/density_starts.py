@@ -17,7 +17,7 @@ from peelfit._statistics.gaussian import Weighted
 _EVEN_BINS = 24  # of equal width, which show the gaps between the events
 _FEWEST_EVENTS, _MOST_BINS = 8, 150  # for the bins of equal counts, which show narrow peaks
 _EMPTY_REACH = 0.5  # of the events' range: empty bins beyond them make the density fall there
-_LIFTS = (0.0, 0.1, 1.0)  # of the mean height
+_LIFTS = (0.0, 0.1, 1.0)  # of the mean height: by these the histogram is raised in turn
 
 
 def histogram(observed: Observations) -> Weighted:

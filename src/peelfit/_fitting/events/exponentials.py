@@ -47,8 +47,7 @@ def fit_exponential_events(
         parameters = solver.parameters(curve.n, curve.background, growing=True)
         problem = replace(problem, parameters=parameters)
     if method is not None:
-        given = problem.parameters.start
-        solution = solve(problem, np.where(np.isnan(given), solution.values, given), method)
+        solution = solve(problem, problem.parameters.start_or(solution.values), method)
         solution = in_order(solution, problem.parameters)
     maximum = examine(problem, solution)
     terms = Terms(problem.parameters, solution.values, maximum.covariance)
@@ -145,7 +144,6 @@ def _choose(solver: EventSolver) -> Choice[EventFit]:
                 problem.parameters, solution.values, examine(problem, solution).covariance
             )
             unresolved = count_unresolved(terms, _sampling(problem))
-        grows = bool(rates.min() < 0)
         return Trial(
             n,
             background,
@@ -153,8 +151,8 @@ def _choose(solver: EventSolver) -> Choice[EventFit]:
             solution.loss,
             dof,
             solved,
-            grows,
-            unresolved,
+            grows=bool(rates.min() < 0),
+            unresolved=unresolved,
             slowest=float(rates.min()),
         )
 

@@ -50,7 +50,7 @@ def search_jointly(sets: list[DataSet], names: Sequence[str], separate: bool) ->
         return _descend({each.name: _found(each.fit()) for each in sets}, (), separate)
     alone = _fit_pilots(sets)
     search = _Search(alone, _shared_names(names, alone), separate)
-    pilots = [each for each in sets if each.name in alone or each in _spread(sets)]
+    pilots = [each for each in sets if each.name in alone or each in _evenly_chosen(sets)]
     best = search.try_proposals(pilots)
     # A set's own rates may have other valleys, which move with the shared values.
     for _ in range(1 + any(map(_has_nonlinear_own, _own_parts(best, search.shared)))):
@@ -101,7 +101,7 @@ class _Search:
         return found
 
     def _proposals(self, pilots: list[DataSet]) -> Iterator[Floats]:
-        fits = [self.alone[each.name] for each in _spread(pilots) if each.name in self.alone]
+        fits = [self.alone[each.name] for each in _evenly_chosen(pilots) if each.name in self.alone]
         with suppress(InputError):  # pooled, the sets show components that each alone may lack
             fits += [pool(pilots).fit()] if fits and fits[0].components else []
         table = [[each.values.get(name, np.nan) for name in self.shared] for each in fits]
@@ -153,7 +153,7 @@ def _descend(
 def _fit_pilots(sets: list[DataSet]) -> dict[str, Result]:
     """Where the models differ, every set is one, since it may have names that no other has."""
     alike = all(each.model == sets[0].model for each in sets)
-    pilots, fits, faults = _spread(sets) if alike else sets, {}, []
+    pilots, fits, faults = _evenly_chosen(sets) if alike else sets, {}, []
     for each in pilots:
         try:
             fits[each.name] = each.fit()
@@ -164,7 +164,7 @@ def _fit_pilots(sets: list[DataSet]) -> dict[str, Result]:
     raise faults[0]
 
 
-def _spread(sets: list[DataSet]) -> list[DataSet]:
+def _evenly_chosen(sets: list[DataSet]) -> list[DataSet]:
     places = np.linspace(0, len(sets) - 1, min(len(sets), _PILOTS)).round().astype(int)
     return [sets[place] for place in places]
 

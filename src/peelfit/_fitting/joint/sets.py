@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._errors import InputError
 from peelfit._fitting.curves import fit
-from peelfit._fitting.settings_by_set import deal_settings
+from peelfit._fitting.settings_by_set import settings_by_set
 from peelfit._parameters import Parameters, Settings
 from peelfit._result import Result
 
@@ -85,7 +85,7 @@ def read_sets(
     if len(set(names.values())) < len(names):
         raise InputError("two sets have the same name")
     given = Settings(*(options.get(option) for option in SETTINGS))
-    settings = deal_settings(given, list(names.values()), shared)
+    settings = settings_by_set(given, list(names.values()), shared)
     found = []
     for key, name in names.items():
         columns = sets[key]

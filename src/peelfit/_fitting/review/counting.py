@@ -18,7 +18,7 @@ _MATERIAL = 2.0  # standard errors by which it must move a parameter
 _STEPS = 40  # of that fit, which starts near its end if it is right
 _FEWEST_COUNTS = 2000  # in the fullest bin: with fewer, a loss of a few percent cannot show
 _DEAD_ALARM = 9.0  # in deviance, for a loss and not a gain of counts: p = 0.001
-_GREATEST_LOSS = 0.5
+_GREATEST_LOSS = 0.5  # of the highest counts: the linear test means nothing beyond it
 _EXPLAINED = 0.2  # of the misfit: if that loss leaves more, the fit must at least not be poor
 
 

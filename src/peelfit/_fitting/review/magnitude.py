@@ -3,19 +3,19 @@
 import numpy as np
 
 from peelfit._errors import FitWarning
+from peelfit._exponentials.selection import LEAST_PENALTY
 from peelfit._fitting.review.residuals import LONG, Residuals, best_single_decay
 
 # Pure noise has a magnitude whose mean is 1.91 of its standard deviations (Rayleigh's law).
 _FLOOR_RATIO = 1.91
 _RATIO_REACH = 3.0  # over the root of the points: twice the ratio's own error
 _FLAT = 0.3  # of the scatter: what may be left of the decay in the tail
-_FEWEST_ON_FLOOR = 8
+_FEWEST_ON_FLOOR = 8  # points from which its mean and scatter are taken
 _TAIL_SCATTER = 0.4  # of the whole curve's. The floor has 0.66; proportional noise has far less
 _QUIETER = 0.9  # of the scatter above the floor: a tail that is as noisy lies on a background
 _ENOUGH_ABOVE = 20  # points to measure that scatter
 _NULL = 0.3  # of the largest y: how low the point nearest to a change of sign must be
 _ALARM = 10.0  # in chi-square
-_PARAMETER = 4.5  # what a parameter is worth, as in the choice of a model
 _MOST_POINTS = 2000  # beyond this, a reflected curve is plain from its residuals
 _REMEDY = 'If y is a magnitude, as in MRI, fit with noise="rician" (--noise rician).'
 
@@ -52,7 +52,7 @@ def _reflected(fit: Residuals) -> bool:
     signed = (np.where(places < first, -y, y) for first in (null, null + 1))
     least = min(best_single_decay(x - x[0], each, fit.deviations[order]) for each in signed)
     saved = max(len(fit.record.free) - 3, 0)
-    return least < fit.total and fit.gain(least, len(y) - 3) + _PARAMETER * saved > _ALARM
+    return least < fit.total and fit.gain(least, len(y) - 3) + LEAST_PENALTY * saved > _ALARM
 
 
 def _on_floor(fit: Residuals, lowest: float) -> bool:

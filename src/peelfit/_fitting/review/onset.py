@@ -5,6 +5,7 @@ from operator import mul
 import numpy as np
 
 from peelfit._errors import FitWarning, InputError
+from peelfit._exponentials.selection import LEAST_PENALTY
 from peelfit._exponentials.terms import Terms
 from peelfit._fitting.review.residuals import LONG, Residuals, best_single_decay
 from peelfit._kernels.stretches import HEAD
@@ -12,7 +13,6 @@ from peelfit._uncertainty.goodness import chi_square_probability
 from peelfit._uncertainty.pattern import HEAD_SQUARES
 
 _ALARM = 11.0  # in chi-square, for the one parameter of an onset: p = 0.001
-_PARAMETER = 4.5  # what a parameter is worth, as in the choice of a model
 _HEAD_ALARM = 3e-4  # the chance of so great a gain from leaving the first points out
 _FIRST_MISS = 2.5  # the squared pull of the first point, allowing for its leverage
 _LEVEL = 0.7  # the curve's first slope over that of its steepest term
@@ -86,7 +86,7 @@ def _plateau_end(fit: Residuals) -> float | None:
             return None
         low, high = onsets[max(best - 1, 0)], onsets[min(best + 1, _TRIED - 1)]
     added = 4 - len(fit.record.free)
-    beats_fit = fit.gain(losses[best], len(y) - 4) > _ALARM + _PARAMETER * (min(added, 1) - 1)
+    beats_fit = fit.gain(losses[best], len(y) - 4) > _ALARM + LEAST_PENALTY * (min(added, 1) - 1)
     # Noise that grows with y also makes the first points miss, so the onset must pay under both.
     signal = np.abs(fit.expected[order])
     growing = deviations * (1.0 if fit.noise.absolute else np.hypot(signal / signal.max(), 0.2))

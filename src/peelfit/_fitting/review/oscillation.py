@@ -9,7 +9,7 @@ from peelfit._data import Floats
 from peelfit._errors import FitWarning
 from peelfit._fitting.review.residuals import Residuals, orthonormal
 
-_FEWEST_POINTS = 24
+_FEWEST_POINTS = 24  # six to each of the fewest cycles
 _ALARM = 0.001  # the chance of so strong a sine wave at any frequency
 _FEWEST_CYCLES = 4  # a model that merely misses leaves up to three slow waves
 _PEAK = 12.0  # times the neighbouring frequencies: correlated noise is broad, and a wave is not

@@ -32,8 +32,12 @@ from peelfit._kernels.single.workspace import (
 )
 
 _LONGEST_STEP = 1.5  # about a factor of 4 in a rate
-_REVIEW = 8  # iterations between looks at the pace
-_PATIENCE = 30  # reviews within which, at its present pace, a descent must reach the leader
+# A descent is given up unless, at the pace of its last so many iterations, it would reach the
+# best minimum so far within so many times as long.
+_CHECK_EVERY, _PATIENCE = 8, 30
+# The gain ratio is the fall in the loss over the fall that was predicted. The damping rises below
+# the first value, and falls above the second.
+_POOR_RATIO, _GOOD_RATIO = 0.25, 0.6
 _COARSEST_DEVIANCE = 1e-6  # the most that is put down to the rounding of its terms
 
 
@@ -43,7 +47,7 @@ class Task(NamedTuple):
     tolerance: float  # the gain at which to stop, in variances of one point
     iterations: int
     counts: bool  # the Poisson likelihood, and not least squares under the pilot weights
-    to_beat: float
+    to_beat: float  # the lowest loss of the earlier descents, or infinity
 
 
 @kernel
@@ -73,12 +77,12 @@ def descend(
     total = 0.0
     for i in range(task.size * counts):
         total += points[Y, i]
-    damping, caution, rejected, last_gain, reviewed = 1e-3, 1.0, False, math.inf, math.inf
+    damping, caution, rejected, last_gain, checked = 1e-3, 1.0, False, math.inf, math.inf
     for iteration in range(task.iterations):
-        if iteration % _REVIEW == 0:
-            if loss - task.to_beat > _PATIENCE * (reviewed - loss):
+        if iteration % _CHECK_EVERY == 0:
+            if loss - task.to_beat > _PATIENCE * (checked - loss):
                 break
-            reviewed = loss
+            checked = loss
         if counts:
             if rejected:
                 fill_terms(points[U], task.step, pulses, shape, estimate[RATES], rows)
@@ -108,15 +112,15 @@ def descend(
             reached = deviance(points[Y], rows[TRIAL], task.size)
         # A gain below the rounding of the loss cannot be checked, but it still adds digits.
         trusted = gain <= rounding and reached <= loss + rounding
-        quality = 1.0 if trusted else (loss - reached) / gain
-        rejected = not quality > 0
+        gain_ratio = 1.0 if trusted else (loss - reached) / gain
+        rejected = not gain_ratio > 0
         if counts and stiffen(rows[EXPECTED], rows[TRIAL], rows[STIFFNESS], task.size):
             continue
-        if not quality > 0.25:
+        if not gain_ratio > _POOR_RATIO:
             # At least the damping that would have halved this step.
             damping = max(3 * damping, gain / variance / max(length, 1e-8) ** 2)
             caution *= 2
-        elif quality > 0.6:
+        elif gain_ratio > _GOOD_RATIO:
             damping, caution = max(damping / 5, 1e-30), max(caution / 2, 1.0)
         last_gain = 0.0 if rejected and gain <= rounding else gain
         if not rejected:

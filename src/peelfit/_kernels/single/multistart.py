@@ -20,6 +20,9 @@ from peelfit._kernels.single.workspace import (
 )
 
 OUTCOME = 2  # the row of an estimate that receives the loss, convergence and serial correlation
+# A start whose sum of squares is so many times the best one's, and so much more, is not taken on
+# to the likelihood.
+_HOPELESS_RATIO, _HOPELESS_EXCESS = 2.0, 50.0
 
 
 @entry_kernel
@@ -41,8 +44,8 @@ def descend_all(
 ) -> None:
     """Replace each estimate by the minimum near its rates.
 
-    Where both are asked for, least squares under the pilot weights leads, as it has no walls,
-    and the Poisson likelihood takes over. By itself the likelihood starts from the amplitudes.
+    Where both are asked for, least squares under the pilot weights leads, as it allows any
+    curve, and the Poisson likelihood takes over. By itself that starts from the amplitudes.
     In a `race`, a descent that falls hopelessly behind an earlier one is given up.
     """
     n = limits.shape[1] - 1
@@ -56,7 +59,7 @@ def descend_all(
         loss, converged = math.inf, False
         for stage in range(1 - least_squares, 1 + poisson):
             to_beat = best_deviance if stage else best_squares
-            if stage and least_squares and loss > 2 * best_squares + 50:
+            if stage and least_squares and loss > _HOPELESS_RATIO * best_squares + _HOPELESS_EXCESS:
                 loss = math.inf
                 break
             task = Task(size, step, tolerance, iterations, stage == 1, to_beat)

@@ -48,7 +48,7 @@ def reweight(
 def stiffen(expected: Floats, trial: Floats, stiffness: Floats, size: int) -> bool:
     """Stiffen the points that a trial drove through zero, and say whether there were any.
 
-    Damping every direction instead would jam the fit against that wall.
+    Damping every direction instead would jam the fit against zero.
     """
     crossed = 0
     for i in range(size):

@@ -58,7 +58,8 @@ def solve_in_box(system: Floats, count: int, height: int, box: Floats, scratch: 
     """Minimise |A x - b|^2 + |ridge x|^2 within bounds, by an active set. Gives |A x - b|^2.
 
     `system` holds the `count` columns of A and then b, each of `height` rows. The rows of `box`
-    are the lower bounds, the upper bounds, the ridge, and x, which is written.
+    are the lower bounds, the upper bounds, the ridge, and x, which is written. Three more rows
+    are workspace, of which the last is left holding b - A x.
     """
     lower, upper, ridge, x = box[0], box[1], box[2], box[3]
     held, wanted, misfit = box[4], box[5], box[6]

@@ -14,7 +14,7 @@ from peelfit._kernels.sizes import BLOCK
 
 U, Y, PILOT_WEIGHTS = range(3)  # rows of a curve's `points`
 WEIGHTS, TARGET, EXPECTED, TRIAL, STIFFNESS, FIRST_TERM = range(6)  # of a workspace's `rows`
-_MATRICES = 7
+_MATRICES = 7  # small ones: two QR factors, a trial estimate, and four for solving within bounds
 _LINE = 8  # numbers in a cache line; a vector that straddles two loads at half the speed
 
 
