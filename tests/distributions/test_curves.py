@@ -84,7 +84,7 @@ def test_the_forms_of_a_result_agree(two_peaks, tmp_path):
     assert "continuous" in repr(found)
     assert "<table" in found._repr_html_()
     legend = found.plot(tmp_path / "spread.png").axes[2].get_legend().get_texts()
-    assert [text.get_text() for text in legend[:2]] == ["95% band", "beyond what the times show"]
+    assert [text.get_text() for text in legend[:2]] == ["95% band", "Beyond what the times show"]
     with pytest.raises(pf.InputError, match="choose from total, log_mean, lifetime1"):
         found.interval("share3")
     with pytest.raises(pf.InputError, match="low <= high"):
