@@ -19,9 +19,9 @@ default_role = "literal"  # a `name` in a docstring is code, as it is in Markdow
 highlight_language = "text"
 
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share a line
+napoleon_attr_annotations = False  # they would name private modules
 napoleon_use_param = False
 napoleon_use_rtype = False
 
@@ -30,5 +30,6 @@ html_title = "peelfit"
 html_static_path = ["_site/static"]
 html_css_files = ["tables.css"]
 html_math_renderer = "mathml"
+html_show_search_summary = False  # a browser may not fetch the excerpts from a folder
 html_show_copyright = False
 html_copy_source = False

@@ -69,26 +69,75 @@ class Distribution(DistributionRecord):
         -------
         matplotlib.figure.Figure
             The figure that was drawn in.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> found = pf.fit_distribution(t, np.random.default_rng(0).normal(np.exp(-t / 80), 0.01))
+        >>> figure = found.plot("spread.png")
         """
         from peelfit._report.plots.distribution import plot_distribution
 
         return plot_distribution(self, path, ax)
 
     def to_json(self) -> str:
-        """The result as strict JSON, the same that ``--json`` prints."""
+        """The result as strict JSON, the same that ``--json`` prints.
+
+        Returns
+        -------
+        str
+            With the members under their own names, their intervals, and the band.
+
+        Examples
+        --------
+        >>> import json, numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> found = pf.fit_distribution(t, np.random.default_rng(0).normal(np.exp(-t / 80), 0.01))
+        >>> round(json.loads(found.to_json())["total"], 1)
+        1.0
+        """
         from peelfit._report.distribution import distribution_content
         from peelfit._report.export import to_json
 
         return to_json(distribution_content(self))
 
     def to_csv(self) -> str:
-        """The table of `to_frame`, as text."""
+        """The table of `to_frame`, as text.
+
+        Returns
+        -------
+        str
+            A header, and a line for each lifetime.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> found = pf.fit_distribution(t, np.random.default_rng(0).normal(np.exp(-t / 80), 0.01))
+        >>> found.to_csv().splitlines()[0]
+        'lifetime,amplitude,low_95,high_95,visible,format'
+        """
         from peelfit._report.distribution import distribution_csv
 
         return distribution_csv([self])
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each lifetime: its amplitude, and the 95% band."""
+        """A pandas DataFrame with a row for each lifetime: its amplitude, and the 95% band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `visible` marks the lifetimes that the times can show. With `Optics` it has a `radius`.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.geomspace(0.1, 1000, 60)
+        >>> found = pf.fit_distribution(t, np.random.default_rng(0).normal(np.exp(-t / 80), 0.01))
+        >>> list(found.to_frame().columns)
+        ['lifetime', 'amplitude', 'low_95', 'high_95', 'visible']
+        """
         from peelfit._report.distribution import distribution_columns
         from peelfit._report.export import data_frame
 

@@ -174,6 +174,13 @@ class FitRecord:
         -------
         numpy.ndarray
             The curve's value at each.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> result.predict([0.5, 4]).round(1)
+        array([5.7, 0.5])
         """
         curve = getattr(self._problem, "curve", None)
         if curve is None:

@@ -92,6 +92,13 @@ class Result(FitRecord):
         -----
         RuntimeWarning
             If the profile finds a better fit than this one, or does not converge.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> [round(end, 2) for end in result.interval("k", 0.95)]
+        [0.67, 0.73]
         """
         from peelfit._uncertainty.derived_profile import any_interval
 
@@ -121,6 +128,14 @@ class Result(FitRecord):
         -------
         numpy.ndarray
             The outline, one point a row.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> a, k = result.contour("a", "k", level=0.95).T
+        >>> print(f"k reaches from {k.min():.2f} to {k.max():.2f}")
+        k reaches from 0.66 to 0.74
         """
         from peelfit._uncertainty.contour import profile_contour
 
@@ -147,6 +162,14 @@ class Result(FitRecord):
         -------
         low, high
             Arrays with a value for each x.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> low, high = result.band([0.5, 4], level=0.95)
+        >>> print(low.round(1), high.round(1))
+        [5.6 0.4] [5.8 0.6]
         """
         from peelfit._uncertainty.propagation import confidence_band
 
@@ -169,6 +192,13 @@ class Result(FitRecord):
         -------
         value, error
             The error is one standard deviation.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> print("{:.2f} ± {:.2f}".format(*result.derive("log(2)/k")))
+        0.99 ± 0.02
         """
         from peelfit._uncertainty.derived import derive
 
@@ -193,6 +223,13 @@ class Result(FitRecord):
         Bootstrap
             With `samples` and `errors` by name, `interval(name, level)`, and the number of fits
             that `failed`.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> round(result.bootstrap(200).errors["k"], 2)
+        0.02
         """
         from peelfit._uncertainty.bootstrap import run_bootstrap
 
@@ -219,13 +256,32 @@ class Result(FitRecord):
         -------
         matplotlib.figure.Figure
             The figure that was drawn in.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> figure = result.plot("fit.png")
         """
         from peelfit._report.plots.figures import plot_fit
 
         return plot_fit(self, path, ax)
 
     def to_json(self) -> str:
-        """The result as strict JSON, the same that ``--json`` prints."""
+        """The result as strict JSON, the same that ``--json`` prints.
+
+        Returns
+        -------
+        str
+            With every digit, and null for a number that is infinite or NaN.
+
+        Examples
+        --------
+        >>> import json, peelfit as pf
+        >>> result = pf.fit([0, 1, 2, 3], [8.1, 3.9, 2.1, 1.0], "a*exp(-k*x)", sigma=0.1)
+        >>> round(json.loads(result.to_json())["values"]["k"], 2)
+        0.7
+        """
         from peelfit._report.fit.json import fit_json
 
         return fit_json(self, own_labels(self))
@@ -251,7 +307,20 @@ class Result(FitRecord):
         return fit_frame(self, own_labels(self))
 
     def listing(self) -> str:
-        """The steps of a search chosen with `method=`. For "malik", the program's six parts."""
+        """The steps of a search chosen with `method=`. For "malik", the program's six parts.
+
+        Returns
+        -------
+        str
+            The lines that ``--trace`` prints.
+
+        Examples
+        --------
+        >>> import peelfit as pf
+        >>> result = pf.maximize(lambda m: -((m - 3) ** 2) / 2, start={"m": 1}, method="malik")
+        >>> "THE LAST SOLUTION IS SATISFACTORY" in result.listing()
+        True
+        """
         from peelfit._report.fit.listing import listing
 
         return listing(self)

@@ -92,11 +92,16 @@ def fraction_label(limits: Limits) -> str:
 
 
 def _stated(value: float, ends: tuple[float, float], finest: float = 0.0) -> tuple[str, str]:
-    """A value and its interval, to the digits that the interval warrants."""
+    """A value and its interval, to the digits that the interval warrants.
+
+    >>> _stated(0.0005, (-0.1806, 0.1626))
+    ('0.00', '-0.18 to 0.16')
+    """
     step = max((ends[1] - ends[0]) / 2, finest)
     if not step > 0:
         return format_number(value, 4), ""
-    step = min(step, abs(value) or step)
+    if ends[0] >= 0:  # a positive quantity keeps its own digits, however far its interval reaches
+        step = min(step, value or step)
     low, high = (round_to_error(end, max(step, abs(end - value) / 30)) for end in ends)
     return round_to_error(value, step), f"{low} to {high}"
 

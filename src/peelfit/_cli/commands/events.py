@@ -63,7 +63,7 @@ def command(
     which is normalised over the window for you. Neither needs starting values.
 
     \b
-    peelfit events muons.csv --window 90 19990 -n 1 --background --intervals
+    peelfit events muons.csv --window 0.1 20 -n 1 --background --intervals
     peelfit events bulbs.csv --ended failed
     peelfit events masses.txt --model '1 + s*exp(-(x - m)^2/8)'
     """
