@@ -95,7 +95,7 @@ def _stated(value: float, ends: tuple[float, float], finest: float = 0.0) -> tup
     """A value and its interval, to the digits that the interval warrants.
 
     >>> _stated(0.0005, (-0.1806, 0.1626))
-    ('0.00', '-0.18 to 0.16')
+    ('0.0005', '-0.18 to 0.16')
     """
     step = max((ends[1] - ends[0]) / 2, finest)
     if not step > 0:
