@@ -86,7 +86,7 @@ def short_curves(rounds):
     )
 
 
-def through_a_response():
+def through_a_response(rounds):
     """A measured decay of Atto550, from the reference data."""
     if not ATTO550.is_dir():
         print(f"Through a response: skipped, since there is no {ATTO550}")
@@ -94,16 +94,24 @@ def through_a_response():
     y, pulse = (np.loadtxt(ATTO550 / name, skiprows=10)[:, 1] for name in FILES)
     t, rows = np.arange(len(y)) * 0.02743484, slice(300, 3800)
     options = {"statistic": "poisson", "irf": pf.Response(pulse, t=t)}
-    found = []
+    with compiling_at_once():
+        _ = pf.fit(t[rows], y[rows], **options).warnings
 
     def seconds(model):
-        return seconds_each(lambda y: found.append(pf.fit(t[rows], y, model, **options)), [y[rows]])
+        """Of the fit, and of the fit with its warnings."""
+        began = time.process_time()
+        result = pf.fit(t[rows], y[rows], model, **options)
+        fitted = time.process_time()
+        _ = result.warnings
+        return fitted - began, time.process_time() - began
 
-    seconds(pf.Exponentials(1, background=True))
-    chosen, best = seconds(pf.Exponentials()), len(found[-1].components)
-    print(f"Atto550 through its response: {best} components are chosen in {chosen:.1f} s. That is")
-    for n in sorted({3, best}):
-        print(f"  {chosen / seconds(pf.Exponentials(n, background=True)):.1f} times {n} stated")
+    best = len(pf.fit(t[rows], y[rows], **options).components)
+    models = {n: pf.Exponentials(n, background=True) for n in sorted({2, best})}
+    times = [[seconds(model) for model in (None, *models.values())] for _ in range(rounds)]
+    chosen, *stated = np.median(times, axis=0)
+    print(f"Atto550 through its response: {best} components are chosen in {chosen[0]:.2f} s")
+    for n, (alone, warned) in zip(models, chosen / np.array(stated), strict=True):
+        print(f"  {alone:.1f} times {n} stated, and {warned:.1f} times with the warnings read")
 
 
 def long_curves(largest):
@@ -127,7 +135,7 @@ def main():
     parser.add_argument("--small", action="store_true")
     small = parser.parse_args().small
     short_curves(10 if small else 50)
-    through_a_response()
+    through_a_response(3 if small else 7)
     long_curves(5 if small else 6)
 
 
