@@ -121,6 +121,17 @@ def test_the_background_of_events_is_drawn_for_each_bin_as_the_bars_are():
     assert drawn(top, "Background")[0].get_ydata()[0] == pytest.approx(bars[x > 10].mean(), rel=0.1)
 
 
+def test_the_bins_of_a_joint_fit_are_drawn_for_each_unit_of_x():
+    edges = np.array([0, 0.5, 1, 2, 4, 8])
+    sets = {name: (edges[:-1], -a * np.diff(np.exp(-edges))) for name, a in (("A", 90), ("B", 40))}
+    model = pf.Exponentials(1, background=False)
+    fitted = pf.fit_jointly(sets, model, shared=["k1"], widths=np.diff(edges), sigma=0.01)
+    top = fit_figure(fitted).axes[0]
+    x, y = drawn(top, "A")[0].get_data()
+    np.testing.assert_allclose(y, 90 * np.exp(-x), rtol=1e-4)
+    assert top.lines[0].get_xydata()[0] == pytest.approx([0.25, 180 * -np.expm1(-0.5)])
+
+
 def test_a_bare_likelihood_is_drawn_as_its_profiles():
     fitted = pf.maximize(lambda a, b: -((a - 1) ** 2 + (a - b) ** 2) / 2, start={"a": 0, "b": 0})
     x, rise = drawn(fit_figure(fitted).axes[1], "Profile")[0].get_data()

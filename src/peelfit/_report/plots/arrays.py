@@ -76,7 +76,7 @@ def fit_series(record: FitRecord, labels: Labels) -> Series:
 
 
 def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
-    data, y_label = problem.data, with_unit(labels.y, labels.y_unit)
+    data, y_label = problem.data, y_axis_label(problem.data, labels)
     expected = problem.expected(record._solution.values)
     several = not isinstance(data.x, np.ndarray) and len(data.x) > 1
     x = expected if several else centres(data)
@@ -96,12 +96,15 @@ def _curve(record: FitRecord, problem: CurveProblem, labels: Labels) -> Series:
         points, line = replace(points, expected=mean[order]), _as_seen(record, problem, line)
     if not data.is_direct:
         points, line = _as_recorded(data, order, points, line)
-    if data.widths is not None:
-        y_label = f"{y_label} per {labels.x_unit or f'unit of {labels.x}'}"
     left_out = None if several else _left_out(record, problem)
     response = _response(problem.curve, record._solution.values, points)
     level = _background(record)
     return Series(points, line, x_label, y_label, counts, several, response, left_out, level)
+
+
+def y_axis_label(data: Data, labels: Labels) -> str:
+    label = with_unit(labels.y, labels.y_unit)
+    return label if data.widths is None else f"{label} per {labels.x_unit or f'unit of {labels.x}'}"
 
 
 def _background(record: FitRecord, bin_width: float = 1.0) -> float | None:

@@ -31,7 +31,8 @@ class Scales(NamedTuple):
 
 
 def choose_scales(series: Series, record: FitRecord) -> Scales:
-    x, log_y = series.points.x, _suits_log_y(series)
+    points, x = series.points, series.points.x
+    log_y = suits_log_y(points.y, points.expected, series.counts, series.line.terms.shape[1])
     if series.response is not None:  # photon counts, which span decades however they are weighted
         y = series.points.y
         return Scales(
@@ -88,18 +89,15 @@ def _crowds_the_start(x: Floats, record: FitRecord, log_y: bool) -> bool:
     return any(x[2] < each.lifetime < _SLIVER * x[-1] for each in record.components)
 
 
-def _suits_log_y(series: Series) -> bool:
-    points = series.points
-    if points.expected.min() <= 0:
+def suits_log_y(y: Floats, expected: Floats, counts: bool, components: int) -> bool:
+    if expected.min() <= 0:
         return False
     # Empty bins are marked at the foot of the axis. Noise about zero would be a meaningless cloud.
-    swamped = np.abs(points.y - points.expected) > 0.9 * points.expected
-    hidden, most = (points.y == 0, _MOSTLY_EMPTY) if series.counts else (swamped, _MOST_SWAMPED)
+    swamped = np.abs(y - expected) > 0.9 * expected
+    hidden, most = (y == 0, _MOSTLY_EMPTY) if counts else (swamped, _MOST_SWAMPED)
     if np.mean(hidden) > most:
         return False
-    return _decades(points.expected) > _DECADES.get(
-        series.line.terms.shape[1], _DECADES_FOR_SEVERAL
-    )
+    return _decades(expected) > _DECADES.get(components, _DECADES_FOR_SEVERAL)
 
 
 def _decades(values: Floats) -> float:

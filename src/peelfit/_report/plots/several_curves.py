@@ -8,11 +8,18 @@ import numpy as np
 from peelfit._data import Data, Floats, Predictors, rows_of
 from peelfit._errors import InputError
 from peelfit._models.series import Member, SeriesCurve
+from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._record import SeriesRecord, Spectra
 from peelfit._report.labels import Labels, with_unit
-from peelfit._report.plots.arrays import errors_and_residuals, line_grid, passes_points
+from peelfit._report.plots.arrays import (
+    errors_and_residuals,
+    line_grid,
+    passes_points,
+    y_axis_label,
+)
 from peelfit._report.plots.one_curve import dot_style, label_axes
+from peelfit._report.plots.scales import label_decades, suits_log_y
 from peelfit._report.plots.style import GUIDE_COLOUR, SERIES_COLOURS, literal
 from peelfit._uncertainty.levels import NINETY_FIVE
 
@@ -21,7 +28,6 @@ if TYPE_CHECKING:
 
 _MOST_DRAWN = 40
 _WAVELENGTHS_DRAWN = 10
-_LOG_DECADES = 2.0  # over which positive data must range to earn a log axis
 
 
 class _Trace(NamedTuple):
@@ -37,10 +43,11 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
     problem = record._problem
     assert isinstance(problem, CurveProblem)
     data, expected = problem.data, problem.expected(record._solution.values)
-    along = _axis_name(data)
+    along, widths = _axis_name(data), 1.0 if data.widths is None else data.widths
+    y, expected = data.y / widths, expected / widths  # bins are drawn for each unit of x
     with np.errstate(all="ignore"):
         errors, residuals = errors_and_residuals(record)
-        traces = list(_traces(record, along, expected, residuals))
+        traces = list(_traces(record, along, y, expected, residuals))
     dots = dot_style(sum(len(each.x) for each in traces))
     named = len(traces) <= len(SERIES_COLOURS)
     for number, (trace, colour) in enumerate(zip(traces, _colours(len(traces)), strict=True)):
@@ -50,19 +57,20 @@ def draw_series(top: "Axes", bottom: "Axes", record: SeriesRecord, labels: Label
         style = "-" if len(trace.x) else "--"
         top.plot(*trace.line, style, color=colour, linewidth=1.2, label=label, zorder=2.5)
         bottom.plot(trace.x, trace.residuals, "o", color=colour, **dots)
-    _scale_y(top, data.y, expected, problem.noise.counts)
+    components = max((len(each.components) for each in record.sets.values()), default=0)
+    _scale_y(top, y, expected, suits_log_y(y, expected, problem.noise.counts, components))
     for trace, colour in zip(traces, _colours(len(traces)), strict=True):
         if trace.band is not None:
             top.fill_between(trace.line[0], *trace.band, color=colour, alpha=0.18, linewidth=0)
     count = len(data.series_names)
     title = f"{len(traces)} of {count:,} drawn" if count > len(traces) else None
-    top.legend(
-        title=title or (f"Fits, with {NINETY_FIVE:.0%} bands" if named else None), title_fontsize=9
-    )
+    if title is None and any(trace.band is not None for trace in traces):
+        title = f"Fits, with {NINETY_FIVE:.0%} bands"
+    top.legend(title=title, title_fontsize=9)
     bottom.axhline(0, color=GUIDE_COLOUR, linewidth=1, zorder=0)
     reach = max(map(abs, bottom.get_ylim()))
     bottom.set_ylim(-reach, reach)
-    y_label = with_unit(labels.y, labels.y_unit)
+    y_label = y_axis_label(data, labels)
     x_label = f"Fitted {y_label}" if along is None else with_unit(labels.x, labels.x_unit)
     label_axes(top, bottom, x_label, y_label, labels.y_unit if errors is None else None)
 
@@ -94,30 +102,33 @@ def _axis_name(data: Data) -> str | None:
 
 
 def _traces(
-    record: SeriesRecord, along: str | None, expected: Floats, residuals: Floats
+    record: SeriesRecord, along: str | None, y: Floats, expected: Floats, residuals: Floats
 ) -> Iterator[_Trace]:
     problem = record._problem
     assert isinstance(problem, CurveProblem)
     assert isinstance(problem.curve, SeriesCurve)
     data, members = problem.data, list(problem.curve.members.items())
-    axis = (
-        expected if along is None else data.x if isinstance(data.x, np.ndarray) else data.x[along]
-    )
+    axis = expected
+    if along is not None:
+        axis = data.x if isinstance(data.x, np.ndarray) else data.x[along]
+        axis = axis if data.widths is None else centres(data)
     most = _WAVELENGTHS_DRAWN if record.spectra else _MOST_DRAWN
     for index in np.linspace(0, len(members) - 1, min(len(members), most)).round():
         name, member = members[int(index)]
         rows = np.flatnonzero(data.series == index)
         rows = rows[axis[rows].argsort(kind="stable")]
         line, band = (axis[rows], expected[rows]), None
-        if along is not None and (len(rows) or not along):
+        # Dead time takes from the curve, so there the line only joins the fitted points.
+        if along is not None and (len(rows) or not along) and data.dead_time is None:
             span = axis[rows] if len(rows) else axis
             grid = line_grid(axis[rows], span.min(), span.max())
             x = _on_grid(rows_of(data.x, rows[:1]), along, grid)
-            if (smooth := _smooth(record, member, x, grid, line)) is not None:
+            smooth = _smooth(record, member, x)
+            if smooth is not None and (not data.is_direct or passes_points(grid, smooth, *line)):
                 line = grid, smooth
                 if len(members) <= len(SERIES_COLOURS):
                     band = record._band_of(member, x, NINETY_FIVE)
-        yield _Trace(name, axis[rows], data.y[rows], residuals[rows], line, band)
+        yield _Trace(name, axis[rows], y[rows], residuals[rows], line, band)
 
 
 def _on_grid(first: Predictors, along: str, grid: Floats) -> Predictors:
@@ -126,15 +137,12 @@ def _on_grid(first: Predictors, along: str, grid: Floats) -> Predictors:
     return {name: np.full(len(grid), column[0]) for name, column in first.items()} | {along: grid}
 
 
-def _smooth(
-    record: SeriesRecord, member: Member, x: Predictors, grid: Floats, line: tuple[Floats, Floats]
-) -> Floats | None:
-    """The curve on the grid, or None if the model is only known at the points."""
+def _smooth(record: SeriesRecord, member: Member, x: Predictors) -> Floats | None:
+    """None if the model is only known at the points."""
     try:
-        smooth = member.curve.evaluate(x, record._solution.values[member.places])
+        return member.curve.evaluate(x, record._solution.values[member.places])
     except InputError:
         return None
-    return smooth if passes_points(grid, smooth, *line) else None
 
 
 def _colours(count: int) -> list[Any]:
@@ -145,11 +153,11 @@ def _colours(count: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.92, count)))
 
 
-def _scale_y(axes: "Axes", y: Floats, expected: Floats, counts: bool) -> None:
+def _scale_y(axes: "Axes", y: Floats, expected: Floats, logarithmic: bool) -> None:
     """The data and the curves set the view, and not the bands."""
     positive = y[y > 0]
-    suits = expected.min() > 0 and (counts or np.all(np.abs(y - expected) < 0.9 * expected))
-    if suits and len(positive) and np.log10(positive.max() / positive.min()) > _LOG_DECADES:
+    if logarithmic and len(positive):
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(positive.min() / 1.5, max(positive.max(), expected.max()) * 1.5)
+        label_decades(axes.yaxis)
     axes.set_ylim(axes.get_ylim())
