@@ -10,8 +10,8 @@ from llvmlite import binding as llvm
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import InlineOverloads, NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
+from numba.core.typed_passes import InlineOverloads, NopythonRewrites, PreLowerStripPhis
+from numba.core.untyped_passes import InlineClosureLikes, ReconstructSSA
 
 from peelfit._kernels.cache import KernelCache
 
@@ -26,6 +26,8 @@ _OPTIONS = {
     "_nrt": False,
 }
 _NEEDLESS_PASSES = (InlineClosureLikes, InlineOverloads, NopythonRewrites)
+# These let a name change its type, which none does in the many small kernels that are inlined.
+_SINGLE_ASSIGNMENT = (ReconstructSSA, PreLowerStripPhis)
 
 
 def kernel(function: Function) -> Function:
@@ -43,12 +45,20 @@ def entry_kernel(function: Function) -> Function:
 
 
 class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """Numba would optimise each function once by itself, and again as part of the whole."""
+    """Code that is optimised once, as a whole.
+
+    Numba would first optimise each function, and then the whole twice to prune reference counts.
+    """
 
     _final_module: Any
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes = self._codegen._module_pass_manager()
+        manager, *builder = passes if isinstance(passes, tuple) else [passes]  # as in Numba 0.61
+        manager.run(self._final_module, *builder)
 
 
 class _InnerLibrary(_EntryLibrary):
@@ -80,7 +90,8 @@ class _EntryCompiler(Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [each for each in pipeline.passes if each[0] not in _NEEDLESS_PASSES]
+        needless = _NEEDLESS_PASSES + _SINGLE_ASSIGNMENT * self.state.flags.forceinline
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in needless]
         pipeline.finalize()
         return [pipeline]
 
@@ -112,6 +123,9 @@ class _CompileWatcher(event.Listener):  # type: ignore[misc]
     def on_end(self, ended: Any) -> None:
         if ended.data["dispatcher"] is self.paused_by:
             self.paused_by = None
+            if not gc.get_freeze_count():  # this makes them old, so that no scan is due at once
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

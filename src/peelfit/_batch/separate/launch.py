@@ -101,7 +101,7 @@ class Launcher:
             grid.nodes.panels,
             task.counts,
             (task.lower[c], task.upper[c]),
-            (rise.row, rise.width) if rise and align else (0, 0),
+            (rise.row, rise.width * align) if rise else None,
             y,
             weights,
             facts,

@@ -13,18 +13,30 @@ from peelfit._kernels.sizes import CACHE_LINE, DTYPES, WIDTH
 
 
 def _row(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    fields = context.make_array(kind)(context, builder, array)
+    data = fields.data
+    if not isinstance(index.type, ir.IntType):
+        outer, index = cgutils.unpack_tuple(builder, index)
+        skipped = builder.mul(outer, builder.extract_value(fields.strides, 0))
+        data = builder.gep(builder.bitcast(data, cgutils.voidptr_t), [skipped], inbounds=True)
     return builder.gep(builder.bitcast(data, DOUBLES.as_pointer()), [index], inbounds=True)
+
+
+def _index_type(index: Any) -> Any:
+    return types.UniTuple(types.intp, 2) if isinstance(index, types.BaseTuple) else types.intp
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """A row of an array that has a column for each lane."""
+    """A row of an array that has a column for each lane.
+
+    The index `(i, j)` is the j-th set of lanes in `array[i]`, and compiles faster than that view.
+    """
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.load(_row(context, builder, array, *arguments), align=8)
 
-    return LANES(array, types.intp), emit
+    return LANES(array, _index_type(index)), emit
 
 
 @intrinsic
@@ -33,18 +45,18 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         place = _row(context, builder, array, *arguments[:2])
         builder.store(as_lanes(context, builder, arguments[2], value), place, align=8)
 
-    return types.none(array, types.intp, value), emit
+    return types.none(array, _index_type(index), value), emit
 
 
 @intrinsic
 def number_at(_: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index]` of contiguous doubles, without Numba's test for a negative index."""
+    """`array.flat[index]` of a contiguous array, without Numba's test for a negative index."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
         return builder.load(builder.gep(data, [arguments[1]], inbounds=True))
 
-    return types.float64(array, types.intp), emit
+    return array.dtype(array, types.intp), emit
 
 
 def _addresses(

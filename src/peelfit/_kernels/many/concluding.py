@@ -55,8 +55,8 @@ def conclude_curves(
         if len(dofs):
             fetch_values(table, places, values)
             for i in range(size):
-                stepped[i] = load(scores[STEPPED + i], group)
-            loss, gain = load(scores[LOSS], group), load(scores[GAIN], group)
+                stepped[i] = load(scores, (STEPPED + i, group))
+            loss, gain = load(scores, (LOSS, group)), load(scores, (GAIN, group))
             dof, floor = gather(dofs, np.float64, places, 0), gather(floors, np.float64, places, 0)
             scatter = least(loss / most(dof, 1.0), 1.0 if rules.absolute else math.inf)
             left = where(loss < math.inf, abs(gain) / most(scatter, floor), math.inf)
@@ -65,7 +65,7 @@ def conclude_curves(
             loss = most(where(taken, loss - gain, loss), 0.0)
             variance = variance if rules.absolute else loss / dof
             for i in range(size):
-                store(scores[STEPPED + i], group, values[i])
+                store(scores, (STEPPED + i, group), values[i])
                 for j in range(i + 1):
                     entry = covariance[i, j]
                     covariance[i, j] = where(entry == math.inf, entry, entry * variance)
@@ -76,16 +76,13 @@ def conclude_curves(
                 (findings > 0.0) | (loss > POOR_FIT * dof * variance), _STRUCTURED, 0.0
             )
             findings += where(_is_clear(values, covariance), 0.0, _MARGINAL)
-            for row, score in (
-                (LOSS, loss),
-                (GAIN, left),
-                (VARIANCE, variance),
-                (FINDINGS, findings),
-            ):
-                store(scores[row], group, score)
+            store(scores, (LOSS, group), loss)
+            store(scores, (GAIN, group), left)
+            store(scores, (VARIANCE, group), variance)
+            store(scores, (FINDINGS, group), findings)
         for i in range(size):
             for j in range(i + 1):
-                store(covariances[i * (i + 1) // 2 + j], group, covariance[i, j])
+                store(covariances, (i * (i + 1) // 2 + j, group), covariance[i, j])
 
 
 @inlined

@@ -57,7 +57,7 @@ def condense_curves(
     panels: Panels,
     counts: bool,
     constant: tuple[float, float],
-    rise: tuple[int, int],
+    rise: tuple[int, int] | None,
     y: Floats,
     weights: Floats,
     facts: Floats,
@@ -66,17 +66,13 @@ def condense_curves(
 
     Where all curves have the same weights, one set of lanes may stand for all.
     `constant` bounds the background. If the `rise`, a row and a width, has a width, each curve is
-    first moved to rise there.
+    first moved to rise there. With no response it is None, and that code is not compiled.
     """
     for first in range(0, len(chosen), WIDTH):
         group, values = first // WIDTH, points.y
         faults = read_curves(curves, chosen, first, values, points.weights, points.expected)
-        if rise[1]:
-            delay = _find_rise(values, rise[1]) - rise[0]
-            store(facts[DELAY], group, delay)
-            for row in range(len(values)):
-                source = least(len(values) - 1, most(0.0, delay + row)) * WIDTH + lane_numbers()
-                store(points.expected, row, gather(values, np.float64, source, 0))
+        if rise is not None and rise[1]:
+            store(facts, (DELAY, group), _align(values, rise, points.expected))
             values = points.expected
         means, masses = y[group], weights[min(group, len(weights) - 1)]
         tally = _condense(values, points.weights, panels, points.poisson, means, masses)
@@ -84,9 +80,9 @@ def condense_curves(
         fault = where(low == high, where(low == 0.0, _EMPTY, _FLAT), 0.0)
         fault = where(low < (0.0 if counts else -math.inf), _INVALID, fault)
         fault = where(abs(total) < math.inf, where(faults > 0.0, faults, fault), _NOT_FINITE)
-        store(facts[FAULT], group, fault)
-        store(facts[PRESENT], group, present)
-        store(facts[DROPPED], group, dropped)
+        store(facts, (FAULT, group), fault)
+        store(facts, (PRESENT, group), present)
+        store(facts, (DROPPED, group), dropped)
         _fit_constant(means, masses, points.poisson, constant, facts, group)
 
 
@@ -150,10 +146,20 @@ def _fit_constant(
         gap = value - level
         term = 2.0 * (value * log_ratio(value, positive) - gap) if poisson else gap * gap
         loss += load(weights, row) * term
-    store(facts[MEAN], group, total / mass)
+    store(facts, (MEAN, group), total / mass)
     floor = _ROUNDING_OF_DEVIANCE * total if poisson else _ROUNDING_OF_SQUARES * squares
-    store(facts[FLOOR], group, floor)
-    store(facts[LEVEL], group, loss)
+    store(facts, (FLOOR, group), floor)
+    store(facts, (LEVEL, group), loss)
+
+
+@kernel
+def _align(y: Floats, rise: tuple[int, int], moved: Floats) -> Lanes:
+    """Gives the rows by which each curve rose late."""
+    delay = _find_rise(y, rise[1]) - rise[0]
+    for row in range(len(y)):
+        source = least(len(y) - 1, most(0.0, delay + row)) * WIDTH + lane_numbers()
+        store(moved, row, gather(y, np.float64, source, 0))
+    return delay
 
 
 @kernel

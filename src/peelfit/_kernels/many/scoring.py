@@ -76,10 +76,10 @@ def score_curves(
             copy_where(moving, trial, values)
         for index in range(min(WIDTH, len(chosen) - first) * refining):
             write_row(table[first + index], index, values, lane(loss, index), curvature)
-        store(scores[LOSS], group, loss)
-        store(scores[GAIN], group, gain)
-        store(scores[MISFIT], group, squares)
-        store(scores[SERIAL], group, serial)
-        store(scores[DIP], group, dip)
+        store(scores, (LOSS, group), loss)
+        store(scores, (GAIN, group), gain)
+        store(scores, (MISFIT, group), squares)
+        store(scores, (SERIAL, group), serial)
+        store(scores, (DIP, group), dip)
         for i in range(len(model)):
-            store(scores[STEPPED + i], group, trial[i])
+            store(scores, (STEPPED + i, group), trial[i])

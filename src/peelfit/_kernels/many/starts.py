@@ -44,9 +44,10 @@ def choose_starts(
         firsts = numbers + floor(numbers * (1 / WIDTH)) * (WIDTH * (size - 1))
         for row in range(size):
             store(nodes.y, row, gather(y, np.float64, firsts, row * WIDTH))
-        for row in range(size * (own_weights or not first)):
-            sources = firsts if own_weights else broadcast(0.0)
-            store(nodes.weights, row, gather(weights, np.float64, sources, row * WIDTH))
+            if own_weights:
+                store(nodes.weights, row, gather(weights, np.float64, firsts, row * WIDTH))
+            else:
+                store(nodes.weights, row, load(weights, row))
         if nodes.poisson:
             _weigh_counts(nodes.y, nodes.weights, nodes.expected)
         precisions = nodes.expected if nodes.poisson else nodes.weights
@@ -78,29 +79,31 @@ def _best_combination(
     data, constant = (side - 2) * side, (side - 1) * side
     matrix, factor = matrix_like(best_rates), matrix_like(best_rates)
     amplitudes, ones = vector_like(best_rates), vector_like(best_rates)
+    candidate = vector_like(best_rates)
     best, best_background = broadcast(math.inf), broadcast(0.0)
     for i in range(n):
         ones[i], best_amplitudes[i], best_rates[i] = 1.0, 0.0, rates[combinations[0, i]]
     for choice in range(len(combinations)):
         for i in range(n):
-            index = combinations[choice, i]
+            index = number_at(combinations, choice * n + i)
             amplitudes[i] = load(sums, data + index)
             for j in range(i + 1):
-                matrix[i, j] = load(sums, index * side + combinations[choice, j])
+                matrix[i, j] = load(sums, index * side + number_at(combinations, choice * n + j))
         factorize(matrix, ones, broadcast(0.0), factor)
         solve(factor, amplitudes)
         misfit, background = load(sums, data + side - 2), load(sums, constant + side - 2)
         low = high = broadcast(0.0)
         for i in range(n):
-            misfit -= amplitudes[i] * load(sums, data + combinations[choice, i])
-            background -= amplitudes[i] * load(sums, constant + combinations[choice, i])
+            index = number_at(combinations, choice * n + i)
+            candidate[i] = number_at(rates, index)
+            misfit -= amplitudes[i] * load(sums, data + index)
+            background -= amplitudes[i] * load(sums, constant + index)
             low, high = least(low, amplitudes[i]), most(high, amplitudes[i])
         unwanted = (low if positive else low * high) < 0.0
         misfit = abs(misfit) * where(unwanted, sign_penalty, 1.0)
         better = misfit < best
         copy_where(better, amplitudes, best_amplitudes)
-        for i in range(n):
-            best_rates[i] = where(better, rates[combinations[choice, i]], best_rates[i])
+        copy_where(better, candidate, best_rates)
         best, best_background = least(best, misfit), where(better, background, best_background)
     return best_background
 

@@ -130,11 +130,11 @@ def _write_scalars(
         else:
             residual = y - combine(basis, row, amplitudes)
             loss += weight * residual * residual
-    store(scalars[LOSS], group, most(loss, 0.0))
-    store(scalars[PEARSON], group, pearson)
-    store(scalars[UNFINISHED], group, where(unfinished, 1.0, 0.0))
-    store(scalars[AT_ZERO], group, at_zero)
-    store(scalars[IMPOSSIBLE], group, impossible)
+    store(scalars, (LOSS, group), most(loss, 0.0))
+    store(scalars, (PEARSON, group), pearson)
+    store(scalars, (UNFINISHED, group), where(unfinished, 1.0, 0.0))
+    store(scalars, (AT_ZERO, group), at_zero)
+    store(scalars, (IMPOSSIBLE, group), impossible)
 
 
 @kernel
@@ -188,7 +188,7 @@ def _write_information(
     invert(factor, inverse)
     for i in range(size):
         lost = (free[i] > 0.0) & ~(factor[i, i] > 0.0)
-        store(out.amplitudes[i], group, amplitudes[i])
+        store(out.amplitudes, (i, group), amplitudes[i])
         inverse[i, i] = where(lost, np.inf, inverse[i, i])
         for j in range(size):
             store(out.covariance[i, j], group, inverse[max(i, j), min(i, j)])
@@ -222,7 +222,7 @@ def _write_slopes(
         score = arrow.shared_gradient[i]
         for j in range(size):
             score += sensitivities[i, j] * arrow.own_gradient[j]
-        store(out.score[i], group, score)
+        store(out.score, (i, group), score)
 
 
 @kernel
