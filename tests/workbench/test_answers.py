@@ -69,13 +69,19 @@ def test_an_assay_gives_its_answer_its_test_and_its_figure(page, shared_data, ru
 
 
 def test_the_assay_in_firefox(shared_data, firefox, tmp_path):
+    from selenium.common import StaleElementReferenceException
     from selenium.webdriver.support.wait import WebDriverWait
 
     def find(selector):
         wait.until(lambda _: firefox.find_elements("css selector", "body[aria-busy=false]"))
         return firefox.find_element("css selector", selector)
 
-    wait = WebDriverWait(firefox, PATIENCE_MS / 1000, poll_frequency=0.1)
+    def arrived(name):
+        wait.until(lambda _: (tmp_path / name).exists() and (tmp_path / name).stat().st_size)
+        return tmp_path / name
+
+    stale = [StaleElementReferenceException]
+    wait = WebDriverWait(firefox, PATIENCE_MS / 1000, 0.1, stale)
     find("#file").send_keys(str((shared_data / "reports/assay.xlsx").resolve()))
     table = wait.until(lambda _: find("#groups tbody")).text
     assert table.split() == " ".join(ASSAY).split()
@@ -84,8 +90,19 @@ def test_the_assay_in_firefox(shared_data, firefox, tmp_path):
     assert "They differ in half-life" in find("#verdict").text
     find("#open-figure").click()
     find("[data-export=pdf]").click()
-    figure = tmp_path / "assay-fit.pdf"
-    wait.until(lambda _: figure.exists() and figure.read_bytes().startswith(b"%PDF"))
+    assert arrived("assay-fit.pdf").read_bytes().startswith(b"%PDF")
+    find("#figure .toolbar button").click()
+
+    find("[data-export=py]").click()
+    again = runpy.run_path(str(arrived("assay-fit.py")))["results"]
+    assert [f"{name}\t{times(each, 'half_life')[0]}" for name, each in again.items()] == ASSAY
+    shown = find("#answer").text
+    find("#save").click()
+    saved = arrived("assay.peelfit.json")
+    find("#undo").click()
+    assert find("#answer").text != shown
+    find("#file").send_keys(str(saved))
+    wait.until(lambda _: find("#answer").text == shown)
 
 
 def test_six_subjects_with_a_fixed_rate_an_excluded_point_and_undo(page, shared_data, run):
@@ -153,6 +170,17 @@ def test_a_lifetime_map_and_the_fit_of_a_region(page, shared_data, run, tmp_path
         assert np.median(maps["lifetime1"][maps["status"] <= 1]) == pytest.approx(median, rel=2e-3)
     assert_reopens(page, "#image")
 
+    across, down = round(across) - 30, round(down) + 20
+    page.mouse.click(across, down)
+    settle(page)
+    pixel = page.input_value("[name=region]")
+    assert page.inner_text("#region-answer h2").startswith("Pixel")
+    page.mouse.wheel(0, -100)
+    page.wait_for_selector(".picture[style*='width: 125%']")
+    page.mouse.click(across, down)
+    settle(page)
+    assert page.input_value("[name=region]") == pixel  # the zoom is about the pointer
+
 
 def y90_limits(shared_data):
     """By ISO 11929, from the manual's table. The variance of a row is that of its counts."""
@@ -190,6 +218,17 @@ def test_the_detection_limit_of_a_counting_project(page, run, shared_data):
     again = run(page, "[data-project=py]")["result"]
     assert f"{again.outputs[0].detection_limit:.3g}" == higher
     assert higher.encode() in download(page, "[data-project=html]")[1]
+    assert_reopens(page, "#project")
+
+
+def test_a_project_of_uncertradio_has_its_published_limits(page, run, shared_data):
+    reference = json.loads((shared_data / "counting/y90_16748_plsq.json").read_text())
+    published = reference["outputs"][0]["published"]
+    drop(page, shared_data / "counting/txp/vTI-Y90-16748_Blw_V2_EN.txp")
+    limits = [f"{published[name]:.3g}" for name in ("decision_threshold", "detection_limit")]
+    assert cards(page, "#project-answer")[1:] == limits
+    again = run(page, "[data-project=py]")["result"].outputs[0]
+    assert again.detection_limit == pytest.approx(published["detection_limit"], rel=1e-5)
     assert_reopens(page, "#project")
 
 

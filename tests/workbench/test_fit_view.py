@@ -4,10 +4,12 @@ import contextlib
 import csv
 import io
 import json
+import re
 import shlex
 import subprocess
 import threading
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from peelfit import _cli
 from peelfit._examples import find_example
 from peelfit._options import CONTROLS
 from peelfit._workbench import command, jobs
+from peelfit._workbench.fitting import panel
 from peelfit._workbench.inputs import uploads
 from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, FITTING_OPTIONS
 from peelfit._workbench.routes import Routes
@@ -35,6 +38,11 @@ def as_csv(**columns):
 ONE = as_csv(time=X, signal=Y[0])
 TWO = as_csv(time=X, cold=Y[0], warm=Y[1])
 CHAIN = as_csv(time=X, A=Y[0] - 5, B=200 * (np.exp(-0.15 * X) - np.exp(-0.3 * X)) + NOISE[1])
+THREE = as_csv(time=X, cold=Y[0], blank=NOISE[0], warm=Y[1])
+RISE = as_csv(time=X[1:], signal=105 - Y[0, 1:])
+DOSED = as_csv(time=X, dose=1 + X % 2, signal=(1 + X % 2) * 50 * np.exp(-0.3 * X) + NOISE[0])
+WITH_DOSE = {"model": "formula", "formula": "a*dose*exp(-k*x)", "predictors": "dose"}
+WITH_DOSE |= {"x": "1", "y": "3", "noise": "constant"}
 DECAY = as_csv(time=X, signal=Y[0] - 5)
 EVENTS = as_csv(time=np.random.default_rng(0).exponential(2, 400))
 OPTICS = {"wavelength": "633", "angle": "90", "refractive_index": "1.33", "viscosity": "0.89"}
@@ -88,6 +96,10 @@ def test_every_option_of_fit_is_on_the_page(client):
         (ONE, {"model": "compartments", "dose": "10", "compartments": "2"}),
         (CHAIN, {"model": "scheme", "scheme": "A -> B, B ->"}),
         (TWO, {"exclude:1": "4"}),
+        (TWO, {"omit:0": "yes"}),
+        (THREE, {"omit:1": "yes", "share:c": "yes"}),
+        (RISE, {"model": "weibull", "variant": "amplitude", "noise": "constant"}),
+        (DOSED, {**WITH_DOSE, "low": "1"}),
         (TWO, {"share:c": "yes", "separate_noise": "yes"}),
         (TWO, {"n": "1", "fixed:k1[cold]": "0.25", "max:c": "9", "max:c[warm]": "4"}),
         (TWO, {"n": "1", "fixed:k1[cold]": "0.29", "share:c": "yes"}),
@@ -133,6 +145,29 @@ def test_what_is_set_for_one_group_leaves_the_others_alone(client):
     again, warm = shown_values(client)
     assert (again, warm["c"]) == (pytest.approx(cold), 5)
     assert "They differ" in client.ask("fit")["test"]["verdict"]
+
+
+def test_a_group_that_is_left_out_is_in_no_plot_test_or_table(client):
+    client.open(THREE, test="yes", **{"omit:1": "yes"})
+    view = client.ask("fit")
+    assert [row["kept"] for row in view["groups"]["rows"]] == [True, False, True]
+    assert {each["set"] for each in view["figure"]["series"] if "set" in each} == {0, 2}
+    (ratio,) = view["test"]["ratios"]
+    assert float(ratio.split()[4]) == pytest.approx(0.3 / 0.15, rel=0.02)
+    assert b"blank" not in client.ask("fit-download", kind="table")
+
+
+def test_a_name_in_a_formula_can_be_read_from_its_column(client):
+    client.open(DOSED, **{**WITH_DOSE, "predictors": ""})
+    _, from_column = controls(client.ask("fit"))["predictor:dose"]["entries"]
+    client.work["options"] |= from_column["set"]
+    assert shown_values(client) == [pytest.approx({"a": 50, "k": 0.3}, rel=0.01)]
+
+
+def test_every_decision_is_shown_with_some_control():
+    manual = (Path(__file__).parents[2] / "docs/analysis.md").read_text(encoding="utf-8")
+    codes = set(re.findall(r"^\| `([a-z-]+)`", manual, re.MULTILINE)) - {"code", "curve", "spread"}
+    assert codes <= {code for each in panel.DECISIONS.values() for code in each}
 
 
 def test_a_correlogram_opens_as_a_distribution_with_its_radius(client, shared_data, by_command):
@@ -323,6 +358,47 @@ def test_files_dropped_with_an_image_are_not_ignored(client):
     client.ask("example", name="cells")
     client.work["attached"] = [{**client.work["file"], "role": "compare"}]
     assert "opened by itself" in client.ask("image")["problem"]["text"]
+
+
+def attach(client, content, name, role):
+    work = client.work
+    client.open(content, name)
+    work["attached"].append({**client.work["file"], "role": role})
+    client.work = work
+
+
+def as_npy(array):
+    np.save(content := io.BytesIO(), array)
+    return content.getvalue()
+
+
+def test_a_mask_chooses_the_pixels_of_the_map_and_of_a_region(client):
+    lifetimes = np.repeat([1.0, 3.0], 8).reshape(4, 4, 1)
+    client.open(as_npy(1000.5 * np.exp(-X / 2 / lifetimes)), "cube.npy", dt="0.5", background="no")
+    attach(client, as_npy(lifetimes[..., 0] > 2), "lower half.npy", "mask")
+    for region in ("", "0 0 3 3"):
+        client.work["options"] |= {"region": region, "colour_high": "5"}
+        view = client.ask("image")
+        assert "median 3, and 3 to 3 in 90% of 8 pixels" in view["summary"]
+        assert float(view["region"]["cards"][0]["value"].split()[0]) == pytest.approx(3)
+    assert "mean 3," in view["region"]["pixels"]
+    assert view["lifetimes"]["ends"][1] == "5"
+    assert b"'lower half.npy'" in client.ask("image-download", kind="py")
+
+
+def test_echoes_that_are_dropped_together_take_their_times_from_their_sidecars(client):
+    nibabel = pytest.importorskip("nibabel")
+    for number, time in enumerate((0.04, 0.01, 0.02, 0.08)):
+        volume = np.full((3, 3, 2), 900 * np.exp(-time / 0.025))
+        content, name = nibabel.Nifti1Image(volume, np.eye(4)).to_bytes(), f"../e {number}"
+        if number:
+            attach(client, content, f"{name}.nii", "compare")
+        else:
+            client.open(content, f"{name}.nii")
+        attach(client, json.dumps({"EchoTime": time}), f"{name}.json", "compare")
+    view = client.ask("image")
+    assert view["summary"].startswith("Lifetime (s): median 0.025,")
+    assert "tmp" not in " ".join(view["notes"])
 
 
 def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):

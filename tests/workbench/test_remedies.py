@@ -12,7 +12,7 @@ from tests.workbench.test_fit_view import X, Y, as_csv
 # Their advice is to measure again or to read the result in some way, or they are only notes.
 NOTHING_TO_PRESS = {
     *("approximate-test", "at-edge", "forced-covariance", "call-limit", "coarse-times"),
-    *("not-fitted", "doubtful-scan", "edited", "empty-background", "output-left-out"),
+    *("not-fitted", "doubtful-scan", "empty-background", "output-left-out"),
     "pmle-differs",
 }
 NOT_ON_THE_PAGE = {
@@ -84,3 +84,18 @@ def test_a_view_offers_only_what_its_controls_can_follow():
 
     assert labels("statistic") == ["Treat them as counts"]
     assert labels("monte_carlo") == ["Check by Monte Carlo"]
+
+
+def test_the_result_view_shows_the_rival_model_that_a_warning_names(client):
+    x = np.linspace(0, 1, 20)
+    client.open(as_csv(x=x, y=100 * np.exp(-0.5 * x) + np.random.default_rng(1).normal(0, 1, 20)))
+    (button,) = caution(client, "model-dependent", "result")["remedies"]
+    assert client.ask("result", **button["send"])["headline"] == "1 component and a background"
+
+
+def test_a_changed_project_can_go_back_to_its_file(client):
+    client.ask("example", name="y90")
+    before = client.ask("project")
+    client.work["options"] |= {"edit:method": "PLSQ", "remove:outputs.Ac228": "yes"}
+    client.work["options"] |= caution(client, "edited", "project")["remedies"][0]["set"]
+    assert client.ask("project") == before

@@ -12,6 +12,7 @@ import pytest
 from benchmarks.chromium import running_server
 from peelfit._cli import main
 from peelfit._workbench.inputs import uploads
+from peelfit._workbench.routes import ROUTES
 
 
 def test_it_listens_on_loopback_with_a_free_port_and_a_new_token(server):
@@ -46,6 +47,15 @@ def test_other_hosts_and_origins_are_refused(client, server, header, value, expe
     headers = {header: value.format(port=server.server_port)}
     assert client.send("GET", f"/{server.token}/", None, headers)[0] == expected
     assert client.send("POST", f"/{server.token}/api/start", "{}", headers)[0] == expected
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_every_route_has_every_guard(client, server, route):
+    path = f"/{server.token}/api/{route}"
+    assert client.send("POST", f"/wrong/api/{route}")[0] == 403
+    for header in ({"Host": "example.invalid"}, {"Origin": "http://example.invalid"}):
+        assert client.send("POST", path, None, header)[0] == 403
+    assert client.send("POST", path, None, {"Content-Length": str(10**10)})[0] == 413
 
 
 def test_no_path_that_the_page_names_is_read(client, server, tmp_path):

@@ -51,11 +51,13 @@ def _stop_on_signals() -> None:
 
 def _first(file: str) -> tuple[str, bytes | Path]:
     from peelfit._formats.stacks import is_stack
+    from peelfit._formats.stacks.nifti import NIFTI_ENDINGS, read_sidecar
     from peelfit._workbench.inputs.uploads import FILE_LIMIT
     from peelfit._workbench.project.loading import with_its_counts
 
     path = Path(file)
-    if is_stack(file) and (path.is_dir() or path.stat().st_size > FILE_LIMIT):
+    has_sidecar = file.lower().endswith(NIFTI_ENDINGS) and read_sidecar(file)
+    if is_stack(file) and (path.is_dir() or has_sidecar or path.stat().st_size > FILE_LIMIT):
         return path.absolute().name, path.absolute()
     content, name = read_bytes(file)
     return Path(name).name, with_its_counts(path, content)

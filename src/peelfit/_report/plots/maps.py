@@ -43,6 +43,7 @@ class MapView:
     names: tuple[str, ...] = ()
     voxels: bool = False  # x is the first axis and y runs up, as in NIfTI
     sketches: Sequence[Sketch | None] = ()  # to draw on tiles, for a list of named curves
+    limits: tuple[float, float] | None = None  # of the colours, if not those of `colour_limits`
 
     @property
     def label(self) -> str:
@@ -56,7 +57,7 @@ def map_figure(view: MapView) -> "Figure":
     """
     shown = view.values[view.sound]
     shown = shown[np.isfinite(shown)]
-    limits = colour_limits(shown)
+    limits = view.limits or colour_limits(shown)
     with plot_style():
         if view.sketches or plate_places(view.names):
             figure, histogram = _tiled_figure(view, limits)

@@ -15,7 +15,7 @@ from peelfit._parameters import Role
 from peelfit._result import Result
 from peelfit._workbench.by_hand.subject import Subject
 from peelfit._workbench.inputs.fields import typed_number
-from peelfit._workbench.inputs.work import COLUMNS, SetWork
+from peelfit._workbench.inputs.work import CANDIDATES, SetWork
 
 COLUMN_TITLES = {
     "interactive": ("Interactive", "your peeling"),
@@ -130,9 +130,9 @@ def common_origin(subject: Subject) -> float:
 
 def shown_recipe(subject: Subject, work: SetWork) -> Recipe:
     """The fit that the result view is about. Only a fit has errors, so a column is refined."""
-    if work.shown not in COLUMNS:
-        n, plus, _ = work.shown.partition("+")
-        return Recipe(replace(subject.any_model, n=int(n), background=bool(plus)))
+    if work.shown in CANDIDATES:
+        n, background = CANDIDATES[work.shown]
+        return Recipe(replace(subject.any_model, n=n, background=background))
     method = work.refined.get(work.shown, "default")
     if work.shown == "no-guesses" and method == "default":
         return Recipe(subject.any_model)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from peelfit._analysis.form import name_form
+from peelfit._analysis.form import form_of, name_form
 from peelfit._errors import FitWarning, InputError
 from peelfit._report import tables
 from peelfit._report.fit.facts import fit_facts
@@ -20,19 +20,20 @@ from peelfit._workbench.by_hand.columns import (
     shown_recipe,
 )
 from peelfit._workbench.by_hand.subject import PEELING_OPTIONS, Subject
-from peelfit._workbench.inputs.work import CANDIDATES, COLUMNS, Json, SetWork
+from peelfit._workbench.inputs.work import CANDIDATES, COLUMNS, Json, SetWork, candidate_name
 from peelfit._workbench.page import figures
 from peelfit._workbench.page.remedies import Context, cautions
 from peelfit._workbench.page.tables import candidate_table, intervals_of, plain_table
 from peelfit._workbench.page.wording import for_page
 
+_TO_THE_FIT_VIEW = {"label": "Go on in the Fit view", "view": "fit"}
+
 
 def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork, Json]:
     choices = _choices(subject, work)
     shown = message.get("shown", work.shown)
-    if shown in CANDIDATES:
-        n, plus, _ = shown.partition("+")
-        choices[shown] = f"Fit of {name_form(int(n), bool(plus))}"
+    if shown in list(CANDIDATES):
+        choices[shown] = f"Fit of {name_form(*CANDIDATES[shown])}"
     # A column loses its values when its peeling is undone.
     work = replace(work, shown=shown if shown in list(choices) else "no-guesses")
     result, labels = fitted(subject, shown_recipe(subject, work)), subject.labels
@@ -40,8 +41,8 @@ def result_view(subject: Subject, work: SetWork, message: Json) -> tuple[SetWork
     return work, {
         "choices": list(choices.items()),
         "shown": work.shown,
-        "headline": name_form(len(result.components), "c" in result.values),
-        "quality": next(text for label, text in facts if label == "Fit"),
+        "headline": name_form(*form_of(result)),
+        "quality": dict(facts)["Fit"],
         "cautions": _cautions(subject, result, result.warnings),
         "parameters": plain_table(tables.parameter_table(result, labels)),
         "components": plain_table(tables.component_table(result, labels)),
@@ -78,10 +79,10 @@ def _candidates(subject: Subject, shown: Result) -> Json | None:
         result = fit_without_guesses(subject)
     except InputError:
         return None
-    model = (len(shown.components), "c" in shown.values)
+    model = form_of(shown)
     return candidate_table(result) | {
         "ids": [
-            "no-guesses" if each.chosen else f"{each.n}{'+c' * each.background}"
+            "no-guesses" if each.chosen else candidate_name(each.n, each.background)
             for each in result.candidates
         ],
         "shown": [(each.n, each.background) == model for each in result.candidates],
@@ -112,4 +113,20 @@ def result_figures(subject: Subject, result: Result, log: bool | None) -> Json:
 
 def _cautions(subject: Subject, result: Result, warnings: tuple[FitWarning, ...]) -> list[Json]:
     context = Context(result, [(subject.index, subject.curve)])
-    return cautions([(context, warnings)], subject.fields, PEELING_OPTIONS)
+    found = cautions([(context, warnings)], subject.fields, (*PEELING_OPTIONS, "n", "background"))
+    for each in found:
+        buttons = [_as_choice(button, result) for button in each["remedies"]]
+        each["remedies"] = [button for button in buttons if button] or [_TO_THE_FIT_VIEW]
+    return found
+
+
+def _as_choice(button: Json, result: Result) -> Json | None:
+    """This view has no field for the model, so a button that would set it shows that fit."""
+    changes = button.get("set", {})
+    if not changes.keys() & {"n", "background"}:
+        return button
+    n, background = form_of(result)
+    other = int(changes.get("n", n)), changes.get("background", "yes" * background) == "yes"
+    if other == (n, background):
+        return None
+    return {"label": button["label"], "send": {"shown": candidate_name(*other)}}

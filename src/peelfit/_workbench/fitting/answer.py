@@ -15,7 +15,7 @@ from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._uncertainty.levels import NINETY_FIVE
-from peelfit._wording import counted, listed
+from peelfit._wording import capitalized, counted, listed
 from peelfit._workbench.fitting.shown import TIMES, Shown
 from peelfit._workbench.inputs.models import MODELS, model_kind
 from peelfit._workbench.inputs.work import Json
@@ -24,6 +24,7 @@ from peelfit._workbench.page.tables import candidate_table, plain_table
 from peelfit._workbench.page.wording import describe_points, for_page
 
 _MOST_VALUES = 4  # of a formula, in the headline or in the table of sets
+_PLAIN_NAMES = {"log_mean": "log-mean lifetime", "c": "background"}
 _MOST_RATIOS = 6  # each takes a profile of the whole fit
 
 
@@ -54,7 +55,8 @@ def cards(shown: Shown) -> list[Json]:
     own = shown.own(0)
     components = own.components if own else ()
     for index, (label, unit, value) in enumerate(_figures_of(shown, 0)):
-        card: Json = {"label": label, "value": value, "unit": unit}
+        has_number = any(map(str.isdigit, value))  # else it says "undetermined"
+        card: Json = {"label": label, "value": value, "unit": unit if has_number else ""}
         if len(components) > 1:
             share = components[index].share
             note = f"{share:.0%} of the area" if 0 <= share <= 1 else ""
@@ -91,9 +93,10 @@ def _figures_of(shown: Shown, index: int) -> list[tuple[str, str, str]]:
             for n, each in enumerate(own.components, 1)
         ]
     units = tables.parameter_units(outcome, labels)
+    names = [name for name in own.values if "[" not in name]  # not those of one wavelength
     return [
         (name, units.get(name, ""), with_error_or_fixed(own.values[name], own.errors[name]))
-        for name in list(own.values)[:_MOST_VALUES]
+        for name in names[:_MOST_VALUES]
     ]
 
 
@@ -119,6 +122,7 @@ def _groups(shown: Shown) -> Json:
             "name": name,
             "colour": figures.colour_of(index),
             "cells": [row.get(label, "") for label in header] if row else None,
+            "kept": index in study.kept,
             "doubtful": not study.joint
             and bool(getattr(study.fits[index].outcome, "warnings", ())),
         }
@@ -218,6 +222,7 @@ def _parameters(shown: Shown, record: FitRecord) -> Json:
             }
         )
     return {
+        "equation": dict(fit_facts(shown.study.results[index], shown.labels).rows)["Model"],
         "rows": rows,
         "of": shown.study.sets.names[index] if shown.several else "",
         "group": shown.study.key(index) if shown.one_of_several else None,
@@ -247,15 +252,22 @@ def _particulars(shown: Shown) -> Json:
     if len(record.free) > 1 and not shown.study.joint:
         facts += tables.correlation_facts(record).rows
     derived = find_derived(record)
+    # Only where the errors are known does the score say whether the fit is good.
+    is_tested = record.p_value is not None and (shown.only is not None or shown.study.joint)
     return {
         "tables": _tables([derived_table(derived, labels)] if derived else []),
+        "quality": f"{capitalized(dict(facts)['Fit'])}." if is_tested else "",
         "facts": _facts(facts),
         "candidates": candidate_table(record) if len(record.candidates) > 1 else None,
     }
 
 
 def _tables(found: Sequence[blocks.Block]) -> list[Json]:
-    return [plain_table(each) for each in found if isinstance(each, blocks.Table)]
+    plain = [plain_table(each) for each in found if isinstance(each, blocks.Table)]
+    return [
+        each | {"rows": [(_PLAIN_NAMES.get(name, name), *rest) for name, *rest in each["rows"]]}
+        for each in plain
+    ]
 
 
 def _facts(rows: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """The command lines that repeat a study."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,9 +25,7 @@ def command_lines(inputs: Inputs, shown: Shown) -> str:
     study = shown.study
     if study.events_command:
         return f"{_WHERE}\n{study.events_command}"
-    more = [
-        word for file in inputs.having("covariance") for word in ("--cov", as_argument(file.name))
-    ]
+    more = [word for name in inputs.names("covariance") for word in ("--cov", as_argument(name))]
     more += study.pulse.words
     lines = [] if study.joint_call else list(_apart(shown, more))
     if sharing := study.joint_call or next(iter(study.test_calls), None):
@@ -43,7 +41,11 @@ def _apart(shown: Shown, more: list[str]) -> Iterator[str]:
             continue
         if call.function == "fit":
             words = ("fit", *member.words, *more, *_options(call.model, call.options, member))
-        elif f"exclude:{index}" in shown.fields or _NOT_FOR_DISTRIBUTIONS & {*member.words}:
+        elif (
+            f"exclude:{index}" in shown.fields
+            or len(study.kept) < len(study.fits)
+            or _NOT_FOR_DISTRIBUTIONS & {*member.words}
+        ):
             yield _ONLY_IN_PYTHON.format("This choice of points for a distribution")
             return
         else:
@@ -58,8 +60,11 @@ def _apart(shown: Shown, more: list[str]) -> Iterator[str]:
     for (name, *rest), members in alike.items():
         in_file = sum(each.words == members[0].words for each in study.sets.members)
         some = name == "fit" and (len(members) < in_file or members[0].picked)
-        groups = [word for each in members if some for word in ("--group", str(each.group))]
-        yield shell_command(name, [*rest, *groups])
+        yield shell_command(name, [*rest, *_picking(each.group for each in members if some)])
+
+
+def _picking(groups: Iterable[str | None]) -> list[str]:
+    return [word for group in groups for word in ("--group", str(group))]
 
 
 def _options(model: Any, options: Mapping[str, Any], member: Member) -> list[str]:
@@ -89,12 +94,13 @@ def _joint(shown: Shown, call: Call, more: list[str]) -> str:
     sharing += ["--separate-noise"] * ("separate_noise" in options)
     ranges = {each.get("range") for each in own}
     one_reading = len({each.words for each in members}) == len(ranges) == 1
-    by_hand = len(own) < len(members) or any("exclude" in each for each in own)
+    by_hand = any("exclude" in each for each in own)
     if not one_reading or by_hand or isinstance(call.model, Mapping):
         return _joint_from_points(shown, call, [*more, *sharing])
     # Outliers it can find again.
     options |= {"range": ranges.pop(), "exclude": None, "robust": "exclude" in options or None}
-    groups = [word for each in members if each.picked for word in ("--group", str(each.group))]
+    some = members[0].picked or len(own) < len(members)
+    groups = _picking(members[index].group for index in study.results if some)
     words = [*members[0].words, *groups, *more, *_options(call.model, options, members[0])]
     return shell_command("fit", [*words, *sharing])
 
@@ -112,7 +118,7 @@ def _joint_from_points(shown: Shown, call: Call, more: list[str]) -> str:
     columns = {"by": "1", "x": "2", "y": "3"} | {k: str(n) for n, k in enumerate(beside, first)}
     words = [as_argument(f"{about_file(shown.name)['stem']}-points.csv"), *as_flags(columns)]
     if len(study.results) < len(curves):
-        words += [word for index in study.results for word in ("--group", study.key(index))]
+        words += _picking(map(study.key, study.results))
     options = {**call.options, "range": None, "exclude": None}
     words += [*chosen_model(shown.fields)[1], *_options(model, options, study.sets.members[0])]
     unused = [number for number, row in enumerate(rows) if row[USE] != FITTED]
@@ -130,9 +136,8 @@ def _one_model(call: Call) -> tuple[Any, str]:
     if not isinstance(models[0], Exponentials) or any(name.startswith("a") for name in named):
         return None, ""
     origin = min(each.origin or 0.0 for each in models)
-    return replace(
-        models[0], origin=origin
-    ), f"# It states every group's amplitudes at x = {origin:g}."
+    remark = f"# It states every group's amplitudes at x = {origin:g}."
+    return replace(models[0], origin=origin), remark
 
 
 def _spans(indices: list[int]) -> str:

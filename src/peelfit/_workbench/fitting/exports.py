@@ -49,10 +49,9 @@ def export(shown: Shown, kind: Any) -> str:
 
 def _quantities(shown: Shown) -> Iterator[tuple[Any, ...]]:
     labels = shown.labels
-    for index, (name, fitted) in enumerate(
-        zip(shown.study.sets.names, shown.study.fits, strict=True)
-    ):
-        outcome, own = fitted.outcome, shown.own(index)
+    for index in shown.study.kept:
+        name, outcome = shown.study.sets.names[index], shown.study.fits[index].outcome
+        own = shown.own(index)
         if isinstance(outcome, Distribution):
             for key, value in outcome.values.items():
                 unit = {"log_mean": labels.x_unit, "radius": "nm"}.get(key, "")
@@ -124,19 +123,19 @@ def _json(shown: Shown) -> str:
     study, test = shown.study, _test(shown)
     if study.joint:
         return fit_json(study.joint, shown.labels, Extras(comparison=test))
-    contents = []
-    for index, fitted in enumerate(study.fits):
-        outcome, labels = fitted.outcome, _labels(shown, index)
-        if isinstance(outcome, Distribution):
-            contents.append(distribution_content(outcome, labels, *_reported(shown)))
-        elif isinstance(outcome, str):
-            contents.append(failure_content(outcome, labels))
-        else:
-            contents.append(fit_content(outcome, labels))
     if not shown.several:
-        return to_json(contents[0])
-    groups = {study.key(i): {"format": FORMAT} | content for i, content in enumerate(contents)}
+        return to_json(_content(shown, 0))
+    groups = {study.key(i): {"format": FORMAT} | _content(shown, i) for i in study.kept}
     return to_json({"groups": groups} | ({"comparison": comparison_content(test)} if test else {}))
+
+
+def _content(shown: Shown, index: int) -> dict[str, Any]:
+    outcome, labels = shown.study.fits[index].outcome, _labels(shown, index)
+    if isinstance(outcome, Distribution):
+        return distribution_content(outcome, labels, *_reported(shown))
+    if isinstance(outcome, str):
+        return failure_content(outcome, labels)
+    return fit_content(outcome, labels)
 
 
 def _report(shown: Shown) -> str:
@@ -157,5 +156,6 @@ def _report(shown: Shown) -> str:
             study.key(index), _labels(shown, index), study.results.get(index) or str(fitted.outcome)
         )
         for index, fitted in enumerate(study.fits)
+        if index in study.kept
     ]
     return groups_page(shown.labels.title, groups)

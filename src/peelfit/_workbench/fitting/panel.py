@@ -29,6 +29,8 @@ from peelfit._workbench.inputs.models import (
     FIRST_FORMULA,
     FIRST_SCHEME,
     MODELS,
+    VARIANTS,
+    formula_names,
     model_kind,
     shape_of,
 )
@@ -55,9 +57,18 @@ _NOISES = {
     name: kind.label for name, kind in (NOISES | STATISTICS).items() if name != "least-squares"
 }
 _LONGEST_CHAIN = 5  # curves: more are likelier to be samples than species
-# The codes of the decisions that a control stands for.
-_OF_RANGE = ("dead-channels", "clipped", "edge", "tail", "window")
-_OF_CURVES = ("groups", "replicates", "phase")
+# By control, the codes of the decisions whose evidence stands below it.
+DECISIONS = {
+    "by": ("groups", "replicates"),
+    "imaginary": ("phase",),
+    "censored": ("limits",),
+    "background": ("events", "baseline", "components", "own-reading"),
+    "noise": ("noise", "errors"),
+    "range": ("dead-channels", "clipped", "edge", "tail", "window"),
+    "outliers": ("outliers",),
+    "onset": ("onset",),
+    "origin": ("origin",),
+}
 
 
 def _code(id: str, label: str, fields: Fields, note: str) -> Json:
@@ -97,14 +108,16 @@ class Panel:
         return control | {"stated": by_user} if self.decided.keys() & names else control
 
     def _for_events(self) -> Iterator[Json]:
-        yield from self._form("events")
+        yield from self._form()
         yield self._range()
 
-    def _why(self, *codes: str) -> str:
-        """In an overlay, the evidence is that of the first set that has any."""
+    def _why(self, control: str) -> str:
+        """The evidence for a control: of the file, or else of the first set in view with any."""
         if self.shown is None:
             return ""
-        study = self.shown.study
+        study, codes = self.shown.study, DECISIONS[control]
+        if of_file := [each.message for each in study.sets.decisions if each.code in codes]:
+            return " ".join(of_file)
         found = {
             index: " ".join(each.message for each in result.decisions if each.code in codes)
             for index, result in study.results.items()
@@ -124,7 +137,7 @@ class Panel:
         yield self._range()
         if self.kind != "distribution":
             yield self._outliers()
-        if note := self._about_file("limits"):
+        if note := self._why("censored"):
             yield of_option("censored", self.fields, note=note)
         yield from (self._placing(keyword) for keyword in self._placings(decided=True))
         if self.kind != "compartments" or self.inputs.having("response"):
@@ -133,20 +146,17 @@ class Panel:
             )
 
     def _files(self) -> Iterator[Json]:
-        if others := self.inputs.having("compare"):
-            yield attachment(
-                "compare", "Compared with", [each.name for each in others], "Add files"
-            )
+        if others := self.inputs.names("compare"):
+            yield attachment("compare", "Compared with", others, "Add files")
         if self._has_grouping:
             yield self._curves()
-
-    def _about_file(self, *codes: str) -> str:
-        decisions = self.shown.study.sets.decisions if self.shown else ()
-        return " ".join(each.message for each in decisions if each.code in codes)
+        if (note := self._why("imaginary")) or "imaginary" in self.fields:
+            parts = {"": "Automatic", NONE: "None", **self._columns}
+            yield simple_choice("imaginary", "Imaginary part", parts, self.fields, note)
 
     @property
     def _has_grouping(self) -> bool:
-        return bool(self._about_file(*_OF_CURVES)) or "by" in self.fields
+        return bool(self._why("by")) or "by" in self.fields
 
     @cached_property
     def _table(self) -> Table | None:
@@ -174,7 +184,7 @@ class Panel:
         if "layout" not in self.fields:
             entries[0] = "Automatic", entries[0][1]
             entries.append(("As in the saved work", {"by": by}))
-        note = self._about_file(*_OF_CURVES)
+        note = self._why("by")
         return choice("by", "Curves", entries, self.fields, by=("by", "layout"), note=note)
 
     def _kind_of_model(self) -> Json:
@@ -210,6 +220,7 @@ class Panel:
         elif kind == "formula":
             note = "Write x for the time. Every other name is fitted, and needs no start."
             yield _code("formula", "y =", {"formula": FIRST_FORMULA, **fields}, note)
+            yield from self._predictors()
         elif kind == "scheme":
             note = "Name the species as the columns or the groups of the file are named."
             yield _code("scheme", "Steps", {"scheme": FIRST_SCHEME, **fields}, note)
@@ -222,6 +233,25 @@ class Panel:
         else:
             shape = [key for key in ("n", "background") if key in shape_of(kind)]
             yield from (half(of_option(key, fields, "1" if key == "n" else "yes")) for key in shape)
+            if kind in VARIANTS:
+                yield simple_choice("variant", "Form", VARIANTS[kind], fields)
+
+    def _predictors(self) -> Iterator[Json]:
+        """A name in the formula that is also a column's may stand for that column."""
+        fields, read = self.fields, self.fields.get("predictors", "").split()
+        x_name = self.shown.study.fits[0].curve.x_name if self.shown else ""
+        columns = set(self._table._shown.names) if self._table else set()
+        names = sorted((formula_names(fields) & columns) - ({"x", "t", x_name} - {*read}))
+        for name in names:
+            others = [each for each in read if each != name]
+            entries = [
+                (label, {"predictors": " ".join(sorted(each))})
+                for label, each in (("Fitted", others), ("Its column", [*others, name]))
+            ]
+            yield choice(f"predictor:{name}", name, entries, fields, by=["predictors"])
+        for axis in "xy" if set(read) & set(names) else ():
+            lists = {"": "Choose it", **self._columns}
+            yield half(simple_choice(axis, f"Column of {axis}", lists, fields))
 
     def _dosing(self) -> Iterator[Json]:
         fields = self.fields
@@ -235,13 +265,11 @@ class Panel:
         if fields.get("route") == "infusion":
             yield typed("duration", "Length of the infusion", fields, "number or column")
 
-    def _form(self, *codes: str) -> Iterator[Json]:
+    def _form(self) -> Iterator[Json]:
         own = self.shown.own(self.shown.index) if self.shown else None
         n = of_option("n", self.fields, str(len(own.components)) if own else "")
         level = "" if own is None else "yes" if "c" in own.values else "no"
-        background = of_option(
-            "background", self.fields, level, self._why(*codes, "components", "own-reading")
-        )
+        background = of_option("background", self.fields, level, self._why("background"))
         for number, entry in enumerate(n["entries"][1:], 1):
             entry["set"] = to_form(self.fields, number)
         background["entries"][-1]["set"] = to_form(self.fields, None, False)
@@ -257,7 +285,7 @@ class Panel:
             decided = "counts (Poisson)" if name == "poisson" else name.replace("-", " ")
         entries = [(automatic(decided), noise_changes(""))]
         entries += [(label, noise_changes(name)) for name, label in _NOISES.items()]
-        by, note = ("statistic", "noise"), self._why("noise") or self._about_file("errors")
+        by, note = ("statistic", "noise"), self._why("noise")
         return choice(
             "noise", "Noise", entries, fields, by=by, note=note, help=OPTIONS["noise"].help
         )
@@ -277,7 +305,7 @@ class Panel:
             label,
             self.fields,
             dict(zip(("low", "high"), hints, strict=True)),
-            self._why(*_OF_RANGE),
+            self._why("range"),
         )
         cleared = {"low": "", "high": ""}
         if control["stated"] or "range" in self.fields:
@@ -331,14 +359,14 @@ class Panel:
         if self.kind == EXPONENTIALS:
             yield from (of_option(keyword, fields) for keyword in ("positive", "growth"))
         yield from self._beside_y()
-        if not self._about_file("limits"):
+        if not self._why("censored"):
             yield of_option("censored", fields)
         if fields.get("censored") == "limits":
             yield half(typed("loq", "Lower limit", fields, "for <LOQ"))
             yield half(typed("uloq", "Upper limit", fields, "for >ULOQ"))
         yield of_option("dead_time", fields, "none")
         yield from more_response_controls(self.inputs)
-        names = [each.name for each in self.inputs.having("covariance")]
+        names = self.inputs.names("covariance")
         yield attachment("covariance", "Covariance matrix of y", names, "Choose a file")
         if self.kind != "distribution":
             yield of_option("method", fields)

@@ -1,7 +1,7 @@
 """The figures of a study: the points and curves above, and the residuals or the spread below."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -12,7 +12,6 @@ from peelfit._data import Flags, Floats, Indices
 from peelfit._distribution import Distribution
 from peelfit._distributions.grid import cell_edges
 from peelfit._exponentials.summary import Component
-from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
 from peelfit._report.labels import Labels, with_unit
 from peelfit._report.plots.arrays import errors_and_residuals, fit_series
@@ -47,6 +46,7 @@ class _Trace:
     weighted: bool = False
     outliers: tuple[int, ...] = ()
     line: tuple[Floats, Floats] | None = None
+    joined: bool = True  # whether the line is drawn as one, or only marked at its points
     band: tuple[Floats, Floats] | None = None
     parts: dict[str, Floats] = field(default_factory=dict)
     response: tuple[Floats, Floats] | None = None
@@ -133,6 +133,12 @@ def _trace(shown: Shown, index: int, joint: tuple[dict[int, Floats], bool] | Non
         scales = Scales(not pulsed and x[0] > 0 and x[-1] > 100 * x[0], pulsed)
         return replace(bare, scales=scales, line=(x, outcome.predict(x)))
     alone = _alone(shown, bare, outcome)
+    if _has_several_predictors(outcome):
+        residuals = outcome.residuals
+        if joint and shown.study.joint:
+            alone = replace(alone, residuals=joint[0][index], weighted=joint[1])
+            residuals = shown.study.by_set(shown.study.joint.residuals)[index]
+        return _at_its_points(alone, bare.y - residuals, fitted.curve)
     if joint is None or shown.study.joint is None:
         return alone
     record, key = shown.study.joint, shown.study.key(index)
@@ -143,6 +149,20 @@ def _trace(shown: Shown, index: int, joint: tuple[dict[int, Floats], bool] | Non
     return replace(alone, residuals=residuals, weighted=weighted, line=line, band=band, parts={})
 
 
+def _has_several_predictors(result: Result) -> bool:
+    problem = result._problem
+    named = problem.data.x if isinstance(problem, CurveProblem) else None
+    return isinstance(named, Mapping) and len(named) > 1
+
+
+def _at_its_points(trace: _Trace, expected: Floats, curve: Curve) -> _Trace:
+    """The fit is known only at the points. They make a line if no other predictor varies."""
+    rows = np.flatnonzero(trace.fitted)[trace.x[trace.fitted].argsort()]
+    is_a_line = all(np.ptp(column) == 0 for column in curve.extra.values())
+    line, scales = (trace.x[rows], expected[rows]), Scales(False, False)
+    return replace(trace, line=line, band=None, scales=scales, joined=is_a_line)
+
+
 def _grid(trace: _Trace) -> Floats:
     return trace.line[0] if trace.line else np.linspace(trace.x.min(), trace.x.max(), _GRID_POINTS)
 
@@ -150,8 +170,7 @@ def _grid(trace: _Trace) -> Floats:
 def _alone(shown: Shown, bare: _Trace, result: Result) -> _Trace:
     series, problem = fit_series(result, shown.labels), result._problem
     if isinstance(problem, CurveProblem):
-        order = centres(problem.data).argsort(kind="stable")
-        bare.residuals[np.flatnonzero(~np.isnan(result.residuals))[order]] = series.points.residuals
+        bare.residuals[~np.isnan(result.residuals)] = errors_and_residuals(result)[1]
     else:  # the bins of a histogram of events
         bare = replace(bare, residuals=series.points.residuals, first=None)
     line = series.line
@@ -245,7 +264,8 @@ def _draw(trace: _Trace, count: int, y_axis: Json) -> Iterator[Json]:
     if trace.line is None:
         return
     (x, y), colour, few = trace.line, trace.colour or "fit", count <= _MOST_NAMED
-    yield figures.series(trace.name * few, "line" if few else "thin", colour, x, y)
+    mark: figures.Mark = "ring" if not trace.joined else "line" if few else "thin"
+    yield figures.series(trace.name * few, mark, colour, x, y)
     if trace.band and count <= _MOST_BANDS and np.isfinite(trace.band).all():
         low, high = (each.clip(floor) for each in trace.band)
         yield figures.band(x, low, high, colour, named=count == 1)

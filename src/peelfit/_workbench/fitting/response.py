@@ -61,7 +61,7 @@ def _gaussian(fields: Fields) -> Instrument:
 
 def response_controls(inputs: Inputs, pulse: Pulse | None) -> Iterator[Json]:
     """Those that are always in view."""
-    names, fields = [each.name for each in inputs.having("response")], inputs.options
+    names, fields = inputs.names("response"), inputs.options
     note = pulse.note if pulse else ""
     yield attachment("response", "Instrument response", names, "Choose a file", note)
     if names or "fwhm" in fields:

@@ -1,6 +1,6 @@
 """A study as the page's display fields ask to see it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from peelfit._distribution import Distribution
@@ -9,25 +9,13 @@ from peelfit._record import SetFit
 from peelfit._report.analysis.answer import Answer
 from peelfit._report.labels import Labels
 from peelfit._result import Result
-from peelfit._tables import Curve
 from peelfit._workbench.fitting.study import Study
 from peelfit._workbench.inputs.fields import Fields, optional_index
 from peelfit._workbench.inputs.models import model_kind
 from peelfit._workbench.page.wording import for_page
 
 TIMES = {"half_life": "Half-life", "lifetime": "Lifetime"}
-
-
-def labels_of(curve: Curve, title: str, fields: Fields) -> Labels:
-    """The file's names and units, unless the user has typed others."""
-    return Labels(
-        fields.get("title", title),
-        fields.get("x_label", curve.x_name),
-        fields.get("y_label", curve.y_name),
-        fields.get("x_unit", curve.x_unit),
-        fields.get("y_unit", curve.y_unit),
-        tuple(map(for_page, curve.notes)),
-    )
+_UNITS_OF_PHOTONS = ("ps", "ns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +47,7 @@ class Shown:
 
     @property
     def indices(self) -> list[int]:
-        return list(range(len(self.study.fits))) if self.only is None else [self.only]
+        return self.study.kept if self.only is None else [self.only]
 
     @property
     def record(self) -> Result | Distribution:
@@ -69,15 +57,22 @@ class Shown:
 
     @cached_property
     def labels(self) -> Labels:
-        curve = self.study.fits[self.index].curve
-        if len({self.study.fits[index].curve.y_name for index in self.indices}) > 1:
-            curve = replace(curve, y_name="Signal")  # the columns are named after the groups
-        return labels_of(curve, self.name, self.fields)
+        """The file's names and units, unless the user has typed others."""
+        curve, fields = self.study.fits[self.index].curve, self.fields
+        y_names = {self.study.fits[index].curve.y_name for index in self.indices}
+        return Labels(
+            fields.get("title", self.name),
+            fields.get("x_label", curve.x_name),
+            fields.get("y_label", "Signal" if len(y_names) > 1 else curve.y_name),
+            fields.get("x_unit", curve.x_unit),
+            fields.get("y_unit", curve.y_unit),
+            tuple(map(for_page, curve.notes)),
+        )
 
     @cached_property
     def time(self) -> str:
         """Those who count photons speak of lifetimes, and most others of half-lives."""
-        usual = "lifetime" if self.labels.x_unit in ("ps", "ns") else "half_life"
+        usual = "lifetime" if self.labels.x_unit in _UNITS_OF_PHOTONS else "half_life"
         return self.fields["time"] if self.fields.get("time") in TIMES else usual
 
     @cached_property

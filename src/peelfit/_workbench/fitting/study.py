@@ -43,6 +43,7 @@ from peelfit._workbench.inputs.uploads import Inputs
 from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, READING_OPTIONS
 from peelfit._workbench.page.script import Call
 
+OMITTED = "You have left this group out. Tick it to bring it back."
 _OF_JOINING = ("test", "separate_noise")
 _NOT_FOR_DISTRIBUTIONS = ("censored", "x_sigma", "widths", "dead_time", "cov")
 
@@ -70,6 +71,11 @@ class Study:
     def results(self) -> dict[int, Result]:
         outcomes = enumerate(each.outcome for each in self.fits)
         return {index: each for index, each in outcomes if isinstance(each, Result)}
+
+    @cached_property
+    def kept(self) -> list[int]:
+        """The indices of the sets that the user has not left out."""
+        return [index for index, each in enumerate(self.fits) if each.outcome is not OMITTED]
 
     @property
     def can_join(self) -> bool:
@@ -157,12 +163,20 @@ def _apart(inputs: Inputs) -> Study:
     for file in inputs.having("covariance"):
         more["cov"] = read_matrix(file.content, name=file.name, max_rows=MAX_COVARIANCE_ROWS)
     subjects = subjects_of(sets, fields, more)
-    if model_kind(fields) != "distribution":
-        return Study(sets, analyzed(sets, subjects), pulse)
-    spread = chosen_spread(fields, header_of(table), sets.curves[0].x_unit)
-    pairs = reported(list(zip(sets.curves, subjects, strict=True)), "curves")
-    fits = _unless_all_failed([_distribution(*pair, spread) for pair in pairs])
-    return Study(sets, fits, pulse, spread)
+    kept = [index for index in range(len(subjects)) if f"omit:{index}" not in fields]
+    if not kept:
+        raise InputError("every group is left out: undo that, or press Reset all")
+    curves, subjects = [sets.curves[i] for i in kept], [subjects[i] for i in kept]
+    spread = SpreadChoice()
+    if model_kind(fields) == "distribution":
+        spread = chosen_spread(fields, header_of(table), curves[0].x_unit)
+        pairs = reported(list(zip(curves, subjects, strict=True)), "curves")
+        fits = _unless_all_failed([_distribution(*pair, spread) for pair in pairs])
+    else:
+        fits = analyzed(curves, subjects)
+    made = dict(zip(kept, fits, strict=True))
+    every = (made.get(index) or Fitted(curve, OMITTED) for index, curve in enumerate(sets.curves))
+    return Study(sets, tuple(every), pulse, spread)
 
 
 def _channels(inputs: Inputs, table: Table, curve: Curve) -> DataAxis:
@@ -182,13 +196,16 @@ def subjects_of(sets: Sets, fields: Fields, more: Mapping[str, Any]) -> list[Sub
         given = {key: value for key, value in stated.items() if key not in MODEL_OPTIONS}
         given |= {**more, **arguments, "exclude": excluded(fields, index, len(curve.x)) or None}
         x, y, model = (given.pop(key) for key in ("x", "y", "model"))
+        if isinstance(x, Mapping) and len(x) > 1 and "range" in given:  # `fit` has no one x to cut
+            given["exclude"] = tuple(np.flatnonzero(~used_rows(curve, given)).tolist()) or None
+            del given["range"]
         kind = _WithoutOnset if stated.get("onset") is False else Subject
         subjects.append(kind.of(x, y, model, given, curve.x_unit))
     return subjects
 
 
-def analyzed(sets: Sets, subjects: Sequence[Subject]) -> tuple[Fitted, ...]:
-    return _unless_all_failed(list(map(_fitted, sets.curves, subjects, _analyze(subjects))))
+def analyzed(curves: Sequence[Curve], subjects: Sequence[Subject]) -> tuple[Fitted, ...]:
+    return _unless_all_failed(list(map(_fitted, curves, subjects, _analyze(subjects))))
 
 
 def _unless_all_failed(fits: Sequence[Fitted]) -> tuple[Fitted, ...]:
@@ -239,7 +256,7 @@ def used_rows(curve: Curve, options: Mapping[str, Any]) -> Flags:
     low, high = options.get("range", (None, None))
     used = curve.x >= (-np.inf if low is None else low)
     used &= curve.x <= (np.inf if high is None else high)
-    used[list(options.get("exclude", ()))] = False
+    used[list(options.get("exclude") or ())] = False
     return used
 
 

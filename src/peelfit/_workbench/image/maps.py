@@ -27,6 +27,7 @@ from peelfit._progress import report
 from peelfit._report.labels import Labels
 from peelfit._workbench.fitting.response import Pulse, chosen_response
 from peelfit._workbench.fitting.study import Study, analyzed, subjects_of
+from peelfit._workbench.image.echoes import load_echoes
 from peelfit._workbench.inputs.fields import (
     Fields,
     fit_options,
@@ -36,11 +37,11 @@ from peelfit._workbench.inputs.fields import (
 )
 from peelfit._workbench.inputs.sets import Member, Sets, computed_curve, load_recording, part_of
 from peelfit._workbench.inputs.uploads import Inputs
-from peelfit._workbench.inputs.work import RESPONSE_OPTIONS
+from peelfit._workbench.inputs.work import PART_OPTIONS, RESPONSE_OPTIONS
 
 MOST_COMPONENTS = 4  # that `fit_many` takes
 FIXED_LIFETIMES = tuple(f"fixed:lifetime{n}" for n in range(1, MOST_COMPONENTS + 1))
-_READING = ("block", "channel", "axis", "dt", "times", "x_unit")
+_READING = (*PART_OPTIONS, "axis", "dt", "times", "x_unit")
 _MAPPING = (
     *_READING,
     *RESPONSE_OPTIONS,
@@ -105,6 +106,7 @@ class Mapped:
     statistic: str
     binning: int
     threshold: float | None
+    mask: NDArray[Any] | None  # not 0 where pixels are fitted
     summary: Summary
 
     @property
@@ -119,12 +121,16 @@ def _image(inputs: Inputs) -> Image:
 
 
 def load_image(inputs: Inputs) -> Image:
-    return _image(replace(inputs.only(_READING), attached=()))
+    echoes = tuple(each for each in inputs.attached if each[0] == "compare")
+    return _image(replace(inputs.only(_READING), attached=echoes))
 
 
 def _settled(inputs: Inputs, window: tuple[float, float] | None) -> Curves:
     fields = inputs.options
-    recording = load_recording(inputs.file, part_of(fields))
+    if others := inputs.having("compare"):
+        recording = load_echoes((inputs.file, *others))
+    else:
+        recording = load_recording(inputs.file, part_of(fields))
     dt = optional_number(fields, "dt", "the step in x")
     times = typed_times(fields)
     given = None if times is None else Times(np.array(times), "", "--times")
@@ -146,11 +152,6 @@ def map_image(inputs: Inputs) -> Mapped:
 
 @lru_cache(maxsize=4)
 def _mapped(inputs: Inputs) -> Mapped:
-    if others := inputs.having("compare"):
-        raise InputError(
-            f"an image is opened by itself: remove {others[0].name}. If each file is one echo, "
-            "fit them together with `peelfit batch`"
-        )
     image, fields, stated = load_image(inputs), inputs.options, fit_options(inputs.options)
     whole, unit = image.curves, image.curves.times.unit
     pulse = chosen_response(
@@ -161,17 +162,17 @@ def _mapped(inputs: Inputs) -> Mapped:
     window = window.tail or window  # no pixel has the counts to follow a rise without its response
     low, high = stated.get("range") or window.limits or (None, None)
     curves = _settled(inputs, (-np.inf if low is None else low, np.inf if high is None else high))
-    origin = (
-        float(curves.t.min()) if pulse.response is None and curves.t.min() > whole.t.min() else None
-    )
+    is_tail = pulse.response is None and curves.t.min() > whole.t.min()
     model = Exponentials(
-        stated.get("n", 1), background=stated.get("background", not image.voxels), origin=origin
+        stated.get("n", 1),
+        background=stated.get("background", not image.voxels),
+        origin=float(curves.t.min()) if is_tail else None,
     )
     statistic = stated.get("statistic", "poisson" if image.counts else "least-squares")
     survey = survey_stack(curves.y, None, None, None)
-    binning, threshold = _selection(image, survey.intensity, fields)
-    selection, notes = Selection(threshold=threshold, binning=(binning,)).select(curves)
-    fixed, shared = stated.get("fixed", {}), "shared" in fields
+    binning, threshold = _binning_and_threshold(image, survey.intensity, fields)
+    selection, notes = _selection(inputs, curves, binning, threshold)
+    fixed = stated.get("fixed", {})
     result = fit_many(
         curves.t,
         curves.y,
@@ -179,7 +180,7 @@ def _mapped(inputs: Inputs) -> Mapped:
         statistic=statistic,
         irf=pulse.response,
         fixed=fixed or None,
-        shared=shared,
+        shared="shared" in fields,
         mean_lifetime=model.n != 1,
         progress=lambda done, total: report(done, total, "pixels"),
         **selection,
@@ -191,21 +192,35 @@ def _mapped(inputs: Inputs) -> Mapped:
         warnings += result.shared.warnings
     elif image.counts:
         warnings += check_counts(survey, (model.n or 0) - len(fixed), **selection)
+    notes = (*describe_reading(whole), *notes)
     summary = Summary(
         result=result,
         maps=Maps.of(result, survey.intensity),
-        labels=Labels(
-            inputs.file.name, "time", "sum", unit, notes=(*describe_reading(whole), *notes)
-        ),
+        labels=Labels(inputs.file.name, "time", "sum", unit, notes=notes),
         names=(),
         warnings=tuple(warnings),
         errors_scaled=statistic == "least-squares",
         seconds=0.0,
     )
-    return Mapped(image, pulse, window, curves, model, statistic, binning, threshold, summary)
+    mask = selection["mask"]
+    return Mapped(image, pulse, window, curves, model, statistic, binning, threshold, mask, summary)
 
 
-def _selection(image: Image, intensity: Floats, fields: Fields) -> tuple[int, float | None]:
+def _selection(
+    inputs: Inputs, curves: Curves, binning: int, threshold: float | None
+) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """The arguments of `fit_many` that choose the pixels, and sentences that say what they do."""
+    selection = Selection(threshold=threshold, binning=(binning,))
+    for mask in inputs.having("mask"):
+        with mask.on_disk() as path:
+            arguments, notes = replace(selection, mask=path).select(curves)
+        return arguments, tuple(map(mask.named_in, notes))
+    return selection.select(curves)
+
+
+def _binning_and_threshold(
+    image: Image, intensity: Floats, fields: Fields
+) -> tuple[int, float | None]:
     """The least binning that gives the specimen enough photons, and a threshold that finds it."""
     lit = intensity[intensity > 0]
     bright = float(np.percentile(lit, _BRIGHT)) if len(lit) else 0.0
@@ -245,16 +260,8 @@ def region_study(inputs: Inputs) -> Study:
 def _region_study(inputs: Inputs) -> Study:
     """The sum of the region, with the model of the map. One pixel is binned as it was there."""
     mapped, fields = map_image(inputs), inputs.options
-    image, region = mapped.image, chosen_region(mapped.image, fields)
-    y = image.survey.curve
-    if region is not None:
-        left, top, right, bottom = region
-        reach = mapped.binning * ((left, top) == (right, bottom))
-        box = np.s_[
-            max(top - reach, 0) : bottom + reach + 1, max(left - reach, 0) : right + reach + 1
-        ]
-        pixels = image.planes(image.curves.y, 1)[image.plane(fields)][box]
-        y = np.nansum(np.ma.filled(pixels, 0), axis=(0, 1), dtype=np.float64)
+    image = mapped.image
+    y = _summed(mapped, chosen_region(image, fields), image.plane(fields))
     signal, unit = "counts" if image.counts else "signal", image.curves.times.unit
     curve = computed_curve(inputs.file.name, image.curves.t, y, "time", signal, unit)
     sets = Sets((Member(curve, {"x": curve.x, "y": curve.y, "model": mapped.model}),))
@@ -262,4 +269,17 @@ def _region_study(inputs: Inputs) -> Study:
     settled = {"statistic": mapped.statistic, "low": low, "high": high}
     settled |= {"outliers": "kept", "onset": "no", **inputs.only(FIXED_LIFETIMES).options}
     subjects = subjects_of(sets, settled, {"irf": mapped.pulse.response})
-    return Study(sets, analyzed(sets, subjects), mapped.pulse)
+    return Study(sets, analyzed(sets.curves, subjects), mapped.pulse)
+
+
+def _summed(mapped: Mapped, region: Region | None, plane: tuple[int, ...]) -> Floats:
+    image, mask = mapped.image, mapped.mask
+    if region is None:
+        survey = image.survey if mask is None else survey_stack(image.curves.y, mask, None, None)
+        return survey.curve
+    left, top, right, bottom = region
+    reach = mapped.binning if (left, top) == (right, bottom) else 0
+    box = np.s_[max(top - reach, 0) : bottom + reach + 1, max(left - reach, 0) : right + reach + 1]
+    pixels = np.ma.filled(image.planes(image.curves.y, 1)[plane][box], 0)
+    used = np.ones(pixels.shape[:2], bool) if mask is None else image.planes(mask)[plane][box] != 0
+    return np.nansum(pixels[used], axis=0, dtype=np.float64)

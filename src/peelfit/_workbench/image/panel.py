@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from peelfit._formats.stacks.nifti import NIFTI_ENDINGS
 from peelfit._options.kinds import write_number
 from peelfit._report.rounding import format_number
 from peelfit._workbench.fitting.response import more_response_controls, response_controls
@@ -20,23 +21,26 @@ from peelfit._workbench.page.controls import (
 )
 
 _NOISES = {"poisson": "counts (Poisson)", "least-squares": "constant"}
+_ZOOM_HINT = "Scroll on a picture to zoom in."
 _SHARING = {"": "Each pixel has its own", "yes": "Shared by all pixels (global fit)"}
 
 
 def image_controls(inputs: Inputs, mapped: Mapped | None) -> dict[str, list[Json]]:
     """Without a map, the fault may be in how the file is read, so those controls come first."""
-    main = [*_files(inputs), *_model(inputs, mapped), *_pixels(inputs, mapped)]
+    main = [*_model(inputs, mapped), *_pixels(inputs, mapped)]
     main += [*_decay(inputs, mapped), *response_controls(inputs, mapped.pulse if mapped else None)]
+    mask = attachment("mask", "Mask", inputs.names("mask"), "Choose an image")
     more = [*_fixed(inputs, mapped), *more_response_controls(inputs)]
-    reading = list(_reading(inputs, mapped))
+    (main if mask["stated"] else more).append(mask)
+    reading = [*_reading(inputs, mapped), *_files(inputs)]
     if mapped is None or inputs.options.keys() & {"dt", "times"}:
         return {"main": main + reading if mapped else reading + main, "more": more}
     return {"main": main, "more": more + reading}
 
 
 def _files(inputs: Inputs) -> Iterator[Json]:
-    if others := inputs.having("compare"):
-        yield attachment("compare", "Other files", [each.name for each in others], "")
+    if others := inputs.names("compare"):
+        yield attachment("compare", "Files read with it", others, "")
 
 
 def _model(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
@@ -52,15 +56,14 @@ def _model(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
 def _pixels(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
     fields = inputs.options
     sides = {str(n): 2 * n + 1 for n in BINNINGS}
-    bins = {n: f"{side} \N{MULTIPLICATION SIGN} {side}" for n, side in sides.items()} | {
-        "0": "none"
-    }
+    bins = {n: f"{side} \N{MULTIPLICATION SIGN} {side}" for n, side in sides.items()}
+    bins["0"] = "none"
     decided = bins[str(mapped.binning)] if mapped and "binning" not in fields else ""
     yield half(simple_choice("binning", "Binning", {"": automatic(decided), **bins}, fields))
     threshold = write_number(mapped.threshold) if mapped else ""
     note = "A pixel is fitted with its neighbours, if together they reach the threshold."
     yield half(typed("threshold", "Threshold", fields, threshold, note))
-    yield typed("region", "Region", fields, "click or drag on a picture")
+    yield typed("region", "Region", fields, "click or drag on a picture", _ZOOM_HINT)
     if mapped and (planes := mapped.image.plane_count) > 1:
         numbers = {"": "The middle one", **{str(n): f"{n + 1} of {planes}" for n in range(planes)}}
         yield simple_choice("plane", "Plane", numbers, fields)
@@ -91,5 +94,6 @@ def _reading(inputs: Inputs, mapped: Mapped | None) -> Iterator[Json]:
     yield half(typed("axis", "Axis of time", fields, str(mapped.curves.axis) if mapped else ""))
     if name.endswith(".ptu"):
         yield half(typed("channel", "Detector channel", fields, "the brightest"))
-    elif not name.endswith(".npy"):
+        yield half(typed("frame", "Frame", fields, "the sum of all"))
+    elif not name.endswith((".npy", *NIFTI_ENDINGS)):
         yield half(typed("block", "Block", fields, "the brightest"))

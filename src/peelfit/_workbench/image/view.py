@@ -3,6 +3,7 @@
 import base64
 import math
 import shutil
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,31 +18,37 @@ from peelfit._report.plots.maps import MapView, colour_limits, colour_map, map_f
 from peelfit._report.plots.style import figure_bytes
 from peelfit._report.rounding import format_number
 from peelfit._report.tables import describe_derived
-from peelfit._wording import listed
+from peelfit._wording import counted, listed
 from peelfit._workbench.fitting.answer import cards
 from peelfit._workbench.fitting.pictures import study_figures
+from peelfit._workbench.fitting.points import point_table
 from peelfit._workbench.fitting.shown import Shown
+from peelfit._workbench.image.echoes import volumes_among
 from peelfit._workbench.image.maps import (
     FIXED_LIFETIMES,
     Mapped,
+    Region,
     chosen_region,
     map_image,
     region_study,
     typed_times,
 )
 from peelfit._workbench.image.panel import image_controls
-from peelfit._workbench.inputs.fields import Fields, as_flags, fit_options
+from peelfit._workbench.inputs.fields import Fields, as_flags, fit_options, optional_number
 from peelfit._workbench.inputs.scratch import new_folder
 from peelfit._workbench.inputs.uploads import Inputs, about_file, as_argument
-from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.inputs.work import PART_OPTIONS, Json
 from peelfit._workbench.page import figures
 from peelfit._workbench.page.controls import names_in
 from peelfit._workbench.page.remedies import NO_FIT, Context, cautions
-from peelfit._workbench.page.script import Name, call, encoded, script
+from peelfit._workbench.page.script import Name, call, encoded, for_spreadsheet, script
 from peelfit._workbench.page.wording import for_page, problem
 
 _LONGEST_SIDE = 1024  # pixels that are sent; a larger image is thinned
-_BINS = 60
+_BINS = 60  # of the histogram
+_WHITE = 99.8  # the percentile of intensity that is drawn white, so that a hot pixel dims no other
+_NARROWEST = 1e-10  # of the values: a scale within which the bins of a histogram still differ
+_COLOUR_ENDS = ("colour_low", "colour_high")
 _NOT_SHOWN = ("status", "objective", "intensity", "binning")
 
 
@@ -65,7 +72,7 @@ def image_view(inputs: Inputs, _: Json) -> Json:
         "maps": [(each, _title(mapped, each)) for each in names],
         "map": _map_name(mapped, fields),
         **_pictures(mapped, view, fields),
-        "region": _region(inputs, mapped, offered),
+        "region": _region(inputs, mapped, view, offered),
     }
 
 
@@ -74,18 +81,26 @@ def _is_offered(name: str) -> bool:
 
 
 def _map_name(mapped: Mapped, fields: Fields) -> str:
-    chosen = fields.get("map", "")
-    return (
-        chosen
-        if chosen in mapped.summary.maps and _is_offered(chosen)
-        else mapped.summary._headline()
-    )
+    """One lifetime that is shared or fixed would make a blank picture."""
+    if (chosen := fields.get("map", "")) in mapped.summary.maps and _is_offered(chosen):
+        return chosen
+    if mapped.model.n != 1:
+        return "mean_lifetime"
+    return "a1" if fields.keys() & {"shared", *FIXED_LIFETIMES} else "lifetime1"
 
 
 def _map_view(mapped: Mapped, fields: Fields) -> MapView:
-    return mapped.summary.view(
-        _map_name(mapped, fields), mapped.curves.dims, voxels=mapped.image.voxels
-    )
+    name = _map_name(mapped, fields)
+    view = mapped.summary.view(name, mapped.curves.dims, voxels=mapped.image.voxels)
+    usual = colour_limits(view.values[view.sound & np.isfinite(view.values)])
+    given = [optional_number(fields, end, "an end of the colour scale") for end in _COLOUR_ENDS]
+    low, high = (end if own is None else own for own, end in zip(given, usual, strict=True))
+    # An end that was typed for another fit may lie beyond the other end of this one.
+    return replace(view, limits=(low, high) if _is_a_scale(low, high) else usual)
+
+
+def _is_a_scale(low: float, high: float) -> bool:
+    return _NARROWEST * max(abs(low), abs(high)) < high - low < math.inf
 
 
 def _title(mapped: Mapped, name: str) -> str:
@@ -103,7 +118,9 @@ def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
         for each in (view.intensity, view.values, view.sound, view.fitted)
     )
     good = view.values[view.sound & np.isfinite(view.values)]
-    limits, top = colour_limits(good), float(np.percentile(np.nan_to_num(intensity), 99.8)) or 1.0
+    limits = view.limits
+    assert limits is not None
+    top = float(np.percentile(np.nan_to_num(intensity), _WHITE)) or 1.0
     grey = np.nan_to_num(intensity / top).clip(0, 1)
     stops = [f"rgb({r} {g} {b})" for r, g, b, _ in colour_map()(np.linspace(0, 1, 9), bytes=True)]
     title = _title(mapped, _map_name(mapped, fields))
@@ -137,7 +154,7 @@ def _summary(view: MapView, good: Floats, title: str) -> str:
         return "No pixel has a sound fit. Lower the threshold, bin more, or use fewer components."
     low, median, high = (format_number(each, 3) for each in np.percentile(good, (5, 50, 95)))
     doubtful = int(np.count_nonzero(view.fitted & ~view.sound))
-    grey = f" {doubtful:,} more, in grey, are not determined." if doubtful else ""
+    grey = f" Grey marks {counted(doubtful, 'pixel')} with no firm value." if doubtful else ""
     return f"{title}: median {median}, and {low} to {high} in 90% of {len(good):,} pixels.{grey}"
 
 
@@ -151,7 +168,7 @@ def _shared_lifetimes(mapped: Mapped) -> str:
     return f" Shared by all pixels: {lifetimes} {mapped.curves.times.unit}".rstrip() + "."
 
 
-def _region(inputs: Inputs, mapped: Mapped, offered: set[str]) -> Json:
+def _region(inputs: Inputs, mapped: Mapped, view: MapView, offered: set[str]) -> Json:
     box = None
     try:
         box = chosen_region(mapped.image, inputs.options)
@@ -165,16 +182,33 @@ def _region(inputs: Inputs, mapped: Mapped, offered: set[str]) -> Json:
     else:
         title = f"A region of {box[2] - box[0] + 1} by {box[3] - box[1] + 1} pixels"
     result = shown.study.results[0]
-    of_the_map = {each.code for each in mapped.summary.warnings}
-    warnings = [each for each in result.warnings if each.code not in of_the_map]
+    needless = {each.code for each in mapped.summary.warnings}  # they are shown above it
+    if mapped.image.voxels:  # MRI stores any signal as whole numbers
+        needless.add("looks-like-counts")
+    warnings = [each for each in result.warnings if each.code not in needless]
     context = Context(result, response=mapped.pulse.response)
     return {
         "box": box,
         "title": title,
         "cards": cards(shown),
+        "pixels": "" if box is None else _in_the_map(mapped, view, box, inputs.options),
         "cautions": cautions([(context, warnings)], inputs.options, offered),
         **study_figures(shown),
     }
+
+
+def _in_the_map(mapped: Mapped, view: MapView, box: Region, fields: Fields) -> str:
+    """What the map holds there, to set beside the one fit of the region's sum."""
+    (left, top, right, bottom), image = box, mapped.image
+    values, sound = (
+        image.planes(each)[image.plane(fields)][top : bottom + 1, left : right + 1]
+        for each in (view.values, view.sound)
+    )
+    good, title = values[sound & np.isfinite(values)], _title(mapped, _map_name(mapped, fields))
+    if len(good) < 2:
+        return f"{title} in the map: {format_number(good[0], 4) if len(good) else 'no value'}."
+    mean, spread = format_number(good.mean(), 3), format_number(good.std(ddof=1), 2)
+    return f"{title} in the map: mean {mean}, standard deviation {spread}, in {len(good):,} pixels."
 
 
 def _shown(inputs: Inputs) -> Shown:
@@ -185,6 +219,8 @@ def image_download(inputs: Inputs, message: Json) -> bytes:
     mapped, kind = map_image(inputs), message.get("kind")
     if kind == "py":
         return encoded(_script(inputs, mapped))
+    if kind == "decay":
+        return encoded(for_spreadsheet(*point_table(_shown(inputs))))
     if kind == "pdf":
         return figure_bytes(map_figure(_map_view(mapped, inputs.options)), kind)
     if kind not in ("tif", "npz", "csv"):
@@ -208,8 +244,11 @@ def _script(inputs: Inputs, mapped: Mapped) -> str:
         "range": mapped.limits,
         **fit_options(inputs.only(FIXED_LIFETIMES).options),
     }
-    words = ["batch", as_argument(inputs.file.name), *command_line(options), *mapped.pulse.words]
-    flags: dict[str, Any] = {name: fields.get(name) for name in ("block", "channel", "axis")}
+    files = volumes_among([inputs.file, *inputs.having("compare")]) or [inputs.file]
+    words = ["batch", *sorted(as_argument(each.name) for each in files)]
+    words += [*command_line(options), *mapped.pulse.words]
+    flags: dict[str, Any] = {name: fields.get(name) for name in (*PART_OPTIONS, "axis")}
+    flags["mask"] = next(map(as_argument, inputs.names("mask")), None)
     if times := typed_times(fields):
         flags |= {"times": ",".join(map(write_number, times)), "unit": fields.get("x_unit")}
     elif "dt" in fields:

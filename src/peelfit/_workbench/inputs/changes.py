@@ -9,7 +9,10 @@ from peelfit._statistics import NOISES, STATISTICS
 from peelfit._workbench.inputs.fields import Fields
 from peelfit._workbench.inputs.work import PARAMETER_FIELDS
 
-_OF_SHAPE = ("n", "background", "origin", "onset", "amplitudes", "growth")
+_OF_MODEL = (
+    *("n", "background", "origin", "onset", "amplitudes", "growth"),
+    *("variant", "predictors", "derive", "test"),
+)
 _COMPONENT = re.compile(r"(?:a|k|lifetime)([1-9])")
 
 
@@ -31,7 +34,7 @@ def to_form(fields: Fields, n: int | None, background: bool | None = None) -> di
 
 def model_changes(fields: Fields, kind: str) -> dict[str, str]:
     """Another kind of model has other parameters."""
-    cleared = [*_OF_SHAPE, "derive", *(field for field, _ in parameter_fields(fields))]
+    cleared = [*_OF_MODEL, *(field for field, _ in parameter_fields(fields))]
     if "scheme" in (kind, fields.get("model")):  # its points are counted through its series
         cleared += [name for name in fields if name.startswith("exclude:")]
     return dict.fromkeys(cleared, "") | {"model": kind}

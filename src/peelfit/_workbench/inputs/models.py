@@ -27,7 +27,12 @@ MODELS = {
     "compartments": "Compartments (drug levels)",
 }
 _READY_MADE = ("stretched", "damped", "weibull", "gaussian")
-_LEVELLED = ("distribution", "scheme")  # others that may have a background
+_WITH_BACKGROUND = ("distribution", "scheme")  # besides those and exponentials
+# The forms of a ready-made model, by what follows the colon in "--model weibull:amplitude".
+VARIANTS = {
+    "weibull": {"": "Ends at 1", "amplitude": "Ends at a fitted level"},
+    "gaussian": {"": "Each peak has its width", "shared-width": "One width for all peaks"},
+}
 FIRST_FORMULA = "a*exp(-k*x) + c"
 FIRST_SCHEME = "A -> B, B ->"
 
@@ -49,13 +54,20 @@ def chosen_model(fields: Fields) -> tuple[ModelChoice, list[str]]:
         model: Any = kinetics.build(None, shape)
         words = [*as_flags(vars(kinetics)), *command_line(shape)]
         return ModelChoice(model, {}, kinetics=kinetics), words
-    if kind == "formula":
-        model = text = fields.get("formula", FIRST_FORMULA)
-        Formula(text)  # so that a fault in it is reported once, and not for each group
-    else:
-        model, text = replace(cast(Any, named_model(kind)), **shape), kind
-    words = ["--model", text, *command_line(shape)]
-    return ModelChoice(model, {}, bool(stated.get("onset"))), words
+    onset = bool(stated.get("onset"))
+    if kind != "formula":
+        name = f"{kind}:{fields['variant']}" if "variant" in fields else kind
+        model = replace(cast(Any, named_model(name)), **shape)
+        return ModelChoice(model, {}, onset), ["--model", name, *command_line(shape)]
+    text = fields.get("formula", FIRST_FORMULA)
+    Formula(text)  # so that a fault in it is reported once, and not for each group
+    names = [name for name in fields.get("predictors", "").split() if name in formula_names(fields)]
+    words = ["--model", text, *(word for name in names for word in ("--predictor", name))]
+    return ModelChoice(text, {name: name for name in names}, onset), words
+
+
+def formula_names(fields: Fields) -> set[str]:
+    return ModelChoice(fields.get("formula", FIRST_FORMULA), {}).symbols
 
 
 def _kinetics(kind: str, fields: Fields) -> Kinetics:
@@ -73,6 +85,7 @@ def shape_of(kind: str) -> Sequence[str]:
     """The arguments of `Exponentials` that this kind of model has too."""
     if kind == EXPONENTIALS:
         return MODEL_OPTIONS
-    ready: Any = named_model(kind) if kind in _READY_MADE else None
-    own = [each.name for each in members(ready)] if ready else ["background"] * (kind in _LEVELLED)
+    if kind not in _READY_MADE:
+        return ["background"] if kind in _WITH_BACKGROUND else []
+    own = [each.name for each in members(cast(Any, named_model(kind)))]
     return [name for name in own if name in MODEL_OPTIONS]

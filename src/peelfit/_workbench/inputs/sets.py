@@ -34,13 +34,13 @@ from peelfit._workbench.inputs.decks import as_stacked_runs
 from peelfit._workbench.inputs.fields import Fields, as_flags, optional_number, optional_whole
 from peelfit._workbench.inputs.models import chosen_model
 from peelfit._workbench.inputs.uploads import Inputs, Upload
-from peelfit._workbench.inputs.work import READING_OPTIONS
+from peelfit._workbench.inputs.work import PART_OPTIONS, READING_OPTIONS
 
 Kind = Literal["table", "image", "project"]
 COLUMN_OPTIONS = [keyword for keyword, option in OPTIONS.items() if option.kind is kinds.COLUMN]
 NONE = "none"  # in a list of columns, as against leaving the choice open
 PROJECT_ENDINGS = (".toml", ".txp")
-_FLAGGED = (*READING_OPTIONS, "x", "y", "sigma", "by", "dt", "block", "channel")
+_FLAGGED = (*READING_OPTIONS, "x", "y", "sigma", "by", "imaginary", "dt", *PART_OPTIONS)
 _NUMBERS = {"dt": "the step in x", "loq": "the lower limit", "uloq": "the upper limit"}
 _STACK_ENDINGS = (*PHOTON_ENDINGS, ".npy", ".tif", ".tiff", ".btf", ".nii", ".nii.gz")
 _NAME_LENGTH = 80
@@ -102,7 +102,8 @@ def is_stack_name(name: str) -> bool:
 
 def part_of(fields: Fields) -> Part:
     channel = optional_whole(fields, "channel", "the detector channel")
-    return Part(block=fields.get("block"), channel=channel)
+    frame = optional_whole(fields, "frame", "the frame")
+    return Part(block=fields.get("block"), channel=channel, frame=frame)
 
 
 @lru_cache(maxsize=2)
@@ -253,7 +254,7 @@ def _job(file: Upload, fields: Fields, within: tuple[float, float] | None) -> tu
     # What is stated closes a decision, even where the command line has no word for it.
     words |= {
         name: []
-        for name in ("sigma", "by", "noise", "statistic", "censored")
+        for name in ("sigma", "by", "imaginary", "noise", "statistic", "censored")
         if name in fields and name not in words
     }
     words |= {"censored": ["--censored"]} if censored else {}
@@ -266,7 +267,7 @@ def _job(file: Upload, fields: Fields, within: tuple[float, float] | None) -> tu
         columns=Columns(
             given.get("x"), given.get("y"), given.get("sigma"), given.get("by"), within, dt
         ),
-        picking=Picking(),
+        picking=Picking(imaginary=given.get("imaginary")),
         cov=None,
         quantitation=Quantitation(*limits),
         choice=choice,

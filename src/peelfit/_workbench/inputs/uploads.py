@@ -87,6 +87,9 @@ class Inputs:
     def having(self, role: str) -> list[Upload]:
         return [upload for its, upload in self.attached if its == role]
 
+    def names(self, role: str) -> list[str]:
+        return [upload.name for upload in self.having(role)]
+
     def only(self, names: Collection[str]) -> "Inputs":
         return replace(self, fields=tuple(each for each in self.fields if each[0] in names))
 

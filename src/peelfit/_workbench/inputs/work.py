@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from itertools import product
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from peelfit._errors import InputError
@@ -17,8 +18,12 @@ FORMAT = 1
 KIND = "peelfit-workbench"
 UNDO_STEPS = 100
 READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
+PART_OPTIONS = ("block", "channel", "frame")  # of a photon file or an image
 # Work that lacks `layout`, as that of the first release does, has the curves that `fit` would read.
-CURVE_OPTIONS = (*READING_OPTIONS, "x", "y", "sigma", "by", "dt", "layout", "block", "channel")
+CURVE_OPTIONS = (
+    *(*READING_OPTIONS, *PART_OPTIONS),
+    *("x", "y", "sigma", "by", "imaginary", "dt", "layout"),
+)
 RESPONSE_OPTIONS = (
     *("period", "fwhm", "centre", "fit_width"),
     *("irf_column", "irf_block", "irf_baseline", "irf_first", "irf_stop"),
@@ -32,22 +37,23 @@ FITTING_OPTIONS = (
     *(control.name for control in CONTROLS.values()),
     *RESPONSE_OPTIONS,
     *SPREAD_OPTIONS,
-    *("low", "high", "loq", "uloq", "model", "formula", "scheme"),
+    *("low", "high", "loq", "uloq", "model", "variant", "formula", "predictors", "scheme"),
     *("compartments", "route", "dose", "duration", "lag"),
     *("test", "separate_noise", "monte_carlo"),
     *("threshold", "binning", "shared", "region", "plane", "axis", "times"),
 )
 # These change how a fit is shown, and never the fit.
 DISPLAY_OPTIONS = (
-    *("show", "time", "log_x", "log_y", "derive", "map"),
+    *("show", "time", "log_x", "log_y", "derive", "map", "colour_low", "colour_high"),
     *("title", "x_label", "y_label", "x_unit", "y_unit", "width", "height", "residuals"),
 )
 OPTIONS = (*CURVE_OPTIONS, *FITTING_OPTIONS, *DISPLAY_OPTIONS)
 # Fields named KIND:SUBJECT, of a parameter, of a set, or of a place in a counting project.
 # A parameter of one group is named as in a joint fit: "fixed:k1[cold]".
 PARAMETER_FIELDS = ("start", "fixed", "min", "max", "known", "share")
-_FIELD_KINDS = (*PARAMETER_FIELDS, "exclude", "edit", "add", "remove")
-ROLES = ("compare", "response", "covariance")  # of an attached file
+PROJECT_FIELDS = ("edit", "add", "remove")
+_FIELD_KINDS = (*PARAMETER_FIELDS, *PROJECT_FIELDS, "exclude", "omit")
+ROLES = ("compare", "response", "covariance", "mask")  # of an attached file
 _MOST_ATTACHED = 100
 COLUMNS = (
     "interactive",
@@ -58,8 +64,15 @@ COLUMNS = (
     "no-guesses",
 )
 METHODS = ("hooke-jeeves", "default")
-# A model that the plain fit may have tried, such as "2" or "2+c".
-CANDIDATES = tuple(f"{n}{c}" for n in range(1, MAX_COMPONENTS + 1) for c in ("", "+c"))
+
+
+def candidate_name(n: int, background: bool) -> str:
+    """For a model that the plain fit may have tried, such as "2" or "2+c"."""
+    return f"{n}+c" if background else str(n)
+
+
+_FORMS = product(range(1, MAX_COMPONENTS + 1), (False, True))
+CANDIDATES = {candidate_name(*form): form for form in _FORMS}
 
 
 @dataclass(frozen=True)
@@ -164,7 +177,7 @@ def _parse_set(part: "_Part") -> SetWork:
         part["position"].index(max(len(history), 1)),
         parse_typed(part["typed"].value, part["typed"].place),
         {column: method.among(METHODS) for column, method in refined.items()},
-        part["shown"].among(COLUMNS + CANDIDATES),
+        part["shown"].among((*COLUMNS, *CANDIDATES)),
     )
 
 

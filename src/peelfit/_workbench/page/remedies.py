@@ -26,7 +26,7 @@ from peelfit._workbench.inputs.changes import (
     to_form,
 )
 from peelfit._workbench.inputs.fields import Fields
-from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.inputs.work import PROJECT_FIELDS, Json
 from peelfit._workbench.page.wording import for_page, warning_title
 
 
@@ -56,13 +56,14 @@ _NOISE = _leads("Choose the noise", "noise")
 _EXPERIMENT = _leads("Choose the experiment", "experiment")
 _BINNING = _leads("Choose the binning", "binning")
 _THRESHOLD = _leads("Set the threshold", "threshold")
+_REGION = _leads("Choose a brighter region", "region")
 _AXIS = _leads("Choose the axis of time", "axis")
 _METHOD = _leads("Choose another method", "edit:method")
 
 # By code, the buttons that are the same for every fit. `_particular` adds the others.
 REMEDIES: dict[str, list[Json]] = {
     # Parameters
-    "at-bound": [_PARAMETERS, _INTERVALS],
+    "at-bound": [_PARAMETERS, _INTERVALS, _REGION],
     "component-order": [_PARAMETERS],
     "constraint-conflict": [_leads("Check what you gave as known", "starts")],
     "exact-fit": [_PARAMETERS, _leads("Choose the errors of y", "sigma")],
@@ -71,21 +72,21 @@ REMEDIES: dict[str, list[Json]] = {
     "not-converged": [_PARAMETERS, _STARTS, _METHOD],
     "profile-not-converged": [_PARAMETERS],
     "rival-minimum": [_PARAMETERS],
-    "undetermined": [_PARAMETERS],
+    "undetermined": [_PARAMETERS, _REGION],
     "unidentifiable": [_PARAMETERS],
-    "vague-parameter": [_PARAMETERS, _INTERVALS],
+    "vague-parameter": [_PARAMETERS, _INTERVALS, _REGION],
     # The model
     "before-dose": [_RANGE, _leads("Choose the route", "route")],
     "close-runner-up": [],
     "distant-origin": [],
     "growing-component": [_sets("Forbid growth", {"growth": "forbidden"})],
-    "insignificant-component": [_PARAMETERS],
+    "insignificant-component": [_PARAMETERS, _REGION],
     "late-onset": [_sets("Fit an onset", {"onset": "yes"}), _RANGE],
     "looks-like-spread": [],
-    "model-dependent": [_PARAMETERS],
+    "model-dependent": [_PARAMETERS, _REGION],
     "oscillation": [_MODEL],
     "rate-out-of-range": [_RANGE],
-    "rates-unresolved": [_PARAMETERS],
+    "rates-unresolved": [_PARAMETERS, _REGION],
     "undecided": [],
     # The noise and the points
     "dead-time": [_leads("Give the dead time", "dead_time")],
@@ -97,7 +98,7 @@ REMEDIES: dict[str, list[Json]] = {
     "outlier": [_ROBUST],
     "poor-fit": [_ROBUST, _NOISE, _leads("Add a component", "add:components")],
     "residual-structure": [_RANGE],
-    "unequal-noise": [_sets("Give each group its own noise", {"separate_noise": "yes"})],
+    "unequal-noise": [_sets("Give each group its own noise", {"separate_noise": "yes"}), _NOISE],
     "uneven-bins": [_leads("Choose the widths", "widths")],
     "uneven-noise": [
         _sets("Use proportional noise", noise_changes("proportional")),
@@ -145,6 +146,7 @@ REMEDIES: dict[str, list[Json]] = {
         code: [_leads("Check the inputs", "project-inputs")]
         for code in ("check-units", "failed-trials", "no-detection-limit", "unused-input")
     },
+    "edited": [],
     "overlapping-counts": [_leads("Check the counts", "counts")],
 }
 _TOO_MANY_COMPONENTS = {
@@ -230,6 +232,9 @@ def _particular(code: str, message: str, context: Context, fields: Fields) -> It
     if code == "outlier" and (points := _points_named(message, context)):
         changes = excluding(fields, [(index, point) for index, point, *_ in points])
         yield _sets("Exclude it" if len(points) == 1 else "Exclude them", changes)
+    if code == "edited":
+        edits = (name for name in fields if name.partition(":")[0] in PROJECT_FIELDS)
+        yield _sets("Go back to the file", dict.fromkeys(edits, ""))
     if code == "unseen-lifetimes" and "background" in message:
         yield _BACKGROUND
     if code == "response-cleaning" and response is not None and response.counts is not None:

@@ -38,6 +38,8 @@ _FIELDS = {
     "axis": "Axis of time",
     "block": "Block",
     "channel": "Detector channel",
+    "frame": "Frame",
+    "mask": "Mask",
     "threshold": "Threshold",
     "binning": "Binning",
 }
@@ -52,9 +54,13 @@ _SETTING = re.compile(
 _ON_THE_PAGE = {
     r", or decide with --irf-baseline and --irf-keep": ", or decide how it is cleaned",
     r" or --bin-until": "",
+    r"Weibull\(amplitude=True\) or --model weibull:amplitude": "the list “Form”",
+    r"with --predictor, say which column is measured: give -y": "choose the columns of x and y",
+    r"the formula uses x as well as --predictor: .*": "choose the column of x",
     r"out with exclude=\[[0-9, ]*\]": "out with a click in the Fit view",
     r"use fit_distribution \(peelfit distribution\)": "fit a distribution",
     r"State n from": "State the number of components from",
+    r"\b(as|is) (\S+) to inf\b": r"\1 \2 onwards",
     r"\(p = 0\)": "(p < 1e-12)",
 }
 # Headings for the warnings whose codes are not plain words.

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from peelfit._workbench.inputs.fields import Fields, of_kind
+from peelfit._workbench.inputs.work import PROJECT_FIELDS
 
 Place = tuple[str | int, ...]
 Document = dict[str, Any]
@@ -39,7 +40,7 @@ def field_name(place: Place, kind: str = "edit") -> str:
 
 
 def is_edited(fields: Fields) -> bool:
-    return any(of_kind(fields, kind) for kind in ("edit", "add", "remove"))
+    return any(of_kind(fields, kind) for kind in PROJECT_FIELDS)
 
 
 def is_removed(place: Place, fields: Fields) -> bool:

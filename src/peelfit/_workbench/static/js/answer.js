@@ -1,7 +1,7 @@
 // The right-hand side of the fit view: the times, the table of groups, the test and the parameters.
 
 import { box, cards, caution, fault } from "./controls.js";
-import { byId, element, factItems, fill, swatch, table } from "./dom.js";
+import { byId, element, factItems, fill, swatch, table, unbroken } from "./dom.js";
 import { set } from "./work.js";
 
 const TIMES = { half_life: "Half-life", lifetime: "Lifetime" };
@@ -20,7 +20,7 @@ export function showAnswer(view, options) {
     ),
     cards(view.cards),
     view.groups && groupTable(view.groups),
-    element("p", { class: "why" }, "After ± is the standard error."),
+    element("p", { class: "why" }, `After ± is the standard error. ${view.quality ?? ""}`),
     view.test && test(view.test),
     view.cautions.map(caution),
     view.tables.map((each) => element("section", { class: "wide" }, table(each))),
@@ -48,7 +48,7 @@ function timeSwitch(chosen) {
 }
 
 function groupTable({ header, rows, only }) {
-  const row = ({ name, colour, cells, doubtful }, index) => {
+  const row = ({ name, colour, cells, kept, doubtful }, index) => {
     const onclick = () => set({ show: index === only ? "" : String(index) });
     const attributes = {
       id: `group-${index}`,
@@ -58,7 +58,16 @@ function groupTable({ header, rows, only }) {
     };
     const doubt = doubtful && element("span", { class: "doubt", title: "It has a warning" }, "!");
     const button = element("button", attributes, swatch("dot", colour), name, doubt);
-    return [button, ...(cells ?? header.map((_, column) => (column ? "" : "not fitted")))];
+    const tick = element("input", {
+      type: "checkbox",
+      id: `keep-${index}`,
+      title: "Untick to leave this group out",
+      "aria-label": `Use ${name}`,
+      checked: kept && "",
+      onchange: () => set({ [`omit:${index}`]: kept ? "yes" : "" }),
+    });
+    const blank = header.map((_, column) => (column ? "" : kept ? "not fitted" : "left out"));
+    return [element("span", { class: "row" }, tick, button), ...(cells ?? blank)];
   };
   const few = rows.length <= 3 && header.length === 1;
   return element(
@@ -83,13 +92,13 @@ function test({ verdict, detail, ratios = [], removable = true }) {
   return element(
     "div",
     { id: "verdict", class: "verdict" },
-    element("div", { class: "row" }, element("b", {}, verdict), removable && close),
+    element("div", { class: "row" }, element("b", {}, unbroken(verdict)), removable && close),
     [...ratios, detail].map((text) => element("p", {}, text)),
   );
 }
 
 /** With one `group` in view, what is set holds for it alone, unless the parameter is shared. */
-function showParameters({ rows, of, group, shareable }, options) {
+function showParameters({ equation, rows, of, group, shareable }, options) {
   const common = (kind, { name }) => `${kind}:${name}`;
   const nameOf = (kind, row) => {
     const forAll = common("share", row) in options || common("fixed", row) in options;
@@ -142,6 +151,7 @@ function showParameters({ rows, of, group, shareable }, options) {
   fill(
     byId("parameters"),
     title,
+    element("code", {}, equation),
     table({ header, rows: rows.map(main) }),
     of && element("p", { class: "why" }, scope),
   );

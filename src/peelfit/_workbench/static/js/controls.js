@@ -1,6 +1,6 @@
 // The controls, answers and warnings that the server describes. Each control sets fields of the work.
 
-import { byId, element, fill, swatch } from "./dom.js";
+import { byId, element, fill, swatch, unbroken } from "./dom.js";
 import { chooseAttachment } from "./open.js";
 import { detach, set } from "./work.js";
 
@@ -104,8 +104,14 @@ function leadTo(id) {
   place.animate([{ background: "var(--warn-wash)" }, {}], HIGHLIGHT_MS);
 }
 
-function remedy({ label, set: changes, file, focus }) {
-  const onclick = () => (changes ? set(changes) : file ? chooseAttachment(file) : leadTo(focus));
+function remedy({ label, set: changes, file, focus, view, send }) {
+  const onclick = ({ target }) => {
+    if (changes) set(changes);
+    else if (file) chooseAttachment(file);
+    else if (view) document.querySelector(`nav [data-view=${view}]`).click();
+    else if (send) target.dispatchEvent(new CustomEvent("send", { detail: send, bubbles: true }));
+    else leadTo(focus);
+  };
   return element("button", { onclick }, label);
 }
 
@@ -114,7 +120,7 @@ export const caution = ({ code, title, message, remedies }) =>
     "div",
     { class: "caution", "data-code": code },
     element("b", {}, title),
-    message,
+    unbroken(message),
     remedies.length && element("div", { class: "remedies" }, remedies.map(remedy)),
   );
 

@@ -51,6 +51,9 @@ export function table({ header, rows, align = "" }) {
   );
 }
 
+/** With no line break within "p = 0.03". */
+export const unbroken = (text) => text.replace(/\bp ([=<]) /g, "p\u00a0$1\u00a0");
+
 export const swatch = (mark, colour) =>
   element("i", { class: mark, style: `color: var(--${colour})` });
 

@@ -1,10 +1,11 @@
 // Taking a fit away: the figure for a paper, the tables, the script and the command line.
 
-import { byId } from "./dom.js";
+import { byId, element, fill } from "./dom.js";
 import { request } from "./server.js";
 import { inTurn, offerDownloads, tab } from "./tab.js";
 import { change } from "./work.js";
 
+const POINTS = "Points and fitted values";
 const ENDINGS = { table: "parameters.csv", points: "points.csv" };
 
 /** `view` gives the server's last view of the fit, and `zoom` the ranges on the screen. */
@@ -42,7 +43,10 @@ export function setUpExports(view, zoom) {
   );
   byId("open-more").addEventListener("click", () =>
     inTurn(async () => {
-      byId("command").textContent = await (await fetched("command")).text();
+      // A word to an element, so that no line breaks at the hyphens of a flag.
+      const words = (await (await fetched("command")).text()).split(/(\s+)/);
+      fill(byId("command"), words.map((word) => (word.trim() ? element("span", {}, word) : word)));
+      byId("points").textContent = `${view().linked ? POINTS : "The distribution"} (CSV)`;
       byId("copy-command").textContent = "Copy";
       byId("repeat").showModal();
     }),

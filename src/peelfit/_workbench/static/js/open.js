@@ -11,6 +11,7 @@ export const show = () => showFrame("open");
 // How instruments and their users name a response.
 const RESPONSE = /(?<![a-z])(irf|prompt|response)(?![a-z])/i;
 const PROJECT = /\.(toml|txp)$/i;
+const SIDECAR = /\.json$/i; // of a NIfTI file
 const isResponse = ({ name }) => RESPONSE.test(name);
 let limit = null;
 
@@ -44,7 +45,7 @@ export function setUp({ examples, ...start }, opened) {
     inTurn(async () => {
       const first =
         files.find(({ name }) => PROJECT.test(name)) ??
-        files.find((each) => !isResponse(each)) ??
+        files.find((each) => !isResponse(each) && !SIDECAR.test(each.name)) ??
         files[0];
       const { work, saved } = await send(first);
       const others = files.filter((each) => each !== first);

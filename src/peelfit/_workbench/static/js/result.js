@@ -59,6 +59,7 @@ function candidateTable({ header, rows, align, ids, shown }) {
 
 export function setUp() {
   byId("shown").addEventListener("change", ({ target }) => choose(target.value));
+  byId("findings").addEventListener("send", ({ detail }) => choose(detail.shown));
   byId("result-log").addEventListener("change", ({ target: { checked } }) =>
     inView("result", () => show({ log: checked })),
   );

@@ -6,9 +6,11 @@ import { inTurn, remember, tab } from "./tab.js";
 
 const UNDO_STEPS = 100;
 // These belong to one table, and mean nothing in another sheet.
-const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by", "weights", "widths", "x_sigma"];
+const OF_ONE_SHEET = ["run", "x", "y", "sigma", "by", "imaginary", "weights", "widths", "x_sigma"];
 // A change to these leaves the file divided into the same sets.
-const SAME_SETS = ["x", "y", "sigma", "dt"];
+const SAME_SETS = ["x", "y", "sigma", "imaginary", "dt"];
+// Such as "omit:2" and "fixed:k1[cold]".
+const OF_ONE_GROUP = /^show$|^omit:|\]$/;
 // These say how an image is read.
 const OF_AN_IMAGE = ["axis", "times"];
 let ofCurves = [];
@@ -29,7 +31,7 @@ export function changed(work, changes, attached = work.attached) {
   const renumbered = reread || ["censored", "weights", "widths", "x_sigma"].some(differs);
   const stale = (name) =>
     (renumbered && name.startsWith("exclude:")) ||
-    (regrouped && (name === "show" || name.endsWith("]"))) || // "fixed:k1[cold]" is one group's
+    (regrouped && OF_ONE_GROUP.test(name)) ||
     (differs("sheet") && OF_ONE_SHEET.includes(name));
   return {
     ...work,
