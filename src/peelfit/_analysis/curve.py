@@ -31,7 +31,7 @@ from peelfit._analysis.onset import (
 from peelfit._analysis.origin import choose_origin
 from peelfit._analysis.response import count_through_response
 from peelfit._analysis.spread import with_distribution
-from peelfit._analysis.subject import Subject
+from peelfit._analysis.subject import SHAPE, Subject
 from peelfit._analysis.trial import Trial
 from peelfit._analysis.window import Window, find_window
 from peelfit._decision import Decision
@@ -44,6 +44,8 @@ from peelfit._result import Result
 from peelfit._units import converting_units
 
 _OF_THE_MODEL = ("baseline", "onset", "components", "origin")  # decisions that set the model
+# A rise in a tail that is so many times faster than the decay is over after so many lifetimes.
+_MUCH_FASTER, _RISEN = 8.0, 4.0
 _MISFITS = {"residual-structure", "poor-fit", "rates-unresolved", "not-converged"}
 # Advice to try what the analysis has tried, by the decision that tried it.
 _ANSWERED = {
@@ -144,6 +146,9 @@ def read_curve(subject: Subject) -> Reading:
     reading = _read_within(subject, window)
     if window.tail is not None and _rise_is_misfitted(reading.best):
         reading = _read_within(subject, window.tail)
+    if reading.window.follows_a_pulse and (end := _end_of_rise(reading.best)):
+        later = find_window(subject, end)
+        reading = _read_within(subject, later.tail or later)
     if fewer := fewer_components(reading.best):
         noises = try_noises(reading.unsettled.having({"n": fewer[0]}))
         return reading._replace(noises=noises, rival=None, counted=fewer[1])
@@ -187,6 +192,16 @@ def _rise_is_misfitted(trial: Trial) -> bool:
     return rising != 1 or correlation > 0.9 or lost_rise or not _MISFITS.isdisjoint(codes)
 
 
+def _end_of_rise(trial: Trial) -> float | None:
+    """Where the rest of a pulse's rise is over, if the fit of its tail has a term for that."""
+    rise, *decays = trial.result.components
+    main = max(decays, key=lambda each: abs(each.amplitude), default=rise)
+    if rise.amplitude * main.amplitude > 0 or not 0 < _MUCH_FASTER * main.rate < rise.rate:
+        return None
+    x = np.unique(trial.noise.data.axis)
+    return float(max(x[0] + _RISEN * rise.lifetime, x[1]))
+
+
 def conclude(
     subject: Subject,
     window: Window,
@@ -207,18 +222,16 @@ def conclude(
         if origin := choose_origin(best, window.restarts):
             settled, decisions = settled.having({"origin": origin[0]}), [*decisions, origin[1]]
     result = settled.fit()
-    if result.outliers != best.result.outliers and not subject.states("robust", "exclude"):
+    if result.outliers != best.result.outliers and not (
+        subject.states("robust") or settled.states("exclude")
+    ):
         # They depend on the model, and with that stated the search for them can end elsewhere.
         rows = best.result.outliers
         by_hand = {"exclude": rows}
         refitted = settled.having({"robust": False, **by_hand}).fit()
         result = replace(refitted, outliers=rows, _aside=rows)
         decisions = [replace(d, options=by_hand) if d.code == "outliers" else d for d in decisions]
-    model = {"model": settled.model}
-    decisions = [
-        replace(each, options=FrozenMapping(model if each.code in _OF_THE_MODEL else each.options))
-        for each in (*window.decisions, *decisions)
-    ]
+    decisions = [_for_fit(each, settled) for each in (*window.decisions, *decisions)]
     found = _warnings(result, best.result, decisions, [*window.warnings, *warnings])
     return replace(
         result,
@@ -228,6 +241,13 @@ def conclude(
         _goodness=result._examined._replace(warnings=()),
         _review=None,
     )
+
+
+def _for_fit(decision: Decision, settled: Subject) -> Decision:
+    """`fit` takes the shape of the curve as one model."""
+    options = {key: value for key, value in decision.options.items() if key not in SHAPE}
+    model = {"model": settled.model} if decision.code in _OF_THE_MODEL else {}
+    return replace(decision, options=FrozenMapping(model | options))
 
 
 def _warnings(

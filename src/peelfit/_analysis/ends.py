@@ -9,6 +9,7 @@ from peelfit._data import Floats
 _SHORTEST_RUN = 3  # equal values. Two may be chance
 _FEWEST_LEFT = 6  # points
 _BESIDE = 10  # points next to a run, which say what it should have held
+_MOST_BESIDE = 40
 _ABRUPT = 3.0  # counts: so high a mean does not fall to nothing from one channel to the next
 _RAMP = 0.5  # a channel beside dead ones, with under this share of its neighbours, is part filled
 _VISIBLE = 4.0  # steps of the converter: a change that rounding cannot hide
@@ -34,6 +35,14 @@ def clipped_points(y: Floats) -> Trim:
     return trim if len(y) - sum(trim) >= _FEWEST_LEFT else Trim()
 
 
+def clipped_peak(y: Floats) -> range:
+    """The points of a clipped top that the curve first has to climb to."""
+    for top in (int(y.argmax()), int(y.argmin())):
+        if top > 1 and (run := _clipped_at(y[top:], y[top])):
+            return range(top, top + run)
+    return range(0)
+
+
 def resolution(y: Floats) -> float:
     """The step in which y was recorded, if that is coarse enough for values to repeat. Else 0."""
     values, repeats = np.unique(y, return_counts=True)
@@ -46,29 +55,35 @@ def resolution(y: Floats) -> float:
 
 def _dead(y: Floats) -> int:
     """Exact zeros that end at once in a level well above zero, and not in a sparse tail."""
-    run = int((y != 0).argmax())
-    beside = y[run : run + _BESIDE]
-    if run < _SHORTEST_RUN or len(beside) < _SHORTEST_RUN:
-        return 0
-    level = float(np.median(np.abs(beside)))
-    steady = np.ptp(beside[2:]) < 4 * level  # a signal that climbs out of zeros is no dead end
-    if level < _ABRUPT * resolution(y) or not steady or np.count_nonzero(beside == 0) > 1:
-        return 0
-    return run + int((np.abs(beside) >= _RAMP * level).argmax())
+    run, step = int((y != 0).argmax()), resolution(y)
+    # Among many channels, the ramp from the dead ones may be a few wide, and have gaps.
+    for reach in (_BESIDE, min(len(y) // 100, _MOST_BESIDE)):
+        beside = np.abs(y[run : run + reach])
+        if run < _SHORTEST_RUN or len(beside) < _SHORTEST_RUN or reach < _BESIDE:
+            return 0
+        level = float(np.median(beside))
+        ramp = int((beside >= _RAMP * level).argmax())
+        steady = np.ptp(beside[2:]) < 4 * level  # a signal that climbs out of zeros is no dead end
+        gaps = np.count_nonzero(beside[ramp * (reach > _BESIDE) :] == 0)
+        if level >= _ABRUPT * step and steady and gaps <= 1:
+            return run + ramp
+    return 0
 
 
 def _clipped(y: Floats) -> int:
     """Values at the highest or lowest of all, which noise or the trend should have parted."""
-    for extreme in (y.max(), y.min()):
-        equal = np.flatnonzero(y == extreme)
-        # Near the limit, noise brings some values back under it.
-        run = equal[np.arange(1, len(equal) + 1) > equal / 2]
-        if not extreme or len(run) < _SHORTEST_RUN or run[0] > 1:
-            continue
-        stop = int(run[np.append(np.diff(run) > max(len(run) // 4, 2), True).argmax()]) + 1
-        if _SHORTEST_RUN <= stop <= len(y) - _FEWEST_LEFT and _ends_abruptly(y, stop, extreme):
-            return stop
-    return 0
+    return _clipped_at(y, y.max()) or _clipped_at(y, y.min())
+
+
+def _clipped_at(y: Floats, extreme: float) -> int:
+    equal = np.flatnonzero(y == extreme)
+    # Near the limit, noise brings some values back under it.
+    run = equal[np.arange(1, len(equal) + 1) > equal / 2]
+    if not extreme or len(run) < _SHORTEST_RUN or run[0] > 1:
+        return 0
+    stop = int(run[np.append(np.diff(run) > max(len(run) // 4, 2), True).argmax()]) + 1
+    is_run = _SHORTEST_RUN <= stop <= len(y) - _FEWEST_LEFT
+    return stop if is_run and _ends_abruptly(y, stop, extreme) else 0
 
 
 def _ends_abruptly(y: Floats, stop: int, extreme: float) -> bool:

@@ -75,9 +75,11 @@ def _read_some(subjects: Sequence[Subject]) -> Iterator[tuple[int, Reading]]:
         chosen = sorted(chosen[round(place)] for place in places)
     for i in reported(chosen, "groups read"):
         try:
-            yield i, read_curve(subjects[i])
+            reading = read_curve(subjects[i])
         except InputError:  # it is reported when its turn comes
             continue
+        if np.ptp(reading.best.noise.y):  # a row of zeros fits any noise infinitely well
+            yield i, reading
 
 
 def _height(subject: Subject) -> float:

@@ -30,6 +30,8 @@ NOISES: dict[str, Mapping[str, str]] = {
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
 _PROMISING = 1.0
 _FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
+_FEWEST_DIFFERENCES, _FEWEST_TO_SHOW_SCATTER = 40, 3  # points, and counts in each
+_TELLING = 4.0  # the range of heights over which constant noise cannot pass for that of counts
 _UNEVEN = 1.8  # the ratio of the noise at the top of a curve to that at its foot
 _FEWEST_FILTERED = 300  # points
 _FILTERED, _LEVELLED = 1.3, 2.0  # noise with a correlation of 0.5 gives 1.5; a smooth curve gives 4
@@ -75,6 +77,8 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
     if _is_exact(guide):  # nothing is left by which to judge the noise
         return {"stated": Trial.of(subject)}
     waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
+    if _scatters_as_counts(subject):  # another noise could only hide a misfit
+        waiting = ["raw counts"]
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
         noisy = replace(subject.having(NOISES[first]), model=guide.subject.model)
         trials[first] = Trial(robustly(noisy), guide.result)
@@ -155,7 +159,9 @@ def _hard_to_foresee(trials: Mapping[str, Trial]) -> list[str]:
 
 def robustly(subject: Subject) -> Subject:
     """Outliers are looked for, unless the user has said whether to."""
-    return subject if subject.states("robust") else subject.having({"robust": True})
+    if subject.states("robust"):
+        return subject
+    return replace(subject.having({"robust": True}), screened=True)
 
 
 def preference(name: str, trial: Trial | None = None) -> float:
@@ -190,6 +196,27 @@ def _may_be_counts(subject: Subject) -> bool:
     if len(y) < _FEWEST_COUNTS:
         return False
     return is_whole(y) and y.min() >= 0 and y.max() > 0 and not subject.states("weights")
+
+
+def _scatters_as_counts(subject: Subject) -> bool:
+    """Whether neighbours differ as raw counts would, both at the top of the curve and at its foot.
+
+    Second differences need no model, so the answer holds for one that fits poorly too.
+    """
+    if not (_may_be_counts(subject) and subject.data.has_axis) or resolution(subject.data.y) > 1:
+        return False
+    y = subject.data.y[subject.data.order]
+    variances = y[:-2] + 4 * y[1:-1] + y[2:]
+    by_height = np.argsort(variances)[np.sort(variances) >= 6 * _FEWEST_TO_SHOW_SCATTER]
+    if len(by_height) < _FEWEST_DIFFERENCES:
+        return False
+    squares = np.diff(y, 2)[by_height] ** 2 / variances[by_height]
+    # The cap keeps spikes, and the bend of the curve itself, from deciding.
+    foot, top = (half.clip(max=9).mean() for half in np.array_split(squares, 2))
+    chance = math.exp(2 * math.sqrt(8 / len(squares)))  # two standard errors of either
+    lowest, highest = (np.mean(half) for half in np.array_split(variances[by_height], 2))
+    whole = _POISSON_DISPERSION[0] < (foot + top) / 2 < _POISSON_DISPERSION[1]
+    return bool(whole and 1 / chance < top / foot < chance and highest > _TELLING * lowest)
 
 
 def _has_single_counts(trial: Trial) -> bool:
@@ -241,8 +268,8 @@ def describe_noise(name: str, trial: Trial, evidence: str) -> Decision:
             "constant": "constant, at {s}",
             "proportional": "proportional to the signal, at {share}%",
             "combined": "{share}% of the signal, with a floor of {s0}",
-            "scaled counts": "that of scaled counts, with one count as {unit}",
-            "correlated": "constant, at {s}, with a correlation of {rho} between neighbours",
+            "scaled counts": "that of scaled counts, in which one count adds {unit} to y",
+            "correlated": "correlated, at {s}, with a correlation of {rho} between neighbours",
         }[name].format(share=share, unit=format_number(trial.result.noise["s"] ** 2, 2), **own)
     return Decision("noise", f"The noise is {what}. {evidence}".rstrip(), NOISES[name])
 
@@ -263,6 +290,8 @@ def describe_lead(leads: Mapping[str, float]) -> str:
     if not name or not leads[name] < math.inf:
         return ""
     noun = name if name.endswith("counts") else f"{name} noise"
+    if name == "constant":
+        noun = "constant, independent noise"
     if leads[name] < 2:
         return f"The data would allow {noun} too."
     return f"The next likeliest, {noun}, scores {format_number(round(leads[name]))} worse."

@@ -8,6 +8,7 @@ import numpy as np
 from peelfit._data import Data, Floats
 
 _SWING = 0.25  # of the whole height: a smaller turn is a ripple or a drift
+_WIDEST_SPIKE = 0.025  # of the points
 _BEYOND_NOISE = 7.0  # standard deviations, which no swing of noise reaches
 _MEDIAN_SECOND_DIFFERENCE = 1.652  # of normal noise with a standard deviation of 1
 
@@ -65,14 +66,28 @@ def local_noise(y: Floats) -> Floats:
 
 
 def outline(x: Floats, y: Floats) -> Outline:
-    from scipy.ndimage import median_filter, uniform_filter1d
+    from scipy.ndimage import median_filter
 
     noise = local_noise(y)
     # Mirrored, so that a spike in the first or last point goes too.
-    plain = smooth = median_filter(y, 3 if len(y) < 100 else 5, mode="mirror")
-    width = 1
+    plain = median_filter(y, 3 if len(y) < 100 else 5, mode="mirror")
+    shape, reach = _smoothed(x, plain, noise), min(int(_WIDEST_SPIKE * len(y)), 100)
+    if len(shape.swings) < 2 or reach <= 2:
+        return shape
+    # A glitch of several points looks like a pulse, but a decay is still there without it.
+    bare = plain.copy()
+    bare[reach:-reach] = median_filter(y, 2 * reach + 1)[reach:-reach]
+    without = _smoothed(x, bare, noise)
+    is_simpler = 0 < len(without.swings) <= len(shape.swings) - 2
+    return without if is_simpler and np.ptp(without.y) > np.ptp(shape.y) / 2 else shape
+
+
+def _smoothed(x: Floats, plain: Floats, noise: Floats) -> Outline:
+    from scipy.ndimage import uniform_filter1d
+
+    smooth, width = plain, 1
     while (
-        _BEYOND_NOISE * noise.max() / width**0.5 > _SWING * np.ptp(smooth) and width < len(y) / 40
+        _BEYOND_NOISE * noise.max() / width**0.5 > _SWING * np.ptp(smooth) and width < len(x) / 40
     ):
         width = 2 * width + 1
         smooth = uniform_filter1d(plain, width, mode="nearest")

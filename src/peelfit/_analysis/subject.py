@@ -25,6 +25,8 @@ class Subject:
     model: Any
     options: Mapping[str, Any] = field(default_factory=dict)  # of `fit`: stated, or decided since
     unit: str = ""  # of x, for the messages
+    # Whether it is the analysis that looks for outliers, and not the user who has asked for that.
+    screened: bool = False
 
     @classmethod
     def of(cls, x: Any, y: Any, model: Any, options: Mapping[str, Any], unit: str = "") -> Self:
@@ -61,8 +63,8 @@ class Subject:
 
     def having(self, options: Mapping[str, Any]) -> Self:
         """With more options settled. Those of `Exponentials` may stand among them."""
-        shape = {key: value for key, value in options.items() if key in _SHAPE}
-        others = {key: value for key, value in options.items() if key not in _SHAPE}
+        shape = {key: value for key, value in options.items() if key in SHAPE}
+        others = {key: value for key, value in options.items() if key not in SHAPE}
         model = replace(self.model, **shape) if shape else self.model
         return replace(self, model=model, options={**self.options, **others})
 
@@ -74,7 +76,7 @@ class Subject:
         return f"{format_number(x, 4)} {self.unit}".rstrip()
 
 
-_SHAPE = frozenset(vars(Exponentials()))
+SHAPE = frozenset(vars(Exponentials()))
 
 
 def problem_of(result: Result) -> CurveProblem:

@@ -25,6 +25,8 @@ _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
 _TAIL_PENALTY = 2.5  # for a background where noise that shrinks lets the last points decide it
 _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
 _UNREACHED_PENALTY = 4.0  # for one that only the last few points hint at, as their noise could
+# Among so few points, an outlier that is no gross error costs this much more.
+_SHORT, _MILD_OUTLIER_PENALTY = 16, 8.0
 _DRIFT = 0.1  # of the height of the curve
 _DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
 
@@ -40,7 +42,12 @@ class Trial:
         if result.candidates and _drifts(result):
             subject = subject.having({"growth": False})
             result = _plainest(subject, subject.fit())
-        return cls(subject, result)
+        trial = cls(subject, result)
+        if trial.outlier_charge:
+            whole = cls.if_possible(subject.having({"robust": False}))
+            if whole and whole.score < trial.score:
+                return cls(replace(subject, model=whole.subject.model), whole.result)
+        return trial
 
     @classmethod
     def if_possible(cls, subject: Subject) -> "Trial | None":
@@ -65,6 +72,20 @@ class Trial:
         return constant or not _DOUBTS.isdisjoint(each.code for each in result._cautions)
 
     @cached_property
+    def outlier_charge(self) -> float:
+        """Among few points, the rest may agree by chance, and make a sound point look far off."""
+        rows, data = self.result.outliers, self.subject.data
+        if not (rows and self.subject.screened) or len(data.y) > _SHORT or self.noise.absolute:
+            return 0.0
+        problem, places = problem_of(self.result), data.rows.searchsorted(rows)
+        expected = problem.under(self.noise.for_data(data)).expected(self.result._solution.values)
+        y, expected = data.y[places], expected[places]
+        mild = np.abs(y - expected) < np.minimum(
+            np.abs(y), np.abs(expected)
+        )  # within a factor of 2
+        return _MILD_OUTLIER_PENALTY * np.count_nonzero(mild) / self.caution
+
+    @cached_property
     def score(self) -> float:
         """The penalised -2 ln L. The lowest wins."""
         return self.scored(None)
@@ -73,6 +94,7 @@ class Trial:
         """With another charge for each parameter, or None for the usual one."""
         total = penalised_misfit(self.result, penalty) + rounding_charge(self.noise, self.expected)
         total += _DOUBT_PENALTY * self.is_doubtful + _background_charge(self.subject, self.result)
+        total += self.outlier_charge
         return math.inf if math.isnan(total) else total
 
     def lead_over(self, other: "Trial") -> float:
@@ -96,7 +118,8 @@ def _drifts(result: Result) -> bool:
 
 
 def _shrinks(noise: Noise) -> bool:
-    return noise.independent and not (noise.absolute or noise.fixed_weights)
+    """Whether the last points are the surest by far. Counts, even scaled ones, have a floor."""
+    return noise.independent and not (noise.absolute or noise.fixed_weights or noise.nonnegative)
 
 
 def _background_charge(subject: Subject, result: Result) -> float:

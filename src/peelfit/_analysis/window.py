@@ -1,51 +1,49 @@
 """Where the decay is: the range of x that is fitted."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from peelfit._analysis.baseline import background_shown
-from peelfit._analysis.ends import clipped_points, dead_channels
-from peelfit._analysis.outline import Outline, Swing, by_x, outline
+from peelfit._analysis.breaks import cut_at_corner, cut_at_steps
+from peelfit._analysis.cut import FEWEST_FITTED, Cut
+from peelfit._analysis.edges import choose_swing
+from peelfit._analysis.ends import clipped_peak, clipped_points, dead_channels
+from peelfit._analysis.outline import by_x, outline
 from peelfit._analysis.subject import Subject
-from peelfit._data import Floats, is_whole
+from peelfit._data import Floats
 from peelfit._decision import Decision
 from peelfit._errors import FitWarning
 from peelfit._wording import counted
 
 _FEWEST = 8  # points, below which the outline says nothing
 _DENSE = 40  # points, from which a rise that no exponential fits may be the instrument's
-_SHORTEST_BASELINE = 3  # points
-_FEWEST_FITTED = 6
-_PULSE = 0.25  # a rise that takes under this share of the time of the fall is a pulse's
-_AFTER_RISE = 1.5  # rise times from the top of a pulse, by which its response has passed
-_MOST_EDGES_NAMED = 4
 
 
 class Window(NamedTuple):
     decisions: list[Decision]
     warnings: list[FitWarning]
-    limits: tuple[float, float] | None = None
     restarts: bool = False  # whether the decay begins at the window, and not at x = 0
     tail: "Window | None" = None  # what to fit instead, if the rise is no sum of exponentials
-    background: bool = False  # whether the points before the window show that there is one
 
     def applied_to(self, subject: Subject) -> Subject:
-        subject = subject.having({"background": True}) if self.background else subject
-        return subject if self.limits is None else subject.having({"range": self.limits})
+        for decision in self.decisions:
+            subject = subject.having(decision.options)
+        return subject
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        ranges = (each.options["range"] for each in self.decisions if "range" in each.options)
+        return next(ranges, None)
+
+    @property
+    def follows_a_pulse(self) -> bool:
+        return any(each.code == "tail" for each in self.decisions)
 
 
-class _Cut(NamedTuple):
-    code: str
-    message: str
-    first: int
-    stop: int
-    warning: FitWarning | None = None
-    baseline: Decision | None = None
-
-
-def find_window(subject: Subject) -> Window:
+def find_window(subject: Subject, rise_ends: float = -math.inf) -> Window:
+    """The tail of a pulse begins no earlier than `rise_ends`."""
     if subject.states("range") or not subject.data.has_axis:
         return Window([], [])
     x, y = by_x(subject.data)
@@ -54,33 +52,47 @@ def find_window(subject: Subject) -> Window:
     cuts = list(_trim_ends(subject, y))
     first, stop = _narrowest(cuts, len(x))
     if not subject.is_exponential or subject.states("irf") or stop - first < _FEWEST:
-        return _window(subject, x, cuts)
+        return _window(subject, x, y, cuts)
     shape = outline(x[first:stop], y[first:stop])
     if len(shape.swings) < 2 or subject.model.onset:
-        return _window(subject, x, cuts)
-    cut, certain = _choose_swing(subject, shape, y[first:stop])
-    if cut is None or cut.stop - cut.first < _FEWEST_FITTED:
-        return _window(subject, x, cuts)
-    cut = cut._replace(first=cut.first + first, stop=cut.stop + first)
-    narrow = _window(subject, x, [*cuts, cut])._replace(restarts=True)
+        if corner := cut_at_corner(subject, shape, y[first:stop]):
+            cuts.append(corner.moved(first))
+        return _window(subject, x, y, cuts)
+    cut, certain = choose_swing(subject, shape, y[first:stop], rise_ends)
+    if cut is None or cut.stop - cut.first < FEWEST_FITTED:
+        return _window(subject, x, y, cuts)
+    narrow = _window(subject, x, y, [*cuts, cut.moved(first)])._replace(restarts=True)
     if certain:
         return narrow
-    return _window(subject, x, cuts)._replace(tail=narrow if len(x) >= _DENSE else None)
+    return _window(subject, x, y, cuts)._replace(tail=narrow if len(x) >= _DENSE else None)
 
 
-def _narrowest(cuts: list[_Cut], points: int) -> tuple[int, int]:
+def _narrowest(cuts: list[Cut], points: int) -> tuple[int, int]:
     return max([0, *(cut.first for cut in cuts)]), min([points, *(cut.stop for cut in cuts)])
 
 
-def _window(subject: Subject, x: Floats, cuts: list[_Cut]) -> Window:
+def _window(subject: Subject, x: Floats, y: Floats, cuts: list[Cut]) -> Window:
+    """What the cuts leave may still hold a clipped peak, or a step."""
+    first, stop = _narrowest(cuts, len(x))
+    peak, stuck = _clipped_peak(subject, x, y, first, stop), []
+    if isinstance(peak, Cut):
+        cuts = [*cuts, peak]
+    elif peak:
+        stuck = [peak]
+    first, stop = _narrowest(cuts, len(x))
+    step = None
+    if subject.is_exponential and not subject.states("irf"):
+        step = cut_at_steps(subject, x[first:stop], y[first:stop])
+    if step:
+        cuts = [*cuts, step.moved(first)]
     if not cuts:
-        return Window([], [])
+        return Window(stuck, [])
     first, stop = _narrowest(cuts, len(x))
     limits = _short(x, first, -1), _short(x, stop - 1, 1)
     decisions = [Decision(cut.code, cut.message, {"range": limits}) for cut in cuts]
     baselines = [cut.baseline for cut in cuts if cut.baseline]
     warnings = [cut.warning for cut in cuts if cut.warning]
-    return Window([*decisions, *baselines], warnings, limits, background=bool(baselines))
+    return Window([*decisions, *stuck, *baselines], warnings, restarts=bool(step and step.first))
 
 
 def _short(x: Floats, index: int, way: int) -> float:
@@ -95,102 +107,41 @@ def _short(x: Floats, index: int, way: int) -> float:
     return float(x[index])
 
 
-def _trim_ends(subject: Subject, y: Floats) -> Iterator[_Cut]:
+def _trim_ends(subject: Subject, y: Floats) -> Iterator[Cut]:
     first, last = dead = dead_channels(y)
     if any(dead):
         message = f"Left out {_at_ends(*dead, 'dead channel')}, which hold nothing."
-        yield _Cut("dead-channels", message, first, len(y) - last)
+        yield Cut("dead-channels", message, first, len(y) - last)
     live = y[first : len(y) - last]
     if not subject.states("censored") and any(clipped := clipped_points(live)):
         level = live[1] if clipped.first else live[-2]
         message = f"Left out {_at_ends(*clipped, 'clipped point')}, stuck at y = {level:.6g}."
-        yield _Cut("clipped", message, first + clipped.first, len(y) - last - clipped.last)
+        yield Cut("clipped", message, first + clipped.first, len(y) - last - clipped.last)
+
+
+def _clipped_peak(
+    subject: Subject, x: Floats, y: Floats, first: int, stop: int
+) -> Cut | Decision | None:
+    """A later start if the range begins in the peak, and else its rows to exclude."""
+    if subject.states("censored") or not (peak := clipped_peak(y)):
+        return None
+    inside = range(max(peak.start, first), min(peak.stop, stop))
+    if not inside or stop - first - len(inside) < FEWEST_FITTED:
+        return None
+    message = (
+        f"Left out {counted(len(inside), 'clipped point')} at the peak, stuck at "
+        f"y = {y[peak.start]:.6g}."
+    )
+    if inside.start == first:
+        return Cut("clipped", message, inside.stop, stop)
+    if subject.states("exclude"):
+        return None
+    axis = subject.data.axis
+    rows = subject.data.rows[(x[inside[0]] <= axis) & (axis <= x[inside[-1]])]
+    return Decision("clipped", message, {"exclude": tuple(rows.tolist())})
 
 
 def _at_ends(first: int, last: int, noun: str) -> str:
     if first and last:
         return f"{counted(first, noun)} at the start and {last:,} at the end"
     return f"{counted(first or last, noun)} at the {'start' if first else 'end'}"
-
-
-def _choose_swing(subject: Subject, shape: Outline, y: Floats) -> tuple[_Cut | None, bool]:
-    """The part to fit, and whether it is certain that the rest is no part of the same curve."""
-    swings = shape.swings
-    starts = [shape.departure(swing) for swing in swings]
-    # Each lasts until the next sets out, less a margin in which that one has begun unseen.
-    stops = [
-        start - shape.blur - (shape.leaves(swing, 0.3) - start) // 4
-        for start, swing in zip(starts[1:], swings[1:], strict=True)
-    ] + [len(y)]
-    pace = [_duration(shape, swing) for swing in swings]
-    chosen = int(np.argmax([(stop - start) for start, stop in zip(starts, stops, strict=True)]))
-    if chosen + 1 < len(swings) and pace[chosen] < _PULSE * pace[chosen + 1] and not chosen % 2:
-        chosen += 1
-    if len(swings) > 2 and _is_sinuous(shape, swings[chosen]):
-        return None, False  # an oscillation, of which `fit` warns
-    has_baseline = starts[0] >= _SHORTEST_BASELINE - 1 + shape.blur and _is_level_before(shape)
-    is_pulse = chosen > 0 and pace[chosen - 1] < _PULSE * pace[chosen]
-    if is_pulse:
-        cut = _after_pulse(subject, shape, y, swings[chosen - 1], stops[chosen], has_baseline)
-        if has_baseline and chosen == 1 and subject.model.background is None:
-            before, after = y[: starts[0] + 1 - shape.blur], y[cut.first : cut.stop]
-            cut = cut._replace(baseline=background_shown(before, after))
-        others = [i for i in range(chosen % 2, len(swings), 2) if i != chosen]
-    else:
-        first = starts[chosen] + 1 + shape.blur
-        way = "rises" if shape.y[swings[chosen].last] > shape.y[first] else "falls"
-        span = f"from {subject.at(shape.x[first])} to {subject.at(shape.x[stops[chosen] - 1])}"
-        cut = _Cut("edge", f"Fitted the longest edge, which {way} {span}.", first, stops[chosen])
-        others = [i for i in range(len(swings)) if i != chosen]
-    if others:
-        spans = [
-            f"{subject.at(shape.x[starts[i] + 1])} to {subject.at(shape.x[max(stops[i] - 1, 0)])}"
-            for i in others[:_MOST_EDGES_NAMED]
-        ]
-        more = f", and {len(others) - len(spans)} more" * (len(others) > len(spans))
-        listed = f"The other{'s run' if others[1:] else ' runs'} from {'; '.join(spans)}{more}"
-        cut = cut._replace(message=f"{cut.message} {listed}: give a range to fit one.")
-    return cut, has_baseline or len(swings) > 2
-
-
-def _duration(shape: Outline, swing: Swing) -> float:
-    """From 10% to 90% of its way. A jump from one point to the next takes no time."""
-    begun = shape.leaves(swing, 0.1) + 1
-    return float(max(shape.x[shape.leaves(swing, 0.9)] - shape.x[begun], 0.0))
-
-
-def _is_level_before(shape: Outline) -> bool:
-    """A curve that is sampled in ratios has many points on the foot of its rise, in no time."""
-    rise = shape.swings[0]
-    return bool(shape.x[shape.departure(rise)] - shape.x[0] > _duration(shape, rise) / 4)
-
-
-def _is_sinuous(shape: Outline, swing: Swing) -> bool:
-    """An exponential is steepest as it sets out. A wave takes as long over its first part."""
-    early, middle, late = (shape.x[shape.leaves(swing, share)] for share in (0.1, 0.5, 0.9))
-    return bool(middle - early > 0.6 * (late - middle) > 0)
-
-
-def _after_pulse(
-    subject: Subject, shape: Outline, y: Floats, rise: Swing, stop: int, has_baseline: bool
-) -> _Cut:
-    foot, top = shape.leaves(rise, 0.1), shape.leaves(rise, 0.9) + 1
-    gradual = top - foot - 1 - 2 * shape.blur
-    first = top + (round(_AFTER_RISE * gradual) + 1 if gradual > 0 else 0)
-    if shape.blur or gradual <= 0:  # the smoothing has blurred a jump, which the points show
-        steps = np.diff(y[foot : top + 1]) * np.sign(shape.y[rise.last] - shape.y[rise.first])
-        if steps.max() > 0.7 * abs(shape.y[rise.last] - shape.y[rise.first]):
-            first, gradual = foot + int(steps.argmax()) + 1, 0
-    first = min(first, len(y) - 1)
-    before = "a baseline and " * has_baseline + ("the rise" if gradual > 0 else "a jump")
-    message = f"Fitted the tail from {subject.at(shape.x[first])}, after {before}."
-    if gradual <= 0:
-        return _Cut("tail", message, first, stop)
-    warning = FitWarning(
-        "tail-fit",
-        f"The signal takes {subject.at(shape.x[top] - shape.x[foot])} to rise, and only its tail "
-        "was fitted. Components as fast as that are lost, and the shares are those of the tail. "
-        "To fit the whole curve, give the instrument's response (irf, or --irf FILE).",
-    )
-    advice = " If you have the instrument's response, give it (--irf) to fit the rise too."
-    return _Cut("tail", message + advice, first, stop, warning if is_whole(y) else None)

@@ -1,7 +1,8 @@
 """What the columns of a table are to each other: groups, replicates, errors, or event times."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _FEWEST_IN_GROUP = 3  # rows in the median group
 _REPLICATE = re.compile(r"(?i)(?:rep(?:licate|eat)?|duplicate)(?:.?(?:id|no|nr))?\.?")
 _X_ERROR = re.compile(r"(?i)[dsueδ\u03c3]_?[xt]|[xt].?(?:err(?:or)?|sigma|sd)|(?:err|sigma|sd).?x")
 _RELATIVE = re.compile(r"(?i)%|(?<![a-z])(?:rel|cv|rsd)")
+_OF_A_SAMPLE = re.compile(r"(?i)std|stdev|standard|(?<![a-z])(?:sd|se|sem)(?![a-z])")
+_FEWEST_BENDS = 3
+_CHANCE_SCATTER = 0.25  # that of nine replicates
 _FLAG = re.compile(r"(?i)event|status|observed|failed|dead|died|censor\w*")
 _IMAGINARY = {"real": ("imaginary", "imag"), "re": ("im",)}
 _PRINTED = 1e-3  # the relative rounding of a number that is saved to four figures
@@ -134,6 +138,18 @@ def error_column(table: Table, y: Column, taken: Sequence[Column]) -> Column | N
     if len(named) > 1 and not others:  # such as SD and SEM
         return None
     return next(iter(named if len(named) == 1 and not others else following), None)
+
+
+def is_scatter_of_few(column: Column, errors: Iterable[Floats]) -> bool:
+    """Whether errors that are named as a sample's own are mostly chance. Each array is a curve's.
+
+    The logarithm of the standard deviation of n values scatters by about 1 / sqrt(2 (n - 1)).
+    """
+    # Second differences leave out any steady trend.
+    bends = np.concatenate([np.diff(np.log(each), 2) for each in errors])
+    if not _OF_A_SAMPLE.search(column.name) or len(bends) < _FEWEST_BENDS:
+        return False
+    return bool(np.abs(bends).mean() * math.sqrt(math.pi / 12) > _CHANCE_SCATTER)
 
 
 def x_error_column(table: Table) -> Column | None:

@@ -76,7 +76,7 @@ def split_heading(heading: str) -> tuple[str, str]:
         return name, unit
     for joint in re.finditer(r"\s*/\s*|,\s*| in |[_. ]", heading):
         name, unit = heading[: joint.start()], heading[joint.end() :]
-        if name.endswith((" of", " per")):
+        if name.endswith((" of", " per", "_per")):
             continue
         unit = unit.replace("_per_", "/").replace("_", "/")
         if is_time_name(name) and re.fullmatch(_TIME, unit.lower()):

@@ -148,7 +148,7 @@ def _labelled_groups(layout: Layout) -> Decision | None:
         taken.append(y)
     if (column := recognition.group_column(table, curve, taken)) is None:
         return None
-    message = f"{column.name} parts the rows into groups, and each is fitted."
+    message = f"The rows are grouped by {column.name}, and each group is fitted."
     return Decision("groups", message, {"by": column_key(table, column)})
 
 
@@ -231,6 +231,14 @@ def _errors(layout: Layout) -> Decision | None:
     message = f"{column.name} is named as the error of {layout.y.name}"
     if not _serves(layout, options):
         return Decision("errors", f"{message}, but is not positive in every row, so is not used.")
+    errors = (np.asarray(curve.sigma)[np.argsort(curve.x)] for curve in layout.curves_with(options))
+    if recognition.is_scatter_of_few(column, errors):
+        message += (
+            ", but it jumps from row to row, as the scatter of a few replicates does by chance. "
+            "Such weights would make the fit worse, so the noise is estimated from the curve. To "
+            f"use the column all the same, give --sigma {options['sigma']}."
+        )
+        return Decision("errors", message)
     message += ", and is used as its standard deviation."
     if layout.is_open("x_sigma", "irf", "widths") and (of_x := recognition.x_error_column(table)):
         both = options | {"x_sigma": column_key(table, of_x)}

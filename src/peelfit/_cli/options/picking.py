@@ -115,7 +115,9 @@ def _joined(select: Select, table: Table, columns: Columns, name: str, group: st
         curve = select(table, replace(columns, y=str(column.number)))[0]
         read, *notes = curve.notes
         which = (
-            "the columns of each name" if group else f"{name} ({counted(len(members), 'column')})"
+            "each set of columns with one name"
+            if group
+            else f"{name} ({counted(len(members), 'column')})"
         )
         read = read.replace(f"y is {named(column)}", f"y is {which}")
         series[f"column {column.number}"] = replace(

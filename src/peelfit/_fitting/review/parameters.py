@@ -12,6 +12,7 @@ from peelfit._uncertainty.levels import noise_variance
 # One standard error away the loss should have risen by 1. Beyond this factor either way, the
 # error says nothing of the values that are possible.
 _BENT = 4.0
+_SEEN = 2.0  # standard errors from zero
 _FAR = 3.0  # lifetimes from the origin to the first point: 95% of the amplitude was never seen
 _SHIFTED = 0.25  # a change of a share that alters what one would say of it
 
@@ -19,7 +20,7 @@ _SHIFTED = 0.25  # a change of a share that alters what one would say of it
 def check_vague(record: FitRecord, first: int | None = None) -> FitWarning | None:
     """An error above its value is harmless where that only says "about zero", as of an offset."""
     if record._terms is not None:
-        return None
+        return _no_trend(record)
     names = record._problem.parameters.names
     suspects = [
         index
@@ -35,6 +36,20 @@ def check_vague(record: FitRecord, first: int | None = None) -> FitWarning | Non
         f"The data hardly determine {listed}: the error exceeds the value, and is itself only a "
         "guide. Hold a parameter that you know with fixed (--fix), simplify the model, or quote "
         "a profile interval (--intervals).",
+    )
+
+
+def _no_trend(record: FitRecord) -> FitWarning | None:
+    """A lone term whose rate could be zero. Those among others have warnings of their own."""
+    if len(record.components) > 1 or record._cautions:
+        return None
+    rate, error = record.components[0].rate, record.components[0].rate_error
+    if not abs(rate) < _SEEN * error:
+        return None
+    return FitWarning(
+        "vague-parameter",
+        f"The data hardly show a decay: its rate, {rate:.3g} ± {error:.2g}, could be zero. Look at "
+        "the plot, and quote only a limit.",
     )
 
 

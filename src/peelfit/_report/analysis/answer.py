@@ -21,6 +21,7 @@ from peelfit._uncertainty.profile import Interval, profile_interval
 _SPAN = f"{NINETY_FIVE:.0%} interval"
 _SMALL_UNITS = ("ps", "ns", "µs", "ms")
 _LONGEST_IN_UNIT = 200  # a record that is longer takes the next unit
+_OPEN = {"undetermined", "rates-unresolved"}
 _WIDTH = 80  # characters
 
 
@@ -39,6 +40,9 @@ class Answer:
             names = [name for name in lifetimes if parameters.reciprocals[name][0] in record.free]
         # A profile starts from a minimum, and needs residuals to measure the noise by.
         if not record.converged or (record.dof == 0 and record.errors_scaled):
+            names = []
+        # Among terms that stand in for each other a profile has no end, and the warning says more.
+        if any(each.code in _OPEN for each in record.warnings) and not record._problem.compiled:
             names = []
         if record.distribution is not None:  # the answer is that, and has its own intervals
             names = []

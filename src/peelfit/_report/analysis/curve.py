@@ -132,6 +132,8 @@ def decision_facts(decisions: Sequence[Decision], notes: Sequence[str]) -> Facts
     """First the notes on what was read, since the decisions rest on them."""
     rows = [("Data", note) for note in notes]
     rows += [(capitalized(each.code.replace("-", " ")), each.message) for each in decisions]
+    if any(" scores " in each.message for each in decisions):
+        rows.append(("Scores", "A gap of 2 is slight evidence, and one of 10 is strong."))
     above = ["", *(label for label, _ in rows)]
     return Facts([(label * (label != above[i]), text) for i, (label, text) in enumerate(rows)])
 

@@ -22,6 +22,7 @@ _STEPS = {
     "dead-channels": "Empty channels at the ends of the record were excluded.",
     "clipped": "Points at which the detector was saturated were excluded.",
     "tail": "Only the decay after the initial rise was fitted.",
+    "step": "The signal had a step, and only the part on one side of it was fitted.",
     "edge": "The longest edge of the waveform was fitted.",
     "spread": "Since a continuous distribution of lifetimes described the data better than "
     "discrete components, a non-negative distribution was also fitted.",
@@ -45,7 +46,8 @@ def methods_paragraph(records: Sequence[FitRecord], labels: Labels) -> str:
 
 def _fitting(records: Sequence[FitRecord]) -> str:
     first, sizes = records[0], [record.points or 0 for record in records]
-    points = " to ".join(dict.fromkeys(f"{size:,}" for size in (min(sizes), max(sizes))))
+    joint = " or " if max(sizes) - min(sizes) == 1 else " to "
+    points = joint.join(dict.fromkeys(f"{size:,}" for size in (min(sizes), max(sizes))))
     if isinstance(first._problem, EventProblem):
         what, how = f"The {points} event times were", "unbinned maximum likelihood"
     else:
