@@ -224,3 +224,49 @@ def test_chance_makes_no_spike_in_a_long_curve():
     y = noisy(np.exp(-t))
     y[777] += 0.3
     assert np.flatnonzero(find_spikes(prepare_data(t, y))).tolist() == [777]
+
+
+def test_counts_keep_their_noise_under_a_model_that_is_too_simple():
+    y = np.random.default_rng(0).poisson(2000 * np.exp(-3 * T) + 200 * np.exp(-0.4 * T) + 10)
+    result = pf.analyze(T, y, pf.Exponentials(1))
+    assert result.statistic == "poisson"
+    assert "poor-fit" in [each.code for each in result.warnings]
+
+
+def test_a_rate_of_counts_keeps_the_small_background_that_the_counts_show():
+    t, kept = np.arange(60.0), []
+    for seed in range(12):
+        counts = np.random.default_rng(seed).poisson(100 * np.exp(-t / 12) + 2.5)
+        kept.append(["c" in pf.analyze(t, y).values for y in (counts, counts * 0.6)])
+    raw, scaled = np.sum(kept, axis=0)
+    assert scaled >= raw - 1 >= 8
+
+
+def test_a_short_curve_keeps_sound_points_that_the_test_for_outliers_alone_would_lose():
+    t, model = np.geomspace(10, 5000, 10), pf.Exponentials(1, background=True)
+    curves = (noisy(1000 - 1900 * np.exp(-t / 800), 10, seed) for seed in range(150))
+    doubted = [y for y in curves if pf.fit(t, y, model, robust=True).outliers]
+    assert len(doubted) >= 3
+    assert sum(bool(pf.analyze(t, y).outliers) for y in doubted) <= len(doubted) / 3
+
+
+def test_a_group_of_zeros_has_no_say_in_the_noise_of_the_others():
+    t = np.array([0, 2, 5, 10, 15, 20, 30, 45, 60, 90.0])
+    curves = [noisy(100 * np.exp(-t / tau), 2, tau) for tau in (10, 20, 30)]
+    alone, beside = (
+        analyze_groups([Subject.of(t, y, None, {}) for y in each])
+        for each in (curves, [*curves, 0 * t])
+    )
+    assert [each.errors for each in beside[:3]] == [each.errors for each in alone]
+
+
+def test_terms_that_cancel_are_no_answer():
+    result = pf.analyze(T, noisy(DECAY + 0.3 * np.exp(-(((T - 6) / 2) ** 2)), 0.005))
+    assert np.isfinite(list(result.errors.values())).all()
+    assert "residual-structure" in [each.code for each in result.warnings]
+
+
+def test_a_rate_that_could_be_zero_is_warned_of():
+    result = pf.fit(T, noisy(5 - 0.1 * T, 5), pf.Exponentials(1, background=False))
+    assert abs(result.values["k1"]) < 2 * result.errors["k1"]
+    assert result.warnings

@@ -118,6 +118,7 @@ class TestMeasuredFiles:
         assert fit["statistic"] == "poisson"
         assert "--irf" in decisions(fit)["tail"]["message"]
         assert fit["options"]["range"][0] > 28.3  # the peak
+        assert fit["values"]["c"] == pytest.approx(5.16, rel=0.05)  # the reference's
 
     def test_with_its_response_the_whole_decay_is_fitted(self, analyze, shared_data):
         folder = shared_data / "measured/tcspc/horiba_atto550"
@@ -125,6 +126,16 @@ class TestMeasuredFiles:
         assert fit["statistic"] == "poisson"
         assert "tail" not in decisions(fit)
         assert main_lifetime(fit) == pytest.approx(3.9, rel=0.05)
+
+    def test_a_pulse_as_fast_as_its_rise_is_fitted_in_its_tail(self, analyze, shared_data):
+        fit = analyze(shared_data / "reports/positron_width.csv")
+        assert lifetimes(fit) == pytest.approx([159.8, 386.0, 3591], rel=0.03)
+
+    def test_a_long_decay_with_a_misfit_keeps_its_sound_terms(self, analyze, shared_data):
+        fit = analyze(shared_data / "instruments/ibh_577D.txt")
+        assert len(fit["outliers"]) < 5
+        assert len(lifetimes(fit)) == 2
+        assert min(lifetimes(fit)) > 0
 
     def test_intervals_beside_a_clock_are_event_times(self, analyze, shared_data):
         fit = analyze(shared_data / "measured/muon/muon_data_cleaned.dat")
@@ -220,6 +231,14 @@ class TestWhatTheFileIs:
         file = write(f"t,y,{name}", T, decay(), errors * np.ones(21))
         fit = analyze(file, "-n", 1, "--no-background", *options)
         assert (fit["errors_scaled"], fit["points"]) == (not used, 21)
+
+    @pytest.mark.parametrize(("replicates", "used"), [(3, False), (100, True)])
+    def test_the_scatter_of_a_few_replicates_is_no_exact_error(self, analyze, replicates, used):
+        each = np.random.default_rng(0).normal(5 * np.exp(-0.5 * T), 0.1, (replicates, 21))
+        file = write("t,y,SEM", T, each.mean(0), each.std(0, ddof=1) / replicates**0.5)
+        fit = analyze(file, "-n", 1, "--no-background")
+        assert fit["errors_scaled"] != used
+        assert ("--sigma SEM" in decisions(fit)["errors"]["message"]) != used
 
     def test_cells_below_a_limit_become_limits(self, analyze):
         cells = [f"{y:.3f}" if y > 0.1 else "<0.1" for y in decay()]

@@ -137,8 +137,8 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
     return conclude(subject, reading.window, best, decisions, check_rivals(best, rivals))
 
 
-def read_curve(subject: Subject) -> Reading:
-    window = find_window(subject)
+def read_curve(subject: Subject, window: Window | None = None) -> Reading:
+    window = window or find_window(subject)
     inside = window.applied_to(subject)
     if subject.is_exponential and subject.model.n is None and (name := photon_noise(inside)):
         best, decision = count_through_response(inside.having(NOISES.get(name, {})))
@@ -222,6 +222,9 @@ def conclude(
         if origin := choose_origin(best, window.restarts):
             settled, decisions = settled.having({"origin": origin[0]}), [*decisions, origin[1]]
     result = settled.fit()
+    if _grows(result) and not _grows(best.result):  # a closer fit, which the choice had ruled out
+        settled = settled.having({"growth": False})
+        result = settled.fit()
     if result.outliers != best.result.outliers and not (
         subject.states("robust") or settled.states("exclude")
     ):
@@ -241,6 +244,10 @@ def conclude(
         _goodness=result._examined._replace(warnings=()),
         _review=None,
     )
+
+
+def _grows(result: Result) -> bool:
+    return any(each.rate < 0 for each in result.components)
 
 
 def _for_fit(decision: Decision, settled: Subject) -> Decision:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
-from peelfit._analysis.form import describe_answer, form_of, name_form, runner_up
+from peelfit._analysis.form import describe_answer, form_of, is_imitated, name_form, runner_up
 from peelfit._analysis.trial import Trial
 from peelfit._errors import FitWarning
 from peelfit._fitting.review.rivals import rules_out_runner_up
 from peelfit._result import Result
 
 _CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
+_MISFITS = {"residual-structure", "poor-fit"}
 _MATERIAL = 2.0  # standard errors between two answers
 
 
@@ -22,6 +23,12 @@ def check_rivals(best: Trial, rivals: Mapping[str, Trial]) -> Iterator[FitWarnin
         # A further term that the data leave open gives no second answer to show.
         if other and not (other.is_doubtful and second.n > len(best.result.components)):
             close[name_form(second.n, second.background)] = other
+    if is_imitated(best.result) and _MISFITS.isdisjoint(w.code for w in best.result.warnings):
+        yield FitWarning(
+            "residual-structure",
+            "The curve is not quite a sum of exponentials: terms that cancel each other fit it "
+            "better. Look at the residuals, and try a narrower range.",
+        )
     unit = best.subject.unit
     for words, other in close.items():
         if _differ(best.result, other.result):

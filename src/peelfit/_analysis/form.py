@@ -1,5 +1,6 @@
 """The number of components and the background, as `fit` chose them, put into words."""
 
+import math
 from collections.abc import Iterator
 
 from peelfit._analysis.subject import Subject, problem_of
@@ -27,6 +28,16 @@ def runner_up(result: Result) -> Candidate | None:
     return min(others, key=lambda each: each.score, default=None)
 
 
+def is_imitated(result: Result) -> bool:
+    """Whether a fit with more terms was closer, but was ruled out since they mean nothing."""
+    return any(
+        each.score == math.inf
+        and each.n > len(result.components)
+        and each.objective < result.objective
+        for each in result.candidates
+    )
+
+
 def describe_form(given: Subject, trial: Trial) -> Iterator[Decision]:
     result = trial.result
     if (other := runner_up(result)) is None:
@@ -35,7 +46,9 @@ def describe_form(given: Subject, trial: Trial) -> Iterator[Decision]:
     if other.score < 1e300:
         behind = format_number(round(other.score, 1), 2 if other.score < 100 else 3)
         message += f" The next best, {name_form(other.n, other.background)}, scores {behind} worse."
-    if given.model.growth and not trial.subject.model.growth:
+    if is_imitated(result):
+        message += " More components would fit better, but only by cancelling each other."
+    elif given.model.growth and not trial.subject.model.growth:
         message += " A slight growing term would fit better still, and was taken for a drift."
     yield Decision("components", message)
 

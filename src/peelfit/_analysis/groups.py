@@ -26,6 +26,7 @@ from peelfit._result import Result
 _MOST_CONSULTED = 12  # groups that are read in full, to choose for all
 _CLOSE_FORM = 8.0  # a form that scores within this of a group's best is tried on all
 _MOST_FORMS = 4
+_SAME_EDGE = 0.9  # the share of the longest edge that all must have in common
 # A group keeps its own reading if that scores this much better, and 2 ln(groups) more, so that
 # chance alone parts a group from the others in well under one file of a hundred.
 _REJECTED = 16.0
@@ -41,7 +42,8 @@ class _Common(NamedTuple):
 
 def analyze_groups(subjects: Sequence[Subject]) -> list[Result | InputError]:
     """A result for each group, or why it has none."""
-    readings = dict(_read_some(subjects))
+    windows = _windows(subjects)
+    readings = dict(_read_some(subjects, windows))
     if len(readings) < 2:
         return [_alone(subject, readings.get(i)) for i, subject in enumerate(subjects)]
     trials = _common_trials(readings)
@@ -53,7 +55,9 @@ def analyze_groups(subjects: Sequence[Subject]) -> list[Result | InputError]:
     for i, subject in enumerate(reported(subjects, "groups")):
         try:
             pool = _Pool(common, totals, len(readings), len(subjects))
-            outcomes.append(pool.conclude(subject, readings.get(i), trials[common].get(i)))
+            outcomes.append(
+                pool.conclude(subject, windows[i], readings.get(i), trials[common].get(i))
+            )
         except InputError as error:
             outcomes.append(error)
     return outcomes
@@ -66,7 +70,34 @@ def _alone(subject: Subject, reading: Reading | None) -> Result | InputError:
         return error
 
 
-def _read_some(subjects: Sequence[Subject]) -> Iterator[tuple[int, Reading]]:
+def _windows(subjects: Sequence[Subject]) -> list[Window | None]:
+    """A turn that the strong curves show, as when a wash begins, is there in the weak ones too."""
+    windows = list(map(_window_if_possible, subjects))
+    ends = [
+        w.limits for w in windows if w and w.limits and [d.code for d in w.decisions] == ["edge"]
+    ]
+    if len(ends) < max(2, len(windows) / 3):
+        return windows
+    limits = max(low for low, _ in ends), min(high for _, high in ends)
+    spans = [high - low for low, high in ends]
+    if limits[1] - limits[0] < _SAME_EDGE * max(spans):
+        return windows
+    where = " to ".join(map(subjects[0].at, limits))
+    message = f"Fitted the edge that the other groups show, from {where}."
+    lent = Window([Decision("edge", message, {"range": limits})], [])
+    return [lent if window and not window.decisions else window for window in windows]
+
+
+def _window_if_possible(subject: Subject) -> Window | None:
+    try:
+        return find_window(subject)
+    except InputError:  # it is reported when its turn comes
+        return None
+
+
+def _read_some(
+    subjects: Sequence[Subject], windows: Sequence[Window | None]
+) -> Iterator[tuple[int, Reading]]:
     """Of many groups, a spread of those with the most signal: a plate has blank wells."""
     chosen = list(range(len(subjects)))
     if len(chosen) > _MOST_CONSULTED:
@@ -75,7 +106,7 @@ def _read_some(subjects: Sequence[Subject]) -> Iterator[tuple[int, Reading]]:
         chosen = sorted(chosen[round(place)] for place in places)
     for i in reported(chosen, "groups read"):
         try:
-            reading = read_curve(subjects[i])
+            reading = read_curve(subjects[i], windows[i])
         except InputError:  # it is reported when its turn comes
             continue
         if np.ptp(reading.best.noise.y):  # a row of zeros fits any noise infinitely well
@@ -153,11 +184,13 @@ class _Pool(NamedTuple):
     consulted: int
     groups: int
 
-    def conclude(self, subject: Subject, reading: Reading | None, trial: Trial | None) -> Result:
-        window = reading.window if reading else find_window(subject)
+    def conclude(
+        self, subject: Subject, window: Window | None, reading: Reading | None, trial: Trial | None
+    ) -> Result:
+        window = reading.window if reading else window or find_window(subject)
         trial = trial or Trial.if_possible(_under(window.applied_to(subject), self.common))
         if reading is None and (trial is None or _is_misfit(trial)):
-            reading = read_curve(subject)
+            reading = read_curve(subject, window)
             window, trial = (
                 reading.window,
                 Trial.if_possible(_under(reading.unsettled, self.common)),

@@ -6,10 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from peelfit._analysis.counts import (
+    POISSON_DISPERSION,
+    has_steps_of_one_count,
+    may_be_counts,
+    scatters_as_counts,
+)
 from peelfit._analysis.ends import resolution
 from peelfit._analysis.subject import Subject, problem_of
 from peelfit._analysis.trial import Trial, rounding_charge
-from peelfit._data import Floats, is_whole
+from peelfit._data import Floats
 from peelfit._decision import Decision
 from peelfit._errors import InputError
 from peelfit._exponentials.selection import parameter_penalty
@@ -29,22 +35,18 @@ NOISES: dict[str, Mapping[str, str]] = {
 }
 # A noise is worth a fit of its own if, about the best curve so far, it scores within this.
 _PROMISING = 1.0
-_FEWEST_COUNTS = 4  # points: fewer are often round figures, and cannot show how they scatter
-_FEWEST_DIFFERENCES, _FEWEST_TO_SHOW_SCATTER = 40, 3  # points, and counts in each
-_TELLING = 4.0  # the range of heights over which constant noise cannot pass for that of counts
+_BELOW_ZERO = 0.3  # of the top: counts less a background go no further
 _UNEVEN = 1.8  # the ratio of the noise at the top of a curve to that at its foot
 _FEWEST_FILTERED = 300  # points
 _FILTERED, _LEVELLED = 1.3, 2.0  # noise with a correlation of 0.5 gives 1.5; a smooth curve gives 4
 _EXACT = 1e-7  # of the height: residuals so small are the rounding of a computed curve
 _SMOOTH = 1e-10  # the same for fourth differences, which filtered noise makes small too
-# Real counts never fit quite as well as they should. Within these ratios of the variance to
-# Poisson's, whole numbers are taken for raw counts however many they are.
-_POISSON_DISPERSION = (0.7, 1.4)
 # Added to the scores. A few points often look as if their noise grew a little, though it is
 # constant. And a floor that is ignored makes the errors too small, while one that is not there
 # costs little. Scaled counts are rarer than the noises on either side of them.
 _PREFERENCES = {"raw counts": -2.0, "constant": -2.0, "combined": -2.0, "scaled counts": 1.0}
 _SPARSE_FLOOR = -2.5  # more still where only the last two or three points could show a floor
+_PLAINLY_SCALED = -8.0  # for scaled counts, where the single counts can still be seen
 _HINT = 0.05  # in -2 ln L: a smaller gain means that the floor came out as zero
 _ONE_COUNT = 3.0  # where there are zeros, the least y is under this many counts
 
@@ -61,7 +63,7 @@ def photon_noise(subject: Subject) -> str | None:
         return (
             "stated" if STATISTICS.get(subject.options.get("statistic", ""), Noise).counts else None
         )
-    return "raw counts" if _may_be_counts(subject) else None
+    return "raw counts" if may_be_counts(subject) else None
 
 
 def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]:
@@ -76,9 +78,7 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
     first, guide, trials = _first_guess(subject), guide or pilot(subject), dict[str, Trial]()
     if _is_exact(guide):  # nothing is left by which to judge the noise
         return {"stated": Trial.of(subject)}
-    waiting = [name for name in NOISES if name != "raw counts" or _may_be_counts(subject)]
-    if _scatters_as_counts(subject):  # another noise could only hide a misfit
-        waiting = ["raw counts"]
+    waiting = _possible(subject)
     if not guide.subject.states("exclude") and not _has_outliers(guide):  # it is the robust fit too
         noisy = replace(subject.having(NOISES[first]), model=guide.subject.model)
         trials[first] = Trial(robustly(noisy), guide.result)
@@ -100,6 +100,17 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
     return _allowing_for_a_floor(_ranked(trials)) or {first: guide}
 
 
+def _possible(subject: Subject) -> list[str]:
+    if scatters_as_counts(subject):  # another noise could only hide a misfit
+        return ["raw counts"]
+    y = subject.data.y
+    ruled_out = {
+        "raw counts": not may_be_counts(subject),
+        "scaled counts": y.min() < -_BELOW_ZERO * y.max(),
+    }
+    return [name for name in NOISES if not ruled_out.get(name)]
+
+
 def pilot(subject: Subject) -> Trial:
     """A quick first curve, without the points that plainly stand out."""
     noise = {} if noise_is_stated(subject) else NOISES[_first_guess(subject)]
@@ -114,7 +125,7 @@ def pilot(subject: Subject) -> Trial:
 
 def _first_guess(subject: Subject) -> str:
     """Under the wrong noise, term after term would be spent on the noise of a long curve."""
-    if _may_be_counts(subject):
+    if may_be_counts(subject):
         return "raw counts"
     if subject.is_sparse or not subject.data.has_axis:
         return "constant"
@@ -166,6 +177,8 @@ def robustly(subject: Subject) -> Subject:
 
 def preference(name: str, trial: Trial | None = None) -> float:
     """`trial` is the curve's fit under this noise or another. Groups together have none."""
+    if name == "scaled counts" and trial is not None and has_steps_of_one_count(trial.subject):
+        return _PLAINLY_SCALED
     hides_a_floor = name == "combined" and trial is not None and trial.subject.is_sparse
     return _PREFERENCES.get(name, 0.0) + _SPARSE_FLOOR * hides_a_floor
 
@@ -189,34 +202,6 @@ def _allowing_for_a_floor(ranked: dict[str, Trial]) -> dict[str, Trial]:
     if ranked["combined"].subject.is_sparse and same and hinted and "c" not in plain.values:
         return {"combined": ranked["combined"], **ranked}
     return ranked
-
-
-def _may_be_counts(subject: Subject) -> bool:
-    y = subject.data.y
-    if len(y) < _FEWEST_COUNTS:
-        return False
-    return is_whole(y) and y.min() >= 0 and y.max() > 0 and not subject.states("weights")
-
-
-def _scatters_as_counts(subject: Subject) -> bool:
-    """Whether neighbours differ as raw counts would, both at the top of the curve and at its foot.
-
-    Second differences need no model, so the answer holds for one that fits poorly too.
-    """
-    if not (_may_be_counts(subject) and subject.data.has_axis) or resolution(subject.data.y) > 1:
-        return False
-    y = subject.data.y[subject.data.order]
-    variances = y[:-2] + 4 * y[1:-1] + y[2:]
-    by_height = np.argsort(variances)[np.sort(variances) >= 6 * _FEWEST_TO_SHOW_SCATTER]
-    if len(by_height) < _FEWEST_DIFFERENCES:
-        return False
-    squares = np.diff(y, 2)[by_height] ** 2 / variances[by_height]
-    # The cap keeps spikes, and the bend of the curve itself, from deciding.
-    foot, top = (half.clip(max=9).mean() for half in np.array_split(squares, 2))
-    chance = math.exp(2 * math.sqrt(8 / len(squares)))  # two standard errors of either
-    lowest, highest = (np.mean(half) for half in np.array_split(variances[by_height], 2))
-    whole = _POISSON_DISPERSION[0] < (foot + top) / 2 < _POISSON_DISPERSION[1]
-    return bool(whole and 1 / chance < top / foot < chance and highest > _TELLING * lowest)
 
 
 def _has_single_counts(trial: Trial) -> bool:
@@ -247,11 +232,11 @@ def _promise(subject: Subject, guide: Trial, name: str) -> float:
             own = each.own(curve)
             misfit = each.minus_two_log_likelihood(curve) + rounding_charge(each, curve)
             scores.append(misfit + parameter_penalty(len(curve)) * len(own))
-        if name == "scaled counts" and _may_be_counts(subject):
+        if name == "scaled counts" and may_be_counts(subject):
             dispersion = (
                 noise.estimates(expected, problem_of(guide.result).under(noise).dof)["s"] ** 2
             )
-            if _POISSON_DISPERSION[0] < dispersion < _POISSON_DISPERSION[1]:
+            if POISSON_DISPERSION[0] < dispersion < POISSON_DISPERSION[1]:
                 return math.inf
     difference = scores[0] - scores[1]
     return math.inf if math.isnan(difference) else difference
@@ -279,10 +264,10 @@ def noise_evidence(subject: Subject, trials: Mapping[str, Trial]) -> str:
     (chosen, best), *_ = trials.items()
     leads = {
         name: best.lead_over(trials[name]) if name in trials else _promise(subject, best, name)
-        for name in NOISES
-        if name != chosen and (name != "raw counts" or _may_be_counts(subject))
+        for name in _possible(subject)
+        if name != chosen
     }
-    return describe_lead(leads)
+    return describe_lead(leads) if leads else "Neighbouring points differ just as counts do."
 
 
 def describe_lead(leads: Mapping[str, float]) -> str:
@@ -290,8 +275,6 @@ def describe_lead(leads: Mapping[str, float]) -> str:
     if not name or not leads[name] < math.inf:
         return ""
     noun = name if name.endswith("counts") else f"{name} noise"
-    if name == "constant":
-        noun = "constant, independent noise"
     if leads[name] < 2:
         return f"The data would allow {noun} too."
     return f"The next likeliest, {noun}, scores {format_number(round(leads[name]))} worse."

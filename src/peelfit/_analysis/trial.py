@@ -25,10 +25,11 @@ _COMPONENT_PENALTY, _GROWTH_PENALTY = 2.5, 8.0
 _TAIL_PENALTY = 2.5  # for a background where noise that shrinks lets the last points decide it
 _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is always positive
 _UNREACHED_PENALTY = 4.0  # for one that only the last few points hint at, as their noise could
-# Among so few points, an outlier that is no gross error costs this much more.
-_SHORT, _MILD_OUTLIER_PENALTY = 16, 8.0
+# An outlier that is no gross error costs more among few points: these amounts at these numbers.
+_SHORT, _MILD_OUTLIER_PENALTY = (12, 30), (8.0, 0.0)
 _DRIFT = 0.1  # of the height of the curve
-_DOUBTS = {"not-converged", "undetermined", "rates-unresolved", "growing-component"}
+_CANCELLING = {"undetermined", "rates-unresolved"}
+_DOUBTS = {"not-converged", "growing-component", *_CANCELLING}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Trial:
     def outlier_charge(self) -> float:
         """Among few points, the rest may agree by chance, and make a sound point look far off."""
         rows, data = self.result.outliers, self.subject.data
-        if not (rows and self.subject.screened) or len(data.y) > _SHORT or self.noise.absolute:
+        if not (rows and self.subject.screened) or len(data.y) >= _SHORT[1] or self.noise.absolute:
             return 0.0
         problem, places = problem_of(self.result), data.rows.searchsorted(rows)
         expected = problem.under(self.noise.for_data(data)).expected(self.result._solution.values)
@@ -83,7 +84,8 @@ class Trial:
         mild = np.abs(y - expected) < np.minimum(
             np.abs(y), np.abs(expected)
         )  # within a factor of 2
-        return _MILD_OUTLIER_PENALTY * np.count_nonzero(mild) / self.caution
+        penalty = float(np.interp(len(data.y), _SHORT, _MILD_OUTLIER_PENALTY))
+        return penalty * int(np.count_nonzero(mild)) / self.caution
 
     @cached_property
     def score(self) -> float:
@@ -133,17 +135,23 @@ def _background_charge(subject: Subject, result: Result) -> float:
 
 
 def _plainest(subject: Subject, result: Result) -> Result:
-    """The fit's own choice of model, unless a plainer one is close behind."""
+    """The fit's own choice of model, unless a plainer one is close behind.
+
+    Two equal rates are common enough, but more terms that cancel only imitate another shape.
+    """
     tail_penalty = _TAIL_PENALTY * _shrinks(problem_of(result).noise)
+    cancel = not _CANCELLING.isdisjoint(each.code for each in result._cautions)
     scores = [
-        each.score
+        (math.inf if cancel and each.remark == "unresolved" and each.n > 2 else each.score)
         + _COMPONENT_PENALTY * each.n
         + _GROWTH_PENALTY * (each.remark == "grows")
         + tail_penalty * each.background
         + (_background_charge(subject, result) if each.chosen else 0.0)
         for each in result.candidates
     ]
-    if not scores or result.candidates[best := int(np.argmin(scores))].chosen:
+    if min(scores, default=math.inf) == math.inf:
+        return result
+    if result.candidates[best := int(np.argmin(scores))].chosen:
         return result
     form = {"n": result.candidates[best].n, "background": result.candidates[best].background}
     candidates = tuple(

@@ -78,7 +78,7 @@ def choose_model(
             scores = _scores(trials, evidence, penalty, [0.0] * len(trials))
         # One component may add little until a second of the other sign joins it.
         promising = min(scores[-len(level) :]) < penalty
-        meaningless = len(list(takewhile(_meaningless, reversed(trials)))) // len(level)
+        meaningless = len(list(takewhile(is_meaningless, reversed(trials)))) // len(level)
         if n > trials[scores.index(0)].n + promising or meaningless > patience:
             break
     excess = _noise_to_beat(trials, len(evidence.y))
@@ -145,7 +145,7 @@ def _response_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> lis
     return [further * trial.n for trial in trials]
 
 
-def _meaningless(trial: Trial[Fit]) -> bool:
+def is_meaningless(trial: Trial[Fit]) -> bool:
     """Where no sum of exponentials suits the data, ever more cancelling terms lower the loss."""
     return trial.loss == math.inf or (trial.unresolved > 0 and trial.structure > _STRUCTURED)
 
@@ -159,7 +159,7 @@ def _doubt_penalties(trials: Sequence[Trial[Fit]], evidence: Evidence) -> list[f
         # With no errors given, an unresolved term is likelier still to be a few noisy points.
         doubts = trial.unresolved - trial.one_sided
         doubts += doubts > 0 and not evidence.absolute
-        out = _meaningless(trial) and (sound or trial.n > fewest)
+        out = is_meaningless(trial) and (sound or trial.n > fewest)
         penalty = _GROWTH_PENALTY * trial.grows + _ONE_SIDED_PENALTY * trial.one_sided
         penalties.append(math.inf if out else penalty + UNRESOLVED_PENALTY * doubts)
     return penalties

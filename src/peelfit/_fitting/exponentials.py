@@ -15,7 +15,7 @@ from peelfit._exponentials.ordering import in_order
 from peelfit._exponentials.peeling.automatic import peel_automatically
 from peelfit._exponentials.problem import ExponentialProblem
 from peelfit._exponentials.response_checks import check_response, settle_on
-from peelfit._exponentials.selection import Choice, Trial, choose_model
+from peelfit._exponentials.selection import Choice, Trial, choose_model, is_meaningless
 from peelfit._exponentials.solvers.base import Solved, Solver
 from peelfit._exponentials.solvers.choice import choose_solver
 from peelfit._exponentials.solvers.onset import sampling_after
@@ -117,7 +117,11 @@ def _choose(solver: Solver) -> Choice[_Fit]:
         parameters = solver.parameters(n, background)
         if len(parameters.names) - len(simplest.names) > spare or not solver.can_gain(n):
             return None
-        return _trial(solver, n, background, solver.solve(n, background, parameters))
+        trial = _trial(solver, n, background, solver.solve(n, background, parameters))
+        if trial.grows and is_meaningless(trial):  # it must not take sound decays down with it
+            decays = _trial(solver, n, background, solver.decaying(n, background, parameters))
+            return trial if decays.unresolved else decays
+        return trial
 
     return choose_model(
         attempt,

@@ -45,6 +45,10 @@ class Correlated(ProfiledNoise):
         even = (self._steps == self._steps.round()).all()
         self._weakest = -3.0 if even else 0.0  # a negative rho has no fractional powers
 
+    @property
+    def prose(self) -> str:
+        return "maximum likelihood with correlated noise (a first-order autoregression)"
+
     def estimates(self, expected: Floats, dof: int) -> Own:
         return {**super().estimates(expected, dof), "rho": self.own(expected)["rho"]}
 

@@ -42,7 +42,8 @@ class Answer:
         if not record.converged or (record.dof == 0 and record.errors_scaled):
             names = []
         # Among terms that stand in for each other a profile has no end, and the warning says more.
-        if any(each.code in _OPEN for each in record.warnings) and not record._problem.compiled:
+        is_open = any(each.code in _OPEN for each in record.warnings)
+        if is_open and (len(record.components) > 2 or not record._problem.compiled):
             names = []
         if record.distribution is not None:  # the answer is that, and has its own intervals
             names = []

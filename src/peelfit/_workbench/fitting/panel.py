@@ -64,7 +64,7 @@ DECISIONS = {
     "censored": ("limits",),
     "background": ("events", "baseline", "components", "own-reading"),
     "noise": ("noise", "errors"),
-    "range": ("dead-channels", "clipped", "edge", "tail", "window"),
+    "range": ("dead-channels", "clipped", "edge", "step", "tail", "window"),
     "outliers": ("outliers",),
     "onset": ("onset",),
     "origin": ("origin",),
