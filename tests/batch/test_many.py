@@ -223,6 +223,18 @@ def test_an_empty_tail_leaves_the_background_an_error():
     assert result.errors["c"] == pytest.approx(alone, rel=0.1)
 
 
+def test_a_thin_tail_gives_the_background_and_errors_of_fit():
+    t = np.linspace(0, 12, 33)
+    y = np.random.default_rng(19).poisson(80 * np.exp(-0.55 * t), (60, len(t)))
+    model = pf.Exponentials(1, background=True)
+    many = pf.fit_many(t, y, model, statistic="poisson")
+    alone = [pf.fit(t, curve, model, statistic="poisson") for curve in y]
+    values, errors = np.transpose([(one.values["c"], one.errors["c"]) for one in alone])
+    assert (values == 0).any()
+    assert (abs(many.values["c"] - values) < 0.1 * errors).all()
+    assert many.errors["c"] == pytest.approx(errors, rel=0.06)
+
+
 def test_noise_about_zero_is_flat_with_no_background_too():
     y = np.random.default_rng(13).normal(0, 20, (200, 32))
     status = pf.fit_many(T[:32], y, pf.Exponentials(2, background=False)).status

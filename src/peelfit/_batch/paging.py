@@ -7,6 +7,7 @@ import os
 import shutil
 import tempfile
 from contextlib import suppress
+from functools import cache
 from typing import IO, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ def release_pages(array: Any) -> None:
         mapping.madvise(mmap.MADV_DONTNEED)
 
 
+@cache
 def keep_freed_memory() -> None:
     """Let each block reuse the pages of the one before it, which saves a third of the time.
 

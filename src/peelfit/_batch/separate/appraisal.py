@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from peelfit._batch.separate import checks
 from peelfit._batch.separate.launch import NO_STEPS, Condensed, Launcher
-from peelfit._batch.separate.minima import evaluate, goal_for, has_knots, minimize, smooth_bounds
+from peelfit._batch.separate.minima import goal_for, has_knots, minimize, smooth_bounds
 from peelfit._data import Flags, Floats, Indices
 from peelfit._kernels.many.layout import (
     DIP,
@@ -153,17 +153,14 @@ def _free_pinned_backgrounds(
 ) -> None:
     """An empty tail would pin a background at zero with no error at all.
 
-    As in `fit`, J'WJ is then taken as if the background held one count in all.
+    As in `fit`, J'WJ is then taken with no variance below that of one count in the whole curve.
     """
     task, c, first = kernels.task, 2 * kernels.task.n, kernels.size + 1
-    if (
-        task.poisson
-        and task.free[c]
-        and len(pinned := np.flatnonzero(minima[:, c] < 1 / len(task.order)))
-    ):
-        lifted = minima[pinned]
-        lifted[:, c] = 1 / len(task.order)
-        minima[pinned, first:] = evaluate(kernels, curves, members[pinned], lifted)[:, first:]
+    least = 1 / len(task.order)
+    if task.poisson and task.free[c] and len(pinned := np.flatnonzero(minima[:, c] < least)):
+        bounds = kernels.layout.bounds
+        floored = kernels.descend(curves, members[pinned], minima[pinned], NO_STEPS, bounds, least)
+        minima[pinned, first:] = floored[:, first:]
 
 
 def _look_for_zero(kernels: Launcher, chosen: Indices, minima: Floats, outcome: Outcome) -> None:

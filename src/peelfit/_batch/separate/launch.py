@@ -25,7 +25,7 @@ from peelfit._kernels.many.layout import (
     Rules,
     Source,
 )
-from peelfit._kernels.sizes import DTYPES, WIDTH
+from peelfit._kernels.sizes import DTYPES, SMALLEST_COUNT, WIDTH
 
 # A start's background is at least this many counts, so that every count is possible.
 LEAST_BACKGROUND = 1e-3
@@ -135,7 +135,13 @@ class Launcher:
         return table
 
     def descend(
-        self, curves: Condensed, members: Indices, starts: Floats, goal: Goal, bounds: Floats
+        self,
+        curves: Condensed,
+        members: Indices,
+        starts: Floats,
+        goal: Goal,
+        bounds: Floats,
+        least_variance: float = SMALLEST_COUNT,
     ) -> Floats:
         """A table of the values at a minimum, each followed by its loss and its J'WJ."""
         from peelfit._kernels.many.descent import descend_curves
@@ -143,12 +149,11 @@ class Launcher:
         size, grid = self.size, curves.grid
         table = np.empty((len(members), size + 1 + size * (size + 1) // 2))
         floors = curves.facts[FLOOR].take(members).reshape(-1, 1)
-        room = self._rows(grid)
         descend_curves(
             curves.y,
             curves.weights,
             members,
-            room,
+            self._rows(grid)._replace(least_variance=least_variance),
             grid.excitation,
             self._model,
             goal,
@@ -215,7 +220,17 @@ class Launcher:
         y, weights, expected = empty_lanes(3 * len(times)).reshape(3, -1, WIDTH)
         decays = empty_lanes(self.task.n * (2 if grid.step else len(times)))
         rough = grid is not self.layout.points
-        return Rows(times, float(grid.step), rough, self.task.poisson, y, weights, expected, decays)
+        return Rows(
+            times,
+            float(grid.step),
+            rough,
+            self.task.poisson,
+            SMALLEST_COUNT,
+            y,
+            weights,
+            expected,
+            decays,
+        )
 
 
 def _source(curves: NDArray[Any]) -> Source:

@@ -81,7 +81,8 @@ def _judge_points(plan: Plan, y: NDArray[Any]) -> NDArray[np.uint8]:
 
 def _weigh(plan: Plan, y: Floats, sigma: Floats | None) -> Floats:
     if plan.task.neyman:
-        return 1 / np.where(y > 0, y, 1.0)
+        variances = y + (y == 0)
+        return np.reciprocal(variances, out=variances)
     return np.ones((1, y.shape[1])) / (1.0 if sigma is None else sigma * sigma)
 
 

@@ -9,7 +9,6 @@ from peelfit._kernels.lanes.arithmetic import inlined, keep_apart, least, most, 
 from peelfit._kernels.lanes.arrays import load, number_at, store
 from peelfit._kernels.lanes.vectors import Matrix, Vector, vector_like
 from peelfit._kernels.many.layout import Rows
-from peelfit._kernels.sizes import SMALLEST_COUNT
 
 _LOG2_E = 1 / math.log(2)
 
@@ -31,7 +30,7 @@ def add_row(
         expected += values[a] * column[a]
     store(rows.expected, row, expected)
     # The variance is the expected count, or 1. A branch would cost more than the division.
-    low, high = (SMALLEST_COUNT, math.inf) if rows.poisson else (1.0, 1.0)
+    low, high = (rows.least_variance, math.inf) if rows.poisson else (1.0, 1.0)
     weight = load(rows.weights, row) / least(most(expected, low), high)
     pull = weight * (load(rows.y, row) - expected)
     for i in range(size):

@@ -24,12 +24,17 @@ from peelfit._kernels.lanes.vectors import matrix_like, set_lane, vector_like
 from peelfit._kernels.many.layout import (
     LINEAR_STEP,
     LOOSE_TOLERANCE,
-    SHORT_STEP,
     Excitation,
     Goal,
     Rows,
 )
-from peelfit._kernels.many.steps import Estimate, is_positive, propose, squared_rate_change
+from peelfit._kernels.many.steps import (
+    Estimate,
+    is_positive,
+    is_short,
+    propose,
+    squared_rate_change,
+)
 from peelfit._kernels.many.sweeps import sweep
 from peelfit._kernels.many.tables import ask_for_rows, fetch_bounds, write_row
 from peelfit._kernels.sizes import CACHE_LINE, WIDTH
@@ -122,7 +127,7 @@ def descend_curves(
         change, loose = squared_rate_change(values, trial), abs(gain) < LOOSE_TOLERANCE * variance
         # A blocked step may promise a loss.
         enough = goal.tolerance * variance * where(damping > 0.0, _DAMPED_SHARE, 1.0)
-        short = loose & (damping == 0.0) & (change > 0.0) & (change < SHORT_STEP * SHORT_STEP)
+        short = loose & (damping == 0.0) & is_short(values, trial, change, rows.poisson)
         converged = begun & (~(abs(gain) > enough) | short)
         vague = begun & loose & (abs(gain) < variance * change)
         done = (places >= 0.0) & (converged | vague | (steps > goal.steps))

@@ -101,6 +101,7 @@ class Rows(NamedTuple):
     step: float  # between even times, or 0
     rough: bool  # whether exponentials of six digits will do
     poisson: bool
+    least_variance: float  # of a count
     y: Floats  # of lanes, as the rest are
     weights: Floats
     expected: Floats
