@@ -138,7 +138,7 @@ def race(entries, rounds, clock=time.process_time):
 def show(title, rates, reference):
     print(f"{title}\n{'curves/s':>44}{'x ' + reference:>14}")
     for name, rate in rates.items():
-        print(f"  {name:30}{rate:12,.0f}{rate / rates[reference]:14.2f}")
+        print(f"  {name:32}{rate:10,.0f}{rate / rates[reference]:14.2f}")
 
 
 def brightness(size, rounds):
@@ -179,9 +179,12 @@ def speed(size, rounds):
     y, truth = simulate(size)
     fit_all(y[:8])
     gapped = np.ma.MaskedArray(y, np.tile(np.arange(len(T)) == 40, (size, 1)))
+    weighted, sigma = partial(pf.fit_many, T, y, MODEL, threads=1), np.sqrt(y + 1.0)
     entries = {
         "peelfit": lambda: fit_all(y).status,
         "peelfit, one channel masked": lambda: fit_all(gapped).status,
+        "peelfit, neyman": lambda: weighted(statistic="neyman").status,
+        "peelfit, a sigma for each point": lambda: weighted(sigma=sigma).status,
         "FLIMLib": lambda: by_flimlib(y[: size // 100], truth[: size // 100]),
         "SciPy": lambda: one_by_one(by_scipy, y[:50], truth[:50]),
         "iminuit": lambda: one_by_one(by_iminuit, y[:50], truth[:50]),

@@ -212,6 +212,12 @@ def test_warns_of_the_bias_from_backgrounds_at_a_bound_and_the_remedies_work():
         assert "shared-bias" not in codes(cured)
 
 
+def test_a_background_that_is_fixed_is_not_offered_as_a_remedy():
+    result = fit_counts(image(8, 3000), fixed={"c": 8 * 0.05 / len(T)})
+    assert "shared-bias" in codes(result)
+    assert "fix the background" not in str(result)
+
+
 @pytest.mark.parametrize("statistic", ["neyman", "least-squares"])
 def test_warns_of_the_bias_from_weights_that_do_not_suit_counts(statistic):
     result = pf.fit_many(T, image(200, 4000), pf.Exponentials(2), statistic=statistic, shared=True)

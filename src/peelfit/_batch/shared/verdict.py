@@ -225,7 +225,8 @@ def _check_scatter(widened: float) -> Iterator[FitWarning]:
 
 def _remedy(plan: Plan) -> str:
     if plan.task.poisson:
-        return "Use binning, fix the background"
+        free = plan.task.free[2 * plan.task.n]
+        return "Use binning, fix the background" if free else "Use binning or a threshold"
     if plan.noise.counts:
         return "Use the poisson statistic"
     return "Use binning, or weights that suit the noise (poisson, for counts)"
