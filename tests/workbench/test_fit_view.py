@@ -22,7 +22,7 @@ from peelfit._options import CONTROLS
 from peelfit._workbench import command, jobs
 from peelfit._workbench.fitting import panel
 from peelfit._workbench.inputs import uploads
-from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, FITTING_OPTIONS
+from peelfit._workbench.inputs.names import DISPLAY_OPTIONS, FITTING_OPTIONS
 from peelfit._workbench.routes import Routes
 
 X = np.arange(20.0)

@@ -4,7 +4,8 @@ from peelfit._errors import InputError
 from peelfit._report.labels import with_unit
 from peelfit._tables import Column, Table
 from peelfit._workbench.by_hand.subject import Subject, load_subject
-from peelfit._workbench.inputs.sets import NONE, column_choices, load_table
+from peelfit._workbench.inputs.files import column_choices, load_table
+from peelfit._workbench.inputs.sets import NONE
 from peelfit._workbench.inputs.uploads import Inputs
 from peelfit._workbench.inputs.work import Json, Work
 from peelfit._workbench.page.figures import point_figure

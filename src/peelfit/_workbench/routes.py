@@ -14,7 +14,9 @@ from peelfit._workbench.by_hand.subject import load_subject
 from peelfit._workbench.data_view import data_view
 from peelfit._workbench.fitting.view import fit_download, fit_intervals, fit_view
 from peelfit._workbench.image.view import image_download, image_view
-from peelfit._workbench.inputs.sets import event_list, kind_of, read_sets
+from peelfit._workbench.inputs.files import kind_of
+from peelfit._workbench.inputs.names import CURVE_OPTIONS, DISPLAY_OPTIONS, OPTIONS
+from peelfit._workbench.inputs.sets import event_list, read_sets
 from peelfit._workbench.inputs.uploads import (
     BODY_LIMIT,
     FILE_LIMIT_TEXT,
@@ -23,15 +25,7 @@ from peelfit._workbench.inputs.uploads import (
     Uploads,
     parse_json,
 )
-from peelfit._workbench.inputs.work import (
-    CURVE_OPTIONS,
-    DISPLAY_OPTIONS,
-    OPTIONS,
-    Attached,
-    Json,
-    Work,
-    parse_work,
-)
+from peelfit._workbench.inputs.work import Attached, Json, Work, parse_work
 from peelfit._workbench.jobs import Jobs
 from peelfit._workbench.page.wording import for_page
 from peelfit._workbench.project.view import project_download, project_view

@@ -10,7 +10,7 @@ from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, npy_sides, read_st
 from peelfit._formats.stacks.recording import Part
 from peelfit._tables import Table
 
-_PROJECT_ENDINGS = (".toml", ".txp")
+PROJECT_ENDINGS = (".toml", ".txp")
 _LARGEST_DECK = 2**20  # bytes: a deck has at most a few thousand cards
 _WIDEST_ARRAY = 8  # columns of a flat NumPy file that is a table; a wider one is a stack
 
@@ -23,7 +23,7 @@ class Referral(NamedTuple):
 def refer_file(typed: Typed) -> Referral | None:
     """By its name or its first bytes. A stack is refused, since it needs a choice."""
     file = typed.file
-    if file.lower().endswith(_PROJECT_ENDINGS):
+    if file.lower().endswith(PROJECT_ENDINGS):
         return Referral("counting", "a counting project")
     if _holds_stack(file):
         raise stack_refusal(typed, "a stack of curves")

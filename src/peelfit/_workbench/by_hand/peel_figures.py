@@ -18,6 +18,8 @@ ORDINALS = (
 )
 _BEYOND = 0.12  # of the width, to show of the tail that was cut off
 _CURVE_POINTS = 300
+# With many points, the axis reaches a few times lower than all but the lowest share of them.
+_MANY_POINTS, _LOWEST, _ROOM_BELOW = 50, 0.05, 4.0
 
 
 def remaining_figure(peeling: Peeling, labels: Labels) -> Json:
@@ -43,9 +45,9 @@ def remaining_figure(peeling: Peeling, labels: Labels) -> Json:
 def _worth_showing(sizes: Floats) -> Floats:
     """Noise about zero reaches down for decades, and its lowest points must not set the axis."""
     positive = sizes[sizes > 0]
-    if len(positive) < 50:
+    if len(positive) < _MANY_POINTS:
         return positive
-    return positive[positive >= np.quantile(positive, 0.05) / 4]
+    return positive[positive >= np.quantile(positive, _LOWEST) / _ROOM_BELOW]
 
 
 def ruler_marks(peeling: Peeling) -> Json:

@@ -18,9 +18,10 @@ from peelfit._statistics.base import Noise
 from peelfit._tables import Curve
 from peelfit._wording import capitalized
 from peelfit._workbench.inputs.fields import fit_options, typed_range
+from peelfit._workbench.inputs.names import CURVE_OPTIONS
 from peelfit._workbench.inputs.sets import Sets, event_list, read_sets
 from peelfit._workbench.inputs.uploads import Inputs, about_file
-from peelfit._workbench.inputs.work import CURVE_OPTIONS, Json, SetWork
+from peelfit._workbench.inputs.work import Json, SetWork
 from peelfit._workbench.page.wording import describe_points, for_page
 
 # The fields of the fit view that the peeling views follow.

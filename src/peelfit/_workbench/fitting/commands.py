@@ -26,7 +26,7 @@ def command_lines(inputs: Inputs, shown: Shown) -> str:
     if study.events_command:
         return f"{_WHERE}\n{study.events_command}"
     more = [word for name in inputs.names("covariance") for word in ("--cov", as_argument(name))]
-    more += study.pulse.words
+    more += study.irf.words
     lines = [] if study.joint_call else list(_apart(shown, more))
     if sharing := study.joint_call or next(iter(study.test_calls), None):
         lines.append(_joint(shown, sharing, more))

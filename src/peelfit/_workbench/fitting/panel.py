@@ -24,6 +24,7 @@ from peelfit._workbench.inputs.changes import (
     to_form,
 )
 from peelfit._workbench.inputs.fields import Fields
+from peelfit._workbench.inputs.files import column_choices, header_of, load_table
 from peelfit._workbench.inputs.models import (
     EXPONENTIALS,
     FIRST_FORMULA,
@@ -34,13 +35,7 @@ from peelfit._workbench.inputs.models import (
     model_kind,
     shape_of,
 )
-from peelfit._workbench.inputs.sets import (
-    COLUMN_OPTIONS,
-    NONE,
-    column_choices,
-    header_of,
-    load_table,
-)
+from peelfit._workbench.inputs.sets import COLUMN_OPTIONS, NONE
 from peelfit._workbench.inputs.uploads import Inputs
 from peelfit._workbench.inputs.work import Json
 from peelfit._workbench.page.controls import (
@@ -141,9 +136,7 @@ class Panel:
             yield of_option("censored", self.fields, note=note)
         yield from (self._placing(keyword) for keyword in self._placings(decided=True))
         if self.kind != "compartments" or self.inputs.having("response"):
-            yield from response_controls(
-                self.inputs, self.shown.study.pulse if self.shown else None
-            )
+            yield from response_controls(self.inputs, self.shown.study.irf if self.shown else None)
 
     def _files(self) -> Iterator[Json]:
         if others := self.inputs.names("compare"):

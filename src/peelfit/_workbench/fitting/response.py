@@ -10,13 +10,13 @@ from peelfit._errors import InputError
 from peelfit._formats.responses import DataAxis
 from peelfit._models.response import Response
 from peelfit._workbench.inputs.fields import Fields, as_flags, optional_number, optional_whole
-from peelfit._workbench.inputs.sets import is_stack_name
+from peelfit._workbench.inputs.files import is_stack_name
 from peelfit._workbench.inputs.uploads import Inputs, as_argument
 from peelfit._workbench.inputs.work import Json
 from peelfit._workbench.page.controls import attachment, half, simple_choice, typed
 
 
-class Pulse(NamedTuple):
+class ResponseChoice(NamedTuple):
     """A response, with what the page and the command line say of it."""
 
     response: Response | None = None
@@ -24,17 +24,17 @@ class Pulse(NamedTuple):
     words: tuple[str, ...] = ()
 
 
-def chosen_response(inputs: Inputs, data: DataAxis) -> Pulse:
+def chosen_response(inputs: Inputs, data: DataAxis) -> ResponseChoice:
     """A file takes the place of a Gaussian."""
     fields, file = inputs.options, next(iter(inputs.having("response")), None)
     if file is None and "fwhm" not in fields:
-        return Pulse()
+        return ResponseChoice()
     given = _measured(as_argument(file.name), fields) if file else _gaussian(fields)
     given = replace(given, period=optional_number(fields, "period", "the time between pulses"))
     with file.on_disk() if file else nullcontext() as path:
         response, notes = replace(given, irf=path).build(data)
     note = " ".join(notes)
-    return Pulse(response, file.named_in(note) if file else note, as_flags(vars(given)))
+    return ResponseChoice(response, file.named_in(note) if file else note, as_flags(vars(given)))
 
 
 def _measured(name: str, fields: Fields) -> Instrument:
@@ -59,10 +59,10 @@ def _gaussian(fields: Fields) -> Instrument:
     )
 
 
-def response_controls(inputs: Inputs, pulse: Pulse | None) -> Iterator[Json]:
+def response_controls(inputs: Inputs, irf: ResponseChoice | None) -> Iterator[Json]:
     """Those that are always in view."""
     names, fields = inputs.names("response"), inputs.options
-    note = pulse.note if pulse else ""
+    note = irf.note if irf else ""
     yield attachment("response", "Instrument response", names, "Choose a file", note)
     if names or "fwhm" in fields:
         yield typed("period", "Time between pulses", fields, "from the file, or one pulse")

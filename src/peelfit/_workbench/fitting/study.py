@@ -26,21 +26,15 @@ from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve, Table, read_matrix
 from peelfit._workbench.fitting.events import fit_event_list
 from peelfit._workbench.fitting.joining import NOISE_OPTIONS, joint_call, names_to_test
-from peelfit._workbench.fitting.response import Pulse, chosen_response
+from peelfit._workbench.fitting.response import ResponseChoice, chosen_response
 from peelfit._workbench.fitting.spread import SpreadChoice, chosen_spread
 from peelfit._workbench.inputs.changes import distribution_changes, excluding
 from peelfit._workbench.inputs.fields import Fields, excluded, fit_options, of_group, of_kind
+from peelfit._workbench.inputs.files import header_of, load_table
 from peelfit._workbench.inputs.models import model_kind
-from peelfit._workbench.inputs.sets import (
-    Member,
-    Sets,
-    event_list,
-    header_of,
-    load_table,
-    read_sets,
-)
+from peelfit._workbench.inputs.names import DISPLAY_OPTIONS, READING_OPTIONS
+from peelfit._workbench.inputs.sets import Member, Sets, event_list, read_sets
 from peelfit._workbench.inputs.uploads import Inputs
-from peelfit._workbench.inputs.work import DISPLAY_OPTIONS, READING_OPTIONS
 from peelfit._workbench.page.script import Call
 
 OMITTED = "You have left this group out. Tick it to bring it back."
@@ -59,7 +53,7 @@ class Fitted:
 class Study:
     sets: Sets
     fits: tuple[Fitted, ...]
-    pulse: Pulse = field(default_factory=Pulse)
+    irf: ResponseChoice = field(default_factory=ResponseChoice)
     spread: SpreadChoice = field(default_factory=SpreadChoice)
     events_command: str = ""  # only for a list of event times, whose one curve is a histogram
     joint: SeriesResult | None = None  # takes the place of the fits
@@ -114,7 +108,9 @@ def decided_fields(inputs: Inputs) -> dict[str, str]:
     if not any(each.code == "looks-like-spread" for each in result.warnings):
         return {}
     changes = distribution_changes(fields, result)
-    changes |= excluding(fields, ((0, point) for point in result.outliers))
+    unused = {*result.outliers, *result.options.get("exclude", ())}
+    unused -= {*excluded(fields, 0, len(first.curve.x))}
+    changes |= excluding(fields, ((0, point) for point in sorted(unused)))
     return {name: text for name, text in changes.items() if text != fields.get(name, "")}
 
 
@@ -158,8 +154,8 @@ def _apart(inputs: Inputs) -> Study:
         sets = Sets((Member(curve, {}),))
         return Study(sets, (Fitted(curve, result, call),), events_command=command)
     sets, table = read_sets(inputs), load_table(inputs.file, fields)
-    pulse = chosen_response(inputs, _channels(inputs, table, sets.curves[0]))
-    more: dict[str, Any] = {"irf": pulse.response}
+    irf = chosen_response(inputs, _channels(inputs, table, sets.curves[0]))
+    more: dict[str, Any] = {"irf": irf.response}
     for file in inputs.having("covariance"):
         more["cov"] = read_matrix(file.content, name=file.name, max_rows=MAX_COVARIANCE_ROWS)
     subjects = subjects_of(sets, fields, more)
@@ -176,7 +172,7 @@ def _apart(inputs: Inputs) -> Study:
         fits = analyzed(curves, subjects)
     made = dict(zip(kept, fits, strict=True))
     every = (made.get(index) or Fitted(curve, OMITTED) for index, curve in enumerate(sets.curves))
-    return Study(sets, tuple(every), pulse, spread)
+    return Study(sets, tuple(every), irf, spread)
 
 
 def _channels(inputs: Inputs, table: Table, curve: Curve) -> DataAxis:

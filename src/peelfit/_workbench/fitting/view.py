@@ -14,9 +14,10 @@ from peelfit._workbench.fitting.panel import Panel
 from peelfit._workbench.fitting.pictures import study_figures
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.study import decided_fields, study_of
+from peelfit._workbench.inputs.names import CURVE_OPTIONS
 from peelfit._workbench.inputs.sets import event_list, read_sets
 from peelfit._workbench.inputs.uploads import Inputs, about_file
-from peelfit._workbench.inputs.work import CURVE_OPTIONS, Json
+from peelfit._workbench.inputs.work import Json
 from peelfit._workbench.page import paper
 from peelfit._workbench.page.controls import names_in
 from peelfit._workbench.page.figures import point_figure
@@ -63,7 +64,7 @@ def fit_view(inputs: Inputs, _: Json) -> Json:
 
 def study_warnings(shown: Shown) -> Iterator[tuple[Context, Iterable[FitWarning]]]:
     """Those of the sets in view, then of their joint fit and their test."""
-    study, response = shown.study, shown.study.pulse.response
+    study, response = shown.study, shown.study.irf.response
     for index in shown.indices:
         fitted, name = study.fits[index], study.sets.names[index]
         if isinstance(fitted.outcome, str):

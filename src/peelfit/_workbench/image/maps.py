@@ -25,7 +25,7 @@ from peelfit._models.settling import doubt_response
 from peelfit._options.kinds import write_number
 from peelfit._progress import report
 from peelfit._report.labels import Labels
-from peelfit._workbench.fitting.response import Pulse, chosen_response
+from peelfit._workbench.fitting.response import ResponseChoice, chosen_response
 from peelfit._workbench.fitting.study import Study, analyzed, subjects_of
 from peelfit._workbench.image.echoes import load_echoes
 from peelfit._workbench.inputs.fields import (
@@ -35,9 +35,10 @@ from peelfit._workbench.inputs.fields import (
     optional_number,
     typed_number,
 )
-from peelfit._workbench.inputs.sets import Member, Sets, computed_curve, load_recording, part_of
+from peelfit._workbench.inputs.files import load_recording, part_of
+from peelfit._workbench.inputs.names import PART_OPTIONS, RESPONSE_OPTIONS
+from peelfit._workbench.inputs.sets import Member, Sets, computed_curve
 from peelfit._workbench.inputs.uploads import Inputs
-from peelfit._workbench.inputs.work import PART_OPTIONS, RESPONSE_OPTIONS
 
 MOST_COMPONENTS = 4  # that `fit_many` takes
 FIXED_LIFETIMES = tuple(f"fixed:lifetime{n}" for n in range(1, MOST_COMPONENTS + 1))
@@ -50,8 +51,8 @@ _MAPPING = (
 )
 BINNINGS = range(6)
 # With this many photons one lifetime has an error of about 5%, which is fit to look at.
-_ENOUGH = 500
-_FEWEST = 100  # photons, below which a fit is mostly noise
+_ENOUGH_PHOTONS = 500
+_FEWEST_PHOTONS = 100  # below which a fit is mostly noise
 _BRIGHT = 90  # the percentile of intensity that stands for the specimen
 _DIM = 0.1  # of that: what is darker is taken for the empty field
 
@@ -99,7 +100,7 @@ class Mapped:
     """The maps, and the options with which they were made: stated, or else decided."""
 
     image: Image
-    pulse: Pulse
+    irf: ResponseChoice
     window: Window
     curves: Curves  # within the range
     model: Exponentials
@@ -154,15 +155,15 @@ def map_image(inputs: Inputs) -> Mapped:
 def _mapped(inputs: Inputs) -> Mapped:
     image, fields, stated = load_image(inputs), inputs.options, fit_options(inputs.options)
     whole, unit = image.curves, image.curves.times.unit
-    pulse = chosen_response(
+    irf = chosen_response(
         inputs, DataAxis(whole.t, unit, inputs.file.name, {}, whole.period, whole.recording.part)
     )
-    given = {"range": stated.get("range"), "irf": pulse.response}
+    given = {"range": stated.get("range"), "irf": irf.response}
     window = find_window(Subject.of(whole.t, image.survey.curve, None, given, unit))
     window = window.tail or window  # no pixel has the counts to follow a rise without its response
     low, high = stated.get("range") or window.limits or (None, None)
     curves = _settled(inputs, (-np.inf if low is None else low, np.inf if high is None else high))
-    is_tail = pulse.response is None and curves.t.min() > whole.t.min()
+    is_tail = irf.response is None and curves.t.min() > whole.t.min()
     model = Exponentials(
         stated.get("n", 1),
         background=stated.get("background", not image.voxels),
@@ -178,16 +179,16 @@ def _mapped(inputs: Inputs) -> Mapped:
         curves.y,
         model,
         statistic=statistic,
-        irf=pulse.response,
+        irf=irf.response,
         fixed=fixed or None,
         shared="shared" in fields,
         mean_lifetime=model.n != 1,
         progress=lambda done, total: report(done, total, "pixels"),
         **selection,
     )
-    warnings = [*curves.warnings, *check_sum(curves.t, survey, has_response=bool(pulse.response))]
-    if pulse.response:
-        warnings += doubt_response(pulse.response, curves.t, survey.curve)
+    warnings = [*curves.warnings, *check_sum(curves.t, survey, has_response=bool(irf.response))]
+    if irf.response:
+        warnings += doubt_response(irf.response, curves.t, survey.curve)
     if result.shared:
         warnings += result.shared.warnings
     elif image.counts:
@@ -203,7 +204,7 @@ def _mapped(inputs: Inputs) -> Mapped:
         seconds=0.0,
     )
     mask = selection["mask"]
-    return Mapped(image, pulse, window, curves, model, statistic, binning, threshold, mask, summary)
+    return Mapped(image, irf, window, curves, model, statistic, binning, threshold, mask, summary)
 
 
 def _selection(
@@ -226,12 +227,12 @@ def _binning_and_threshold(
     bright = float(np.percentile(lit, _BRIGHT)) if len(lit) else 0.0
     binning = optional_index(fields, "binning", len(BINNINGS))
     if binning is None:
-        enough = (each for each in BINNINGS if bright * (2 * each + 1) ** 2 >= _ENOUGH)
+        enough = (each for each in BINNINGS if bright * (2 * each + 1) ** 2 >= _ENOUGH_PHOTONS)
         binning = next(enough, BINNINGS[-1]) if image.counts and intensity.ndim == 2 else 0
     threshold = optional_number(fields, "threshold", "the threshold")
     if threshold is None and intensity.ndim > 1:
         dim = _DIM * bright * (2 * binning + 1) ** 2
-        threshold = float(f"{max(dim, _FEWEST * image.counts):.2g}")
+        threshold = float(f"{max(dim, _FEWEST_PHOTONS * image.counts):.2g}")
     return binning, threshold
 
 
@@ -268,8 +269,8 @@ def _region_study(inputs: Inputs) -> Study:
     low, high = map(write_number, mapped.limits)
     settled = {"statistic": mapped.statistic, "low": low, "high": high}
     settled |= {"outliers": "kept", "onset": "no", **inputs.only(FIXED_LIFETIMES).options}
-    subjects = subjects_of(sets, settled, {"irf": mapped.pulse.response})
-    return Study(sets, analyzed(sets.curves, subjects), mapped.pulse)
+    subjects = subjects_of(sets, settled, {"irf": mapped.irf.response})
+    return Study(sets, analyzed(sets.curves, subjects), mapped.irf)
 
 
 def _summed(mapped: Mapped, region: Region | None, plane: tuple[int, ...]) -> Floats:

@@ -28,7 +28,7 @@ _SHARING = {"": "Each pixel has its own", "yes": "Shared by all pixels (global f
 def image_controls(inputs: Inputs, mapped: Mapped | None) -> dict[str, list[Json]]:
     """Without a map, the fault may be in how the file is read, so those controls come first."""
     main = [*_model(inputs, mapped), *_pixels(inputs, mapped)]
-    main += [*_decay(inputs, mapped), *response_controls(inputs, mapped.pulse if mapped else None)]
+    main += [*_decay(inputs, mapped), *response_controls(inputs, mapped.irf if mapped else None)]
     mask = attachment("mask", "Mask", inputs.names("mask"), "Choose an image")
     more = [*_fixed(inputs, mapped), *more_response_controls(inputs)]
     (main if mask["stated"] else more).append(mask)

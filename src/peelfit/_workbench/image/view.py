@@ -1,24 +1,15 @@
 """The image view: intensity, a map with its histogram, and the decay of a pixel or a region."""
 
-import base64
-import math
 import shutil
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from peelfit._cli.present.maps import map_file, source_content
-from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._formats.maps import write_maps
 from peelfit._options import command_line, stated
 from peelfit._options.kinds import write_number
-from peelfit._report.plots.maps import MapView, colour_limits, colour_map, map_figure, paint
+from peelfit._report.plots.maps import MapView, map_figure
 from peelfit._report.plots.style import figure_bytes
-from peelfit._report.rounding import format_number
-from peelfit._report.tables import describe_derived
-from peelfit._wording import counted, listed
 from peelfit._workbench.fitting.answer import cards
 from peelfit._workbench.fitting.pictures import study_figures
 from peelfit._workbench.fitting.points import point_table
@@ -27,29 +18,22 @@ from peelfit._workbench.image.echoes import volumes_among
 from peelfit._workbench.image.maps import (
     FIXED_LIFETIMES,
     Mapped,
-    Region,
     chosen_region,
     map_image,
     region_study,
     typed_times,
 )
 from peelfit._workbench.image.panel import image_controls
-from peelfit._workbench.inputs.fields import Fields, as_flags, fit_options, optional_number
+from peelfit._workbench.image.pictures import describe_region, map_pictures, map_view
+from peelfit._workbench.inputs.fields import as_flags, fit_options
+from peelfit._workbench.inputs.names import PART_OPTIONS
 from peelfit._workbench.inputs.scratch import new_folder
 from peelfit._workbench.inputs.uploads import Inputs, about_file, as_argument
-from peelfit._workbench.inputs.work import PART_OPTIONS, Json
-from peelfit._workbench.page import figures
+from peelfit._workbench.inputs.work import Json
 from peelfit._workbench.page.controls import names_in
 from peelfit._workbench.page.remedies import NO_FIT, Context, cautions
 from peelfit._workbench.page.script import Name, call, encoded, for_spreadsheet, script
 from peelfit._workbench.page.wording import for_page, problem
-
-_LONGEST_SIDE = 1024  # pixels that are sent; a larger image is thinned
-_BINS = 60  # of the histogram
-_WHITE = 99.8  # the percentile of intensity that is drawn white, so that a hot pixel dims no other
-_NARROWEST = 1e-10  # of the values: a scale within which the bins of a histogram still differ
-_COLOUR_ENDS = ("colour_low", "colour_high")
-_NOT_SHOWN = ("status", "objective", "intensity", "binning")
 
 
 def image_view(inputs: Inputs, _: Json) -> Json:
@@ -61,111 +45,16 @@ def image_view(inputs: Inputs, _: Json) -> Json:
         return {"about": about_file(name), "controls": controls, "problem": problem(error)}
     controls = image_controls(inputs, mapped)
     offered = names_in([*controls["main"], *controls["more"]])
-    image, view = mapped.image, _map_view(mapped, fields)
+    image, view = mapped.image, map_view(mapped, fields)
     sides = " \N{MULTIPLICATION SIGN} ".join(map(str, image.shape[::-1]))
-    names = [each for each in mapped.summary.maps if _is_offered(each)]
     return {
         "about": about_file(name, f"{name} · {sides} pixels of {len(image.curves.t)} channels"),
         "controls": controls,
         "cautions": cautions([(NO_FIT, mapped.summary.warnings)], fields, offered),
         "notes": [for_page(note) for note in mapped.summary.labels.notes],
-        "maps": [(each, _title(mapped, each)) for each in names],
-        "map": _map_name(mapped, fields),
-        **_pictures(mapped, view, fields),
+        **map_pictures(mapped, view, fields),
         "region": _region(inputs, mapped, view, offered),
     }
-
-
-def _is_offered(name: str) -> bool:
-    return name not in _NOT_SHOWN and not name.endswith("_error") and not name.startswith("k")
-
-
-def _map_name(mapped: Mapped, fields: Fields) -> str:
-    """One lifetime that is shared or fixed would make a blank picture."""
-    if (chosen := fields.get("map", "")) in mapped.summary.maps and _is_offered(chosen):
-        return chosen
-    if mapped.model.n != 1:
-        return "mean_lifetime"
-    return "a1" if fields.keys() & {"shared", *FIXED_LIFETIMES} else "lifetime1"
-
-
-def _map_view(mapped: Mapped, fields: Fields) -> MapView:
-    name = _map_name(mapped, fields)
-    view = mapped.summary.view(name, mapped.curves.dims, voxels=mapped.image.voxels)
-    usual = colour_limits(view.values[view.sound & np.isfinite(view.values)])
-    given = [optional_number(fields, end, "an end of the colour scale") for end in _COLOUR_ENDS]
-    low, high = (end if own is None else own for own, end in zip(given, usual, strict=True))
-    # An end that was typed for another fit may lie beyond the other end of this one.
-    return replace(view, limits=(low, high) if _is_a_scale(low, high) else usual)
-
-
-def _is_a_scale(low: float, high: float) -> bool:
-    return _NARROWEST * max(abs(low), abs(high)) < high - low < math.inf
-
-
-def _title(mapped: Mapped, name: str) -> str:
-    stem, number = name.rstrip("0123456789"), name.lstrip("abcdefghijklmnopqrstuvwxyz_")
-    words = {"a": "amplitude", "c": "background"}.get(stem, stem.replace("_", " ")).capitalize()
-    unit = mapped.curves.times.unit if "lifetime" in name or name == "shift" else ""
-    return words + f" {number}" * bool(number and mapped.model.n != 1) + f" ({unit})" * bool(unit)
-
-
-def _pictures(mapped: Mapped, view: MapView, fields: Fields) -> Json:
-    image = mapped.image
-    step = math.ceil(max(image.shape[-2:]) / _LONGEST_SIDE)
-    intensity, values, sound, fitted = (
-        np.asarray(image.planes(each)[image.plane(fields)][::step, ::step])
-        for each in (view.intensity, view.values, view.sound, view.fitted)
-    )
-    good = view.values[view.sound & np.isfinite(view.values)]
-    limits = view.limits
-    assert limits is not None
-    top = float(np.percentile(np.nan_to_num(intensity), _WHITE)) or 1.0
-    grey = np.nan_to_num(intensity / top).clip(0, 1)
-    stops = [f"rgb({r} {g} {b})" for r, g, b, _ in colour_map()(np.linspace(0, 1, 9), bytes=True)]
-    title = _title(mapped, _map_name(mapped, fields))
-    return {
-        "size": image.shape[:-3:-1],
-        "intensity": _picture(
-            np.dstack([grey, grey, grey, np.ones_like(grey)]), (0, top), ["#000", "#fff"]
-        ),
-        "lifetimes": _picture(paint(values, sound, fitted, limits), limits, stops),
-        "histogram": _histogram(good, limits, title),
-        "summary": _summary(view, good, title) + _shared_lifetimes(mapped),
-    }
-
-
-def _picture(colours: Floats, limits: tuple[float, float], stops: list[str]) -> Json:
-    pixels = base64.b64encode((255 * colours).round().astype(np.uint8).tobytes()).decode()
-    ends = [format_number(end, 3) for end in limits]
-    return {"pixels": pixels, "width": colours.shape[1], "ends": ends, "stops": stops}
-
-
-def _histogram(values: Floats, limits: tuple[float, float], title: str) -> Json:
-    counts, edges = np.histogram(values, _BINS, limits)
-    x, y = edges.repeat(2), np.pad(counts.repeat(2), 1).astype(float)
-    drawn = [figures.series("", mark, "series-0", x, y) for mark in ("band", "thin")]
-    y_axis = {"title": "Pixels", "log": False, "range": [0, 1.08 * max(int(counts.max()), 1)]}
-    return {"x": figures.x_axis(title, edges), "y": y_axis, "series": drawn}
-
-
-def _summary(view: MapView, good: Floats, title: str) -> str:
-    if not len(good):
-        return "No pixel has a sound fit. Lower the threshold, bin more, or use fewer components."
-    low, median, high = (format_number(each, 3) for each in np.percentile(good, (5, 50, 95)))
-    doubtful = int(np.count_nonzero(view.fitted & ~view.sound))
-    grey = f" Grey marks {counted(doubtful, 'pixel')} with no firm value." if doubtful else ""
-    return f"{title}: median {median}, and {low} to {high} in 90% of {len(good):,} pixels.{grey}"
-
-
-def _shared_lifetimes(mapped: Mapped) -> str:
-    shared = mapped.summary.result.shared
-    if shared is None:
-        return ""
-    rates = (name for name, rate in shared.values.items() if name.startswith("k") and rate)
-    pairs = ((shared.values[name], shared.errors[name]) for name in rates)
-    lifetimes = listed([describe_derived(1 / rate, error / rate**2) for rate, error in pairs])
-    return f" Shared by all pixels: {lifetimes} {mapped.curves.times.unit}".rstrip() + "."
 
 
 def _region(inputs: Inputs, mapped: Mapped, view: MapView, offered: set[str]) -> Json:
@@ -186,29 +75,15 @@ def _region(inputs: Inputs, mapped: Mapped, view: MapView, offered: set[str]) ->
     if mapped.image.voxels:  # MRI stores any signal as whole numbers
         needless.add("looks-like-counts")
     warnings = [each for each in result.warnings if each.code not in needless]
-    context = Context(result, response=mapped.pulse.response)
+    context = Context(result, response=mapped.irf.response)
     return {
         "box": box,
         "title": title,
         "cards": cards(shown),
-        "pixels": "" if box is None else _in_the_map(mapped, view, box, inputs.options),
+        "pixels": "" if box is None else describe_region(mapped, view, box, inputs.options),
         "cautions": cautions([(context, warnings)], inputs.options, offered),
         **study_figures(shown),
     }
-
-
-def _in_the_map(mapped: Mapped, view: MapView, box: Region, fields: Fields) -> str:
-    """What the map holds there, to set beside the one fit of the region's sum."""
-    (left, top, right, bottom), image = box, mapped.image
-    values, sound = (
-        image.planes(each)[image.plane(fields)][top : bottom + 1, left : right + 1]
-        for each in (view.values, view.sound)
-    )
-    good, title = values[sound & np.isfinite(values)], _title(mapped, _map_name(mapped, fields))
-    if len(good) < 2:
-        return f"{title} in the map: {format_number(good[0], 4) if len(good) else 'no value'}."
-    mean, spread = format_number(good.mean(), 3), format_number(good.std(ddof=1), 2)
-    return f"{title} in the map: mean {mean}, standard deviation {spread}, in {len(good):,} pixels."
 
 
 def _shown(inputs: Inputs) -> Shown:
@@ -222,7 +97,7 @@ def image_download(inputs: Inputs, message: Json) -> bytes:
     if kind == "decay":
         return encoded(for_spreadsheet(*point_table(_shown(inputs))))
     if kind == "pdf":
-        return figure_bytes(map_figure(_map_view(mapped, inputs.options)), kind)
+        return figure_bytes(map_figure(map_view(mapped, inputs.options)), kind)
     if kind not in ("tif", "npz", "csv"):
         raise InputError(f"there is no download {kind!r:.40}")
     content = {"source": source_content(mapped.curves), **mapped.summary.content()}
@@ -246,7 +121,7 @@ def _script(inputs: Inputs, mapped: Mapped) -> str:
     }
     files = volumes_among([inputs.file, *inputs.having("compare")]) or [inputs.file]
     words = ["batch", *sorted(as_argument(each.name) for each in files)]
-    words += [*command_line(options), *mapped.pulse.words]
+    words += [*command_line(options), *mapped.irf.words]
     flags: dict[str, Any] = {name: fields.get(name) for name in (*PART_OPTIONS, "axis")}
     flags["mask"] = next(map(as_argument, inputs.names("mask")), None)
     if times := typed_times(fields):

@@ -7,7 +7,7 @@ from peelfit._options.kinds import write_number
 from peelfit._result import Result
 from peelfit._statistics import NOISES, STATISTICS
 from peelfit._workbench.inputs.fields import Fields
-from peelfit._workbench.inputs.work import PARAMETER_FIELDS
+from peelfit._workbench.inputs.names import PARAMETER_FIELDS
 
 _OF_MODEL = (
     *("n", "background", "origin", "onset", "amplitudes", "growth"),

@@ -7,9 +7,9 @@ import dataclasses
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import PurePath
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,26 +24,21 @@ from peelfit._cli.typed import Typed
 from peelfit._data import Floats
 from peelfit._decision import Decision
 from peelfit._errors import InputError
-from peelfit._formats.photon_curves import read_photon_curve
-from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
-from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._options import OPTIONS, kinds
-from peelfit._report.labels import with_unit
-from peelfit._tables import Curve, Table, read
-from peelfit._workbench.inputs.decks import as_stacked_runs
-from peelfit._workbench.inputs.fields import Fields, as_flags, optional_number, optional_whole
+from peelfit._tables import Curve, Table
+from peelfit._workbench.inputs.fields import Fields, as_flags, optional_number
+from peelfit._workbench.inputs.files import (
+    header_of,
+    load_table,
+)
 from peelfit._workbench.inputs.models import chosen_model
+from peelfit._workbench.inputs.names import PART_OPTIONS, READING_OPTIONS
 from peelfit._workbench.inputs.uploads import Inputs, Upload
-from peelfit._workbench.inputs.work import PART_OPTIONS, READING_OPTIONS
 
-Kind = Literal["table", "image", "project"]
 COLUMN_OPTIONS = [keyword for keyword, option in OPTIONS.items() if option.kind is kinds.COLUMN]
 NONE = "none"  # in a list of columns, as against leaving the choice open
-PROJECT_ENDINGS = (".toml", ".txp")
 _FLAGGED = (*READING_OPTIONS, "x", "y", "sigma", "by", "imaginary", "dt", *PART_OPTIONS)
 _NUMBERS = {"dt": "the step in x", "loq": "the lower limit", "uloq": "the upper limit"}
-_STACK_ENDINGS = (*PHOTON_ENDINGS, ".npy", ".tif", ".tiff", ".btf", ".nii", ".nii.gz")
-_NAME_LENGTH = 80
 
 
 class Member(NamedTuple):
@@ -78,72 +73,6 @@ class Sets:
         groups = [each.group or "" for each in self.curves]
         are_words = all(len(each) > 2 and each[0].isalpha() for each in groups)
         return groups if are_words else [f"{self.grouping} {each}".strip() for each in groups]
-
-
-def kind_of(file: Upload, fields: Fields) -> Kind:
-    name = file.name.lower()
-    if name.endswith(PROJECT_ENDINGS):
-        return "project"
-    if not (file.in_place or is_stack_name(name)):
-        return "table"
-    try:
-        shape = load_recording(file, part_of(fields)).y.shape
-    except InputError:
-        return "image"  # whose view says what is wrong
-    if name.endswith(".npy") and not file.in_place:  # a matrix may as well be a table's columns
-        return "image" if len(shape) > 2 else "table"
-    one_curve = name.endswith(PHOTON_ENDINGS) and all(side == 1 for side in shape[:-1])
-    return "table" if one_curve else "image"
-
-
-def is_stack_name(name: str) -> bool:
-    return name.lower().endswith(_STACK_ENDINGS)
-
-
-def part_of(fields: Fields) -> Part:
-    channel = optional_whole(fields, "channel", "the detector channel")
-    frame = optional_whole(fields, "frame", "the frame")
-    return Part(block=fields.get("block"), channel=channel, frame=frame)
-
-
-@lru_cache(maxsize=2)
-def load_recording(file: Upload, part: Part) -> Recording:
-    with file.on_disk() as path:
-        if not is_stack(path):
-            raise InputError(f"{file.name} is no image")
-        recording = read_stack(path, part)
-    return replace(recording, notes=tuple(map(file.named_in, recording.notes)))
-
-
-def load_table(file: Upload, fields: Fields) -> Table:
-    if file.name.lower().endswith(PHOTON_ENDINGS):
-        return _photon_table(file, part_of(fields))
-    return _table(file, tuple((name, fields[name]) for name in READING_OPTIONS if name in fields))
-
-
-@lru_cache(maxsize=16)
-def _table(file: Upload, options: tuple[tuple[str, str], ...]) -> Table:
-    return read(as_stacked_runs(file.content), name=file.name, **dict(options))
-
-
-@lru_cache(maxsize=16)
-def _photon_table(file: Upload, part: Part) -> Table:
-    with file.on_disk() as path:
-        table = read_photon_curve(path, part)
-    return replace(table, _origin=replace(table._origin, name=file.name))
-
-
-def header_of(table: Table) -> Mapping[str, Any]:
-    """What an instrument's file says of the experiment, such as its kind and optics."""
-    return table._shown.settings
-
-
-def column_choices(table: Table) -> list[tuple[str, str]]:
-    """Each with its number, by which the reader's notes and the preview tell them apart."""
-    return [
-        (str(each.number), f"{each.number}: {with_unit(each.name, each.unit)[:_NAME_LENGTH]}")
-        for each in table._shown.columns
-    ]
 
 
 def event_list(inputs: Inputs) -> EventList | None:

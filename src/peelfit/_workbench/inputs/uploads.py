@@ -25,7 +25,7 @@ TOO_LARGE = (
     f"the workbench takes data of up to {FILE_LIMIT_TEXT}. For a larger image, start it with "
     "`peelfit workbench FILE`; for a larger table, use `peelfit fit`"
 )
-_MEMORY = 5 * FILE_LIMIT
+_MEMORY = 5 * FILE_LIMIT  # for all uploads: beyond it the oldest goes, and its page sends it again
 _SAMPLE = 1 << 20  # bytes by which a file that is read in place is known
 # With any byte-order mark, and with the zero bytes of UTF-16, as an editor may save it again.
 _JSON_START = re.compile(rb'[\xef\xbb\xbf\xfe\xff\s\0]*\{[\s\0]*"')

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 from peelfit._errors import InputError
 from peelfit._exponentials.peeling.state import PeelingState, Term
 from peelfit._models.exponentials import MAX_COMPONENTS, parameter_names
-from peelfit._options import CONTROLS
+from peelfit._workbench.inputs.names import (
+    FIELD_KINDS,
+    OPTIONS,
+)
 
 Json: TypeAlias = dict[str, Any]
 T = TypeVar("T")
@@ -17,42 +20,6 @@ T = TypeVar("T")
 FORMAT = 1
 KIND = "peelfit-workbench"
 UNDO_STEPS = 100
-READING_OPTIONS = ("sheet", "run", "encoding", "delimiter", "decimal", "date_order", "clock")
-PART_OPTIONS = ("block", "channel", "frame")  # of a photon file or an image
-# Work that lacks `layout`, as that of the first release does, has the curves that `fit` would read.
-CURVE_OPTIONS = (
-    *(*READING_OPTIONS, *PART_OPTIONS),
-    *("x", "y", "sigma", "by", "imaginary", "dt", "layout"),
-)
-RESPONSE_OPTIONS = (
-    *("period", "fwhm", "centre", "fit_width"),
-    *("irf_column", "irf_block", "irf_baseline", "irf_first", "irf_stop"),
-)
-SPREAD_OPTIONS = (
-    *("experiment", "inversion", "smoothing", "shortest", "longest"),
-    *("fraction_low", "fraction_high"),
-    *("wavelength", "angle", "refractive_index", "viscosity", "temperature", "lag_unit"),
-)
-FITTING_OPTIONS = (
-    *(control.name for control in CONTROLS.values()),
-    *RESPONSE_OPTIONS,
-    *SPREAD_OPTIONS,
-    *("low", "high", "loq", "uloq", "model", "variant", "formula", "predictors", "scheme"),
-    *("compartments", "route", "dose", "duration", "lag"),
-    *("test", "separate_noise", "monte_carlo"),
-    *("threshold", "binning", "shared", "region", "plane", "axis", "times"),
-)
-# These change how a fit is shown, and never the fit.
-DISPLAY_OPTIONS = (
-    *("show", "time", "log_x", "log_y", "derive", "map", "colour_low", "colour_high"),
-    *("title", "x_label", "y_label", "x_unit", "y_unit", "width", "height", "residuals"),
-)
-OPTIONS = (*CURVE_OPTIONS, *FITTING_OPTIONS, *DISPLAY_OPTIONS)
-# Fields named KIND:SUBJECT, of a parameter, of a set, or of a place in a counting project.
-# A parameter of one group is named as in a joint fit: "fixed:k1[cold]".
-PARAMETER_FIELDS = ("start", "fixed", "min", "max", "known", "share")
-PROJECT_FIELDS = ("edit", "add", "remove")
-_FIELD_KINDS = (*PARAMETER_FIELDS, *PROJECT_FIELDS, "exclude", "omit")
 ROLES = ("compare", "response", "covariance", "mask")  # of an attached file
 _MOST_ATTACHED = 100
 COLUMNS = (
@@ -147,7 +114,7 @@ def parse_work(content: Any) -> Work:
             f"this work has format {number}, and this peelfit reads format {FORMAT}: "
             "it may need a newer peelfit"
         )
-    fields = (key for key in work["options"].of(dict) if key.partition(":")[0] in _FIELD_KINDS)
+    fields = (key for key in work["options"].of(dict) if key.partition(":")[0] in FIELD_KINDS)
     given = work["options"].members((*OPTIONS, *fields))
     options = {name: part.of(str) for name, part in given.items()}
     attached = work["attached"].items(_MOST_ATTACHED) if "attached" in content else []

@@ -10,9 +10,12 @@ from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._workbench.inputs.work import Json
 
 MOST_POINTS = 20_000  # drawn of one series; all are used
-_PADDING = 0.05
-_DECADES = 12
-_COLOURS = 9
+_PADDING = 0.05  # of an axis, at each end
+_X_PADDING = 0.02
+_DECADES = 12  # the most that a log axis spans, or one point near zero would flatten the rest
+_COLOURS = 9  # in the style sheet
+_STEEP = 5.0  # the ratio of the largest y to the least, from which a log axis is of use
+_FEW_NEGATIVE = 0.1  # the share of points below zero that a log axis may set apart
 
 Mark = Literal["dot", "ring", "hollow", "cross", "line", "thin", "dashes", "bars", "band"]
 
@@ -29,7 +32,7 @@ def axis(title: str, values: Floats, *, log: bool = False) -> Json:
 
 
 def x_axis(title: str, x: Floats) -> Json:
-    padding = 0.02 * float(np.ptp(x)) or abs(float(x[0])) or 1.0
+    padding = _X_PADDING * float(np.ptp(x)) or abs(float(x[0])) or 1.0
     ends = [float(x.min()) - padding, float(x.max()) + padding]
     return {"title": title, "log": False, "range": ends}
 
@@ -102,9 +105,9 @@ def point_figure(
     """The data by themselves: on a log axis if they suit one, unless `log` says."""
     if log is None:
         positive = y[y > 0]
-        falls = len(positive) > 0 and positive.max() / 5 > positive.min()
+        falls = len(positive) > 0 and positive.max() / _STEEP > positive.min()
         falls = falls and y[x.argmax()] < positive.max() / 2
-        log = bool(falls and np.mean(y < 0) < 0.1)
+        log = bool(falls and np.mean(y < 0) < _FEW_NEGATIVE)
     y_axis = axis(y_title, np.abs(y) if log else y, log=log)
     points = log_points("Data", x, y, y_axis) if log else [series("Data", "dot", "data", x, y)]
     return {"x": x_axis(x_title, x), "y": y_axis, "series": points}

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 KINDS = ("pdf", "svg", "png")
 SIZE = {"width": 140.0, "height": 105.0}  # mm
 _SIDES = (40, 500)  # mm
-_INCH = 25.4
+_INCH = 25.4  # mm
+_MOST_DECADES = 300  # a double ends near 1e308
 _NARROW = 100  # mm, below which the text is set smaller, as for one column of a journal
 _MANY = 2000  # points, above which they are stored as pixels
 _COLOURS = {
@@ -88,7 +89,7 @@ def _zoomed(figure: Json, zoom: Any) -> Json:
         }
     except (TypeError, KeyError, IndexError):
         raise InputError("the zoom needs a range of x and of y") from None
-    if any(figure[name]["log"] and max(map(abs, ranges[name])) > 300 for name in "xy"):
+    if any(figure[name]["log"] and max(map(abs, ranges[name])) > _MOST_DECADES for name in "xy"):
         raise InputError("the zoom lies beyond all numbers")
     return figure | {name: figure[name] | {"range": ranges[name]} for name in "xy"}
 

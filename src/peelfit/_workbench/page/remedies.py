@@ -26,7 +26,8 @@ from peelfit._workbench.inputs.changes import (
     to_form,
 )
 from peelfit._workbench.inputs.fields import Fields
-from peelfit._workbench.inputs.work import PROJECT_FIELDS, Json
+from peelfit._workbench.inputs.names import PROJECT_FIELDS
+from peelfit._workbench.inputs.work import Json
 from peelfit._workbench.page.wording import for_page, warning_title
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from peelfit._workbench.inputs.fields import Fields, of_kind
-from peelfit._workbench.inputs.work import PROJECT_FIELDS
+from peelfit._workbench.inputs.names import PROJECT_FIELDS
 
 Place = tuple[str | int, ...]
 Document = dict[str, Any]

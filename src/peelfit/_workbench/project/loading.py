@@ -5,10 +5,10 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from peelfit._cli.analysis.file_kind import PROJECT_ENDINGS
 from peelfit._errors import FitWarning, InputError
 from peelfit._tables import decode_text
-from peelfit._workbench.inputs.sets import PROJECT_ENDINGS
-from peelfit._workbench.inputs.uploads import Inputs, Upload
+from peelfit._workbench.inputs.uploads import Inputs
 from peelfit._workbench.project.form import Document, filled_in, is_edited
 from peelfit.counting import Project, load
 from peelfit.counting._build import build_definition
@@ -20,11 +20,10 @@ from peelfit.counting._txp.sections import looks_like_txp
 
 def with_its_counts(path: Path, content: bytes) -> bytes:
     """A project that was named at the command line may name a file of counts. It is put inline."""
-    if not path.name.lower().endswith(PROJECT_ENDINGS) or not _names_a_file(
-        _parse(path.name, content)[0]
-    ):
-        return content
-    return load(path).to_toml().encode()
+    is_project = path.name.lower().endswith(PROJECT_ENDINGS)
+    if is_project and _names_a_file(_parse(path.name, content)[0]):
+        return load(path).to_toml().encode()
+    return content
 
 
 def _parse(name: str, content: bytes) -> tuple[Document, list[FitWarning]]:
@@ -37,13 +36,14 @@ def _names_a_file(document: Mapping[str, Any]) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _as_opened(file: Upload, others: tuple[Upload, ...]) -> tuple[Document, list[FitWarning]]:
+def _as_opened(inputs: Inputs) -> tuple[Document, list[FitWarning]]:
     """A path in a project is one that the page names, so it is never read: only uploads are."""
+    file = inputs.file
     document, warnings = _parse(file.name, file.content)
     if not _names_a_file(document):
         return document, warnings
     wanted = PureWindowsPath(str(document["counts"]["file"])).name
-    counts = next((each for each in others if each.name == wanted), None)
+    counts = next((each for _, each in inputs.attached if each.name == wanted), None)
     if counts is None:
         raise InputError(f"{file.name} takes its counts from {wanted}: drop both files together")
     with counts.on_disk() as path:
@@ -52,11 +52,11 @@ def _as_opened(file: Upload, others: tuple[Upload, ...]) -> tuple[Document, list
 
 
 def opened_document(inputs: Inputs) -> Document:
-    return _as_opened(inputs.file, tuple(upload for _, upload in inputs.attached))[0]
+    return _as_opened(inputs.only(()))[0]
 
 
 def edited_project(inputs: Inputs) -> Project:
-    document, warnings = _as_opened(inputs.file, tuple(upload for _, upload in inputs.attached))
+    document, warnings = _as_opened(inputs.only(()))
     source = Source.of(Path(Path(inputs.file.name).name), inputs.file.content)
     if is_edited(inputs.options):  # so that the lab record does not pass for that of the file
         message = f"Inputs were changed after {inputs.file.name} was opened. The file is as it was."

@@ -1,8 +1,8 @@
-// The controls, answers and warnings that the server describes. Each control sets fields of the work.
+// The controls, answers and warnings that the server describes. A control sets fields of the work.
 
 import { byId, element, fill, swatch, unbroken } from "./dom.js";
-import { chooseAttachment } from "./open.js";
 import { detach, set } from "./work.js";
+import { chooseAttachment } from "./files.js";
 
 const LONG_VALUE = 15; // characters that fit across a card at its usual size
 const HIGHLIGHT_MS = 1500;

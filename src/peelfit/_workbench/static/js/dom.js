@@ -13,16 +13,16 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
-/** Replace an element's children. The one with the focused id keeps it, and what was being typed. */
+/** Replace an element's children. The one with the focused id keeps it, and any unsent text. */
 export function fill(parent, ...children) {
   const old = parent.contains(document.activeElement) ? document.activeElement : null;
   const unsent = old?.dataset.unsent && old.value;
   if (old) old.dataset.replaced = "yes"; // its removal is no change by the user
   parent.replaceChildren(...children.flat().filter(Boolean));
-  const heir = old?.id && byId(old.id);
-  if (!heir) return;
-  heir.focus({ preventScroll: true });
-  if (unsent) Object.assign(heir, { value: unsent }).dataset.unsent = "yes";
+  const successor = old?.id && byId(old.id);
+  if (!successor) return;
+  successor.focus({ preventScroll: true });
+  if (unsent) Object.assign(successor, { value: unsent }).dataset.unsent = "yes";
 }
 
 export function fillSelect(select, choices, value) {

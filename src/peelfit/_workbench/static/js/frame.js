@@ -9,7 +9,8 @@ export function showFrame(view, about = null) {
   for (const section of document.querySelectorAll("main > section")) {
     section.hidden = section.id !== view;
     // Views have controls of the same id, so only the one in sight may hold any.
-    if (section.hidden) for (const grid of section.querySelectorAll(".panel .controls-grid")) fill(grid);
+    if (!section.hidden) continue;
+    for (const grid of section.querySelectorAll(".panel .controls-grid")) fill(grid);
   }
   const empty = !(tab.work || tab.draft);
   const kind = tab.draft ? "table" : tab.kind;

@@ -1,19 +1,19 @@
 // The page's start, and the moves between its views.
 
-import * as compare from "./compare.js";
-import * as data from "./data.js";
 import { byId, offerDownload } from "./dom.js";
-import * as fit from "./fit.js";
-import * as image from "./image.js";
 import { listenForKeys } from "./keys.js";
 import { notify } from "./notice.js";
-import * as open from "./open.js";
-import * as peel from "./peel.js";
-import * as project from "./project.js";
-import * as result from "./result.js";
 import { ask, contentOf, filesIn, keepCopies } from "./server.js";
 import { HOME, inTurn, remember, tab } from "./tab.js";
 import { recordStep, setUpChanges } from "./work.js";
+import * as compare from "./views/compare.js";
+import * as data from "./views/data.js";
+import * as fit from "./views/fit.js";
+import * as image from "./views/image.js";
+import * as open from "./views/open.js";
+import * as peel from "./views/peel.js";
+import * as project from "./views/project.js";
+import * as result from "./views/result.js";
 
 const VIEWS = { open, fit, image, project, data, peel, compare, result };
 

@@ -5,7 +5,7 @@ const FILE_FORGOTTEN = 410;
 // The tab's own copies of its files, so that its work outlives the server's memory of them.
 const files = new Map();
 
-let patience = new AbortController();
+let pending = new AbortController();
 let job = null; // the name under which the server knows the request that the page is waiting for
 
 const aboutJob = (route, name) =>
@@ -13,14 +13,14 @@ const aboutJob = (route, name) =>
 
 /** Give up on every request that is under way, and have the server stop too. */
 export function stopWaiting() {
-  patience.abort();
-  patience = new AbortController();
+  pending.abort();
+  pending = new AbortController();
   aboutJob("cancel", job).catch(() => {}); // a server that has gone has stopped anyway
 }
 
 export const progress = () => aboutJob("progress", job);
 
-async function post(route, body, signal = patience.signal) {
+async function post(route, body, signal = pending.signal) {
   let response;
   try {
     response = await fetch(`api/${route}`, { method: "POST", body, signal });

@@ -18,6 +18,8 @@ let ofDisplay = [];
 let showWith = null;
 let decided = {};
 
+const clearing = (names) => Object.fromEntries(names.map((name) => [name, ""]));
+
 /** The work with these fields, less whatever pointed into the curves that they replace. */
 export function changed(work, changes, attached = work.attached) {
   const options = { ...work.options, ...changes };
@@ -44,7 +46,7 @@ export function changed(work, changes, attached = work.attached) {
   };
 }
 
-/** What must be put back to get from `after` to `before`. Peelings are large, and seldom among it. */
+/** What must be put back to get from `after` to `before`. Peelings are large, and seldom in it. */
 function wayBack(before, after) {
   const { options, attached, set, sets } = before;
   const kept = JSON.stringify(sets) === JSON.stringify(after.sets);
@@ -113,8 +115,6 @@ function retrace(from, to) {
     remember({ [from]: tab[from].slice(0, -1), [to]: [...tab[to], wayBack(before, after)] }),
   );
 }
-
-const clearing = (names) => Object.fromEntries(names.map((name) => [name, ""]));
 
 export function showHistory() {
   byId("undo").ariaDisabled = String(!tab.past.length);

@@ -1,12 +1,12 @@
 // The view of a counting project: its inputs, its net rates, and each result with its limits.
 
-import { box, cards, caution, fault, fillControls } from "./controls.js";
-import { byId, element, factItems, fill, table } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { fillLegend, linkZooms, Plot } from "./plot.js";
-import { ask } from "./server.js";
-import { offerDownloads, tab } from "./tab.js";
-import { set } from "./work.js";
+import { box, cards, caution, fault, fillControls } from "../controls.js";
+import { byId, element, factItems, fill, table } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { fillLegend, linkZooms, Plot } from "../plots/plot.js";
+import { ask } from "../server.js";
+import { offerDownloads, tab } from "../tab.js";
+import { set } from "../work.js";
 
 const PARTS = { html: "record", toml: "project" }; // of the names of downloads
 const plot = new Plot(byId("project-plot"), "The net count rates and the fit");
@@ -50,8 +50,8 @@ const remover = (removal, what, text) =>
 
 function part({ title, name, removal }, content) {
   const heading = element("h2", { class: "eyebrow" }, title, name && element("b", {}, name));
-  const top = element("div", { class: "row" }, heading, removal && remover(removal, name, "Remove"));
-  return element("section", {}, top, content);
+  const remove = removal && remover(removal, name, "Remove");
+  return element("section", {}, element("div", { class: "row" }, heading, remove), content);
 }
 
 function section({ controls, ...heading }) {

@@ -1,8 +1,8 @@
 // Profile intervals can take a while, so they are fetched out of turn and the page stays usable.
 
-import { caution, fault } from "./controls.js";
-import { element, fill, table } from "./dom.js";
-import { ask } from "./server.js";
+import { caution, fault } from "../controls.js";
+import { element, fill, table } from "../dom.js";
+import { ask } from "../server.js";
 
 let profiling = new AbortController();
 

@@ -1,12 +1,12 @@
 // The image view: two pictures on which to pick a region, a histogram, and that region's fit.
 
-import { box, cards, caution, fault, fillPanel } from "./controls.js";
-import { byId, element, fill, fillSelect, listItems } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { bytesOf, fillLegend, linkZooms, Plot } from "./plot.js";
-import { ask } from "./server.js";
-import { offerDownloads, tab } from "./tab.js";
-import { set } from "./work.js";
+import { box, cards, caution, fault, fillPanel } from "../controls.js";
+import { byId, element, fill, fillSelect, listItems } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { bytesOf, fillLegend, linkZooms, Plot } from "../plots/plot.js";
+import { ask } from "../server.js";
+import { offerDownloads, tab } from "../tab.js";
+import { set } from "../work.js";
 
 const PICTURES = ["intensity", "lifetimes"];
 const COLOUR_ENDS = { colour_low: "Bottom of the colours", colour_high: "Top of the colours" };
@@ -91,9 +91,10 @@ async function showRegion(region) {
   const { title, problem, pixels, cautions = [], figure, lower: below } = region;
   const onclick = () => set({ region: "" });
   const whole = element("button", { class: "link push", onclick }, "Whole image");
+  const heading = [element("h2", {}, title), (pixels || problem) && whole];
   fill(
     byId("region-answer"),
-    title && element("div", { class: "row" }, element("h2", {}, title), (pixels || problem) && whole),
+    title && element("div", { class: "row" }, heading),
     problem && fault(problem, "It has no fit"),
     cards(region.cards ?? []),
     pixels && element("p", { class: "why" }, pixels),

@@ -1,10 +1,10 @@
 // The peeling view. It shows what the server's Peeling holds, and names the steps to take.
 
-import { byId, element, fill, table } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { fillLegend, Plot } from "./plot.js";
-import { Ruler } from "./ruler.js";
-import { inView, step } from "./tab.js";
+import { byId, element, fill, table } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { fillLegend, Plot } from "../plots/plot.js";
+import { Ruler } from "../plots/ruler.js";
+import { inView, step } from "../tab.js";
 
 const plot = new Plot(byId("peel-plot"), "The remaining data on a log axis", { headroom: 14 });
 const ruler = new Ruler(plot, {

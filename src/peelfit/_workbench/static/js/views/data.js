@@ -1,11 +1,11 @@
 // The data view: a preview, and the choice of columns and range.
 
-import { byId, element, fill, fillSelect, listItems, table } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { Plot, zoomedRange } from "./plot.js";
-import { ask } from "./server.js";
-import { inTurn, remember, tab } from "./tab.js";
-import { changed } from "./work.js";
+import { byId, element, fill, fillSelect, listItems, table } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { Plot, zoomedRange } from "../plots/plot.js";
+import { ask } from "../server.js";
+import { inTurn, remember, tab } from "../tab.js";
+import { changed } from "../work.js";
 
 const form = byId("options");
 const plot = new Plot(byId("data-plot"), "The chosen points");

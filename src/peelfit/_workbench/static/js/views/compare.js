@@ -1,9 +1,9 @@
 // The comparison view: PEEL's five columns, and a plain fit that needs no start.
 
-import { byId, element, fill } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { fillLegend, Plot } from "./plot.js";
-import { inView, step } from "./tab.js";
+import { byId, element, fill } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { fillLegend, Plot } from "../plots/plot.js";
+import { inView, step } from "../tab.js";
 
 const plot = new Plot(byId("compare-plot"), "Residuals of the chosen column");
 const METHODS = { "hooke-jeeves": "Direct search", default: "Solver" };

@@ -1,8 +1,8 @@
 // The right-hand side of the fit view: the times, the table of groups, the test and the parameters.
 
-import { box, cards, caution, fault } from "./controls.js";
-import { byId, element, factItems, fill, swatch, table, unbroken } from "./dom.js";
-import { set } from "./work.js";
+import { box, cards, caution, fault } from "../controls.js";
+import { byId, element, factItems, fill, swatch, table, unbroken } from "../dom.js";
+import { set } from "../work.js";
 
 const TIMES = { half_life: "Half-life", lifetime: "Lifetime" };
 

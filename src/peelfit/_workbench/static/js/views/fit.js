@@ -1,15 +1,15 @@
 // The fit view: the decisions, the plot and the answer. Every change fits again.
 
+import { fault, fillPanel } from "../controls.js";
+import { byId, fill, fillSelect, table } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { fillLegend, linkZooms, Plot, zoomedRange } from "../plots/plot.js";
+import { ask } from "../server.js";
+import { inTurn, tab } from "../tab.js";
+import { change, noteDecided, set } from "../work.js";
 import { showAnswer } from "./answer.js";
-import { fault, fillPanel } from "./controls.js";
-import { byId, fill, fillSelect, table } from "./dom.js";
 import { setUpExports } from "./exports.js";
-import { showFrame } from "./frame.js";
 import { showIntervals, stopProfiling } from "./intervals.js";
-import { fillLegend, linkZooms, Plot, zoomedRange } from "./plot.js";
-import { ask } from "./server.js";
-import { inTurn, tab } from "./tab.js";
-import { change, noteDecided, set } from "./work.js";
 
 const plot = new Plot(byId("fit-plot"), "The data and the fit");
 const lower = new Plot(byId("fit-lower"), "The residuals, or the distribution");
@@ -65,7 +65,8 @@ async function showProfiles() {
 /** Take a point out, or put it back. An outlier comes back only if none is set aside. */
 function toggle({ set: index, point, mark }) {
   const name = `exclude:${index}`;
-  const spans = (latest.decided[name] ?? tab.work.options[name] ?? "").split(/[ ,]+/).filter(Boolean);
+  const excluded = latest.decided[name] ?? tab.work.options[name] ?? "";
+  const spans = excluded.split(/[ ,]+/).filter(Boolean);
   const numbers = new Set(
     spans.flatMap((span) => {
       const [first, last = first] = span.split(/[-:]/).map(Number);

@@ -1,10 +1,11 @@
 // Getting data in: a dropped or chosen file, pasted cells, or an example.
 
-import { byId, element, fill } from "./dom.js";
-import { showFrame } from "./frame.js";
-import { ask, upload } from "./server.js";
-import { inTurn, tab } from "./tab.js";
-import { change } from "./work.js";
+import { byId, element, fill } from "../dom.js";
+import { attach, send, sendAll, setLimit } from "../files.js";
+import { showFrame } from "../frame.js";
+import { notify } from "../notice.js";
+import { ask } from "../server.js";
+import { inTurn, tab } from "../tab.js";
 
 export const show = () => showFrame("open");
 
@@ -12,35 +13,13 @@ export const show = () => showFrame("open");
 const RESPONSE = /(?<![a-z])(irf|prompt|response)(?![a-z])/i;
 const PROJECT = /\.(toml|txp)$/i;
 const SIDECAR = /\.json$/i; // of a NIfTI file
+const NO_FOLDERS =
+  "A folder cannot be dropped. Drop the files in it, or start with: peelfit workbench FOLDER";
 const isResponse = ({ name }) => RESPONSE.test(name);
-let limit = null;
-
-async function send(file) {
-  if (file.size > limit.bytes) throw new Error(`${file.name}: ${limit.refusal}`);
-  return upload(file.name, file);
-}
-
-async function sendAll(files, roleOf) {
-  const attached = [];
-  for (const file of files) attached.push({ ...(await send(file)).work.file, role: roleOf(file) });
-  return attached;
-}
-
-/** Only files to compare add up. A file in any other role takes the place of the last. */
-async function attach(files, role) {
-  const added = await sendAll(role === "compare" ? files : files.slice(0, 1), () => role);
-  const kept = tab.work.attached.filter((each) => role === "compare" || each.role !== role);
-  await change({}, [...kept, ...added]);
-}
-
-export function chooseAttachment(role) {
-  Object.assign(byId("attachment"), { multiple: role === "compare" }).dataset.role = role;
-  byId("attachment").click();
-}
 
 /** `opened` gets the server's {work, saved} for whatever the user brings. */
-export function setUp({ examples, ...start }, opened) {
-  limit = start.limit;
+export function setUp({ examples, limit }, opened) {
+  setLimit(limit);
   const openFiles = (files) =>
     inTurn(async () => {
       const first =
@@ -109,6 +88,10 @@ function listenForDrops(bring) {
     const files = [...event.dataTransfer.files];
     if (!files.length) return;
     event.preventDefault();
+    if ([...event.dataTransfer.items].some((each) => each.webkitGetAsEntry()?.isDirectory)) {
+      notify(NO_FOLDERS, { fault: true });
+      return;
+    }
     const aimed = event.target.closest?.("#drop [data-role]")?.dataset.role ?? "open";
     const plainly = offered().includes("response") && files.length === 1 && isResponse(files[0]);
     bring(files, plainly && aimed === "open" ? "response" : aimed);

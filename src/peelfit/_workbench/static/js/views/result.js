@@ -1,11 +1,11 @@
 // The result view: the fit, how far to trust it, and the downloads.
 
-import { caution } from "./controls.js";
-import { byId, element, factItems, fill, fillSelect, table } from "./dom.js";
-import { showFrame } from "./frame.js";
+import { caution } from "../controls.js";
+import { byId, element, factItems, fill, fillSelect, table } from "../dom.js";
+import { showFrame } from "../frame.js";
+import { fillLegend, linkZooms, Plot } from "../plots/plot.js";
+import { inView, offerDownloads, step } from "../tab.js";
 import { showIntervals } from "./intervals.js";
-import { fillLegend, linkZooms, Plot } from "./plot.js";
-import { inView, offerDownloads, step } from "./tab.js";
 
 const plot = new Plot(byId("result-plot"), "The data, the fit and its components");
 const residuals = new Plot(byId("residual-plot"), "The residuals");

@@ -1,9 +1,9 @@
 // Taking a fit away: the figure for a paper, the tables, the script and the command line.
 
-import { byId, element, fill } from "./dom.js";
-import { request } from "./server.js";
-import { inTurn, offerDownloads, tab } from "./tab.js";
-import { change } from "./work.js";
+import { byId, element, fill } from "../dom.js";
+import { request } from "../server.js";
+import { inTurn, offerDownloads, tab } from "../tab.js";
+import { change } from "../work.js";
 
 const POINTS = "Points and fitted values";
 const ENDINGS = { table: "parameters.csv", points: "points.csv" };

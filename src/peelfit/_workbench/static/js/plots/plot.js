@@ -1,8 +1,8 @@
 // A Plotly figure whose axis titles are plain text and whose coordinates overlays can share.
 // Ranges are in axis units: on a log axis, powers of ten.
 
+import { element, fill, swatch } from "../dom.js";
 import { paintCloud } from "./cloud.js";
-import { element, fill, swatch } from "./dom.js";
 
 const MARGIN = [64, 14, 10, 26]; // left, right, top and bottom, at the usual size of text
 const USUAL_TEXT = 14;
@@ -14,6 +14,12 @@ const SYMBOLS = {
   cross: "x-thin-open",
 };
 const REACH = 9; // pixels from a point, within which a click means it
+const SLIP = 3; // pixels that the pointer may move in a click, as against a drag
+// Sizes in pixels: the more points there are, the smaller each is drawn.
+const markerSize = (count) => (count > 60 ? 5.5 : 8.5);
+const cloudRadius = (count) => (count > 3000 ? 1.4 : 2.1);
+const ROOMY_DECADE = 90; // pixels, from which a log axis labels 2 and 5 as well
+const LABEL_SPACING = 30; // pixels
 const BAND_OPACITY = 0.17;
 const LINES = {
   line: { width: 2.2 },
@@ -113,7 +119,7 @@ export class Plot extends EventTarget {
   #pressed(down) {
     if (down.button || down.target === this.unzoom || !this.figure) return;
     const released = (up) => {
-      if (Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 3) return;
+      if (Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > SLIP) return;
       const { left, top } = this.area.getBoundingClientRect();
       const detail = this.#nearest(up.clientX - left, up.clientY - top);
       if (detail) this.dispatchEvent(new CustomEvent("pick", { detail }));
@@ -152,12 +158,12 @@ export class Plot extends EventTarget {
     const isRare = (each) => each.mark === "cross" && each.x.length < MOST_MARKERS / 4;
     const painted = count > MOST_MARKERS ? points.filter((each) => !isRare(each)) : [];
     const traced = this.figure.series.filter((each) => !painted.includes(each));
-    const traces = traced.map((each) => trace(each, (count > 60 ? 5.5 : 8.5) * this.magnification));
+    const traces = traced.map((each) => trace(each, markerSize(count) * this.magnification));
     const first = !this.graph.on;
     await Plotly.react(this.graph, [...traces, { ...BLANK }], this.#layout(), CONFIG);
     if (first) this.#listen();
     const coloured = painted.map((each) => ({ ...each, colour: token(each.colour) }));
-    paintCloud(this.canvas, this, coloured, (count > 3000 ? 1.4 : 2.1) * this.magnification);
+    paintCloud(this.canvas, this, coloured, cloudRadius(count) * this.magnification);
     this.dispatchEvent(new Event("drawn"));
   }
 
@@ -207,8 +213,8 @@ function linearTicks(range) {
 /** Plotly's own choice labels every digit of a decade, which is too crowded. */
 function logTicks([low, high], pixels) {
   const decades = high - low;
-  const roomy = pixels / decades > 90;
-  const dtick = roomy ? "D2" : Math.ceil((30 * decades) / pixels);
+  const roomy = pixels / decades > ROOMY_DECADE;
+  const dtick = roomy ? "D2" : Math.ceil((LABEL_SPACING * decades) / pixels);
   return { tickformat: ".6~g", ...(decades > 1 && { dtick }) };
 }
 
