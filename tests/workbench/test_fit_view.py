@@ -1,4 +1,4 @@
-"""What the fit, image and project views answer, and what they hand out."""
+"""What the fit view answers, and what it hands out."""
 
 import contextlib
 import csv
@@ -6,9 +6,7 @@ import io
 import json
 import re
 import shlex
-import subprocess
 import threading
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +15,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from peelfit import _cli
-from peelfit._examples import find_example
 from peelfit._options import CONTROLS
-from peelfit._workbench import command, jobs
+from peelfit._workbench import jobs
 from peelfit._workbench.fitting import panel
-from peelfit._workbench.inputs import uploads
 from peelfit._workbench.inputs.names import DISPLAY_OPTIONS, FITTING_OPTIONS
-from peelfit._workbench.routes import Routes
 
 X = np.arange(20.0)
 NOISE = np.random.default_rng(0).normal(0, 0.2, (2, len(X)))
@@ -286,124 +281,6 @@ def test_a_fit_tells_its_progress_and_stops_when_cancelled(
     released.set()
     waiting.join()
     assert refusals == ["cancelled"]
-
-
-PROJECT = 'format = 1\n[counts]\nfile = "{}"\nbackground_counts = 40\nbackground_time = 600\n'
-
-
-def test_a_project_reads_no_path_but_takes_its_counts_from_an_upload(client, tmp_path):
-    counts = tmp_path / "counts.csv"
-    counts.write_text("count_time,gross_counts\n600,100\n")
-    client.open(counts.read_bytes(), "counts.csv")
-    uploaded = client.work["file"]
-    client.open(PROJECT.format(counts.as_posix()), "sample.toml")
-    assert "drop both files together" in client.ask("project")["problem"]["text"]
-    counts.write_text("count_time,gross_counts\n600,4242\n")
-    client.work["attached"] = [{**uploaded, "role": "compare"}]
-    assert client.ask("project")["outputs"][0]["cards"][0]["value"] == "0.100 ± 0.020"
-
-
-def test_a_project_can_gain_no_key_that_names_a_file(client):
-    client.ask("example", name="y90")
-    client.work["options"] |= {"add:counts.file": "yes", "edit:counts.file": "counts.csv"}
-    assert b"counts.csv" not in client.ask("project-download", kind="toml")
-
-
-def test_rows_of_counts_are_added_once_complete_and_removed(client):
-    def rows(**fields):
-        client.work["options"] |= fields
-        return tomllib.loads(client.ask("project-download", kind="toml").decode())["counts"]["rows"]
-
-    client.ask("example", name="y90")
-    before = rows()
-    assert rows(**{"edit:counts.rows.18.0": "546540", "edit:counts.rows.18.1": "600"}) == before
-    after = rows(**{"edit:counts.rows.18.2": "2", "remove:counts.rows.0": "yes"})
-    assert after == [*before[1:], [546540, 600, 2]]
-
-
-def test_a_large_image_is_read_in_place_and_only_if_the_command_names_it(client, monkeypatch):
-    path = find_example("cells").paths[0]
-    monkeypatch.setattr(uploads, "FILE_LIMIT", 1000)
-    routes = Routes(command._first(str(path)))
-    work = routes.answer("start", b"{}")["first"]["work"]
-    work["options"] = {"dt": "0.2", "region": "20 20"}
-    view = routes.answer("image", json.dumps({"work": work}).encode())
-    assert (view["size"], view["region"]["title"][:12]) == ((52, 52), "Pixel 20, 20")
-    saved = json.dumps(work | {"file": work["file"] | {"base64": ""}})
-    assert routes.upload("saved.json", saved.encode())["work"]["options"] == work["options"]
-    with pytest.raises(client.Refused, match="start the workbench with that file"):
-        client.open(saved)
-    client.open(b"no image", str(path))
-    assert str(path) in client.ask("image")["problem"]["text"]
-
-
-def test_an_image_with_shared_and_fixed_lifetimes_and_its_script(client, tmp_path, monkeypatch):
-    t = np.array([0, 0.2, 0.4, 0.7, 1, 1.5, 2, 3, 4, 6, 8, 12])
-    shares = np.linspace(0.2, 0.8, 36).reshape(6, 6, 1)
-    curves = 4000 * (shares * np.exp(-t / 0.5) + (1 - shares) * np.exp(-t / 3))
-    monkeypatch.chdir(tmp_path)
-    np.save("cube.npy", np.random.default_rng(0).poisson(curves))
-    fields = {"n": "2", "background": "no", "shared": "yes", "fixed:lifetime2": "3"}
-    times = ", ".join(map(str, t))
-    client.open((tmp_path / "cube.npy").read_bytes(), "cube.npy", times=times, **fields)
-    shared = client.ask("image")["summary"].partition("Shared by all pixels: ")[2].split()
-    assert float(shared[0]) == pytest.approx(0.5, rel=0.02)
-    monkeypatch.setattr(subprocess, "run", lambda words, **_: _cli.main(words[3:]))
-    exec(client.ask("image-download", kind="py"), {})
-    with np.load("maps.npz") as maps:
-        assert maps["lifetime1"][0, 0] == pytest.approx(float(shared[0]), abs=1e-3)
-
-
-def test_files_dropped_with_an_image_are_not_ignored(client):
-    client.ask("example", name="cells")
-    client.work["attached"] = [{**client.work["file"], "role": "compare"}]
-    assert "opened by itself" in client.ask("image")["problem"]["text"]
-
-
-def attach(client, content, name, role):
-    work = client.work
-    client.open(content, name)
-    work["attached"].append({**client.work["file"], "role": role})
-    client.work = work
-
-
-def as_npy(array):
-    np.save(content := io.BytesIO(), array)
-    return content.getvalue()
-
-
-def test_a_mask_chooses_the_pixels_of_the_map_and_of_a_region(client):
-    lifetimes = np.repeat([1.0, 3.0], 8).reshape(4, 4, 1)
-    client.open(as_npy(1000.5 * np.exp(-X / 2 / lifetimes)), "cube.npy", dt="0.5", background="no")
-    attach(client, as_npy(lifetimes[..., 0] > 2), "lower half.npy", "mask")
-    for region in ("", "0 0 3 3"):
-        client.work["options"] |= {"region": region, "colour_high": "5"}
-        view = client.ask("image")
-        assert "median 3, and 3 to 3 in 90% of 8 pixels" in view["summary"]
-        assert float(view["region"]["cards"][0]["value"].split()[0]) == pytest.approx(3)
-    assert "mean 3," in view["region"]["pixels"]
-    assert view["lifetimes"]["ends"][1] == "5"
-    assert b"'lower half.npy'" in client.ask("image-download", kind="py")
-
-
-def test_echoes_that_are_dropped_together_take_their_times_from_their_sidecars(client):
-    nibabel = pytest.importorskip("nibabel")
-    for number, time in enumerate((0.04, 0.01, 0.02, 0.08)):
-        volume = np.full((3, 3, 2), 900 * np.exp(-time / 0.025))
-        content, name = nibabel.Nifti1Image(volume, np.eye(4)).to_bytes(), f"../e {number}"
-        if number:
-            attach(client, content, f"{name}.nii", "compare")
-        else:
-            client.open(content, f"{name}.nii")
-        attach(client, json.dumps({"EchoTime": time}), f"{name}.json", "compare")
-    view = client.ask("image")
-    assert view["summary"].startswith("Lifetime (s): median 0.025,")
-    assert "tmp" not in " ".join(view["notes"])
-
-
-def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):
-    client.open(b'II*\0<TiffData><UUID FileName="../private.ome.tif">u</UUID>', "cells.ome.tif")
-    assert "parts in other folders" in client.ask("image")["problem"]["text"]
 
 
 def test_a_distribution_does_not_take_limits_for_points(client):

@@ -12,7 +12,7 @@ from tests.workbench.test_fit_view import X, Y, as_csv
 # Their advice is to measure again or to read the result in some way, or they are only notes.
 NOTHING_TO_PRESS = {
     *("approximate-test", "at-edge", "forced-covariance", "call-limit", "coarse-times"),
-    *("not-fitted", "doubtful-scan", "empty-background", "output-left-out"),
+    *("doubtful-scan", "empty-background", "output-left-out"),
     "pmle-differs",
 }
 NOT_ON_THE_PAGE = {
@@ -99,3 +99,8 @@ def test_a_changed_project_can_go_back_to_its_file(client):
     client.work["options"] |= {"edit:method": "PLSQ", "remove:outputs.Ac228": "yes"}
     client.work["options"] |= caution(client, "edited", "project")["remedies"][0]["set"]
     assert client.ask("project") == before
+
+
+def test_a_group_that_cannot_be_fitted_can_be_left_out(client):
+    client.open(as_csv(subject=["a"] * 20 + ["b"], time=[*X, 1], level=[*Y[0], 2]), by="1")
+    assert "not-fitted" not in press(client, "not-fitted", "Leave it out")

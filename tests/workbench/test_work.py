@@ -27,6 +27,28 @@ def test_work_saved_in_format_1_still_opens(client, encoding):
     assert len(client.peel("undo")["terms"]["rows"]) == 1
 
 
+def test_work_of_the_first_release_keeps_its_columns_range_signs_and_each_groups_peeling(client):
+    client.open(Path(__file__).with_name("format-1-groups.peelfit.json").read_bytes(), "drug.csv")
+    assert client.work["set"] == 2
+    for index, term in ((2, ["5.386", "0.163"]), (0, ["4.549", "0.1408"])):  # as that release shows
+        client.work["set"] = index
+        view = client.ask("peel")
+        assert [row[1:3] for row in view["terms"]["rows"]] == [term]
+        assert view["texts"]["cutoff"] == "at 0.5 · 6 points in the tail"
+    assert view["about"]["status"] == (
+        "drug.csv: subject A · 12 points of level (mg/L) against time (h) · "
+        "least-squares, weighted by sd, positive amplitudes, no growth"
+    )
+    assert len(client.ask("fit")["groups"]["rows"]) == 4
+
+
+def test_a_saved_peeling_that_cannot_be_drawn_on_the_points_starts_again(client):
+    client.open(SAVED.replace('"rate":0.8', '"rate":-800'))
+    view = client.ask("peel")
+    assert (view["terms"]["rows"], "starts again" in view["notice"]) == ([], True)
+    assert client.columns()["typed"]["before"]["values"] == {"a1": "2", "k1": "0.3"}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

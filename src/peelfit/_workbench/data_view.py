@@ -7,7 +7,7 @@ from peelfit._workbench.by_hand.subject import Subject, load_subject
 from peelfit._workbench.inputs.files import column_choices, load_table
 from peelfit._workbench.inputs.sets import NONE
 from peelfit._workbench.inputs.uploads import Inputs
-from peelfit._workbench.inputs.work import Json, Work
+from peelfit._workbench.inputs.work import Json, SetWork, Work
 from peelfit._workbench.page.figures import point_figure
 from peelfit._workbench.page.wording import fields_named, for_page
 
@@ -33,7 +33,7 @@ def data_view(inputs: Inputs, work: Work, message: Json) -> Json:
         view |= _table_parts(table, work)
         subject = load_subject(inputs, work.set)
         view |= _curve_parts(table, subject, view, message.get("log"))
-        subject.peeling(work.current)  # refuses points that do not suit the statistic
+        subject.peeling(SetWork())  # refuses points that do not suit the statistic
     except InputError as error:
         view |= {
             "problem": for_page(str(error)),

@@ -50,6 +50,7 @@ ROUTES = (
     *_ABOUT_A_CURVE,
     *_ABOUT_THE_FILES,
 )
+_PEELED_AGAIN = "The saved peeling does not suit the points as they are now read. It starts again."
 _EXAMPLES = [example for example in EXAMPLES if example.command != "deck"]
 
 
@@ -128,10 +129,18 @@ def _about_work(route: str, inputs: Inputs, work: Work, message: Json) -> Json |
         case "data":
             return data_view(inputs, work, message)
     subject = load_subject(inputs, work.set)
+    current, notice = work.current, None
+    if not subject.suits(current):
+        current, notice = replace(current, history=(), position=0), _PEELED_AGAIN
     if route == "download":
-        return download(subject, work.current, message)
-    changed, view = _ABOUT_A_CURVE[route](subject, work.current, message)
-    return {**view, "about": subject.about, "work": work.with_current(changed).to_json()}
+        return download(subject, current, message)
+    changed, view = _ABOUT_A_CURVE[route](subject, current, message)
+    return {
+        **view,
+        "about": subject.about,
+        "notice": notice,
+        "work": work.with_current(changed).to_json(),
+    }
 
 
 def _kind(inputs: Inputs) -> Json:

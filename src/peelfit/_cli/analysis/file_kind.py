@@ -58,7 +58,11 @@ def _holds_stack(file: str) -> bool:
         if not Path(file).is_file():  # it may be missing, or a folder of other things
             read_stack(file, Part())
         return True
-    sizes = npy_sides(file)
+    return is_stack_shape(npy_sides(file))
+
+
+def is_stack_shape(sizes: list[int]) -> bool:
+    """Of a NumPy array, from its sides that are longer than 1."""
     return len(sizes) > 2 or (len(sizes) == 2 and min(sizes) > _WIDEST_ARRAY)
 
 

@@ -53,6 +53,16 @@ class Subject:
     def peeling(self, work: SetWork) -> Peeling:
         return self.fresh._with(work.history[work.position]) if work.history else self.fresh
 
+    def suits(self, work: SetWork) -> bool:
+        """A saved peeling may be of other points, if an earlier release misread its file."""
+        fresh = self.fresh
+        try:
+            if work.history:
+                fresh._with(work.history[work.position])
+        except InputError:
+            return False
+        return True
+
     @cached_property
     def labels(self) -> Labels:
         curve = self.curve

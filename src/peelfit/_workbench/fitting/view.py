@@ -43,7 +43,7 @@ def fit_view(inputs: Inputs, _: Json) -> Json:
         return view | _failed(inputs, error)
     controls, labels = Panel(inputs, shown, decided, of_events).to_json(), shown.labels
     offered = names_in([*controls["main"], *controls["more"]])
-    offered |= {f"exclude:{index}" for index in range(len(shown.study.fits))}
+    offered |= {f"{kind}:{index}" for index in shown.study.kept for kind in ("exclude", "omit")}
     offered |= set(_BELOW_THE_ANSWER if isinstance(shown.record, FitRecord) else ())
     return {
         "about": about_file(name, status(shown)),
@@ -68,7 +68,8 @@ def study_warnings(shown: Shown) -> Iterator[tuple[Context, Iterable[FitWarning]
     for index in shown.indices:
         fitted, name = study.fits[index], study.sets.names[index]
         if isinstance(fitted.outcome, str):
-            yield Context(name=name), [FitWarning("not-fitted", fitted.outcome)]
+            context = Context(curves=[(index, fitted.curve)], name=name)
+            yield context, [FitWarning("not-fitted", fitted.outcome)]
         elif study.joint is None:
             context = Context(
                 study.results.get(index), [(index, fitted.curve)], response, name, True

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Literal
 
-from peelfit._cli.analysis.file_kind import PROJECT_ENDINGS
+from peelfit._cli.analysis.file_kind import PROJECT_ENDINGS, is_stack_shape
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import read_photon_curve
 from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
@@ -33,7 +33,7 @@ def kind_of(file: Upload, fields: Fields) -> Kind:
     except InputError:
         return "image"  # whose view says what is wrong
     if name.endswith(".npy") and not file.in_place:  # a matrix may as well be a table's columns
-        return "image" if len(shape) > 2 else "table"
+        return "image" if is_stack_shape([side for side in shape if side > 1]) else "table"
     one_curve = name.endswith(PHOTON_ENDINGS) and all(side == 1 for side in shape[:-1])
     return "table" if one_curve else "image"
 

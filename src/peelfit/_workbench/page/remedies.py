@@ -85,6 +85,7 @@ REMEDIES: dict[str, list[Json]] = {
     "late-onset": [_sets("Fit an onset", {"onset": "yes"}), _RANGE],
     "looks-like-spread": [],
     "model-dependent": [_PARAMETERS, _REGION],
+    "not-fitted": [],
     "oscillation": [_MODEL],
     "rate-out-of-range": [_RANGE],
     "rates-unresolved": [_PARAMETERS, _REGION],
@@ -233,6 +234,8 @@ def _particular(code: str, message: str, context: Context, fields: Fields) -> It
     if code == "outlier" and (points := _points_named(message, context)):
         changes = excluding(fields, [(index, point) for index, point, *_ in points])
         yield _sets("Exclude it" if len(points) == 1 else "Exclude them", changes)
+    if code == "not-fitted":
+        yield from (_sets("Leave it out", {f"omit:{index}": "yes"}) for index, _ in context.curves)
     if code == "edited":
         edits = (name for name in fields if name.partition(":")[0] in PROJECT_FIELDS)
         yield _sets("Go back to the file", dict.fromkeys(edits, ""))

@@ -86,6 +86,7 @@ _TITLES = {
     "late-onset": "The decay begins late",
     "magnitude-data": "These may be magnitudes",
     "no-spread-fits": "No distribution fits",
+    "not-fitted": "A group has no fit",
     "not-counts": "These are not raw counts",
     "own-response": "The response is the same as the data",
     "peaks-unresolved": "Two peaks could be one",

@@ -99,5 +99,6 @@ export function offerDownloads(attribute, route, nameOf, more = () => ({})) {
 export async function step(route, message = {}) {
   const reply = await ask(route, { work: tab.work, ...message });
   remember({ work: reply.work });
+  if (reply.notice) notify(reply.notice);
   return reply;
 }
