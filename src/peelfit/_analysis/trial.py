@@ -27,6 +27,7 @@ _BELOW_ZERO_PENALTY = 5.0  # for a negative background under a signal that is al
 _UNREACHED_PENALTY = 4.0  # for one that only the last few points hint at, as their noise could
 # An outlier that is no gross error costs more among few points: these amounts at these numbers.
 _SHORT, _MILD_OUTLIER_PENALTY = (12, 30), (8.0, 0.0)
+_FEWEST_TO_AGREE, _HARDLY_POSSIBLE = 4, 10  # with fewer degrees of freedom, so many times that
 _DRIFT = 0.1  # of the height of the curve
 _CANCELLING = {"undetermined", "rates-unresolved"}
 _DOUBTS = {"not-converged", "growing-component", *_CANCELLING}
@@ -85,6 +86,7 @@ class Trial:
             np.abs(y), np.abs(expected)
         )  # within a factor of 2
         penalty = float(np.interp(len(data.y), _SHORT, _MILD_OUTLIER_PENALTY))
+        penalty *= 1 if (self.result.dof or 0) >= _FEWEST_TO_AGREE else _HARDLY_POSSIBLE
         return penalty * int(np.count_nonzero(mild)) / self.caution
 
     @cached_property

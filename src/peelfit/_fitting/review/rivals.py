@@ -23,7 +23,7 @@ _SLIGHT = 0.1  # of the rate: a smaller doubt must be twice as many errors
 # A background that hastens the rate by this share hints at a slow phase too, so these errors do.
 _GREAT, _FEWER = 0.18, 2.3
 # A curve that was followed for so many of its slowest lifetimes is taken to end at zero, unless a
-# background gains this much in chi-square.
+# background gains this much in chi-square. Counts are not, since every counter has a background.
 _FALLEN, _NO_HINT = 3.0, 2.0
 _DRIFTS = (1.0, 1.7, 3.0)  # e-foldings over the range of a slow phase in place of the constant
 # How much worse, in chi-square, that phase may fit. Every counter has a background, so for raw
@@ -70,7 +70,7 @@ def _dropped_plateau(fit: Residuals, terms: Terms, rival: Rival) -> str:
     reach = abs(other - rate) + math.sqrt(max(other_error**2 - error**2, 0.0))
     slight = reach < min(_SLIGHT * abs(rate), 2 * _MATERIAL * error)
     errors = _FEWER if other > rate and reach > _GREAT * abs(rate) else _MATERIAL
-    fallen = rate * float(np.ptp(fit.data.axis)) > _FALLEN
+    fallen = rate * float(np.ptp(fit.data.axis)) > _FALLEN and not fit.noise.nonnegative
     if slight or (fallen and rival.gain < _NO_HINT) or not reach > errors * error > 0:
         return ""
     return (
