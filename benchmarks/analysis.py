@@ -1,6 +1,6 @@
 """How often `analyze` is right with no options, beside plain `fit` and one told the truth.
 
-    python -m benchmarks.analysis [--curves 200] [--first-seed 2000] [--show] [KIND ...]
+    python -m benchmarks.analysis [--curves 200] [--first-seed 3000] [--show] [KIND ...]
     python -m benchmarks.analysis --speed [MOST_POINTS]
 
 A fit is right if it has the true number of components, the slowest true rate lies within its 95%
@@ -115,7 +115,7 @@ def main():
     parser.add_argument("kinds", nargs="*", default=list(KINDS))
     parser.add_argument("--curves", type=int, default=200)
     parser.add_argument(
-        "--first-seed", type=int, default=2000, help="those below 2000 are for tuning"
+        "--first-seed", type=int, default=3000, help="those below 3000 are for tuning"
     )
     parser.add_argument("--show", action="store_true", help="list the misses")
     parser.add_argument("--speed", type=float, nargs="?", const=1e6, metavar="MOST_POINTS")
