@@ -228,7 +228,27 @@ class BatchResult:
     def compute(self, **options: Any) -> "BatchResult":
         """Compute all Dask arrays in one pass. One by one, each would fit the curves again.
 
-        The `options` go to ``dask.compute``. A result that is not lazy is returned as it is.
+        A result that is not lazy is returned as it is.
+
+        Parameters
+        ----------
+        **options
+            Those of ``dask.compute``.
+
+        Returns
+        -------
+        BatchResult
+            With NumPy arrays.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.linspace(0, 10, 64)
+        >>> y = 500 * np.exp(-np.outer([0.5, 2.0], t)) + 3
+        >>> import dask.array
+        >>> lazy = pf.fit_many(t, dask.array.from_array(y), pf.Exponentials(1), statistic="poisson")
+        >>> lazy.compute().values["k1"].round(3)
+        array([0.5, 2. ])
         """
         if not self._is_lazy:
             return self
@@ -239,7 +259,22 @@ class BatchResult:
         return replace(self, values=values, errors=errors, objective=objective, status=status)
 
     def to_xarray(self) -> Any:
-        """An ``xarray.Dataset`` of ``k1``, ``k1_error`` and so on, as lazy as the result is."""
+        """An ``xarray.Dataset`` of ``k1``, ``k1_error`` and so on, as lazy as the result is.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the model, the statistic and the degrees of freedom as its attributes.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.linspace(0, 10, 64)
+        >>> y = 500 * np.exp(-np.outer([0.5, 2.0], t)) + 3
+        >>> maps = pf.fit_many(t, y, pf.Exponentials(1), statistic="poisson").to_xarray()
+        >>> maps["k1"].values.round(3)
+        array([0.5, 2. ])
+        """
         xarray = import_extra("xarray", "cluster")
         facts = {"model": self.model, "statistic": self.statistic, "dof": self.dof}
         facts |= {} if self.origin is None else {"origin": self.origin}

@@ -102,7 +102,26 @@ class DistributionMaps:
         return count_statuses(self._fits.status)
 
     def fraction(self, low: float | None = None, high: float | None = None) -> Any:
-        """A map of the part of the total between two lifetimes. None leaves a side open."""
+        """A map of the part of the total between two lifetimes. None leaves a side open.
+
+        Parameters
+        ----------
+        low, high
+            Lifetimes, in the unit of the times.
+
+        Returns
+        -------
+        numpy.ndarray
+            From 0 to 1 for each curve, and NaN where there is no fit.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.arange(1.0, 33)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / np.c_[[3, 12]]), 0.001)
+        >>> pf.fit_distribution(t, y).fraction(high=6).round(1)
+        array([1., 0.])
+        """
         shares, numbers = share_between(self.lifetimes, low, high), self._fits.values
         with np.errstate(all="ignore"):
             within = np.tensordot(shares, numbers[len(self._names) :], 1) / numbers[0]
@@ -113,14 +132,48 @@ class DistributionMaps:
         raise InputError("a stack has no intervals: fit one curve, or the sum of a region, alone")
 
     def compute(self, **options: Any) -> "DistributionMaps":
-        """Compute all Dask arrays in one pass. One by one, each would fit the curves again."""
+        """Compute all Dask arrays in one pass. One by one, each would fit the curves again.
+
+        Parameters
+        ----------
+        **options
+            Those of ``dask.compute``.
+
+        Returns
+        -------
+        DistributionMaps
+            With NumPy arrays.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.arange(1.0, 33)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / np.c_[[3, 12]]), 0.001)
+        >>> import dask.array
+        >>> pf.fit_distribution(t, dask.array.from_array(y)).compute().log_mean.round()
+        array([ 3., 12.])
+        """
         if not is_lazy(self._fits.status):
             return self
         computed = import_extra("dask", "cluster").compute(*self._fits, **options)
         return replace(self, _fits=Fits(*computed))
 
     def to_xarray(self) -> Any:
-        """An ``xarray.Dataset`` of the maps and the amplitudes, as lazy as the result is."""
+        """An ``xarray.Dataset`` of the maps and the amplitudes, as lazy as the result is.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the model and the statistic as its attributes.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.arange(1.0, 33)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / np.c_[[3, 12]]), 0.001)
+        >>> pf.fit_distribution(t, y).to_xarray()["amplitudes"].dims
+        ('dim_0', 'lifetime')
+        """
         xarray = import_extra("xarray", "cluster")
         dims = tuple(f"dim_{axis}" for axis in range(self._fits.status.ndim))
         named = replace(self, _frame=self._frame or Frame(dims, {}))
@@ -129,7 +182,21 @@ class DistributionMaps:
         return xarray.Dataset({**named.values, **maps}, attrs=facts)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each curve: its place, its maps and its status."""
+        """A pandas DataFrame with a row for each curve: its place, its maps and its status.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Without the amplitudes.
+
+        Examples
+        --------
+        >>> import numpy as np, peelfit as pf
+        >>> t = np.arange(1.0, 33)
+        >>> y = np.random.default_rng(0).normal(np.exp(-t / np.c_[[3, 12]]), 0.001)
+        >>> pf.fit_distribution(t, y).to_frame()["log_mean"].round().tolist()
+        [3.0, 12.0]
+        """
         done = self.compute()
         return frame_of_maps({**done.values, "objective": done.objective, "status": done.status})
 

@@ -120,21 +120,97 @@ class Peeling:
         return self._data.spread(self._data.y - self.predict(self._data.axis))
 
     def predict(self, x: ArrayLike) -> Floats:
-        """The sum of the background and the subtracted terms at `x`."""
+        """The sum of the background and the subtracted terms at `x`.
+
+        Parameters
+        ----------
+        x
+            Any places.
+
+        Returns
+        -------
+        numpy.ndarray
+            The value at each. The line that is still being adjusted is no part of it.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.subtract().predict([0, 1]).round(1)
+        array([8., 4.])
+        """
         return self._sum(as_floats(x, "x"), self._state.terms, self.background)
 
     def tilt(self, steps: float = 1) -> Self:
-        """Tilt the line up, or down for negative `steps`, about its point at the smallest x."""
+        """Tilt the line up, or down for negative `steps`, about its point at the smallest x.
+
+        Parameters
+        ----------
+        steps
+            How far, in steps whose size `scale_steps` changes.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.tilt(2).line.rate < 0.7
+        True
+        """
         change = finite_number(steps, "steps") * self._state.tilt_step
         return self._with_line(rate=self._state.line.rate - change)
 
     def lift(self, steps: float = 1) -> Self:
-        """Raise the line, or lower it for negative `steps`. A step is a factor in amplitude."""
+        """Raise the line, or lower it for negative `steps`. A step is a factor in amplitude.
+
+        Parameters
+        ----------
+        steps
+            How far, in steps whose size `scale_steps` changes.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.lift(-1).line.amplitude < 8
+        True
+        """
         change = finite_number(steps, "steps") * self._state.lift_step
         return self._with_line(amplitude=self._state.line.amplitude * _exp(change))
 
     def scale_steps(self, *, tilt: float = 1, lift: float = 1) -> Self:
-        """Multiply the size of either step: by 2 to double it, by 0.5 to halve it."""
+        """Multiply the size of either step: by 2 to double it, by 0.5 to halve it.
+
+        Parameters
+        ----------
+        tilt, lift
+            The factors for the steps of those two methods.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.scale_steps(tilt=2).tilt(1).line == peeling.tilt(2).line
+        True
+        """
         tilt_step = self._state.tilt_step * finite_number(tilt, "tilt")
         lift_step = self._state.lift_step * finite_number(lift, "lift")
         for step in (tilt_step * float(np.ptp(self._samples.x)), lift_step):
@@ -143,7 +219,26 @@ class Peeling:
         return self._with(replace(self._state, tilt_step=tilt_step, lift_step=lift_step))
 
     def move_cutoff(self, points: int = 1) -> Self:
-        """Move the cut-off right by so many values of x, or left for a negative number."""
+        """Move the cut-off right by so many values of x, or left for a negative number.
+
+        Parameters
+        ----------
+        points
+            How many. The cut-off stops at the first or the last point.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.move_cutoff(-2).line.cutoff
+        3.0
+        """
         places = np.unique(self._shown().x)
         index = int(places.searchsorted(self._state.line.cutoff)) + round(
             finite_number(points, "points")
@@ -157,7 +252,26 @@ class Peeling:
         rate: float | None = None,
         cutoff: float | None = None,
     ) -> Self:
-        """Set the line by number. The amplitude is at `origin`; the cut-off goes to a point."""
+        """Set the line by number. The amplitude is at `origin`; the cut-off goes to a point.
+
+        Parameters
+        ----------
+        amplitude, rate, cutoff
+            Whichever is left out stays as it is.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.place(rate=0.5).line.rate
+        0.5
+        """
         changes = {}
         if amplitude is not None or rate is not None:
             rate = self.line.rate if rate is None else finite_number(rate, "rate")
@@ -171,7 +285,26 @@ class Peeling:
         return self._with_line(**changes)
 
     def through(self, first: tuple[float, float], second: tuple[float, float]) -> Self:
-        """Lay the line through two points (x, y), as with a ruler on log paper."""
+        """Lay the line through two points (x, y), as with a ruler on log paper.
+
+        Parameters
+        ----------
+        first, second
+            At different x, and with y of one sign.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> round(peeling.through((1, 4), (3, 1)).line.half_life, 6)
+        1.0
+        """
         x1, y1, x2, y2 = (finite_number(number, "a coordinate") for number in (*first, *second))
         if x1 == x2 or not (min(y1, y2) > 0 or max(y1, y2) < 0):
             raise InputError("a line needs two points at different x, with y of one sign")
@@ -180,7 +313,21 @@ class Peeling:
         return self._with_line(amplitude=amplitude, rate=rate)
 
     def fit_tail(self) -> Self:
-        """Fit the line to the points from the cut-off on, zero and negative ones included."""
+        """Fit the line to the points from the cut-off on, zero and negative ones included.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> round(peeling.fit_tail().line.half_life, 3)
+        1.0
+        """
         shown = self._shown()
         tail = shown.part(slice(shown.x.searchsorted(self._state.line.cutoff), None))
         if len(np.unique(tail.x)) < 2 or not tail.y.any():
@@ -191,13 +338,46 @@ class Peeling:
         return self._with_line(amplitude=amplitude, rate=rate)
 
     def subtract(self) -> Self:
-        """Go on to the next exponential: subtract the line, cut off its tail, place a new one."""
+        """Go on to the next exponential: subtract the line, cut off its tail, place a new one.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.subtract().values
+        {'a1': 8.0, 'k1': 0.7}
+        """
         if len(self._state.terms) == MAX_COMPONENTS:
             raise InputError(f"a curve can be peeled into at most {MAX_COMPONENTS} terms")
         return self._with(self._begun((*self._state.terms, self._state.line), self.background))
 
     def take_background(self, level: float | None = None) -> Self:
-        """Begin again, with a constant taken off first. Without a `level`, it is estimated."""
+        """Begin again, with a constant taken off first. Without a `level`, it is estimated.
+
+        Parameters
+        ----------
+        level
+            The constant, in the unit of y.
+
+        Returns
+        -------
+        Peeling
+            A new one, after this step.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(11.0)
+        >>> peeling = Peeling(x, 8 * 0.5**x).place(amplitude=8, rate=0.7, cutoff=5)
+        >>> peeling.take_background(0.001).values
+        {'c': 0.001}
+        """
         if level is None:
             level = likely_peeling(self._samples, background=True).constant
         level = finite_number(level, "the background")
