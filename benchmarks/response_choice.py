@@ -41,14 +41,15 @@ def simulate(kind, random):
 
 
 def assess(n, y, irf):
-    """The components too many, whether the stated fit's minimum is reached, and both times."""
+    """The components too many, whether unwarned, whether the stated fit is matched, both times."""
     began = time.process_time()
     chosen = pf.fit(T, y, statistic="poisson", irf=irf)
     between = time.process_time()
     model = pf.Exponentials(len(chosen.components), background="c" in chosen.values)
     stated = pf.fit(T, y, model, statistic="poisson", irf=irf)
     reached = chosen.objective <= stated.objective + CLOSE
-    return len(chosen.components) - n, reached, between - began, time.process_time() - between
+    seconds, surplus = (between - began, time.process_time() - between), len(chosen.components) - n
+    return surplus, bool(surplus and not chosen.warnings), reached, *seconds
 
 
 def main():
@@ -57,15 +58,16 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     random = np.random.default_rng(options.seed)
-    print(f"{'':28}   right  too many   too few  at the stated fit  times the stated fit")
+    print(f"{'':28}   right  too many   too few  unwarned  at the stated fit  time ratio")
     for kind in KINDS:
         curves = [simulate(kind, random) for _ in range(options.curves)]
         with compiling_at_once():
             assess(*curves[0])
-        surplus, reached, chosen, stated = np.array([assess(*curve) for curve in curves]).T
+        surplus, unwarned, reached, chosen, stated = np.array([assess(*each) for each in curves]).T
         print(
             f"{kind:28}{np.mean(surplus == 0):8.0%}{np.mean(surplus > 0):10.0%}"
-            f"{np.mean(surplus < 0):10.0%}{reached.mean():19.0%}{chosen.sum() / stated.sum():22.1f}"
+            f"{np.mean(surplus < 0):10.0%}{unwarned.mean():10.0%}{reached.mean():19.0%}"
+            f"{chosen.sum() / stated.sum():12.1f}"
         )
 
 

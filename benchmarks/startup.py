@@ -44,8 +44,13 @@ def main() -> None:
     print(f"Median of {runs} runs, and its ratio to importing lmfit")
     for name, median in zip(commands, medians, strict=True):
         print(f"{name:<28}{median:6.2f} s{median / medians[0]:7.2f}")
-    first = seconds([sys.executable, "-c", FIRST_IMAGE], empty_cache=True)
-    print(f"{'fit_many, empty cache':<28}{first:6.2f} s{first / medians[0]:7.2f}")
+    once = {
+        "peelfit FILE, empty cache": [*peelfit, counts],
+        "fit_many, empty cache": [sys.executable, "-c", FIRST_IMAGE],
+    }
+    for name, command in once.items():
+        first = seconds(command, empty_cache=True)
+        print(f"{name:<28}{first:6.2f} s{first / medians[0]:7.2f}")
 
 
 if __name__ == "__main__":

@@ -33,6 +33,20 @@ def test_no_model_is_tried_beyond_one_that_cannot_pay():
     assert tried == [(n, background) for n in (1, 2, 3) for background in (False, True)]
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("statistic", ["least-squares", "poisson"])
+@pytest.mark.parametrize("lifetimes", [(0.23, 0.9, 2.4), (0.19, 0.58, 2.9)])
+def test_a_rise_is_not_hidden_by_the_shift_that_imitates_it(lifetimes, statistic, seed):
+    lags, width, rates = T[:, np.newaxis] - 1.5, 0.15, 1 / np.array(lifetimes)
+    decays = np.exp(rates * (rates * width**2 / 2 - lags)) * ndtr(lags / width - rates * width)
+    clean, random = decays @ [-24000, 15000, 12000] + 5, np.random.default_rng(seed)
+    y = random.poisson(clean) if statistic == "poisson" else random.normal(clean, 30)
+    result = pf.fit(T, y, statistic=statistic, irf=pf.Response(fwhm=2.355 * width, centre=1.5))
+    assert len(result.components) == 3
+    for found, true in zip(result.components, lifetimes, strict=True):
+        assert found.lifetime == pytest.approx(true, abs=4 * found.lifetime_error)
+
+
 def test_a_choice_through_a_response_ends_at_the_stated_fit():
     lags, width, rates = T[:, np.newaxis] - 1.05, 0.1, np.array([6, 1.5, 0.3])
     decays = np.exp(rates * (rates * width**2 / 2 - lags)) * ndtr(lags / width - rates * width)

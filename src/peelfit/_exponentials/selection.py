@@ -72,7 +72,8 @@ def choose_model(
         if not level:
             break
         trials += level
-        if through_response:
+        # A shift imitates a rise so well that the rise may pay only as a third term.
+        if through_response and n > 2:
             scores = _scores_through_response(trials, evidence)
         else:
             scores = _scores(trials, evidence, penalty, [0.0] * len(trials))

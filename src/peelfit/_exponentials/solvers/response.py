@@ -15,7 +15,7 @@ import numpy as np
 from peelfit._data import Data, Floats
 from peelfit._exponentials.engine import Engine, Minimum
 from peelfit._exponentials.ordering import fastest_first, in_order
-from peelfit._exponentials.search import Search
+from peelfit._exponentials.search import LIKE_NOISE, Search
 from peelfit._exponentials.selection import parameter_penalty
 from peelfit._exponentials.solvers.base import Extent, Solved, Solver
 from peelfit._exponentials.solvers.restricted import find_within
@@ -36,6 +36,8 @@ from peelfit._statistics.base import Noise
 _MOST_ROUNDS = 4  # of searching at the shift that the last search led to
 _TRIAL_STEPS, _MOST_TRIALS = 6, 5  # steps at a time, and how many times, to rank a start
 _SAME_SHIFT = 0.02  # of a channel
+# A rise gains so much chi-square, and leaves only noise or at most this share of the loss.
+_PLAIN_GAIN, _PLAIN_FALL = 30.0, 0.8
 
 
 class ResponseSolver(Solver):
@@ -78,6 +80,10 @@ class ResponseSolver(Solver):
                 best = min(best, extended, key=attrgetter("loss"))
         else:
             best = self._extended(problem, fewer)
+            if self._reveals_rise(problem, best):
+                self._leader = best
+                best = min(best, self._search_fully(problem, n, background), key=attrgetter("loss"))
+                best = self._across_knots(problem, best)
         if not self._choosing or self._takes_the_lead(problem, best):
             best = self._across_knots(problem, best)
         if best.loss < self._leader.loss:
@@ -99,6 +105,18 @@ class ResponseSolver(Solver):
         """A term that is over within a channel trades with the shift, and leaves many minima."""
         fastest = best.values[problem.parameters.rates].max()
         return best.loss < math.inf and bool(fastest * self.extent.first_gap > 1)
+
+    def _reveals_rise(self, problem: CurveProblem, best: Solution) -> bool:
+        """A later shift imitates a rise, so the fits without it were poor starts.
+
+        Negative terms also fit a little of a response's errors, which is worth no full search.
+        """
+        if not best.values[problem.parameters.amplitudes].min() < 0:
+            return False
+        return self.gain(problem, self._leader, best) > _PLAIN_GAIN and (
+            best.loss < _PLAIN_FALL * self._leader.loss
+            or self.concluded(problem, best).structure < LIKE_NOISE
+        )
 
     def _extended(self, problem: CurveProblem, fewer: Solution) -> Solution:
         """From the best fit with one term fewer, at its shift."""
