@@ -60,7 +60,7 @@ def test_an_assay_gives_its_answer_its_test_and_its_figure(page, shared_data, ru
     assert (name, figure[:4]) == ("assay-fit.pdf", b"%PDF")
     press(page, "Escape")
     assert "They differ in half-life" in page.inner_text("#verdict")
-    assert "2.506 times" in page.inner_text("#verdict")  # 13.60 / 5.43
+    assert "Half-life of Treated\t2.506" in page.inner_text("#verdict")  # 13.60 / 5.43
 
     again = run(page, "[data-export=py]")
     assert [f"{n}\t{times(r, 'half_life')[0]}" for n, r in again["results"].items()] == ASSAY
@@ -280,6 +280,12 @@ def test_files_that_are_dropped_together_are_compared(page, tmp_path):
     click(page, "#tick-share-k1")
     assert "speak against sharing" in page.inner_text("#verdict")
     assert json.loads(download(page, "#save")[1])["attached"][0]["name"] == "fast.csv"
+
+
+def test_the_answer_of_a_new_file_is_in_sight(page):
+    click(page, "[data-example=plate]", "#fit summary:has-text('About this fit')")
+    click(page, "[data-view=open]", "[data-example=plate]")
+    assert page.locator("#fit .answer .scroll").evaluate("(it) => it.scrollTop") == 0
 
 
 def test_back_stays_in_the_program_and_a_phone_needs_no_sideways_scrolling(page):

@@ -147,8 +147,8 @@ def test_a_group_that_is_left_out_is_in_no_plot_test_or_table(client):
     view = client.ask("fit")
     assert [row["kept"] for row in view["groups"]["rows"]] == [True, False, True]
     assert {each["set"] for each in view["figure"]["series"] if "set" in each} == {0, 2}
-    (ratio,) = view["test"]["ratios"]
-    assert float(ratio.split()[4]) == pytest.approx(0.3 / 0.15, rel=0.02)
+    (ratio,) = view["test"]["ratios"]["rows"]
+    assert float(ratio[1]) == pytest.approx(0.3 / 0.15, rel=0.02)
     assert b"blank" not in client.ask("fit-download", kind="table")
 
 

@@ -66,6 +66,13 @@ def test_damaged_work_is_refused_with_the_place(client, old, new, cause):
         client.open(SAVED.replace(old, new))
 
 
+def test_too_many_files_are_refused_as_such(client):
+    client.open("1,2\n2,1\n")
+    client.work["attached"] = [{**client.work["file"], "role": "compare"}] * 101
+    with pytest.raises(client.Refused, match="at most 100 files"):
+        client.ask("kind")
+
+
 def _places(value, place=()):
     yield place
     if isinstance(value, dict | list):

@@ -50,7 +50,7 @@ def _table_parts(table: Table, work: Work) -> Json:
     choices = {name: [("", first), *column_choices(table)] for name, first in firsts.items()}
     choices["sigma"].append((NONE, "None"))
     choices["by"] += [("column", "Each column is a curve"), (NONE, "None: one curve")]
-    # An example names its columns, and the page's lists number them.
+    # Saved work may name its columns, and the page's lists number them.
     numbers = {
         name: str(shown.column(key).number)
         for name, key in work.options.items()

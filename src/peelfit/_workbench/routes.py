@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from peelfit._errors import InputError
-from peelfit._examples import EXAMPLES
+from peelfit._examples import EXAMPLES, Example
 from peelfit._workbench.by_hand.compare import compare_view
 from peelfit._workbench.by_hand.downloads import download
 from peelfit._workbench.by_hand.peel import peel_view
@@ -15,7 +15,7 @@ from peelfit._workbench.data_view import data_view
 from peelfit._workbench.fitting.view import fit_download, fit_intervals, fit_view
 from peelfit._workbench.image.view import image_download, image_view
 from peelfit._workbench.inputs.files import kind_of
-from peelfit._workbench.inputs.names import CURVE_OPTIONS, DISPLAY_OPTIONS, OPTIONS
+from peelfit._workbench.inputs.names import CURVE_OPTIONS, DISPLAY_OPTIONS, FITTING_OPTIONS
 from peelfit._workbench.inputs.sets import event_list, read_sets
 from peelfit._workbench.inputs.uploads import (
     BODY_LIMIT,
@@ -102,20 +102,27 @@ class Routes:
         return {"work": self._uploads.open_in_place(name, source).to_json(), "saved": False}
 
     def _example(self, name: object) -> Json:
-        for example in _EXAMPLES:
-            if example.name == name:
-                first, *others = (
-                    self._uploads.open(each.name, each.read_bytes())[0] for each in example.paths
-                )
-                options = {key: value for key, value in example.options.items() if key in OPTIONS}
-                if "window" in example.options:
-                    options["low"], options["high"] = example.options["window"].split()
-                if "unit" in example.options:
-                    options["x_unit"] = example.options["unit"]
-                attached = tuple(Attached(each.name, each.sha256, "response") for each in others)
-                work = replace(first, options={**first.options, **options}, attached=attached)
-                return {"work": work.to_json(), "saved": False}
-        raise InputError(f"there is no example {name!r:.40}")
+        example = next((each for each in _EXAMPLES if each.name == name), None)
+        if example is None:
+            raise InputError(f"there is no example {name!r:.40}")
+        first, *others = (self._uploads.open(p.name, p.read_bytes())[0] for p in example.paths)
+        attached = tuple(Attached(each.name, each.sha256, "response") for each in others)
+        options = {**first.options, **_fields_of(example)}
+        return {
+            "work": replace(first, options=options, attached=attached).to_json(),
+            "saved": False,
+        }
+
+
+def _fields_of(example: Example) -> dict[str, str]:
+    """From its flags. The columns are left for the analysis to find, as in a user's own file."""
+    flags = example.options
+    fields = {name: flags[name] for name in flags.keys() & FITTING_OPTIONS}
+    if "window" in flags:
+        fields["low"], fields["high"] = flags["window"].split()
+    if "dt" in flags:
+        fields |= {"dt": flags["dt"], "x_unit": flags["unit"]}
+    return fields
 
 
 def _about_work(route: str, inputs: Inputs, work: Work, message: Json) -> Json | bytes:

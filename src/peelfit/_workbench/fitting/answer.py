@@ -1,7 +1,7 @@
 """What the fit view says: the times and their errors, the table of sets, and the test."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
@@ -15,7 +15,7 @@ from peelfit._report.fit.flaws import labels_of_curve
 from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._uncertainty.levels import NINETY_FIVE
-from peelfit._wording import capitalized, counted, listed
+from peelfit._wording import capitalized, counted
 from peelfit._workbench.fitting.shown import TIMES, Shown
 from peelfit._workbench.inputs.models import MODELS, model_kind
 from peelfit._workbench.inputs.work import Json
@@ -140,7 +140,8 @@ def _test(shown: Shown) -> Json | None:
             "verdict": test and "The groups could not be compared",
             "detail": for_page(test or ""),
         }
-    what = listed([_quantity(shown, name).lower() for name in test.parted])
+    *others, last = (_quantity(shown, name).lower() for name in test.parted)
+    what = f"{', '.join(others)} or {last}" if others else last  # one test cannot say in which
     differ = test.p_value < 1 - NINETY_FIVE
     verdict = f"They differ in {what}" if differ else f"No difference shown in {what}"
     statistic = "F" if test.test == "F" else "χ²"
@@ -153,7 +154,7 @@ def _test(shown: Shown) -> Json | None:
     return {
         "verdict": f"{verdict} ({format_probability(test.p_value)})",
         "detail": detail,
-        "ratios": list(_ratios(shown, test)) if few else [],
+        "ratios": _ratios(shown, test) if few else None,
         "removable": shown.study.joint is None,
     }
 
@@ -165,9 +166,9 @@ def _quantity(shown: Shown, name: str) -> str:
     return name
 
 
-def _ratios(shown: Shown, test: Comparison) -> Iterator[str]:
+def _ratios(shown: Shown, test: Comparison) -> Json | None:
     names = {shown.study.key(index): shown.study.sets.names[index] for index in shown.study.results}
-    first, *others = names
+    (first, *others), rows = names, []
     for name in test.parted:
         for other in others:
             if (ratio := test.ratios.get(f"{name}[{other}]/{name}[{first}]")) is None:
@@ -180,10 +181,9 @@ def _ratios(shown: Shown, test: Comparison) -> Iterator[str]:
                 value, low, high = 1 / value, 1 / high, 1 / low
             step = min(high - value, value - low) / 2
             span = tables.describe_span((low, high), value, step)
-            yield (
-                f"{quantity} of {names[other]} is {round_to_error(value, step)} times that of "
-                f"{names[first]} ({NINETY_FIVE:.0%} interval {span})."
-            )
+            rows.append([f"{quantity} of {names[other]}", round_to_error(value, step), span])
+    header = [f"Against {names[first]}", "Ratio", f"{NINETY_FIVE:.0%} interval"]
+    return {"header": header, "rows": rows} if rows else None
 
 
 def _parameters(shown: Shown, record: FitRecord) -> Json:

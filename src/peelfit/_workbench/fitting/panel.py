@@ -171,7 +171,7 @@ class Panel:
         lists = {"": automatic(f"{count} groups" if count > 1 else "one curve" * count)}
         lists |= {NONE: "One curve", "column": "Each column by itself"}
         lists |= {number: f"Grouped by {name}" for number, name in self._columns.items()}
-        if (by := self.fields.get("by", "")) not in lists:  # an example's, by name
+        if (by := self.fields.get("by", "")) not in lists:  # saved work may name it
             lists[by] = f"Grouped by {by}"
         entries = [(label, {"by": by, "layout": "detect"}) for by, label in lists.items()]
         if "layout" not in self.fields:
@@ -366,7 +366,7 @@ class Panel:
 
     def _beside_y(self) -> Iterator[Json]:
         errors = {"": "Automatic", NONE: "None", **self._columns}
-        if (sigma := self.fields.get("sigma", "")) not in errors:  # an example's, by name
+        if (sigma := self.fields.get("sigma", "")) not in errors:  # saved work may name it
             errors[sigma] = sigma
         yield simple_choice("sigma", "Errors of y", errors, self.fields)
         for keyword in COLUMN_OPTIONS:

@@ -107,6 +107,7 @@ def fit_intervals(inputs: Inputs, _: Json) -> Json:
     return {
         "intervals": plain_table(tables.interval_table(record, shown.labels, intervals)),
         "cautions": cautions([(NO_FIT, intervals.warnings)], shown.fields, _BELOW_THE_ANSWER),
+        "of": "" if shown.study.joint else shown.study.sets.names[shown.index],
         "derived": derived.get("table"),
         "problem": problem(derived["problem"]) if "problem" in derived else None,
     }

@@ -117,7 +117,9 @@ def parse_work(content: Any) -> Work:
     fields = (key for key in work["options"].of(dict) if key.partition(":")[0] in FIELD_KINDS)
     given = work["options"].members((*OPTIONS, *fields))
     options = {name: part.of(str) for name, part in given.items()}
-    attached = work["attached"].items(_MOST_ATTACHED) if "attached" in content else []
+    attached = work["attached"].items() if "attached" in content else []
+    if len(attached) > _MOST_ATTACHED:
+        raise InputError(f"at most {_MOST_ATTACHED} files can go with the first: drop fewer")
     return Work(
         *_parse_file(work["file"]),
         {name: value for name, value in options.items() if value},
@@ -186,7 +188,7 @@ class _Part:
                 raise self._damaged(f"has the unknown key {key!r:.40}")
         return {key: self[key] for key in self.value}
 
-    def items(self, most: int) -> list["_Part"]:
+    def items(self, most: float = math.inf) -> list["_Part"]:
         if len(self.of(list)) > most:
             raise self._damaged(f"has more than {most} items")
         return [_Part(item, f"{self.place}[{index}]") for index, item in enumerate(self.value)]

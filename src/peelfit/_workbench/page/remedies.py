@@ -229,7 +229,9 @@ def _particular(code: str, message: str, context: Context, fields: Fields) -> It
         yield from _other_forms(code, message, result, fields)
     if code == "undecided":
         yield from _other_readings(message)
-    if code == "residual-structure" and result is not None and result.errors_scaled:
+    replicated = any(len(np.unique(each.x)) < len(each.x) for _, each in context.curves)
+    may_be_filtered = result is not None and result.errors_scaled and not replicated
+    if code == "residual-structure" and may_be_filtered:
         yield _sets("Allow for correlated noise", noise_changes("correlated"))
     if code == "outlier" and (points := _points_named(message, context)):
         changes = excluding(fields, [(index, point) for index, point, *_ in points])

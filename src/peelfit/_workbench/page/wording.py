@@ -54,6 +54,7 @@ _SETTING = re.compile(
 _ON_THE_PAGE = {
     r", or decide with --irf-baseline and --irf-keep": ", or decide how it is cleaned",
     r" or --bin-until": "",
+    r"Hold a parameter that you know with fixed": "Fix a parameter that you know",
     r"Weibull\(amplitude=True\) or --model weibull:amplitude": "the list “Form”",
     r"with --predictor, say which column is measured: give -y": "choose the columns of x and y",
     r"the formula uses x as well as --predictor: .*": "choose the column of x",

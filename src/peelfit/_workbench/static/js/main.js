@@ -60,17 +60,20 @@ async function opened({ work, saved }) {
   const { kind, problem } = await ask("kind", { work });
   if (problem) {
     remember({ draft: work });
-    return go("data");
+    await go("data");
+    return;
   }
   remember({ view: "open" });
   adopt(work, kind);
   const peeling = saved && Object.values(work.sets).some(({ history }) => history.length > 1);
   try {
-    return await go(peeling ? "peel" : HOME[kind]);
+    await go(peeling ? "peel" : HOME[kind]);
   } catch (error) {
     await go(kind === "table" ? "data" : "open"); // what is on the page is of the earlier file
     throw error;
   }
+  // The answer is at the top, however far down the last file's had been read.
+  for (const panel of document.querySelectorAll("main .scroll")) panel.scrollTo(0, 0);
 }
 
 function turnTo(choose) {

@@ -77,7 +77,7 @@ function groupTable({ header, rows, only }) {
   );
 }
 
-function test({ verdict, detail, ratios = [], removable = true }) {
+function test({ verdict, detail, ratios, removable = true }) {
   if (!verdict)
     return element(
       "button",
@@ -93,7 +93,8 @@ function test({ verdict, detail, ratios = [], removable = true }) {
     "div",
     { id: "verdict", class: "verdict" },
     element("div", { class: "row" }, element("b", {}, unbroken(verdict)), removable && close),
-    [...ratios, detail].map((text) => element("p", {}, text)),
+    element("p", {}, detail),
+    ratios && table(ratios),
   );
 }
 

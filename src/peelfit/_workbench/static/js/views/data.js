@@ -48,8 +48,9 @@ function showPreview({ about, summary, preview, notes }) {
   };
   const header = ["Line", ...(preview?.columns ?? []).map(heading)];
   fill(byId("data-table"), preview && table({ header, rows: preview.rows }));
-  const lastChosen = [...byId("data-table").querySelectorAll("th:has(.badge)")].at(-1);
-  lastChosen?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  const firstSignal = preview?.columns.findIndex(({ role }) => role === "y") ?? -1;
+  const itsHeading = byId("data-table").querySelectorAll("thead th")[firstSignal + 1];
+  itsHeading?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 function choose(changes) {

@@ -1,7 +1,7 @@
 // The fit view: the decisions, the plot and the answer. Every change fits again.
 
 import { fault, fillPanel } from "../controls.js";
-import { byId, fill, fillSelect, table } from "../dom.js";
+import { byId, element, fill, fillSelect, table } from "../dom.js";
 import { showFrame } from "../frame.js";
 import { fillLegend, linkZooms, Plot, zoomedRange } from "../plots/plot.js";
 import { ask } from "../server.js";
@@ -58,6 +58,7 @@ async function showProfiles() {
   if (!byId("profiles").open || !latest.parameters) return;
   fill(byId("derived"));
   const reply = await showIntervals(byId("fit-intervals"), "fit-intervals", latest.work);
+  if (reply?.of) byId("fit-intervals").prepend(element("p", { class: "why" }, `Of ${reply.of}.`));
   if (reply?.derived) fill(byId("derived"), table(reply.derived));
   if (reply?.problem) fill(byId("derived"), fault(reply.problem, "It cannot be derived"));
 }
