@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.chromium import settle
 from peelfit._workbench.inputs import uploads
-from tests.workbench.acting import centre, click, download, press, tab_to, upload
+from tests.workbench.acting import centre, choose, click, download, press, tab_to, upload
 
 TRUTH = {"a1": 1, "k1": 1, "a2": 1, "k2": 0.1}
 
@@ -200,6 +200,19 @@ def test_a_slow_answer_need_not_be_waited_for(peeling):
     assert "Cancelled" in peeling.inner_text("#notice")
     press(peeling, "s", "w")
     assert line(peeling) == before
+
+
+def test_a_first_fit_that_is_cancelled_leaves_its_controls_at_hand(page):
+    held = []
+    page.route("**/api/fit", lambda route: held.append(route), times=1)
+    page.click("[data-example=peel]")
+    while not held:
+        page.wait_for_timeout(20)
+    click(page, "#stop")
+    held.pop().abort()
+    assert "cancelled" in page.inner_text("#answer")
+    choose(page, "n", "2")
+    assert page.inner_text("#answer h2") == "2 components"
 
 
 def test_other_data_can_be_taken_back_even_if_the_server_forgot_the_file(peeling, monkeypatch):

@@ -103,6 +103,18 @@ def test_echoes_that_are_dropped_together_take_their_times_from_their_sidecars(c
     assert "tmp" not in " ".join(view["notes"])
 
 
+def test_a_volume_that_the_command_names_keeps_its_sidecar(tmp_path):
+    nibabel = pytest.importorskip("nibabel")
+    times = np.array([0.01, 0.02, 0.04, 0.08])
+    volumes = np.ones((3, 3, 2, 1)) * 900 * np.exp(-times / 0.025)
+    nibabel.Nifti1Image(volumes, np.eye(4)).to_filename(tmp_path / "echoes.nii")
+    (tmp_path / "echoes.json").write_text(json.dumps({"EchoTime": times.tolist()}))
+    routes = Routes(command._first(str(tmp_path / "echoes.nii")))
+    work = routes.answer("start", b"{}")["first"]["work"]
+    view = routes.answer("image", json.dumps({"work": work}).encode())
+    assert view["summary"].startswith("Lifetime (s): median 0.025,")
+
+
 def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):
     client.open(b'II*\0<TiffData><UUID FileName="../private.ome.tif">u</UUID>', "cells.ome.tif")
     assert "parts in other folders" in client.ask("image")["problem"]["text"]

@@ -4,12 +4,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from peelfit._errors import InputError
 from peelfit._progress import describe_share, interruptible, listening
 from peelfit._workbench.inputs.work import Json
 
 
 class CancelledError(BaseException):
     """Unwinds a computation. Like KeyboardInterrupt, no search can take it for one failed try."""
+
+
+def refuse_if_cancelled(message: Json) -> None:
+    """After Cancel the page asks for a view's controls alone, so that the user can state more."""
+    if message.get("cancelled"):
+        raise InputError(
+            "you cancelled the fit. It is quicker if you state the components, the noise or the "
+            "range. To try again as it is, click the name of this view at the top"
+        )
 
 
 @dataclass

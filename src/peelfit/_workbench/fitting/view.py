@@ -18,6 +18,7 @@ from peelfit._workbench.inputs.names import CURVE_OPTIONS
 from peelfit._workbench.inputs.sets import event_list, read_sets
 from peelfit._workbench.inputs.uploads import Inputs, about_file
 from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.jobs import refuse_if_cancelled
 from peelfit._workbench.page import paper
 from peelfit._workbench.page.controls import names_in
 from peelfit._workbench.page.figures import point_figure
@@ -29,11 +30,12 @@ from peelfit._workbench.page.wording import problem
 _BELOW_THE_ANSWER = ("parameters", "starts", "fit-intervals")  # parts that a button can lead to
 
 
-def fit_view(inputs: Inputs, _: Json) -> Json:
+def fit_view(inputs: Inputs, message: Json) -> Json:
     """A fit that fails is part of the view, since the controls can mend it."""
     name, decided, of_events = inputs.file.name, dict[str, str](), False
     try:
         of_events = event_list(inputs.only(CURVE_OPTIONS)) is not None
+        refuse_if_cancelled(message)
         decided = decided_fields(inputs)
         inputs = inputs.changed(decided)
         shown = Shown(study_of(inputs), inputs.options, name)

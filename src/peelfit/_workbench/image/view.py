@@ -30,15 +30,17 @@ from peelfit._workbench.inputs.names import PART_OPTIONS
 from peelfit._workbench.inputs.scratch import new_folder
 from peelfit._workbench.inputs.uploads import Inputs, about_file, as_argument
 from peelfit._workbench.inputs.work import Json
+from peelfit._workbench.jobs import refuse_if_cancelled
 from peelfit._workbench.page.controls import names_in
 from peelfit._workbench.page.remedies import NO_FIT, Context, cautions
 from peelfit._workbench.page.script import Name, call, encoded, for_spreadsheet, script
 from peelfit._workbench.page.wording import for_page, problem
 
 
-def image_view(inputs: Inputs, _: Json) -> Json:
+def image_view(inputs: Inputs, message: Json) -> Json:
     name, fields = inputs.file.name, inputs.options
     try:
+        refuse_if_cancelled(message)
         mapped = map_image(inputs)
     except InputError as error:
         controls = image_controls(inputs, None)

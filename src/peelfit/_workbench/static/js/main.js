@@ -3,7 +3,7 @@
 import { byId, offerDownload } from "./dom.js";
 import { listenForKeys } from "./keys.js";
 import { notify } from "./notice.js";
-import { ask, contentOf, filesIn, keepCopies } from "./server.js";
+import { ask, Cancelled, contentOf, filesIn, keepCopies } from "./server.js";
 import { HOME, inTurn, remember, tab } from "./tab.js";
 import { recordStep, setUpChanges } from "./work.js";
 import * as compare from "./views/compare.js";
@@ -23,7 +23,12 @@ async function go(view, { record = true } = {}) {
   const suits =
     tab.kind === "table" || tab.draft ? !["image", "project"].includes(view) : view === "open";
   const shown = suits ? view : HOME[tab.kind];
-  await VIEWS[shown].show();
+  try {
+    await VIEWS[shown].show();
+  } catch (error) {
+    if (!(error instanceof Cancelled && ["fit", "image"].includes(shown))) throw error;
+    await VIEWS[shown].show({ cancelled: true });
+  }
   if (record && history.state !== shown) history.pushState(shown, "");
   remember({ view: shown });
 }

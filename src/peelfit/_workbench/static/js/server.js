@@ -5,6 +5,8 @@ const FILE_FORGOTTEN = 410;
 // The tab's own copies of its files, so that its work outlives the server's memory of them.
 const files = new Map();
 
+export class Cancelled extends Error {}
+
 let pending = new AbortController();
 let job = null; // the name under which the server knows the request that the page is waiting for
 
@@ -25,7 +27,7 @@ async function post(route, body, signal = pending.signal) {
   try {
     response = await fetch(`api/${route}`, { method: "POST", body, signal });
   } catch (error) {
-    if (error.name === "AbortError") throw new Error("Cancelled. The work is as it was.");
+    if (error.name === "AbortError") throw new Cancelled("Cancelled. The work is as it was.");
     throw new Error("The server has stopped. Save your work, and open it in a new run.");
   }
   if (response.ok) return response;

@@ -16,9 +16,9 @@ const lower = new Plot(byId("fit-lower"), "The residuals, or the distribution");
 let latest = null;
 
 /** `again` says that the same data are in view, so that a zoom can stay. */
-export async function show({ work = tab.work, again = false } = {}) {
+export async function show({ work = tab.work, again = false, cancelled = false } = {}) {
   stopProfiling();
-  const view = await ask("fit", { work });
+  const view = await ask("fit", { work, cancelled });
   const moved = ["show", "low", "high", "range"].some(
     (name) => work.options[name] !== tab.work.options[name],
   );

@@ -18,8 +18,8 @@ const lower = new Plot(byId("region-lower"), "The residuals");
 let latest = null;
 let zoom = { factor: 1, corner: [0, 0] };
 
-export async function show({ work = tab.work, again = false } = {}) {
-  const view = (latest = await ask("image", { work }));
+export async function show({ work = tab.work, again = false, cancelled = false } = {}) {
+  const view = (latest = await ask("image", { work, cancelled }));
   showFrame("image", view.about);
   fillPanel("image", view.controls);
   fill(byId("image-notes"), listItems(view.notes ?? []));
