@@ -12,10 +12,8 @@ from peelfit._analysis.doubts import check_rivals
 from peelfit._analysis.echoes import phased
 from peelfit._analysis.form import describe_form, describe_outliers, form_of
 from peelfit._analysis.noise import (
-    NOISES,
     describe_noise,
     noise_evidence,
-    photon_noise,
     pilot,
     try_noises,
 )
@@ -29,7 +27,6 @@ from peelfit._analysis.onset import (
     with_onset_penalty,
 )
 from peelfit._analysis.origin import choose_origin
-from peelfit._analysis.response import count_through_response
 from peelfit._analysis.spread import with_distribution
 from peelfit._analysis.subject import SHAPE, Subject
 from peelfit._analysis.trial import Trial
@@ -139,10 +136,6 @@ def conclude_reading(subject: Subject, reading: Reading, first: Iterable[Decisio
 
 def read_curve(subject: Subject, window: Window | None = None) -> Reading:
     window = window or find_window(subject)
-    inside = window.applied_to(subject)
-    if subject.is_exponential and subject.model.n is None and (name := photon_noise(inside)):
-        best, decision = count_through_response(inside.having(NOISES.get(name, {})))
-        return Reading(window, inside, {name: best}, counted=decision)
     reading = _read_within(subject, window)
     if window.tail is not None and _rise_is_misfitted(reading.best):
         reading = _read_within(subject, window.tail)

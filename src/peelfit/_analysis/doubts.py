@@ -9,7 +9,7 @@ from peelfit._fitting.review.rivals import rules_out_runner_up
 from peelfit._result import Result
 
 _CLOSE = 2.0  # a difference of scores that is "barely worth mentioning" (Kass and Raftery)
-_MISFITS = {"residual-structure", "poor-fit"}
+_MISFITS = {"residual-structure", "poor-fit", "looks-like-spread"}
 _MATERIAL = 2.0  # standard errors between two answers
 
 

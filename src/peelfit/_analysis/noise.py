@@ -55,26 +55,17 @@ def noise_is_stated(subject: Subject) -> bool:
     return subject.states("noise", "statistic", "sigma", "cov")
 
 
-def photon_noise(subject: Subject) -> str | None:
-    """The name of the noise, if the curve is of counts through a response."""
-    if not subject.states("irf"):
-        return None
-    if noise_is_stated(subject):
-        return (
-            "stated" if STATISTICS.get(subject.options.get("statistic", ""), Noise).counts else None
-        )
-    return "raw counts" if may_be_counts(subject) else None
-
-
 def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]:
     """The fits under all the noises that could be the likeliest, with the best first.
 
     `guide` is the subject's `pilot`, if that is known already.
     """
-    if noise_is_stated(subject):
+    stated = noise_is_stated(subject)
+    if subject.states("irf") and _holds_photons(subject):  # each fit is dear, and these are plain
+        name = "stated" if stated else "raw counts"
+        return {name: Trial.of(subject.having(NOISES.get(name, {})))}
+    if stated:
         return {"stated": Trial.of(robustly(subject))}
-    if photon_noise(subject):  # each fit is dear, and photons need no search for their noise
-        return {"raw counts": Trial.of(subject.having(NOISES["raw counts"]))}
     first, guide, trials = _first_guess(subject), guide or pilot(subject), dict[str, Trial]()
     if _is_exact(guide):  # nothing is left by which to judge the noise
         return {"stated": Trial.of(subject)}
@@ -98,6 +89,12 @@ def try_noises(subject: Subject, guide: Trial | None = None) -> dict[str, Trial]
             trials[name] = trial
             guide = next(iter(_ranked(trials).values()))
     return _allowing_for_a_floor(_ranked(trials)) or {first: guide}
+
+
+def _holds_photons(subject: Subject) -> bool:
+    if noise_is_stated(subject):
+        return STATISTICS.get(subject.options.get("statistic", ""), Noise).counts
+    return may_be_counts(subject)
 
 
 def _possible(subject: Subject) -> list[str]:

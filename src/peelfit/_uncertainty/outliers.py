@@ -24,6 +24,7 @@ _MOST_ROUNDS = 3
 _STEPS = 15  # of a fit without the suspects: one that takes more is creeping along a valley
 _SPIKE = 6.0  # usual steps between neighbours
 _STEPS_IN_VIEW = (21, 151)  # the fewest and the most, around a point
+_MANY_POINTS = 20_000  # among more, noise alone would reach that
 _SLIP = math.log(4)  # a slipped decimal point is a factor of 10
 _FEW_POINTS = 100  # among more, the steps between neighbours show a slip too
 _LARGEST_PULL = 1e9  # stands for an infinite one, so that sums of squares stay finite
@@ -62,7 +63,8 @@ def find_spikes(data: Data) -> Flags:
         # The more points there are, the surer the usual step must be, or chance would make spikes.
         window = min(len(y) // 2, int(np.clip(len(y) // 20, *_STEPS_IN_VIEW))) | 1
         steps = median_filter(np.abs(np.diff(y, append=y[-2])), window)
-        spikes[data.order] = excess > _SPIKE * np.maximum(
+        least = _SPIKE * max(math.log(len(y)) / math.log(_MANY_POINTS), 1)
+        spikes[data.order] = excess > least * np.maximum(
             steps, steps.min(where=steps > 0, initial=np.inf)
         )
         if len(y) <= _FEW_POINTS and y.min() > 0:
