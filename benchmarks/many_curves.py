@@ -280,6 +280,9 @@ def main():
     if options.stack:
         fit_stack(options.stack)
         return
+    # Or the few curves that need the full search would be timed in plain Python.
+    compiling = [sys.executable, "-m", "peelfit", "compile", "--no-images"]
+    subprocess.run(compiling, check=True, capture_output=True)
     size, rounds, gigabytes = (20_000, 3, 0.25) if options.quick else (50_000, 7, 4)
     parts = {
         "brightness": lambda: brightness(size, rounds),
