@@ -55,10 +55,10 @@ def fit_scipy(y: Floats, amplitudes: Floats, *, dense: bool) -> float:
 
 
 def measure(fit: Callable[[], float]) -> tuple[float, float, float]:
-    """Seconds, megabytes beyond the data, and the objective. Tracing memory takes its own run."""
-    started = time.perf_counter()
+    """CPU seconds, megabytes beyond the data, and the objective. Memory has a run of its own."""
+    started = time.process_time()
     objective = fit()
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     tracemalloc.start()
     fit()
     peak = tracemalloc.get_traced_memory()[1]
