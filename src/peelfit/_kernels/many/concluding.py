@@ -17,6 +17,7 @@ from peelfit._kernels.many.layout import (
     LOOSE_TOLERANCE,
     LOSS,
     POOR_FIT,
+    SHORT_STEP,
     STEPPED,
     TOLERANCE,
     VARIANCE,
@@ -24,7 +25,7 @@ from peelfit._kernels.many.layout import (
     Rules,
 )
 from peelfit._kernels.many.reading import in_hand
-from peelfit._kernels.many.steps import is_positive, is_short, squared_rate_change
+from peelfit._kernels.many.steps import is_positive, squared_rate_change
 from peelfit._kernels.many.tables import fetch_curvature, fetch_values
 from peelfit._kernels.sizes import WIDTH
 from peelfit._kernels.thresholds import BARELY_SEEN, SIGNIFICANT, TOO_FAST, TOO_SLOW
@@ -107,9 +108,21 @@ def _weigh_last_step(
     safe = (gain > 0.0) & (change <= LINEAR_STEP * LINEAR_STEP)
     if rules.poisson:  # an unchecked step could take an expected count below zero
         safe &= is_positive(stepped)
-    short = safe & (left < LOOSE_TOLERANCE) & is_short(values, stepped, change, rules.poisson)
+    short = safe & (left < LOOSE_TOLERANCE) & _is_short(values, stepped, change, rules.poisson)
     left = where(short, 0.0, left)
     return left, safe & (left <= 2 * TOLERANCE)
+
+
+@inlined
+def _is_short(values: Vector, trial: Vector, change: Lanes, poisson: bool) -> Mask:
+    """Whether a step with this `squared_rate_change` does what it promises, and keeps the errors.
+
+    The variances of counts in the tail follow the background, so that must change little too.
+    """
+    c = (len(values) - 1) // 2 * 2
+    allowed = LINEAR_STEP * abs(values[c]) if poisson else broadcast(math.inf)
+    short = (change > 0.0) & (change < SHORT_STEP * SHORT_STEP)
+    return short & (abs(trial[c] - values[c]) <= allowed)
 
 
 @inlined

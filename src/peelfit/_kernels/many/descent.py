@@ -31,7 +31,6 @@ from peelfit._kernels.many.layout import (
 from peelfit._kernels.many.steps import (
     Estimate,
     is_positive,
-    is_short,
     propose,
     squared_rate_change,
 )
@@ -127,8 +126,7 @@ def descend_curves(
         change, loose = squared_rate_change(values, trial), abs(gain) < LOOSE_TOLERANCE * variance
         # A blocked step may promise a loss.
         enough = goal.tolerance * variance * where(damping > 0.0, _DAMPED_SHARE, 1.0)
-        short = loose & (damping == 0.0) & is_short(values, trial, change, rows.poisson)
-        converged = begun & (~(abs(gain) > enough) | short)
+        converged = begun & ~(abs(gain) > enough)
         vague = begun & loose & (abs(gain) < variance * change)
         done = (places >= 0.0) & (converged | vague | (steps > goal.steps))
         # So small a step needs no check, unless it could take an expected count below zero.

@@ -19,7 +19,7 @@ NODES = 3  # the most that stand for one panel of points
 BUNDLE = 6  # sums that are formed side by side: with AVX2, more would not fit in the registers
 
 # Gains, in variances of a point, below which a step is the last, and is taken without another pass.
-# The loose one serves where the step is SHORT_STEP, or shows that a rate is undetermined.
+# The loose one serves where the last step on the points is short, or a rate is undetermined.
 TOLERANCE, LOOSE_TOLERANCE = 1e-3, 0.03
 LINEAR_STEP = 0.1  # the relative change of a rate within which a step does what it promises
 SHORT_STEP = 0.005  # and one that moves the errors by no more than 1%

@@ -1,6 +1,5 @@
 """One step of Levenberg-Marquardt within bounds."""
 
-import math
 from typing import NamedTuple
 
 from peelfit._kernels.compiling import kernel
@@ -16,7 +15,7 @@ from peelfit._kernels.lanes.arithmetic import (
     where,
 )
 from peelfit._kernels.lanes.vectors import Matrix, Vector, matrix_like, vector_like
-from peelfit._kernels.many.layout import LARGEST_FACTOR, LINEAR_STEP, SHORT_STEP
+from peelfit._kernels.many.layout import LARGEST_FACTOR
 
 _ROUNDS = 3  # of stopping at bounds and solving again. The next step takes up what is left.
 
@@ -82,18 +81,6 @@ def is_positive(values: Vector) -> Mask:
     for a in range(2, len(values) - 2, 2):
         positive &= values[a] >= 0.0
     return positive
-
-
-@inlined
-def is_short(values: Vector, trial: Vector, change: Lanes, poisson: bool) -> Mask:
-    """Whether a step with this `squared_rate_change` does what it promises, and keeps the errors.
-
-    The variances of counts in the tail follow the background, so that must change little too.
-    """
-    c = (len(values) - 1) // 2 * 2
-    allowed = LINEAR_STEP * abs(values[c]) if poisson else broadcast(math.inf)
-    short = (change > 0.0) & (change < SHORT_STEP * SHORT_STEP)
-    return short & (abs(trial[c] - values[c]) <= allowed)
 
 
 @inlined
