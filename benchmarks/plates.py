@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from peelfit._tables import limits
+from peelfit._tables.cells import limits
 
 WELLS = [f"{row}{column}" for row in "ABCDEFGHIJKLMNOP" for column in range(1, 25)]
 # For each case: the arguments of peelfit, and the status that it must end with.

@@ -15,7 +15,7 @@ from scipy.stats import norm
 import peelfit as pf
 from peelfit._cli import main
 from peelfit._examples import find_example
-from peelfit._tables import recognition
+from peelfit._tables.curves import recognition
 
 T = np.linspace(0, 10, 21)
 STATED = ("-n", "1", "--no-background", "--noise", "constant")  # where the curve is not the point

@@ -9,7 +9,7 @@ import peelfit as pf
 from peelfit._cli import main
 from peelfit._report.groups import Group, groups_figure
 from peelfit._report.labels import Labels
-from peelfit._tables.wells import plate_places, plate_shape
+from peelfit._tables.curves.wells import plate_places, plate_shape
 
 T = np.arange(12.0)
 NOISE = np.random.default_rng(1).normal(0, 1e-3, len(T))

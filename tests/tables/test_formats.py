@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import peelfit as pf
-from peelfit._tables import limits, select, select_wide
+from peelfit._tables import select, select_wide
+from peelfit._tables.cells import limits
 
 Y = [9, 5, 3, 2, 1.5]
 STEPS = np.arange(5.0)

@@ -8,7 +8,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from peelfit._tables import limits
+from peelfit._tables.cells import limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 

@@ -112,7 +112,7 @@ def test_the_fast_path_reads_as_the_slow_one_does(dialect, breaks, restarts):
         x += 1
         lines.append(f"{x}{delimiter}{row % 7}{mark}5")
     data = "\n".join(lines).encode()
-    with mock.patch("peelfit._tables.splitting.read_bulk", return_value=None):
+    with mock.patch("peelfit._tables.cells.splitting.read_bulk", return_value=None):
         slow = outcome(data)
     assert outcome(data) == slow
 

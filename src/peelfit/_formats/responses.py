@@ -13,7 +13,7 @@ from peelfit._errors import InputError
 from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
 from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._tables import AmbiguityError, Curve, Table, read, select
-from peelfit._tables.meaning import is_response_name
+from peelfit._tables.curves.meaning import is_response_name
 from peelfit._tables.units import seconds_per
 
 _NUMBERED = "channel"  # the unit of times that only count the rows

@@ -18,17 +18,17 @@
 `recognition` makes the bolder guesses that only `analyze` and `distribution` act on.
 """
 
-from peelfit._tables.censoring import Limits
-from peelfit._tables.column import Column
-from peelfit._tables.dates import parse_date
+from peelfit._tables.cells.dates import parse_date
+from peelfit._tables.cells.source import decode_text, read_bytes
+from peelfit._tables.columns.column import Column
+from peelfit._tables.curves.censoring import Limits
+from peelfit._tables.curves.selected import Curve, Series, Wide
+from peelfit._tables.curves.selection import select
+from peelfit._tables.curves.series import select_column
+from peelfit._tables.curves.wide import select_wide
 from peelfit._tables.questions import AmbiguityError
 from peelfit._tables.reading import read, read_matrix
-from peelfit._tables.selected import Curve, Series, Wide
-from peelfit._tables.selection import select
-from peelfit._tables.series import select_column
-from peelfit._tables.source import decode_text, read_bytes
 from peelfit._tables.table import Table
-from peelfit._tables.wide import select_wide
 
 __all__ = [
     "AmbiguityError",

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from peelfit._errors import InputError
-from peelfit._tables import delimiters, limits
-from peelfit._tables.archives import ZIP
-from peelfit._tables.column import Notation
-from peelfit._tables.grid import Grid, make_grid
-from peelfit._tables.layout import Block, find_blocks
-from peelfit._tables.rows import Row
-from peelfit._tables.runs import Run, make_runs
-from peelfit._tables.source import decode, decode_head, is_guess
-from peelfit._tables.splitting import (
+from peelfit._tables.cells import delimiters, limits
+from peelfit._tables.cells.archives import ZIP
+from peelfit._tables.cells.rows import Row
+from peelfit._tables.cells.source import decode, decode_head, is_guess
+from peelfit._tables.cells.splitting import (
     check_extent,
     check_extent_ahead,
     split_row,
     split_rows,
     unquote_lines,
 )
+from peelfit._tables.cells.workbooks import Workbook
+from peelfit._tables.columns.column import Notation
+from peelfit._tables.columns.grid import Grid, make_grid
+from peelfit._tables.columns.layout import Block, find_blocks
+from peelfit._tables.columns.runs import Run, make_runs
 from peelfit._tables.table import Origin
-from peelfit._tables.workbooks import Workbook
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,19 @@ import numpy as np
 from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._tables import formats
-from peelfit._tables.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.cells.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.cells.numbers import MARKS
+from peelfit._tables.cells.rows import Row
+from peelfit._tables.cells.source import Source, read_bytes
+from peelfit._tables.cells.workbooks import Workbook, is_workbook
+from peelfit._tables.columns.layout import Block
+from peelfit._tables.columns.lookup import folded
+from peelfit._tables.columns.runs import Run, side_by_side
 from peelfit._tables.file import Dialect, File, Sheet
 from peelfit._tables.formats.base import Format
 from peelfit._tables.formats.unread import name_unread
-from peelfit._tables.layout import Block
-from peelfit._tables.lookup import folded
-from peelfit._tables.numbers import MARKS
-from peelfit._tables.rows import Row
-from peelfit._tables.runs import Run, side_by_side
-from peelfit._tables.source import Source, read_bytes
 from peelfit._tables.table import Table
 from peelfit._tables.wording import quoted
-from peelfit._tables.workbooks import Workbook, is_workbook
 from peelfit._wording import counted, listed
 
 

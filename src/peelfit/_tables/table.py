@@ -9,10 +9,10 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._errors import InputError, import_pandas
-from peelfit._tables.column import Column
-from peelfit._tables.lookup import Key, find_column, matching
+from peelfit._tables.columns.column import Column
+from peelfit._tables.columns.lookup import Key, find_column, matching
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.questions import AmbiguityError
-from peelfit._tables.runs import Run
 from peelfit._tables.wording import quoted
 from peelfit._wording import counted, listed
 

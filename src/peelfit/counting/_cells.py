@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from peelfit._errors import InputError
 from peelfit._tables import Column, Table, read, read_bytes
-from peelfit._tables.dates import has_zone
+from peelfit._tables.cells.dates import has_zone
 from peelfit.counting._fields import Fields, as_list, naming, suggest
 from peelfit.counting._project import Source
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from peelfit._data import Floats, Indices
 from peelfit._errors import InputError
-from peelfit._tables.dates import DATE_ORDERS, has_zone, parse_date
+from peelfit._tables.cells.dates import DATE_ORDERS, has_zone, parse_date
 from peelfit.counting._cells import COLUMNS, FILE_KEYS, Cell, Cells, gather_cells
 from peelfit.counting._counts import Counts
 from peelfit.counting._fields import Fields, as_number, naming, seconds_in, split_measure

@@ -19,8 +19,9 @@ from peelfit._options import command_line
 from peelfit._options.kinds import write_number
 from peelfit._report.analysis.curve import Analysis
 from peelfit._report.labels import Labels
-from peelfit._tables import Column, Table, recognition, select_column
-from peelfit._tables.lookup import matching
+from peelfit._tables import Column, Table, select_column
+from peelfit._tables.columns.lookup import matching
+from peelfit._tables.curves import recognition
 
 _OF_A_CURVE = ("y", "dt", "by", "sigma", "statistic", "noise", "censored")
 _SETTINGS = ("start", "fixed", "bounds", "constraints", "method")

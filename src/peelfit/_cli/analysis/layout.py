@@ -14,9 +14,10 @@ from peelfit._cli.loading import Job
 from peelfit._cli.typed import Typed
 from peelfit._decision import Decision
 from peelfit._errors import InputError
-from peelfit._tables import Column, Curve, Table, defaults, meaning, recognition
-from peelfit._tables.hints import is_error_name
-from peelfit._tables.lookup import matching
+from peelfit._tables import Column, Curve, Table
+from peelfit._tables.columns.lookup import matching
+from peelfit._tables.curves import defaults, meaning, recognition
+from peelfit._tables.curves.hints import is_error_name
 from peelfit._wording import counted, listed
 
 _NOISE_OPTIONS = ("sigma", "cov", "noise", "statistic", "weights")

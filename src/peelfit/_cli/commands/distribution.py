@@ -35,7 +35,7 @@ from peelfit._options import stated as stated_options
 from peelfit._options.kinds import parse_number
 from peelfit._report.labels import Labels
 from peelfit._tables import Table
-from peelfit._tables.recognition import imaginary_partner, y_column
+from peelfit._tables.curves.recognition import imaginary_partner, y_column
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from peelfit._cli.output import show
 from peelfit._errors import InputError
 from peelfit._report import blocks
 from peelfit._tables import Table
-from peelfit._tables.delimiters import NAMES
+from peelfit._tables.cells.delimiters import NAMES
 from peelfit._tables.table import column_title
 from peelfit._wording import listed
 

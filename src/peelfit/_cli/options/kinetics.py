@@ -16,7 +16,7 @@ from peelfit._kinetics.compartments import Compartments
 from peelfit._kinetics.disposition import ROUTES
 from peelfit._kinetics.scheme import Scheme, is_spectral
 from peelfit._tables import Curve, Table
-from peelfit._tables.groups import find_groups
+from peelfit._tables.curves.groups import find_groups
 from peelfit._wording import listed
 
 

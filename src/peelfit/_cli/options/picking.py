@@ -12,9 +12,9 @@ from peelfit._cli.options.reading import Columns
 from peelfit._cli.stacked import stack_series
 from peelfit._errors import InputError
 from peelfit._tables import Curve, Table
-from peelfit._tables.account import named
-from peelfit._tables.hints import OTHER_NUMBERS
-from peelfit._tables.lookup import matching
+from peelfit._tables.columns.lookup import matching
+from peelfit._tables.curves.account import named
+from peelfit._tables.curves.hints import OTHER_NUMBERS
 from peelfit._wording import counted, listed
 
 Select = Callable[[Table, Columns], list[Curve]]

@@ -12,9 +12,9 @@ from peelfit._formats.photon_curves import read_photon_curve
 from peelfit._formats.stacks import PHOTON_ENDINGS
 from peelfit._formats.stacks.recording import Part
 from peelfit._tables import Curve, Limits, Table, read, select
-from peelfit._tables.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.cells.dates import CLOCKS, DATE_ORDERS
+from peelfit._tables.cells.numbers import MARKS
 from peelfit._tables.file import Dialect
-from peelfit._tables.numbers import MARKS
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from peelfit._errors import FitWarning, InputError
 from peelfit._formats.stacks.recording import Recording, Times, even_times, unpack
 from peelfit._models.exponentials import Exponentials
-from peelfit._tables.axis import checked_dt
-from peelfit._tables.kept_rows import checked_range
+from peelfit._tables.curves.axis import checked_dt
+from peelfit._tables.curves.kept_rows import checked_range
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

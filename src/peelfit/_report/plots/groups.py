@@ -15,7 +15,7 @@ from peelfit._report.plots.arrays import fit_series
 from peelfit._report.plots.maps import MapView, map_figure
 from peelfit._report.plots.tiles import Sketch
 from peelfit._report.tables import parameter_units
-from peelfit._tables.wells import plate_places
+from peelfit._tables.curves.wells import plate_places
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,7 +13,7 @@ from peelfit._report.labels import with_unit
 from peelfit._report.plots.style import DATA_COLOUR, GUIDE_COLOUR, literal, new_figure, plot_style
 from peelfit._report.plots.tiles import Sketch, Tiles, draw_sketches, draw_tiles
 from peelfit._report.rounding import format_quantity
-from peelfit._tables.wells import plate_places
+from peelfit._tables.curves.wells import plate_places
 from peelfit._wording import counted
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._report.plots.style import literal
-from peelfit._tables.wells import ROW_NAMES, plate_places, plate_shape
+from peelfit._tables.curves.wells import ROW_NAMES, plate_places, plate_shape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

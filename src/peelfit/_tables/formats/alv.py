@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run, setting, with_signals
-from peelfit._tables.runs import Run
 
 _OPTICS = {
     "Wavelength": "wavelength",

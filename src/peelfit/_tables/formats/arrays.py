@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peelfit._errors import InputError
-from peelfit._tables.archives import unpack
+from peelfit._tables.cells.archives import unpack
+from peelfit._tables.cells.splitting import check_extent
+from peelfit._tables.columns.headers import make_heading
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run, with_sample_numbers
-from peelfit._tables.headers import make_heading
-from peelfit._tables.runs import Run
-from peelfit._tables.splitting import check_extent
 from peelfit._tables.wording import quoted
 from peelfit._wording import listed
 

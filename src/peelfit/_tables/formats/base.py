@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables.column import Column, ComputedColumn
+from peelfit._tables.cells.numbers import Stored, parse_number
+from peelfit._tables.cells.rows import Row, make_row
+from peelfit._tables.cells.splitting import check_extent
+from peelfit._tables.columns.column import Column, ComputedColumn
+from peelfit._tables.columns.grid import Grid
+from peelfit._tables.columns.headers import Header, Heading, Shape
+from peelfit._tables.columns.layout import Block
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
-from peelfit._tables.grid import Grid
-from peelfit._tables.headers import Header, Heading, Shape
-from peelfit._tables.layout import Block
-from peelfit._tables.numbers import Stored, parse_number
-from peelfit._tables.rows import Row, make_row
-from peelfit._tables.runs import Run
-from peelfit._tables.splitting import check_extent
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables.archives import unpack
+from peelfit._tables.cells.archives import unpack
+from peelfit._tables.cells.numbers import parse_cells
+from peelfit._tables.cells.splitting import check_extent
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run, with_sample_numbers, with_signals
 from peelfit._tables.formats.markup import parse_xml, text_of
-from peelfit._tables.numbers import parse_cells
-from peelfit._tables.runs import Run
-from peelfit._tables.splitting import check_extent
 from peelfit._wording import listed
 
 _AXIS_SETTINGS = re.compile(r"(?:[-+.\deE]+ ){4,}[-+.\deE]+ ?")

@@ -2,7 +2,7 @@
 
 import re
 
-from peelfit._tables.dates import read_clock
+from peelfit._tables.cells.dates import read_clock
 from peelfit._tables.units import SECONDS
 
 _PART = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?) ?([pnuµ\u03bcm]s|sec|s|min|h|d) ?")

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
-from peelfit._tables import meaning
+from peelfit._tables.cells.rows import Row
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves import meaning
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, with_sample_numbers
-from peelfit._tables.rows import Row
-from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name
 
 # Multi Measure adds the number or the name of the region: Mean1, Mean(bleached).

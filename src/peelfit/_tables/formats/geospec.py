@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import replace
 
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, setting, with_signals, with_units
-from peelfit._tables.runs import Run
 
 # By TestType, as each file's own header explains. Other tests have no plain curve in time.
 _KINDS = {"3": "decay", "7": "inversion-recovery", "9": "decay"}

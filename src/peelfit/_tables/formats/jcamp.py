@@ -9,12 +9,12 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
-from peelfit._tables import limits
+from peelfit._tables.cells import limits
+from peelfit._tables.cells.numbers import parse_number
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run
 from peelfit._tables.formats.jcamp_numbers import Ordinates, plain_numbers, read_ordinates
-from peelfit._tables.numbers import parse_number
-from peelfit._tables.runs import Run
 
 _TABLES = ("XYDATA", "DATATABLE", "XYPOINTS", "PEAKTABLE")
 _FORM = re.compile(r"\((\w+)\+\+\((\w+)\.\.\2\)\)|\((\w)(\w)\.\.\3\4\)")

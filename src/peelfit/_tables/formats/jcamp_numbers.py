@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from peelfit._errors import InputError
-from peelfit._tables import limits
+from peelfit._tables.cells import limits
 
 
 def _digits(zero: str, positive: str, negative: str) -> dict[str, str]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._tables.cells.rows import NUMBER, TEXT, Row
+from peelfit._tables.columns.headers import make_heading
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under, evenly_spaced, setting, with_time
-from peelfit._tables.headers import make_heading
-from peelfit._tables.rows import NUMBER, TEXT, Row
-from peelfit._tables.runs import Run
 
 
 @dataclass

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from peelfit._errors import InputError
-from peelfit._tables import limits
+from peelfit._tables.cells import limits
 
 
 def parse_xml(data: bytes, name: str) -> Element:

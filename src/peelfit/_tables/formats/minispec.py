@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, with_signals, with_units
-from peelfit._tables.runs import Run
 
 
 def _read(file: File) -> list[Run]:

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from peelfit._tables import meaning
-from peelfit._tables.column import Column
-from peelfit._tables.defaults import numeric_columns
+from peelfit._tables.cells.rows import NUMBER, TEXT, Row
+from peelfit._tables.columns.column import Column
+from peelfit._tables.columns.headers import Heading
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves import meaning
+from peelfit._tables.curves.defaults import numeric_columns
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under, setting, with_even_time
 from peelfit._tables.formats.durations import in_seconds
-from peelfit._tables.headers import Heading
-from peelfit._tables.rows import NUMBER, TEXT, Row
-from peelfit._tables.runs import Run
 
 _INTERVALS = ("sample interval", "sampling period", "time interval")
 _OTHER_SETTINGS = {"record length", "memory length", "vertical units", "voltage per adc value"}

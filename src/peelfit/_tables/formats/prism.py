@@ -5,13 +5,13 @@ from itertools import zip_longest
 from xml.etree.ElementTree import Element
 
 from peelfit._errors import InputError
+from peelfit._tables.cells.numbers import Stored
+from peelfit._tables.cells.splitting import check_extent
+from peelfit._tables.columns.headers import make_heading
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run, with_signals
 from peelfit._tables.formats.markup import parse_xml, text_of
-from peelfit._tables.headers import make_heading
-from peelfit._tables.numbers import Stored
-from peelfit._tables.runs import Run
-from peelfit._tables.splitting import check_extent
 
 # What follows the mean in a table of summaries, by the table's YFormat.
 _SUMMARIES = {

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from itertools import dropwhile, groupby
 
+from peelfit._tables.cells.rows import EMPTY, NUMBER, Row
+from peelfit._tables.columns.headers import make_heading
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under
-from peelfit._tables.headers import make_heading
-from peelfit._tables.rows import EMPTY, NUMBER, Row
-from peelfit._tables.runs import Run
 
 _DIMENSIONS = ("Time", "Wavelength", "Temperature", "Repeat")
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from peelfit._errors import InputError
+from peelfit._tables.cells.rows import NUMBER, Row
+from peelfit._tables.columns.headers import make_heading
+from peelfit._tables.columns.runs import Run
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Format, block_under, setting, with_even_time
-from peelfit._tables.headers import make_heading
-from peelfit._tables.rows import NUMBER, Row
-from peelfit._tables.runs import Run
 
 _INLINE = re.compile(r"t0 ?=(.*)\ttinc ?=([^\t]*)")  # MSO5000 and DHO: "t0 =-2e+00, tInc = 2e-06"
 _HEAD_ROWS, _MOST_CELLS = 10, 40

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from peelfit._tables.cells.rows import MARKER, Row, count_values
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.wells import Place, well_name
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field, Format, make_run, with_signals
-from peelfit._tables.rows import MARKER, Row, count_values
-from peelfit._tables.runs import Run
-from peelfit._tables.wells import Place, well_name
 
 HEAD_ROWS = 2000  # the protocol, the layout and lists of samples may come before the first reading
 LABEL_CELLS = 8  # the labels of a row, or of a header's first wells, are among these

@@ -6,6 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from peelfit._tables.cells.numbers import parse_number
+from peelfit._tables.cells.rows import CLOCK, NUMBER, Row, count_values
+from peelfit._tables.columns.headers import Heading, make_heading
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.meaning import is_index_name, is_temperature_name
+from peelfit._tables.curves.wells import may_begin_plate, well_place
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import block_under, with_time
 from peelfit._tables.formats.durations import in_seconds
@@ -16,13 +22,7 @@ from peelfit._tables.formats.plates.base import (
     plate_format,
     title_above,
 )
-from peelfit._tables.headers import Heading, make_heading
-from peelfit._tables.meaning import is_index_name, is_temperature_name
-from peelfit._tables.numbers import parse_number
-from peelfit._tables.rows import CLOCK, NUMBER, Row, count_values
-from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name, is_time_unit, split_heading
-from peelfit._tables.wells import may_begin_plate, well_place
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from peelfit._tables.cells.rows import TEXT, Row
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.wells import PLATE_SHAPES, ROW_NAMES, Place
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field
 from peelfit._tables.formats.durations import in_seconds
 from peelfit._tables.formats.plates.base import HEAD_ROWS, grids_run, has_readings, plate_format
-from peelfit._tables.rows import TEXT, Row
-from peelfit._tables.runs import Run
-from peelfit._tables.wells import PLATE_SHAPES, ROW_NAMES, Place
 
 _CYCLE = re.compile(
     r"(?i)\b(iteration|cycle|reading|read#|time(?= \d+ \())(?: nr)?\W{0,9}(\d{1,9})\b"

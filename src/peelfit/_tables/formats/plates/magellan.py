@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 
 from peelfit._errors import InputError
+from peelfit._tables.cells.rows import TEXT, Row
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.wells import well_place
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field
 from peelfit._tables.formats.plates.base import HEAD_ROWS, curves_run, plate_format
-from peelfit._tables.rows import TEXT, Row
-from peelfit._tables.runs import Run
-from peelfit._tables.wells import well_place
 
 _CYCLE = re.compile(r"\d\d(?: ?[AP]M)? / (\d{1,9}) ?s(?:ec)?\b")  # "10:00:00 / 900 sec / 37.1°C"
 

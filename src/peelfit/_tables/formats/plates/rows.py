@@ -7,6 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from peelfit._data import Floats
+from peelfit._tables.cells.numbers import parse_number
+from peelfit._tables.cells.rows import TEXT, Row, count_values
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.meaning import is_index_name, is_temperature_name
+from peelfit._tables.curves.wells import well_place
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field
 from peelfit._tables.formats.durations import in_seconds
@@ -18,12 +23,7 @@ from peelfit._tables.formats.plates.base import (
     plate_format,
     title_above,
 )
-from peelfit._tables.meaning import is_index_name, is_temperature_name
-from peelfit._tables.numbers import parse_number
-from peelfit._tables.rows import TEXT, Row, count_values
-from peelfit._tables.runs import Run
 from peelfit._tables.units import is_time_name, split_heading
-from peelfit._tables.wells import well_place
 from peelfit._tables.wording import line_list
 
 _FEWEST_TIMES = 3

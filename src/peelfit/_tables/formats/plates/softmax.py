@@ -3,13 +3,13 @@
 from dataclasses import replace
 from itertools import groupby, takewhile
 
+from peelfit._tables.cells.rows import CLOCK, Row
+from peelfit._tables.columns.runs import Run
+from peelfit._tables.curves.meaning import is_temperature_name
+from peelfit._tables.curves.wells import PLATE_SHAPES, Place, plate_shape
 from peelfit._tables.file import File
 from peelfit._tables.formats.base import Field
 from peelfit._tables.formats.plates.base import HEAD_ROWS, grids_run, plate_format, title_above
-from peelfit._tables.meaning import is_temperature_name
-from peelfit._tables.rows import CLOCK, Row
-from peelfit._tables.runs import Run
-from peelfit._tables.wells import PLATE_SHAPES, Place, plate_shape
 
 
 def _is_header(row: Row) -> bool:
