@@ -18,8 +18,8 @@ FILES = sorted(SOURCE.rglob("*.py"))
 LAYERS = """
 __main__ _workbench _cli _formats counting _batch _analysis _fitting _result _distribution _report
 _examples _record _options _distributions _kinetics _uncertainty _exponentials _units _problems
-_solvers _models _statistics _tables _kernels _parameters _data _scales _decision _files _progress
-_wording _errors _version
+_solvers _models _statistics _tables _kernels _parameters _input _data _scales _decision _files
+_progress _wording _errors _version
 """.split()  # noqa: SIM905
 
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, Indices, Predictors, as_predictors
+from peelfit._data import Floats, Indices, Predictors
 from peelfit._decision import Decision
 from peelfit._errors import FitWarning, InputError
 from peelfit._exponentials.diagnosis import Sampling
 from peelfit._exponentials.summary import Candidate, Component
 from peelfit._exponentials.terms import Terms, list_components
+from peelfit._input import as_predictors
 from peelfit._models.response import Response
 from peelfit._models.series import Member
 from peelfit._problems.base import Problem

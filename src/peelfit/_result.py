@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_predictors
+from peelfit._data import Floats
 from peelfit._errors import FitWarning
+from peelfit._input import as_predictors
 from peelfit._models.series import Member, SeriesCurve
 from peelfit._parameters import checked_count
 from peelfit._record import FitRecord, SeriesRecord

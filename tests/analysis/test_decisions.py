@@ -13,7 +13,7 @@ import peelfit as pf
 from peelfit._analysis.ends import clipped_points, dead_channels
 from peelfit._analysis.groups import analyze_groups
 from peelfit._analysis.subject import Subject
-from peelfit._data import prepare_data
+from peelfit._input import prepare_data
 from peelfit._uncertainty.outliers import find_spikes
 
 T = np.linspace(0, 10, 200)

@@ -12,12 +12,12 @@ from scipy.optimize import nnls
 import peelfit as pf
 from benchmarks import simulated_spreads as simulated
 from benchmarks.simulated_spreads import log_normal_decay
-from peelfit._data import prepare_data
 from peelfit._distributions.echoes import phase_echoes
 from peelfit._distributions.experiments import describe_experiment
 from peelfit._distributions.grid import choose_grid
 from peelfit._distributions.inversion import invert
 from peelfit._distributions.verdict import judge_form
+from peelfit._input import prepare_data
 from peelfit._report.plots.style import new_figure
 from peelfit._statistics import NOISES, choose_noise
 

@@ -11,7 +11,7 @@ from scipy.stats import exponnorm, norm
 
 import peelfit as pf
 from peelfit._cli import main
-from peelfit._data import prepare_data
+from peelfit._input import prepare_data
 from peelfit._models.exponentials import ExponentialCurve
 from peelfit._models.gaussian_response import GaussianConvolved
 from peelfit._problems.recording import record

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import peelfit as pf
-from peelfit._data import prepare_data
+from peelfit._input import prepare_data
 
 X = np.linspace(0, 8, 30)
 ONE = pf.Exponentials(1, background=False)

@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 from scipy.special import erfc
 
 import peelfit as pf
-from peelfit._data import prepare_data
 from peelfit._exponentials.engine import Engine
+from peelfit._input import prepare_data
 from peelfit._models.base import Model
 from peelfit._statistics import NOISES, STATISTICS, choose_noise
 

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 import peelfit as pf
 from peelfit._cli import main
-from peelfit._data import prepare_data
+from peelfit._input import prepare_data
 from peelfit._statistics import NOISES, choose_noise
 
 ONE, TWO = (pf.Exponentials(n, background=False) for n in (1, 2))

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special
 
 import peelfit as pf
-from peelfit._data import MAX_COVARIANCE_ROWS
+from peelfit._input import MAX_COVARIANCE_ROWS
 from peelfit._statistics.covariance import covariance_root
 
 X = np.linspace(0, 10, 30)

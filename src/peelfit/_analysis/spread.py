@@ -5,8 +5,11 @@ from typing import Any
 
 from peelfit._analysis.subject import problem_of
 from peelfit._decision import Decision
-from peelfit._errors import InputError
+from peelfit._errors import FitWarning, InputError
 from peelfit._result import Result
+
+# Doubts about which sum of exponentials is the nearest, which no longer matters.
+_OF_THE_TERMS = {"looks-like-spread", "undecided", "model-dependent"}
 
 
 def with_distribution(result: Result, irf: Any) -> Result:
@@ -34,4 +37,11 @@ def with_distribution(result: Result, irf: Any) -> Result:
         "peelfit distribution (fit_distribution)."
     )
     decisions = (*result.decisions, Decision("spread", message))
-    return replace(result, decisions=decisions, distribution=found)
+    # The warning's advice has been followed.
+    advised = FitWarning(
+        "looks-like-spread",
+        f"The {len(result.components)} components stand for nothing by themselves. Quote the "
+        "distribution, unless you know that there are so many.",
+    )
+    warnings = (advised, *(each for each in result._cautions if each.code not in _OF_THE_TERMS))
+    return replace(result, decisions=decisions, distribution=found, _cautions=warnings)

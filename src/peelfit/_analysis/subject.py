@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from peelfit._data import Data, prepare_data
+from peelfit._data import Data
 from peelfit._fitting.curves import fit
 from peelfit._fitting.rows import chosen_rows, excluded_indices
+from peelfit._input import prepare_data
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import OPTIONS
 from peelfit._parameters import Settings

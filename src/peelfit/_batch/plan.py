@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from peelfit._batch.layout import Layout, lay_out
 from peelfit._batch.result import BatchResult, Fits
 from peelfit._batch.task import Task
-from peelfit._data import Data, Flags, Floats, prepare_data
+from peelfit._data import Data, Flags, Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
 from peelfit._fitting.checks import require_enough_points
+from peelfit._input import prepare_data
 from peelfit._models.convolved import (
     ConvolvedCurve,
     PreparedResponse,

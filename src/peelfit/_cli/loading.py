@@ -22,10 +22,11 @@ from peelfit._cli.options.sharing import sharing_options
 from peelfit._cli.output import check_outputs, tell
 from peelfit._cli.present.fits import Outputs, output_options
 from peelfit._cli.stacked import Stacked
-from peelfit._data import MAX_COVARIANCE_ROWS, Floats, Predictors
+from peelfit._data import Floats, Predictors
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import DataAxis
+from peelfit._input import MAX_COVARIANCE_ROWS
 from peelfit._kinetics.scheme import Scheme
 from peelfit._options import DATA_OPTIONS, stated
 from peelfit._report.labels import Labels

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import prepare_data
+from peelfit._input import prepare_data
 from peelfit._kinetics.scheme import is_spectral
 from peelfit._report.labels import merged_notes
 from peelfit._tables import Curve

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, prepare_data
+from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._input import prepare_data
 
 _POOLS = 64  # of neighbouring echoes, so that a long tail of noise does not drown the phase
 _OUTLYING = 4.0  # standard deviations

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import Floats, as_floats
+from peelfit._data import Floats
 from peelfit._errors import InputError
+from peelfit._input import as_floats
 
 _PER_DECADE = 40  # a line between two points is then interpolated to 3 parts in 10^7
 _FEWEST, _MOST = 24, 400  # points; the table of peaks grows as their square

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Data, Floats, as_floats
+from peelfit._data import Data, Floats
 from peelfit._distributions.experiments import Experiment, Terms
 from peelfit._distributions.grid import cell_edges, share_between
 from peelfit._distributions.optics import Optics
@@ -17,6 +17,7 @@ from peelfit._distributions.peaks import Peak, log_moments
 from peelfit._distributions.posterior import Draws
 from peelfit._distributions.verdict import Form
 from peelfit._errors import FitWarning, InputError
+from peelfit._input import as_floats
 from peelfit._uncertainty.levels import ONE_SIGMA, checked_level
 
 _BLUR = 0.05  # decades, over which the band is averaged: a sharp peak has no height to speak of

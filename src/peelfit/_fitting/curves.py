@@ -7,7 +7,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from peelfit._data import prepare_data
 from peelfit._fitting.exact import fit_or_interpolate
 from peelfit._fitting.exponentials import fit_exponentials
 from peelfit._fitting.flaws import check_flaws, with_flaws
@@ -18,6 +17,7 @@ from peelfit._fitting.robust import fit_robustly
 from peelfit._fitting.rows import chosen_rows, excluded_indices
 from peelfit._fitting.scatter import fit_estimating_scatter
 from peelfit._fitting.wrapped import wrap
+from peelfit._input import prepare_data
 from peelfit._models.base import Model, check_choice
 from peelfit._models.exponentials import Exponentials
 from peelfit._models.ready_made import as_model

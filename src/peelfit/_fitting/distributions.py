@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Data, Floats, prepare_data
+from peelfit._data import Data, Floats
 from peelfit._distribution import Distribution
 from peelfit._distributions.checks import check_fit, check_shape
 from peelfit._distributions.echoes import Phased, is_complex, phase_echoes
@@ -22,6 +22,7 @@ from peelfit._distributions.verdict import judge_form
 from peelfit._errors import InputError
 from peelfit._exponentials.response_checks import every_row, settle_on
 from peelfit._fitting.checks import check_data
+from peelfit._input import prepare_data
 from peelfit._models.response import Response
 from peelfit._models.settling import doubt_response
 from peelfit._options import stated

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import as_floats
 from peelfit._errors import InputError
+from peelfit._input import as_floats
 
 
 def scheme_series(x: Any, species: Sequence[str], columns: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Data, Floats, Predictors, as_floats
+from peelfit._data import Data, Floats, Predictors
 from peelfit._errors import InputError
+from peelfit._input import as_floats
 from peelfit._models.base import Model, Posed, broadcast_predictors
 from peelfit._parameters import Settings, resolve_parameters
 from peelfit._statistics.base import Noise

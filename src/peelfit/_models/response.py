@@ -5,8 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_floats
+from peelfit._data import Floats
 from peelfit._errors import InputError, RowError
+from peelfit._input import as_floats
 from peelfit._models.base import check_flag
 from peelfit._parameters import finite_number
 from peelfit._scales import has_unit

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from peelfit._batch.distributions.plan import Plan, Shared
 from peelfit._batch.result import Fits, Status
-from peelfit._data import Flags, Floats, prepare_data
+from peelfit._data import Flags, Floats
 from peelfit._distributions.checks import has_signal
 from peelfit._distributions.grid import share_between
 from peelfit._distributions.inversion import invert
@@ -23,6 +23,7 @@ from peelfit._distributions.posterior import regularised_estimate
 from peelfit._distributions.record import summaries
 from peelfit._distributions.reduction import RESOLUTION
 from peelfit._errors import InputError
+from peelfit._input import prepare_data
 
 # The search is lighter than that of one curve. These were set on simulated myelin water.
 _MOST_PEAKS = 6

@@ -14,10 +14,10 @@ from peelfit._batch.labelled import Arrays, strip_labels
 from peelfit._batch.lazy import is_lazy
 from peelfit._batch.many import fit_blocks, open_curves
 from peelfit._batch.running import Progress, count_threads
-from peelfit._data import as_floats
 from peelfit._distributions.optics import Optics
 from peelfit._errors import InputError
 from peelfit._fitting.distributions import fit_one_distribution, make_request
+from peelfit._input import as_floats
 from peelfit._models.response import Response
 from peelfit._models.settling import settle
 from peelfit._units import converting_units

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, prepare_data
+from peelfit._data import Floats
 from peelfit._distributions.experiments import Experiment, Pulse
 from peelfit._distributions.grid import Grid, choose_grid
 from peelfit._distributions.record import summaries
 from peelfit._errors import InputError
 from peelfit._fitting.distributions import Request
+from peelfit._input import prepare_data
 from peelfit._parameters import finite_number
 
 _NEGLIGIBLE = 1e-6  # a singular value, relative to the largest

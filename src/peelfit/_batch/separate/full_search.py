@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from peelfit._batch.plan import Plan
 from peelfit._batch.result import Status
-from peelfit._data import Floats, prepare_data
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._fitting.exponentials import fit_exponentials
+from peelfit._input import prepare_data
 from peelfit._problems.curve import CurveProblem
 from peelfit._result import Result
 

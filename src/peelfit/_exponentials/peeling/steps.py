@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from peelfit._data import Floats, as_floats, prepare_data
+from peelfit._data import Floats
 from peelfit._errors import InputError
 from peelfit._exponentials.origin import choose_origin
 from peelfit._exponentials.peeling.automatic import fit_tail
@@ -19,6 +19,7 @@ from peelfit._exponentials.peeling.state import (
     likely_peeling,
     opening_state,
 )
+from peelfit._input import as_floats, prepare_data
 from peelfit._models.exponentials import MAX_COMPONENTS, Exponentials, parameter_names
 from peelfit._parameters import finite_number
 from peelfit._statistics import choose_noise

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import Flags, Floats, Indices, as_floats
+from peelfit._data import Flags, Floats, Indices
 from peelfit._errors import FitWarning, InputError, RowError
+from peelfit._input import as_floats
 from peelfit._parameters import finite_number
 from peelfit._problems.events.observations import Observations
 

@@ -11,13 +11,14 @@ from peelfit._analysis.curve import analyze_subject
 from peelfit._analysis.groups import analyze_groups
 from peelfit._analysis.subject import Subject
 from peelfit._batch.distributions.fitting import fit_distribution
-from peelfit._data import MAX_COVARIANCE_ROWS, Flags, Floats
+from peelfit._data import Flags, Floats
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._fitting.comparison import compare
 from peelfit._fitting.joint.fitting import fit_jointly
 from peelfit._formats.photon_curves import PhotonTable
 from peelfit._formats.responses import DataAxis
+from peelfit._input import MAX_COVARIANCE_ROWS
 from peelfit._models.exponentials import Exponentials
 from peelfit._options import CONTROLS, MODEL_OPTIONS, OPTIONS
 from peelfit._progress import reported
