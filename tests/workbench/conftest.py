@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import shutil
 from http.client import HTTPConnection
 from importlib.util import find_spec
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 import pytest
 
 from benchmarks.chromium import PATIENCE_MS, find_chromium, running_chromium, running_server, settle
+from peelfit import _cli
 
 _FIREFOX = {
     "browser.download.folderList": 2,  # the folder that is named
@@ -135,3 +137,23 @@ class Client:
 @pytest.fixture
 def client(server):
     return Client(server)
+
+
+@pytest.fixture
+def by_command(tmp_path, monkeypatch, capsys):
+    """The values that the page's command lines give, in a folder with its table of points."""
+
+    def run(client):
+        monkeypatch.chdir(tmp_path)
+        stem = client.ask("fit")["about"]["stem"]
+        (tmp_path / f"{stem}-points.csv").write_bytes(client.ask("fit-download", kind="points"))
+        repeated = []
+        for line in client.ask("fit-download", kind="command").decode().splitlines():
+            if not line.startswith("#"):
+                capsys.readouterr()
+                assert _cli.main([*shlex.split(line)[1:], "--json"]) == 0
+                content = json.loads(capsys.readouterr().out)
+                repeated += [e["values"] for e in content.get("groups", {"": content}).values()]
+        return repeated
+
+    return run

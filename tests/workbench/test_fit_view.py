@@ -3,9 +3,7 @@
 import contextlib
 import csv
 import io
-import json
 import re
-import shlex
 import threading
 from pathlib import Path
 
@@ -14,20 +12,15 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from peelfit import _cli
 from peelfit._options import CONTROLS
 from peelfit._workbench import jobs
 from peelfit._workbench.fitting import panel
 from peelfit._workbench.inputs.names import DISPLAY_OPTIONS, FITTING_OPTIONS
+from tests.workbench.asking import as_csv, controls, shown_values
 
 X = np.arange(20.0)
 NOISE = np.random.default_rng(0).normal(0, 0.2, (2, len(X)))
 Y = 100 * np.exp(-np.outer([0.3, 0.15], X)) + 5 + NOISE
-
-
-def as_csv(**columns):
-    rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
-    return "\n".join([",".join(columns), *rows])
 
 
 ONE = as_csv(time=X, signal=Y[0])
@@ -42,35 +35,6 @@ DECAY = as_csv(time=X, signal=Y[0] - 5)
 EVENTS = as_csv(time=np.random.default_rng(0).exponential(2, 400))
 OPTICS = {"wavelength": "633", "angle": "90", "refractive_index": "1.33", "viscosity": "0.89"}
 OPTICS |= {"temperature": "298", "lag_unit": "ms"}
-
-
-def shown_values(client):
-    content = json.loads(client.ask("fit-download", kind="json"))
-    return [each["values"] for each in content.get("groups", {"": content}).values()]
-
-
-def controls(view):
-    return {each["id"]: each for part in view["controls"].values() for each in part}
-
-
-@pytest.fixture
-def by_command(tmp_path, monkeypatch, capsys):
-    """The values that the page's command lines give, in a folder with its table of points."""
-
-    def run(client):
-        monkeypatch.chdir(tmp_path)
-        stem = client.ask("fit")["about"]["stem"]
-        (tmp_path / f"{stem}-points.csv").write_bytes(client.ask("fit-download", kind="points"))
-        repeated = []
-        for line in client.ask("fit-download", kind="command").decode().splitlines():
-            if not line.startswith("#"):
-                capsys.readouterr()
-                assert _cli.main([*shlex.split(line)[1:], "--json"]) == 0
-                content = json.loads(capsys.readouterr().out)
-                repeated += [e["values"] for e in content.get("groups", {"": content}).values()]
-        return repeated
-
-    return run
 
 
 def test_every_option_of_fit_is_on_the_page(client):

@@ -16,6 +16,7 @@ from peelfit._report.labels import with_unit
 from peelfit._report.rounding import format_number, format_probability, round_to_error
 from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._wording import capitalized, counted
+from peelfit._workbench.fitting.lasting import control_of
 from peelfit._workbench.fitting.shown import TIMES, Shown
 from peelfit._workbench.inputs.models import MODELS, model_kind
 from peelfit._workbench.inputs.work import Json
@@ -203,6 +204,8 @@ def _parameters(shown: Shown, record: FitRecord) -> Json:
         if own.origin is None or not own.components
         else {"origin": repr(own.origin).removesuffix(".0")}
     )
+    # A background that is shared cannot be held to each group's own baseline.
+    is_held = any(control_of(d) == "baseline" for each in shown.study.fits for d in each.decisions)
     rows = []
     for name, value in own.values.items():
         full = shown.full_name(name, index)
@@ -219,6 +222,7 @@ def _parameters(shown: Shown, record: FitRecord) -> Json:
                 "plain": format_number(value, 4) if math.isfinite(value) else "0",
                 "remark": remark,
                 "holding": holding | (origin if at_origin else {}),
+                "sharing": {"baseline": "free"} if name == "c" and is_held else {},
             }
         )
     return {

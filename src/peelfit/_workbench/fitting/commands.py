@@ -36,13 +36,13 @@ def command_lines(inputs: Inputs, shown: Shown) -> str:
 def _apart(shown: Shown, more: list[str]) -> Iterator[str]:
     """Groups of one file that were given the same options are repeated by one command."""
     study, alike = shown.study, dict[tuple[str, ...], list[Member]]()
-    for index, (member, fitted) in enumerate(zip(study.sets.members, study.fits, strict=True)):
+    for member, fitted in zip(study.sets.members, study.fits, strict=True):
         if (call := fitted.call) is None:
             continue
         if call.function == "fit":
             words = ("fit", *member.words, *more, *_options(call.model, call.options, member))
         elif (
-            f"exclude:{index}" in shown.fields
+            fitted.chosen.get("exclude")
             or len(study.kept) < len(study.fits)
             or _NOT_FOR_DISTRIBUTIONS & {*member.words}
         ):

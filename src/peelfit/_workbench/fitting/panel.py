@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
+from peelfit._decision import Decision
 from peelfit._errors import InputError
 from peelfit._kinetics.disposition import ROUTES
 from peelfit._options import CONTROLS, OPTIONS
@@ -14,6 +15,7 @@ from peelfit._report.rounding import format_number
 from peelfit._result import Result
 from peelfit._statistics import NOISES, STATISTICS
 from peelfit._tables import Table
+from peelfit._workbench.fitting.lasting import control_of
 from peelfit._workbench.fitting.response import more_response_controls, response_controls
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.spread import more_spread_controls, spread_controls
@@ -58,11 +60,17 @@ DECISIONS = {
     "imaginary": ("phase",),
     "censored": ("limits",),
     "background": ("events", "baseline", "components", "own-reading"),
-    "noise": ("noise", "errors"),
+    "noise": ("noise",),
+    "sigma": ("errors",),
     "range": ("dead-channels", "clipped", "edge", "step", "tail", "window"),
     "outliers": ("outliers",),
     "onset": ("onset",),
     "origin": ("origin",),
+}
+# For each that `control_of` names: its label, what was decided, and the way to overrule that.
+_OVERRULED = {
+    "clipped": ("Clipped points", "left out", {"kept": "Fitted"}),
+    "baseline": ("Level of the background", "as before the pulse", {"free": "Fitted freely"}),
 }
 
 
@@ -110,13 +118,18 @@ class Panel:
         """The evidence for a control: of the file, or else of the first set in view with any."""
         if self.shown is None:
             return ""
-        study, codes = self.shown.study, DECISIONS[control]
+        study, codes = self.shown.study, DECISIONS.get(control, ())
         if of_file := [each.message for each in study.sets.decisions if each.code in codes]:
             return " ".join(of_file)
+
+        def belongs(decision: Decision) -> bool:
+            own = control_of(decision)
+            return own == control if own else decision.code in codes
+
         found = {
-            index: " ".join(each.message for each in result.decisions if each.code in codes)
-            for index, result in study.results.items()
-            if index in self.shown.indices
+            index: " ".join(each.message for each in fitted.decisions if belongs(each))
+            for index, fitted in enumerate(study.fits)
+            if index in self.shown.indices and not isinstance(fitted.outcome, str)
         }
         said = {index: text for index, text in found.items() if text}
         if not said or (len(set(found.values())) == 1 and len(found) > 1) or not self.shown.several:
@@ -128,8 +141,12 @@ class Panel:
     def _main(self) -> Iterator[Json]:
         yield from self._files()
         yield from self._model()
+        yield from self._overruling("baseline")
         yield self._noise()
+        if self._has_errors:
+            yield self._errors()
         yield self._range()
+        yield from self._overruling("clipped")
         if self.kind != "distribution":
             yield self._outliers()
         if note := self._why("censored"):
@@ -137,6 +154,12 @@ class Panel:
         yield from (self._placing(keyword) for keyword in self._placings(decided=True))
         if self.kind != "compartments" or self.inputs.having("response"):
             yield from response_controls(self.inputs, self.shown.study.irf if self.shown else None)
+
+    def _overruling(self, name: str) -> Iterator[Json]:
+        label, decided, other = _OVERRULED[name]
+        if (note := self._why(name)) or name in self.fields:
+            labels = {"": automatic(decided if note else ""), **other}
+            yield simple_choice(name, label, labels, self.fields, note)
 
     def _files(self) -> Iterator[Json]:
         if others := self.inputs.names("compare"):
@@ -364,11 +387,29 @@ class Panel:
         if self.kind != "distribution":
             yield of_option("method", fields)
 
-    def _beside_y(self) -> Iterator[Json]:
-        errors = {"": "Automatic", NONE: "None", **self._columns}
+    @cached_property
+    def _about_errors(self) -> str:
+        """The decision, or else the reader's note of a column that may be errors."""
+        notes = self.shown.study.fits[self.shown.index].curve.notes if self.shown else ()
+        unused = "" if "sigma" in self.fields else " ".join(n for n in notes if "--sigma" in n)
+        return self._why("sigma") or unused
+
+    @property
+    def _has_errors(self) -> bool:
+        return bool(self._about_errors) or "sigma" in self.fields
+
+    def _errors(self) -> Json:
+        decided = ""
+        if self.shown and "sigma" not in self.fields:
+            decided = self.shown.study.fits[self.shown.index].curve.sigma_name or "none"
+        errors = {"": automatic(decided), NONE: "None", **self._columns}
         if (sigma := self.fields.get("sigma", "")) not in errors:  # saved work may name it
             errors[sigma] = sigma
-        yield simple_choice("sigma", "Errors of y", errors, self.fields)
+        return simple_choice("sigma", "Errors of y", errors, self.fields, self._about_errors)
+
+    def _beside_y(self) -> Iterator[Json]:
+        if not self._has_errors:
+            yield self._errors()
         for keyword in COLUMN_OPTIONS:
             control, columns = CONTROLS[keyword], {"": "None", **self._columns}
             yield simple_choice(

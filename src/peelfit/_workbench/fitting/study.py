@@ -12,6 +12,7 @@ from peelfit._analysis.groups import analyze_groups
 from peelfit._analysis.subject import Subject
 from peelfit._batch.distributions.fitting import fit_distribution
 from peelfit._data import Flags, Floats
+from peelfit._decision import Decision
 from peelfit._distribution import Distribution
 from peelfit._errors import InputError
 from peelfit._fitting.comparison import compare
@@ -27,6 +28,7 @@ from peelfit._result import Result, SeriesResult
 from peelfit._tables import Curve, Table, read_matrix
 from peelfit._workbench.fitting.events import fit_event_list
 from peelfit._workbench.fitting.joining import NOISE_OPTIONS, joint_call, names_to_test
+from peelfit._workbench.fitting.lasting import Lasting, with_lasting_decisions
 from peelfit._workbench.fitting.response import ResponseChoice, chosen_response
 from peelfit._workbench.fitting.spread import SpreadChoice, chosen_spread
 from peelfit._workbench.inputs.changes import distribution_changes, excluding
@@ -48,6 +50,8 @@ class Fitted:
     curve: Curve
     outcome: Result | Distribution | str  # or why there is none
     call: Call | None = None
+    decisions: Sequence[Decision] = ()
+    chosen: Mapping[str, Any] = field(default_factory=dict)  # options, such as range and exclude
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +167,9 @@ def _apart(inputs: Inputs) -> Study:
     kept = [index for index in range(len(subjects)) if f"omit:{index}" not in fields]
     if not kept:
         raise InputError("every group is left out: undo that, or press Reset all")
-    curves, subjects = [sets.curves[i] for i in kept], [subjects[i] for i in kept]
+    curves = [sets.curves[i] for i in kept]
+    lasting = [with_lasting_decisions(subjects[i], fields) for i in kept]
+    subjects = [each.subject for each in lasting]
     spread = SpreadChoice()
     if model_kind(fields) == "distribution":
         spread = chosen_spread(fields, header_of(table), curves[0].x_unit)
@@ -171,9 +177,16 @@ def _apart(inputs: Inputs) -> Study:
         fits = _unless_all_failed([_distribution(*pair, spread) for pair in pairs])
     else:
         fits = analyzed(curves, subjects)
-    made = dict(zip(kept, fits, strict=True))
+    made = dict(zip(kept, map(_told, fits, lasting), strict=True))
     every = (made.get(index) or Fitted(curve, OMITTED) for index, curve in enumerate(sets.curves))
     return Study(sets, tuple(every), irf, spread)
+
+
+def _told(fitted: Fitted, lasting: Lasting) -> Fitted:
+    outcome = fitted.outcome
+    outcome = lasting.told_in(outcome) if isinstance(outcome, Result) else outcome
+    decisions = outcome.decisions if isinstance(outcome, Result) else lasting.decisions
+    return replace(fitted, outcome=outcome, decisions=decisions, chosen=lasting.subject.options)
 
 
 def _channels(inputs: Inputs, table: Table, curve: Curve) -> DataAxis:

@@ -18,7 +18,6 @@ from peelfit._uncertainty.levels import NINETY_FIVE
 from peelfit._workbench.fitting.answer import with_error_or_fixed
 from peelfit._workbench.fitting.shown import Shown
 from peelfit._workbench.fitting.study import Study, used_rows
-from peelfit._workbench.inputs.fields import excluded, fit_options
 from peelfit._workbench.page import figures
 
 MOST_BANDS = 4  # curves that get a band, and their half-life in the legend
@@ -106,8 +105,7 @@ def _trace(shown: Shown, index: int, joint: tuple[dict[int, Floats], bool] | Non
     if isinstance(outcome, str):
         return bare
     if isinstance(outcome, Distribution):
-        rows = {"exclude": excluded(shown.fields, index, len(bare.x))}
-        used = used_rows(fitted.curve, fit_options(shown.fields) | rows)
+        used = used_rows(fitted.curve, fitted.chosen)
         bare.residuals[used], x = outcome.residuals, np.unique(bare.x[used])
         pulsed = shown.study.irf.response is not None
         scales = Scales(not pulsed and x[0] > 0 and x[-1] > _WIDE * x[0], pulsed)

@@ -11,7 +11,7 @@ from peelfit._workbench.inputs.names import PARAMETER_FIELDS
 
 _OF_MODEL = (
     *("n", "background", "origin", "onset", "amplitudes", "growth"),
-    *("variant", "predictors", "derive", "test"),
+    *("baseline", "variant", "predictors", "derive", "test"),
 )
 _COMPONENT = re.compile(r"(?:a|k|lifetime)([1-9])")
 

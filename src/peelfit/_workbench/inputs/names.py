@@ -24,7 +24,7 @@ FITTING_OPTIONS = (
     *SPREAD_OPTIONS,
     *("low", "high", "loq", "uloq", "model", "variant", "formula", "predictors", "scheme"),
     *("compartments", "route", "dose", "duration", "lag"),
-    *("test", "separate_noise", "monte_carlo"),
+    *("clipped", "baseline", "test", "separate_noise", "monte_carlo"),
     *("threshold", "binning", "shared", "region", "plane", "axis", "times"),
 )
 # These change how a fit is shown, and never the fit.

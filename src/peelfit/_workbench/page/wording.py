@@ -54,6 +54,8 @@ _SETTING = re.compile(
 _ON_THE_PAGE = {
     r", or decide with --irf-baseline and --irf-keep": ", or decide how it is cleaned",
     r" or --bin-until": "",
+    r"(the same|by it), give --sigma .+?\.(?= [A-Z]|$)": r"\1, choose it as --sigma.",
+    r"give sigma or weights, or for counts choose the poisson statistic": "or choose another noise",
     r"Hold a parameter that you know with fixed": "Fix a parameter that you know",
     r"Weibull\(amplitude=True\) or --model weibull:amplitude": "the list “Form”",
     r"with --predictor, say which column is measured: give -y": "choose the columns of x and y",

@@ -117,7 +117,8 @@ function showParameters({ equation, rows, of, group, shareable }, options) {
   const tick = (kind, row, label, text) => {
     const name = kind === "share" ? common(kind, row) : nameOf(kind, row);
     const ended = name === common(kind, row) ? ofGroups(row).map((each) => [each, ""]) : [];
-    const ticked = { ...row.holding, ...Object.fromEntries(ended), [name]: text };
+    const also = { ...row.holding, ...(kind === "share" && row.sharing) };
+    const ticked = { ...also, ...Object.fromEntries(ended), [name]: text };
     return element("input", {
       type: "checkbox",
       id: `tick-${kind}-${row.name}`,
