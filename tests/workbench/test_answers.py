@@ -4,6 +4,7 @@ import json
 import re
 import runpy
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -302,3 +303,10 @@ def test_back_stays_in_the_program_and_a_phone_needs_no_sideways_scrolling(page)
         page.set_viewport_size({"width": 1280, "height": 720})
     page.go_back()
     page.wait_for_selector("#result:not([hidden])")
+
+
+def test_work_on_points_that_were_misread_opens_and_says_so(page):
+    drop(page, Path(__file__).with_name("format-1-misread.peelfit.json"))
+    assert "It now gives 14 points of voltage (V) against time (s)" in page.inner_text("#reread")
+    press(page, "Escape")
+    assert page.locator("#terms tbody tr").count() == 1

@@ -109,3 +109,21 @@ def test_the_history_is_bounded(client):
     client.ask("example", name="peel")
     client.peel(*["raise", "lower"] * UNDO_STEPS)
     assert len(client.work["sets"]["0"]["history"]) == UNDO_STEPS + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "title"),
+    [
+        ("format-1", {}, None),
+        ("format-1-groups", {}, None),
+        ("format-1", {"sets": {}}, "Check the points"),
+        ("format-1-misread", {}, "The points have changed"),  # that release took the time for y
+        ("format-1-misread", {"options": {"x": "1", "y": "2"}}, None),
+        ("format-1-misread", {"options": {"x": "3"}}, "The points have changed"),
+    ],
+)
+def test_work_of_the_first_release_says_if_its_points_have_changed(client, name, changes, title):
+    saved = json.loads(Path(__file__).with_name(f"{name}.peelfit.json").read_text()) | changes
+    reply = client.post("upload?name=work", json.dumps(saved))
+    assert (reply["reread"] or {}).get("title") == title
+    assert reply["work"]["sets"] == saved["sets"]

@@ -8,6 +8,7 @@ from peelfit._errors import InputError
 from peelfit._examples import EXAMPLES, Example
 from peelfit._workbench.by_hand.compare import compare_view
 from peelfit._workbench.by_hand.downloads import download
+from peelfit._workbench.by_hand.earlier import rereading
 from peelfit._workbench.by_hand.peel import peel_view
 from peelfit._workbench.by_hand.result import intervals_view, result_view
 from peelfit._workbench.by_hand.subject import load_subject
@@ -63,7 +64,9 @@ class Routes:
 
     def upload(self, name: str, content: bytes) -> Json:
         work, saved = self._uploads.open(name, content)
-        return {"work": work.to_json(), "saved": saved}
+        is_of_first_release = saved is not None and "attached" not in saved
+        reread = rereading(self._uploads.inputs(work), work) if is_of_first_release else None
+        return {"work": work.to_json(), "saved": saved is not None, "reread": reread}
 
     def answer(self, route: str, body: bytes) -> Json | bytes:
         message = parse_json(body, "the request")

@@ -107,17 +107,17 @@ class Uploads:
         self._in_place: dict[str, Path] = {}
         self._lock = threading.Lock()
 
-    def open(self, name: str, content: bytes) -> tuple[Work, bool]:
-        """The work that a file begins or holds, and whether it was saved work."""
+    def open(self, name: str, content: bytes) -> tuple[Work, Json | None]:
+        """The work that a file begins or holds, and that work as it was saved, if it was."""
         if not (_JSON_START.match(content) and KIND.encode() in content.replace(b"\0", b"")):
-            return Work(name, self._hold(name, content), _NEW_WORK), False
+            return Work(name, self._hold(name, content), _NEW_WORK), None
         saved = parse_json(content, name)
         work = parse_work(saved)
         attached = tuple(
             each._replace(sha256=self._unpack(saved["attached"][i], f"attached[{i}]"))
             for i, each in enumerate(work.attached)
         )
-        return replace(work, sha256=self._unpack(saved["file"], "file"), attached=attached), True
+        return replace(work, sha256=self._unpack(saved["file"], "file"), attached=attached), saved
 
     def open_in_place(self, name: str, path: Path) -> Work:
         """Only the command line may call this. A sample stands for the file, which may be huge."""

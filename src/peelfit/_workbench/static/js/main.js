@@ -1,6 +1,6 @@
 // The page's start, and the moves between its views.
 
-import { byId, offerDownload } from "./dom.js";
+import { byId, element, fill, offerDownload } from "./dom.js";
 import { listenForKeys } from "./keys.js";
 import { notify } from "./notice.js";
 import { ask, Cancelled, contentOf, filesIn, keepCopies } from "./server.js";
@@ -60,8 +60,18 @@ function adopt(work, kind) {
   });
 }
 
-async function opened({ work, saved }) {
+function tellOfRereading({ title, paragraphs }) {
+  byId("reread-title").textContent = title;
+  fill(
+    byId("reread-text"),
+    paragraphs.map((text) => element("p", {}, text)),
+  );
+  byId("reread").showModal();
+}
+
+async function opened({ work, saved, reread }) {
   await keepCopies(work);
+  if (reread) tellOfRereading(reread);
   const { kind, problem } = await ask("kind", { work });
   if (problem) {
     remember({ draft: work });

@@ -17,7 +17,7 @@ const NO_FOLDERS =
   "A folder cannot be dropped. Drop the files in it, or start with: peelfit workbench FOLDER";
 const isResponse = ({ name }) => RESPONSE.test(name);
 
-/** `opened` gets the server's {work, saved} for whatever the user brings. */
+/** `opened` gets the server's {work, saved, reread} for whatever the user brings. */
 export function setUp({ examples, limit }, opened) {
   setLimit(limit);
   const openFiles = (files) =>
@@ -26,10 +26,10 @@ export function setUp({ examples, limit }, opened) {
         files.find(({ name }) => PROJECT.test(name)) ??
         files.find((each) => !isResponse(each) && !SIDECAR.test(each.name)) ??
         files[0];
-      const { work, saved } = await send(first);
+      const { work, ...about } = await send(first);
       const others = files.filter((each) => each !== first);
       const attached = await sendAll(others, (each) => (isResponse(each) ? "response" : "compare"));
-      await opened({ work: { ...work, attached: [...work.attached, ...attached] }, saved });
+      await opened({ work: { ...work, attached: [...work.attached, ...attached] }, ...about });
     });
   const openText = (text) => openFiles([new File([text], "pasted cells")]);
   const openExample = (name) => inTurn(async () => opened(await ask("example", { name })));
