@@ -118,3 +118,27 @@ def test_a_volume_that_the_command_names_keeps_its_sidecar(tmp_path):
 def test_an_uploaded_image_cannot_name_a_part_in_another_folder(client):
     client.open(b'II*\0<TiffData><UUID FileName="../private.ome.tif">u</UUID>', "cells.ome.tif")
     assert "parts in other folders" in client.ask("image")["problem"]["text"]
+
+
+@pytest.fixture
+def pulses(client):
+    """An image with a baseline, a pulse, one hot channel, and ten dead ones at the end."""
+    t = np.arange(120.0)
+    curve = np.where(t >= 20, 300 * np.exp(-(t - 20) / 15), 0) + 10 + 8 * (t == 100)
+    file = io.BytesIO()
+    np.save(file, np.random.default_rng(0).poisson(curve * (t < 110), (6, 6, len(t))))
+    client.open(file.getvalue(), "cube.npy", dt="1")
+
+
+@pytest.mark.parametrize("typed", [{"low": "25"}, {"high": "90"}])
+def test_the_end_of_an_images_range_that_is_not_typed_stays_as_decided(client, pulses, typed):
+    client.work["options"] |= typed
+    (card,) = client.ask("image")["region"]["cards"]
+    assert float(card["value"].split()[0]) == pytest.approx(15, rel=0.02)
+
+
+def test_an_outlier_in_an_image_is_advised_on_with_that_views_controls(client, pulses):
+    (outlier,) = (e for e in client.ask("image")["region"]["cautions"] if e["code"] == "outlier")
+    assert "(at x = 100" in outlier["message"]
+    assert outlier["message"].endswith("choose a range without it.")
+    assert [each["focus"] for each in outlier["remedies"]] == ["range"]

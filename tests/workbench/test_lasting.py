@@ -89,6 +89,13 @@ def test_the_background_is_not_held_against_the_users_choice(repeated, fields):
     assert "constraints" not in repeated(SAGGING, {"n": "1", **fields}).options
 
 
+def test_a_conflict_with_the_baseline_has_a_button_that_frees_the_background(client):
+    y = COUNTS[0] + np.random.default_rng(1).poisson(30 * (FINE > 4) * (FINE < 19))
+    client.open(as_csv(t=FINE, y=y), n="1")
+    (conflict,) = (e for e in client.ask("fit")["cautions"] if e["code"] == "constraint-conflict")
+    assert [each["set"] for each in conflict["remedies"]] == [{"baseline": "free"}]
+
+
 def test_held_backgrounds_can_be_shared(client):
     client.open(as_csv(t=FINE, one=COUNTS[0], two=COUNTS[1]), n="1")
     row = client.ask("fit")["parameters"]["rows"][-1]

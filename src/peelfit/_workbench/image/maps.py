@@ -158,10 +158,12 @@ def _mapped(inputs: Inputs) -> Mapped:
     irf = chosen_response(
         inputs, DataAxis(whole.t, unit, inputs.file.name, {}, whole.period, whole.recording.part)
     )
-    given = {"range": stated.get("range"), "irf": irf.response}
-    window = find_window(Subject.of(whole.t, image.survey.curve, None, given, unit))
+    window = find_window(Subject.of(whole.t, image.survey.curve, None, {"irf": irf.response}, unit))
     window = window.tail or window  # no pixel has the counts to follow a rise without its response
-    low, high = stated.get("range") or window.limits or (None, None)
+    low, high = window.limits or (None, None)
+    if typed := stated.get("range"):
+        low, high = typed if "range" in fields else _completed(typed, window.limits)
+        window = Window([], [])
     curves = _settled(inputs, (-np.inf if low is None else low, np.inf if high is None else high))
     is_tail = irf.response is None and curves.t.min() > whole.t.min()
     model = Exponentials(
@@ -205,6 +207,16 @@ def _mapped(inputs: Inputs) -> Mapped:
     )
     mask = selection["mask"]
     return Mapped(image, irf, window, curves, model, statistic, binning, threshold, mask, summary)
+
+
+def _completed(
+    typed: tuple[float | None, float | None], decided: tuple[float, float] | None
+) -> tuple[float | None, float | None]:
+    """An end that is not typed stays as it was decided, if that leaves a range."""
+    if decided is None:
+        return typed
+    low, high = (other if end is None else end for end, other in zip(typed, decided, strict=True))
+    return (low, high) if low < high else typed
 
 
 def _selection(

@@ -77,7 +77,7 @@ def _region(inputs: Inputs, mapped: Mapped, view: MapView, offered: set[str]) ->
     if mapped.image.voxels:  # MRI stores any signal as whole numbers
         needless.add("looks-like-counts")
     warnings = [each for each in result.warnings if each.code not in needless]
-    context = Context(result, response=mapped.irf.response)
+    context = Context(result, [(0, shown.study.fits[0].curve)], mapped.irf.response)
     return {
         "box": box,
         "title": title,

@@ -50,6 +50,7 @@ _MONTE_CARLO = _sets("Check by Monte Carlo", {"monte_carlo": "yes"})
 _RESPONSE = _asks_for_response("Choose a response")
 _PARAMETERS = _leads("Fix or bound a parameter", "parameters")
 _STARTS = _leads("Give a start", "starts")
+_KNOWN = _leads("Check what you gave as known", "starts")
 _INTERVALS = _leads("Show the intervals", "fit-intervals")
 _RANGE = _leads("Choose a range", "range")
 _MODEL = _leads("Choose another model", "model")
@@ -66,7 +67,7 @@ REMEDIES: dict[str, list[Json]] = {
     # Parameters
     "at-bound": [_PARAMETERS, _INTERVALS, _REGION],
     "component-order": [_PARAMETERS],
-    "constraint-conflict": [_leads("Check what you gave as known", "starts")],
+    "constraint-conflict": [_KNOWN],
     "exact-fit": [_PARAMETERS, _leads("Choose the errors of y", "sigma")],
     "flip-flop": [_PARAMETERS, _STARTS],
     "lower-minimum": [_STARTS],
@@ -159,6 +160,7 @@ _TOO_MANY_COMPONENTS = {
     "undetermined",
 }
 _TOO_FEW_COMPONENTS = {"residual-structure", "poor-fit"}
+_HOW_TO_SET_ASIDE = re.compile(r", fit with robust.*")
 _ROWS = re.compile(r"\(rows? ([\d, ]+)\)")  # as the warning `outlier` names them
 
 
@@ -200,6 +202,9 @@ def _caution(
     if code == "outlier" and (points := _points_named(message, context)):
         places = [f"{format_number(x, 4)} {unit}".rstrip() for _, _, x, unit in points]
         message = _ROWS.sub(lambda _: f"(at x = {listed(places)})", message)
+    if code == "outlier" and "outliers" not in offered:  # as in an image
+        message = _HOW_TO_SET_ASIDE.sub(", choose a range without it.", message)
+        remedies.append(_RANGE)
     text = for_page(message).replace(f"{title}. ", "")
     others = [each.name for each, _ in sources[1:] if each.name]
     likewise = f" Likewise {listed(others)}." if others else ""
@@ -212,6 +217,8 @@ def _caution(
 
 
 def _is_of_use(remedy: Json, context: Context, fields: Fields, offered: Collection[str]) -> bool:
+    if remedy is _KNOWN:
+        return "starts" in offered and any(name.startswith("known:") for name in fields)
     if "set" not in remedy:
         return (remedy.get("focus") or remedy["file"]) in offered
     options = context.result.options if context.result else {}
@@ -236,6 +243,8 @@ def _particular(code: str, message: str, context: Context, fields: Fields) -> It
     if code == "outlier" and (points := _points_named(message, context)):
         changes = excluding(fields, [(index, point) for index, point, *_ in points])
         yield _sets("Exclude it" if len(points) == 1 else "Exclude them", changes)
+    if code == "constraint-conflict":
+        yield _sets("Fit the background freely", {"baseline": "free"})
     if code == "not-fitted":
         yield from (_sets("Leave it out", {f"omit:{index}": "yes"}) for index, _ in context.curves)
     if code == "edited":
