@@ -12,6 +12,7 @@ import pytest
 from benchmarks.chromium import PATIENCE_MS, settle
 from peelfit._report.rounding import with_error
 from tests.workbench.acting import centre, choose, click, download, drop, press, type_in, upload
+from tests.workbench.asking import as_csv
 
 # From curve_fit on the pooled replicates, less the one outlier: see reports/references.json.
 ASSAY = ["Control\t5.43 ± 0.12", "Treated\t13.60 ± 0.39"]
@@ -310,3 +311,13 @@ def test_work_on_points_that_were_misread_opens_and_says_so(page):
     assert "It now gives 14 points of voltage (V) against time (s)" in page.inner_text("#reread")
     press(page, "Escape")
     assert page.locator("#terms tbody tr").count() == 1
+
+
+def test_long_names_of_groups_are_shown_whole(page):
+    names = [f"Wild type grown overnight in minimal medium at {each} degrees" for each in (25, 37)]
+    t, random = np.arange(20.0), np.random.default_rng(0)
+    curves = (random.normal(100 * np.exp(-rate * t), 1) for rate in (0.3, 0.15))
+    upload(page, "long.csv", as_csv(time=t, **dict(zip(names, curves, strict=True))).encode())
+    click(page, "#ask-test")
+    is_cut = "(all) => all.some((each) => each.scrollWidth > each.clientWidth + 1)"
+    assert not page.locator("#verdict, #groups, #groups button").evaluate_all(is_cut)

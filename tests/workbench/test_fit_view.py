@@ -253,3 +253,21 @@ def test_a_distribution_does_not_take_limits_for_points(client):
     assert "“Cells such as <0.1”" in view["problem"]["text"]
     client.work["options"] |= controls(view)["censored"]["entries"][-1]["set"]
     assert "problem" not in client.ask("fit")
+
+
+def test_a_fixed_half_life_has_its_unit_next_to_its_value(client):
+    client.open(as_csv(**{"time (h)": X, "signal": Y[0]}), n="1", **{"fixed:k1": "0.3"})
+    (card,) = client.ask("fit")["cards"]
+    assert (card["value"], card["unit"]) == ("2.31", "h, fixed")
+
+
+def test_a_bound_that_is_no_number_is_named(client):
+    client.open(ONE, n="1", **{"min:k1": "abc"})
+    assert client.ask("fit")["problem"]["text"].startswith("the minimum of k1 must be")
+
+
+def test_an_error_as_large_as_its_half_life_points_to_the_interval(client, shared_data):
+    client.open((shared_data / "measured/pk/Indometh.csv").read_bytes())
+    assert client.ask("fit")["lopsided"]  # subject 4 has 15 ± 18
+    client.work["options"]["show"] = "0"
+    assert not client.ask("fit")["lopsided"]

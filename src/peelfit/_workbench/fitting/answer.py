@@ -24,6 +24,8 @@ from peelfit._workbench.page import figures
 from peelfit._workbench.page.tables import candidate_table, plain_table
 from peelfit._workbench.page.wording import describe_points, for_page
 
+_FIXED = ", fixed"
+_LOPSIDED = 0.5  # of a half-life: with a larger error, its interval is far from symmetric
 _MOST_VALUES = 4  # of a formula, in the headline or in the table of sets
 _PLAIN_NAMES = {"log_mean": "log-mean lifetime", "c": "background"}
 _MOST_RATIOS = 6  # each takes a profile of the whole fit
@@ -38,8 +40,15 @@ def answer(shown: Shown) -> Json:
         "groups": _groups(shown) if shown.several else None,
         "test": _test(shown),
         "parameters": _parameters(shown, record) if isinstance(record, FitRecord) else None,
+        "lopsided": _has_lopsided_error(shown),
         **_particulars(shown),
     }
+
+
+def _has_lopsided_error(shown: Shown) -> bool:
+    owns = filter(None, map(shown.own, shown.indices))
+    times = (shown.time_of(each) for own in owns for each in own.components)
+    return any(0 < _LOPSIDED * value < error < math.inf for value, error in times)
 
 
 def _headline(shown: Shown) -> str:
@@ -57,6 +66,8 @@ def cards(shown: Shown) -> list[Json]:
     components = own.components if own else ()
     for index, (label, unit, value) in enumerate(_figures_of(shown, 0)):
         has_number = any(map(str.isdigit, value))  # else it says "undetermined"
+        if unit and value.endswith(_FIXED):
+            value, unit = value.removesuffix(_FIXED), unit + _FIXED
         card: Json = {"label": label, "value": value, "unit": unit if has_number else ""}
         if len(components) > 1:
             share = components[index].share
@@ -108,7 +119,7 @@ def error_of(spread: Distribution, name: str) -> float:
 
 
 def with_error_or_fixed(value: float, error: float) -> str:
-    return tables.describe_derived(value, error) if error else f"{format_number(value, 4)}, fixed"
+    return tables.describe_derived(value, error) if error else format_number(value, 4) + _FIXED
 
 
 def _groups(shown: Shown) -> Json:

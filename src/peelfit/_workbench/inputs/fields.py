@@ -9,6 +9,7 @@ from peelfit._options import CONTROLS, OPTIONS, kinds
 from peelfit._parameters import finite_number
 
 Fields = Mapping[str, str]
+_PARAMETER_NUMBERS = {"start": "start", "fixed": "value", "min": "minimum", "max": "maximum"}
 
 
 def typed_number(text: Any, what: str) -> float:
@@ -106,8 +107,11 @@ def fit_options(fields: Fields) -> dict[str, Any]:
 
 def _parameter_options(fields: Fields) -> dict[str, Any]:
     start, fixed, low, high = (
-        {name: typed_number(text, name) for name, text in of_kind(fields, kind).items()}
-        for kind in ("start", "fixed", "min", "max")
+        {
+            name: typed_number(text, f"the {word} of {name}")
+            for name, text in of_kind(fields, kind).items()
+        }
+        for kind, word in _PARAMETER_NUMBERS.items()
     )
     known = of_kind(fields, "known")
     of_free: dict[str, dict[str, Any]] = {

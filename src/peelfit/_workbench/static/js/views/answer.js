@@ -4,6 +4,10 @@ import { box, cards, caution, fault } from "../controls.js";
 import { byId, element, factItems, fill, swatch, table, unbroken } from "../dom.js";
 import { set } from "../work.js";
 
+const LOPSIDED =
+  "An error of over half its value is a poor guide. Quote the interval instead: it is under " +
+  "“Intervals and derived quantities”.";
+
 const TIMES = { half_life: "Half-life", lifetime: "Lifetime" };
 
 export function showAnswer(view, options) {
@@ -21,6 +25,7 @@ export function showAnswer(view, options) {
     cards(view.cards),
     view.groups && groupTable(view.groups),
     element("p", { class: "why" }, `After ± is the standard error. ${view.quality ?? ""}`),
+    view.lopsided && element("p", { id: "lopsided", class: "why" }, LOPSIDED),
     view.test && test(view.test),
     view.cautions.map(caution),
     view.tables.map((each) => element("section", { class: "wide" }, table(each))),
@@ -57,7 +62,8 @@ function groupTable({ header, rows, only }) {
       onclick,
     };
     const doubt = doubtful && element("span", { class: "doubt", title: "It has a warning" }, "!");
-    const button = element("button", attributes, swatch("dot", colour), name, doubt);
+    const label = element("span", { class: "name" }, name);
+    const button = element("button", attributes, swatch("dot", colour), label, doubt);
     const tick = element("input", {
       type: "checkbox",
       id: `keep-${index}`,
