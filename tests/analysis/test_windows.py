@@ -52,6 +52,8 @@ def test_a_clipped_peak_between_a_rise_and_a_decay_is_excluded():
     assert set(np.flatnonzero(y == 2.8)[3:-3]) <= set(result.options["exclude"])
     options = {key: value for each in result.decisions for key, value in each.options.items()}
     assert pf.fit(T, y, **options).values == result.values
+    by_hand = pf.analyze(T, y, exclude=[300]).options["exclude"]
+    assert set(by_hand) == {300, *result.options["exclude"]}
 
 
 @settings(max_examples=40)

@@ -43,8 +43,14 @@ class Subject:
         given = self.options
         columns = {key: given.get(key) for key, option in OPTIONS.items() if option.kind.per_row}
         data = prepare_data(self.x, self.y, given.get("sigma"), given.get("cov"), **columns)
-        exclude = excluded_indices(given.get("exclude", ()), data.given_rows)
-        return chosen_rows(data, given.get("range"), exclude)
+        return chosen_rows(data, given.get("range"), self._excluded_of(data.given_rows))
+
+    @property
+    def excluded(self) -> tuple[int, ...]:
+        return self._excluded_of(self.data.given_rows)
+
+    def _excluded_of(self, rows: int) -> tuple[int, ...]:
+        return excluded_indices(self.options.get("exclude", ()), rows)
 
     @property
     def settings(self) -> Settings:

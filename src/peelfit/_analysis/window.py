@@ -134,11 +134,11 @@ def _clipped_peak(
     )
     if inside.start == first:
         return Cut("clipped", message, inside.stop, stop)
-    if subject.states("exclude"):
-        return None
     axis = subject.data.axis
     rows = subject.data.rows[(x[inside[0]] <= axis) & (axis <= x[inside[-1]])]
-    return Decision("clipped", message, {"exclude": tuple(rows.tolist())})
+    return Decision(
+        "clipped", message, {"exclude": tuple(sorted({*subject.excluded, *rows.tolist()}))}
+    )
 
 
 def _at_ends(first: int, last: int, noun: str) -> str:

@@ -129,4 +129,10 @@ def _outliers(records: Sequence[FitRecord]) -> Iterator[str]:
         )
     by_hand = (set(each.options.get("exclude", ())) - set(each.outliers) for each in records)
     if excluded := sum(map(len, by_hand)):
-        yield f"The fit left out {counted(excluded, 'point')} that the analyst had excluded."
+        clipped = any(
+            d.code == "clipped" and "exclude" in d.options
+            for each in records
+            for d in each.decisions
+        )
+        why = " in all" if clipped else " that the analyst had excluded"
+        yield f"The fit left out {counted(excluded, 'point')}{why}."

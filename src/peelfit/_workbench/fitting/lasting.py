@@ -64,7 +64,7 @@ def with_lasting_decisions(subject: Subject, fields: Fields) -> Lasting:
             kept = lasting.subject.having({"exclude": (), **whole, **lasting.subject.options})
             lasting = lasting._replace(subject=kept)
         elif control_of(decision) == "clipped":
-            if is_spread or subject.states("range", "exclude"):
+            if is_spread or subject.states("range"):
                 lasting = _clipped_peak(lasting, untouched, decision)
         elif decision.code == "baseline":
             lasting = _baseline(lasting, untouched, decision, is_free="baseline" in fields)
