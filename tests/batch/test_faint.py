@@ -92,3 +92,23 @@ def test_a_global_fit_counts_no_photon_twice():
 def test_a_bad_count_to_reach_is_refused(ramp):
     with pytest.raises(pf.InputError, match="bin_until"):
         fit(ramp, bin_until=np.nan)
+
+
+@pytest.mark.parametrize("first", [1, 2, 4])
+def test_a_chance_term_in_a_tail_is_not_carried_back_to_ruin_the_mean(first):
+    t = T[first <= T]
+    result = fit(counts(3000, 600, 1, (2.5, 9), t), t)
+    means, errors = result.values["mean_lifetime"], result.errors["mean_lifetime"]
+    assert np.nanquantile(means, 0.05) > 2.5 / 2
+    assert np.mean(np.abs(means - 2.5) > 5 * errors) < 0.02
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("binning", [{"binning": 1}, {"bin_until": 900}])
+def test_a_channel_that_is_masked_in_every_curve_does_not_stop_the_binning(binning, lazy):
+    y, live = counts(200, (6, 6)), np.arange(256) != 100
+    masked = np.ma.array(y, mask=np.broadcast_to(~live, y.shape))
+    given = da.from_array(masked, (3, 3, 256)) if lazy else masked
+    found = pf.fit_many(T, given, pf.Exponentials(1), statistic="poisson", **binning)
+    wanted = pf.fit_many(T[live], y[..., live], pf.Exponentials(1), statistic="poisson", **binning)
+    assert np.asarray(found.values["a1"]) == pytest.approx(wanted.values["a1"], rel=1e-3)

@@ -18,20 +18,22 @@ def bin_neighbours(
     mask: Flags | None,
     reach: tuple[int, ...],
     inner: tuple[slice, ...],
-    radii: Radii | None = None,
+    radii: Radii | None,
+    dead: Flags,
 ) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """The sums for the curves in `inner`, and their sigmas. Time is the last axis.
 
     A curve that the mask leaves out, or that has a masked or broken point, is added to no other.
     It stays as it is, so that it gets its own status. `radii` limits each inner curve's reach.
+    The `dead` channels are masked in every curve, and so set none apart.
     """
     sound = np.ones(y.shape[:-1], bool) if mask is None else mask.copy()
     if np.ma.is_masked(y):
-        sound &= ~np.ma.getmaskarray(y).any(axis=-1)
+        sound &= ~(np.ma.getmaskarray(y) & ~dead).any(axis=-1)
     if y.dtype.kind == "f":
-        sound &= np.isfinite(np.asarray(y)).all(axis=-1)
+        sound &= (np.isfinite(np.asarray(y)) | dead).all(axis=-1)
     if sigma is not None:
-        sound &= ((sigma > 0) & (sigma < np.inf)).all(axis=-1)
+        sound &= (((sigma > 0) & (sigma < np.inf)) | dead).all(axis=-1)
     # 32 bits hold the sum of 2**15 curves of 16 bits, and add twice as fast as floats.
     narrow = (
         y.dtype.kind in "iu" and y.itemsize <= 2 and np.prod(2.0 * np.array(reach) + 1) <= 2**15
@@ -41,7 +43,7 @@ def bin_neighbours(
     )
     alone = ~sound[inner]
     if np.ma.is_masked(y):
-        sums = np.ma.MaskedArray(sums)
+        sums = np.ma.MaskedArray(sums, np.broadcast_to(dead, sums.shape).copy())
     sums[alone] = y[inner][alone]
     if sigma is None:
         return sums, None

@@ -149,7 +149,9 @@ def open_curves(
         return opening(y, np.size(t), axis, sigma, mask, binning)
     reach = binning if np.any(binning) else USUAL_REACH
     stack, shared_sigma = opening(y, np.size(t), axis, sigma, mask, reach)
-    return stack.binned_until(finite_number(bin_until, "bin_until")), shared_sigma
+    if not finite_number(bin_until, "bin_until") >= 0:
+        raise InputError(f"bin_until is {bin_until:g}, but a sum to reach cannot be negative")
+    return stack.binned_until(float(bin_until)), shared_sigma
 
 
 def fit_blocks(

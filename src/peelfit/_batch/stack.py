@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -63,7 +64,7 @@ class Stack:
             )
             mask = None if self.mask is None else self.mask[wide]
             radii = None if self.radii is None else self.radii[box]
-            y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner, radii)
+            y, sigma = bin_neighbours(y, sigma, mask, self.reach, inner, radii, self._dead)
         return y, sigma, None if self.mask is None else np.asarray(self.mask[box])
 
     def binned_until(self, wanted: float) -> "Stack":
@@ -79,15 +80,26 @@ class Stack:
         sides = zip(self.reach, self.shape, strict=True)
         return math.prod(min(2 * far + 1, size) for far, size in sides)
 
+    @cached_property
+    def _dead(self) -> NDArray[np.bool_]:
+        """The channels that are masked in every curve."""
+        others = tuple(axis for axis in range(len(self.y.shape)) if axis != self.axis)
+        if isinstance(self.y, np.ma.MaskedArray):
+            return np.asarray(np.ma.getmaskarray(self.y).all(axis=others))
+        if isinstance(getattr(self.y, "_meta", None), np.ma.MaskedArray):  # Dask
+            return np.asarray(self.y.map_blocks(np.ma.getmaskarray, dtype=bool).all(axis=others))
+        return np.zeros(self.y.shape[self.axis], bool)
+
     def _counts(self) -> NDArray[np.float64]:
         """The sum of each curve, or NaN for one that is added to no other."""
-        counts = np.empty(self.shape)
+        counts, live = np.empty(self.shape), np.flatnonzero(~self._dead)
         with np.errstate(all="ignore"):
             if hasattr(self.y, "map_blocks"):  # Dask, for which any part of a chunk costs the whole
-                counts[...] = self.y.map_blocks(_with_nan, dtype=float).sum(axis=self.axis)
+                points = self.y.map_blocks(_with_nan, dtype=float)
+                counts[...] = points[(*[slice(None)] * self.axis, live)].sum(axis=self.axis)
             else:
                 for box in self.boxes(max(_POINTS_AT_ONCE // self.y.shape[self.axis], 1)):
-                    counts[box] = _with_nan(self._slice(self.y, box)).sum(axis=-1)
+                    counts[box] = _with_nan(self._slice(self.y, box))[..., live].sum(axis=-1)
                     self.release()
         wanted = np.isfinite(counts) & (True if self.mask is None else np.asarray(self.mask))
         return np.where(wanted, counts, math.nan)

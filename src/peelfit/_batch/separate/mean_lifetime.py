@@ -25,6 +25,7 @@ from peelfit._models.exponentials import SumOfExponentials
 # The ranges of the two rates, over that of the single exponential. They hold lifetimes that are
 # up to 30 times apart, and keep the two from merging.
 _FAST, _SLOW = (1.5, 10.0), (1 / 3, 1.0)
+_LEAST_FAST = 1.6  # the least upper end of the first range
 _SPREAD = 0.7  # of the logarithm of a rate, about what its range allows. It enters the error.
 _REFUTED = 9.0  # variances: two such terms are not used where they fit this much worse
 _FIRST_RATE = 4.0  # times the span
@@ -100,6 +101,8 @@ def _from_near_rates(
     lower[:, 0:4:2] = np.where(amplitude > 0, 0.0, -math.inf)
     upper[:, 0:4:2] = np.where(amplitude > 0, math.inf, 0.0)
     lower[:, 1:4:2], upper[:, 1:4:2] = (rate * ends for ends in np.transpose([_FAST, _SLOW]))
+    if task.lead > 0:  # a chance term that is carried back to the origin must not outgrow the rest
+        upper[:, 1:2] = np.clip(rate + 1 / task.lead, _LEAST_FAST * rate, upper[:, 1:2])
     single[:, 0:4:2], single[:, 1:4:2] = amplitude / 2, np.sqrt(lower * upper)[:, 1:4:2]
     single[:, c] += LEAST_BACKGROUND * task.poisson
     found = kernels.descend(nodes, members, single, goal, bounds)

@@ -35,7 +35,7 @@ _USUAL = (1, 2)  # components
     "--for-all-users", is_flag=True, help="Save beside the package, and not in your own cache."
 )
 def command(orders: tuple[int, ...], no_images: bool, for_all_users: bool) -> Status:
-    """Compile the engine now, so that no later fit has to wait for it.
+    """Compile the engine now, so that later fits of curves and images need not wait for it.
 
     Run it after installing, or when building a container. The code suits this kind of processor:
     on a cluster with several kinds, run it once on each.
