@@ -177,3 +177,13 @@ def test_a_raw_response_gives_the_published_lifetimes(
     model = pf.Exponentials(2, background=True)
     values = fit(t[rows], y[rows], model, statistic=statistic, irf=pf.Response(**raw)).values
     assert (1 / values["k1"], 1 / values["k2"]) == pytest.approx(published, rel=within)
+
+
+def test_empty_channels_before_the_pulse_do_not_pin_the_background_with_no_error():
+    t = np.arange(256) * 12.5 / 256
+    y = np.random.default_rng(0).poisson(np.where(t > 1.5, 8 * np.exp(-(t - 1.5)), 0))
+    irf, model = pf.Response(fwhm=0.1, centre=1.5), pf.Exponentials(1, background=True)
+    result = pf.fit(t, y, model, irf=irf, statistic="poisson", fixed={"shift": 0})
+    assert result.values["c"] < 1e-3
+    # No count in n channels allows a level of about 1 / n.
+    assert 0.3 / len(t) < result.errors["c"] < 5 / len(t)

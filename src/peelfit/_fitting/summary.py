@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def appraise(problem: CurveProblem, solution: Solution) -> tuple[Floats, Summed 
     if solution.covariance is not None:
         return solution.covariance * scale, None
     if not (isinstance(problem, ExponentialProblem) and problem.compiled):
-        return error_matrix(problem.linearize(solution.values)[1], scale), None
+        return error_matrix(_jacobian(problem, solution.values), scale), None
     covariance, root, expected, misfit, sums = problem.appraise(solution.values, scale)
     covariance, noise = error_matrix(root) if covariance is None else covariance, problem.noise
     # Counts are pooled before they are tested, series are tested in turn, and rounding not at all.
@@ -58,6 +59,20 @@ def appraise(problem: CurveProblem, solution: Solution) -> tuple[Floats, Summed 
         return covariance, None
     exact = not misfit > ROUNDING**2
     return covariance, None if exact else Summed(expected, SummedPattern(len(expected), *sums))
+
+
+def _jacobian(problem: CurveProblem, values: Floats) -> Floats:
+    """Whitened, with the floor that the engine too puts under the variances of counts.
+
+    Empty bins would pin a free background at zero with no error at all.
+    """
+    jacobian, noise, limits = problem.linearize(values)[1], problem.noise, problem.parameters
+    has_level = any(role is Role.LEVEL for role in compress(limits.roles, limits.free))
+    if noise.counts and noise.floors_curve and has_level:
+        expected = problem.expected(values)
+        variances = noise.whiten(expected, np.ones(len(expected))) ** -2
+        jacobian[: len(expected)] *= np.sqrt(variances * len(expected)).clip(max=1)[:, np.newaxis]
+    return jacobian
 
 
 def summarize(
