@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr, xlogy
+from scipy.stats import exponnorm
 
 import peelfit as pf
 from peelfit._batch.nodes import place_nodes, widening_panels
@@ -14,6 +15,7 @@ from peelfit._batch.separate.block import fit_block
 from peelfit._batch.separate.full_search import search_fully
 
 T = np.arange(256) * 12.5 / 256
+ONE = pf.Exponentials(1, background=True)
 TWO = pf.Exponentials(2, background=True)
 
 
@@ -426,3 +428,14 @@ def test_faint_curves_with_a_response_end():
 def test_a_period_does_not_bound_the_shift_of_a_later_fit():
     make_plan(T, TWO, irf=pf.Response(fwhm=0.2, period=12.5))
     assert make_plan(T, TWO, irf=pf.Response(fwhm=0.2)).parameters.upper[-1] == np.inf
+
+
+@pytest.mark.parametrize("channels", [256, 1024])
+def test_a_clump_of_photons_does_not_pose_as_the_rise(channels):
+    t = np.arange(channels) * 12.5 / channels
+    light = sum(exponnorm.pdf(t + 12.5 * pulse, 3 / 0.08, 1.5, 0.08) for pulse in range(9))
+    expected = 97 * light / light.sum() + 3 / channels
+    y = np.random.default_rng(16).poisson(expected, (300, channels))
+    irf = pf.Response(fwhm=0.08 * 2.3548, centre=1.5, period=12.5)
+    result = pf.fit_many(t, y, ONE, statistic="poisson", irf=irf)
+    assert np.mean(result.objective <= deviance(y, expected) + 0.01) >= 0.99

@@ -16,6 +16,8 @@ from peelfit._kernels.many.layout import FAULT, FLOOR, LEVEL, LOSS, MEAN, MISFIT
 
 _RULED_OUT = Finding.NOT_FINITE | Finding.INVALID | Finding.EMPTY | Finding.FLAT
 _ANOTHER_MINIMUM = 0.01  # variances of a point by which the nodes' loss must fall
+_FAR = 0.25  # of the width of the rise: a shift that may lie in another minimum than no shift
+_SAME_SHIFT = 0.1  # channels, within which two descents have found the same rise
 _BARRIERS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve, tried in turn
 _TOUCHING = 3  # times the count added to a point: an expected count below that is at zero
 _NEGLIGIBLE = 0.005  # the deviance that the barrier may cost
@@ -47,12 +49,24 @@ def _try_each_start(kernels: Launcher, chosen: Indices) -> Outcome:
         minima = _descend_from(attempt, kernels, nodes, chosen, members)
         unit = np.maximum(outcome.variance[members], nodes.facts[FLOOR, members])
         new = ~(minima[:, kernels.size] >= lowest[members] - _ANOTHER_MINIMUM * unit)
-        if len(tried := members[new]):
-            lowest[tried] = minima[new, kernels.size]
-            found = appraise(kernels, nodes, tried, chosen[tried], minima[new])
-            lower = np.flatnonzero(~(outcome.loss[tried] <= found.loss))
-            outcome.adopt(tried[lower], found, lower)
+        lowest[members[new]] = minima[new, kernels.size]
+        _adopt_lower(kernels, nodes, chosen, members[new], minima[new], outcome)
     return outcome
+
+
+def _adopt_lower(
+    kernels: Launcher,
+    nodes: Condensed,
+    chosen: Indices,
+    members: Indices,
+    minima: Floats,
+    outcome: Outcome,
+) -> None:
+    """Appraise other minima on the nodes, and keep those that fit the points better."""
+    if len(members):
+        found = appraise(kernels, nodes, members, chosen[members], minima)
+        lower = np.flatnonzero(~(outcome.loss[members] <= found.loss))
+        outcome.adopt(members[lower], found, lower)
 
 
 def _try_first(
@@ -61,9 +75,12 @@ def _try_first(
     """The outcome for all curves, and the loss on their nodes. One with a fault is not tried."""
     task, level, lowest = kernels.task, nodes.facts[LEVEL], np.full(len(chosen), math.inf)
     members, found = np.flatnonzero(faults == 0) if kernels.layout.tries else chosen[:0], None
+    astray, rivals = chosen[:0], np.empty(0)
     if len(members):
         minima = _descend_from(kernels.layout.tries[0], kernels, nodes, chosen, members)
         lowest[members] = minima[:, kernels.size]
+        astray, rivals = _descend_unaligned(kernels, nodes, chosen, members, minima)
+        lowest[astray] = np.fmin(lowest[astray], rivals[:, kernels.size])
         if task.absolute:  # noise is known as such before its points are looked at
             noise = _find_noise(kernels, nodes, chosen, members, (level - lowest).take(members))
             if len(noise):
@@ -78,10 +95,30 @@ def _try_first(
         np.copyto(outcome.findings, faults, where=faults > 0)
         if found is not None:
             outcome.adopt(members, found)
+    kept = faults[astray] == 0
+    _adopt_lower(kernels, nodes, chosen, astray[kept], rivals[kept], outcome)
     if not task.absolute:
         gains = ((level - lowest) / outcome.variance).take(members)
         outcome.findings[_find_noise(kernels, nodes, chosen, members, gains)] = Finding.FLAT
     return outcome, lowest
+
+
+def _descend_unaligned(
+    kernels: Launcher, nodes: Condensed, chosen: Indices, members: Indices, minima: Floats
+) -> tuple[Indices, Floats]:
+    """The members that have another minimum from the response's own place, and its table.
+
+    In a faint curve, a chance clump of photons can pose as the rise, and the fit looks sound.
+    """
+    first, rise, shift = kernels.layout.tries[0], kernels.layout.rise, kernels.size - 1
+    if rise is None or not first.align:
+        return members[:0], minima[:0]
+    far = np.flatnonzero(~(abs(minima[:, shift] - rise.shift) < _FAR * rise.width * rise.channel))
+    if not len(far):
+        return members[:0], minima[:0]
+    rivals = _descend_from(first._replace(align=False), kernels, nodes, chosen, members[far])
+    other = ~(abs(rivals[:, shift] - minima[far, shift]) < _SAME_SHIFT * rise.channel)
+    return members[far[other]], rivals[other]
 
 
 def _in_doubt(
