@@ -439,3 +439,14 @@ def test_a_clump_of_photons_does_not_pose_as_the_rise(channels):
     irf = pf.Response(fwhm=0.08 * 2.3548, centre=1.5, period=12.5)
     result = pf.fit_many(t, y, ONE, statistic="poisson", irf=irf)
     assert np.mean(result.objective <= deviance(y, expected) + 0.01) >= 0.99
+
+
+@pytest.mark.parametrize("late", [[50], [1000], [40, 50, 60]])
+def test_an_empty_late_point_does_not_hold_the_background_at_zero(late):
+    t = np.append(np.linspace(0, 10, 100), late)
+    y = np.random.default_rng(17).poisson(35 * np.exp(-t / 3) + 0.3, (150, len(t)))
+    y[:, 100:] = 0
+    result = pf.fit_many(t, y, ONE, statistic="poisson")
+    best = [pf.fit(t, curve, ONE, statistic="poisson").objective for curve in y]
+    assert not result.status.any()
+    assert (result.objective - best).max() < 0.01

@@ -1,6 +1,7 @@
 """From minima on the nodes to fits of the points, with their errors and findings."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,6 +32,8 @@ from peelfit._kernels.sizes import WIDTH
 
 # The gain, in variances of a point, that is worth a descent even for an undetermined curve.
 _WORTH_A_DESCENT = 0.5
+_CREEP = 0.02  # of a background: the step that shows it to be still on its way
+_FINE_TOLERANCE = TOLERANCE / 100  # for such steps, which may promise that little of what is left
 _REFINING_STEPS = 3  # on the points, where the nodes are only a guide
 _POINTS_AT_ONCE = 1 << 18  # whose copies in doubles stay in the processor's cache
 # A curve touches zero within this many counts, and this share of its negative terms.
@@ -70,6 +73,11 @@ class Outcome(NamedTuple):
     def clear(self, finding: Finding, where: Flags | Indices) -> None:
         self.findings[where] &= (~finding).value
 
+    def table(self, members: Any = slice(None)) -> Floats:
+        """Shaped as from a descent, for a kernel to start from or to score."""
+        values = np.nan_to_num(self.values[:, members])
+        return np.vstack([values, self.loss[members], self.covariance[:, members]]).T.copy()
+
     def adopt(self, places: Indices, other: "Outcome", members: Any = slice(None)) -> None:
         for mine, theirs in zip(self, other, strict=True):
             np.asarray(mine)[..., places] = np.asarray(theirs)[..., members]
@@ -97,18 +105,47 @@ def appraise(
         again = np.flatnonzero(
             unsure if guide else unsure | (nodes.facts[DROPPED].take(members) > 0)
         )
-    at_once = max(_POINTS_AT_ONCE // len(task.order), WIDTH)
-    for some in (again[first : first + at_once] for first in range(0, len(again), at_once)):
-        points = kernels.condense(chosen[some], kernels.layout.points)
-        members = np.arange(len(some))
-        found = minimize(kernels, points, members, minima[some])
-        outcome.adopt(some, _conclude(kernels, points, members, chosen[some], found)[0])
+    for some, found in _fit_points(kernels, chosen, again, minima[again], TOLERANCE):
+        outcome.adopt(some, found)
+    if task.poisson:
+        _settle_backgrounds(kernels, chosen, outcome)
     # Smooth structure would show on the nodes too. If it does not, it is there by chance.
     if (structured := outcome.has(Finding.STRUCTURED)).any():
         outcome.clear(
             Finding.STRUCTURED, structured & nodes.fits_well(task, misfit, outcome.variance)
         )
     return outcome
+
+
+def _fit_points(
+    kernels: Launcher, chosen: Indices, places: Indices, starts: Floats, tolerance: float
+) -> Iterator[tuple[Indices, Outcome]]:
+    """Descend on the points of `chosen[places]`. Gives some places at a time, and their outcome."""
+    at_once = max(_POINTS_AT_ONCE // len(kernels.task.order), WIDTH)
+    for first in range(0, len(places), at_once):
+        some = places[first : first + at_once]
+        points, members = (
+            kernels.condense(chosen[some], kernels.layout.points),
+            np.arange(len(some)),
+        )
+        found = minimize(kernels, points, members, starts[first : first + at_once], tolerance)
+        yield some, _conclude(kernels, points, members, chosen[some], found)[0]
+
+
+def _settle_backgrounds(kernels: Launcher, chosen: Indices, outcome: Outcome) -> None:
+    """Descend again, from a standard error higher and more finely, where a background creeps.
+
+    An empty bin with a tiny expected count has a huge weight in J'WJ, though the deviance is
+    straight there. So a step is a fraction of that count, and promises far less than is left.
+    """
+    c, creeping = 2 * kernels.task.n, np.flatnonzero(outcome.has(Finding.CREEPING))
+    outcome.clear(Finding.CREEPING, creeping)
+    if len(stalled := creeping[outcome.findings[creeping] & Finding.UNDETERMINED.value == 0]):
+        starts = outcome.table(stalled)
+        starts[:, c] += np.sqrt(entry(outcome.covariance, c, c)[stalled])
+        for some, found in _fit_points(kernels, chosen, stalled, starts, _FINE_TOLERANCE):
+            lower = found.loss < outcome.loss[some]
+            outcome.adopt(some[lower], found, lower)
 
 
 def _conclude(
@@ -122,6 +159,7 @@ def _conclude(
     """Take a last small step. Also gives the gain that it promised, in variances of a point."""
     task, facts = kernels.task, curves.facts
     scores = kernels.score(chosen, minima, smooth_bounds(kernels.layout, minima), goal)
+    creeping = _find_creeping(kernels, minima, scores)
     _free_pinned_backgrounds(kernels, curves, members, minima)
     dofs = facts[PRESENT].take(members) - np.count_nonzero(task.free)
     covariance = kernels.conclude(minima, dofs, facts[FLOOR].take(members), scores)
@@ -134,8 +172,20 @@ def _conclude(
         suspects = suspects[checks.has_enough_counts(task, totals)]
         _look_at_residuals(kernels, chosen, minima, suspects, outcome)
     if task.poisson:
+        outcome.note(Finding.CREEPING, creeping)
         _look_for_zero(kernels, chosen, minima, outcome)
     return outcome, scores[GAIN]
+
+
+def _find_creeping(kernels: Launcher, minima: Floats, scores: Floats) -> Indices:
+    """The curves whose background is still moving, and amounts to less than one count."""
+    c = 2 * kernels.task.n
+    if not kernels.task.poisson:
+        return np.empty(0, np.intp)
+    background, information = minima[:, c], entry(minima.T[kernels.size + 1 :], c, c)
+    sparse = np.flatnonzero(background * background * information < 1)
+    background = background[sparse]
+    return sparse[abs(scores[STEPPED + c, sparse] - background) > _CREEP * background]
 
 
 def _look_at_residuals(

@@ -21,9 +21,15 @@ def goal_for(task: Task, curves: Condensed) -> Goal:
     return Goal(TOLERANCE, _STEPS, float(curves.dof(task)), ceiling)
 
 
-def minimize(kernels: Launcher, curves: Condensed, members: Indices, starts: Floats) -> Floats:
+def minimize(
+    kernels: Launcher,
+    curves: Condensed,
+    members: Indices,
+    starts: Floats,
+    tolerance: float = TOLERANCE,
+) -> Floats:
     """The table that `Launcher.descend` gives."""
-    layout, goal = kernels.layout, goal_for(kernels.task, curves)
+    layout, goal = kernels.layout, goal_for(kernels.task, curves)._replace(tolerance=tolerance)
     if not has_knots(layout):
         return kernels.descend(curves, members, starts, goal, layout.bounds)
     rough = goal._replace(tolerance=_ROUGH_TOLERANCE)

@@ -186,7 +186,7 @@ def _finish_at_zero(kernels: Launcher, chosen: Indices, outcome: Outcome) -> Non
             layout, y[rows] + np.float64(trace), None, None if hidden is None else hidden[rows]
         )
         found = _try_each_start(lifted, np.arange(len(rows)))
-        minima = np.vstack([np.nan_to_num(found.values), found.loss, found.covariance]).T.copy()
+        minima = found.table()
         scores = kernels.score(rows, minima, layout.bounds)
         found.loss[:], found.objective[:] = (
             scores[LOSS],

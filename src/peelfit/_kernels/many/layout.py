@@ -58,6 +58,7 @@ class Finding(IntFlag):
     STRUCTURED = 64  # neighbouring residuals go together
     AT_BOUND = 128
     MARGINAL = 256  # barely determined
+    CREEPING = 512  # a background of hardly any counts is still moving
 
 
 class Source(NamedTuple):
