@@ -450,3 +450,28 @@ def test_an_empty_late_point_does_not_hold_the_background_at_zero(late):
     best = [pf.fit(t, curve, ONE, statistic="poisson").objective for curve in y]
     assert not result.status.any()
     assert (result.objective - best).max() < 0.01
+
+
+def three_bright_terms(points, photons):
+    t, rng = np.arange(points) * 20 / points, np.random.default_rng(18)
+    rates = np.cumprod(rng.uniform((0.1, 3, 3), (0.8, 10, 10), (150, 3)), axis=1)
+    shape = (rng.uniform(0.2, 1, (150, 3, 1)) * np.exp(-rates[..., None] * t)).sum(axis=1) + 0.01
+    expected = photons * shape / shape.sum(axis=1, keepdims=True)
+    return t, rng.poisson(expected), expected
+
+
+@pytest.mark.parametrize(("points", "photons"), [(16, 1e7), (32, 1e7), (24, 1e9)])
+def test_bright_curves_of_few_points_reach_the_truths_deviance(points, photons):
+    t, y, expected = three_bright_terms(points, photons)
+    result = pf.fit_many(t, y, pf.Exponentials(3, background=True), statistic="poisson")
+    excess = result.objective - deviance(y, expected)
+    assert np.mean(excess < 0.01) > 0.97
+    assert excess.max() < 20
+
+
+def test_understated_noise_does_not_send_an_image_to_the_full_search(monkeypatch):
+    searched = []
+    monkeypatch.setattr(block, "search_fully", lambda *a: searched.append(a) or search_fully(*a))
+    result = pf.fit_many(T, 9 * simulate(300, 100)[0], TWO, statistic="poisson")
+    assert np.mean(result.status == pf.Status.UNDETERMINED) > 0.1
+    assert len(searched) < 15

@@ -32,12 +32,14 @@ class _Table(NamedTuple):
 
 
 # The usual curve first. Its commonest rival has a fast term that fits the first few points.
-# Then any curve at all, and last one with amplitudes of one sign.
+# Then any curve at all, one with amplitudes of one sign, and last one whose fastest term is all but
+# gone by the second point.
 _TABLES = (
     _Table(1.5, 0.3, 1.8, 1.5, True),
     _Table(1.0, 1.5, 2.0, 1.0, True, leading=0.5),
     _Table(0.4, 1.5, 1.7, 1.0, True),
     _Table(1.0, 0.6, 2.0, 100.0, False),
+    _Table(1.0, 5.0, 1.5, 1e12, True, leading=4.9),
 )
 
 

@@ -11,11 +11,16 @@ _FEWEST_COUNTS = 200  # among fewer, two that are neighbours by chance look like
 # Correlation between neighbouring residuals: in standard errors, and the most that is tolerated.
 _STRUCTURE, _MOST_CORRELATION = 3.0, 0.25
 _TREND = 5.0  # standard errors of the same about a constant
+_EXCESS = 1.0  # standard deviations of chi-square: a fit within it leaves little to gain
 _CHANCE, _CHANCE_EACH = 10.0, 2.2  # a line through the 0.1% points of chi-square for 1 to 8 dof
 
 
 def is_structured(serial: Floats, squares: Floats, points: int) -> Flags:
     return ~(serial <= squares * min(_STRUCTURE / math.sqrt(points), _MOST_CORRELATION))
+
+
+def exceeds_noise(loss: Floats, dof: Floats) -> Flags:
+    return np.asarray(loss > dof + _EXCESS * np.sqrt(2 * dof))
 
 
 def has_enough_counts(task: Task, totals: Floats) -> Flags:

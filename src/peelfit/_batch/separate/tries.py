@@ -18,6 +18,8 @@ _RULED_OUT = Finding.NOT_FINITE | Finding.INVALID | Finding.EMPTY | Finding.FLAT
 _ANOTHER_MINIMUM = 0.01  # variances of a point by which the nodes' loss must fall
 _FAR = 0.25  # of the width of the rise: a shift that may lie in another minimum than no shift
 _SAME_SHIFT = 0.1  # channels, within which two descents have found the same rise
+_SPLIT = (0.6, 3.0)  # factors on a rate that is split in two: nearer ones tend to merge again
+_UNEXPLAINED = 4.0  # times the variance of a point: a misfit for each node that is no chance
 _BARRIERS = (0.02, 0.01, 0.03, 0.05)  # counts added to a whole curve, tried in turn
 _TOUCHING = 3  # times the count added to a point: an expected count below that is at zero
 _NEGLIGIBLE = 0.005  # the deviance that the barrier may cost
@@ -42,16 +44,61 @@ def _try_each_start(kernels: Launcher, chosen: Indices) -> Outcome:
         members = np.flatnonzero(faults == 0)
         faults[_find_noise(kernels, nodes, chosen, members, level.take(members))] = Finding.FLAT
     outcome, lowest = _try_first(kernels, nodes, chosen, faults)
-    for number, attempt in enumerate(layout.tries[1:], 1):
-        members = _in_doubt(task, nodes, outcome, lowest, number)
-        if not len(members):
-            break
-        minima = _descend_from(attempt, kernels, nodes, chosen, members)
+
+    def consider(members: Indices, minima: Floats) -> None:
         unit = np.maximum(outcome.variance[members], nodes.facts[FLOOR, members])
         new = ~(minima[:, kernels.size] >= lowest[members] - _ANOTHER_MINIMUM * unit)
         lowest[members[new]] = minima[new, kernels.size]
         _adopt_lower(kernels, nodes, chosen, members[new], minima[new], outcome)
+
+    for number, attempt in enumerate(layout.tries[1:], 1):
+        members = _in_doubt(task, nodes, outcome, lowest, number)
+        if not len(members):
+            break
+        consider(members, _descend_from(attempt, kernels, nodes, chosen, members))
+    if task.n > 2 and task.free[: 2 * task.n].all():
+        members = np.flatnonzero(outcome.has(Finding.UNDETERMINED) & np.isfinite(outcome.loss))
+        if len(members):
+            starts = _regroup(task.n, outcome.table(members)[:, : kernels.size])
+            consider(members, minimize(kernels, nodes, members, starts))
+    if task.absolute:
+        outcome.note(Finding.STRUCTURED, _find_unexplained(task, nodes, outcome, lowest))
     return outcome
+
+
+def _find_unexplained(task: Task, nodes: Condensed, outcome: Outcome, lowest: Floats) -> Indices:
+    """The undetermined curves that miss their nodes by far more than the noise allows.
+
+    Few points hide that from a test of neighbouring residuals. The scatter about the nodes counts
+    as noise too, or a whole image whose noise is understated would go to the full search.
+    The points must fit poorly as well, since very bright curves show the error of the nodes.
+    """
+    allowed = _UNEXPLAINED * nodes.dof(task)
+    poor = np.flatnonzero((lowest > allowed) & outcome.has(Finding.UNDETERMINED))
+    points, loss = nodes.facts[PRESENT, poor], outcome.loss[poor]
+    spare = points - nodes.y.shape[1]
+    smooth = (spare > 0) & (lowest[poor] * spare > allowed * (loss - lowest[poor]))
+    return poor[smooth & checks.exceeds_noise(loss, points - np.count_nonzero(task.free))]
+
+
+def _regroup(n: int, values: Floats) -> Floats:
+    """Starts in which the two closest terms are merged, and the fastest of the others is split.
+
+    In a bright curve, a tabulated rate misses the slow term by so much that a start spends two
+    terms on that, and leaves one for two fast ones.
+    """
+    curves, terms = np.arange(len(values)), values[:, : 2 * n].reshape(-1, n, 2)
+    terms = terms[curves[:, np.newaxis], np.argsort(-terms[..., 1], axis=1)]
+    amplitudes, rates = terms[..., 0], terms[..., 1]
+    kept = np.argmin(rates[:, :-1] / rates[:, 1:], axis=1)
+    freed, split = kept + 1, np.where(kept > 0, 0, 2)
+    pair = np.array([kept, freed])
+    rates[curves, kept] = rates[curves, pair[abs(amplitudes[curves, pair]).argmax(axis=0), curves]]
+    amplitudes[curves, kept] += amplitudes[curves, freed]
+    amplitudes[curves, freed] = amplitudes[curves, split] = amplitudes[curves, split] / 2
+    rates[curves, freed] = rates[curves, split] * _SPLIT[0]
+    rates[curves, split] *= _SPLIT[1]
+    return np.hstack([terms.reshape(-1, 2 * n), values[:, 2 * n :]])
 
 
 def _adopt_lower(
