@@ -159,7 +159,7 @@ def _conclude(
     """Take a last small step. Also gives the gain that it promised, in variances of a point."""
     task, facts = kernels.task, curves.facts
     scores = kernels.score(chosen, minima, smooth_bounds(kernels.layout, minima), goal)
-    creeping = _find_creeping(kernels, minima, scores)
+    background = scores[STEPPED + 2 * task.n].copy()
     _free_pinned_backgrounds(kernels, curves, members, minima)
     dofs = facts[PRESENT].take(members) - np.count_nonzero(task.free)
     covariance = kernels.conclude(minima, dofs, facts[FLOOR].take(members), scores)
@@ -172,20 +172,19 @@ def _conclude(
         suspects = suspects[checks.has_enough_counts(task, totals)]
         _look_at_residuals(kernels, chosen, minima, suspects, outcome)
     if task.poisson:
-        outcome.note(Finding.CREEPING, creeping)
+        _look_for_creep(kernels, minima, background, outcome)
         _look_for_zero(kernels, chosen, minima, outcome)
     return outcome, scores[GAIN]
 
 
-def _find_creeping(kernels: Launcher, minima: Floats, scores: Floats) -> Indices:
-    """The curves whose background is still moving, and amounts to less than one count."""
+def _look_for_creep(kernels: Launcher, minima: Floats, stepped: Floats, outcome: Outcome) -> None:
+    """Note where a step to the `stepped` background moves one that amounts to less than a count."""
     c = 2 * kernels.task.n
-    if not kernels.task.poisson:
-        return np.empty(0, np.intp)
-    background, information = minima[:, c], entry(minima.T[kernels.size + 1 :], c, c)
-    sparse = np.flatnonzero(background * background * information < 1)
-    background = background[sparse]
-    return sparse[abs(scores[STEPPED + c, sparse] - background) > _CREEP * background]
+    # Only one within its error of zero can be so small, and that is quicker to see.
+    if len(faint := np.flatnonzero(stepped * stepped < entry(outcome.covariance, c, c))):
+        background, information = minima[faint, c], entry(minima.T[kernels.size + 1 :], c, c)[faint]
+        moving = abs(stepped[faint] - background) > _CREEP * background
+        outcome.note(Finding.CREEPING, faint[moving & (background * background * information < 1)])
 
 
 def _look_at_residuals(
