@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import peelfit as pf
@@ -63,6 +64,13 @@ def test_a_sum_of_exponentials_has_no_step_corner_or_clipped_peak(seed, fast, sh
     for y in (noisy(curve, seed=seed), np.random.default_rng(seed).poisson(200 * curve)):
         window = find_window(Subject.of(T, y, None, {}))
         assert {each.code for each in window.decisions} <= {"tail"}
+
+
+@pytest.mark.parametrize("width", [2, 5])
+def test_smoothed_noise_makes_no_step_or_corner(width):
+    for seed in range(60):
+        y = DECAY + gaussian_filter1d(noisy(0 * T, 0.1, seed), width)
+        assert not find_window(Subject.of(T, y, None, {})).decisions
 
 
 def test_a_ramp_with_gaps_does_not_hide_the_dead_channels_beyond_it():

@@ -49,7 +49,9 @@ def _steps(x: Floats, y: Floats) -> list[int]:
     # The median keeps a step, and removes a spike.
     plain, gaps = median_filter(y, 2 * _BESIDE + 1, mode="nearest"), x[2:] - x[:-2]
     changes = np.abs(plain[2:] - plain[:-2])
-    least = np.maximum(_STEP * maximum_filter1d(local_noise(y), 5)[1:-1], _ABRUPT * resolution(y))
+    # Filtered noise hardly shows between neighbours.
+    noise = np.maximum(local_noise(y), local_noise(y, min(_BESIDE, len(y) // 20)))
+    least = np.maximum(_STEP * maximum_filter1d(noise, 5)[1:-1], _ABRUPT * resolution(y))
     found: list[int] = []
     for i in np.flatnonzero(changes > least).tolist():
         if not _BESIDE <= i < len(changes) - _BESIDE or (found and i <= found[-1] + _BESIDE):
@@ -73,13 +75,18 @@ def cut_at_corner(subject: Subject, shape: Outline, y: Floats) -> Cut | None:
     near = np.linspace(swing.last - reach, swing.last + reach, min(2 * reach + 1, 400)).astype(int)
     u = (x[near] - x[swing.last]) / np.ptp(x[near])
 
-    def squares(*columns: Floats) -> float:
+    def residuals(*columns: Floats) -> Floats:
         design = np.column_stack([np.vander(u, 3), *columns])
-        return float(np.square(y[near] - design @ np.linalg.lstsq(design, y[near])[0]).sum())
+        return y[near] - design @ np.linalg.lstsq(design, y[near])[0]
 
     tried = range(len(near) // 4, 3 * len(near) // 4, max(len(near) // 80, 1))
-    cornered, at = min((squares(np.abs(u - u[i])), i) for i in tried)
-    if not (squares(u**3, u**4) - cornered) * len(near) > _CORNER * cornered:
+    at = min(tried, key=lambda i: float(np.linalg.norm(residuals(np.abs(u - u[i])))))
+    left, smooth = residuals(np.abs(u - u[at])), residuals(u**3, u**4)
+    variance = float(left @ left) / len(left)
+    # Correlated points count as fewer.
+    correlation = max(float(left[1:] @ left[:-1]) / (float(left @ left) or 1.0), 0.0)
+    gain = float(smooth @ smooth - left @ left) * (1 - correlation) / (1 + correlation)
+    if not (gain > _CORNER * variance and back > _RETURN * variance**0.5):
         return None
     stop = int(near[at]) - 1
     cut = longest_edge(subject, shape, swing, 0, stop)
