@@ -57,6 +57,13 @@ def test_a_clipped_peak_between_a_rise_and_a_decay_is_excluded():
     assert set(by_hand) == {300, *result.options["exclude"]}
 
 
+def test_a_top_that_is_only_rounded_is_not_clipped():
+    for seed in range(40):
+        y = noisy(150 * (np.exp(-0.8 * T) - np.exp(-5 * T)), 0.3, seed).round()
+        decisions = find_window(Subject.of(T, y, None, {})).decisions
+        assert "clipped" not in [each.code for each in decisions]
+
+
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.floats(0.5, 60), st.sampled_from([-0.9, -0.3, 1.0, 8.0]))
 def test_a_sum_of_exponentials_has_no_step_corner_or_clipped_peak(seed, fast, share):

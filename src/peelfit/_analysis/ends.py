@@ -16,6 +16,7 @@ _VISIBLE = 4.0  # steps of the converter: a change that rounding cannot hide
 # From a limit, a curve takes about 4 times as long to go 16 steps as to go 4. From a level that it
 # has settled on, it takes ln(32) / ln(8) = 1.7 times as long.
 _STEADY = 2.6
+_BEYOND_A_TOP = 20.0  # steps
 
 
 class Trim(NamedTuple):
@@ -41,6 +42,12 @@ def clipped_peak(y: Floats) -> range:
         if top > 1 and (run := _clipped_at(y[top:], y[top])):
             return range(top, top + run)
     return range(0)
+
+
+def may_be_rounded_top(y: Floats, peak: range) -> bool:
+    """A parabola that keeps within one step over the peak is nine steps down as far again."""
+    later = y[min(peak.stop + len(peak), len(y) - 1)]
+    return bool(abs(y[peak.start] - later) < _BEYOND_A_TOP * np.diff(np.unique(y)).min())
 
 
 def resolution(y: Floats) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from peelfit._analysis.breaks import cut_at_corner, cut_at_steps
 from peelfit._analysis.cut import FEWEST_FITTED, Cut
 from peelfit._analysis.edges import choose_swing
-from peelfit._analysis.ends import clipped_peak, clipped_points, dead_channels
+from peelfit._analysis.ends import clipped_peak, clipped_points, dead_channels, may_be_rounded_top
 from peelfit._analysis.outline import by_x, outline
 from peelfit._analysis.subject import Subject
 from peelfit._data import Floats
@@ -134,6 +134,8 @@ def _clipped_peak(
     )
     if inside.start == first:
         return Cut("clipped", message, inside.stop, stop)
+    if may_be_rounded_top(y, peak):
+        return None
     axis = subject.data.axis
     rows = subject.data.rows[(x[inside[0]] <= axis) & (axis <= x[inside[-1]])]
     return Decision(
