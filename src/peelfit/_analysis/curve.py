@@ -159,7 +159,7 @@ def _read_within(subject: Subject, window: Window) -> Reading:
         guide = pilot(second)
         rival = other_answer(guide)
         if rival and with_onset_penalty(rival) < with_onset_penalty(guide):
-            guide = rival = None
+            guide = None
         else:
             first, second = second, first
     reading = Reading(window, first, try_noises(first, guide))

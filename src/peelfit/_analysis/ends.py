@@ -62,12 +62,13 @@ def resolution(y: Floats) -> float:
 
 def _dead(y: Floats) -> int:
     """Exact zeros that end at once in a level well above zero, and not in a sparse tail."""
-    run, step = int((y != 0).argmax()), resolution(y)
+    run = int((y != 0).argmax())
+    if run < _SHORTEST_RUN or len(y) - run < _SHORTEST_RUN:
+        return 0
+    step = resolution(y)
     # Among many channels, the ramp from the dead ones may be a few wide, and have gaps.
-    for reach in (_BESIDE, min(len(y) // 100, _MOST_BESIDE)):
+    for reach in (_BESIDE, int(np.clip(len(y) // 100, _BESIDE, _MOST_BESIDE))):
         beside = np.abs(y[run : run + reach])
-        if run < _SHORTEST_RUN or len(beside) < _SHORTEST_RUN or reach < _BESIDE:
-            return 0
         level = float(np.median(beside))
         ramp = int((beside >= _RAMP * level).argmax())
         steady = np.ptp(beside[2:]) < 4 * level  # a signal that climbs out of zeros is no dead end

@@ -13,6 +13,7 @@ from peelfit._analysis.counts import (
     scatters_as_counts,
 )
 from peelfit._analysis.ends import resolution
+from peelfit._analysis.outline import bends
 from peelfit._analysis.subject import Subject, problem_of
 from peelfit._analysis.trial import Trial, rounding_charge
 from peelfit._data import Floats
@@ -127,7 +128,7 @@ def _first_guess(subject: Subject) -> str:
     if subject.is_sparse or not subject.data.has_axis:
         return "constant"
     y = subject.data.y[subject.data.order]
-    by_height = np.abs(np.diff(y, 2))[np.abs(y[:-2] + y[1:-1] + y[2:]).argsort()]
+    by_height = bends(y)[np.abs(y[:-2] + y[1:-1] + y[2:]).argsort()]
     foot, *_, top = map(np.median, np.array_split(by_height, 4))
     if top > _UNEVEN * foot > 0:
         return "combined"
@@ -142,9 +143,7 @@ def _looks_filtered(y: Floats) -> bool:
     """
     if len(y) < _FEWEST_FILTERED:
         return False
-    near, middle, far = (
-        np.median(np.abs(y[2 * step :] - 2 * y[step:-step] + y[: -2 * step])) for step in (1, 6, 12)
-    )
+    near, middle, far = (np.median(bends(y, step)) for step in (1, 6, 12))
     return bool(middle > _FILTERED * near > 0 and far < _LEVELLED * middle)
 
 

@@ -57,13 +57,17 @@ def by_x(data: Data) -> tuple[Floats, Floats]:
     return x[firsts], np.add.reduceat(y, firsts) / np.diff(firsts, append=len(x))
 
 
+def bends(y: Floats, step: int = 1) -> Floats:
+    """The sizes of the second differences over so many points, which leave out any trend."""
+    return np.abs(y[2 * step :] - 2 * y[step:-step] + y[: -2 * step])
+
+
 def local_noise(y: Floats, step: int = 1) -> Floats:
     """The standard deviation around each point, from second differences over so many points."""
     from scipy.ndimage import median_filter
 
-    bends = np.abs(y[2 * step :] - 2 * y[step:-step] + y[: -2 * step])
-    bends = np.pad(bends, step, "edge") / _MEDIAN_SECOND_DIFFERENCE
-    return median_filter(bends, min(len(y) // 2, 21 + 10 * step) | 1, mode="reflect")
+    sizes = np.pad(bends(y, step), step, "edge") / _MEDIAN_SECOND_DIFFERENCE
+    return median_filter(sizes, min(len(y) // 2, 21 + 10 * step) | 1, mode="reflect")
 
 
 def outline(x: Floats, y: Floats) -> Outline:

@@ -82,9 +82,8 @@ class Trial:
         problem, places = problem_of(self.result), data.rows.searchsorted(rows)
         expected = problem.under(self.noise.for_data(data)).expected(self.result._solution.values)
         y, expected = data.y[places], expected[places]
-        mild = np.abs(y - expected) < np.minimum(
-            np.abs(y), np.abs(expected)
-        )  # within a factor of 2
+        # Within a factor of 2.
+        mild = np.abs(y - expected) < np.minimum(np.abs(y), np.abs(expected))
         penalty = float(np.interp(len(data.y), _SHORT, _MILD_OUTLIER_PENALTY))
         penalty *= 1 if (self.result.dof or 0) >= _FEWEST_TO_AGREE else _HARDLY_POSSIBLE
         return penalty * int(np.count_nonzero(mild)) / self.caution
@@ -131,9 +130,11 @@ def _background_charge(subject: Subject, result: Result) -> float:
     if not result.components or "c" not in result.free:
         return 0.0
     problem, level = problem_of(result), result.values["c"]
-    last = problem.expected(result._solution.values)[problem.data.order[-1]]
-    unreached = subject.is_sparse and _shrinks(problem.noise) and abs(last - level) > abs(level) / 2
-    return _BELOW_ZERO_PENALTY * (level < 0 < problem.data.y.min()) + _UNREACHED_PENALTY * unreached
+    charge = _BELOW_ZERO_PENALTY * (level < 0 < problem.data.y.min())
+    if subject.is_sparse and _shrinks(problem.noise):
+        last = problem.expected(result._solution.values)[problem.data.order[-1]]
+        charge += _UNREACHED_PENALTY * (abs(last - level) > abs(level) / 2)
+    return charge
 
 
 def _plainest(subject: Subject, result: Result) -> Result:
