@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from peelfit._data import is_whole
 from peelfit._errors import FitWarning
 from peelfit._exponentials.selection import LEAST_PENALTY
 from peelfit._fitting.review.residuals import LONG, Residuals, best_single_decay
@@ -66,7 +67,7 @@ def _on_floor(fit: Residuals, lowest: float) -> bool:
         return False
     tail, above = y[flat], misfit[~flat]
     mean, spread = float(tail.mean()), float(tail.std(ddof=1))
-    like_counts = bool((tail == np.rint(tail)).all()) and spread**2 < 2 * mean
+    like_counts = is_whole(tail) and spread**2 < 2 * mean
     if like_counts or spread < _TAIL_SCATTER * scatter:
         return False
     if len(above) >= _ENOUGH_ABOVE and spread > _QUIETER * above.std():

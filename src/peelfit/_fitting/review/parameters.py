@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from peelfit._errors import FitWarning, InputError
+from peelfit._kernels.thresholds import SIGNIFICANT
 from peelfit._record import FitRecord
 from peelfit._uncertainty.base import full_covariance
 from peelfit._uncertainty.levels import noise_variance
@@ -12,7 +13,6 @@ from peelfit._uncertainty.levels import noise_variance
 # One standard error away the loss should have risen by 1. Beyond this factor either way, the
 # error says nothing of the values that are possible.
 _BENT = 4.0
-_SEEN = 2.0  # standard errors from zero
 _FAR = 3.0  # lifetimes from the origin to the first point: 95% of the amplitude was never seen
 _SHIFTED = 0.25  # a change of a share that alters what one would say of it
 
@@ -44,7 +44,7 @@ def _no_trend(record: FitRecord) -> FitWarning | None:
     if len(record.components) > 1 or record._cautions:
         return None
     rate, error = record.components[0].rate, record.components[0].rate_error
-    if not abs(rate) < _SEEN * error:
+    if not abs(rate) < SIGNIFICANT * error:
         return None
     return FitWarning(
         "vague-parameter",

@@ -132,7 +132,7 @@ def _further_component(fit: Residuals, terms: Terms, rival: Rival) -> str:
 
 def _slowest(terms: Terms) -> tuple[float, float]:
     last = terms.order[-1]
-    return terms.rates[last], terms.error_of(last, 0.0, 1.0)
+    return terms.rates[last], terms.rate_error(last)
 
 
 def _range(record: FitRecord, rival: Rival, rate: float) -> str:
