@@ -172,7 +172,8 @@ def _mapped(inputs: Inputs) -> Mapped:
         origin=float(curves.t.min()) if is_tail else None,
     )
     statistic = stated.get("statistic", "poisson" if image.counts else "least-squares")
-    survey = survey_stack(curves.y, None, None, None)
+    is_whole = len(curves.t) == len(whole.t)
+    survey = image.survey if is_whole else survey_stack(curves.y, None, None, None)
     binning, threshold = _binning_and_threshold(image, survey.intensity, fields)
     selection, notes = _selection(inputs, curves, binning, threshold)
     fixed = stated.get("fixed", {})

@@ -9,6 +9,7 @@ from peelfit._cli.analysis.file_kind import PROJECT_ENDINGS, is_stack_shape
 from peelfit._errors import InputError
 from peelfit._formats.photon_curves import read_photon_curve
 from peelfit._formats.stacks import PHOTON_ENDINGS, is_stack, read_stack
+from peelfit._formats.stacks.nifti import NIFTI_ENDINGS
 from peelfit._formats.stacks.recording import Part, Recording
 from peelfit._report.labels import with_unit
 from peelfit._tables import Table, read
@@ -18,7 +19,7 @@ from peelfit._workbench.inputs.names import READING_OPTIONS
 from peelfit._workbench.inputs.uploads import Upload
 
 Kind = Literal["table", "image", "project"]
-_STACK_ENDINGS = (*PHOTON_ENDINGS, ".npy", ".tif", ".tiff", ".btf", ".nii", ".nii.gz")
+_STACK_ENDINGS = (*PHOTON_ENDINGS, ".npy", ".tif", ".tiff", ".btf", *NIFTI_ENDINGS)
 _NAME_LENGTH = 80
 
 
