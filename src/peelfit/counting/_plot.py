@@ -46,10 +46,12 @@ def plot_counts(findings: Findings, path: SaveTo, ax: OwnAxes) -> "Figure":
     if len(given) not in (len(channels), len(channels) + len(outputs)):
         channels = []
     with plot_style():
-        for axes, channel in zip(given, channels, strict=False):
-            entries = _draw_channel([axes], *channel, findings, net_rates(findings))
-            axes.set_ylabel(_RATE_LABEL)
-            axes.legend(entries.values(), entries)
+        if channels:
+            rates = net_rates(findings)
+            for axes, channel in zip(given, channels, strict=False):
+                entries = _draw_channel([axes], *channel, findings, rates)
+                axes.set_ylabel(_RATE_LABEL)
+                axes.legend(entries.values(), entries)
         for axes, output in zip(given[len(channels) :], outputs, strict=False):
             _draw_output(axes, output)
             axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

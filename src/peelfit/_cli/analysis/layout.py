@@ -230,9 +230,9 @@ def _errors(layout: Layout) -> Decision | None:
         return None
     options = {"sigma": column_key(table, column)}
     message = f"{column.name} is named as the error of {layout.y.name}"
-    if not _serves(layout, options):
+    if (curves := _with_errors(layout, options)) is None:
         return Decision("errors", f"{message}, but is not positive in every row, so is not used.")
-    errors = (np.asarray(curve.sigma)[np.argsort(curve.x)] for curve in layout.curves_with(options))
+    errors = (np.asarray(curve.sigma)[np.argsort(curve.x)] for curve in curves)
     if recognition.is_scatter_of_few(column, errors):
         message += (
             ", but it jumps from row to row, as the scatter of a few replicates does by chance. "
@@ -243,21 +243,22 @@ def _errors(layout: Layout) -> Decision | None:
     message += ", and is used as its standard deviation."
     if layout.is_open("x_sigma", "irf", "widths") and (of_x := recognition.x_error_column(table)):
         both = options | {"x_sigma": column_key(table, of_x)}
-        if _serves(layout, both):
+        if _with_errors(layout, both) is not None:
             options, message = both, f"{message} {of_x.name} is used as that of x."
     return Decision("errors", message, options)
 
 
-def _serves(layout: Layout, options: Mapping[str, Any]) -> bool:
-    """Whether columns of errors would cost no row."""
+def _with_errors(layout: Layout, options: Mapping[str, Any]) -> list[Curve] | None:
+    """The curves with these columns of errors, or None if that would cost a row."""
     try:
         curves = layout.curves_with(options)
     except InputError:
-        return False
-    return all(
+        return None
+    whole = all(
         len(curve.y) == len(old.y) and bool(np.all(np.asarray(curve.sigma) > 0))
         for curve, old in zip(curves, layout.curves, strict=True)
     )
+    return curves if whole else None
 
 
 _STEPS: tuple[Callable[[Layout], Decision | None], ...] = (

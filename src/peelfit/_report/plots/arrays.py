@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from peelfit._data import Data, Flags, Floats, Indices, Predictors
+from peelfit._data import Data, Flags, Floats, Indices, Predictors, named_like
 from peelfit._errors import InputError
 from peelfit._problems.correcting import centres
 from peelfit._problems.curve import CurveProblem
@@ -186,11 +186,11 @@ def passes_points(grid: Floats, curve: Floats, x: Floats, expected: Floats) -> b
 
 def _smooth_line(record: FitRecord, problem: CurveProblem, points: Points) -> Line | None:
     """The curve between the points too, or None if the model is only known at them."""
-    data, named = problem.data, problem.data.x
+    data = problem.data
     last = points.x[-1] if data.widths is None else (data.axis + data.widths).max()
     x = line_grid(points.x, data.axis.min(), last)
     try:
-        line = _line(record, x, x if isinstance(named, np.ndarray) else dict.fromkeys(named, x))
+        line = _line(record, x, named_like(data.x, x))
     except InputError:
         return None
     if not data.is_direct:  # the fit itself has evaluated the curve between the points
