@@ -79,8 +79,8 @@ class Summary:
         else:
             blocks.append(Paragraph("No curve has a fit that the data determine."))
         advice = [(each.name, each.message) for each in self.result.tally if _needs_advice(each)]
-        cautions = [(warning.code, warning.message) for warning in self.warnings]
-        return [*blocks, *[Facts(advice)] * bool(advice), *[Cautions(cautions)] * bool(cautions)]
+        cautions = [Cautions.of(self.warnings)] if self.warnings else []
+        return [*blocks, *[Facts(advice)] * bool(advice), *cautions]
 
     def content(self) -> dict[str, Any]:
         result = self.result

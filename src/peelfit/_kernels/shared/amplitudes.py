@@ -207,5 +207,5 @@ def _is_blocked(basis: Basis, i: int, value: Lanes, slope: Lanes) -> Mask:
 @inlined
 def _reach(basis: Basis, i: int, value: Lanes, step: Lanes) -> Lanes:
     """The multiple of a step at which a parameter meets its bound."""
-    work = where(step > 0.0, basis.upper[i], basis.lower[i]) - value
-    return where(abs(step) > 0.0, most(work / step, 0.0), math.inf)
+    room = where(step > 0.0, basis.upper[i], basis.lower[i]) - value
+    return where(abs(step) > 0.0, most(room / step, 0.0), math.inf)
